@@ -1,0 +1,15 @@
+from .api import Stages as Stages
+from .api import denoise as denoise
+from .api import denoise_stages as denoise_stages
+from .api import estimate_noise as estimate_noise
+from .evaluation.assessment import Assessment as Assessment
+from .evaluation.assessment import assess as assess
+from .evaluation.metrics import Scores as Scores
+from .evaluation.metrics import compare as compare
+from .evaluation.sweeps import Sweep as Sweep
+from .evaluation.sweeps import sweep as sweep
+from .noise.model import NoiseModel as NoiseModel
+from .noise.synthesis import add_noise as add_noise
+from .settings import Settings as Settings
+
+__version__: str

@@ -1,0 +1,1 @@
+"""What noise is, how to make it and how to read it from an image."""

@@ -1,0 +1,179 @@
+"""The description of an image's noise."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from statistics import fmean
+from typing import Any
+
+from ..checks import check_number, check_range
+
+_RATES = ("salt", "pepper", "hot", "outliers")
+_AMOUNTS = ("read_noise", "gain", "black_level", *_RATES)
+
+
+@dataclass(frozen=True, kw_only=True)
+class NoiseModel:
+    """The noise of one channel, or of several.
+
+    A pixel of true value ``x`` has the variance ``read_noise**2 + gain * max(x - black_level, 0)``,
+    unless it is an impulse. Amounts are in the image's unit, rates are shares of all pixels.
+
+    Attributes
+    ----------
+    read_noise
+        Standard deviation of the noise at the black level.
+    gain
+        Intensity per detected photon; 0 if the noise does not grow with the signal.
+    black_level
+        The value of a pixel that saw no light. One image cannot tell it apart from read noise, so
+        an estimate gives the darkest level that the image shows.
+    correlation
+        The noise variance in each wavelet level, finest first, over that of white noise. Empty
+        means white.
+    salt, pepper
+        Rates of pixels stuck at the top and at the bottom of `value_range`.
+    hot
+        Rate of lone hot or dead pixels that are not at the ends of the range.
+    outliers
+        Rate of pixels that take a random value anywhere in the range.
+    value_range
+        The values at which the data are clipped; None takes the image's own extremes.
+    channels
+        A model for each channel, if there are several; see `of_channels`. The other fields are
+        then a summary of them.
+
+    Examples
+    --------
+    >>> NoiseModel(read_noise=3, gain=2, black_level=100).deviation(108)
+    5.0
+    """
+
+    read_noise: float = 0.0
+    gain: float = 0.0
+    black_level: float = 0.0
+    correlation: tuple[float, ...] = ()
+    salt: float = 0.0
+    pepper: float = 0.0
+    hot: float = 0.0
+    outliers: float = 0.0
+    value_range: tuple[float, float] | None = None
+    channels: tuple["NoiseModel", ...] = ()
+
+    def __post_init__(self) -> None:
+        checked: dict[str, Any] = {
+            "read_noise": check_number("read_noise", self.read_noise, 0),
+            "gain": check_number("gain", self.gain, 0),
+            "black_level": check_number("black_level", self.black_level),
+            "correlation": tuple(
+                check_number("correlation", factor, 0) for factor in self._listed("correlation")
+            ),
+            "channels": self._listed("channels"),
+            **{name: check_number(name, getattr(self, name), 0, 1) for name in _RATES},
+        }
+        if self.value_range is not None:
+            checked["value_range"] = check_range("value_range", self.value_range)
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+        if self.impulse_density > 1 + 1e-9:
+            raise ValueError(
+                f"salt, pepper, hot and outliers must add up to at most 1, "
+                f"not {self.impulse_density:g}"
+            )
+        if self.channels and any(getattr(self, k) != v for k, v in _summary(self.channels).items()):
+            raise ValueError(
+                "a model of several channels only sums them up; change the models in `channels` "
+                "and join them with NoiseModel.of_channels"
+            )
+
+    def _listed(self, name: str) -> tuple[Any, ...]:
+        try:
+            return tuple(getattr(self, name))
+        except TypeError:
+            raise TypeError(f"{name} must be a sequence, not {getattr(self, name)!r}") from None
+
+    @classmethod
+    def of_channels(cls, models: Sequence["NoiseModel"]) -> "NoiseModel":
+        """Join one model for each channel into one."""
+        if len(models) == 1:
+            return models[0]
+        return cls(channels=tuple(models), **_summary(models))
+
+    def channel(self, index: int) -> "NoiseModel":
+        """Return the model of one channel; a single model serves them all."""
+        return self.channels[index] if self.channels else self
+
+    @property
+    def impulse_density(self) -> float:
+        """The share of pixels that carry no signal."""
+        return self.salt + self.pepper + self.hot + self.outliers
+
+    @property
+    def is_correlated(self) -> bool:
+        """Whether neighbouring pixels share their noise, in any channel."""
+        return any(
+            factor != 1 for model in self.channels or (self,) for factor in model.correlation
+        )
+
+    def variance(self, signal: Any) -> Any:
+        """Return the noise variance of pixels whose true value is `signal`."""
+        above = signal - self.black_level
+        return self.read_noise**2 + self.gain * above * (above > 0)
+
+    def deviation(self, signal: Any) -> Any:
+        """Return the noise's standard deviation in pixels whose true value is `signal`."""
+        return self.variance(signal) ** 0.5
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the model as plain values, for JSON or TOML; `from_dict` restores it exactly."""
+        if self.channels:
+            return {"channels": [model.to_dict() for model in self.channels]}
+        values: dict[str, Any] = {name: getattr(self, name) for name in _AMOUNTS}
+        values["correlation"] = list(self.correlation)
+        if self.value_range is not None:
+            values["value_range"] = list(self.value_range)
+        return values
+
+    @classmethod
+    def from_dict(cls, values: Mapping[str, Any]) -> "NoiseModel":
+        """Build a model from what `to_dict` returned."""
+        if not isinstance(values, Mapping):
+            raise TypeError(f"a noise model must be a table of names and values, not {values!r}")
+        known = [item.name for item in fields(cls)]
+        for name in values:
+            if name not in known:
+                raise ValueError(f"a noise model has no {name!r}; it has {', '.join(known)}")
+        if "channels" not in values:
+            return cls(**values)
+        if len(values) > 1 or not isinstance(values["channels"], Sequence):
+            raise ValueError("a noise model with 'channels' must hold a list of them and no more")
+        return cls.of_channels([cls.from_dict(model) for model in values["channels"]])
+
+    def __str__(self) -> str:
+        if self.channels:
+            return "\n".join(
+                f"channel {index}:\n  " + str(model).replace("\n", "\n  ")
+                for index, model in enumerate(self.channels)
+            )
+        factors = ", ".join(f"{factor:.2f}" for factor in self.correlation)
+        rows = {
+            "read noise": f"{self.read_noise:.4g}",
+            "gain": f"{self.gain:.4g} per photon",
+            "black level": f"{self.black_level:.6g}",
+            "correlation": f"{factors} (fine to coarse)" if self.is_correlated else "none",
+            "salt": f"{self.salt:.2%}",
+            "pepper": f"{self.pepper:.2%}",
+            "hot or dead": f"{self.hot:.3%}",
+            "other outliers": f"{self.outliers:.2%}",
+            "range": "{:.6g} to {:.6g}".format(*self.value_range)
+            if self.value_range
+            else "from the image",
+        }
+        return "\n".join(f"{name:15}{text}" for name, text in rows.items())
+
+
+def _summary(models: Sequence[NoiseModel]) -> dict[str, Any]:
+    if not models or not all(isinstance(m, NoiseModel) and not m.channels for m in models):
+        raise TypeError(f"channels must be one NoiseModel for each channel, not {models!r}")
+    summary: dict[str, Any] = {name: fmean(getattr(m, name) for m in models) for name in _AMOUNTS}
+    ends = [end for model in models for end in model.value_range or ()]
+    return summary | {"correlation": (), "value_range": (min(ends), max(ends)) if ends else None}

@@ -1,0 +1,1 @@
+"""Sampling, factorisation and fusion, and the two methods made of them."""

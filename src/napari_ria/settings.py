@@ -1,0 +1,171 @@
+"""The denoiser's options, each declared, checked and described once."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from .checks import check_choice, check_flag, check_integer, check_number
+from .noise.model import NoiseModel
+
+METHODS = ("patch", "global")
+FUSION_RULES = ("gated", "max", "average")
+
+
+@dataclass(frozen=True)
+class Option:
+    """What widgets, commands and recipes need to know about one field of `Settings`."""
+
+    label: str
+    help: str
+    kind: type
+    low: float = -math.inf
+    high: float = math.inf
+    choices: tuple[str, ...] = ()
+    optional: bool = False
+    methods: tuple[str, ...] = METHODS
+
+    def check(self, name: str, value: Any) -> Any:
+        """Return `value` as a plain Python value, or raise an error that says what would work."""
+        if value is None and self.optional:
+            return None
+        if self.choices:
+            return check_choice(name, value, self.choices)
+        if self.kind is bool:
+            return check_flag(name, value)
+        if self.kind is int:
+            return check_integer(name, value, self.low, self.high)
+        if self.kind is float:
+            return check_number(name, value, self.low, self.high)
+        if isinstance(value, NoiseModel):
+            return value
+        if isinstance(value, Sequence) and value and all(isinstance(v, NoiseModel) for v in value):
+            return NoiseModel.of_channels(value)
+        raise TypeError(f"{name} must be a NoiseModel, one for each channel or None, not {value!r}")
+
+
+def _option(default: Any, label: str, help: str, kind: type, **more: Any) -> Any:
+    option = Option(label, help, kind, optional=default is None, **more)
+    return field(default=default, metadata={"option": option})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """A checked set of options for `denoise`; None means "work it out from the data".
+
+    Examples
+    --------
+    >>> Settings(method="global", rank=10).keywords()["rank"]
+    10
+    """
+
+    method: str = _option(
+        "patch",
+        "Method",
+        "'patch' fits groups of similar patches and suits any image. 'global' is the published "
+        "method: it fits the whole plane, and suits only regular patterns.",
+        str,
+        choices=METHODS,
+    )
+    strength: float = _option(
+        1.0,
+        "Strength",
+        "Scales the noise that is assumed: below 1 keeps more detail and more grain, above 1 "
+        "smooths more.",
+        float,
+        low=0.1,
+        high=4.0,
+    )
+    channel_axis: int | None = _option(
+        None,
+        "Channel axis",
+        "The axis that holds colours or channels. Each channel gets its own noise model.",
+        int,
+    )
+    stack_axis: int | None = _option(
+        None,
+        "Match along",
+        "A time or z axis along which neighbouring planes lend each other similar patches.",
+        int,
+        methods=("patch",),
+    )
+    rank: int | None = _option(
+        None,
+        "Rank",
+        "The most components (r) in a low-rank fit. Left open, the data decide.",
+        int,
+        low=1,
+    )
+    tau: float | None = _option(
+        None,
+        "Threshold τ",
+        "Fusion drops a wavelet detail that is below this in every fit. In the image's unit; "
+        "left open, the data decide.",
+        float,
+        low=0.0,
+    )
+    fusion: str = _option(
+        "gated",
+        "Fusion",
+        "How the fits are merged. 'gated' averages the details that pass τ, 'max' takes the "
+        "largest of them (as published), 'average' is the plain mean of the fits.",
+        str,
+        choices=FUSION_RULES,
+    )
+    overlap: float = _option(
+        0.5,
+        "Overlap",
+        "The share of the pixels (η) that the last two sub-images have in common.",
+        float,
+        low=0.0,
+        high=1.0,
+    )
+    partitions: int = _option(
+        2,
+        "Partitions",
+        "The number of sub-images that split the pixels evenly. Two overlapping ones are added.",
+        int,
+        low=1,
+        high=16,
+    )
+    exclude_impulses: bool = _option(
+        True,
+        "Exclude impulses",
+        "Leave salt, pepper, hot and dead pixels out of the fit. Off, they are fitted as data.",
+        bool,
+    )
+    noise: NoiseModel | None = _option(  # noqa: RUF009
+        None,
+        "Noise",
+        "The noise to remove. Left open, it is estimated from the image.",
+        NoiseModel,
+    )
+    seed: int = _option(
+        0,
+        "Seed",
+        "Chooses the random sub-images. The same seed gives the same result.",
+        int,
+        low=0,
+        high=2**63 - 1,
+    )
+
+    def __post_init__(self) -> None:
+        for name, option in OPTIONS.items():
+            object.__setattr__(self, name, option.check(name, getattr(self, name)))
+        if self.stack_axis is not None and self.method != "patch":
+            raise ValueError(
+                f"stack_axis={self.stack_axis} needs method='patch'; "
+                f"method={self.method!r} works plane by plane"
+            )
+
+    def keywords(self) -> dict[str, Any]:
+        """Return the settings as keyword arguments of `denoise`."""
+        return {name: getattr(self, name) for name in OPTIONS}
+
+
+OPTIONS: dict[str, Option] = {item.name: item.metadata["option"] for item in fields(Settings)}
+
+
+def published_settings(data_range: float = 255.0) -> Settings:
+    """Return the paper's settings; its τ of 15 is on a scale of 255 and follows `data_range`."""
+    return Settings(method="global", rank=10, tau=15 * data_range / 255, fusion="max")
