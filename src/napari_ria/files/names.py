@@ -1,0 +1,70 @@
+"""Finding the images among files, folders and patterns, and naming their results."""
+
+import glob
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+JPEG_SUFFIXES = (".jpg", ".jpeg")
+SUFFIXES = (".tif", ".tiff", ".btf", ".tf8", ".tf2", ".png", ".zarr", *JPEG_SUFFIXES)
+#: Images that cannot be read. They are listed all the same, so that no data go missing unremarked.
+FOREIGN_SUFFIXES = (".czi", ".nd2", ".lif", ".lsm", ".oib", ".oir", ".vsi", ".ims", ".dv", ".bmp")
+
+
+def is_zarr(path: Path) -> bool:
+    """Tell whether `path` is a Zarr folder, whatever its name."""
+    return any((path / name).is_file() for name in ("zarr.json", ".zgroup", ".zarray"))
+
+
+def is_image_name(path: Path) -> bool:
+    """Tell whether `path` looks like an image of a format that can be read."""
+    return path.suffix.lower() in SUFFIXES or is_zarr(path)
+
+
+def find_images(inputs: Iterable[str | os.PathLike[str]]) -> list[Path]:
+    """Return each image once, in order; an input that leads to none is returned as it is.
+
+    A name that exists is never taken for a pattern, so brackets in it need no escaping.
+    """
+    found: dict[str, Path] = {}
+    for given in inputs:
+        path = Path(os.path.expanduser(given))  # noqa: PTH111 (Path's raises on "~$lock.tif")
+        if not os.path.lexists(path):
+            images = [image for match in _matches(path) for image in _images_at(match)]
+        elif path.is_dir() and not is_image_name(path):
+            images = _images_in(path)
+        else:
+            images = [path]
+        for image in images or [path]:
+            found.setdefault(os.path.realpath(image), image)
+    return list(found.values())
+
+
+def result_name(source: Path) -> str:
+    """Return the input's own name; a JPEG's result is a PNG, since JPEG would add new noise."""
+    name = Path(os.path.abspath(source)).name  # noqa: PTH100 (a link keeps its own name)
+    return f"{source.stem}.png" if source.suffix.lower() in JPEG_SUFFIXES else name
+
+
+def _matches(pattern: Path) -> list[Path]:
+    # Folders that exist are taken literally: "plate [2]/*.tif" has one wildcard, not two.
+    base = next((parent for parent in pattern.parents if parent.is_dir()), Path())
+    names = glob.glob(str(pattern.relative_to(base)), root_dir=base, recursive=True)  # noqa: PTH207
+    return [base / name for name in sorted(names)]
+
+
+def _images_at(match: Path) -> list[Path]:
+    if any(is_zarr(parent) for parent in match.parents):
+        return []
+    if _is_listed(match):
+        return [match]
+    return _images_in(match) if match.is_dir() else []
+
+
+def _images_in(folder: Path) -> list[Path]:
+    return sorted(filter(_is_listed, folder.iterdir()))
+
+
+def _is_listed(path: Path) -> bool:
+    known = is_image_name(path) or path.suffix.lower() in FOREIGN_SUFFIXES
+    return known and not path.name.startswith(".")

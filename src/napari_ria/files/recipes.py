@@ -1,0 +1,145 @@
+"""Records of how a result was made, and recipes: records saved as TOML."""
+
+import codecs
+import difflib
+import os
+import tomllib
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from .. import __version__
+from ..noise.model import NoiseModel
+from ..settings import OPTIONS, Settings
+from .atomic import staged
+from .names import is_image_name
+
+FORMAT_VERSION = 1
+
+#: A recipe takes about 200 bytes for each channel; anything past this is another kind of file.
+RECIPE_BYTE_LIMIT = 2**20
+
+_RECIPE_KEYS = ("format_version", "package_version", "settings", "noise")
+_SETTING_KEYS = tuple(name for name in OPTIONS if name != "noise")
+# UTF-32 comes first, since its little-endian mark begins with that of UTF-16.
+_MARKS = {
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+}
+
+
+def versions() -> dict[str, Any]:
+    """Return the entries with which every record begins."""
+    return {"format_version": FORMAT_VERSION, "package_version": __version__}
+
+
+def record(settings: Settings) -> dict[str, Any]:
+    """Return what a result stores about its making, as plain values for JSON or TOML.
+
+    Options that are left open (None) are absent, since TOML has no null.
+
+    Examples
+    --------
+    >>> record(Settings(seed=7))["settings"]["seed"]
+    7
+    """
+    given = {name: value for name, value in settings.keywords().items() if value is not None}
+    noise = given.pop("noise", None)
+    return versions() | {"settings": given} | ({"noise": noise.to_dict()} if noise else {})
+
+
+def settings_from_record(values: Mapping[str, Any]) -> Settings:
+    """Return the settings that `record` stored; raise ValueError if they cannot be used."""
+    if not isinstance(values, Mapping) or "format_version" not in values:
+        raise ValueError(f"it has no format_version; begin with format_version = {FORMAT_VERSION}")
+    version = values["format_version"]
+    if type(version) is not int or version < 1:
+        raise ValueError(f"format_version must be a whole number such as 1, not {version!r}")
+    if version > FORMAT_VERSION:
+        raise ValueError(
+            f"it has format_version {version}, and napari-ria {__version__} reads up to "
+            f"{FORMAT_VERSION}; upgrade napari-ria"
+        )
+    options = values.get("settings")
+    if not isinstance(options, Mapping):
+        raise ValueError("it has no [settings] table of denoising options")
+    _check_keys(options, _SETTING_KEYS, "in [settings]")
+    try:
+        noise = NoiseModel.from_dict(values["noise"]) if "noise" in values else None
+        return Settings(**options, noise=noise)
+    except TypeError as error:
+        raise ValueError(str(error)) from None
+
+
+def save_recipe(path: str | os.PathLike[str], settings: Settings) -> None:
+    """Write `settings` to a TOML file, in place of any recipe of that name."""
+    path = Path(path)
+    if is_image_name(path):
+        raise ValueError(f"{path} is the name of an image; a recipe's name should end in .toml")
+    if not path.parent.is_dir():
+        raise FileNotFoundError(f"there is no folder {path.parent} to hold {path.name}")
+    with staged(path, overwrite=True) as draft:
+        draft.write_bytes(tomli_w.dumps(record(settings)).encode())
+
+
+def load_recipe(path: str | os.PathLike[str]) -> Settings:
+    """Return the settings in a recipe, or those that a result file records."""
+    return settings_from_record(load_record(path))
+
+
+def load_record(path: str | os.PathLike[str]) -> dict[str, Any]:
+    """Return the checked record in a recipe or a result file; errors name the file."""
+    path = Path(path)
+    try:
+        values = _stored_record(path) if is_image_name(path) else _parse(path)
+        settings_from_record(values)
+    except ValueError as error:
+        raise ValueError(f"{path} cannot be used as a recipe: {error}") from None
+    return values
+
+
+def _stored_record(path: Path) -> dict[str, Any]:
+    from .formats import open_file
+
+    with open_file(path) as file:
+        values = file.record
+    if values is None or "settings" not in values:
+        raise ValueError("this image was not denoised by napari-ria, so it records no settings")
+    return values
+
+
+def _parse(path: Path) -> dict[str, Any]:
+    with path.open("rb") as file:
+        content = file.read(RECIPE_BYTE_LIMIT + 1)
+    if len(content) > RECIPE_BYTE_LIMIT:
+        raise ValueError(f"it is over the limit of {RECIPE_BYTE_LIMIT:,} bytes")
+    try:
+        values = tomllib.loads(_decode(content))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise ValueError(f"it is not valid TOML: {error}") from None
+    version = values.get("format_version")
+    # A later format may have other keys, and is better refused for its version.
+    if not (isinstance(version, int) and version > FORMAT_VERSION):
+        if misplaced := [key for key in values if key in _SETTING_KEYS]:
+            raise ValueError(f"{misplaced[0]!r} belongs below a line [settings]")
+        _check_keys(values, _RECIPE_KEYS, "at the top")
+    return values
+
+
+def _decode(content: bytes) -> str:
+    encoding = next((name for name, marks in _MARKS.items() if content.startswith(marks)), None)
+    if encoding is None and b"\0" in content[:2]:
+        encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
+    # Every key and value is ASCII, so a legacy code page can garble only comments.
+    text = content.decode(encoding or "utf-8", errors="replace")
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _check_keys(table: Mapping[str, Any], known: Collection[str], where: str) -> None:
+    for key in table:
+        if key not in known:
+            close = difflib.get_close_matches(str(key).lower(), known, n=1)
+            hint = f"did you mean {close[0]!r}?" if close else f"the keys are {', '.join(known)}"
+            raise ValueError(f"there is no key {key!r} {where}; {hint}")
