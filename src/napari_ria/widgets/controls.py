@@ -1,0 +1,129 @@
+"""Small building blocks that make the widgets look and behave alike."""
+
+import math
+import textwrap
+from collections.abc import Callable
+from typing import Any
+
+from magicgui.widgets import ComboBox, Container, FloatSpinBox, Label, PushButton, Widget
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QComboBox, QSizePolicy, QWidget
+
+# Qt does not wrap a plain tooltip, however long.
+_TOOLTIP_COLUMNS = 60
+
+
+def form(*widgets: Widget) -> Container[Any]:
+    """Return `widgets` one below the other, with their labels beside them."""
+    return _group(widgets, labels=True)
+
+
+def column(*widgets: Widget) -> Container[Any]:
+    """Return `widgets` one below the other, at full width."""
+    return _group(widgets, labels=False)
+
+
+def row(*widgets: Widget) -> Container[Any]:
+    """Return `widgets` side by side."""
+    return _group(widgets, labels=False, layout="horizontal")
+
+
+def _group(widgets: tuple[Widget, ...], **options: Any) -> Container[Any]:
+    for widget in widgets:
+        widget.tooltip = textwrap.fill(widget.tooltip or "", _TOOLTIP_COLUMNS)
+        if isinstance(widget.native, QComboBox):
+            # A long layer name must not widen the dock.
+            policy = QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
+            widget.native.setSizeAdjustPolicy(policy)
+            widget.native.setMinimumContentsLength(8)
+    group: Container[Any] = Container(widgets=widgets, **options)
+    group.margins = (0, 0, 0, 0)
+    group.native.layout().setSpacing(4)
+    return group
+
+
+def embed(native: QWidget) -> Container[Any]:
+    """Return a magicgui container that holds a plain Qt widget."""
+    holder = column()
+    holder.native.layout().addWidget(native)
+    return holder
+
+
+def button(text: str, tooltip: str, action: Callable[[], Any]) -> PushButton:
+    """Return a button that calls `action`."""
+    widget = PushButton(text=text, tooltip=tooltip)
+    widget.clicked.connect(lambda: action())
+    return widget
+
+
+class Note(Label):
+    """Wrapped text that is never read as markup, and takes no room while empty."""
+
+    def __init__(self, text: str = "", tooltip: str | None = None) -> None:
+        super().__init__(value=text, tooltip=tooltip, visible=None if text else False)
+        self.native.setTextFormat(Qt.TextFormat.PlainText)
+        self.native.setWordWrap(True)
+        self.native.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        # A long file name must not widen the dock.
+        policy = QSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        policy.setHeightForWidth(True)
+        self.native.setSizePolicy(policy)
+
+    def say(self, text: str) -> None:
+        """Show `text`, or nothing."""
+        self.value = text
+        self.visible = bool(text)
+
+
+class Section(Container[Any]):
+    """A titled group of widgets that starts folded away.
+
+    superqt's QCollapsible fixes its height on opening, and so clips content that grows later.
+    """
+
+    def __init__(self, title: str, tooltip: str, *widgets: Widget) -> None:
+        self._title = title
+        self.header = PushButton(tooltip=tooltip)
+        self.header.native.setCheckable(True)
+        self.header.native.setStyleSheet("text-align: left; background: transparent")
+        self.content = column(*widgets)
+        super().__init__(widgets=[column(self.header, self.content)], labels=False)
+        self.margins = (0, 0, 0, 0)
+        self.header.native.toggled.connect(self.expand)
+        self.expand(False)
+
+    @property
+    def expanded(self) -> bool:
+        """Whether the content is unfolded."""
+        return bool(self.header.native.isChecked())
+
+    def expand(self, expanded: bool = True) -> None:
+        """Unfold the content, or fold it away."""
+        self.header.native.setChecked(expanded)
+        self.header.text = f"{'▾' if expanded else '▸'} {self._title}"
+        self.content.visible = expanded
+
+
+def set_choices(box: ComboBox, choices: list[tuple[str, Any]], value: Any) -> None:
+    """Give `box` these (text, value) `choices` in this order, quietly; `value` stays if it can."""
+    with box.changed.blocked():
+        box.native.clear()
+        box.choices = lambda _: choices
+        if choices:
+            box.value = value if value in box.choices else choices[0][1]
+
+
+def fit_to_span(box: FloatSpinBox, span: float) -> None:
+    """Give a box of intensities the step and the decimals that suit data spanning `span`."""
+    magnitude = math.floor(math.log10(span)) if 0 < span < math.inf else 0
+    box.native.setDecimals(max(4 - magnitude, 2))
+    box.native.setSingleStep(10.0 ** (magnitude - 2))
+
+
+def intensity_box(label: str, tooltip: str, low: float = 0.0) -> FloatSpinBox:
+    """Return a box for an amount in the image's unit; see `fit_to_span`."""
+    box = FloatSpinBox(value=0, label=label, tooltip=tooltip, min=low, max=1e30, step=1)
+    # Qt would make room for the longest number allowed.
+    box.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+    box.native.setKeyboardTracking(False)
+    return box

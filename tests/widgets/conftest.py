@@ -1,0 +1,61 @@
+"""A real viewer, and the means to use its widgets as a person would."""
+
+import os
+import sys
+
+import pytest
+from napari.utils.notifications import notification_manager
+from qtpy.QtCore import Qt
+
+from napari_ria.widgets.layers import unwrapped
+from napari_ria.widgets.worker import stop_jobs
+
+# Long enough for a first compile on a busy machine; a passing test never waits it out.
+PATIENCE_MS = 180_000
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _display():
+    if sys.platform == "linux" and not {"DISPLAY", "WAYLAND_DISPLAY"} & set(os.environ):
+        pytest.fail("The widget tests need a display: run `make test`, or pytest under xvfb-run.")
+
+
+@pytest.fixture
+def viewer(make_napari_viewer_proxy):
+    """A viewer that fails the test on any use of napari's private names."""
+    yield make_napari_viewer_proxy()
+    stop_jobs(PATIENCE_MS / 1000)
+
+
+@pytest.fixture
+def open_widget(viewer):
+    """Open one of the plugin's widgets by its name in the menu, and return it."""
+    return lambda name: unwrapped(viewer.window.add_plugin_dock_widget("napari-ria", name)[1])
+
+
+@pytest.fixture
+def wait(qtbot):
+    """Wait until a condition holds."""
+    return lambda condition: qtbot.waitUntil(lambda: bool(condition()), timeout=PATIENCE_MS)
+
+
+@pytest.fixture
+def click(qtbot, wait):
+    """Click a widget's main button, or another of its buttons, and wait for the run to end."""
+
+    def click(widget, button=None, *, finish=True):
+        button = widget.run_button if button is None else button
+        assert button.enabled, widget.reason.value
+        qtbot.mouseClick(button.native, Qt.MouseButton.LeftButton)
+        if finish:
+            wait(lambda: not widget.worker.busy)
+
+    return click
+
+
+@pytest.fixture
+def notifications(monkeypatch):
+    """The text of each notification that napari is asked to show."""
+    shown = []
+    monkeypatch.setattr(notification_manager, "dispatch", lambda note: shown.append(note.message))
+    return shown
