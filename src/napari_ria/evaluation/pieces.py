@@ -1,0 +1,93 @@
+"""Reading images piece by piece, so that none has to fit in memory."""
+
+import itertools
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..checks import check_integer, is_lazy
+
+Region = tuple[slice, ...]
+Progress = Callable[[float], object]
+
+# Smaller chunks are read together: a read costs about as much as scoring a few thousand pixels.
+_SIDE = 1024
+# A chunk is read once and whole, since any part of it costs as much; only past this is it split.
+_MOST_VALUES = 2**25
+
+
+def plane_axes(shape: tuple[int, ...], channel_axis: int | None) -> tuple[int, int]:
+    """Return the axes of the rows and the columns: the last two that are not `channel_axis`."""
+    axes = list(range(len(shape)))
+    if channel_axis is not None:
+        del axes[check_integer("channel_axis", channel_axis, -len(shape), len(shape) - 1)]
+    if len(axes) < 2:
+        raise ValueError(
+            f"channel_axis={channel_axis} leaves no plane in an image of shape {shape}; "
+            "pass channel_axis=None for a single channel"
+        )
+    return axes[-2], axes[-1]
+
+
+def bounded(region: Any, shape: tuple[int, ...]) -> Region:
+    """Return `region` as one slice for each axis, with both ends given; None is everything."""
+    if region is None:
+        region = (slice(None),) * len(shape)
+    if not (
+        isinstance(region, tuple)
+        and len(region) == len(shape)
+        and all(isinstance(part, slice) and part.step in (None, 1) for part in region)
+    ):
+        raise TypeError(
+            f"region must be a tuple of {len(shape)} slices with no step, not {region!r}"
+        )
+    parts = tuple(slice(*part.indices(n)[:2]) for part, n in zip(region, shape, strict=True))
+    if min(shape_of(parts)) < 1:
+        raise ValueError(f"region {region!r} holds no pixel of an image of shape {shape}")
+    return parts
+
+
+def shape_of(region: Region) -> tuple[int, ...]:
+    """Return the shape of a bounded region."""
+    return tuple(part.stop - part.start for part in region)
+
+
+def pieces(images: list[Any], region: Region, plane: tuple[int, int]) -> list[Region]:
+    """Split `region` along the chunks of `images`: by planes, then by rows, then by columns."""
+    shape = shape_of(region)
+    sizes = [1] * len(shape)
+    for image in filter(is_lazy, images):
+        chunk = getattr(image, "chunksize", image.chunks)
+        sizes = [max(pair) for pair in zip(sizes, chunk, strict=True)]
+    for axis in plane:
+        sizes[axis] *= max(1, _SIDE // sizes[axis])
+    while math.prod(spans := list(map(min, sizes, shape))) > _MOST_VALUES:
+        longest = spans.index(max(spans))
+        sizes[longest] = math.ceil(spans[longest] / 2)
+
+    def cuts(axis: int) -> list[slice]:
+        start, stop, size = region[axis].start, region[axis].stop, sizes[axis]
+        edges = [start, *range((start // size + 1) * size, stop, size), stop]
+        return [slice(*ends) for ends in itertools.pairwise(edges)]
+
+    order = [axis for axis in range(len(shape)) if axis not in plane] + list(plane)
+    return [
+        tuple(parts[order.index(axis)] for axis in range(len(shape)))
+        for parts in itertools.product(*map(cuts, order))
+    ]
+
+
+def read_planes(image: Any, piece: Region, plane: tuple[int, int]) -> NDArray[Any]:
+    """Return a piece of `image` in memory, as (planes, rows, columns)."""
+    values = np.moveaxis(np.asarray(image[piece]), plane, (-2, -1))
+    return values.reshape(-1, *values.shape[-2:])
+
+
+def part_of(progress: Progress | None, start: float, share: float) -> Progress:
+    """Return the callback of a step that begins at `start` and takes `share` of the whole."""
+    if progress is None:
+        return lambda fraction: None
+    return lambda fraction: progress(min(start + share * fraction, 1.0))
