@@ -1,0 +1,41 @@
+# Every target builds what it needs: the virtual environment and, on Linux, the system libraries.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+WITH_DISPLAY := sh scripts/with-display.sh
+
+.PHONY: demo test lint benchmark benchmark-quick pictures
+
+demo: $(VENV)/.demo
+	@[ -z "$$DISPLAY$$WAYLAND_DISPLAY" ] || sh scripts/system-packages.sh || true
+	$(BIN)/napari-ria demo
+
+test: $(VENV)/.dev
+	$(WITH_DISPLAY) $(BIN)/python -m pytest $(ARGS)
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+benchmark: $(VENV)/.benchmark
+	$(BIN)/python -m benchmarks $(ARGS)
+
+benchmark-quick: $(VENV)/.dev
+	$(BIN)/python -m benchmarks --quick $(ARGS)
+
+pictures: $(VENV)/.dev
+	$(WITH_DISPLAY) $(BIN)/python scripts/draw_pictures.py
+
+# Each stamp stands for the package, installed with these extras.
+$(VENV)/.demo: EXTRAS = all
+$(VENV)/.dev: EXTRAS = dev
+$(VENV)/.benchmark: EXTRAS = dev,benchmark
+$(VENV)/.demo $(VENV)/.dev $(VENV)/.benchmark: pyproject.toml | $(BIN)/pip
+	$(BIN)/python -m pip install --disable-pip-version-check --editable ".[$(EXTRAS)]"
+	@touch $@
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
+		{ echo "Python 3.11 or later is needed. Name one: make PYTHON=python3.12"; exit 1; }
+	$(PYTHON) -m venv $(VENV)
