@@ -1,0 +1,93 @@
+"""The napari-ria command. Each subcommand imports what it computes with only when it runs."""
+
+import logging
+import warnings
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .. import __version__
+from .batches import add_noise, denoise
+from .options import examples
+from .reporting import plain_errors, say
+from .scoring import compare, sweep
+
+app = typer.Typer(
+    name="napari-ria",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+    epilog=examples("demo --output demo", "denoise raw --output denoised", "denoise --help"),
+)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"napari-ria {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _start(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Print the version."
+        ),
+    ] = False,
+) -> None:
+    """Remove Gaussian, photon and impulse noise from microscope images."""
+
+
+@plain_errors
+def demo(
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="DIR",
+            help="Open no window: write a before-and-after picture here and print the scores.",
+        ),
+    ] = None,
+) -> None:
+    """Open napari on a noisy microscope image, with the widgets docked."""
+    from ..demo import run_demo
+
+    run_demo(output)
+
+
+app.command(epilog=examples("demo", "demo --output demo"))(demo)
+app.command(
+    epilog=examples(
+        "denoise raw --output denoised",
+        'denoise "day*/*.tif" --output denoised --stack-axis T',
+        "denoise raw --output again --recipe denoised/cells.tif",
+    )
+)(denoise)
+app.command(epilog=examples("add-noise clean.tif --output noisy --sigma 20 --impulse-density 0.3"))(
+    add_noise
+)
+app.command(
+    epilog=examples("compare clean.tif noisy.tif denoised.tif", "compare clean.tif results --csv")
+)(compare)
+app.command(
+    epilog=examples(
+        "sweep raw.tif --parameter strength --save-recipe best.toml",
+        "sweep clean.tif --parameter rank --values 2,5,10 --sigma 20 --method global",
+    )
+)(sweep)
+
+
+class _LogLines(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(record.getMessage())
+
+
+def main() -> None:
+    """Run the command with this process's arguments."""
+    logging.getLogger("napari_ria").addHandler(_LogLines(logging.WARNING))
+    warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+    app()

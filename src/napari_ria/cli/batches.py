@@ -1,0 +1,100 @@
+"""The commands that turn files into other files."""
+
+from collections import Counter
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from .options import ADDED_NOISE, DENOISING, Axes, choose, given, with_options
+from .reporting import plain_errors, progress_bar, say
+
+if TYPE_CHECKING:
+    from ..files.batch import Outcome
+    from ..files.tasks import Task
+
+Inputs = Annotated[
+    list[str],
+    typer.Argument(
+        metavar="INPUT...", help="TIFF, PNG, JPEG or OME-Zarr images, folders of them, or patterns."
+    ),
+]
+Output = Annotated[
+    Path,
+    typer.Option("--output", "-o", metavar="DIR", help="The folder for the results."),
+]
+Overwrite = Annotated[
+    bool, typer.Option("--overwrite", help="Replace results that exist; never an input.")
+]
+
+
+@plain_errors
+@with_options(DENOISING)
+def denoise(
+    inputs: Inputs,
+    output: Output,
+    overwrite: Overwrite = False,
+    axes: Axes = None,
+    scheduler: Annotated[
+        str | None,
+        typer.Option(metavar="ADDRESS", help="Compute on this dask.distributed cluster."),
+    ] = None,
+    **options: Any,
+) -> None:
+    """Denoise images. Each result keeps its input's name, format and calibration."""
+    from ..files.tasks import Denoising
+
+    choice = choose(options, axes)
+    task = Denoising(choice.settings, axes=choice.axes, match_along=choice.match_along)
+    _run("Denoising", inputs, output, task, overwrite, scheduler)
+
+
+@plain_errors
+@with_options(ADDED_NOISE)
+def add_noise(
+    inputs: Inputs,
+    output: Output,
+    overwrite: Overwrite = False,
+    seed: Annotated[
+        int | None, typer.Option(help="Repeats the noise; by default it is new, and recorded.")
+    ] = None,
+    **options: Any,
+) -> None:
+    """Add known noise to images, to test the denoiser on."""
+    from ..files.tasks import AddingNoise
+
+    noise = given(ADDED_NOISE, options)
+    if not {"sigma", "impulse_density", "gain"} & set(noise):
+        raise ValueError("say which noise to add: --sigma, --impulse-density or --gain")
+    _run("Adding noise", inputs, output, AddingNoise(**noise, seed=seed), overwrite, None)
+
+
+def _run(
+    label: str,
+    inputs: list[str],
+    output: Path,
+    task: "Task",
+    overwrite: bool,
+    scheduler: str | None,
+) -> None:
+    from ..files.batch import run_task
+
+    with progress_bar(label) as progress:
+        outcomes = run_task(
+            inputs,
+            output,
+            task,
+            overwrite=overwrite,
+            scheduler=scheduler,
+            progress=progress,
+            report=_report,
+        )
+    counts = Counter(outcome.status for outcome in outcomes)
+    typer.echo(", ".join(f"{count} {status}" for status, count in counts.items()))
+    if not all(outcome.ok for outcome in outcomes) or set(counts) == {"skipped"}:
+        raise typer.Exit(1)
+
+
+def _report(outcome: "Outcome") -> None:
+    path = outcome.target if outcome.status in ("written", "kept") else outcome.source
+    say(f"{outcome.status:9}{path}" + (f": {outcome.message}" if outcome.message else ""))

@@ -1,0 +1,164 @@
+"""Options that several commands share; those of the denoiser are made from `Settings`."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from .. import __version__
+from ..noise.model import NoiseModel
+from ..settings import OPTIONS, Settings
+from .reporting import say
+
+Command = Callable[..., None]
+
+Axes = Annotated[
+    str | None,
+    typer.Option(
+        "--axes", metavar="LETTERS", help="The axes, such as TCYX, if the file has them wrong."
+    ),
+]
+AsCsv = Annotated[bool, typer.Option("--csv", help="Print the table as CSV.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print the table as JSON.")]
+DataRange = Annotated[
+    float | None,
+    typer.Option(help="The span of intensities for PSNR and SSIM; by default the reference's."),
+]
+
+
+def examples(*lines: str) -> str:
+    """Return the end of a help page."""
+    return "\n\n".join(["Examples:", *(f"napari-ria {line}" for line in lines)])
+
+
+def _parameter(name: str, kind: Any, help: str, panel: str, **more: Any) -> inspect.Parameter:
+    # None stands for "not given", so that an option can be told from a recipe's value.
+    option = typer.Option(help=help, rich_help_panel=panel, show_default=False, **more)
+    return inspect.Parameter(
+        name,
+        inspect.Parameter.KEYWORD_ONLY,
+        default=None,
+        annotation=Annotated[kind | None, option],
+    )
+
+
+def _setting(name: str) -> inspect.Parameter:
+    option, default = OPTIONS[name], getattr(Settings(), name)
+    text = option.help if default is None else f"{option.help} Default: {default}."
+    if name == "stack_axis":
+        return _parameter(
+            name, str, f"{text} A letter such as T, or a number.", "Denoising", metavar="AXIS"
+        )
+    if name == "noise":
+        text += " Either a recipe or result to take it from, or values: read_noise=3,gain=0.5."
+        return _parameter(name, str, text, "Denoising", metavar="MODEL")
+    return _parameter(
+        name, option.kind, text, "Denoising", metavar="|".join(option.choices) or None
+    )
+
+
+DENOISING = [
+    _parameter(
+        "recipe",
+        Path,
+        "Repeat a recipe, or the record in a result file. Other options override its values.",
+        "Denoising",
+        metavar="FILE",
+    ),
+    _parameter(
+        "estimate_noise",
+        bool,
+        "Estimate each image's noise even though the recipe holds a model.",
+        "Denoising",
+    ),
+    *map(_setting, OPTIONS),
+]
+
+ADDED_NOISE = [
+    _parameter(name, kind, text, "Noise to add")
+    for name, kind, text in (
+        ("sigma", float, "Standard deviation of Gaussian noise, in the image's unit."),
+        ("impulse_density", float, "The share of the pixels that become impulses, 0 to 1."),
+        ("salt_fraction", float, "The share of the impulses that are bright. Default: 0.5."),
+        ("random_valued", bool, "Draw each impulse from the whole range."),
+        ("gain", float, "Intensity per photon, for photon noise."),
+        ("value_range", tuple[float, float], "Clip to these two values; by default the data's."),
+    )
+]
+
+
+def with_options(*groups: list[inspect.Parameter]) -> Callable[[Command], Command]:
+    """Show typer these options in place of a command's **options."""
+
+    def extend(command: Command) -> Command:
+        signature = inspect.signature(command)
+        own = [p for p in signature.parameters.values() if p.kind is not p.VAR_KEYWORD]
+        shared = [parameter for group in groups for parameter in group]
+        vars(command)["__signature__"] = signature.replace(parameters=own + shared)
+        return command
+
+    return extend
+
+
+def given(group: list[inspect.Parameter], options: Mapping[str, Any]) -> dict[str, Any]:
+    """Return those of a group's options that the user typed."""
+    return {p.name: options[p.name] for p in group if options[p.name] is not None}
+
+
+@dataclass(frozen=True)
+class Choice:
+    """The settings that a recipe and options add up to, and the axes named by letter."""
+
+    settings: Settings
+    axes: str | None
+    match_along: str | None
+
+
+def choose(options: Mapping[str, Any], axes: str | None) -> Choice:
+    """Lay the options that were typed over the recipe, if there is one."""
+    from ..files.recipes import load_record, settings_from_record
+
+    typed = given(DENOISING, options)
+    settings, stored = Settings(), {}
+    if recipe := typed.pop("recipe", None):
+        stored = load_record(recipe)
+        settings = settings_from_record(stored)
+        if (version := stored.get("package_version", __version__)) != __version__:
+            say(f"{recipe} is from napari-ria {version}; results of {__version__} may differ")
+    if typed.pop("estimate_noise", False):
+        if "noise" in typed:
+            raise ValueError("give --noise or --estimate-noise, not both")
+        typed["noise"] = None
+    elif "noise" in typed:
+        typed["noise"] = _noise_model(typed["noise"])
+    match_along = stored.get("match_along")
+    if "stack_axis" in typed:
+        try:
+            typed["stack_axis"], match_along = int(typed["stack_axis"]), None
+        except ValueError:
+            typed["stack_axis"], match_along = None, typed["stack_axis"]
+    return Choice(replace(settings, **typed), axes or stored.get("axes"), match_along)
+
+
+def _noise_model(text: str) -> NoiseModel:
+    from ..files.recipes import load_recipe
+
+    if "=" not in text or Path(text).exists():
+        if (model := load_recipe(text).noise) is None:
+            raise ValueError(f"--noise {text} holds no single noise model")
+        return model
+    values: dict[str, Any] = {}
+    for entry in text.split(","):
+        name, _, value = entry.partition("=")
+        name = name.strip().replace("-", "_")
+        try:
+            numbers = [float(number) for number in value.split(":")]
+        except ValueError:
+            raise ValueError(
+                f"--noise takes values such as read_noise=3,gain=0.5, not {entry!r}"
+            ) from None
+        values[name] = numbers if len(numbers) > 1 or name == "correlation" else numbers[0]
+    return NoiseModel.from_dict(values)

@@ -1,0 +1,247 @@
+"""The commands that print scores."""
+
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ..evaluation.parameters import PARAMETERS
+from ..settings import Settings
+from .options import (
+    ADDED_NOISE,
+    DENOISING,
+    AsCsv,
+    AsJson,
+    Axes,
+    DataRange,
+    choose,
+    given,
+    with_options,
+)
+from .reporting import check_style, plain_errors, print_table, progress_bar, say
+
+if TYPE_CHECKING:
+    from ..files.formats import Image
+
+_SCORES = ("psnr", "ssim", "mse", "data_range")
+
+
+@plain_errors
+def compare(
+    reference: Annotated[Path, typer.Argument(metavar="REFERENCE", help="The clean image.")],
+    images: Annotated[
+        list[str], typer.Argument(metavar="IMAGE...", help="Images, folders or patterns to score.")
+    ],
+    data_range: DataRange = None,
+    channel_axis: Annotated[
+        int | None, typer.Option(help="The axis of colours or channels; by default the file's.")
+    ] = None,
+    axes: Axes = None,
+    as_csv: AsCsv = False,
+    as_json: AsJson = False,
+) -> None:
+    """Score images against a reference by PSNR, SSIM and mean squared error."""
+    from ..evaluation import metrics
+    from ..evaluation.pieces import part_of
+    from ..files.axes import Layout
+    from ..files.names import find_images
+
+    check_style(as_csv, as_json)
+    settings, paths = Settings(channel_axis=channel_axis), find_images(images)
+    rows: list[list[object]] = []
+    failed = False
+    with _opened(reference) as truths, progress_bar("Comparing") as progress:
+        layouts = [Layout.of(image, settings, axes) for image, _ in truths]
+        for done, path in enumerate(paths):
+            try:
+                with _opened(path) as tests:
+                    _check_alike(truths, tests, path)
+                    for index, layout in enumerate(layouts):
+                        scores = metrics.compare(
+                            layout.arrange(truths[index][1]),
+                            layout.arrange(tests[index][1]),
+                            data_range=data_range,
+                            channel_axis=layout.arranged_settings.channel_axis,
+                            progress=part_of(progress, done / len(paths), 1 / len(paths)),
+                        )
+                        name = f"{path} [{index}]" if len(truths) > 1 else str(path)
+                        rows.append([name, *(getattr(scores, score) for score in _SCORES)])
+                        if scores.note:
+                            say(f"{name}: {scores.note}")
+            except (ValueError, RuntimeError) as error:
+                say(f"failed   {path}: {str(error).removeprefix(f'{path}: ')}")
+                failed = True
+    print_table(["image", *_SCORES], rows, as_csv, as_json)
+    if failed:
+        raise typer.Exit(1)
+
+
+@plain_errors
+@with_options(ADDED_NOISE, DENOISING)
+def sweep(
+    image: Annotated[
+        Path, typer.Argument(metavar="IMAGE", help="A noisy image, or a clean one to add noise to.")
+    ],
+    parameter: Annotated[
+        str,
+        typer.Option(
+            "--parameter", "-p", metavar="NAME", help=f"What to vary: {', '.join(PARAMETERS)}."
+        ),
+    ] = "strength",
+    values: Annotated[
+        str | None,
+        typer.Option(metavar="A,B,...", help="The values to try; by default a suitable range."),
+    ] = None,
+    reference: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="The clean image. With neither this nor added noise, the error is estimated.",
+        ),
+    ] = None,
+    trials: Annotated[int, typer.Option(help="Runs at each value, with new random draws.")] = 1,
+    region: Annotated[
+        str | None,
+        typer.Option(metavar="SLICES", help="Work on a part only, such as 5,0:512,0:512."),
+    ] = None,
+    score_fits: Annotated[
+        bool, typer.Option("--score-fits", help="Also score the fit of each sub-image.")
+    ] = False,
+    data_range: DataRange = None,
+    axes: Axes = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Save the plot as .png, .svg or .pdf.")
+    ] = None,
+    save_recipe: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Save the best settings as a recipe.")
+    ] = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace a plot or a recipe that exists.")
+    ] = False,
+    as_csv: AsCsv = False,
+    as_json: AsJson = False,
+    **options: Any,
+) -> None:
+    """Denoise an image at several values of one setting, and score each."""
+    from ..evaluation import sweeps
+    from ..files import recipes
+    from ..files.atomic import staged
+    from ..files.axes import Layout
+
+    check_style(as_csv, as_json)
+    choice, parameter = choose(options, axes), parameter.replace("-", "_")
+    _check_target("--plot", plot, (".png", ".svg", ".pdf"), overwrite, image, reference)
+    _check_target("--save-recipe", save_recipe, (".toml",), overwrite, image, reference)
+    with (
+        _opened(image) as found,
+        _opened(reference) as truths,
+        progress_bar("Sweeping") as progress,
+    ):
+        if len(found) > 1:
+            say(f"{image} holds {len(found)} images; the first is swept")
+        if truths:
+            _check_alike(truths, found, image)
+        first, pixels = found[0]
+        layout = Layout.of(first, choice.settings, choice.axes, choice.match_along)
+        window = None if region is None else _region(region, len(first.shape))
+        result = sweeps.sweep(
+            layout.arrange(pixels),
+            parameter,
+            None if values is None else _numbers(values),
+            reference=layout.arrange(truths[0][1]) if truths else None,
+            added_noise=given(ADDED_NOISE, options) or None,
+            trials=trials,
+            data_range=data_range,
+            score_fits=score_fits,
+            keep_images=False,
+            region=tuple(window[axis] for axis in layout.order) if window else None,
+            progress=progress,
+            **layout.arranged_settings.keywords(),
+        )
+    print_table(*result.table(), as_csv, as_json)
+    say(result.reason if result.best is None else f"best {parameter}: {result.best:g}")
+    if plot:
+        with staged(plot, overwrite=overwrite) as draft:
+            result.plot().savefig(draft, format=plot.suffix[1:].lower())
+    if save_recipe:
+        if result.best is None:
+            raise ValueError(f"no value is best, so {save_recipe} was not written")
+        best: dict[str, Any] = {parameter: result.best}
+        if choice.match_along:
+            best["stack_axis"] = layout.settings.stack_axis
+        recipes.save_recipe(save_recipe, replace(choice.settings, **best))
+
+
+@contextmanager
+def _opened(path: Path | None) -> Iterator[list[tuple["Image", Any]]]:
+    """Yield each image of a file with its pixels; an error in reading names the file."""
+    from ..files.formats import describe_error, open_file
+    from ..files.scratch import Scratch
+
+    with tempfile.TemporaryDirectory(prefix="napari-ria-") as folder:
+        images = []
+        if path is not None:
+            scratch = Scratch(Path(folder))
+            try:
+                with open_file(path) as file:
+                    images = [(image, image.read(scratch)) for image in file.images]
+            except OSError as error:
+                raise ValueError(f"{path}: {error.strerror or error}") from None
+            except ValueError as error:
+                raise ValueError(f"{path}: {describe_error(error)}") from None
+        yield images
+
+
+def _check_alike(
+    truths: list[tuple["Image", Any]], tests: list[tuple["Image", Any]], path: Path
+) -> None:
+    wanted, found = (" and ".join(str(i.shape) for i, _ in side) for side in (truths, tests))
+    if wanted != found:
+        raise ValueError(f"{path}: its shape is {found}, but the reference's is {wanted}")
+
+
+def _check_target(
+    option: str, path: Path | None, suffixes: tuple[str, ...], overwrite: bool, *inputs: Path | None
+) -> None:
+    if path is None:
+        return
+    if path.suffix.lower() not in suffixes:
+        raise ValueError(f"{option} {path} must end in {' or '.join(suffixes)}")
+    if not path.parent.is_dir():
+        raise ValueError(f"{option} {path}: there is no folder {path.parent}")
+    if path.exists():
+        if any(source and source.exists() and path.samefile(source) for source in inputs):
+            raise ValueError(f"{option} {path} is an input; choose another name")
+        if not overwrite:
+            raise ValueError(f"{option} {path} exists; it is replaced only with --overwrite")
+
+
+def _numbers(text: str) -> list[float]:
+    try:
+        numbers = [float(part) for part in text.replace(",", " ").split()]
+    except ValueError:
+        raise ValueError(f"--values takes numbers such as 1,2,4, not {text!r}") from None
+    return [int(number) if number.is_integer() else number for number in numbers]
+
+
+def _region(text: str, ndim: int) -> list[slice]:
+    window = []
+    try:
+        for part in text.split(","):
+            if ":" in part:
+                start, stop = (int(end) if end.strip() else None for end in part.split(":"))
+            else:
+                start, stop = int(part), int(part) + 1 or None
+            window.append(slice(start, stop))
+    except ValueError:
+        window = []
+    if len(window) != ndim:
+        raise ValueError(
+            f"--region takes an index or START:STOP for each of the image's {ndim} axes, "
+            f"joined by commas, not {text!r}"
+        )
+    return window

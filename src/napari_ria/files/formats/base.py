@@ -1,0 +1,192 @@
+"""What all formats have in common, and the limits on their size."""
+
+import hashlib
+import json
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..scratch import IN_MEMORY_BYTES, Scratch, nbytes
+
+#: Values (pixels times channels) in one image of a TIFF or an OME-Zarr.
+STREAMED_VALUE_LIMIT = 2**36
+#: Planes in one image; each costs a TIFF page and a task.
+PLANE_LIMIT = 2**20
+#: Pixels in a PNG or a JPEG, which can only be decoded whole.
+WHOLE_PIXEL_LIMIT = 2**28
+#: Bytes in one compressed strip, tile, chunk or shard once it is decoded.
+PIECE_BYTE_LIMIT = 2**30
+
+#: The name under which a result holds its record.
+RECORD_KEY = "napari-ria"
+
+_SAMPLES, _SAMPLE_BYTES = 16, 2**16
+
+
+@dataclass(frozen=True)
+class Image:
+    """One image of a file.
+
+    Attributes
+    ----------
+    axes
+        A letter for each axis: T, Z, C, Y, X, S for colour samples, and Q or I if not stated.
+    load
+        Returns an array that can be read piece by piece.
+    alpha
+        Whether the last of the colour samples is transparency.
+    """
+
+    axes: str
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    load: Callable[[Scratch], Any]
+    alpha: bool = False
+
+    def read(self, scratch: Scratch) -> Any:
+        """Return the pixels: a numpy array if they are few, and lazy if the format allows."""
+        with reading():
+            pixels = self.load(scratch)
+            return np.asarray(pixels[...]) if nbytes(self) <= IN_MEMORY_BYTES else pixels
+
+
+class ImageFile(ABC):
+    """An open file whose header has been checked.
+
+    Attributes
+    ----------
+    images
+        At least one; several for a file of several series or a plate.
+    record
+        How napari-ria made the file, if it did.
+    notes
+        What a user should know about the result, such as metadata that it lacks.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self.path = path.resolve()
+        self.record: dict[str, Any] | None = None
+        self.notes: list[str] = []
+        try:
+            with reading():
+                self.images = self._open()
+            if not self.images:
+                raise ValueError("it holds no image of integers or floats")
+        except BaseException:
+            self.close()
+            raise
+
+    @abstractmethod
+    def _open(self) -> list[Image]:
+        """Check the header, set `record` and return the images."""
+
+    @abstractmethod
+    def write(
+        self, path: Path, results: Sequence[Any], record: dict[str, Any], scratch: Scratch
+    ) -> None:
+        """Write this file again at `path`, with one of `results` in place of each image."""
+
+    def fingerprint(self) -> str:
+        """Return a digest that tells this input from others of its name, from a sample of it."""
+        size = self.path.stat().st_size
+        digest = hashlib.sha256(str(size).encode())
+        with self.path.open("rb") as file:
+            for start in range(0, size, max(size // _SAMPLES, _SAMPLE_BYTES)):
+                file.seek(start)
+                digest.update(file.read(_SAMPLE_BYTES))
+        return digest.hexdigest()[:16]
+
+    def close(self) -> None:  # noqa: B027
+        """Release whatever is held open."""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+def check_streamed(shape: Sequence[int], planes: int = 1) -> None:
+    """Refuse an image past the limits of the formats that stream."""
+    for count, limit, what in (
+        (math.prod(shape), STREAMED_VALUE_LIMIT, "pixel values"),
+        (planes, PLANE_LIMIT, "planes"),
+    ):
+        if count > limit:
+            raise ValueError(
+                f"its header claims {count:,} {what} in one image, over the limit of {limit:,}; "
+                "if that is true, split it into several files"
+            )
+
+
+def check_whole(height: int, width: int) -> None:
+    """Refuse a PNG or JPEG that is too large to decode."""
+    if height * width > WHOLE_PIXEL_LIMIT:
+        raise ValueError(
+            f"its header claims {width:,} × {height:,} pixels, over the limit of "
+            f"{WHOLE_PIXEL_LIMIT:,} for PNG and JPEG; save it as a tiled TIFF or OME-Zarr"
+        )
+
+
+def check_piece(shape: Sequence[int], dtype: np.dtype[Any]) -> None:
+    """Refuse a file whose smallest readable part is too large."""
+    if (size := math.prod(shape) * dtype.itemsize) > PIECE_BYTE_LIMIT:
+        raise ValueError(
+            f"it is stored in pieces of {size:,} bytes, over the limit of {PIECE_BYTE_LIMIT:,}; "
+            "save it with smaller tiles or chunks"
+        )
+
+
+def is_ramp(colours: NDArray[Any]) -> bool:
+    """Tell whether an (N, 3) table of 8-bit colours is a look-up table for intensities.
+
+    In such a table neighbours look alike, bar a few marks such as those of HiLo. In the palette of
+    a quantised picture they do not, and its numbers are no measure of anything.
+    """
+    jumps = np.abs(np.diff(colours.astype(int), axis=0)).max(axis=1)
+    return bool(jumps.size and np.mean(jumps > 32) < 0.1)
+
+
+def parse_record(text: str | bytes) -> dict[str, Any] | None:
+    """Return a stored record; a garbled one is no reason to refuse the image."""
+    try:
+        values = json.loads(text)
+    except (ValueError, TypeError):
+        return None
+    return values if isinstance(values, dict) else None
+
+
+@contextmanager
+def reading() -> Iterator[None]:
+    """Turn whatever a decoder raises at a broken file into a ValueError that says so."""
+    try:
+        yield
+    except Exception as error:
+        is_system = isinstance(error, OSError) and error.errno is not None
+        is_own = type(error) is ValueError and str(error).startswith(("it ", "its "))
+        if is_system or is_own or isinstance(error, MemoryError | InterruptedError):
+            raise
+        raise damaged(describe_error(error)) from error
+
+
+def damaged(detail: str) -> ValueError:
+    """Return the error for a file that cannot be read to its end."""
+    return ValueError(f"it is truncated or damaged ({detail})")
+
+
+def describe_error(error: BaseException) -> str:
+    """Return the cause of an error in one line."""
+    if isinstance(error, MemoryError):
+        return "there is not enough memory"
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.strerror}: {error.filename}" if error.filename else error.strerror
+    text = " ".join(str(error).split())
+    is_plain = text and isinstance(error, ValueError | TypeError | OSError)
+    return text if is_plain else f"{type(error).__name__}: {text}".removesuffix(": ")

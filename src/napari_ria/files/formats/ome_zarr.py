@@ -1,0 +1,136 @@
+"""OME-Zarr 0.4 and 0.5: single images, series and plates."""
+
+import hashlib
+import math
+import shutil
+from collections.abc import Iterator, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import zarr
+from yaozarrs import v05
+
+from ..pyramids import shrink
+from ..scratch import IN_MEMORY_BYTES, STEP_BYTES, Scratch, nbytes
+from .base import RECORD_KEY, Image, ImageFile, check_piece, check_streamed, describe_error, reading
+
+_ARRAY_METADATA = ("zarr.json", ".zarray", ".zattrs")
+_LETTERS = {"time": "T", "channel": "C"}
+
+
+class OmeZarr(ImageFile):
+    """A Zarr hierarchy. Whatever is not an image, such as labels and tables, is copied."""
+
+    def _open(self) -> list[Image]:
+        root = zarr.open(self.path, mode="r")
+        if not isinstance(root, zarr.Group):
+            raise ValueError("it is a bare Zarr array, with no OME-Zarr metadata to name its axes")
+        if isinstance(stored := root.attrs.get(RECORD_KEY), dict):
+            self.record = stored
+        self._pyramids: list[list[Any]] = []
+        images = []
+        for group, entry in self._multiscales(self.path):
+            try:
+                # The two versions describe a pyramid alike.
+                multiscale = v05.Multiscale.model_validate(entry)
+            except ValueError as error:
+                raise ValueError(
+                    f"its metadata are not those of OME-Zarr 0.4 or 0.5 ({describe_error(error)})"
+                ) from None
+            levels = [self._array(group / dataset.path) for dataset in multiscale.datasets]
+            if any(levels[0][0] == known[0][0] for known in self._pyramids):
+                self._pyramids.append(levels)
+                continue
+            array = levels[0][1]
+            axes = _letters(multiscale.axes)
+            if len(axes) != array.ndim:
+                raise ValueError(f"its axes {axes} do not fit its shape {array.shape}")
+            check_streamed(array.shape, math.prod(array.shape[:-2]))
+            self._pyramids.append(levels)
+            dtype = np.dtype(array.dtype).newbyteorder("=")
+            images.append(Image(axes, array.shape, dtype, partial(_load, array)))
+        if not images:
+            raise ValueError("it is a Zarr group with no OME-Zarr image in it")
+        return images
+
+    def _multiscales(self, folder: Path) -> Iterator[tuple[Path, Any]]:
+        try:
+            attributes: Any = zarr.open_group(folder, mode="r", use_consolidated=False).attrs
+        except (FileNotFoundError, zarr.errors.ContainsArrayError):
+            return
+        for entry in attributes.get("ome", attributes).get("multiscales", ()):
+            yield folder, entry
+        for child in sorted(folder.iterdir()):
+            if child.is_dir() and child.name not in ("labels", "tables"):
+                yield from self._multiscales(child)
+
+    def _array(self, folder: Path) -> tuple[Path, Any]:
+        if ".." in folder.parts or not folder.is_relative_to(self.path):
+            raise ValueError(f"its metadata point outside it, to {folder}")
+        array = zarr.open_array(folder, mode="r")
+        check_piece(array.shards or array.chunks, np.dtype(array.dtype))
+        return folder.relative_to(self.path), array
+
+    def fingerprint(self) -> str:
+        digest = hashlib.sha256()
+        for (_, array), *_ in self._pyramids:
+            middle = tuple(
+                slice(length // 2 // step * step, (length // 2 // step + 1) * step)
+                for length, step in zip(array.shape, array.chunks, strict=True)
+            )
+            with reading():
+                digest.update(str(array.shape).encode() + array[middle].tobytes())
+        return digest.hexdigest()[:16]
+
+    def write(
+        self, path: Path, results: Sequence[Any], record: dict[str, Any], scratch: Scratch
+    ) -> None:
+        replaced = {place for levels in self._pyramids for place, _ in levels}
+        self._copy(Path(), path, replaced, scratch)
+        tops = dict.fromkeys(levels[0][0] for levels in self._pyramids)
+        result_at = dict(zip(tops, results, strict=True))
+        for levels in self._pyramids:
+            pixels = result_at[levels[0][0]]
+            for place, _ in levels:
+                array = zarr.open_array(path / place, mode="r+")
+                if array.shape != pixels.shape:
+                    pixels = shrink(pixels, array.shape, scratch)
+                scratch.copy(pixels, array, array.shards or array.chunks)
+        zarr.open_group(path, mode="r+").attrs[RECORD_KEY] = record
+        if (path / ".zmetadata").exists():
+            zarr.consolidate_metadata(path)
+
+    def _copy(self, place: Path, root: Path, replaced: set[Path], scratch: Scratch) -> None:
+        # Not shutil.copytree, which would hand a read-only archive's permissions on to the result.
+        (root / place).mkdir()
+        for child in (self.path / place).iterdir():
+            scratch.checkpoint()
+            if place in replaced and child.name not in _ARRAY_METADATA:
+                continue
+            if child.is_dir():
+                self._copy(place / child.name, root, replaced, scratch)
+            else:
+                shutil.copyfile(child, root / place / child.name)
+
+
+def _letters(axes: Sequence[Any]) -> str:
+    space = list("ZYX"[-sum(axis.type == "space" for axis in axes) :])
+    if sorted(names := [a.name.upper() for a in axes if a.type == "space"]) == sorted(space):
+        space = names
+    return "".join(
+        space.pop(0) if axis.type == "space" else _LETTERS.get(axis.type, "Q") for axis in axes
+    )
+
+
+def _load(array: Any, scratch: Scratch) -> Any:
+    if (
+        nbytes(array) <= IN_MEMORY_BYTES
+        or math.prod(array.chunks) * array.dtype.itemsize <= STEP_BYTES
+    ):
+        return array
+    # Every tile would decode its large chunks anew, so they are unpacked once.
+    unpacked = scratch.zeros(array.shape, array.dtype)
+    scratch.copy(array, unpacked, array.chunks)
+    return unpacked

@@ -1,0 +1,98 @@
+"""PNG, through imagecodecs: Pillow would cut 16-bit colour down to 8 bits."""
+
+import json
+import struct
+import zlib
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import IO, Any
+
+import imagecodecs
+import numpy as np
+from numpy.typing import NDArray
+from PIL.PngImagePlugin import PngImageFile
+
+from ..scratch import Scratch
+from .base import RECORD_KEY, Image, ImageFile, check_whole, damaged, is_ramp, parse_record
+
+Chunk = tuple[bytes, bytes]
+
+_SIGNATURE = b"\x89PNG\r\n\x1a\n"
+_RECORD_PREFIX = RECORD_KEY.encode() + b"\0"
+_INDEXED = 3
+_SAMPLES = {0: 1, 2: 3, _INDEXED: 3, 4: 2, 6: 4}
+# These speak of the stored numbers, and are wrong once those are expanded to plain colours.
+_OF_STORED_VALUES = (b"PLTE", b"tRNS", b"bKGD", b"hIST", b"sBIT")
+
+
+class Png(ImageFile):
+    """A PNG of any depth and colour type."""
+
+    def _open(self) -> list[Image]:
+        with self.path.open("rb") as file:
+            chunks = _chunks(file, skip=b"IDAT")
+            width, height, bits, colour = struct.unpack(">IIBB", next(chunks)[1][:10])
+            check_whole(height, width)
+            self._metadata = [chunk for chunk in chunks if chunk[0] != b"IEND"]
+        found = dict(self._metadata)
+        if b"acTL" in found:
+            raise ValueError("it is an animated PNG; save its frames as a TIFF stack")
+        for chunk in [chunk for chunk in self._metadata if chunk[1].startswith(_RECORD_PREFIX)]:
+            self.record = parse_record(chunk[1].removeprefix(_RECORD_PREFIX))
+            self._metadata.remove(chunk)
+        self._palette_size = 0
+        samples = _SAMPLES[colour] + (b"tRNS" in found)
+        if colour == _INDEXED:
+            palette = np.frombuffer(found[b"PLTE"], np.uint8).reshape(-1, 3)
+            if is_ramp(palette):
+                self._palette_size, samples = len(palette), 1
+            else:
+                self.notes.append("its palette is no scale of intensities, so the result is RGB")
+        if not self._palette_size and (colour == _INDEXED or bits < 8 or b"tRNS" in found):
+            self._metadata = [c for c in self._metadata if c[0] not in _OF_STORED_VALUES]
+        shape = (height, width, samples) if samples > 1 else (height, width)
+        dtype = np.dtype(np.uint16 if bits == 16 else np.uint8)
+        return [Image("YXS"[: len(shape)], shape, dtype, self._load, alpha=samples in (2, 4))]
+
+    def _load(self, _: Scratch) -> NDArray[Any]:
+        if self._palette_size:
+            with PngImageFile(self.path) as picture:
+                return np.asarray(picture)
+        return np.asarray(imagecodecs.png_decode(self.path.read_bytes()))
+
+    def write(
+        self, path: Path, results: Sequence[Any], record: dict[str, Any], scratch: Scratch
+    ) -> None:
+        pixels = results[0][...]
+        if self._palette_size:
+            pixels = np.minimum(pixels, self._palette_size - 1)
+        encoded = path.with_name("pixels.png")
+        encoded.write_bytes(imagecodecs.png_encode(np.ascontiguousarray(pixels)))
+        with encoded.open("rb") as source, path.open("wb") as file:
+            chunks = _chunks(source)
+            header = next(chunks)[1]
+            if self._palette_size:
+                # Indices are stored exactly as 8-bit grey is; only the colour type differs.
+                header = header[:9] + bytes([_INDEXED]) + header[10:]
+            stamp = (b"tEXt", _RECORD_PREFIX + json.dumps(record).encode())
+            file.write(_SIGNATURE)
+            file.writelines(map(_pack, [(b"IHDR", header), *self._metadata, stamp]))
+            file.writelines(_pack(chunk) for chunk in chunks if chunk[0] in (b"IDAT", b"IEND"))
+
+
+def _chunks(file: IO[bytes], skip: bytes = b"") -> Iterator[Chunk]:
+    size = file.seek(0, 2)
+    position, kind = len(_SIGNATURE), b""
+    while kind != b"IEND":
+        file.seek(position)
+        length, kind = struct.unpack(">I4s", file.read(8).ljust(8, b"\0"))
+        position += length + 12
+        if position > size:
+            raise damaged("it ends before its last chunk")
+        if kind != skip:
+            yield kind, file.read(length)
+
+
+def _pack(chunk: Chunk) -> bytes:
+    body = b"".join(chunk)
+    return struct.pack(">I", len(chunk[1])) + body + struct.pack(">I", zlib.crc32(body))

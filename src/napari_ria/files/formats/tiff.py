@@ -1,0 +1,221 @@
+"""TIFF of every flavour, rewritten page for page so that its descriptions stay true."""
+
+import json
+import logging
+import math
+import re
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tifffile
+
+from ..pyramids import shrink
+from ..scratch import IN_MEMORY_BYTES, RawArray, Scratch, nbytes
+from .base import Image, ImageFile, check_streamed, damaged, is_ramp, parse_record, reading
+from .tiff_pages import RECORD_TAG, check_page, lost_tags, unpack_pages, write_pages
+
+# Classic TIFF ends at 4 GiB; the rest is room for tags and for compression that backfires.
+_CLASSIC_BYTES = 2**31
+
+
+@dataclass
+class _Stack:
+    """Pages that form one image or one level of its pyramid."""
+
+    axes: str
+    shape: tuple[int, ...]
+    pages: Sequence[Any]
+    #: Where the pixels start, if they lie in one uncompressed run.
+    offset: int | None = None
+    #: Whether readers expect that one run, as ImageJ does, whatever the later pages say.
+    is_block: bool = False
+    levels: list["_Stack"] = field(default_factory=list)
+
+
+class Tiff(ImageFile):
+    """A TIFF with any number of series; thumbnails, labels and masks are copied."""
+
+    def __init__(self, path: Path) -> None:
+        self._open_files = ExitStack()
+        super().__init__(path)
+
+    def close(self) -> None:
+        self._open_files.close()
+
+    def _open(self) -> list[Image]:
+        with self._complaints():
+            # Micro-Manager's own index spans files; its OME description serves as well.
+            opened = tifffile.TiffFile(self.path, is_mmstack=False, is_ndtiff=False)
+            self._tiff: Any = self._open_files.enter_context(opened)
+            if not self._tiff.pages:
+                raise damaged("it has no page")
+            first = self._tiff.pages.first
+            check_page(first)
+            if RECORD_TAG in first.tags:
+                self.record = parse_record(first.tags[RECORD_TAG].value)
+            _check_ome_sizes(self._tiff.ome_metadata or "")
+            self._stacks = [stack for series in self._tiff.series for stack in self._split(series)]
+            self._check_complete()
+        return [self._image(stack) for stack in self._stacks]
+
+    def _split(self, series: Any) -> list[_Stack]:
+        key = series.keyframe
+        is_extra = key.is_mask or (key.is_reduced and series is not self._tiff.series[0])
+        if is_extra or series.dtype.kind not in "uif":
+            return []
+        check_streamed(series.shape, series.size // max(key.size, 1))
+        stacks = self._own_stacks(series)
+        for level in series.levels[1:]:
+            for stack, coarser in zip(stacks, self._own_stacks(level), strict=True):
+                stack.levels.append(coarser)
+        return stacks
+
+    def _own_stacks(self, series: Any) -> list[_Stack]:
+        """Return the part of a series that lies in this file: OME-TIFF may spread over many."""
+        is_block = series.is_truncated or series.kind in ("imagej", "shaped")
+        if is_block and series.dataoffset is not None:
+            return [_Stack(series.axes, series.shape, [series[0]], series.dataoffset, True)]
+        pages = list(series)
+        own = np.array([page is not None and page.parent is self._tiff for page in pages])
+        if own.all():
+            return [_Stack(series.axes, series.shape, pages, series.dataoffset)]
+        if not own.any():
+            return []
+        self.notes.append("it holds a part of a larger OME-TIFF set, and was denoised on its own")
+        key = series.keyframe
+        own = own.reshape(series.shape[: series.ndim - key.ndim])
+        where = np.nonzero(own)
+        box = tuple(len(np.unique(indices)) for indices in where)
+        pages = [page for page, is_own in zip(pages, own.flat, strict=True) if is_own]
+        if math.prod(box) == len(pages):
+            return [_Stack(series.axes, box + key.shape, pages)]
+        channels = where[series.axes.index("C")] if "C" in series.axes else np.zeros(len(pages))
+        groups = [np.flatnonzero(channels == channel) for channel in np.unique(channels)]
+        return [
+            _Stack("I" + key.axes, (len(group), *key.shape), [pages[index] for index in group])
+            for group in groups
+        ]
+
+    def _check_complete(self) -> None:
+        size, planes = self._tiff.filehandle.size, 0
+        for stack in self._stacks:
+            key = stack.pages[0].keyframe
+            planes += math.prod(stack.shape) // key.size * key.shaped[0]
+            for page in stack.pages:
+                check_page(page)
+            if stack.offset and stack.offset + math.prod(stack.shape) * key.dtype.itemsize > size:
+                raise damaged("its pixels end early")
+        # tifffile reads what is left of a cut ImageJ stack as if that were all.
+        claimed = (self._tiff.imagej_metadata or {}).get("images", 1)
+        if 0 < planes < claimed and not self._tiff.is_ome:
+            raise damaged(f"it holds {planes} of its {claimed} planes")
+
+    def _image(self, stack: _Stack) -> Image:
+        key = stack.pages[0].keyframe
+        table = key.colormap if key.photometric == tifffile.PHOTOMETRIC.PALETTE else None
+        if table is not None and not is_ramp(table.T // (256 if table.max() > 255 else 1)):
+            self.notes.append(
+                "its colour table is no smooth scale, yet its values were taken as intensities; "
+                "if they only number colours, convert it to RGB first"
+            )
+        alpha = "S" in stack.axes and bool(key.extrasamples) and key.extrasamples[-1] != 0
+        if alpha and not stack.axes.endswith("S"):
+            self.notes.append(
+                "it marks its last plane as alpha, which stays as is unless --axes says otherwise"
+            )
+        return Image(stack.axes, stack.shape, key.dtype, partial(self._load, stack), alpha)
+
+    def _load(self, stack: _Stack, scratch: Scratch) -> Any:
+        if stack.offset is None:
+            return unpack_pages(stack.pages, scratch).reshape(stack.shape)
+        stored = stack.pages[0].keyframe.dtype.newbyteorder(self._tiff.byteorder)
+        return RawArray(self.path, stack.shape, stored, stack.offset)
+
+    def write(
+        self, path: Path, results: Sequence[Any], record: dict[str, Any], scratch: Scratch
+    ) -> None:
+        # For each page's offset: the new pixels of its stack, and which of their planes it holds.
+        contents: dict[int, tuple[Any, range]] = {}
+        size = self._tiff.filehandle.size
+        for stack, pixels in zip(self._stacks, results, strict=True):
+            for level in (stack, *stack.levels):
+                if level is not stack:
+                    pixels = shrink(pixels, level.shape, scratch)
+                key = level.pages[0].keyframe
+                count = math.prod(level.shape) // key.size
+                planes = pixels.reshape((count, *key.shaped))
+                size += nbytes(planes) if key.compression != tifffile.COMPRESSION.NONE else 0
+                for index, page in enumerate(level.pages):
+                    held = range(count) if level.is_block else range(index, index + 1)
+                    contents[page.offset] = planes, held
+        truncated = any(
+            s.is_truncated and s.kind in ("imagej", "shaped") for s in self._tiff.series
+        )
+        # ImageJ reads no BigTIFF: its large files are classic ones with a single page.
+        big = self._tiff.is_bigtiff or (
+            size > _CLASSIC_BYTES
+            and not truncated
+            and (size > 2 * _CLASSIC_BYTES - IN_MEMORY_BYTES or not self._tiff.is_imagej)
+        )
+        stamp = [(RECORD_TAG, 2, 0, json.dumps(record), True)]
+        lost: set[str] = set()
+        with (
+            self._complaints(),
+            # Opened anew, since series keep only the offsets of their later pages, not the tags.
+            tifffile.TiffFile(self.path, is_scanimage=False) as source,
+            tifffile.TiffWriter(path, bigtiff=big, byteorder=source.byteorder, ome=False) as writer,
+        ):
+            index = 0
+            while index < len(source.pages):
+                parent = source.pages[index].aspage()
+                family = [parent, *(page.aspage() for page in parent.pages or ())]
+                for page in family:
+                    if page.offset not in contents:
+                        with reading():
+                            check_page(page)
+                            contents[page.offset] = unpack_pages([page], scratch), range(1)
+                    planes, held = contents[page.offset]
+                    children = len(family) - 1 if page is parent else 0
+                    write_pages(writer, page, planes, held, stamp, children, truncated, scratch)
+                    lost |= lost_tags(page)
+                    stamp = []
+                # A block's later pages were written with its first, unless it has none.
+                index += 1 if self._stands_alone(parent) else len(contents[parent.offset][1])
+        if lost:
+            self.notes.append(f"these tags could not be carried over: {', '.join(sorted(lost))}")
+
+    def _stands_alone(self, page: Any) -> bool:
+        return any(s.is_truncated and s.keyframe.offset == page.offset for s in self._tiff.series)
+
+    @contextmanager
+    def _complaints(self) -> Iterator[None]:
+        """Act on what tifffile only logs: it reads on past a cut, and returns less."""
+        thread, messages = threading.get_ident(), []
+
+        def collect(entry: logging.LogRecord) -> bool:
+            if entry.thread == thread and entry.levelno >= logging.WARNING:
+                messages.append(re.sub(r"^<.*?>\s*", "", entry.getMessage()))
+            return entry.thread != thread
+
+        tifffile.logger().addFilter(collect)
+        try:
+            yield
+        finally:
+            tifffile.logger().removeFilter(collect)
+        for message in messages:
+            if re.search("invalid (page |value )?offset|corrupt", message):
+                raise damaged(message)
+        self.notes += [f"tifffile remarks: {message}" for message in messages[:1]]
+
+
+def _check_ome_sizes(description: str) -> None:
+    # tifffile makes a list with an entry for each plane that the description claims.
+    for element in re.findall(r"<(?:\w+:)?Pixels\s[^>]*>", description):
+        sizes = {a: int(n) for a, n in re.findall(r"\bSize([XYZCT])=.(\d+)", element)}
+        check_streamed(list(sizes.values()), math.prod(sizes.get(a, 1) for a in "ZCT"))

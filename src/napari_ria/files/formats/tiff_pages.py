@@ -1,0 +1,185 @@
+"""Reading and writing the pixels and tags of TIFF pages, a bounded part at a time."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from tifffile import COMPRESSION, DATATYPE, PHOTOMETRIC, TIFF
+
+from ..scratch import IN_MEMORY_BYTES, STEP_BYTES, RawArray, Scratch, steps_within, windows
+from .base import check_piece, check_streamed, damaged
+
+#: Holds a result's record as JSON; TIFF leaves the codes from 65000 to anyone.
+RECORD_TAG = 65111
+
+_TILE = (512, 512)
+_LOSSLESS = (
+    COMPRESSION.NONE,
+    COMPRESSION.LZW,
+    COMPRESSION.PACKBITS,
+    COMPRESSION.ADOBE_DEFLATE,
+    COMPRESSION.DEFLATE,
+    COMPRESSION.LZMA,
+    COMPRESSION.ZSTD,
+)
+_COLOUR_MAP = 320
+_DIRECTORIES = (34665, 34853)  # Exif and GPS
+# Tags on how the old pixels were stored: the writer sets its own, or they no longer hold.
+_STORAGE = (
+    (TIFF.TAG_FILTERED - set(_DIRECTORIES))
+    | {280, 281, 340, 341}  # extremes of the values
+    | {282, 283, 296}  # resolution, passed by keyword
+    | {288, 289, 292, 293, 347, *range(512, 522), *range(529, 533)}  # free space, fax and JPEG
+    | {RECORD_TAG}
+)
+# Private binary tags may hold offsets into the old file. These are known not to: IPTC,
+# Photoshop, ICC profile, GeoTIFF keys, and ImageJ's two for look-up tables, labels and overlays.
+_PORTABLE = (33723, 34377, 34675, 34735, 50838, 50839)
+_FIRST_PRIVATE = 32768
+
+
+def check_page(page: Any) -> None:
+    """Refuse a page that is past a limit, or whose pixels the file cannot hold."""
+    key = page.keyframe
+    check_streamed(key.shape)
+    if key.dtype is None or not key.size:
+        raise ValueError("it has a page with no pixels, or with pixels of an unknown type")
+    ends = map(sum, zip(page.dataoffsets, page.databytecounts, strict=True))
+    if (
+        max(ends, default=0) > page.parent.filehandle.size
+        or len(page.dataoffsets) < math.prod(key.chunked)
+        or (key.is_final and page.dataoffsets[0] + key.nbytes > page.parent.filehandle.size)
+    ):
+        raise damaged(f"it lacks pixels of a page that claims the shape {key.shape}")
+    if not key.is_final:
+        check_piece(key.chunks, key.dtype)
+
+
+def unpack_pages(pages: Sequence[Any], scratch: Scratch) -> Any:
+    """Decode pages into an array of (page, separate sample, depth, row, column, sample)."""
+    key = pages[0].keyframe
+    planes = scratch.zeros((len(pages), *key.shaped), key.dtype)
+    for index, page in enumerate(pages):
+        for start, piece in _pieces(page):
+            scratch.checkpoint()
+            # Tiles at the edges reach beyond the page.
+            piece = piece[tuple(slice(n - at) for at, n in zip(start, key.shaped, strict=True))]
+            window = (slice(at, at + n) for at, n in zip(start, piece.shape, strict=True))
+            planes[(slice(index, index + 1), *window)] = piece[None]
+    return planes
+
+
+def _pieces(page: Any) -> Iterator[tuple[Sequence[int], NDArray[Any]]]:
+    key = page.keyframe
+    if key.is_final:
+        stored = key.dtype.newbyteorder(page.parent.byteorder)
+        raw = RawArray(page.parent.filehandle.path, key.shaped, stored, page.dataoffsets[0])
+        for window in windows(raw.shape, steps_within(raw.shape, STEP_BYTES // stored.itemsize)):
+            yield [part.start for part in window], raw[window]
+        return
+    for piece, start, _ in page.segments(maxworkers=1, buffersize=STEP_BYTES):
+        if piece is not None:
+            yield start, piece[None]
+
+
+def write_pages(
+    writer: Any,
+    like: Any,
+    planes: Any,
+    held: range,
+    more_tags: list[Any],
+    children: int,
+    truncate: bool,
+    scratch: Scratch,
+) -> None:
+    """Write the `held` ones of `planes`, laid out as by `unpack_pages`, as pages `like` this."""
+    options = _layout(like) | _colours(like)
+    tags = [tag.astuple() for tag in like.tags if _is_portable(tag)]
+    if "colormap" in options:
+        tags = [tag for tag in tags if tag[0] != _COLOUR_MAP]
+    plain = options["compression"] == COMPRESSION.NONE and not like.is_tiled
+    if plain and like.dtype != bool:
+        data: Any = _runs(planes, held, scratch)
+    elif like.nbytes <= IN_MEMORY_BYTES or like.dtype == bool:
+        scratch.checkpoint()
+        data = planes[held.start].reshape(like.shape)
+    else:
+        # tifffile compresses strips only from whole pages, but tiles one by one.
+        options.setdefault("tile", (1,) * (like.imagedepth > 1) + _TILE)
+        data = _tiles(planes, held.start, options["tile"], scratch)
+    writer.write(
+        data,
+        shape=(len(held), *like.shape) if len(held) > 1 else like.shape,
+        dtype=like.dtype,
+        extratags=tags + more_tags,
+        subifds=children or None,
+        truncate=truncate and len(held) > 1,
+        software=False,
+        metadata=None,
+        maxworkers=1,
+        buffersize=STEP_BYTES,
+        **options,
+    )
+
+
+def lost_tags(page: Any) -> set[str]:
+    """Return the names of the page's metadata that `write_pages` leaves out."""
+    return {tag.name for tag in page.tags if tag.code not in _STORAGE and not _is_portable(tag)}
+
+
+def _is_portable(tag: Any) -> bool:
+    return tag.code not in _STORAGE and (
+        tag.code < _FIRST_PRIVATE
+        or tag.code in _PORTABLE
+        or tag.dtype in (DATATYPE.ASCII, DATATYPE.DOUBLE)
+    )
+
+
+def _layout(page: Any) -> dict[str, Any]:
+    lossless = page.compression in _LOSSLESS
+    options: dict[str, Any] = {
+        "compression": page.compression if lossless else COMPRESSION.ADOBE_DEFLATE,
+        "volumetric": page.imagedepth > 1,
+    }
+    if lossless and page.compression != COMPRESSION.NONE and page.predictor > 1:
+        options["predictor"] = True
+    if page.is_tiled:
+        options["tile"] = page.tile
+    resolution = [page.tags.valueof(name) for name in ("XResolution", "YResolution")]
+    if all(isinstance(ratio, tuple) and len(ratio) == 2 and ratio[1] for ratio in resolution):
+        options |= {"resolution": resolution, "resolutionunit": page.resolutionunit}
+    return options
+
+
+def _colours(page: Any) -> dict[str, Any]:
+    options = {"photometric": page.photometric, "extrasamples": page.extrasamples or None}
+    if page.samplesperpixel > 1:
+        options["planarconfig"] = page.planarconfig
+    # The decoders of these hand back RGB.
+    if page.photometric == PHOTOMETRIC.YCBCR and page.compression not in _LOSSLESS:
+        options["photometric"] = PHOTOMETRIC.RGB
+    if page.photometric == PHOTOMETRIC.PALETTE:
+        # Values packed into 4 or 12 bits are written as whole bytes, which need a longer table.
+        missing = 256**page.dtype.itemsize - page.colormap.shape[1]
+        options["colormap"] = np.pad(page.colormap, ((0, 0), (0, missing)), mode="edge")
+    return options
+
+
+def _runs(planes: Any, held: range, scratch: Scratch) -> Iterator[NDArray[Any]]:
+    size, step = math.prod(planes.shape[1:]), STEP_BYTES // planes.dtype.itemsize
+    flat, stop = planes.reshape((planes.shape[0] * size,)), held.stop * size
+    for start in range(held.start * size, stop, step):
+        scratch.checkpoint()
+        yield flat[start : min(start + step, stop)]
+
+
+def _tiles(
+    planes: Any, index: int, tile: Sequence[int], scratch: Scratch
+) -> Iterator[NDArray[Any]]:
+    steps = (1,) * (4 - len(tile)) + (*tile, planes.shape[-1])
+    for window in windows(planes.shape[1:], steps):
+        scratch.checkpoint()
+        piece = planes[(index, *window)]
+        yield piece.reshape(piece.shape[-len(tile) - 1 :])

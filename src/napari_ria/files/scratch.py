@@ -1,0 +1,143 @@
+"""Arrays in plain files, for images that are too large to hold in memory."""
+
+import errno
+import math
+import shutil
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+#: Images up to this size are worked on in memory, and larger ones are streamed.
+IN_MEMORY_BYTES = 2**25
+
+#: The most that is moved between files in one step.
+STEP_BYTES = 2**23
+
+_CHUNK_SIDE = 1024
+
+Window = tuple[slice, ...]
+
+
+def nbytes(array: Any) -> int:
+    """Return the uncompressed size of anything with a shape and a dtype."""
+    return int(math.prod(array.shape) * np.dtype(array.dtype).itemsize)
+
+
+def windows(shape: Sequence[int], steps: Sequence[int]) -> Iterator[Window]:
+    """Yield the windows of a regular grid over `shape`, in C order."""
+    spans = [
+        [slice(start, min(start + step, length)) for start in range(0, length, step)]
+        for length, step in zip(shape, steps, strict=True)
+    ]
+    return product(*spans)
+
+
+def steps_within(shape: Sequence[int], size: int, unit: Sequence[int] | None = None) -> list[int]:
+    """Return steps for `windows` of about `size` values: whole `unit`s, last axis filled first."""
+    steps = list(unit or [1] * len(shape))
+    for axis in reversed(range(len(shape))):
+        steps[axis] = min(shape[axis], steps[axis] * max(size // math.prod(steps), 1))
+    return steps
+
+
+@dataclass(frozen=True)
+class RawArray:
+    """A C-ordered array at an offset in a file, which takes no memory between reads.
+
+    A lasting memory map would count every page that it ever touched against the process, and would
+    crash it on a full disk. This holds no open file either, so it can be sent to a cluster.
+    """
+
+    path: Path
+    shape: tuple[int, ...]
+    stored: np.dtype[Any]
+    offset: int = 0
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return self.stored.newbyteorder("=")
+
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
+    @property
+    def chunks(self) -> tuple[int, ...]:
+        """Pieces that are cheap to read: a tile of one plane, with any interleaved colours."""
+        tiled = 3 if self.ndim > 2 and self.shape[-1] <= 4 else 2
+        return (1,) * (self.ndim - tiled) + tuple(min(n, _CHUNK_SIDE) for n in self.shape[-tiled:])
+
+    def reshape(self, shape: Sequence[int]) -> "RawArray":
+        return replace(self, shape=tuple(shape))
+
+    def __getitem__(self, key: Any) -> NDArray[Any]:
+        mapped = np.memmap(self.path, self.stored, "r", self.offset, self.shape)
+        return np.array(mapped[key], self.dtype)
+
+    def __setitem__(self, window: Window, values: NDArray[Any]) -> None:
+        starts = [part.indices(n)[0] for part, n in zip(window, self.shape, strict=True)]
+        values = np.ascontiguousarray(values, self.stored)
+        strides = [math.prod(self.shape[axis + 1 :]) for axis in range(self.ndim)]
+        # From the last axis that the window cuts onwards, its values lie side by side in the file.
+        cut = max((a for a in range(self.ndim) if values.shape[a] != self.shape[a]), default=0)
+        first = sum(start * stride for start, stride in zip(starts, strides, strict=True))
+        with self.path.open("r+b") as file:
+            for index in np.ndindex(values.shape[:cut]):
+                position = first + sum(
+                    i * stride for i, stride in zip(index, strides, strict=False)
+                )
+                file.seek(self.offset + position * self.stored.itemsize)
+                file.write(values[index].data)
+
+
+class Scratch:
+    """Room for one file's arrays: memory while they are small, then files in `folder`.
+
+    Long loops call `checkpoint`, which raises if the work has been cancelled.
+    """
+
+    def __init__(self, folder: Path, checkpoint: Callable[[], None] = lambda: None) -> None:
+        self.checkpoint = checkpoint
+        self._folder = folder.resolve()
+        self._memory_left = 2 * IN_MEMORY_BYTES
+        self._files = 0
+
+    def require(self, images: Iterable[Any]) -> None:
+        """Refuse now, and not hours later, if the disk cannot hold the streamed results."""
+        needed = sum(size for size in map(nbytes, images) if size > IN_MEMORY_BYTES)
+        if needed > (free := shutil.disk_usage(self._folder).free):
+            raise OSError(
+                errno.ENOSPC,
+                f"it needs at least {needed / 1e9:.3g} GB of scratch space beside its result, and "
+                f"{free / 1e9:.3g} GB are free; choose an output folder on a larger disk",
+            )
+
+    def zeros(self, shape: Sequence[int], dtype: np.dtype[Any]) -> Any:
+        """Return a new array, which is written to by tuples of one slice for each axis."""
+        size = math.prod(shape) * dtype.itemsize
+        if size <= min(IN_MEMORY_BYTES, self._memory_left):
+            self._memory_left -= size
+            return np.zeros(shape, dtype)
+        self._files += 1
+        path = self._folder / f"{self._files}.raw"
+        with path.open("wb") as file:
+            file.truncate(size)
+        return RawArray(path, tuple(shape), dtype)
+
+    def keep(self, values: NDArray[Any]) -> Any:
+        """Return a copy that counts against the memory, which many small images could fill."""
+        kept = self.zeros(values.shape, values.dtype)
+        kept[(slice(None),) * values.ndim] = values
+        return kept
+
+    def copy(self, source: Any, target: Any, unit: Sequence[int] | None = None) -> None:
+        """Copy one array into another, a few whole `unit`s at a time."""
+        steps = steps_within(source.shape, STEP_BYTES // source.dtype.itemsize, unit)
+        for window in windows(source.shape, steps):
+            self.checkpoint()
+            target[window] = source[window]

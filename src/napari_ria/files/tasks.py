@@ -1,0 +1,141 @@
+"""What a batch can do to each image, and what it records of that."""
+
+import secrets
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, Protocol
+
+import numpy as np
+
+from ..checks import is_lazy
+from ..noise.model import NoiseModel
+from ..noise.synthesis import add_noise
+from ..settings import Settings
+from .axes import Layout, as_array, check_axes
+from .engines import Engine, Step
+from .formats import Image
+from .recipes import record, versions
+from .scratch import Scratch
+
+Record = dict[str, Any]
+
+
+class Task(Protocol):
+    """Turns an image into another of the same shape and dtype."""
+
+    def request(self, image: Image | None = None) -> Record:
+        """Return what is asked for, in general or of one image, without reading any pixel."""
+
+    def apply(
+        self, image: Image, engine: Engine, scratch: Scratch, step: Step
+    ) -> tuple[Any, Record]:
+        """Return the result, and the request with all that it left open filled in."""
+
+
+class Denoising:
+    """`denoise`, with the axes that each image states."""
+
+    def __init__(
+        self, settings: Settings, *, axes: str | None = None, match_along: str | None = None
+    ) -> None:
+        if not isinstance(settings, Settings):
+            raise TypeError(f"settings must be a Settings, not {settings!r}")
+        if match_along is not None:
+            if len(match_along) != 1 or not match_along.isalpha():
+                raise ValueError(
+                    f"the stack axis must be a number or one letter such as T, not {match_along!r}"
+                )
+            if settings.method != "patch":
+                raise ValueError(f"matching along {match_along} needs method='patch'")
+        self._settings = settings
+        self._axes = None if axes is None else check_axes(axes)
+        self._match_along = match_along and match_along.upper()
+
+    def request(self, image: Image | None = None) -> Record:
+        named = {"axes": self._axes} if self._axes else {}
+        if image is None:
+            along = {"match_along": self._match_along} if self._match_along else {}
+            return record(self._settings) | named | along
+        return record(self._layout(image).settings) | named
+
+    def _layout(self, image: Image) -> Layout:
+        return Layout.of(image, self._settings, self._axes, self._match_along)
+
+    def apply(
+        self, image: Image, engine: Engine, scratch: Scratch, step: Step
+    ) -> tuple[Any, Record]:
+        layout = self._layout(image)
+        alpha = image.alpha and layout.settings.channel_axis == layout.axes.find("S")
+        pixels, settings = layout.arrange(image.read(scratch)), layout.arranged_settings
+        if is_lazy(pixels):
+            lazy, noise = _denoise(pixels, settings, alpha)
+            result = scratch.zeros(image.shape, image.dtype)
+            engine.store(layout.restore(lazy), result, step)
+        else:
+            values, noise = engine.call(_denoise, pixels, settings, alpha, step=step)
+            result = scratch.keep(layout.restore(values))
+        return result, self.request(image) | {"noise": noise.to_dict()}
+
+
+class AddingNoise:
+    """`add_noise`, which leaves transparency alone."""
+
+    def __init__(self, **options: Any) -> None:
+        # A bad option is the same mistake for every file, so it is met before the first.
+        add_noise(np.eye(2), **options)
+        self._options = {
+            name: list(value) if isinstance(value, tuple) else value
+            for name, value in options.items()
+            if value is not None
+        }
+
+    def request(self, image: Image | None = None) -> Record:
+        return versions() | {"added_noise": self._options}
+
+    def apply(
+        self, image: Image, engine: Engine, scratch: Scratch, step: Step
+    ) -> tuple[Any, Record]:
+        options: Record = {"seed": secrets.randbits(32)} | self._options
+        pixels = as_array(image.read(scratch))
+        if image.alpha:
+            axis = image.axes.index("S")
+            before = (slice(None),) * axis
+            colours, alpha = pixels[*before, :-1], pixels[*before, -1:]
+            noisy = np.concatenate([add_noise(colours, **options), alpha], axis)
+        else:
+            noisy = add_noise(pixels, **options)
+        if is_lazy(noisy):
+            result = scratch.zeros(image.shape, image.dtype)
+            engine.store(noisy, result, step)
+        else:
+            result = scratch.keep(noisy)
+        return result, versions() | {"added_noise": options}
+
+
+def differences(old: Sequence[Record], new: Sequence[Record]) -> list[str]:
+    """Describe how two lists of requests, one for each image of a file, differ."""
+    found = {}
+    for before, after in zip(map(_options, old), map(_options, new), strict=True):
+        for name in before | after:
+            was, now = before.get(name, "open"), after.get(name, "open")
+            if was != now:
+                found[name] = "another noise model" if name == "noise" else f"{name} was {was}"
+    return list(found.values())
+
+
+def _options(request: Mapping[str, Any]) -> Record:
+    more = {name: request[name] for name in ("noise", "axes") if name in request}
+    return {**request.get("settings", {}), **request.get("added_noise", {}), **more}
+
+
+def _denoise(
+    pixels: Any, settings: Settings, alpha: bool, progress: Step | None = None
+) -> tuple[Any, NoiseModel]:
+    from ..api import denoise, estimate_noise
+
+    noise = settings.noise or estimate_noise(pixels, channel_axis=settings.channel_axis)
+    # A model given for each channel is followed to the letter, so that a recipe repeats.
+    if alpha and settings.channel_axis is not None and not (settings.noise and noise.channels):
+        colours = range(pixels.shape[settings.channel_axis] - 1)
+        noise = NoiseModel.of_channels([*map(noise.channel, colours), NoiseModel()])
+    return denoise(pixels, **replace(settings, noise=noise).keywords(), progress=progress), noise
