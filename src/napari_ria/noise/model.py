@@ -108,6 +108,11 @@ class NoiseModel:
         return self.salt + self.pepper + self.hot + self.outliers
 
     @property
+    def has_noise(self) -> bool:
+        """Whether there is anything to remove."""
+        return bool(self.read_noise or self.gain or self.impulse_density)
+
+    @property
     def is_correlated(self) -> bool:
         """Whether neighbouring pixels share their noise, in any channel."""
         return any(

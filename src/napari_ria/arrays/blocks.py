@@ -1,0 +1,108 @@
+"""Denoising one tile: from the user's dtype and axes to a method, and back."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..noise.model import NoiseModel
+from ..noise.observation import Observation
+from ..noise.ranges import cast_like, finite_extremes
+from ..ria.compiling import prepare_kernels
+from ..ria.frames import Fit, Progress, part_of
+from ..ria.patches import denoise_patches
+from ..ria.sampling import sample_masks
+from ..ria.whole import denoise_whole
+from ..settings import Settings
+from .layout import Layout
+from .tiles import CHANNEL_GROUP, Tile, within
+
+
+@dataclass(frozen=True)
+class Job:
+    """What all tiles of one run share.
+
+    `stages` also keeps the masks, fits and impulses. `predict` is for scoring: it fills pixels that
+    are not finite with their prediction, where a normal run leaves them in place.
+    """
+
+    layout: Layout
+    settings: Settings
+    noise: NoiseModel
+    stages: bool = False
+    predict: bool = False
+
+
+def denoise_block(
+    block: NDArray[Any], tile: Tile, job: Job, progress: Progress = lambda done: None
+) -> tuple[dict[str, NDArray[Any]], list[int]]:
+    """Denoise `block`, which holds ``tile.padded``; return arrays of ``tile.core``, and ranks."""
+    prepare_kernels()
+    layout, settings = job.layout, job.settings
+    volume = layout.to_volume(block)
+    window = tile.padded[layout.y], tile.padded[layout.x]
+    masks = sample_masks(
+        layout.plane,
+        partitions=settings.partitions,
+        overlap=settings.overlap,
+        seed=settings.seed,
+        window=window,
+    )
+    found = {"image": volume.copy()}
+    if job.stages:
+        shape = (len(masks), *volume.shape)
+        found["masks"] = np.broadcast_to(masks[:, None, None], shape)
+        found["fits"] = np.broadcast_to(volume, shape).astype(float_type(volume.dtype))
+        found["impulses"] = np.zeros(volume.shape, bool)
+    ranks: list[int] = []
+    origin = window[0].start, window[1].start
+    for channel, seen, fit in _fit_channels(volume, masks, origin, job, progress):
+        image = cast_like(seen.restore(fit.image, fit.impulses), volume.dtype)
+        np.copyto(found["image"][channel], image, where=seen.replaceable(job.predict))
+        ranks += fit.ranks
+        if job.stages:
+            found["fits"][:, channel] = seen.to_image_unit(fit.fits)
+            found["impulses"][channel] = fit.impulses
+    core = (..., *within(tile.core, tile.padded))
+    return {name: layout.from_volume(array)[core] for name, array in found.items()}, ranks
+
+
+def float_type(dtype: np.dtype[Any]) -> np.dtype[Any]:
+    """Return the narrowest of float32 and float64 that holds values of `dtype`."""
+    return np.promote_types(dtype, np.float32).newbyteorder("=")
+
+
+def _fit_channels(
+    volume: NDArray[Any],
+    masks: NDArray[np.bool_],
+    origin: tuple[int, int],
+    job: Job,
+    progress: Progress,
+) -> Iterator[tuple[int, Observation, Fit]]:
+    """Fit the channels that have noise, a few at a time."""
+    settings = job.settings
+    noisy = [
+        channel
+        for channel, values in enumerate(volume)
+        if job.noise.channel(channel).has_noise and _varies(values)
+    ]
+    size = CHANNEL_GROUP if settings.method == "patch" else 1
+    for first in range(0, len(noisy), size):
+        channels = noisy[first : first + size]
+        report = part_of(progress, first / len(noisy), (first + len(channels)) / len(noisy))
+        seen = [
+            Observation(volume[channel], job.noise.channel(channel), settings.exclude_impulses)
+            for channel in channels
+        ]
+        if settings.method == "patch":
+            fits = denoise_patches(seen, masks, origin, settings, report)
+        else:
+            fits = [denoise_whole(seen[0], masks, settings, report)]
+        yield from zip(channels, seen, fits, strict=True)
+
+
+def _varies(values: NDArray[Any]) -> bool:
+    low, high = finite_extremes(values)
+    return low < high

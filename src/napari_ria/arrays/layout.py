@@ -1,0 +1,107 @@
+"""Which axis of an array is which."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Box = tuple[slice, ...]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The roles of an array's axes: the plane, the channels, the stack and the rest."""
+
+    shape: tuple[int, ...]
+    channel: int | None
+    stack: int | None
+    y: int
+    x: int
+
+    @classmethod
+    def of(
+        cls, shape: tuple[int, ...], channel_axis: int | None, stack_axis: int | None = None
+    ) -> "Layout":
+        """Work out the layout, or raise an error that names the axis at fault."""
+        channel = _axis("channel_axis", channel_axis, shape)
+        stack = _axis("stack_axis", stack_axis, shape)
+        others = [axis for axis in range(len(shape)) if axis != channel]
+        if len(others) < 2:
+            raise ValueError(
+                f"channel_axis={channel_axis} leaves no plane in an image of shape {shape}; "
+                "use channel_axis=None for a single channel"
+            )
+        if stack is not None and stack not in others[:-2]:
+            choices = " or ".join([*map(str, others[:-2]), "None"])
+            raise ValueError(
+                f"stack_axis={stack_axis} is an axis of the plane or the channel axis; "
+                f"for shape {shape} it can be {choices}"
+            )
+        return cls(tuple(map(int, shape)), channel, stack, others[-2], others[-1])
+
+    @property
+    def plane(self) -> tuple[int, int]:
+        """The height and width of a plane."""
+        return self.shape[self.y], self.shape[self.x]
+
+    @property
+    def channels(self) -> int:
+        """The number of channels."""
+        return 1 if self.channel is None else self.shape[self.channel]
+
+    def warn_if_colour(self, stacklevel: int) -> None:
+        """Warn of an array that looks like RGB or RGBA but is taken as a stack of thin planes."""
+        if self.channel is None and len(self.shape) > 2 and self.shape[-1] in (3, 4):
+            warnings.warn(
+                f"an image of shape {self.shape} is taken as planes of {self.plane[0]}×"
+                f"{self.plane[1]} pixels; if its last axis holds colours, pass channel_axis=-1",
+                stacklevel=stacklevel,
+            )
+
+    def to_volume(self, block: NDArray[Any]) -> NDArray[Any]:
+        """View a block, one index long in all other axes, with the axes (channel, plane, y, x)."""
+        lengths = [1 if axis is None else block.shape[axis] for axis in self._roles]
+        return block.transpose(self._order).reshape(lengths)
+
+    def from_volume(self, volume: NDArray[Any]) -> NDArray[Any]:
+        """Undo `to_volume`; axes in front of the four stay in front."""
+        front = volume.shape[:-4]
+        lengths = dict(zip(self._roles, volume.shape[-4:], strict=True))
+        block = volume.reshape(*front, *(lengths.get(axis, 1) for axis in self._order))
+        return block.transpose(*range(len(front)), *(np.argsort(self._order) + len(front)))
+
+    def check_region(self, region: Any) -> Box:
+        """Return `region` as one slice with a start and a stop for each axis."""
+        if region is None:
+            region = (slice(None),) * len(self.shape)
+        wanted = f"region must be a tuple of {len(self.shape)} slices"
+        if not isinstance(region, tuple | list) or not all(isinstance(s, slice) for s in region):
+            raise TypeError(f"{wanted}, not {region!r}")
+        if len(region) != len(self.shape):
+            raise ValueError(f"{wanted}, one for each axis, not {region!r}")
+        spans = [range(length)[part] for length, part in zip(self.shape, region, strict=True)]
+        if any(span.step != 1 or not span for span in spans):
+            raise ValueError(f"{wanted} with no step, within the shape {self.shape}, not {region}")
+        if self.channel is not None and len(spans[self.channel]) != self.channels:
+            raise ValueError(f"{wanted} that holds all {self.channels} channels, not {region}")
+        return tuple(slice(span.start, span.stop) for span in spans)
+
+    @property
+    def _roles(self) -> tuple[int | None, ...]:
+        return self.channel, self.stack, self.y, self.x
+
+    @property
+    def _order(self) -> list[int]:
+        named = [axis for axis in self._roles if axis is not None]
+        return [axis for axis in range(len(self.shape)) if axis not in named] + named
+
+
+def _axis(name: str, axis: int | None, shape: tuple[int, ...]) -> int | None:
+    if axis is not None and not -len(shape) <= axis < len(shape):
+        raise ValueError(
+            f"{name} must be None or from {-len(shape)} to {len(shape) - 1} "
+            f"for an image of shape {shape}, not {axis}"
+        )
+    return None if axis is None else axis % len(shape)

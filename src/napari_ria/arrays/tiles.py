@@ -1,0 +1,83 @@
+"""Cutting an array into tiles with halos."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import product
+
+from ..settings import Settings
+from .layout import Box, Layout
+
+#: Pixels read around a tile. At this distance a cut changes the result by far less than its noise.
+HALO = 32
+#: Planes read before and after a tile along the stack axis; as far as patches are matched.
+STACK_HALO = 2
+#: Channels that share their patch matches, and are therefore in memory together.
+CHANNEL_GROUP = 4
+#: Tiles start on multiples of this, so that their coarse levels line up with the whole plane's.
+ALIGNMENT = 8
+
+# A tile takes about 150 bytes a value while it is denoised, so these sizes bound the memory.
+_EDGES = (768, 512, 384, 256, 192, 128)
+_MOST_VALUES = 1_700_000
+_STACK_DEPTH = 8
+
+
+@dataclass(frozen=True)
+class Tile:
+    """A part of an array (`core`) and what is read to denoise it (`padded`)."""
+
+    core: Box
+    padded: Box
+
+
+def tile_spans(layout: Layout, settings: Settings, region: Box) -> list[list[slice]]:
+    """Return, for each axis, the spans of the tiles that cover `region`."""
+    sizes = [1] * len(layout.shape)
+    depth = 1
+    if layout.channel is not None:
+        sizes[layout.channel] = layout.channels
+    if layout.stack is not None:
+        sizes[layout.stack] = _STACK_DEPTH
+        depth = min(layout.shape[layout.stack], _STACK_DEPTH + 2 * STACK_HALO)
+    if settings.method == "global":
+        sizes[layout.y], sizes[layout.x] = layout.plane
+    else:
+        depth *= min(layout.channels, CHANNEL_GROUP)
+        fitting = (edge for edge in _EDGES if depth * (edge + 2 * HALO) ** 2 <= _MOST_VALUES)
+        sizes[layout.y] = sizes[layout.x] = next(fitting, _EDGES[-1])
+    spans = []
+    for axis, (part, size) in enumerate(zip(region, sizes, strict=True)):
+        halo = _halo(layout, settings, axis)
+        # What fits into one padded tile is not worth cutting.
+        size = size if part.stop - part.start > size + 2 * halo else part.stop
+        starts = [part.start, *range((part.start // size + 1) * size, part.stop, size)]
+        spans.append([slice(a, b) for a, b in zip(starts, [*starts[1:], part.stop], strict=True)])
+    return spans
+
+
+def pad_tile(layout: Layout, settings: Settings, core: Sequence[slice]) -> Tile:
+    """Return the tile with this core."""
+    padded = []
+    for axis, (part, length) in enumerate(zip(core, layout.shape, strict=True)):
+        halo = _halo(layout, settings, axis)
+        step = ALIGNMENT if axis in (layout.y, layout.x) else 1
+        padded.append(slice(max(part.start - halo, 0) // step * step, min(part.stop + halo, length)))
+    return Tile(tuple(core), tuple(padded))
+
+
+def tiles_of(layout: Layout, settings: Settings, region: Box) -> list[Tile]:
+    """Return the tiles that cover `region`."""
+    spans = tile_spans(layout, settings, region)
+    return [pad_tile(layout, settings, core) for core in product(*spans)]
+
+
+def within(inner: Box, outer: Box) -> Box:
+    """Return the slices that pick `inner` out of an array that holds `outer`."""
+    pairs = zip(inner, outer, strict=True)
+    return tuple(slice(a.start - b.start, a.stop - b.start) for a, b in pairs)
+
+
+def _halo(layout: Layout, settings: Settings, axis: int) -> int:
+    if axis in (layout.y, layout.x):
+        return layout.shape[axis] if settings.method == "global" else HALO
+    return STACK_HALO if axis == layout.stack else 0

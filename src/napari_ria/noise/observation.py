@@ -1,0 +1,180 @@
+"""What each pixel of a tile says about the truth, under a noise model."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import log_ndtr, ndtr
+
+from .model import NoiseModel
+from .ranges import finite_extremes
+from .smoothing import Floats, blur, local_mean
+from .spikes import find_spikes
+import os
+def P(k,d): return type(d)(os.environ.get(k,d))
+
+# Values are clipped here, in units of the noise, so that sums of their squares fit float32.
+_LARGEST = 1e12
+# The least variance, in units of the typical one, so that no weight is infinite.
+_LEAST_VARIANCE = 1e-3
+# Noise reaches 5.3 deviations in one pixel of ten million. Where hot pixels are known to be common,
+# a false alarm costs less than a miss, and one in a hundred thousand will do.
+_SPIKE_DEVIATIONS = 5.3
+_COMMON_SPIKE_DEVIATIONS = 4.3
+_COMMON_SPIKE_RATE = 1e-3
+# A neighbourhood with this many deviations more pixels at an end than impulses explain is clipped.
+_CROWD_DEVIATIONS = 4.5
+
+
+@dataclass(frozen=True)
+class Data:
+    """Pixel values with clipping undone, and the probability that each carries signal."""
+
+    values: Floats
+    trust: Floats
+
+    @property
+    def impulses(self) -> NDArray[np.bool_]:
+        """The pixels that more likely carry none."""
+        return self.trust < 0.5
+
+    def filled(self, guide: Floats) -> Floats:
+        """Return the values, with `guide` standing in as far as they are not trusted."""
+        return guide + self.trust * (self.values - guide)
+
+
+class Observation:
+    """One channel of a tile, with the axes (plane, y, x), in units of its noise."""
+
+    def __init__(self, source: NDArray[Any], model: NoiseModel, exclude_impulses: bool) -> None:
+        self.source, self.model, self.exclude = source, model, exclude_impulses
+        self.finite = np.isfinite(source)
+        self.extremes = finite_extremes(source)
+        low, high = model.value_range or self.extremes
+        self.bounds = min(low, self.extremes[0]), max(high, self.extremes[1])
+        self.impulses_only = not (model.read_noise or model.gain)
+        # With impulses alone there is no noise to measure by; the fit only has to fill the gaps.
+        self.unit = float(np.hypot(model.read_noise, model.gain)) or (high - low) / 255 or 1.0
+        self.offset = min(max(model.black_level, low), high)
+        self.floor = np.float32((low - self.offset) / self.unit)
+        self.span = (high - low) / self.unit
+        scaled = np.subtract(source, self.offset, dtype=np.float64) / self.unit
+        self.values = np.where(self.finite, scaled.clip(-_LARGEST, _LARGEST), 0).astype(np.float32)
+        # Rounding to integers clips half a step inside the range.
+        self.half_step = 0.0 if source.dtype.kind == "f" else 0.5 / self.unit
+        self.ends = [
+            (sign, rate * exclude_impulses, source == end, self.bounds[side] == end)
+            for side, (sign, rate, end) in enumerate(
+                ((-1, model.pepper, low), (1, model.salt, high))
+            )
+        ]
+        self.usable = self.finite.copy()
+        # A mean needs about the same number of good pixels, however many are lost.
+        self.reach = float(max(1 - model.impulse_density * exclude_impulses, 0.02) ** -0.5)
+
+    def variance(self, estimate: Floats) -> Floats:
+        """Return the noise variance of pixels whose true value is `estimate`."""
+        if self.impulses_only:
+            return np.ones_like(estimate)
+        black = (self.model.black_level - self.offset) / self.unit
+        variance = np.maximum(estimate - np.float32(black), 0)
+        variance *= self.model.gain / self.unit
+        variance += max((self.model.read_noise / self.unit) ** 2, _LEAST_VARIANCE)
+        return variance
+
+    def first_look(self) -> tuple[Floats, Data]:
+        """Return a rough estimate of each pixel from its neighbours, and the data it implies."""
+        trust = self.finite.astype(np.float32)
+        for _, rate, at_end, _ in self.ends:
+            if rate:
+                trust *= ~at_end | self._crowded(at_end, rate)
+        if self.exclude:
+            self.usable &= ~self._spikes(trust)
+            trust *= self.usable
+        data = Data(self.values, trust)
+        rounds = P('FR',3) if self.model.outliers else P('FE',1)
+        for _ in range(rounds):
+            guide = local_mean(data.values, data.trust, P('FS',0.8) * self.reach, leave_out=True)
+            data = self.weigh(guide, data)
+        return local_mean(data.values, data.trust, P('GS',0.7) * self.reach), data
+
+    def weigh(self, estimate: Floats, before: Data, unseen: Floats | None = None) -> Data:
+        """Return the data as they look if the truth is near `estimate`.
+
+        `unseen` predicts each pixel without its own value, if `estimate` does not.
+        """
+        values, trust = self.values.copy(), self.usable.astype(np.float32)
+        noise = self.variance(estimate)
+        unseen = estimate if unseen is None else unseen
+        doubt = noise
+        outliers = self.model.outliers * self.exclude
+        if outliers or any(rate for _, rate, _, _ in self.ends):
+            errors = np.square(before.values - unseen)
+            doubt = local_mean(errors, before.trust, P('DS',1.5) * self.reach, leave_out=True)
+            np.maximum(doubt, noise, out=doubt)
+        clean = max(1 - self.model.impulse_density, 1e-3)
+        if outliers:
+            # Student's t, since the spread is itself an estimate from a few neighbours.
+            nu = P('NU',8.0)
+            base = 1 + np.square(values - unseen) / (nu * doubt)
+            likelihood = (0.39 * clean) / np.sqrt(doubt) * base ** (-(nu+1)/2)
+            trust *= likelihood / (likelihood + np.float32(outliers / self.span))
+        for sign, rate, at_end, clips in self.ends:
+            at = np.flatnonzero(at_end & self.usable)
+            edge = values.take(at) - sign * self.half_step
+            if rate:
+                chance = clean * ndtr(sign * (unseen.take(at) - edge) / np.sqrt(doubt.take(at)))
+                posterior = chance / (chance + rate)
+                trust.put(at, posterior)
+                at, edge = at[posterior > 1e-3], edge[posterior > 1e-3]
+            if clips and not self.impulses_only:
+                values.put(at, self._beyond(sign, edge, estimate.take(at), noise.take(at)))
+        return Data(values, trust)
+
+    def restore(self, estimate: Floats, impulses: NDArray[np.bool_]) -> NDArray[np.float64]:
+        """Return `estimate` in the image's unit and within its range."""
+        image = self.to_image_unit(estimate).clip(*self.bounds)
+        return np.where(impulses, image, self.source) if self.impulses_only else image
+
+    def replaceable(self, predict: bool) -> NDArray[np.bool_] | bool:
+        """Return the pixels that a result may change."""
+        return predict or self.finite
+
+    def to_image_unit(self, estimate: Floats) -> NDArray[np.float64]:
+        """Undo the scaling to units of the noise."""
+        return estimate.astype(np.float64) * self.unit + self.offset
+
+    def _beyond(self, sign: int, edge: Floats, estimate: Floats, noise: Floats) -> Floats:
+        """Return the expected value, before clipping, of pixels that were clipped at `edge`."""
+        deviation = np.sqrt(noise)
+        distance = np.minimum(sign * (edge - estimate) / deviation, 20).astype(float)
+        mills = np.exp(-0.5 * distance**2 - log_ndtr(-distance)) / np.sqrt(2 * np.pi)
+        excess = deviation * (mills - distance) - self.half_step
+        if sign < 0:
+            # Photon noise cannot go below zero photons; only the rest of the noise is clipped.
+            excess *= np.minimum(self.variance(edge) / noise, 1) ** 2
+        return np.asarray(edge + sign * (self.half_step + np.maximum(excess, 0)), np.float32)
+
+    def _crowded(self, at_end: NDArray[np.bool_], rate: float) -> NDArray[np.bool_]:
+        box = np.ones(2 * round(1.6 * self.reach) + 1, np.float32)
+        expected = rate * blur(self.finite.astype(np.float32), box)
+        excess = blur(at_end.astype(np.float32), box) - expected - 1.5
+        return excess > _CROWD_DEVIATIONS * np.sqrt(expected * (1 - rate))
+
+    def _spikes(self, trust: Floats) -> NDArray[np.bool_]:
+        if self.impulses_only and not self.model.hot:
+            return np.zeros(trust.shape, bool)
+        common = self.model.hot >= _COMMON_SPIKE_RATE
+        limit = _COMMON_SPIKE_DEVIATIONS if common else _SPIKE_DEVIATIONS
+        usable = trust > 0
+        least = np.sqrt(self.variance(self.values)) * np.float32(limit / 2)
+        # A second round finds the spikes that others beside them hid.
+        for _ in range(2 if common else 1):
+            heights, levels = find_spikes(self.values, usable, least)
+            at = np.flatnonzero(heights)
+            # The mean of both deviations is the square-root transform, under which the long upper
+            # tail of photon counts is no surprise.
+            both = sum(np.sqrt(self.variance(part.take(at))) for part in (self.values, levels))
+            usable.put(at[abs(heights.take(at)) > limit * both / 2], False)
+        return (trust > 0) & ~usable
