@@ -42,8 +42,7 @@ class TaskWidget(Container[Any]):
 
         self.worker = Worker(self.native)
         self.worker.changed.connect(self._show_progress)
-        self._watcher = CloseWatcher(self.native)
-        self._watcher.closed.connect(self.on_closed)
+        self._watcher = CloseWatcher(self.native, self.on_closed)
         subscriptions = self._subscriptions
         self.native.destroyed.connect(lambda: _unsubscribe(subscriptions))
         self.native.setFrameShape(QFrame.Shape.NoFrame)
@@ -172,7 +171,11 @@ class LayerWidget(TaskWidget):
         return kind_of(layer) in (None, "noisy")
 
     def on_layer_changed(self) -> None:
-        """React to another input layer, or to new data in it."""
+        """React to another input layer."""
+
+    def on_data_changed(self) -> None:
+        """React to new data in the input layer."""
+        self.on_layer_changed()
 
     def on_layers_changed(self) -> None:
         """React to layers being added, removed, moved or renamed."""
@@ -222,7 +225,7 @@ class LayerWidget(TaskWidget):
         self.refresh()
 
     def _on_data(self) -> None:
-        self.on_layer_changed()
+        self.on_data_changed()
         self.refresh()
 
 

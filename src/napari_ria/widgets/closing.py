@@ -1,16 +1,18 @@
 """Noticing that a widget was closed, which napari does not tell it."""
 
-from qtpy.QtCore import QEvent, QObject, Signal
-from qtpy.QtWidgets import QMainWindow, QWidget
+from collections.abc import Callable
+from typing import Any
+
+from qtpy.QtCore import QEvent, QObject
+from qtpy.QtWidgets import QMainWindow
 
 
 class CloseWatcher(QObject):
-    """Emits `closed` when a widget, its dock or napari's window closes; hiding a dock is not."""
+    """Calls `closed` when a widget, its dock or napari's window closes; hiding a dock is not."""
 
-    closed = Signal()
-
-    def __init__(self, widget: QWidget) -> None:
+    def __init__(self, widget: Any, closed: Callable[[], None]) -> None:
         super().__init__(widget)
+        self._closed = closed
         self.watch()
 
     def watch(self) -> None:
@@ -37,7 +39,7 @@ class CloseWatcher(QObject):
                 and watched.parent() is None
             )
         if closed:
-            self.closed.emit()
+            self._closed()
         elif kind == QEvent.Type.Show:
             self.watch()
         return False

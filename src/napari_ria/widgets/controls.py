@@ -11,6 +11,10 @@ from qtpy.QtWidgets import QComboBox, QSizePolicy, QWidget
 
 # Qt does not wrap a plain tooltip, however long.
 _TOOLTIP_COLUMNS = 60
+#: The most that Qt's integer boxes hold.
+LARGEST_INT = 2**31 - 1
+#: What a file dialog lists when it asks for a recipe.
+RECIPE_FILTER = "Recipes and results (*.toml *.tif *.tiff *.png)"
 
 
 def form(*widgets: Widget) -> Container[Any]:
@@ -30,7 +34,8 @@ def row(*widgets: Widget) -> Container[Any]:
 
 def _group(widgets: tuple[Widget, ...], **options: Any) -> Container[Any]:
     for widget in widgets:
-        widget.tooltip = textwrap.fill(widget.tooltip or "", _TOOLTIP_COLUMNS)
+        if widget.tooltip and "\n" not in widget.tooltip:
+            widget.tooltip = textwrap.fill(widget.tooltip, _TOOLTIP_COLUMNS)
         if isinstance(widget.native, QComboBox):
             # A long layer name must not widen the dock.
             policy = QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
@@ -122,8 +127,17 @@ def fit_to_span(box: FloatSpinBox, span: float) -> None:
 
 def intensity_box(label: str, tooltip: str, low: float = 0.0) -> FloatSpinBox:
     """Return a box for an amount in the image's unit; see `fit_to_span`."""
-    box = FloatSpinBox(value=0, label=label, tooltip=tooltip, min=low, max=1e30, step=1)
+    box = FloatSpinBox(value=0, label=label, tooltip=tooltip, min=low, max=1e30, step=1.0)
     # Qt would make room for the longest number allowed.
     box.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+    box.native.setKeyboardTracking(False)
+    return box
+
+
+def percent_box(label: str, tooltip: str, value: float = 0, decimals: int = 1) -> FloatSpinBox:
+    """Return a box for a share, from 0 to 100%."""
+    box = FloatSpinBox(value=value, label=label, tooltip=tooltip, min=0, max=100, step=1.0)
+    box.native.setDecimals(decimals)
+    box.native.setSuffix(" %")
     box.native.setKeyboardTracking(False)
     return box

@@ -3,9 +3,12 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import dask.array as da
 import numpy as np
 from napari.layers import Image
 from napari.utils.transforms import CompositeAffine
+
+from ..checks import is_lazy
 
 #: The key in `layer.metadata` under which a layer made here says how it was made.
 METADATA_KEY = "napari_ria"
@@ -27,6 +30,18 @@ def image_layers(viewer: Any) -> list[Any]:
 def full_data(layer: Any) -> Any:
     """Return a layer's data at full resolution, without loading it."""
     return layer.data[0] if layer.multiscale else layer.data
+
+
+def levels_of(layer: Any) -> list[Any]:
+    """Return a layer's data at each resolution, finest first; lazy ones as dask arrays."""
+    levels = list(layer.data) if layer.multiscale else [layer.data]
+    # Slicing a zarr array would load it, and a pyramid is one because it is too large for that.
+    return [
+        level
+        if isinstance(level, da.Array) or not (layer.multiscale or is_lazy(level))
+        else da.from_array(level, chunks=getattr(level, "chunks", None) or "auto", name=False)
+        for level in levels
+    ]
 
 
 def axis_names(viewer: Any, layer: Any) -> list[str]:
@@ -128,10 +143,6 @@ def add_derived(
     style
         Keywords of `viewer.add_image`, which override what is taken from the source.
     """
-    made = {**(record or {}), "kind": kind, "source": source.name, "source_id": identity(source)}
-    if region is not None:
-        lengths = full_data(source).shape
-        made["region"] = [list(s.indices(n)[:2]) for s, n in zip(region, lengths, strict=False)]
     looks = {
         key: getattr(source, key)
         for key in ("rgb", "colormap", "gamma", "contrast_limits", "blending", "interpolation2d")
@@ -140,7 +151,7 @@ def add_derived(
         data,
         name=unique_name(viewer, name),
         multiscale=isinstance(data, list),
-        metadata=_copied(source.metadata) | {METADATA_KEY: _copied(made)},
+        metadata=_copied(source.metadata) | {METADATA_KEY: _made(source, kind, record, region)},
         **placement(viewer, source, region, new_axis),
         **looks | style,
     )
@@ -148,6 +159,23 @@ def add_derived(
         layer.contrast_limits_range = source.contrast_limits_range
     viewer.add_layer(layer)
     return layer
+
+
+def move_derived(
+    viewer: Any, layer: Any, source: Any, data: Any, region: Region, record: Mapping[str, Any]
+) -> None:
+    """Make a layer from `add_derived` show another region of its source."""
+    layer.metadata[METADATA_KEY] = _made(source, provenance(layer)["kind"], record, region)
+    layer.translate = placement(viewer, source, region)["translate"]
+    layer.data = data
+
+
+def _made(source: Any, kind: str, record: Mapping[str, Any] | None, region: Region | None) -> Any:
+    made = {**(record or {}), "kind": kind, "source": source.name, "source_id": identity(source)}
+    if region is not None:
+        lengths = full_data(source).shape
+        made["region"] = [list(s.indices(n)[:2]) for s, n in zip(region, lengths, strict=False)]
+    return _copied(made)
 
 
 def placement(

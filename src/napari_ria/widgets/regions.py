@@ -39,6 +39,18 @@ def centre_of(layer: Any, region: Region, side: int) -> Region:
     return with_window(layer, region, rows, columns)
 
 
+def plane_within(
+    viewer: Any, layer: Any, region: Region, side: int, channel_axis: int | None
+) -> Region:
+    """Return at most `side`² pixels from the middle of the plane of `region` nearest the view."""
+    plane = current_plane(viewer, layer, channel_axis)
+    inside = tuple(
+        _around((part.start + part.stop) / 2, part.stop - part.start, bounds)
+        for part, bounds in zip(plane, region, strict=True)
+    )
+    return centre_of(layer, inside, side)
+
+
 def visible_part(viewer: Any, layer: Any, side: int, channel_axis: int | None) -> Region | None:
     """Return at most `side`² pixels of the current plane near the middle of the view, if any."""
     camera = viewer.scene.camera

@@ -12,7 +12,8 @@ import weakref
 from collections.abc import Callable
 from typing import Any
 
-from qtpy.QtCore import QObject, QTimer, Signal
+from psygnal import Signal
+from qtpy.QtCore import QObject, QTimer
 
 # Short enough to feel immediate, long enough to cost nothing.
 _POLL_MS = 20
@@ -61,17 +62,16 @@ class Job:
 _jobs: weakref.WeakSet[Job] = weakref.WeakSet()
 
 
-class Worker(QObject):
+class Worker:
     """Runs one job at a time, and calls back on the GUI thread unless the job was cancelled."""
 
     #: Emitted when a job starts or ends, and while it runs.
     changed = Signal()
 
     def __init__(self, parent: QObject) -> None:
-        super().__init__(parent)
         self.job: Job | None = None
         self._callbacks: tuple[Callable[[Any], None], Callable[[BaseException], None]] | None = None
-        self._timer = QTimer(self)
+        self._timer = QTimer(parent)
         self._timer.setInterval(_POLL_MS)
         self._timer.timeout.connect(self._poll)
 

@@ -1,0 +1,118 @@
+"""The Batch widget."""
+
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+from magicgui.widgets import CheckBox, ComboBox, FileEdit, LineEdit
+from qtpy.QtWidgets import QPlainTextEdit
+
+from ..files.batch import Outcome, run_batch
+from ..files.recipes import load_recipe
+from ..settings import Settings
+from .base import TaskWidget
+from .compiling import ensure_compiled
+from .controls import RECIPE_FILTER, Section, embed, form
+from .worker import Job
+
+_WORDS = {
+    "written": "written",
+    "kept": "already done",
+    "conflict": "not replaced",
+    "skipped": "skipped",
+    "failed": "failed",
+}
+
+
+class BatchWidget(TaskWidget):
+    """Denoises the images in a folder by a recipe, as `napari-ria denoise` does."""
+
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__(napari_viewer, "Batch", "Denoise every image in the folder.")
+        self.folder = _path("Images", "The folder of TIFF, PNG, JPEG or OME-Zarr images.", mode="d")
+        self.output = _path("Results", "The folder for the results, made if need be.", mode="d")
+        self.recipe = _path(
+            "Recipe",
+            "A recipe saved from Denoise. Without one, the defaults are used.",
+            filter=RECIPE_FILTER,
+        )
+        self.recipe.line_edit.native.setPlaceholderText("default settings")
+        self.overwrite = CheckBox(
+            text="Overwrite", tooltip="Replace results that exist. An input is never replaced."
+        )
+        self.match_along = ComboBox(
+            label="Match along",
+            choices=[("as the recipe says", None), ("time", "T"), ("z", "Z")],
+            tooltip="Let neighbouring planes along this axis lend each other similar patches.",
+        )
+        self.axes = LineEdit(
+            label="Axes", tooltip="Letters such as TCYX, in place of the axes that the files state."
+        )
+        self.axes.native.setPlaceholderText("from each file")
+        self.log = QPlainTextEdit()
+        self.log.setReadOnly(True)
+        self.log.setPlaceholderText("What became of each file is listed here.")
+        self.log.setToolTip("What became of each file.")
+        self._outcomes: list[Outcome] = []
+        self._listed = 0
+
+        for path in (self.folder, self.output):
+            path.line_edit.changed.connect(self.refresh)
+        self.worker.changed.connect(self._list_outcomes)
+        more = Section("More options", "Stacks and axes.", form(self.match_along, self.axes))
+        self.lay_out(
+            [form(self.folder, self.output, self.recipe, self.overwrite)], [more, embed(self.log)]
+        )
+
+    def obstacle(self) -> str:
+        if _chosen(self.folder) is None:
+            return "Choose the folder of images."
+        return "Choose a folder for the results." if _chosen(self.output) is None else ""
+
+    def run(self) -> None:
+        folder, output, recipe = map(_chosen, (self.folder, self.output, self.recipe))
+        if folder is None or output is None:
+            return
+        settings = Settings() if recipe is None else load_recipe(recipe)
+        options: dict[str, Any] = {
+            "overwrite": self.overwrite.value,
+            "axes": self.axes.value.strip() or None,
+            "match_along": self.match_along.value,
+        }
+        # A list of this run's own, since a cancelled run may still be adding to the last one.
+        outcomes: list[Outcome] = []
+        self._outcomes, self._listed = outcomes, 0
+        self.log.clear()
+
+        def work(job: Job) -> list[Outcome]:
+            ensure_compiled(job)
+            return run_batch(
+                folder, output, settings, **options, progress=job.progress, report=outcomes.append
+            )
+
+        self.start(work, self._sum_up, "Denoising the files…")
+
+    def _list_outcomes(self) -> None:
+        for outcome in self._outcomes[self._listed :]:
+            self._listed += 1
+            word = _WORDS[outcome.status]
+            message = outcome.message.replace("with --overwrite", "if Overwrite is ticked")
+            remark = f" ({message})" if message not in ("", word) else ""
+            self.log.appendPlainText(f"{outcome.source.name}: {word}{remark}")
+
+    def _sum_up(self, outcomes: list[Outcome]) -> None:
+        counts = Counter(_WORDS[outcome.status] for outcome in outcomes)
+        self.status.say(", ".join(f"{count} {word}" for word, count in counts.items()) + ".")
+
+
+def _path(label: str, tooltip: str, **options: Any) -> FileEdit:
+    edit = FileEdit(label=label, tooltip=tooltip, **options)
+    edit.choose_btn.text = "Choose…"
+    edit.line_edit.tooltip = edit.choose_btn.tooltip = tooltip
+    return edit
+
+
+def _chosen(edit: FileEdit) -> Path | None:
+    # An empty FileEdit would stand for the working folder.
+    text = edit.line_edit.value.strip()
+    return Path(text).expanduser() if text else None

@@ -1,0 +1,126 @@
+"""The work behind the Denoise widget. Nothing here touches a widget or a layer."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .. import api
+from ..checks import is_lazy
+from ..evaluation.pieces import part_of
+from ..noise.model import NoiseModel
+from ..noise.ranges import finite_extremes
+from ..settings import Settings
+from .compiling import ensure_compiled
+from .layers import Region
+from .worker import Job
+
+#: A part of a lazy image up to this many values is computed at once, in a few seconds.
+EAGER_VALUES = 2**22
+# A lazy plane longer than this gets coarser levels, or every look at it would denoise it all.
+_LONGEST_SINGLE_LEVEL = 2048
+
+
+@dataclass(frozen=True)
+class Input:
+    """A layer's data and the settings for it, as read on the GUI thread."""
+
+    levels: list[Any]
+    rgb: bool
+    settings: Settings
+
+    @property
+    def data(self) -> Any:
+        """The data at full resolution."""
+        return self.levels[0]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A finished run.
+
+    `spans` holds the extremes of the input and of the result, from a sample if they are lazy.
+    """
+
+    settings: Settings
+    data: Any
+    spans: tuple[tuple[float, float], tuple[float, float]]
+    stages: api.Stages | None
+
+
+def size_of(region: Region) -> int:
+    """Return the number of values in a region whose slices are all spelt out."""
+    return math.prod(part.stop - part.start for part in region)
+
+
+def prepare(job: Job, given: Input) -> Settings:
+    """Compile if need be, and return the settings with their noise model filled in."""
+    ensure_compiled(job)
+    noise = given.settings.noise
+    if noise is None:
+        job.say("Measuring the noise…")
+        noise = api.estimate_noise(given.data, channel_axis=given.settings.channel_axis)
+    if given.rgb and given.data.shape[-1] == 4 and len(noise.channels) in (0, 3, 4):
+        # A channel without noise comes back as it is, which is what opacity needs.
+        noise = NoiseModel.of_channels([*map(noise.channel, range(3)), NoiseModel()])
+    return replace(given.settings, noise=noise)
+
+
+def run(job: Job, given: Input, region: Region, sample: Region, staged: Region | None) -> Outcome:
+    """Denoise `region`, and keep the stages of `staged`; `sample` stands in for a lazy result."""
+    settings = prepare(job, given)
+    job.say("Denoising…")
+    image, keywords = given.data, settings.keywords()
+    is_whole = size_of(region) == math.prod(image.shape)
+    lazy = is_lazy(image) and (is_whole or size_of(region) > EAGER_VALUES)
+    computed = sample if lazy else region
+
+    stages, share = None, 0.0
+    if staged is not None:
+        share = (
+            1.0 if staged == computed else size_of(staged) / (size_of(staged) + size_of(computed))
+        )
+        stages = api.denoise_stages(
+            image, **keywords, region=staged, progress=part_of(job.progress, 0, share)
+        )
+    if stages is not None and staged == computed:
+        result = stages.image
+    else:
+        progress = part_of(job.progress, share, 1 - share)
+        result = api.denoise(image, **keywords, region=computed, progress=progress)
+    spans = (finite_extremes(np.asarray(image[computed])), finite_extremes(result))
+    if lazy:
+        result = _lazy_result(job, given, settings, region, is_whole)
+    return Outcome(settings, result, spans, stages)
+
+
+def _lazy_result(job: Job, given: Input, settings: Settings, region: Region, is_whole: bool) -> Any:
+    """Return a lazy result, as a list of levels if its planes are too large to show at once."""
+    result = api.denoise(given.data, **settings.keywords())[region]
+    if settings.method == "global":
+        # It fits whole planes, so no view of a plane is cheaper than another.
+        return result
+    if is_whole and len(given.levels) > 1:
+        coarse = given.levels[1:]
+    else:
+        coarse = _thinned(given.data[region], given.rgb)
+    levels = [result]
+    for level in coarse:
+        # Coarse levels serve only the view from afar. Averaging has changed their noise.
+        axis = settings.channel_axis
+        plain = Settings(channel_axis=axis, strength=settings.strength)
+        levels.append(
+            api.denoise(level, **prepare(job, Input([level], given.rgb, plain)).keywords())
+        )
+    return levels if coarse else result
+
+
+def _thinned(data: Any, rgb: bool) -> list[Any]:
+    plane = data.shape[-3:-1] if rgb else data.shape[-2:]
+    if max(plane) <= _LONGEST_SINGLE_LEVEL:
+        return []
+    # Down to half of the limit, so that the first view of the whole plane comes quickly.
+    count = math.ceil(math.log2(max(plane) / _LONGEST_SINGLE_LEVEL)) + 1
+    halves = [(slice(None, None, 2**level),) * 2 for level in range(1, count + 1)]
+    return [data[(..., *half, slice(None)) if rgb else (..., *half)] for half in halves]
