@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..checks import check_integer, is_lazy
+from ..arrays.layout import Layout
+from ..checks import is_lazy
+from ..settings import OPTIONS
 
 Region = tuple[slice, ...]
 Progress = Callable[[float], object]
@@ -21,33 +23,13 @@ _MOST_VALUES = 2**25
 
 def plane_axes(shape: tuple[int, ...], channel_axis: int | None) -> tuple[int, int]:
     """Return the axes of the rows and the columns: the last two that are not `channel_axis`."""
-    axes = list(range(len(shape)))
-    if channel_axis is not None:
-        del axes[check_integer("channel_axis", channel_axis, -len(shape), len(shape) - 1)]
-    if len(axes) < 2:
-        raise ValueError(
-            f"channel_axis={channel_axis} leaves no plane in an image of shape {shape}; "
-            "pass channel_axis=None for a single channel"
-        )
-    return axes[-2], axes[-1]
+    layout = Layout.of(shape, OPTIONS["channel_axis"].check("channel_axis", channel_axis))
+    return layout.y, layout.x
 
 
 def bounded(region: Any, shape: tuple[int, ...]) -> Region:
     """Return `region` as one slice for each axis, with both ends given; None is everything."""
-    if region is None:
-        region = (slice(None),) * len(shape)
-    if not (
-        isinstance(region, tuple)
-        and len(region) == len(shape)
-        and all(isinstance(part, slice) and part.step in (None, 1) for part in region)
-    ):
-        raise TypeError(
-            f"region must be a tuple of {len(shape)} slices with no step, not {region!r}"
-        )
-    parts = tuple(slice(*part.indices(n)[:2]) for part, n in zip(region, shape, strict=True))
-    if min(shape_of(parts)) < 1:
-        raise ValueError(f"region {region!r} holds no pixel of an image of shape {shape}")
-    return parts
+    return Layout.of(shape, None).check_region(region)
 
 
 def shape_of(region: Region) -> tuple[int, ...]:
@@ -78,6 +60,15 @@ def pieces(images: list[Any], region: Region, plane: tuple[int, int]) -> list[Re
         tuple(parts[order.index(axis)] for axis in range(len(shape)))
         for parts in itertools.product(*map(cuts, order))
     ]
+
+
+def cropped(image: Any, region: tuple[slice | int, ...]) -> Any:
+    """Return a part of `image` without reading it, which indexing a zarr array would do."""
+    if is_lazy(image):
+        import dask.array as da
+
+        image = da.asarray(image)
+    return image[region]
 
 
 def read_planes(image: Any, piece: Region, plane: tuple[int, int]) -> NDArray[Any]:

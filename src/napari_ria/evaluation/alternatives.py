@@ -1,0 +1,231 @@
+"""The usual denoisers, each tuned to the image so that a comparison with it is fair."""
+
+import itertools
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pywt
+from numpy.typing import NDArray
+
+from ..api import estimate_noise
+from ..checks import check_choice, check_image, check_integer, is_lazy
+from ..noise.model import NoiseModel
+from ..noise.ranges import cast_like
+from .filters import FILTERS, Filter, Planes
+from .metrics import check_pair
+from .pieces import Progress, cropped, part_of, plane_axes
+from .prefilter import fill, find_impulses
+
+ALTERNATIVES = tuple(FILTERS)
+
+# A tile is about a second of non-local means, and the halo covers its furthest reach of 14 pixels.
+_TILE, _HALO = 512, 16
+# The probe of Stein's estimate, in noise deviations: small against the noise, yet large against
+# the jumps that an iterative filter's stopping rule makes.
+_NUDGE = 0.2
+
+
+@dataclass(frozen=True, eq=False)
+class Alternative:
+    """The result of another denoiser.
+
+    Attributes
+    ----------
+    name
+        One of `ALTERNATIVES`.
+    image
+        The result, in the input's shape, dtype and unit.
+    options
+        What tuning chose; ``h``, ``sigma`` and ``weight`` are in deviations of the noise.
+        ``filled`` says which pixels were filled in first: "nothing", the "modelled" kinds of
+        impulse, or those and all "outliers" from the local median.
+    tuned_on
+        "reference" or "noise model".
+    seconds
+        The time of one run with those options, impulse filling included and tuning not.
+    """
+
+    name: str
+    image: NDArray[Any] = field(repr=False)
+    options: Mapping[str, Any]
+    tuned_on: str
+    seconds: float
+
+
+def run_alternative(
+    name: str,
+    image: Any,
+    *,
+    reference: Any = None,
+    channel_axis: int | None = None,
+    noise: NoiseModel | None = None,
+    tuning_side: int = 256,
+    progress: Progress | None = None,
+) -> Alternative:
+    """Tune one of the `ALTERNATIVES` to `image`, then run it plane by plane.
+
+    With a `reference`, tuning minimises the true squared error, with and without impulses filled
+    in first. Without one, impulses are filled in if `noise` has any, and tuning minimises Stein's
+    unbiased estimate of the error under `noise`, which is estimated unless given. Tuning sees a
+    central square of `tuning_side` pixels in the middle plane.
+
+    Examples
+    --------
+    >>> clean = np.full((32, 32), 100, np.uint8)
+    >>> noisy = clean.copy()
+    >>> noisy[5, 5] = 255
+    >>> result = run_alternative("median", noisy, noise=NoiseModel(salt=0.001))
+    >>> bool((result.image == clean).all())
+    True
+    """
+    method = FILTERS[check_choice("name", name, ALTERNATIVES)]
+    image = check_image(image)
+    if reference is not None:
+        reference, image = check_pair(reference, image)
+    if is_lazy(image):
+        raise TypeError("image must be in memory; pass a part of it, as numpy.asarray(image[0])")
+    side = check_integer("tuning_side", tuning_side, 1)
+    plane_axes(image.shape, channel_axis)
+    noise = noise or estimate_noise(image, channel_axis=channel_axis)
+    result = np.array(image)
+    source, target = (_channels_third_last(one, channel_axis) for one in (image, result))
+    tuned_on = "noise model" if reference is None else "reference"
+
+    # A channel with no noise, such as alpha, is left as it is.
+    models = {c: m for c in range(source.shape[-3]) if (m := noise.channel(c)).has_noise}
+    if not models:
+        return Alternative(name, result, {}, tuned_on, 0.0)
+    channels = list(models)
+    middle = tuple(length // 2 for length in source.shape[:-3])
+    centre = [slice(max(n - side, 0) // 2, (n + side) // 2) for n in source.shape[-2:]]
+    sample = source[middle][channels, *centre].astype(np.float64)
+    pipeline = _Pipeline(method, list(models.values()), sample)
+    truth = None
+    if reference is not None:
+        truth = np.asarray(_channels_third_last(reference, channel_axis)[middle][:, *centre])
+        truth = truth[channels].astype(np.float64)
+    options = pipeline.tune(truth, part_of(progress, 0, 0.5))
+
+    start, count = time.perf_counter(), int(np.prod(source.shape[:-3]))
+    for done, index in enumerate(np.ndindex(source.shape[:-3])):
+        planes = source[index][channels].astype(np.float64)
+        report = part_of(progress, 0.5 + 0.5 * done / count, 0.5 / count)
+        filtered = pipeline.run(planes, pipeline.holes(planes, options["filled"]), options, report)
+        filtered = np.where(np.isfinite(planes), filtered, planes)
+        target[index][channels] = cast_like(filtered, image.dtype)
+    return Alternative(name, result, options, tuned_on, time.perf_counter() - start)
+
+
+class _Pipeline:
+    """Impulse filling and a filter, on (channels, rows, columns) in the image's unit."""
+
+    def __init__(self, method: Filter, models: list[NoiseModel], sample: Planes) -> None:
+        self.method, self.models, self.sample = method, models, sample
+        self.sample_holes = cache(lambda rule: self.holes(sample, rule))
+        filled = np.stack(list(map(fill, sample, self.sample_holes("modelled"))))
+        self.deviation = np.stack([m.deviation(p) for m, p in zip(models, filled, strict=True)])
+        self.level = filled.mean(axis=(1, 2), keepdims=True)
+        scale = np.sqrt(np.mean(self.deviation**2, axis=(1, 2), keepdims=True))
+        # With impulses alone there is no deviation to scale by, and little smoothing to do.
+        scale = np.where(scale > 0, scale, filled.std(axis=(1, 2), keepdims=True) / 100)
+        self.scale = np.where(scale > 0, scale, 1)
+
+    def holes(self, planes: Planes, rule: str) -> NDArray[np.bool_]:
+        if rule == "nothing":
+            return ~np.isfinite(planes)
+        pairs = zip(planes, self.models, strict=True)
+        return np.stack([find_impulses(*pair, eager=rule == "outliers") for pair in pairs])
+
+    def run(
+        self,
+        planes: Planes,
+        holes: NDArray[np.bool_],
+        options: Mapping[str, Any],
+        progress: Progress,
+    ) -> Planes:
+        scaled = (np.stack(list(map(fill, planes, holes))) - self.level) / self.scale
+        keywords = {name: options[name] for name in self.method.options}
+        result = np.empty_like(scaled)
+        tile = _TILE if self.method.local else max(scaled.shape)
+        corners = list(itertools.product(*(range(0, n, tile) for n in scaled.shape[1:])))
+        for done, (row, column) in enumerate(corners):
+            progress(done / len(corners))
+            top, left = max(row - _HALO, 0), max(column - _HALO, 0)
+            wide = scaled[:, top : row + tile + _HALO, left : column + tile + _HALO]
+            filtered = self.method.apply(wide, **keywords)[:, row - top :, column - left :]
+            result[:, row : row + tile, column : column + tile] = filtered[:, :tile, :tile]
+        return np.asarray(result * self.scale + self.level)
+
+    def tune(self, truth: Planes | None, progress: Progress) -> dict[str, Any]:
+        sample, tries = self.sample, itertools.count()
+        probe = self.deviation * _unit_noise(sample.shape[1:], self.models)
+        valid = np.isfinite(sample)
+
+        def loss(options: Mapping[str, Any]) -> float:
+            # The number of tries is not known beforehand; most searches take under forty.
+            report = part_of(progress, 1 - 0.94 ** next(tries), 0)
+            holes = self.sample_holes(options["filled"])
+            result = self.run(sample, holes, options, report)
+            if truth is not None:
+                error = (result - truth) / self.scale
+                return float(np.sum(error[valid & np.isfinite(truth)] ** 2))
+            response = (self.run(sample + _NUDGE * probe, holes, options, report) - result) / _NUDGE
+            risk = ((result - sample) ** 2 + 2 * probe * response) / self.scale**2
+            return float(risk[~holes].sum())
+
+        grid = dict(self.method.options)
+        if "joint" in grid and len(sample) == 1:
+            grid["joint"] = (False,)
+        rule = "modelled" if any(model.impulse_density for model in self.models) else "nothing"
+        if truth is not None:
+            # No filter should lose through a fault in the noise model. To save time, the rules
+            # compete with only the first option free, which is the filter's strength.
+            first, *others = grid
+            rough = grid | {name: (grid[name][len(grid[name]) // 2],) for name in others}
+            rules = dict.fromkeys(["nothing", rule, "outliers"])
+            rule = min(rules, key=lambda one: _descend(loss, rough | {"filled": (one,)})[0])
+        return _descend(loss, grid | {"filled": (rule,)})[1]
+
+
+def _descend(
+    loss: Callable[[Mapping[str, Any]], float], grid: Mapping[str, tuple[Any, ...]]
+) -> tuple[float, dict[str, Any]]:
+    """Step one option at a time from the middle of `grid`, for as long as `loss` falls."""
+
+    def options(point: tuple[int, ...]) -> dict[str, Any]:
+        return {name: grid[name][index] for name, index in zip(grid, point, strict=True)}
+
+    loss_at = cache(lambda point: loss(options(point)))
+    best, previous = tuple(len(values) // 2 for values in grid.values()), None
+    while best != previous:
+        previous = best
+        for (axis, values), step in itertools.product(enumerate(grid.values()), (1, -1)):
+            while 0 <= (index := best[axis] + step) < len(values):
+                point = (*best[:axis], index, *best[axis + 1 :])
+                if not loss_at(point) < loss_at(best):
+                    break
+                best = point
+    return loss_at(best), options(best)
+
+
+def _unit_noise(shape: tuple[int, ...], models: list[NoiseModel]) -> Planes:
+    """Draw a plane for each model, with its correlation and a variance of 1 if that is white."""
+    rng, planes = np.random.default_rng(0), []
+    for model in models:
+        factors = model.correlation or (1.0,)
+        block = 2 ** len(factors)
+        coarse = [-(-length // block) for length in shape]
+        bands: list[Any] = [rng.normal(0, factors[-1] ** 0.5, coarse)]
+        for level, factor in enumerate(reversed(factors)):
+            bands.append(tuple(rng.normal(0, factor**0.5, (3, *(n << level for n in coarse)))))
+        planes.append(pywt.waverec2(bands, "haar")[: shape[0], : shape[1]])
+    return np.stack(planes)
+
+
+def _channels_third_last(image: Any, channel_axis: int | None) -> Any:
+    image = cropped(image, ())
+    return image[..., None, :, :] if channel_axis is None else np.moveaxis(image, channel_axis, -3)
