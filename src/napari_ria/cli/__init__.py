@@ -17,6 +17,8 @@ app = typer.Typer(
     name="napari-ria",
     no_args_is_help=True,
     add_completion=False,
+    # Boxed help cuts long option names short in a terminal of 80 columns.
+    rich_markup_mode=None,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
     epilog=examples("demo --output demo", "denoise raw --output denoised", "denoise --help"),

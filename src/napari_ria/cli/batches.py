@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 Inputs = Annotated[
     list[str],
     typer.Argument(
-        metavar="INPUT...", help="TIFF, PNG, JPEG or OME-Zarr images, folders of them, or patterns."
+        metavar="INPUT", help="TIFF, PNG, JPEG or OME-Zarr images, folders of them, or patterns."
     ),
 ]
 Output = Annotated[

@@ -31,12 +31,13 @@ DataRange = Annotated[
 
 def examples(*lines: str) -> str:
     """Return the end of a help page."""
-    return "\n\n".join(["Examples:", *(f"napari-ria {line}" for line in lines)])
+    # A leading \b keeps the lines from being wrapped into one paragraph.
+    return "\n".join(["\b", "Examples:", *(f"  napari-ria {line}" for line in lines)])
 
 
-def _parameter(name: str, kind: Any, help: str, panel: str, **more: Any) -> inspect.Parameter:
+def _parameter(name: str, kind: Any, help: str, *flags: str, **more: Any) -> inspect.Parameter:
     # None stands for "not given", so that an option can be told from a recipe's value.
-    option = typer.Option(help=help, rich_help_panel=panel, show_default=False, **more)
+    option = typer.Option(*flags, help=help, show_default=False, **more)
     return inspect.Parameter(
         name,
         inspect.Parameter.KEYWORD_ONLY,
@@ -49,15 +50,11 @@ def _setting(name: str) -> inspect.Parameter:
     option, default = OPTIONS[name], getattr(Settings(), name)
     text = option.help if default is None else f"{option.help} Default: {default}."
     if name == "stack_axis":
-        return _parameter(
-            name, str, f"{text} A letter such as T, or a number.", "Denoising", metavar="AXIS"
-        )
+        return _parameter(name, str, f"{text} A letter such as T, or a number.", metavar="AXIS")
     if name == "noise":
         text += " Either a recipe or result to take it from, or values: read_noise=3,gain=0.5."
-        return _parameter(name, str, text, "Denoising", metavar="MODEL")
-    return _parameter(
-        name, option.kind, text, "Denoising", metavar="|".join(option.choices) or None
-    )
+        return _parameter(name, str, text, metavar="MODEL")
+    return _parameter(name, option.kind, text, metavar="|".join(option.choices) or None)
 
 
 DENOISING = [
@@ -65,20 +62,23 @@ DENOISING = [
         "recipe",
         Path,
         "Repeat a recipe, or the record in a result file. Other options override its values.",
-        "Denoising",
         metavar="FILE",
     ),
     _parameter(
         "estimate_noise",
         bool,
         "Estimate each image's noise even though the recipe holds a model.",
-        "Denoising",
+        "--estimate-noise",
     ),
     *map(_setting, OPTIONS),
 ]
 
 ADDED_NOISE = [
-    _parameter(name, kind, text, "Noise to add")
+    _parameter(
+        name,
+        kind,
+        text,
+    )
     for name, kind, text in (
         ("sigma", float, "Standard deviation of Gaussian noise, in the image's unit."),
         ("impulse_density", float, "The share of the pixels that become impulses, 0 to 1."),

@@ -34,7 +34,7 @@ _SCORES = ("psnr", "ssim", "mse", "data_range")
 def compare(
     reference: Annotated[Path, typer.Argument(metavar="REFERENCE", help="The clean image.")],
     images: Annotated[
-        list[str], typer.Argument(metavar="IMAGE...", help="Images, folders or patterns to score.")
+        list[str], typer.Argument(metavar="IMAGE", help="Images, folders or patterns to score.")
     ],
     data_range: DataRange = None,
     channel_axis: Annotated[

@@ -12,7 +12,7 @@ from ..settings import Settings
 from .atomic import discard_stages, staged
 from .engines import Engine, open_engine
 from .formats import describe_error, open_file
-from .names import FOREIGN_SUFFIXES, find_images, is_zarr, result_name
+from .names import FOREIGN_SUFFIXES, find_images, is_litter, is_zarr, result_name
 from .scratch import Scratch
 from .tasks import Denoising, Task, differences
 
@@ -32,7 +32,7 @@ class Outcome:
         The input and the path of its result.
     status
         "written"; "kept" (the same result was there already); "conflict" (something else was
-        there, and still is); "skipped" (another format, met in a folder); or "failed".
+        there, and still is); "skipped" (litter, or another format met in a folder); or "failed".
     message
         The cause, or remarks on a written result; may be empty.
     """
@@ -173,6 +173,8 @@ def _refusals(sources: list[Path], folder: Path, named: set[Path]) -> dict[Path,
             cause = "no such file, and no image matches it as a pattern"
         elif source.is_dir() and not is_zarr(source):
             cause = "this folder holds no TIFF, PNG, JPEG or OME-Zarr image"
+        elif is_litter(source):
+            status, cause = "skipped", "not an image"
         elif source.suffix.lower() in FOREIGN_SUFFIXES:
             status = "failed" if source in named else "skipped"
             cause = f"{source.suffix} files are not read; export it as OME-TIFF"

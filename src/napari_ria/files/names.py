@@ -21,6 +21,12 @@ def is_image_name(path: Path) -> bool:
     return path.suffix.lower() in SUFFIXES or is_zarr(path)
 
 
+def is_litter(path: Path) -> bool:
+    """Tell whether `path` is one of the files that macOS and Windows leave in folders."""
+    name = path.name.lower()
+    return name.startswith("._") or name in (".ds_store", "thumbs.db", "desktop.ini")
+
+
 def find_images(inputs: Iterable[str | os.PathLike[str]]) -> list[Path]:
     """Return each image once, in order; an input that leads to none is returned as it is.
 

@@ -134,6 +134,8 @@ def _decode(content: bytes) -> str:
         encoding = "utf-16-be" if content[0] == 0 else "utf-16-le"
     # Every key and value is ASCII, so a legacy code page can garble only comments.
     text = content.decode(encoding or "utf-8", errors="replace")
+    # Text pasted from mail or a web page has no-break spaces, which no error could make visible.
+    text = text.replace("\xa0", " ")
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 

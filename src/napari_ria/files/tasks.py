@@ -15,7 +15,7 @@ from .axes import Layout, as_array, check_axes
 from .engines import Engine, Step
 from .formats import Image
 from .recipes import record, versions
-from .scratch import Scratch
+from .scratch import IN_MEMORY_BYTES, Scratch, nbytes
 
 Record = dict[str, Any]
 
@@ -66,7 +66,10 @@ class Denoising:
     ) -> tuple[Any, Record]:
         layout = self._layout(image)
         alpha = image.alpha and layout.settings.channel_axis == layout.axes.find("S")
-        pixels, settings = layout.arrange(image.read(scratch)), layout.arranged_settings
+        settings = layout.arranged_settings
+        if nbytes(image) > IN_MEMORY_BYTES:
+            _check_before_reading(layout.arrange(np.broadcast_to(0, image.shape)), settings)
+        pixels = layout.arrange(image.read(scratch))
         if is_lazy(pixels):
             lazy, noise = _denoise(pixels, settings, alpha)
             result = scratch.zeros(image.shape, image.dtype)
@@ -90,7 +93,7 @@ class AddingNoise:
         }
 
     def request(self, image: Image | None = None) -> Record:
-        return versions() | {"added_noise": self._options}
+        return versions() | {"add_noise": self._options}
 
     def apply(
         self, image: Image, engine: Engine, scratch: Scratch, step: Step
@@ -109,7 +112,7 @@ class AddingNoise:
             engine.store(noisy, result, step)
         else:
             result = scratch.keep(noisy)
-        return result, versions() | {"added_noise": options}
+        return result, versions() | {"add_noise": options}
 
 
 def differences(old: Sequence[Record], new: Sequence[Record]) -> list[str]:
@@ -125,7 +128,13 @@ def differences(old: Sequence[Record], new: Sequence[Record]) -> list[str]:
 
 def _options(request: Mapping[str, Any]) -> Record:
     more = {name: request[name] for name in ("noise", "axes") if name in request}
-    return {**request.get("settings", {}), **request.get("added_noise", {}), **more}
+    return {**request.get("settings", {}), **request.get("add_noise", {}), **more}
+
+
+def _check_before_reading(blank: Any, settings: Settings) -> None:
+    from ..arrays.jobs import plan_job
+
+    plan_job(blank, replace(settings, noise=settings.noise or NoiseModel()), None, None)
 
 
 def _denoise(

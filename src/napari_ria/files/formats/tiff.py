@@ -16,12 +16,12 @@ import numpy as np
 import tifffile
 
 from ..pyramids import shrink
-from ..scratch import IN_MEMORY_BYTES, RawArray, Scratch, nbytes
-from .base import Image, ImageFile, check_streamed, damaged, is_ramp, parse_record, reading
-from .tiff_pages import RECORD_TAG, check_page, lost_tags, unpack_pages, write_pages
+from ..scratch import RawArray, Scratch
+from .base import Image, ImageFile, check_streamed, damaged, is_ramp, parse_record
+from .tiff_pages import RECORD_TAG, PageContents, check_page, lost_tags, unpack_pages, write_pages
 
-# Classic TIFF ends at 4 GiB; the rest is room for tags and for compression that backfires.
-_CLASSIC_BYTES = 2**31
+# Classic TIFF ends at 4 GiB; this leaves room for tags.
+_CLASSIC_BYTES = 2**32 - 2**27
 
 
 @dataclass
@@ -53,32 +53,38 @@ class Tiff(ImageFile):
             # Micro-Manager's own index spans files; its OME description serves as well.
             opened = tifffile.TiffFile(self.path, is_mmstack=False, is_ndtiff=False)
             self._tiff: Any = self._open_files.enter_context(opened)
-            if not self._tiff.pages:
+            # Counting the pages follows their whole chain, and so meets any cut.
+            if len(self._tiff.pages) == 0:
                 raise damaged("it has no page")
             first = self._tiff.pages.first
             check_page(first)
             if RECORD_TAG in first.tags:
                 self.record = parse_record(first.tags[RECORD_TAG].value)
             _check_ome_sizes(self._tiff.ome_metadata or "")
-            self._stacks = [stack for series in self._tiff.series for stack in self._split(series)]
+            self._stacks: list[_Stack] = []
+            for series in self._tiff.series:
+                self._add(series)
             self._check_complete()
         return [self._image(stack) for stack in self._stacks]
 
-    def _split(self, series: Any) -> list[_Stack]:
+    def _add(self, series: Any) -> None:
         key = series.keyframe
         is_extra = key.is_mask or (key.is_reduced and series is not self._tiff.series[0])
         if is_extra or series.dtype.kind not in "uif":
-            return []
+            return
         check_streamed(series.shape, series.size // max(key.size, 1))
         stacks = self._own_stacks(series)
-        for level in series.levels[1:]:
+        # Levels in SubIFDs are met while writing: tifffile lists them reliably only for OME-TIFF.
+        for level in (level for level in series.levels[1:] if not level.keyframe.is_subifd):
             for stack, coarser in zip(stacks, self._own_stacks(level), strict=True):
                 stack.levels.append(coarser)
-        return stacks
+        self._stacks += stacks
 
     def _own_stacks(self, series: Any) -> list[_Stack]:
         """Return the part of a series that lies in this file: OME-TIFF may spread over many."""
-        is_block = series.is_truncated or series.kind in ("imagej", "shaped")
+        key = series.keyframe
+        is_plain = not (key.is_tiled or key.subifds or key.is_subifd)
+        is_block = series.is_truncated or (is_plain and series.kind in ("imagej", "shaped"))
         if is_block and series.dataoffset is not None:
             return [_Stack(series.axes, series.shape, [series[0]], series.dataoffset, True)]
         pages = list(series)
@@ -88,7 +94,6 @@ class Tiff(ImageFile):
         if not own.any():
             return []
         self.notes.append("it holds a part of a larger OME-TIFF set, and was denoised on its own")
-        key = series.keyframe
         own = own.reshape(series.shape[: series.ndim - key.ndim])
         where = np.nonzero(own)
         box = tuple(len(np.unique(indices)) for indices in where)
@@ -140,29 +145,16 @@ class Tiff(ImageFile):
     def write(
         self, path: Path, results: Sequence[Any], record: dict[str, Any], scratch: Scratch
     ) -> None:
-        # For each page's offset: the new pixels of its stack, and which of their planes it holds.
-        contents: dict[int, tuple[Any, range]] = {}
-        size = self._tiff.filehandle.size
-        for stack, pixels in zip(self._stacks, results, strict=True):
-            for level in (stack, *stack.levels):
-                if level is not stack:
-                    pixels = shrink(pixels, level.shape, scratch)
-                key = level.pages[0].keyframe
-                count = math.prod(level.shape) // key.size
-                planes = pixels.reshape((count, *key.shaped))
-                size += nbytes(planes) if key.compression != tifffile.COMPRESSION.NONE else 0
-                for index, page in enumerate(level.pages):
-                    held = range(count) if level.is_block else range(index, index + 1)
-                    contents[page.offset] = planes, held
-        truncated = any(
-            s.is_truncated and s.kind in ("imagej", "shaped") for s in self._tiff.series
-        )
+        contents = self._contents(results, scratch)
+        alone = {
+            series.keyframe.offset: series.kind
+            for series in self._tiff.series
+            if series.is_truncated and not series.keyframe.is_subifd
+        }
+        # Only these two describe, in a tag that is kept, the planes that have no page of their own.
+        truncate = bool({"imagej", "shaped"} & set(alone.values()))
         # ImageJ reads no BigTIFF: its large files are classic ones with a single page.
-        big = self._tiff.is_bigtiff or (
-            size > _CLASSIC_BYTES
-            and not truncated
-            and (size > 2 * _CLASSIC_BYTES - IN_MEMORY_BYTES or not self._tiff.is_imagej)
-        )
+        big = self._tiff.is_bigtiff or (not truncate and self._size_bound() > _CLASSIC_BYTES)
         stamp = [(RECORD_TAG, 2, 0, json.dumps(record), True)]
         lost: set[str] = set()
         with (
@@ -175,23 +167,35 @@ class Tiff(ImageFile):
             while index < len(source.pages):
                 parent = source.pages[index].aspage()
                 family = [parent, *(page.aspage() for page in parent.pages or ())]
-                for page in family:
-                    if page.offset not in contents:
-                        with reading():
-                            check_page(page)
-                            contents[page.offset] = unpack_pages([page], scratch), range(1)
-                    planes, held = contents[page.offset]
+                parts = contents.of_family(family)
+                for page, (planes, held) in zip(family, parts, strict=True):
                     children = len(family) - 1 if page is parent else 0
-                    write_pages(writer, page, planes, held, stamp, children, truncated, scratch)
+                    write_pages(writer, page, planes, held, stamp, children, truncate, scratch)
                     lost |= lost_tags(page)
                     stamp = []
                 # A block's later pages were written with its first, unless it has none.
-                index += 1 if self._stands_alone(parent) else len(contents[parent.offset][1])
+                index += 1 if parent.offset in alone else len(parts[0][1])
         if lost:
             self.notes.append(f"these tags could not be carried over: {', '.join(sorted(lost))}")
 
-    def _stands_alone(self, page: Any) -> bool:
-        return any(s.is_truncated and s.keyframe.offset == page.offset for s in self._tiff.series)
+    def _contents(self, results: Sequence[Any], scratch: Scratch) -> PageContents:
+        contents = PageContents(scratch)
+        for stack, pixels in zip(self._stacks, results, strict=True):
+            for level in (stack, *stack.levels):
+                if level is not stack:
+                    pixels = shrink(pixels, level.shape, scratch)
+                contents.add(level.pages, pixels, level.is_block)
+        return contents
+
+    def _size_bound(self) -> int:
+        """Return a size that the result will not pass, however badly it compresses."""
+        size = self._tiff.filehandle.size
+        for stack in self._stacks:
+            key = stack.pages[0].keyframe
+            if not key.is_final:
+                # LZW can grow noise by half, and a pyramid adds a third.
+                size += 2 * math.prod(stack.shape) * key.dtype.itemsize
+        return int(size)
 
     @contextmanager
     def _complaints(self) -> Iterator[None]:

@@ -1,6 +1,7 @@
 """Reading and writing the pixels and tags of TIFF pages, a bounded part at a time."""
 
 import math
+import operator
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -8,8 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 from tifffile import COMPRESSION, DATATYPE, PHOTOMETRIC, TIFF
 
+from ..pyramids import shrink
 from ..scratch import IN_MEMORY_BYTES, STEP_BYTES, RawArray, Scratch, steps_within, windows
-from .base import check_piece, check_streamed, damaged
+from .base import check_piece, check_streamed, damaged, reading
 
 #: Holds a result's record as JSON; TIFF leaves the codes from 65000 to anyone.
 RECORD_TAG = 65111
@@ -84,6 +86,53 @@ def _pieces(page: Any) -> Iterator[tuple[Sequence[int], NDArray[Any]]]:
             yield start, piece[None]
 
 
+class PageContents:
+    """Each page's new pixels: its stack, laid out as by `unpack_pages`, and its place there."""
+
+    def __init__(self, scratch: Scratch) -> None:
+        self._scratch = scratch
+        self._at_offset: dict[int, tuple[Any, range]] = {}
+        self._levels: dict[tuple[int, tuple[int, ...]], Any] = {}
+
+    def add(self, pages: Sequence[Any], pixels: Any, is_block: bool) -> None:
+        """Share `pixels` out among `pages`; the first page of a block holds them all."""
+        key = pages[0].keyframe
+        count = math.prod(pixels.shape) // key.size
+        planes = pixels.reshape((count, *key.shaped))
+        for index, page in enumerate(pages):
+            self._at_offset[page.offset] = (
+                planes,
+                range(count) if is_block else range(index, index + 1),
+            )
+
+    def of_family(self, family: Sequence[Any]) -> list[tuple[Any, range]]:
+        """Return the contents of a page and its SubIFDs: a result, a level of it, or a copy."""
+        contents = []
+        finer = self._at_offset.get(family[0].offset)
+        for page in family:
+            if page.offset in self._at_offset:
+                contents.append(self._at_offset[page.offset])
+            elif finer and _is_level(page, finer[0]):
+                planes, held = finer
+                key = id(planes), page.shaped
+                if key not in self._levels:
+                    self._levels[key] = shrink(
+                        planes, (planes.shape[0], *page.shaped), self._scratch
+                    )
+                contents.append(finer := (self._levels[key], held))
+            else:
+                with reading():
+                    check_page(page)
+                    contents.append((unpack_pages([page], self._scratch), range(1)))
+        return contents
+
+
+def _is_level(page: Any, finer: Any) -> bool:
+    old, new = finer.shape[1:], page.shaped
+    fits = (old[0], old[-1]) == (new[0], new[-1]) and all(map(operator.le, new, old))
+    return bool(page.is_reduced and not page.is_mask and page.dtype == finer.dtype and fits)
+
+
 def write_pages(
     writer: Any,
     like: Any,
@@ -112,7 +161,7 @@ def write_pages(
     writer.write(
         data,
         shape=(len(held), *like.shape) if len(held) > 1 else like.shape,
-        dtype=like.dtype,
+        dtype=like.dtype.newbyteorder(like.parent.byteorder),
         extratags=tags + more_tags,
         subifds=children or None,
         truncate=truncate and len(held) > 1,

@@ -1,0 +1,89 @@
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+import tifffile
+from numpy.testing import assert_array_equal
+
+from napari_ria import NoiseModel, Settings, add_noise, denoise, estimate_noise
+from napari_ria.files.recipes import load_recipe, save_recipe
+from tests.files.samples import colours, noisy, record_of, write_tiff
+
+
+def test_options_reach_the_denoiser(run):
+    run(
+        "denoise a.tif -o out --method global --rank 3 --tau 4 --fusion max --overlap 0.3 "
+        "--partitions 3 --no-exclude-impulses --seed 7 --strength 1.5 "
+        "--noise read_noise=8,value_range=0:255"
+    )
+    settings = Settings(
+        method="global",
+        rank=3,
+        tau=4,
+        fusion="max",
+        overlap=0.3,
+        partitions=3,
+        exclude_impulses=False,
+        seed=7,
+        strength=1.5,
+        noise=NoiseModel(read_noise=8, value_range=(0, 255)),
+    )
+    assert load_recipe("out/a.tif") == settings
+    assert_array_equal(tifffile.imread("out/a.tif"), denoise(noisy(), **settings.keywords()))
+
+
+@pytest.mark.parametrize("axis", ["T", "2"])
+def test_a_results_own_record_repeats_it_bit_for_bit(run, axis):
+    pixels = noisy((24, 28, 5), "float32", plane=(0, 1))
+    tifffile.imwrite("b.tif", pixels)
+    run(f"denoise b.tif -o out --axes YXT --stack-axis {axis} --seed 3")
+    run("denoise b.tif -o again --recipe out/b.tif")
+    expected = denoise(pixels.transpose(2, 0, 1), stack_axis=0, seed=3).transpose(1, 2, 0)
+    assert_array_equal(tifffile.imread("out/b.tif"), expected)
+    assert_array_equal(tifffile.imread("again/b.tif"), expected)
+
+
+def test_options_override_a_recipe_even_with_their_defaults(run):
+    recipe = Settings(seed=4, strength=2, noise=NoiseModel(read_noise=3))
+    save_recipe("r.toml", recipe)
+    run("denoise a.tif -o one --recipe r.toml --seed 0")
+    run("denoise a.tif -o two --recipe r.toml --estimate-noise")
+    run("denoise a.tif -o three --noise r.toml")
+    assert load_recipe("one/a.tif") == replace(recipe, seed=0)
+    assert load_recipe("two/a.tif") == replace(recipe, noise=estimate_noise(noisy()))
+    assert load_recipe("three/a.tif") == Settings(noise=recipe.noise)
+
+
+def test_a_recipe_of_another_version_is_remarked_on(run):
+    Path("r.toml").write_text('format_version = 1\npackage_version = "0.0.1"\n[settings]')
+    assert "from napari-ria 0.0.1" in run("denoise a.tif -o out --recipe r.toml").stderr
+
+
+def test_the_status_and_the_lines_tell_what_happened(run):
+    write_tiff(Path("[red]é :smile: [1].TIF"))
+    Path("bad.tif").write_text("no image")
+    result = run("denoise . -o out", status=1)
+    assert "[red]é :smile: [1].TIF" in result.stderr
+    assert "failed   bad.tif: it is not a TIFF" in result.stderr
+    assert result.stdout == "2 written, 1 failed\n"
+    assert run("denoise a.* -o out").stdout == "1 kept\n"
+    assert "other settings" in run("denoise a.tif -o out --seed 1", status=1).stderr
+    assert run("denoise a.tif -o out --seed 1 --overwrite").stdout == "1 written\n"
+
+
+def test_add_noise_equals_the_function_and_records_a_seed_that_repeats_it(run):
+    line = "add-noise a.tif --sigma 5 --impulse-density 0.3 --value-range 10 240 -o"
+    run(line, "out")
+    options = record_of(Path("out/a.tif"))["add_noise"]
+    assert options.keys() == {"sigma", "impulse_density", "value_range", "seed"}
+    assert_array_equal(tifffile.imread("out/a.tif"), add_noise(noisy(), **options))
+    assert run(line, "out").stdout == "1 kept\n"
+    run(line, "again", "--seed", str(options["seed"]))
+    assert_array_equal(tifffile.imread("again/a.tif"), tifffile.imread("out/a.tif"))
+
+
+def test_add_noise_leaves_alpha_alone(run):
+    tifffile.imwrite("b.tif", pixels := colours(4), photometric="rgb")
+    run("add-noise b.tif -o out --sigma 9")
+    changed = (tifffile.imread("out/b.tif") != pixels).any(axis=(0, 1))
+    assert changed.tolist() == [True, True, True, False]

@@ -1,0 +1,63 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from napari_ria import __version__
+from napari_ria.settings import OPTIONS
+
+
+def test_the_command_starts_without_the_heavy_libraries():
+    command = [sys.executable, "-X", "importtime", "-m", "napari_ria.cli", "--version"]
+    result = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert result.stdout == f"napari-ria {__version__}\n"
+    loaded = {line.split("|")[-1].strip() for line in result.stderr.splitlines()}
+    assert "typer" in loaded
+    assert not loaded & {"numba", "dask", "napari", "scipy", "matplotlib", "zarr", "tifffile"}
+
+
+@pytest.mark.parametrize("command", ["", "demo", "denoise", "add-noise", "compare", "sweep"])
+def test_help_has_examples(run, command):
+    assert f"Examples:\n    napari-ria {command}" in run(f"{command} --help").stdout
+
+
+def test_denoise_offers_every_option_of_the_api(run):
+    page = run("denoise --help").stdout
+    assert [name for name in OPTIONS if f"--{name.replace('_', '-')} " not in page] == []
+
+
+def test_demo_is_given_its_folder(run, monkeypatch):
+    calls = []
+    monkeypatch.setattr("napari_ria.demo.run_demo", calls.append)
+    run("demo")
+    run("demo --output here")
+    assert calls == [None, Path("here")]
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("denoise a.tif -o out --overlap 2", "overlap must be a finite number from 0 to 1"),
+        ("denoise a.tif -o out --method best", "'patch', 'global'"),
+        ("denoise a.tif -o out --axes ZZX", "axes must be one letter for each axis"),
+        ("denoise a.tif -o out --stack-axis time", "one letter"),
+        ("denoise a.tif -o out --stack-axis T --method global", "needs method='patch'"),
+        ("denoise a.tif -o out --recipe none.toml", "none.toml"),
+        ("denoise a.tif -o out --noise sigma=3", "no 'sigma'"),
+        ("denoise a.tif -o out --noise gain=high", "'gain=high'"),
+        ("denoise a.tif -o a.tif", "must be a folder"),
+        ("add-noise a.tif -o out", "say which noise"),
+        ("add-noise a.tif -o out --sigma -1", "sigma must be"),
+        ("compare none.tif a.tif", "none.tif"),
+        ("compare a.tif a.tif --csv --json", "not both"),
+        ("sweep a.tif -p colour", "parameter must be one of"),
+        ("sweep a.tif --values a,b", "--values takes numbers"),
+        ("sweep a.tif --region 0:5", "each of the image's 2 axes"),
+        ("sweep a.tif --plot a.tif", "must end in .png"),
+    ],
+)
+def test_a_mistake_gets_one_line_and_writes_nothing(run, line, cause):
+    (message,) = run(line, status=2).stderr.splitlines()
+    assert cause in message
+    assert list(Path().iterdir()) == [Path("a.tif")]

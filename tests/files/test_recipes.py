@@ -1,0 +1,100 @@
+import json
+from pathlib import Path
+
+import pytest
+
+from napari_ria import NoiseModel, Settings, __version__
+from napari_ria.files.recipes import load_recipe, record, save_recipe, settings_from_record
+from tests.files.samples import write_tiff
+
+STORED = Path(__file__).parent / "data" / "recipe-v1.toml"
+TEXT = STORED.read_text()
+SETTINGS = Settings(
+    strength=1.25,
+    channel_axis=1,
+    stack_axis=0,
+    rank=6,
+    tau=2.5,
+    fusion="max",
+    overlap=0.25,
+    partitions=3,
+    exclude_impulses=False,
+    seed=42,
+    noise=[
+        NoiseModel(
+            read_noise=3.5,
+            gain=0.75,
+            black_level=100,
+            salt=0.01,
+            pepper=0.02,
+            hot=0.001,
+            correlation=(0.5, 1.5),
+            value_range=(0, 4095),
+        ),
+        NoiseModel(read_noise=12, outliers=0.125),
+    ],
+)
+
+
+def test_a_stored_version_1_recipe_is_read():
+    assert load_recipe(STORED) == SETTINGS
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [Settings(), SETTINGS, Settings(tau=0.1 + 0.2, seed=2**63 - 1, noise=NoiseModel(gain=1e-300))],
+)
+def test_settings_survive_toml_and_json_exactly(tmp_path, settings):
+    save_recipe(tmp_path / "a.toml", settings)
+    assert load_recipe(tmp_path / "a.toml") == settings
+    assert settings_from_record(json.loads(json.dumps(record(settings)))) == settings
+    assert record(settings)["package_version"] == __version__
+    assert [path.name for path in tmp_path.iterdir()] == ["a.toml"]
+
+
+@pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize(
+    "encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
+)
+def test_recipes_saved_on_any_system_read_alike(tmp_path, encoding, newline):
+    path = tmp_path / "a.toml"
+    path.write_text("# 0.1 µm\n" + TEXT, encoding, newline=newline)
+    assert load_recipe(path) == SETTINGS
+
+
+def test_no_break_spaces_count_as_spaces(tmp_path):
+    (tmp_path / "a.toml").write_text(TEXT.replace(" ", "\xa0"), "utf-8")
+    assert load_recipe(tmp_path / "a.toml") == SETTINGS
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ("strength", "strenght", "'strenght'.*did you mean 'strength'"),
+        ("[settings]", "[setings]", "'setings'.*did you mean 'settings'"),
+        ("[settings]", "", "'method' belongs below"),
+        ("read_noise = 12", "readnoise = 12", "'readnoise'"),
+        ("format_version = 1", "format_version = 2\nnew = 1", "format_version 2.*upgrade"),
+        ("format_version = 1", "format_version = true", "whole number"),
+        ("format_version = 1", "", "no format_version"),
+        ("rank = 6", 'rank = "6"', "rank must be a whole number"),
+        ("1.25", "1,25", "not valid TOML.*line 7"),
+        ("1.25", "nan", "strength must be a finite number"),
+        pytest.param("# Written", "#" * 2**20, "over the limit", id="huge"),
+    ],
+)
+def test_a_mistake_is_named_with_its_file(tmp_path, old, new, cause):
+    path = tmp_path / "mine.toml"
+    path.write_text(TEXT.replace(old, new))
+    with pytest.raises(ValueError, match=f"mine.toml.*{cause}"):
+        load_recipe(path)
+
+
+def test_an_image_is_neither_taken_for_a_recipe_nor_replaced_by_one(tmp_path):
+    path = write_tiff(tmp_path / "raw.tif")
+    before = path.read_bytes()
+    with pytest.raises(ValueError, match="records no settings"):
+        load_recipe(path)
+    with pytest.raises(ValueError, match="name of an image"):
+        save_recipe(path, Settings())
+    assert path.read_bytes() == before
