@@ -24,6 +24,9 @@ ALTERNATIVES = tuple(FILTERS)
 
 # A tile is about a second of non-local means, and the halo covers its furthest reach of 14 pixels.
 _TILE, _HALO = 512, 16
+# Tuning sees blocks from all over the plane, since its centre may be empty or the only busy part.
+# It ignores this many pixels on each side of the false edges between them.
+_STRIP, _JOIN = 64, 4
 # The probe of Stein's estimate, in noise deviations: small against the noise, yet large against
 # the jumps that an iterative filter's stopping rule makes.
 _NUDGE = 0.2
@@ -70,8 +73,8 @@ def run_alternative(
 
     With a `reference`, tuning minimises the true squared error, with and without impulses filled
     in first. Without one, impulses are filled in if `noise` has any, and tuning minimises Stein's
-    unbiased estimate of the error under `noise`, which is estimated unless given. Tuning sees a
-    central square of `tuning_side` pixels in the middle plane.
+    unbiased estimate of the error under `noise`, which is estimated unless given. Tuning sees at
+    most `tuning_side`² pixels, in blocks spread over the middle plane.
 
     Examples
     --------
@@ -101,14 +104,15 @@ def run_alternative(
         return Alternative(name, result, {}, tuned_on, 0.0)
     channels = list(models)
     middle = tuple(length // 2 for length in source.shape[:-3])
-    centre = [slice(max(n - side, 0) // 2, (n + side) // 2) for n in source.shape[-2:]]
-    sample = source[middle][channels, *centre].astype(np.float64)
+    (rows, row_counts), (columns, column_counts) = (_strips(n, side) for n in source.shape[-2:])
+
+    def mosaic(one: Any) -> Planes:
+        return np.asarray(one[middle][:, rows][:, :, columns], np.float64)[channels]
+
+    sample = mosaic(source)
     pipeline = _Pipeline(method, list(models.values()), sample)
-    truth = None
-    if reference is not None:
-        truth = np.asarray(_channels_third_last(reference, channel_axis)[middle][:, *centre])
-        truth = truth[channels].astype(np.float64)
-    options = pipeline.tune(truth, part_of(progress, 0, 0.5))
+    truth = None if reference is None else mosaic(_channels_third_last(reference, channel_axis))
+    options = pipeline.tune(truth, np.outer(row_counts, column_counts), part_of(progress, 0, 0.5))
 
     start, count = time.perf_counter(), int(np.prod(source.shape[:-3]))
     for done, index in enumerate(np.ndindex(source.shape[:-3])):
@@ -160,10 +164,12 @@ class _Pipeline:
             result[:, row : row + tile, column : column + tile] = filtered[:, :tile, :tile]
         return np.asarray(result * self.scale + self.level)
 
-    def tune(self, truth: Planes | None, progress: Progress) -> dict[str, Any]:
+    def tune(
+        self, truth: Planes | None, counts: NDArray[Any], progress: Progress
+    ) -> dict[str, Any]:
         sample, tries = self.sample, itertools.count()
         probe = self.deviation * _unit_noise(sample.shape[1:], self.models)
-        valid = np.isfinite(sample)
+        valid = np.isfinite(sample) & counts
 
         def loss(options: Mapping[str, Any]) -> float:
             # The number of tries is not known beforehand; most searches take under forty.
@@ -175,7 +181,7 @@ class _Pipeline:
                 return float(np.sum(error[valid & np.isfinite(truth)] ** 2))
             response = (self.run(sample + _NUDGE * probe, holes, options, report) - result) / _NUDGE
             risk = ((result - sample) ** 2 + 2 * probe * response) / self.scale**2
-            return float(risk[~holes].sum())
+            return float(risk[counts & ~holes].sum())
 
         grid = dict(self.method.options)
         if "joint" in grid and len(sample) == 1:
@@ -184,7 +190,7 @@ class _Pipeline:
         if truth is not None:
             # No filter should lose through a fault in the noise model. To save time, the rules
             # compete with only the first option free, which is the filter's strength.
-            first, *others = grid
+            _, *others = grid
             rough = grid | {name: (grid[name][len(grid[name]) // 2],) for name in others}
             rules = dict.fromkeys(["nothing", rule, "outliers"])
             rule = min(rules, key=lambda one: _descend(loss, rough | {"filled": (one,)})[0])
@@ -210,6 +216,17 @@ def _descend(
                     break
                 best = point
     return loss_at(best), options(best)
+
+
+def _strips(length: int, side: int) -> tuple[NDArray[Any], NDArray[np.bool_]]:
+    """Return at most `side` indices in strips along an axis, and which lie clear of the joins."""
+    if length <= side:
+        return np.arange(length), np.ones(length, bool)
+    count = max(side // _STRIP, 1)
+    within = np.arange(side // count)
+    starts = ((np.arange(count) + 0.5) * length / count - len(within) / 2).astype(int)
+    clear = (np.minimum(within, within[::-1]) >= _JOIN) | (count == 1)
+    return np.add.outer(starts, within).ravel(), np.tile(clear, count)
 
 
 def _unit_noise(shape: tuple[int, ...], models: list[NoiseModel]) -> Planes:

@@ -60,7 +60,8 @@ def _wavelet(planes: Planes, sigma: float, wavelet: str) -> Planes:
 
 
 def _total_variation(planes: Planes, weight: float) -> Planes:
-    return np.stack([restoration.denoise_tv_chambolle(plane, weight) for plane in planes])
+    # The default tolerance stops far from the solution on smooth images.
+    return np.stack([restoration.denoise_tv_chambolle(plane, weight, eps=2e-5) for plane in planes])
 
 
 FILTERS = {
