@@ -11,7 +11,7 @@ from napari_ria.widgets.layers import unwrapped
 from napari_ria.widgets.worker import stop_jobs
 
 # Long enough for a first compile on a busy machine; a passing test never waits it out.
-PATIENCE_MS = 180_000
+PATIENCE_MS = 90_000
 
 
 @pytest.fixture(autouse=True, scope="session")

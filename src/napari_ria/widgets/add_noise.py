@@ -4,14 +4,14 @@ import secrets
 from typing import Any
 
 import numpy as np
-from magicgui.widgets import CheckBox, ComboBox, SpinBox
+from magicgui.widgets import CheckBox, ComboBox
 
 from ..checks import is_lazy
 from ..files.recipes import versions
 from ..noise.ranges import nominal_range
 from ..noise.synthesis import PUBLISHED_NOISE, add_noise, data_range_of
 from .base import LayerWidget
-from .controls import LARGEST_INT, Section, fit_to_span, form, intensity_box, percent_box
+from .controls import LARGEST_INT, Section, fit_to_span, form, intensity_box, percent_box, whole_box
 from .layers import add_derived, full_data, kind_of, levels_of
 
 # Past this many values, finding the extremes would hold up the viewer on each change of layer.
@@ -51,12 +51,8 @@ class AddNoiseWidget(LayerWidget):
         )
         self.low = intensity_box("Lowest", "The value of pepper; noise is clipped here.", -1e30)
         self.high = intensity_box("Highest", "The value of salt; noise is clipped here.", -1e30)
-        self.seed = SpinBox(
-            label="Seed",
-            value=_NEW_SEED,
-            min=_NEW_SEED,
-            max=LARGEST_INT,
-            tooltip="The same seed gives the same noise. The layer records the one used.",
+        self.seed = whole_box(
+            "Seed", "The same seed gives the same noise. The layer records the one used.", _NEW_SEED
         )
         self.seed.native.setSpecialValueText("new each time")
         self._range = (0.0, 255.0)
@@ -131,7 +127,7 @@ class AddNoiseWidget(LayerWidget):
             "value_range": list(self._range),
             "seed": secrets.randbelow(LARGEST_INT)
             if self.seed.value == _NEW_SEED
-            else self.seed.value,
+            else int(self.seed.value),
         }
 
         def corrupt(level: Any) -> Any:

@@ -16,8 +16,8 @@ from .layers import full_data, image_layers, kind_of, unwrapped
 from .worker import Job, Worker
 
 _PROGRESS_STEPS = 1000
-# Room for a label and a control side by side.
-_LEAST_WIDTH = 290
+# Room for a label and a control side by side, and a scroll bar.
+_LEAST_WIDTH = 320
 
 
 class TaskWidget(Container[Any]):

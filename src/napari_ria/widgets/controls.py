@@ -6,12 +6,12 @@ from collections.abc import Callable
 from typing import Any
 
 from magicgui.widgets import ComboBox, Container, FloatSpinBox, Label, PushButton, Widget
-from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QComboBox, QSizePolicy, QWidget
+from qtpy.QtCore import QEvent, QObject, Qt
+from qtpy.QtWidgets import QAbstractSlider, QAbstractSpinBox, QComboBox, QSizePolicy, QWidget
 
 # Qt does not wrap a plain tooltip, however long.
 _TOOLTIP_COLUMNS = 60
-#: The most that Qt's integer boxes hold.
+#: The most that a `whole_box` shows.
 LARGEST_INT = 2**31 - 1
 #: What a file dialog lists when it asks for a recipe.
 RECIPE_FILTER = "Recipes and results (*.toml *.tif *.tiff *.png)"
@@ -19,7 +19,9 @@ RECIPE_FILTER = "Recipes and results (*.toml *.tif *.tiff *.png)"
 
 def form(*widgets: Widget) -> Container[Any]:
     """Return `widgets` one below the other, with their labels beside them."""
-    return _group(widgets, labels=True)
+    group = _group(widgets, labels=True)
+    _LabelAligner(group.native)
+    return group
 
 
 def column(*widgets: Widget) -> Container[Any]:
@@ -41,10 +43,48 @@ def _group(widgets: tuple[Widget, ...], **options: Any) -> Container[Any]:
             policy = QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
             widget.native.setSizeAdjustPolicy(policy)
             widget.native.setMinimumContentsLength(8)
+        for control in (widget.native, *widget.native.children()):
+            if isinstance(control, QAbstractSpinBox | QComboBox | QAbstractSlider):
+                _WheelGuard(control)
     group: Container[Any] = Container(widgets=widgets, **options)
     group.margins = (0, 0, 0, 0)
     group.native.layout().setSpacing(4)
     return group
+
+
+class _LabelAligner(QObject):
+    """Gives a form's labels one width once shown; magicgui measures them in the wrong font."""
+
+    def __init__(self, native: Any) -> None:
+        super().__init__(native)
+        native.installEventFilter(self)
+
+    def eventFilter(self, watched: Any, event: Any) -> bool:
+        if event.type() in (QEvent.Type.Show, QEvent.Type.LayoutRequest):
+            layout = watched.layout()
+            rows = [layout.itemAt(index).widget() for index in range(layout.count())]
+            labels = [row.layout().itemAt(0).widget() for row in rows if row.layout()]
+            width = max(
+                (one.fontMetrics().horizontalAdvance(one.text()) for one in labels), default=0
+            )
+            for label in labels:
+                label.setFixedWidth(width + 8)
+        return False
+
+
+class _WheelGuard(QObject):
+    """Keeps scrolling the panel from changing a control that passes under the pointer."""
+
+    def __init__(self, control: Any) -> None:
+        super().__init__(control)
+        control.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+        control.installEventFilter(self)
+
+    def eventFilter(self, watched: Any, event: Any) -> bool:
+        if event.type() != QEvent.Type.Wheel or watched.hasFocus():
+            return False
+        event.ignore()
+        return True
 
 
 def embed(native: QWidget) -> Container[Any]:
@@ -81,18 +121,21 @@ class Note(Label):
 
 
 class Section(Container[Any]):
-    """A titled group of widgets that starts folded away.
+    """A titled group of widgets that starts folded away, all but its `summary`.
 
     superqt's QCollapsible fixes its height on opening, and so clips content that grows later.
     """
 
-    def __init__(self, title: str, tooltip: str, *widgets: Widget) -> None:
+    def __init__(
+        self, title: str, tooltip: str, *widgets: Widget, summary: Note | None = None
+    ) -> None:
         self._title = title
         self.header = PushButton(tooltip=tooltip)
         self.header.native.setCheckable(True)
         self.header.native.setStyleSheet("text-align: left; background: transparent")
         self.content = column(*widgets)
-        super().__init__(widgets=[column(self.header, self.content)], labels=False)
+        parts: list[Widget] = [self.header, *([] if summary is None else [summary]), self.content]
+        super().__init__(widgets=[column(*parts)], labels=False)
         self.margins = (0, 0, 0, 0)
         self.header.native.toggled.connect(self.expand)
         self.expand(False)
@@ -130,6 +173,16 @@ def intensity_box(label: str, tooltip: str, low: float = 0.0) -> FloatSpinBox:
     box = FloatSpinBox(value=0, label=label, tooltip=tooltip, min=low, max=1e30, step=1.0)
     # Qt would make room for the longest number allowed.
     box.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+    box.native.setKeyboardTracking(False)
+    return box
+
+
+def whole_box(label: str, tooltip: str, low: int, high: float = LARGEST_INT) -> FloatSpinBox:
+    """Return a box of whole numbers that, unlike magicgui's SpinBox, can show a word for `low`."""
+    box = FloatSpinBox(
+        value=low, label=label, tooltip=tooltip, min=low, max=min(high, LARGEST_INT), step=1.0
+    )
+    box.native.setDecimals(0)
     box.native.setKeyboardTracking(False)
     return box
 

@@ -65,7 +65,7 @@ class DenoiseWidget(LayerWidget):
             ],
             [
                 self.inspect_button,
-                self.noise.widget,
+                self.noise.section,
                 self.assessment.section,
                 self.more,
                 self.recipes.section,

@@ -101,18 +101,18 @@ def _lazy_result(job: Job, given: Input, settings: Settings, region: Region, is_
     if settings.method == "global":
         # It fits whole planes, so no view of a plane is cheaper than another.
         return result
-    if is_whole and len(given.levels) > 1:
-        coarse = given.levels[1:]
-    else:
-        coarse = _thinned(given.data[region], given.rgb)
+    coarse = given.levels[1:] if is_whole else []
+    coarse += _thinned(coarse[-1] if coarse else given.data[region], given.rgb)
     levels = [result]
+    plain = Settings(channel_axis=settings.channel_axis, strength=settings.strength)
     for level in coarse:
         # Coarse levels serve only the view from afar. Averaging has changed their noise.
-        axis = settings.channel_axis
-        plain = Settings(channel_axis=axis, strength=settings.strength)
-        levels.append(
-            api.denoise(level, **prepare(job, Input([level], given.rgb, plain)).keywords())
-        )
+        keywords = prepare(job, Input([level], given.rgb, plain)).keywords()
+        if level is coarse[-1] and level.ndim - given.rgb == 2:
+            # napari would compute the coarsest level of a single plane on the GUI thread.
+            job.say("Denoising the overview…")
+            level = np.asarray(level)
+        levels.append(api.denoise(level, **keywords, progress=job.progress))
     return levels if coarse else result
 
 

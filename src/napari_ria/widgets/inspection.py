@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from napari.experimental import link_layers, unlink_layers
 
-from .layers import remove_layers
+from .layers import kind_of, remove_layers, unique_name
 
 _LINKED = ("contrast_limits", "gamma")
 # Pixels between the panels.
@@ -35,13 +36,20 @@ class Inspection:
 
         for layer in viewer.layers:
             layer.visible = layer in panels
+        self._renamed = []
         for layer in panels:
             layer.name_overlay.visible = True
+            if kind_of(layer) not in (None, "noisy"):
+                # A label is cut at the panel's edge, and these names differ only in their ends.
+                name, layer.name = layer.name, unique_name(viewer, str(kind_of(layer)))
+                self._renamed.append((layer, name, layer.name))
         for layer, name, _ in self._looks:
             setattr(layer, name, getattr(linked[0], name))
         link_layers(linked, _LINKED)
-        height, width = viewer.canvas.size
-        shape = (-1, 3) if width >= height else (3, -1)
+        height, width = np.ptp(linked[0].extent.world[:, -2:], axis=0)
+        room = np.multiply(viewer.canvas.size, (width, height))
+        # Of the two ways to lay out six panels, take the one that shows them larger.
+        shape = max((2, 3), (3, 2), key=lambda shape: np.min(room / shape))
         grid.update({"shape": shape, "stride": 1, "spacing": _SPACING, "enabled": True})
         viewer.fit_to_view()
 
@@ -52,6 +60,9 @@ class Inspection:
         viewer.canvas.grid.update(self._grid)
         for layer, visible in self._labelled:
             layer.name_overlay.visible = visible
+        for layer, name, label in self._renamed:
+            if layer.name == label:
+                layer.name = name
         for layer, name, value in self._looks:
             setattr(layer, name, value)
         remove_layers(viewer, self._borrowed)

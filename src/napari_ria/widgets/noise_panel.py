@@ -13,7 +13,6 @@ from .controls import (
     Note,
     Section,
     button,
-    column,
     fit_to_span,
     form,
     intensity_box,
@@ -27,6 +26,10 @@ _RATES = {
     "pepper": ("Pepper", "Pixels stuck at the bottom of the range."),
     "outliers": ("Other outliers", "Pixels with a random value."),
 }
+# Rarer than this is a pixel or two in a frame, and not worth a mention.
+_LEAST_RATE = 1e-5
+# With more channels than this, only the chosen one is put in words.
+_MOST_LISTED = 4
 _COLOURS = ("red", "green", "blue")
 
 
@@ -38,7 +41,7 @@ def in_words(model: NoiseModel) -> str:
     parts += [
         f"{100 * rate:.2g}% {label.lower()}"
         for name, (label, _) in _RATES.items()
-        if (rate := getattr(model, name))
+        if (rate := getattr(model, name)) >= _LEAST_RATE
     ]
     if model.is_correlated:
         parts.append("shared by neighbouring pixels")
@@ -86,8 +89,8 @@ class NoisePanel:
             self._fields,
             self.problem,
             self.measure_button,
+            summary=self.summary,
         )
-        self.widget = column(self.section, self.summary)
 
         self.section.header.native.toggled.connect(self._on_unfolded)
         self.channel.changed.connect(self._show)
@@ -175,8 +178,10 @@ class NoisePanel:
             self.correlated.value = shown.is_correlated
         self.correlated.visible = shown.is_correlated
 
-        origin = ""
+        lines = [in_words(shown)]
+        if count > 1:
+            listed = range(len(names)) if len(names) <= _MOST_LISTED else [self.channel.value]
+            lines = [f"{names[i].capitalize()}: {in_words(model.channel(i))}" for i in listed]
         if self.given is not None:
-            origin = "Corrected. " if self._image in self._corrected else "From the recipe. "
-        channel = f"{names[self.channel.value].capitalize()}: " if count > 1 else ""
-        self.summary.say(origin + channel + in_words(shown))
+            lines.insert(0, "Corrected." if self._image in self._corrected else "From the recipe.")
+        self.summary.say("\n".join(lines))

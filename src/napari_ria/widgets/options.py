@@ -3,12 +3,21 @@
 from functools import partial
 from typing import Any
 
-from magicgui.widgets import CheckBox, ComboBox, FloatSlider, FloatSpinBox, SpinBox
+from magicgui.widgets import CheckBox, ComboBox, FloatSlider, FloatSpinBox
 from psygnal import Signal
 
 from ..noise.ranges import nominal_range
 from ..settings import OPTIONS, Option, Settings, published_settings
-from .controls import LARGEST_INT, button, fit_to_span, form, intensity_box, row, set_choices
+from .controls import (
+    LARGEST_INT,
+    button,
+    fit_to_span,
+    form,
+    intensity_box,
+    row,
+    set_choices,
+    whole_box,
+)
 from .layers import axis_names, channel_axis_of, full_data
 
 _AXES = ("channel_axis", "stack_axis")
@@ -122,6 +131,8 @@ class OptionControls:
             value = None
         elif name == "strength":
             value = round(value, 2)
+        elif name not in _AXES:
+            value = option.kind(value)
         self._values[name] = value
         self._show()
         self.changed.emit()
@@ -159,12 +170,14 @@ def _control(name: str, option: Option) -> Any:
     if option.kind is bool:
         return CheckBox(**text)
     if name == "strength":
-        return FloatSlider(value=1.0, min=option.low, max=option.high, step=0.05, **text)
+        control = FloatSlider(value=1.0, min=option.low, max=option.high, step=0.05, **text)
+        # The tooltip would otherwise be on the handle alone, not on the number beside it.
+        control.native.setToolTip(option.help)
+        return control
     if name == "tau":
         control = intensity_box(option.label, option.help)
     elif option.kind is int:
-        low = int(option.low) - option.optional
-        control = SpinBox(value=low, min=low, max=int(min(option.high, LARGEST_INT)), **text)
+        control = whole_box(**text, low=int(option.low) - option.optional, high=option.high)
     else:
         control = FloatSpinBox(min=option.low, max=option.high, step=0.05, **text)
     control.native.setKeyboardTracking(False)

@@ -33,7 +33,7 @@ class RegionPicker:
         choices: list[tuple[str, Any]] = [("whole image", _WHOLE)]
         if layer is not None and layer.ndim > 2:
             choices.append(("current plane", _PLANE))
-        choices += [(f"in {shapes.name}", shapes) for shapes in shapes_layers(self._viewer)]
+        choices += [(f"rectangle: {shapes.name}", shapes) for shapes in shapes_layers(self._viewer)]
         set_choices(self.choice, choices, self.choice.value)
         self.draw_button.enabled = layer is not None
 

@@ -63,6 +63,8 @@ def add_stages(
     viewer: Any, source: Any, result: Any, stages: Stages, settings: Settings, region: Region
 ) -> dict[str, Any]:
     """Add hidden intermediate layers around `result`, in place of the source's earlier ones."""
+    camera = viewer.scene.camera
+    view = {"center": camera.center, "zoom": camera.zoom}
     remove_layers(viewer, derived_from(viewer, source, *BEFORE_RESULT, *AFTER_RESULT))
     residual, uncertainty, impulses = stages.residual, stages.uncertainty, stages.impulses
     if source.rgb:
@@ -102,6 +104,8 @@ def add_stages(
         )
         if kind in BEFORE_RESULT:
             viewer.layers.move(viewer.layers.index(layer), viewer.layers.index(result))
+    # napari resets the view when the number of axes changes.
+    camera.update(view)
     viewer.layers.selection.active = result
     return stages_of(viewer, source, result)
 

@@ -1,0 +1,108 @@
+"""Redraw the pictures in docs/images by using the plugin: `make pictures`."""
+
+import tempfile
+import time
+from pathlib import Path
+
+import napari
+from PIL import Image, ImageOps
+from qtpy.QtTest import QTest
+
+from napari_ria.demo import set_up_viewer, write_demo
+from napari_ria.widgets.layers import unwrapped
+
+FOLDER = Path(__file__).parents[1] / "docs" / "images"
+# A 1366×768 screen, less a task bar and the window's frame.
+WINDOW = (1280, 700)
+PATIENCE_SECONDS = 300
+# A palette would show as bands in these.
+IN_COLOUR = ("before-after.png", "screenshot.png")
+
+
+def save(picture, name):
+    """Save with fewer colours, since noise does not compress."""
+    small = picture.convert("RGB")
+    if name in IN_COLOUR:
+        small = ImageOps.posterize(small, 6)
+    else:
+        small = small.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=3)
+    small.save(FOLDER / name, optimize=True)
+    print(f"Wrote {name}, {(FOLDER / name).stat().st_size // 1000} kB")
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + PATIENCE_SECONDS
+    while not condition():
+        if time.monotonic() > deadline:
+            raise TimeoutError("a widget did not finish")
+        QTest.qWait(50)
+
+
+def press(widget, button=None):
+    (button or widget.run_button).native.click()
+    wait_until(lambda: not widget.worker.busy)
+
+
+def bring_up(viewer, name):
+    dock, widget = viewer.window.add_plugin_dock_widget("napari-ria", name, tabify=True)
+    dock.raise_()
+    return unwrapped(widget)
+
+
+def shoot(viewer, name):
+    # Layouts and the canvas settle over several turns of the event loop.
+    QTest.qWait(700)
+    save(Image.fromarray(viewer.screenshot(canvas_only=False, flash=False)), name)
+
+
+def draw_screenshot(viewer):
+    denoiser = bring_up(viewer, "Denoise")
+    press(denoiser)
+    wait_until(lambda: not denoiser.assessment.worker.busy)
+    clean, *shown = viewer.layers
+    clean.visible = False
+    for layer in shown:
+        layer.name_overlay.visible = True
+    viewer.canvas.grid.enabled = True
+    viewer.scene.camera.update({"center": (0, 200, 170), "zoom": 1.8})
+    shoot(viewer, "screenshot.png")
+    viewer.canvas.grid.enabled = False
+
+
+def draw_walkthrough(viewer):
+    viewer.layers.clear()
+    viewer.open_sample("napari-ria", "cell")
+    denoiser = bring_up(viewer, "Denoise")
+    viewer.scene.camera.update({"center": (0, 375, 400), "zoom": 1.6})
+    denoiser.preview.toggle.value = True
+    wait_until(lambda: not denoiser.preview.busy)
+    shoot(viewer, "preview.png")
+
+    denoiser.intermediates.value = True
+    press(denoiser)
+    wait_until(lambda: not denoiser.assessment.worker.busy)
+    press(denoiser, denoiser.inspect_button)
+    shoot(viewer, "inspect.png")
+    press(denoiser, denoiser.inspect_button)
+
+    comparer = bring_up(viewer, "Compare")
+    press(comparer)
+    wait_until(lambda: comparer.settled)
+    shoot(viewer, "compare.png")
+
+
+def main():
+    FOLDER.mkdir(exist_ok=True)
+    with tempfile.TemporaryDirectory() as folder, Image.open(write_demo(Path(folder))) as picture:
+        save(picture, "before-after.png")
+    viewer = napari.Viewer()
+    viewer.theme = "dark"
+    viewer.window.resize(*WINDOW)
+    set_up_viewer(viewer)
+    draw_screenshot(viewer)
+    draw_walkthrough(viewer)
+    viewer.close()
+
+
+if __name__ == "__main__":
+    main()

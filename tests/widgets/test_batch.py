@@ -1,0 +1,38 @@
+import numpy as np
+import tifffile
+
+from napari_ria import Settings, denoise
+from napari_ria.files.recipes import save_recipe
+from tests.widgets.scenes import noisy_image
+
+
+def test_a_recipe_runs_over_a_folder(open_widget, click, tmp_path, notifications):
+    raw = tmp_path / "raw [1]"
+    raw.mkdir()
+    tifffile.imwrite(raw / "=a.tif", noisy_image())
+    (raw / "broken.tif").write_text("no image")
+    widget = open_widget("Batch")
+    assert not widget.run_button.enabled
+    widget.folder.value = raw
+    assert "results" in widget.reason.value
+    widget.output.value = tmp_path / "out"
+    widget.recipe.value = tmp_path / "r.toml"
+    click(widget)
+    assert "r.toml" in notifications.pop()
+
+    save_recipe(tmp_path / "r.toml", Settings(strength=2))
+    click(widget)
+    result = tmp_path / "out" / "=a.tif"
+    np.testing.assert_array_equal(tifffile.imread(result), denoise(noisy_image(), strength=2))
+    assert widget.status.value == "1 written, 1 failed."
+    assert "=a.tif: written" in widget.log.toPlainText()
+    assert "broken.tif: failed (" in widget.log.toPlainText()
+    click(widget)
+    assert widget.status.value == "1 already done, 1 failed."
+
+    widget.recipe.line_edit.value = ""
+    click(widget)
+    assert "if Overwrite is ticked" in widget.log.toPlainText()
+    widget.overwrite.value = True
+    click(widget)
+    np.testing.assert_array_equal(tifffile.imread(result), denoise(noisy_image()))
