@@ -1,17 +1,17 @@
 import errno
-import os
 import subprocess
 import sys
 import threading
+import tracemalloc
 
 import numpy as np
 import pytest
 import tifffile
 
-from napari_ria import Settings, denoise
+from napari_ria import NoiseModel, Settings, denoise
 from napari_ria.files.batch import run_batch
 from napari_ria.files.recipes import load_recipe
-from tests.files.samples import attempt, denoised, noisy, write_tiff
+from tests.files.samples import attempt, denoised, noisy, write_tiff, write_zarr
 
 
 @pytest.fixture
@@ -99,18 +99,25 @@ def test_strangers_in_the_output_folder_are_left_alone(raw):
     assert names(raw / "out" / "b.tif") == ["precious"]
 
 
-def test_a_full_disk_leaves_no_part_of_a_result(raw, tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    ("error", "cause"),
+    [
+        (OSError(errno.ENOSPC, "No space left on device"), "No space left"),
+        (OSError("1920 requested and 512 written"), "the disk is full"),
+    ],
+)
+def test_a_full_disk_leaves_no_part_of_a_result(raw, tmp_path, monkeypatch, error, cause):
     write = tifffile.TiffWriter.write
 
     def fill_up(writer, *arguments, **options):
         write(writer, *arguments, **options)
         if (tmp_path / "out" / "a.tif").exists():
-            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+            raise error
 
     with monkeypatch.context() as patch:
         patch.setattr(tifffile.TiffWriter, "write", fill_up)
         outcomes = run_batch(raw, tmp_path / "out", Settings())
-    assert outcomes[1].message == os.strerror(errno.ENOSPC)
+    assert cause in outcomes[1].message
     assert names(tmp_path / "out") == ["a.tif"]
     assert statuses(raw, tmp_path / "out") == ["kept", "written", "written"]
 
@@ -164,6 +171,24 @@ def test_raising_from_progress_cancels_and_leaves_no_part(raw, tmp_path, monkeyp
     with pytest.raises(LookupError, match="stop"):
         run_batch(raw, tmp_path / "out", Settings(), progress=cancel)
     assert names(tmp_path / "out") == []
+
+
+@pytest.mark.parametrize("name", ["a.tif", "a.zarr"])
+def test_a_large_file_is_never_held_whole(tmp_path, name):
+    pixels = np.broadcast_to(np.float64(3), (48, 512, 512))
+    if name == "a.tif":
+        tifffile.imwrite(tmp_path / name, pixels, compression="zstd")
+    else:
+        write_zarr(tmp_path / name, pixels, "zyx", chunks=(1, 512, 512))
+    # A small run first, so that importing and compiling are not counted.
+    denoised(write_tiff(tmp_path / "small.tif"))
+    tracemalloc.start()
+    try:
+        denoised(tmp_path / name, Settings(noise=NoiseModel()))
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < pixels.nbytes * 0.6
 
 
 def test_settings_that_cannot_suit_a_large_file_are_refused_before_it_is_read(

@@ -55,7 +55,7 @@ def demo(
         ),
     ] = None,
 ) -> None:
-    """Open napari on a noisy microscope image, with the widgets docked."""
+    """Open napari and the widgets on a noisy microscope image."""
     from ..demo import run_demo
 
     run_demo(output)
@@ -91,5 +91,7 @@ class _LogLines(logging.Handler):
 def main() -> None:
     """Run the command with this process's arguments."""
     logging.getLogger("napari_ria").addHandler(_LogLines(logging.WARNING))
+    # A lost scheduler is reported for each file; the client would add a traceback of its own.
+    logging.getLogger("distributed.client").addFilter(lambda record: not record.exc_info)
     warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
     app()

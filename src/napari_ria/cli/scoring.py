@@ -44,7 +44,7 @@ def compare(
     as_csv: AsCsv = False,
     as_json: AsJson = False,
 ) -> None:
-    """Score images against a reference by PSNR, SSIM and mean squared error."""
+    """Score images against a reference: PSNR, SSIM and MSE."""
     from ..evaluation import metrics
     from ..evaluation.pieces import part_of
     from ..files.axes import Layout
@@ -126,7 +126,7 @@ def sweep(
     as_json: AsJson = False,
     **options: Any,
 ) -> None:
-    """Denoise an image at several values of one setting, and score each."""
+    """Denoise at several values of one setting, and score each."""
     from ..evaluation import sweeps
     from ..files import recipes
     from ..files.atomic import staged

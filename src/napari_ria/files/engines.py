@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from typing import Any, Protocol
 
@@ -13,6 +14,7 @@ _CONNECT_SECONDS = 10
 _POLL_SECONDS = 0.05
 # Each file under way holds its pixels and its result in this process.
 _MOST_FILES_AT_ONCE = 16
+_LOST = "the scheduler was lost, or cancelled the work; run the batch again"
 
 
 class Engine(Protocol):
@@ -51,7 +53,7 @@ class Cluster:
         future = self._client.submit(function, *arguments, pure=False)
         try:
             self._wait(future.done, step)
-            return future.result()
+            return _result(future)
         finally:
             future.release()
 
@@ -67,7 +69,7 @@ class Cluster:
             for _ in futures:
                 self._wait(arrivals.has_ready, step)
                 future = next(arrivals)
-                counted[places[future]] = future.result()
+                counted[places[future]] = _result(future)
                 future.release()
         finally:
             for future in futures:
@@ -77,8 +79,15 @@ class Cluster:
         while not is_ready():
             step(0.0)
             if self._client.status == "closed":
-                raise ConnectionError("the connection to the scheduler was lost")
+                raise ConnectionError(_LOST)
             time.sleep(_POLL_SECONDS)
+
+
+def _result(future: Any) -> Any:
+    try:
+        return future.result()
+    except CancelledError:
+        raise ConnectionError(_LOST) from None
 
 
 class _Counted:

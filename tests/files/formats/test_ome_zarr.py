@@ -56,6 +56,13 @@ def test_a_result_is_kept_on_a_rerun_and_replaced_on_request(tmp_path):
     assert list(path.parent.iterdir()) == [path]
 
 
+def test_an_input_that_changed_away_from_its_middle_is_noticed(tmp_path):
+    source = write_zarr(tmp_path / "a.zarr", noisy(), "yx", chunks=(16, 16))
+    denoised(source)
+    zarr.open_array(source / "0")[:16, :16] = 7
+    assert "another input" in attempt(source).message
+
+
 def test_nothing_is_written_inside_an_input(tmp_path):
     source = write_zarr(tmp_path / "a.zarr", noisy(), "yx")
     (outcome,) = run_batch(source, source / "out", Settings())

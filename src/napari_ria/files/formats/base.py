@@ -188,5 +188,8 @@ def describe_error(error: BaseException) -> str:
     if isinstance(error, OSError) and error.strerror:
         return f"{error.strerror}: {error.filename}" if error.filename else error.strerror
     text = " ".join(str(error).split())
+    # numpy reports a short write with neither an error number nor a cause.
+    if isinstance(error, OSError) and "requested and" in text:
+        return "the disk is full, or takes no file of this size"
     is_plain = text and isinstance(error, ValueError | TypeError | OSError)
     return text if is_plain else f"{type(error).__name__}: {text}".removesuffix(": ")

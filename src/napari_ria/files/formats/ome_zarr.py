@@ -75,7 +75,12 @@ class OmeZarr(ImageFile):
 
     def fingerprint(self) -> str:
         digest = hashlib.sha256()
-        for (_, array), *_ in self._pyramids:
+        for (place, array), *_ in self._pyramids:
+            # Compressed sizes tell images apart that are both blank in the middle.
+            sizes = (
+                path.stat().st_size for path in (self.path / place).rglob("*") if path.is_file()
+            )
+            digest.update(str(sum(sizes)).encode())
             middle = tuple(
                 slice(length // 2 // step * step, (length // 2 // step + 1) * step)
                 for length, step in zip(array.shape, array.chunks, strict=True)
