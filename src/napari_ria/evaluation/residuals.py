@@ -1,0 +1,53 @@
+"""Judging any denoiser's result, with no reference, by what it took away."""
+
+import math
+from statistics import fmean
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..noise.model import NoiseModel
+from .pieces import bounded, plane_axes, read_planes
+from .prefilter import find_impulses
+
+# The pairs of pixels in a 2×2 block, whose mean correlation the finest Haar level measures.
+_CORNERS = [np.s_[:-1, :-1], np.s_[:-1, 1:], np.s_[1:, :-1], np.s_[1:, 1:]]
+_PAIRS = [(one, other) for index, one in enumerate(_CORNERS) for other in _CORNERS[:index]]
+
+
+def score_residual(
+    image: NDArray[Any], result: NDArray[Any], noise: NoiseModel, channel_axis: int | None = None
+) -> tuple[float, float]:
+    """Return the size and the structure of `image` minus `result`, away from impulses.
+
+    The size is the RMS over that of `noise`, and is best near 1. The structure is the correlation
+    between neighbours beyond that of `noise`, from 0 to 1. Both are NaN if there is only impulse
+    noise, or none.
+    """
+    plane = plane_axes(image.shape, channel_axis)
+    ratios, structures = [], []
+    for channel in range(1 if channel_axis is None else image.shape[channel_axis]):
+        model, piece = noise.channel(channel), list(bounded(None, image.shape))
+        if channel_axis is not None:
+            piece[channel_axis] = slice(channel, channel + 1)
+        planes = (read_planes(one, tuple(piece), plane).astype(float) for one in (image, result))
+        for before, after in zip(*planes, strict=True):
+            trusted = ~find_impulses(before, model) & np.isfinite(after)
+            expected = float(np.sum(model.variance(after[trusted])))
+            if expected > 0:
+                residual = np.subtract(before, after, out=np.zeros_like(before), where=trusted)
+                ratios.append(float(np.sum(residual**2)) / expected)
+                structures.append(_structure(residual, trusted, model))
+    return (fmean(ratios) ** 0.5, fmean(structures)) if ratios else (math.nan, math.nan)
+
+
+def _structure(residual: NDArray[Any], trusted: NDArray[np.bool_], model: NoiseModel) -> float:
+    products = sum(np.sum(residual[one] * residual[other]) for one, other in _PAIRS)
+    pairs = sum(np.sum(trusted[one] & trusted[other]) for one, other in _PAIRS)
+    variance = np.mean(residual[trusted] ** 2)
+    finest = model.correlation[0] if model.correlation else 1.0
+    if not (pairs and variance and finest):
+        return 0.0
+    # In noise alone, the finest level holds 1 - correlation of the variance.
+    return float(np.clip(1 - (1 - products / pairs / variance) / finest, 0, 1))
