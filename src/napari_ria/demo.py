@@ -4,7 +4,6 @@ import os
 import sys
 from importlib.util import find_spec
 from pathlib import Path
-from time import perf_counter
 from typing import Any
 
 from .samples import sample_pair
@@ -48,9 +47,7 @@ def write_demo(folder: Path) -> Path:
 
     folder.mkdir(parents=True, exist_ok=True)
     clean, noisy = sample_pair(_SAMPLE)
-    start = perf_counter()
     result = denoise(noisy, channel_axis=-1)
-    print(f"Denoised {'x'.join(map(str, noisy.shape))} values in {perf_counter() - start:.1f} s.")
 
     figure = Figure(figsize=(9.6, 3.5), dpi=100)
     figure.subplots_adjust(left=0.005, right=0.995, bottom=0.01, top=0.91, wspace=0.02)

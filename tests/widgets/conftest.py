@@ -1,5 +1,6 @@
 """A real viewer, and the means to use its widgets as a person would."""
 
+import gc
 import os
 import sys
 
@@ -7,6 +8,7 @@ import pytest
 from napari.utils.notifications import notification_manager
 from qtpy.QtCore import Qt
 
+from napari_ria.ria.compiling import compile_kernels
 from napari_ria.widgets.layers import unwrapped
 from napari_ria.widgets.worker import stop_jobs
 
@@ -18,6 +20,18 @@ PATIENCE_MS = 90_000
 def _display():
     if sys.platform == "linux" and not {"DISPLAY", "WAYLAND_DISPLAY"} & set(os.environ):
         pytest.fail("The widget tests need a display: run `make test`, or pytest under xvfb-run.")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _quick_collections():
+    """napari collects garbage whenever a layer goes; spare it the loaded libraries."""
+    import napari.qt  # noqa: F401
+
+    compile_kernels()
+    gc.collect()
+    gc.freeze()
+    yield
+    gc.unfreeze()
 
 
 @pytest.fixture

@@ -106,6 +106,18 @@ def test_a_run_stops_and_leaves_no_layer(viewer, click, wait, held_run, notifica
         assert len(of_kind(viewer, "denoised")) == 1
 
 
+def test_undocking_or_hiding_the_widget_lets_the_run_finish(viewer, click, wait, held_run):
+    viewer.add_image(noisy_image())
+    dock, widget = viewer.window.add_plugin_dock_widget("napari-ria", "Denoise")
+    click(widget, finish=False)
+    dock.setFloating(True)
+    dock.show()
+    dock.hide()
+    held_run.go.set()
+    wait(lambda: not widget.worker.busy)
+    assert len(of_kind(viewer, "denoised")) == 1
+
+
 def test_an_error_is_told_once_and_the_widget_works_again(
     viewer, open_widget, click, notifications, monkeypatch
 ):

@@ -165,8 +165,12 @@ class DenoiseWidget(LayerWidget):
             self.preview.stop()
             self._end_inspection()
             result = add_result(self.viewer, source, outcome, region)
+            remarks = []
             if result.multiscale or is_lazy(result.data):
-                self.status.say("The result is lazy: each part is denoised as you come to it.")
+                remarks.append("The result is lazy: each part is denoised as you come to it.")
+            if staged not in (None, region):
+                remarks.append("The intermediate layers cover only the plane that was in view.")
+            self.status.say(" ".join(remarks))
             if outcome.stages is not None and staged is not None:
                 add_stages(self.viewer, source, result, outcome.stages, outcome.settings, staged)
             if inspect:

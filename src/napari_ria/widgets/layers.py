@@ -215,9 +215,12 @@ def placement(
 
 def remove_layers(viewer: Any, layers: Sequence[Any]) -> None:
     """Remove those of `layers` that are still in the viewer."""
-    for layer in layers:
-        if layer in viewer.layers:
-            viewer.layers.remove(layer)
+    present = [layer for layer in layers if layer in viewer.layers]
+    if present:
+        # Outside a batch, napari collects garbage after each layer.
+        with viewer.layers.batched_update():
+            for layer in present:
+                viewer.layers.remove(layer)
 
 
 def _with_first_axis(matrix: Any) -> Any:
