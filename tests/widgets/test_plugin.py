@@ -58,6 +58,13 @@ def test_the_demo_opens_ready_to_denoise(viewer, open_widget):
     assert open_widget("Denoise").layer.name == "tissue noisy"
 
 
+def test_widgets_opened_one_by_one_become_tabs(viewer, open_widget, wait):
+    first, second = (open_widget(name).native.parent() for name in ("Add noise", "Batch"))
+    window = first.parent()
+    window.show()
+    wait(lambda: window.tabifiedDockWidgets(first) == [second])
+
+
 def test_add_noise_then_denoise_then_compare(viewer, open_widget, click, wait):
     source = viewer.add_image(clean_image(), name="cells", **PLACED)
     adder, denoiser, comparer = map(open_widget, NAMES[:3])

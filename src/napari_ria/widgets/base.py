@@ -12,6 +12,7 @@ from qtpy.QtWidgets import QFrame
 
 from .closing import CloseWatcher
 from .controls import Note, button, column, form, row, set_choices
+from .docking import dock_as_tab
 from .layers import full_data, image_layers, kind_of, unwrapped
 from .worker import Job, Worker
 
@@ -48,6 +49,7 @@ class TaskWidget(Container[Any]):
         self.native.setFrameShape(QFrame.Shape.NoFrame)
         self.native.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAsNeeded)
         self.margins = (6, 4, 6, 4)
+        dock_as_tab(self.native)
 
     @property
     def native(self) -> Any:
