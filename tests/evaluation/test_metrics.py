@@ -81,6 +81,11 @@ def test_three_planes_are_scored_one_by_one(axis, channel_axis):
     assert three(scores) == scikit_scores(reference, image, 255, channel_axis=axis)
 
 
+def test_colours_without_a_channel_axis_warn():
+    with pytest.warns(UserWarning, match="channel_axis"):
+        compare(np.dstack([CLEAN] * 3), np.dstack([NOISY] * 3))
+
+
 @pytest.mark.parametrize(("side", "window"), [(3, 3), (4, 3), (5, 5), (6, 5)])
 def test_small_image_gets_a_smaller_window(side, window):
     reference, image = CLEAN[:side, :side], NOISY[:side, :side]

@@ -9,7 +9,7 @@ import pytest
 
 from napari_ria.widgets.layers import add_derived, unwrapped
 from tests.widgets.pairs import add_pair, open_quick
-from tests.widgets.scenes import clean_image, noisy_image
+from tests.widgets.scenes import clean_image, noisy_image, of_kind
 
 both = pytest.mark.parametrize("name", ["Compare", "Sweep"])
 WORK = {
@@ -104,10 +104,9 @@ def test_a_run_stops(viewer, open_widget, click, wait, held, notifications, name
     elif how == "close widget":
         viewer.window.remove_dock_widget(widget.native)
     else:
-        widget.native.window().close()
+        viewer.close()
     wait(stopped.is_set)
-    assert len(viewer.layers) == 2
-    assert notifications == []
+    assert of_kind(viewer, "sweep") == widget.export()[1] == notifications == []
 
 
 @both

@@ -39,10 +39,20 @@ def test_a_sweep_from_click_to_denoise(viewer, open_widget, click, monkeypatch, 
 def test_a_second_run_keeps_the_first(viewer, open_widget, click):
     add_pair(viewer)
     widget = open_quick(open_widget, "Sweep")
+    widget.values.value = "1, 2"
     click(widget)
+    assert "beyond" in widget.verdict.value
     click(widget)
     names = [layer.name for layer in of_kind(viewer, "sweep")]
     assert names == ["cells noisy rank sweep", "cells noisy rank sweep 2"]
+
+
+def test_a_flat_sweep_says_so(viewer, open_widget, click):
+    add_pair(viewer)
+    widget = open_quick(open_widget, "Sweep")
+    widget.parameter.value, widget.values.value = "tau", "900, 1000"
+    click(widget)
+    assert "about as good" in widget.verdict.value
 
 
 def test_no_reference_and_the_other_settings_of_denoise(viewer, open_widget, click):

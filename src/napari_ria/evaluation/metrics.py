@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import minimum_filter
 from skimage.metrics import mean_squared_error, structural_similarity
 
+from ..arrays.layout import Layout
 from ..checks import check_image, check_number
 from ..noise.ranges import finite_extremes, nominal_range
 from .pieces import Progress, Region, bounded, part_of, pieces, plane_axes, read_planes, shape_of
@@ -87,6 +88,7 @@ def compare(
     """
     reference, image = check_pair(reference, image)
     plane = plane_axes(reference.shape, channel_axis)
+    Layout.of(reference.shape, channel_axis).warn_if_colour(stacklevel=3)
     region = bounded(region, reference.shape)
     # Finding the range reads one image and computes little.
     ranging = 0.2 if data_range is None else 0.0

@@ -129,7 +129,7 @@ class CompareWidget(JudgingWidget):
     def run(self) -> None:
         # Pixels may have been painted in place, which napari does not announce.
         self._lines.clear()
-        self.region()
+        self.status.say("")
         self._live = True
         self._update()
 
@@ -237,6 +237,8 @@ class CompareWidget(JudgingWidget):
             self._basis = basis
             self._lines.clear()
             self._stop_scoring()
+            if not self.worker.busy:
+                self.status.say("")
         return region
 
     def _stop_scoring(self) -> None:
@@ -252,6 +254,7 @@ class CompareWidget(JudgingWidget):
         rows = [one for one in self.ticked() if self._is_scored(one) and one.key not in self._lines]
         if not (self._live and rows and region) or self.worker.busy:
             return
+        # What was said of newly added layers outlasts their scoring.
         image, said = self.layer, self.status.value
         given = Input(
             levels_of(image), bool(image.rgb), Settings(channel_axis=channel_axis_of(image))
@@ -266,7 +269,7 @@ class CompareWidget(JudgingWidget):
 
         def done(lines: list[Line]) -> None:
             self._lines |= {one.key: line for one, line in zip(rows, lines, strict=True)}
-            self.status.say(said if said.startswith("Added") else "")
+            self.status.say(said)
             self._relist()
 
         self.start(work, done, "Scoring…")

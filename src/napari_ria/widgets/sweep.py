@@ -32,6 +32,7 @@ from .judging import JudgingWidget, without_alpha
 from .layers import (
     add_derived,
     channel_axis_of,
+    derived_from,
     full_data,
     levels_of,
     provenance,
@@ -47,6 +48,8 @@ from .worker import Job
 # faster, and its best rank grows with the plane, so it gets all of an ordinary one.
 _QUICK_SIDES = {"patch": 256, "global": 1024}
 _MOST_TRIALS = 200
+# About 1% of the RMS error, which no eye can see.
+_NEGLIGIBLE_DB = 0.1
 _HEADINGS = {
     "psnr": ("PSNR", ".2f"),
     "ssim": ("SSIM", ".3f"),
@@ -101,7 +104,7 @@ class SweepWidget(JudgingWidget):
         )
         self.sigma = intensity_box("Gaussian σ", "Of the added noise, in the image's unit.")
         self.impulses = percent_box("Impulses", "The share of the pixels that lose their value.")
-        self.plot = Plot(self, "Means over the trials, with one standard deviation.", 220)
+        self.plot = Plot(self, "Means over the trials, with one standard deviation.", 200)
         self.verdict = Note()
         self.table = ScoreTable("Click a row to see its result in the viewer.", most_rows=8)
         self.hand_over_button = button(
@@ -227,9 +230,14 @@ class SweepWidget(JudgingWidget):
                 name=f"{source.name} {parameter.replace('_', ' ')} sweep",
                 record=made | ({"add_noise": noise} if noise else {}),
                 region=part,
-                new_axis=f"{parameter} step",
+                new_axis="step",
             )
+            for result in derived_from(self.viewer, source, "denoised")[-1:]:
+                # Unlike the source's, its limits are not stretched by impulses.
+                layer.contrast_limits = result.contrast_limits
             self._show(_Shown(found, layer, source))
+            if part is not None:
+                self.status.say(f"The sweep covers {what} pixels of the image.")
 
         what = "×".join(map(str, shape_of(region)[: source.ndim]))
         self.start(work, done, f"Denoising {what} pixels {len(values) * trials} times…")
@@ -345,12 +353,19 @@ def _numbers(text: str, whole_numbers: bool) -> list[float]:
 def _in_words(found: Sweep) -> str:
     if found.best is None:
         return f"No best value. {found.reason[:1].upper()}{found.reason[1:].rstrip('.')}."
-    index = found.values.index(found.best)
+    index, option = found.values.index(found.best), OPTIONS[found.parameter]
     if "psnr" in found.scores:
-        score = f"PSNR {found.mean('psnr')[index]:.2f} dB"
+        means = found.mean("psnr")
+        text = f"Best: {found.best:g}, with PSNR {means[index]:.2f} dB."
+        is_flat = means.min() >= means.max() - _NEGLIGIBLE_DB
     else:
-        score = f"estimated error {found.mean('risk')[index]:.3g}"
-    at_end = len(found.values) > 1 and index in (0, len(found.values) - 1)
-    option = OPTIONS[found.parameter]
-    further = at_end and found.best not in (option.low, option.high)
-    return f"Best: {found.best:g}, with {score}." + " Try values beyond it too." * further
+        means = found.mean("risk")
+        text = f"Best: {found.best:g}, with estimated error {means[index]:.3g}."
+        is_flat = means.max() <= means.min() * 10 ** (_NEGLIGIBLE_DB / 20)
+    if len(means) == 1:
+        return text
+    if is_flat:
+        return f"{text} The others are about as good."
+    if index in (0, len(means) - 1) and found.best not in (option.low, option.high):
+        return f"{text} Try values beyond it too."
+    return text
