@@ -53,7 +53,7 @@ def test_impulses_cost_little(name, kind):
 def test_with_a_reference_impulses_that_the_model_missed_are_filled():
     noisy = add_noise(NOISY, impulse_density=0.2, random_valued=True, seed=1)
     result = run_alternative("wavelet", noisy, reference=CLEAN, noise=GAUSSIAN)
-    assert result.options["filled"] == "outliers"
+    assert result.options["filled"].startswith("outliers")
     assert compare(CLEAN, result.image).psnr > psnr("wavelet", noisy, GAUSSIAN) + 5
 
 

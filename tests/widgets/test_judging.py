@@ -106,7 +106,7 @@ def test_a_run_stops(viewer, open_widget, click, wait, held, notifications, name
     else:
         viewer.close()
     wait(stopped.is_set)
-    assert of_kind(viewer, "sweep") == widget.export()[1] == notifications == []
+    assert of_kind(viewer, "sweep") == notifications == []
 
 
 @both

@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 import pywt
 from numpy.typing import NDArray
+from scipy.ndimage import gaussian_filter
+from scipy.optimize import nnls
 
 from ..api import estimate_noise
 from ..checks import check_choice, check_image, check_integer, is_lazy
@@ -30,6 +32,9 @@ _STRIP, _JOIN = 64, 4
 # The probe of Stein's estimate, in noise deviations: small against the noise, yet large against
 # the jumps that an iterative filter's stopping rule makes.
 _NUDGE = 0.2
+_WINDOWS = {"outliers in 3×3": 3, "outliers in 5×5": 5}
+# The widths, in pixels, of the blurs from which a correlated probe is mixed.
+_BLURS = (0, 0.5, 0.7, 1, 1.5, 3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +50,7 @@ class Alternative:
     options
         What tuning chose; ``h``, ``sigma`` and ``weight`` are in deviations of the noise.
         ``filled`` says which pixels were filled in first: "nothing", the "modelled" kinds of
-        impulse, or those and all "outliers" from the local median.
+        impulse, or those and all outliers from the median of a 3×3 or 5×5 window.
     tuned_on
         "reference" or "noise model".
     seconds
@@ -142,7 +147,7 @@ class _Pipeline:
         if rule == "nothing":
             return ~np.isfinite(planes)
         pairs = zip(planes, self.models, strict=True)
-        return np.stack([find_impulses(*pair, eager=rule == "outliers") for pair in pairs])
+        return np.stack([find_impulses(*pair, _WINDOWS.get(rule, 0)) for pair in pairs])
 
     def run(
         self,
@@ -192,7 +197,7 @@ class _Pipeline:
             # compete with only the first option free, which is the filter's strength.
             _, *others = grid
             rough = grid | {name: (grid[name][len(grid[name]) // 2],) for name in others}
-            rules = dict.fromkeys(["nothing", rule, "outliers"])
+            rules = dict.fromkeys(["nothing", rule, *_WINDOWS])
             rule = min(rules, key=lambda one: _descend(loss, rough | {"filled": (one,)})[0])
         return _descend(loss, grid | {"filled": (rule,)})[1]
 
@@ -233,13 +238,18 @@ def _unit_noise(shape: tuple[int, ...], models: list[NoiseModel]) -> Planes:
     """Draw a plane for each model, with its correlation and a variance of 1 if that is white."""
     rng, planes = np.random.default_rng(0), []
     for model in models:
-        factors = model.correlation or (1.0,)
-        block = 2 ** len(factors)
-        coarse = [-(-length // block) for length in shape]
-        bands: list[Any] = [rng.normal(0, factors[-1] ** 0.5, coarse)]
-        for level, factor in enumerate(reversed(factors)):
-            bands.append(tuple(rng.normal(0, factor**0.5, (3, *(n << level for n in coarse)))))
-        planes.append(pywt.waverec2(bands, "haar")[: shape[0], : shape[1]])
+        if not model.is_correlated:
+            planes.append(rng.normal(size=shape))
+            continue
+        # Blurred noises are mixed to match each Haar level. Noise made from the levels directly
+        # would be blocky, and so far easier to filter out than a camera's.
+        size = [max(length, _STRIP, 2 ** (len(model.correlation) + 2)) for length in shape]
+        parts = [gaussian_filter(rng.normal(size=size), blur, mode="wrap") for blur in _BLURS]
+        levels = [pywt.wavedec2(part, "haar", level=len(model.correlation)) for part in parts]
+        variances = np.array([[np.var(bands) for bands in level[:0:-1]] for level in levels])
+        wanted = np.maximum(model.correlation, 1e-3)
+        weights, _ = nnls((variances / wanted).T, np.ones_like(wanted))
+        planes.append(np.tensordot(weights**0.5, parts, 1)[: shape[0], : shape[1]])
     return np.stack(planes)
 
 

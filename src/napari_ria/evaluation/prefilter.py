@@ -10,14 +10,14 @@ from ..noise.model import NoiseModel
 
 # The side of the neighbourhood that tells a lone impulse from a saturated or black area.
 _CROWD = 7
-# Outliers commoner than this can fill half of a 3×3 window, so they need a 5×5 one.
-_DENSE = 0.05
+# Dense outliers often fill half of a 3×3 window, so they need a 5×5 one, which keeps less detail.
+_RARE, _DENSE = 0.05, 0.35
 
 
-def find_impulses(plane: NDArray[Any], noise: NoiseModel, eager: bool = False) -> NDArray[np.bool_]:
+def find_impulses(plane: NDArray[Any], noise: NoiseModel, window: int = 0) -> NDArray[np.bool_]:
     """Mark invalid pixels, and impulses of the kinds that `noise` has, by a switching median.
 
-    `eager` looks for dense random-valued impulses whether or not `noise` has them.
+    Given a `window`, a median of that side looks for outliers whether or not `noise` has them.
     """
     invalid: NDArray[np.bool_] = ~np.isfinite(plane)
     if invalid.all():
@@ -30,10 +30,11 @@ def find_impulses(plane: NDArray[Any], noise: NoiseModel, eager: bool = False) -
             # Four deviations above the count that chance gives, not counting the pixel itself.
             by_chance = rate + 4 * (rate * (1 - rate)) ** 0.5 / _CROWD + 1.5 / _CROWD**2
             marked |= stuck & (uniform_filter(stuck.astype(float), _CROWD) <= by_chance)
-    if not (eager or noise.hot or noise.outliers):
+    if not (window or noise.hot or noise.outliers):
         return marked
     # Rare outliers get a stricter test, or most of what it finds would be plain noise.
-    size, deviations = (5, 3) if eager or noise.hot + noise.outliers > _DENSE else (3, 5)
+    deviations = 3 if window or noise.hot + noise.outliers > _RARE else 5
+    size = window or (5 if noise.hot + noise.outliers > _DENSE else 3)
     found = marked
     # The second median is no longer pulled by the outliers that the first one found.
     for _ in range(2):
