@@ -143,8 +143,14 @@ def multiply_add(builder: Any, first: Any, second: Any, third: Any) -> Any:
 @_operation(_VECTOR, _VECTOR, _VECTOR)
 def below(builder: Any, first: Any, second: Any) -> Any:
     """``below(a, b)``: 1 in the lanes where ``a < b``, else 0."""
-    ones, zeros = (ir.Constant(_FULL, [value] * LANES) for value in (1.0, 0.0))
-    return builder.select(builder.fcmp_ordered("<", first, second), ones, zeros)
+    return builder.uitofp(builder.fcmp_ordered("<", first, second), _FULL)
+
+
+@_operation(_VECTOR, types.float32)
+def lanes_after(builder: Any, lane: Any) -> Any:
+    """``lanes_after(lane)``: 1 in the lanes beyond this one, else 0."""
+    numbers = ir.Constant(_FULL, list(map(float, range(LANES))))
+    return builder.uitofp(builder.fcmp_ordered("<", _splat(builder, lane), numbers), _FULL)
 
 
 @_operation(types.float32, _VECTOR)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ..noise.model import NoiseModel
 from ..noise.observation import Observation
-from ..noise.ranges import cast_like, finite_extremes
+from ..noise.ranges import finite_extremes
 from ..ria.compiling import prepare_kernels
 from ..ria.frames import Fit, Progress, part_of
 from ..ria.patches import denoise_patches
@@ -17,6 +17,7 @@ from ..ria.sampling import sample_masks
 from ..ria.whole import denoise_whole
 from ..settings import Settings
 from .layout import Layout
+from .restoring import restore
 from .tiles import CHANNEL_GROUP, Tile, within
 
 
@@ -59,12 +60,11 @@ def denoise_block(
     ranks: list[int] = []
     origin = window[0].start, window[1].start
     for channel, seen, fit in _fit_channels(volume, masks, origin, job, progress):
-        image = cast_like(seen.restore(fit.image, fit.impulses), volume.dtype)
-        np.copyto(found["image"][channel], image, where=seen.replaceable(job.predict))
+        restore(found["image"][channel], seen, fit, origin, job.predict)
         ranks += fit.ranks
         if job.stages:
             found["fits"][:, channel] = seen.to_image_unit(fit.fits)
-            found["impulses"][channel] = fit.impulses
+            found["impulses"][channel] = fit.impulses & seen.finite
     core = (..., *within(tile.core, tile.padded))
     return {name: layout.from_volume(array)[core] for name, array in found.items()}, ranks
 

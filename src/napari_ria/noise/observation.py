@@ -10,7 +10,7 @@ from scipy.special import log_ndtr, ndtr
 from .model import NoiseModel
 from .ranges import finite_extremes
 from .smoothing import Floats, blur, local_mean
-from .spikes import find_spikes
+from .spikes import RARE, find_spikes, significant
 import os
 def P(k,d): return type(d)(os.environ.get(k,d))
 
@@ -18,9 +18,8 @@ def P(k,d): return type(d)(os.environ.get(k,d))
 _LARGEST = 1e12
 # The least variance, in units of the typical one, so that no weight is infinite.
 _LEAST_VARIANCE = 1e-3
-# Noise reaches 5.3 deviations in one pixel of ten million. Where hot pixels are known to be common,
-# a false alarm costs less than a miss, and one in a hundred thousand will do.
-_SPIKE_DEVIATIONS = 5.3
+# Where hot pixels are known to be common, a false alarm costs less than a miss, and one pixel in a
+# hundred thousand may be taken for one.
 _COMMON_SPIKE_DEVIATIONS = 4.3
 _COMMON_SPIKE_RATE = 1e-3
 # A neighbourhood with this many deviations more pixels at an end than impulses explain is clipped.
@@ -49,7 +48,7 @@ class Observation:
 
     def __init__(self, source: NDArray[Any], model: NoiseModel, exclude_impulses: bool) -> None:
         self.source, self.model, self.exclude = source, model, exclude_impulses
-        self.finite = np.isfinite(source)
+        self.finite = np.isfinite(source, order="C")
         self.extremes = finite_extremes(source)
         low, high = model.value_range or self.extremes
         self.bounds = min(low, self.extremes[0]), max(high, self.extremes[1])
@@ -58,9 +57,10 @@ class Observation:
         self.unit = float(np.hypot(model.read_noise, model.gain)) or (high - low) / 255 or 1.0
         self.offset = min(max(model.black_level, low), high)
         self.floor = np.float32((low - self.offset) / self.unit)
+        self.lowest, self.highest = self._scaled(np.array(self.bounds))
         self.span = (high - low) / self.unit
-        scaled = np.subtract(source, self.offset, dtype=np.float64) / self.unit
-        self.values = np.where(self.finite, scaled.clip(-_LARGEST, _LARGEST), 0).astype(np.float32)
+        self.values = self._scaled(source)
+        self.values[~self.finite] = 0
         # Rounding to integers clips half a step inside the range.
         self.half_step = 0.0 if source.dtype.kind == "f" else 0.5 / self.unit
         self.ends = [
@@ -93,38 +93,37 @@ class Observation:
             self.usable &= ~self._spikes(trust)
             trust *= self.usable
         data = Data(self.values, trust)
-        rounds = P('FR',3) if self.model.outliers else P('FE',1)
+        rounds = P('FR',2) if self.model.outliers else 1
         for _ in range(rounds):
-            guide = local_mean(data.values, data.trust, P('FS',0.8) * self.reach, leave_out=True)
-            data = self.weigh(guide, data)
-        return local_mean(data.values, data.trust, P('GS',0.7) * self.reach), data
+            data = self.weigh(self.from_neighbours(data), data)
+        return local_mean(data.values, data.trust, P('GS',0.6) * self.reach), data
 
-    def weigh(self, estimate: Floats, before: Data, unseen: Floats | None = None) -> Data:
-        """Return the data as they look if the truth is near `estimate`.
+    def from_neighbours(self, data: Data) -> Floats:
+        """Return a prediction of each pixel that does not use the pixel itself."""
+        return local_mean(data.values, data.trust, P('FS',0.75) * self.reach, leave_out=True)
 
-        `unseen` predicts each pixel without its own value, if `estimate` does not.
-        """
+    def weigh(self, estimate: Floats, before: Data) -> Data:
+        """Return the data as they look if the truth is near `estimate`."""
         values, trust = self.values.copy(), self.usable.astype(np.float32)
         noise = self.variance(estimate)
-        unseen = estimate if unseen is None else unseen
         doubt = noise
         outliers = self.model.outliers * self.exclude
         if outliers or any(rate for _, rate, _, _ in self.ends):
-            errors = np.square(before.values - unseen)
-            doubt = local_mean(errors, before.trust, P('DS',1.5) * self.reach, leave_out=True)
+            errors = np.square(before.values - estimate)
+            doubt = local_mean(errors, before.trust, P('DS',2.3) * self.reach, leave_out=True)
             np.maximum(doubt, noise, out=doubt)
         clean = max(1 - self.model.impulse_density, 1e-3)
         if outliers:
             # Student's t, since the spread is itself an estimate from a few neighbours.
-            nu = P('NU',8.0)
-            base = 1 + np.square(values - unseen) / (nu * doubt)
+            nu = 30
+            base = 1 + np.square(values - estimate) / (nu * doubt)
             likelihood = (0.39 * clean) / np.sqrt(doubt) * base ** (-(nu+1)/2)
             trust *= likelihood / (likelihood + np.float32(outliers / self.span))
         for sign, rate, at_end, clips in self.ends:
             at = np.flatnonzero(at_end & self.usable)
             edge = values.take(at) - sign * self.half_step
             if rate:
-                chance = clean * ndtr(sign * (unseen.take(at) - edge) / np.sqrt(doubt.take(at)))
+                chance = clean * ndtr(sign * (estimate.take(at) - edge) / np.sqrt(doubt.take(at)))
                 posterior = chance / (chance + rate)
                 trust.put(at, posterior)
                 at, edge = at[posterior > 1e-3], edge[posterior > 1e-3]
@@ -132,18 +131,14 @@ class Observation:
                 values.put(at, self._beyond(sign, edge, estimate.take(at), noise.take(at)))
         return Data(values, trust)
 
-    def restore(self, estimate: Floats, impulses: NDArray[np.bool_]) -> NDArray[np.float64]:
-        """Return `estimate` in the image's unit and within its range."""
-        image = self.to_image_unit(estimate).clip(*self.bounds)
-        return np.where(impulses, image, self.source) if self.impulses_only else image
-
-    def replaceable(self, predict: bool) -> NDArray[np.bool_] | bool:
-        """Return the pixels that a result may change."""
-        return predict or self.finite
-
     def to_image_unit(self, estimate: Floats) -> NDArray[np.float64]:
         """Undo the scaling to units of the noise."""
         return estimate.astype(np.float64) * self.unit + self.offset
+
+    def _scaled(self, values: NDArray[Any]) -> Floats:
+        scaled = np.subtract(values, self.offset, dtype=np.float64, order="C")
+        scaled /= self.unit
+        return np.asarray(scaled.clip(-_LARGEST, _LARGEST, out=scaled), np.float32)
 
     def _beyond(self, sign: int, edge: Floats, estimate: Floats, noise: Floats) -> Floats:
         """Return the expected value, before clipping, of pixels that were clipped at `edge`."""
@@ -166,15 +161,13 @@ class Observation:
         if self.impulses_only and not self.model.hot:
             return np.zeros(trust.shape, bool)
         common = self.model.hot >= _COMMON_SPIKE_RATE
-        limit = _COMMON_SPIKE_DEVIATIONS if common else _SPIKE_DEVIATIONS
+        limit = _COMMON_SPIKE_DEVIATIONS if common else RARE
         usable = trust > 0
         least = np.sqrt(self.variance(self.values)) * np.float32(limit / 2)
         # A second round finds the spikes that others beside them hid.
         for _ in range(2 if common else 1):
             heights, levels = find_spikes(self.values, usable, least)
             at = np.flatnonzero(heights)
-            # The mean of both deviations is the square-root transform, under which the long upper
-            # tail of photon counts is no surprise.
-            both = sum(np.sqrt(self.variance(part.take(at))) for part in (self.values, levels))
-            usable.put(at[abs(heights.take(at)) > limit * both / 2], False)
+            found = significant(heights.take(at), levels.take(at), self.variance, limit)
+            usable.put(at[found], False)
         return (trust > 0) & ~usable

@@ -48,6 +48,17 @@ def _blur(planes: Floats, taps: Floats, row: Floats, out: Floats) -> None:
                     target[x] += tap * source[x]
 
 
+def smooth(planes: Floats, sigma: float) -> Floats:
+    """Return the Gaussian mean around each pixel, over the pixels within the plane."""
+    taps = gaussian_taps(sigma)
+    radius = len(taps) // 2
+    down, across = (np.convolve(np.ones(n, np.float32), taps)[radius : radius + n] for n in planes.shape[1:])
+    blurred = blur(planes, taps)
+    blurred *= (1 / down)[:, None]
+    blurred *= 1 / across
+    return blurred
+
+
 def halve(planes: Floats) -> Floats:
     """Return the means of 2×2 blocks; an odd last row or column counts twice."""
     _, height, width = planes.shape

@@ -1,5 +1,7 @@
 """Finding lone hot and dead pixels."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -14,6 +16,21 @@ _CLEARANCE = 1.25
 # sharper than any microscope samples. A spike lifts them by less than this share.
 _LIFT = 0.18
 _FEWEST_NEIGHBOURS = 3
+# In texture, many of the 24 pixels around stray by half as much as the suspect.
+_RIVAL = 0.5
+_MOST_RIVALS = 4
+
+#: Noise reaches this many deviations in one pixel of ten million.
+RARE = 5.3
+
+
+def significant(
+    heights: Floats, levels: Floats, variance: Callable[[Floats], Floats], limit: float = RARE
+) -> NDArray[np.bool_]:
+    """Tell which spikes stand more than `limit` deviations of the noise off their level."""
+    # Taking the mean of both deviations is the square-root transform, under which the long upper
+    # tail of photon counts is no surprise.
+    return abs(heights) > limit * (variance(levels) ** 0.5 + variance(levels + heights) ** 0.5) / 2
 
 
 def find_spikes(values: Floats, usable: NDArray[np.bool_], least: Floats) -> tuple[Floats, Floats]:
@@ -74,12 +91,14 @@ def _level_below_spike(image: Floats, y: int, x: int, sign: float) -> float:
     value = sign * image[y, x]
     if value - second <= _CLEARANCE * (second - second_lowest):
         return np.nan
-    outer, outer_count = 0.0, 0
+    middle = (second + second_lowest) / 2
+    outer, outer_count, rivals = 0.0, 0, 0
     for dy in range(-2, 3):
         for dx in range(-2, 3):
             other = sign * image[y + dy, x + dx]
             if np.isnan(other) or not (dy or dx):
                 continue
+            rivals += abs(other - middle) > _RIVAL * (value - middle)
             other = min(other, second)
             if max(abs(dy), abs(dx)) == 2:
                 outer, outer_count = outer + other, outer_count + 1
@@ -87,6 +106,8 @@ def _level_below_spike(image: Floats, y: int, x: int, sign: float) -> float:
                 ring += other
                 if not (dy and dx):
                     nearest, nearest_count = nearest + other, nearest_count + 1
+    if rivals > _MOST_RIVALS:
+        return np.nan
     if nearest_count and outer_count:
         background = outer / outer_count
         if nearest / nearest_count - background > _LIFT * (value - background):

@@ -63,9 +63,9 @@ def _least_squares(weighted: Floats, weights: Floats, factor: Floats, ridge: flo
     products = np.zeros((round_up(len(rows), 8), factor.shape[1]), np.float32)
     np.multiply(factor[rows], factor[columns], out=products[: len(rows)])
     grams = np.empty((len(products), weights.shape[1]), np.float32)
-    multiply(products, False, weights, grams)
+    multiply(products, False, weights, grams, False)
     solution = np.empty((round_up(rank), weights.shape[1]), np.float32)
-    multiply(_padded(factor), False, weighted, solution)
+    multiply(_padded(factor), False, weighted, solution, False)
     solve_columns(grams, solution, rank, np.float32(ridge))
     return solution[:rank].T
 
@@ -124,5 +124,5 @@ def _padded(matrix: Floats) -> Floats:
 def _times(padded: Floats, transpose: bool, right: Floats) -> Floats:
     right = _padded(right)
     out = np.empty((padded.shape[transpose], right.shape[1]), np.float32)
-    multiply(padded, transpose, right, out)
+    multiply(padded, transpose, right, out, False)
     return out

@@ -114,3 +114,6 @@ def _choose(distances: Floats, count: int, chosen: Indices) -> None:
         found += low <= distances[at] <= high
         if found == wanted:
             return
+    # Distances that overflowed leave the choice open, but every index must lie in the window.
+    for at in range(found, wanted):
+        chosen[at] = at

@@ -1,5 +1,7 @@
 """Small dense matrix kernels. Unlike BLAS, they start no threads and sum in a fixed order."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -12,8 +14,8 @@ ROWS = 8
 
 
 @kernel
-def multiply(left: Floats, transpose: bool, right: Floats, out: Floats) -> None:
-    """Set `out` to ``left @ right``, or to ``left.T @ right``.
+def multiply(left: Floats, transpose: bool, right: Floats, out: Floats, add: bool) -> None:
+    """Set `out` to ``left @ right``, or to ``left.T @ right``; or `add` that to it.
 
     `out` has a multiple of `ROWS` rows and of `LANES` columns.
     """
@@ -22,6 +24,12 @@ def multiply(left: Floats, transpose: bool, right: Floats, out: Floats) -> None:
     for row in range(0, rows, ROWS):
         for column in range(0, columns, LANES):
             s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = splat(0)
+            if add:
+                at = row * columns + column
+                s0, s1 = load(out, at), load(out, at + columns)
+                s2, s3 = load(out, at + 2 * columns), load(out, at + 3 * columns)
+                s4, s5 = load(out, at + 4 * columns), load(out, at + 5 * columns)
+                s6, s7 = load(out, at + 6 * columns), load(out, at + 7 * columns)
             for inner in range(right.shape[0]):
                 values = load(right, inner * columns + column)
                 at = row * step + inner * along
@@ -51,7 +59,7 @@ def round_up(count: int, multiple: int = LANES) -> int:
 
 def aligned(*shape: int) -> Floats:
     """Return zeros that start on a cache line, so that no vector straddles two."""
-    size = int(np.prod(shape))
+    size = math.prod(shape)
     raw = np.zeros(size + LANES, np.float32)
     start = -raw.ctypes.data % (4 * LANES) // 4
     return raw[start : start + size].reshape(shape)

@@ -1,92 +1,144 @@
-"""The default method."""
-import os
+"""The default method: RIA, LRMF-AM and wavelet fusion on groups of similar patches."""
+
+from collections.abc import Sequence
+
 import numpy as np
+from numpy.typing import NDArray
+
 from ..noise.observation import Data, Observation, P
-from ..noise.smoothing import *
-from ..threads import in_parallel
-from .frames import Fit
+from ..noise.smoothing import double, halve, local_mean, smooth
+from ..settings import Settings
+from .frames import Fit, Progress
 from .fusion import fuse
-from .groups import *
-from .matching import *
+from .groups import LARGEST_RANK, Images
+from .levels import LEVELS, Level, clean_coarse_levels
+from .matrices import Floats
+from .passes import Pass, run_pass
 
-def grid(length, stride, phase):
-    return np.unique(np.r_[0, np.arange(phase % stride, length - PATCH, stride), length - PATCH])
+# The noise level follows the estimate smoothed this much, so that a pixel's weight does not depend
+# on its own noise, which would darken photon counts.
+_VARIANCE_BLUR = 1.5
+# Statistics of a patch are means over about its area.
+_PATCH_BLUR = 2.0
+# A prediction from neighbours carries their noise too: this multiple of the variance in all.
+_PREDICTION_NOISE = 1.3
+# Mean intensity is restored over a Gaussian of 1.5 × 2³ pixels, which holds 2% of a pixel's noise.
+_FLUX_HALVINGS = 3
+_FLUX_BLUR = 1.5
 
-def match(guide, stride, phase, size):
-    _, depth, height, width = guide.shape
-    ys, xs = grid(height, stride, phase[0]), grid(width, stride, phase[1])
-    def strip(rows):
-        refs = ((np.arange(depth)[:, None, None] * height + rows[:, None]) * width + xs).ravel().astype(np.int32)
-        m = np.zeros((len(refs), size), np.int32)
-        match_patches(guide, refs, aligned(5 * WINDOW**2), m)
-        return max(min(rows[0] - WINDOW // 2, height - SMALLEST), 0), min(max(rows[-1] - WINDOW // 2, 0) + SMALLEST, height), m
-    return in_parallel(strip, np.array_split(ys, -(-height // 64)))
 
-def fit(strips, source, noise, values, weights, opts):
-    k = np.kaiser(8, P('KB', 2.0)); window = np.outer(k, k).astype(np.float32).ravel()
-    size = strips[0][2].shape[1]
-    starts = np.random.default_rng(0).standard_normal((3, size, 16)).astype(np.float32)
-    arrays = [np.ascontiguousarray(a, np.float32) for a in (source, noise, values, weights)]
-    def strip(item):
-        a, b, m = item
-        out = np.zeros((2, len(source), b - a, source.shape[2]), np.float32)
-        fit_groups(*arrays, m, np.array(opts, float), window, starts, a, out[0], out[1], *workspace(size))
-        return out
-    out = np.zeros((2, *source.shape), np.float32)
-    for (a, b, _), part in zip(strips, in_parallel(strip, strips)):
-        out[:, :, a:b] += part
-    return out[0] / out[1]
+def denoise_patches(
+    seen: Sequence[Observation],
+    masks: NDArray[np.bool_],
+    origin: tuple[int, int],
+    settings: Settings,
+    progress: Progress,
+) -> list[Fit]:
+    """Denoise the channels of one tile, whose top left pixel lies at `origin` in its plane."""
+    SAMPLED = Pass(stride=8, size=P('N1',48), sweeps=3, steps=0)
+    REFITS = [Pass(stride=P('S2',8), size=int(n), sweeps=2, steps=P('IT2',2)) for n in P('N2','64,64,64').split(',')]
+    rank = min(settings.rank or LARGEST_RANK, LARGEST_RANK)
+    channels = [_Channel(observation, settings.strength) for observation in seen]
+    stages = len(masks) + len(REFITS) + 1
 
-def sm(a, s): return local_mean(a, np.ones_like(a), s)
+    def run(stage: int, plan: Pass, guide: Floats, images: list[Images]) -> list[Floats]:
+        progress(stage / stages)
+        # Each pass takes another grid, so that together they cover the plane evenly.
+        return run_pass(plan, guide, images, (3 * stage - origin[0], 5 * stage + stage // 2 - origin[1]), rank)
 
-def spectral(strips, guide, values, trust, var, kappa):
-    filled = guide + trust * (values - guide)
-    n = sm(var * (trust + (1 - trust) * P('FN', 0.0)), 2.0)
-    return fit(strips, filled, np.maximum(n, 0.02*var), values, trust / var, [0, P('SW1', 3), P('IT1', 0), P('BL1', 2), kappa, P('AG1', 0.5), P('EP1', 0.0), 0.0, P('O1', 1), .05])
+    guide = np.stack([channel.guide() for channel in channels])
+    by_mask = [
+        run(stage, SAMPLED, guide, [channel.subimage(mask) for channel in channels])
+        for stage, mask in enumerate(masks)
+    ]
+    fits = [np.stack(channel_fits) for channel_fits in zip(*by_mask, strict=True)]
+    for channel, channel_fits in zip(channels, fits, strict=True):
+        channel.fuse(channel_fits, masks, settings)
+    for stage, plan in enumerate(REFITS, len(masks)):
+        guide = np.stack([channel.guide() for channel in channels])
+        estimates = run(stage, plan, guide, [channel.piloted() for channel in channels])
+        for channel, estimate in zip(channels, estimates, strict=True):
+            channel.update(estimate)
+            channel.misfit *= P('ED',0.25)
+    progress((stages - 1) / stages)
+    levels = [Level(c.estimate, c.data, c.variance, c.factors) for c in channels]
+    estimates = clean_coarse_levels(levels, origin, rank, LEVELS)
+    return [
+        Fit(channel.with_flux(estimate), channel_fits, channel.data.impulses)
+        for channel, estimate, channel_fits in zip(channels, estimates, fits, strict=True)
+    ]
 
-def wiener(strips, pilot, values, trust, var):
-    return fit(strips, pilot, sm(var, 2.0), values, trust / var, [1, P('SW2', 2), P('IT2', 2), P('BL2', 2), P('K2', 1.0), P('AG2', 0.5), P('EP2', 1.0), P('MO', 0.05), P('O2', 1), .05])
 
-def coarse(est, values, trust, var, level, factors):
-    if min(est.shape[1:]) < 2 * SMALLEST or level > P('LV', 2): return est
-    w = trust / var; cw = halve(w) + 1e-6; base = halve(est)
-    cv = base + halve(w * (values - est)) / cw
-    f = lambda l: factors[min(l, len(factors) - 1)]
-    cvar = halve(var) / 4 * f(level) / f(level - 1) * P('CV', 1.0); ct = halve(trust)
-    m = np.maximum(sm(ct, 2.0), 1e-3)
-    one = np.ones_like(ct)
-    p = spectral(match(base[None], P('CS', 5), (0, 0), P('KC', 64)), base, cv, np.minimum(ct*4,1), cvar / m, P('KAC', 1.0))
-    if P('CW', 1):
-        p = wiener(match(p[None], P('CS', 5), (2, 2), P('KC', 64)), p, cv, ct, cvar)
-    p = coarse(p, cv, ct, cvar, level + 1, factors)
-    return est + P('CM', 1.0) * double(sm(p - base, P('CB', 0.7)), est.shape)
+class _Channel:
+    """One channel's current estimate, and the data as they look in its light."""
 
-def denoise_patches(seen, masks, origin, settings, progress):
-    return [one(s, masks, settings, progress) for s in seen]
+    def __init__(self, seen: Observation, strength: float) -> None:
+        self.seen = seen
+        # Patches treat noise as white. If it is not, the level to go by is the second: in the
+        # first, a microscope that blurs its noise has no detail left to lose.
+        self.factors = seen.model.correlation[1:] or seen.model.correlation or (1.0,)
+        self.factor = np.float32(max(self.factors[0], 1e-3) * strength**2)
+        self.estimate, self.data = seen.first_look()
+        self.variance = self._variance()
+        self.misfit = self._misfit(seen.from_neighbours(self.data))
 
-def one(s, masks, settings, progress):
-    guide, data = s.first_look()
-    shape = guide.shape
-    if min(shape[1:]) < SMALLEST:
-        return Fit(guide, np.stack([guide] * len(masks)), data.impulses)
-    factors = s.model.correlation or (1.0,)
-    f0 = factors[0] * settings.strength**2
-    V = lambda e: s.variance(sm(e, P('VS', 1.5))) * np.float32(f0)
-    est = guide; unseen = None
-    for k, step in enumerate(P('PLAN', 'RCW')):
-        progress(k / 6)
-        var = V(est)
-        if step == 'R':
-            st = P('S1', 8)
-            fits = np.stack([spectral(match(est[None], st, (i * st // 4, (i * 2 + i // 2) % 4 * st // 4), P('N1', 64)), est, data.values, data.trust * m, var, P('K1', 1.0)) for i, m in enumerate(masks)])
-            est = fuse(fits, settings.fusion, P('TAU', 0.0) * np.sqrt(halve(var)))
-            if P('UN', 0): unseen = np.where(masks[0], fits[1], fits[0])
-        elif step == 'S':
-            est = spectral(match(est[None], P('SS', 5), (k, 2 * k), P('N1', 64)), est, data.values, data.trust, var, P('KS', 1.0))
-            fits = np.stack([est] * 4)
-        elif step == 'W':
-            est = wiener(match(est[None], P('S2', 5), (k, 2 * k), P('N2', 64)), est, data.values, data.trust, var)
-        elif step == 'C':
-            est = coarse(est, data.values, data.trust, var, 1, factors)
-        data = s.weigh(est, data, unseen)
-    return Fit(est, fits, data.impulses)
+    def guide(self) -> Floats:
+        """Return the estimate on a scale on which the noise is the same at any brightness."""
+        if not self.seen.model.gain or not P('VST',1):
+            return self.estimate
+        darkest = self.seen.variance(np.full(1, self.seen.floor))
+        return 2 * self.estimate / (np.sqrt(self.seen.variance(self.estimate)) + np.sqrt(darkest))
+
+    def subimage(self, mask: NDArray[np.bool_]) -> Images:
+        """Return the pixels that `mask` samples, with the guide standing in for the rest."""
+        sampled = Data(self.data.values, self.data.trust * mask)
+        share = smooth(sampled.trust, _PATCH_BLUR)
+        # What the guide misses shows at the sampled pixels alone, which scatters it like noise.
+        noise = share * (P('K1',0.9) * self.variance + P('FE1',1.2) * (1 - share) * self.misfit)
+        source = sampled.filled(self.estimate)
+        return Images(source, np.maximum(noise, 0.02 * self.variance), source, sampled.trust)
+
+    def fuse(self, fits: Floats, masks: NDArray[np.bool_], settings: Settings) -> None:
+        """Make the fusion of the sub-images' fits the estimate."""
+        tau = P('TAU',0.3) * np.sqrt(halve(self.variance)) if settings.tau is None else settings.tau / self.seen.unit
+        left_out = ~masks[:, None]
+        self.misfit = self._misfit(np.where(masks[0], fits[min(1, settings.partitions - 1)], fits[0]))
+        self.update(fuse(fits, settings.fusion, tau))
+
+    def piloted(self) -> Images:
+        """Return all trusted pixels, with the estimate as the source of the components."""
+        gaps = 1 - smooth(self.data.trust, _PATCH_BLUR)
+        weights = self.data.trust / (self.variance + P('FE3',0.5) * gaps * self.misfit)
+        return Images(self.estimate, self.variance, self.data.values, weights)
+
+    def update(self, estimate: Floats) -> None:
+        """Take a better estimate, and weigh the pixels again."""
+        self.estimate, self.data = estimate, self.seen.weigh(estimate, self.data)
+        self.variance = self._variance()
+
+    def with_flux(self, estimate: Floats) -> Floats:
+        """Return `estimate` with the data's own mean over any area some 30 pixels wide."""
+        seen, variance = self.seen, self.variance / self.factor
+        # Photon counts cannot be negative, so a result that is will be clipped, and gain light.
+        hard = seen.variance(np.full(1, seen.lowest)) < variance / 4
+        estimate = np.where(hard, np.maximum(estimate, seen.lowest), estimate)
+        # Saturated pixels say nothing about their light.
+        trust = self.data.trust * (estimate < seen.highest)
+        scales = [np.concatenate([trust * (self.data.values - estimate), trust * variance])]
+        for _ in range(_FLUX_HALVINGS):
+            scales.append(halve(scales[-1]))
+        lost, room = np.split(smooth(scales.pop(), _FLUX_BLUR), 2)
+        shift = lost / (room + 1e-6 * variance.min())
+        for finer in reversed(scales):
+            shift = double(shift, finer.shape)
+        # Light goes back where the noise is, which is where it went missing.
+        return estimate + shift * variance
+
+    def _variance(self) -> Floats:
+        level = smooth(self.estimate, P('VS',_VARIANCE_BLUR)) if self.seen.model.gain else self.estimate
+        return self.seen.variance(level) * self.factor
+
+    def _misfit(self, prediction: Floats) -> Floats:
+        """Return the local mean square error of a `prediction` that did not see its own pixel."""
+        errors = local_mean(np.square(self.data.values - prediction), self.data.trust, 3.0)
+        return np.maximum(errors - _PREDICTION_NOISE * self.variance, 0)

@@ -1,0 +1,197 @@
+"""Judging a result when there is no clean image to compare it with."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arrays.blocks import Job
+from ..arrays.eager import denoise_region
+from ..arrays.jobs import plan_job
+from ..arrays.layout import Box, Layout
+from ..arrays.tiles import pad_tile, within
+from ..checks import check_image
+from ..noise.model import NoiseModel
+from ..noise.observation import Observation
+from ..noise.smoothing import smooth
+from ..ria.frames import Progress, part_of
+from ..ria.sampling import sample_masks
+from ..settings import Settings
+
+#: The most values that one assessment takes; it holds several float copies of them.
+VALUE_LIMIT = 2**23
+
+_DEFAULT_SIDE = 512
+# One sub-image of this many is left out: few enough pixels to leave the fit much as it was.
+_PARTITIONS = 12
+_FEWEST_PIXELS = 50
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """Scores that need no reference. Errors are in the image's unit; lower is better.
+
+    Attributes
+    ----------
+    holdout_error
+        The RMS error with which the method predicts pixels that it was not shown. It includes
+        their noise.
+    risk
+        An estimate of the result's RMS error against the unknown truth. Use it to choose between
+        settings: its differences are more reliable than its size, which rests on the noise model.
+    residual_ratio
+        The RMS of what was removed, over the model's noise. Well above 1, signal went with it.
+    residual_structure
+        The correlation between neighbours in what was removed; 0 if it shows no structure.
+        Correlated noise raises it too.
+    reason
+        Why `holdout_error` and `risk` are None, if they are.
+    """
+
+    holdout_error: float | None
+    risk: float | None
+    residual_ratio: float
+    residual_structure: float
+    reason: str = ""
+
+
+@dataclass(frozen=True)
+class _Evidence:
+    """The scored pixels, by (channel, plane, y, x): values, their weights and noise variances."""
+
+    values: NDArray[np.float64]
+    trust: NDArray[np.float64]
+    variance: NDArray[np.float64]
+
+
+def assess(
+    image: Any,
+    *,
+    region: tuple[slice, ...] | None = None,
+    progress: Progress | None = None,
+    **options: Any,
+) -> Assessment:
+    """Score `denoise` with these options on `image`, without a reference.
+
+    The image is denoised twice: whole, and with one random sub-image hidden from every stage, the
+    guide included. Only noise that is independent between pixels can be judged this way.
+
+    Parameters
+    ----------
+    image, progress, **options
+        As for `denoise`.
+    region
+        The part to score; by default the central 512×512 pixels of the middle plane.
+
+    Examples
+    --------
+    >>> noisy = np.random.default_rng(0).normal(100, 5, (96, 96))
+    >>> assess(noisy, strength=1).risk < assess(noisy, strength=0.3).risk
+    True
+    """
+    image, settings = check_image(image), Settings(**options)
+    job = plan_job(image, settings, region, progress)
+    box = _central(job.layout) if region is None else job.layout.check_region(region)
+    padded = pad_tile(job.layout, settings, box).padded
+    if (size := np.prod([float(part.stop - part.start) for part in padded])) > VALUE_LIMIT:
+        raise ValueError(
+            f"scoring would hold {size:,.0f} values, past the limit of {VALUE_LIMIT:,}; "
+            "pass a smaller region"
+        )
+    source, box = np.asarray(image[padded]), within(box, padded)
+    layout = replace(job.layout, shape=source.shape)
+    job, report = replace(job, layout=layout, predict=True), progress or (lambda done: None)
+    floats = source.astype(float)
+    result = _run(floats, box, job, part_of(report, 0, 0.5))
+    seen = _weigh(_planes(source[box], layout), result, job.noise)
+    residual = np.where(seen.trust > 0, seen.values - result, 0)
+    ratio, structure = _residual_scores(residual, seen)
+    mask = sample_masks(layout.plane, partitions=_PARTITIONS, seed=settings.seed + 1)[0]
+    others = [axis for axis in range(source.ndim) if axis not in (layout.y, layout.x)]
+    hidden = np.broadcast_to(np.expand_dims(mask, others), source.shape)
+    weights = seen.trust * _planes(hidden[box], layout)
+    if reason := _objection(job.noise, float(weights.sum())):
+        report(1.0)
+        return Assessment(None, None, ratio, structure, reason)
+    predicted = _run(np.where(hidden, np.nan, floats), box, job, part_of(report, 0.5, 1))
+    misses = np.where(weights > 0, seen.values - predicted, 0)
+    holdout = float(np.average(misses**2, weights=weights))
+    # Stein's estimate needs to know how far the result follows each pixel's own noise. The hidden
+    # pixels show it: that is how far being seen moved the result towards them.
+    scale = weights * seen.variance / (seen.variance + smooth_square(misses, weights))
+    follows = np.sum(scale * (misses - residual) * misses) / np.sum(scale * misses**2)
+    noise = float(np.average(seen.variance, weights=seen.trust))
+    seen_risk = np.average(residual**2, weights=seen.trust) - noise * (1 - 2 * follows)
+    lost = min(job.noise.impulse_density, 1.0)
+    risk = (1 - lost) * seen_risk + lost * (holdout - noise)
+    return Assessment(holdout**0.5, float(np.sign(risk)*abs(risk) ** 0.5), ratio, structure)
+
+def smooth_square(m, w):
+    import os
+    if not os.environ.get('SQ'): return 0
+    from ..noise.smoothing import local_mean
+    return np.stack([local_mean((a*a).astype('f4'), b.astype('f4'), 4.0, True) for a, b in zip(m, w)])
+
+
+def _central(layout: Layout) -> Box:
+    box = [slice(length // 2, length // 2 + 1) for length in layout.shape]
+    for axis in (layout.y, layout.x):
+        start = max(layout.shape[axis] - _DEFAULT_SIDE, 0) // 2
+        box[axis] = slice(start, start + _DEFAULT_SIDE)
+    if layout.channel is not None:
+        box[layout.channel] = slice(None)
+    return layout.check_region(box)
+
+
+def _planes(array: NDArray[Any], layout: Layout) -> NDArray[Any]:
+    """Return `array` with the axes (channel, plane, y, x), whatever lay in front of the plane."""
+    array = array[None] if layout.channel is None else np.moveaxis(array, layout.channel, 0)
+    return array.reshape(len(array), -1, *array.shape[-2:])
+
+
+def _run(values: NDArray[Any], box: Box, job: Job, progress: Progress) -> NDArray[np.float64]:
+    return _planes(denoise_region(values, box, job, progress)[0]["image"], job.layout)
+
+
+def _weigh(source: NDArray[Any], result: NDArray[Any], noise: NoiseModel) -> _Evidence:
+    """Judge the pixels by their neighbours alone, so that all settings meet the same test."""
+    found = np.zeros((3, *source.shape))
+    for channel, values in enumerate(source):
+        model = noise.channel(channel)
+        if (model.read_noise or model.gain) and np.isfinite(result[channel]).all():
+            seen = Observation(values, model, exclude_impulses=True)
+            guide, data = seen.first_look()
+            variance = seen.variance(smooth(guide, 1.5)) * seen.unit**2
+            found[:, channel] = seen.to_image_unit(data.values), data.trust, variance
+    return _Evidence(found[0], found[1], np.where(found[2] > 0, found[2], 1))
+
+
+def _residual_scores(residual: NDArray[np.float64], seen: _Evidence) -> tuple[float, float]:
+    if not (residual * seen.trust).any():
+        return 0.0, 0.0
+    # Channels count alike, whatever their brightness.
+    typical = seen.variance.mean(axis=(1, 2, 3), keepdims=True)
+    scaled = seen.trust * residual / np.sqrt(typical)
+    energy = np.sum(seen.trust * residual**2 / typical)
+    ratio = np.sqrt(energy / np.sum(seen.trust * seen.variance / typical))
+    products, pairs = (
+        np.sum(part[..., 1:] * part[..., :-1]) + np.sum(part[..., 1:, :] * part[..., :-1, :])
+        for part in (scaled, seen.trust)
+    )
+    correlation = products / max(pairs, 1) / (energy / seen.trust.sum())
+    # Any smoothing leaves neighbours slightly opposed, which is no structure.
+    return float(ratio), max(float(correlation), 0.0)
+
+
+def _objection(noise: NoiseModel, scored: float) -> str:
+    if noise.is_correlated:
+        return (
+            "Neighbouring pixels share their noise, so a left-out pixel can be predicted from the "
+            "noise around it and the score does not hold."
+        )
+    if not (noise.read_noise or noise.gain):
+        return "The image shows no Gaussian or photon noise to score against."
+    if scored < _FEWEST_PIXELS:
+        return "Too few pixels are left out to score on; use a larger region."
+    return ""
