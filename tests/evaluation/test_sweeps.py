@@ -84,7 +84,7 @@ def test_correlated_noise_gives_a_reason_and_no_number():
     noise = NoiseModel(read_noise=12, correlation=(0.3, 2, 3))
     found = sweep(NOISY, "rank", [1, 4], method="global", noise=noise)
     assert found.best is None
-    assert "correlated" in found.reason
+    assert found.reason == assess(NOISY, method="global", noise=noise).reason != ""
     assert np.isnan(found.scores["risk"]).all()
     assert "Estimated error" not in [axes.get_ylabel() for axes in found.plot().axes]
 

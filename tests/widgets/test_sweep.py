@@ -71,7 +71,7 @@ def test_correlated_noise_offers_no_best_value(viewer, open_widget, click):
     open_widget("Denoise").set_options(noise=NoiseModel(read_noise=12, correlation=(0.3, 3)))
     widget = open_quick(open_widget, "Sweep")
     click(widget)
-    assert "correlated" in widget.verdict.value
+    assert "does not hold" in widget.verdict.value
     assert widget.hand_over_button.native.isHidden()
     assert widget.table.columnCount() == 3
 

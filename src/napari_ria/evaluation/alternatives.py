@@ -236,7 +236,8 @@ def _strips(length: int, side: int) -> tuple[NDArray[Any], NDArray[np.bool_]]:
 
 def _unit_noise(shape: tuple[int, ...], models: list[NoiseModel]) -> Planes:
     """Draw a plane for each model, with its correlation and a variance of 1 if that is white."""
-    rng, planes = np.random.default_rng(0), []
+    # A generator of another kind, since a probe that repeats seeded noise in the image is useless.
+    rng, planes = np.random.Generator(np.random.Philox(0)), []
     for model in models:
         if not model.is_correlated:
             planes.append(rng.normal(size=shape))
