@@ -43,6 +43,14 @@ def press(widget, button=None):
     wait_until(lambda: not widget.worker.busy)
 
 
+def denoise_and_score(denoiser):
+    press(denoiser)
+    wait_until(lambda: not denoiser.assessment.worker.busy)
+    scores = denoiser.assessment.text.value
+    if "Estimated error" not in scores:
+        raise RuntimeError(f"the picture would show a failure: {denoiser.status.value} {scores}")
+
+
 def bring_up(viewer, name):
     dock, widget = viewer.window.add_plugin_dock_widget("napari-ria", name, tabify=True)
     dock.raise_()
@@ -57,8 +65,7 @@ def shoot(viewer, name):
 
 def draw_screenshot(viewer):
     denoiser = bring_up(viewer, "Denoise")
-    press(denoiser)
-    wait_until(lambda: not denoiser.assessment.worker.busy)
+    denoise_and_score(denoiser)
     clean, *shown = viewer.layers
     clean.visible = False
     for layer in shown:
@@ -79,8 +86,7 @@ def draw_walkthrough(viewer):
     shoot(viewer, "preview.png")
 
     denoiser.intermediates.value = True
-    press(denoiser)
-    wait_until(lambda: not denoiser.assessment.worker.busy)
+    denoise_and_score(denoiser)
     press(denoiser, denoiser.inspect_button)
     shoot(viewer, "inspect.png")
     press(denoiser, denoiser.inspect_button)

@@ -1,15 +1,13 @@
 """The scores of the latest result that need no clean image."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from ..evaluation.assessment import Assessment, assess
 from ..settings import Settings
 from .base import describe
 from .controls import Note, Section
 from .layers import Region
 from .worker import Job, Worker
-
-if TYPE_CHECKING:
-    from ..evaluation.assessment import Assessment
 
 #: The side of the part that is scored: enough pixels for two digits, in about a second.
 SCORED_SIDE = 512
@@ -24,15 +22,15 @@ removed; well below, noise is left.
 Structure in the residual: 0 means only noise was removed."""
 
 
-def in_words(scores: "Assessment") -> str:
+def in_words(scores: Assessment) -> str:
     """Return the scores one to a line; those that do not hold give way to the reason."""
     lines = []
     if scores.risk is not None:
-        lines.append(f"Estimated error: {scores.risk:.3g}")
+        lines.append(f"Estimated error: {max(scores.risk, 0):.3g}")
     if scores.holdout_error is not None:
         lines.append(f"Error on left-out pixels: {scores.holdout_error:.3g}")
     if scores.reason:
-        lines.append(f"No error estimate: {scores.reason}")
+        lines.append(f"No error estimate. {scores.reason}")
     lines.append(f"Removed / expected noise: {scores.residual_ratio:.2f} (best near 1)")
     lines.append(f"Structure in the residual: {scores.residual_structure:.2f} (best 0)")
     return "\n".join(lines)
@@ -58,9 +56,7 @@ class AssessmentPanel:
     def score(self, name: str, image: Any, settings: Settings, region: Region) -> None:
         """Score `region` of the result called `name`."""
 
-        def work(job: Job) -> "Assessment":
-            from ..evaluation.assessment import assess
-
+        def work(job: Job) -> Assessment:
             return assess(image, **settings.keywords(), region=region, progress=job.progress)
 
         self.section.visible = True

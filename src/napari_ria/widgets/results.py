@@ -36,7 +36,9 @@ def add_result(viewer: Any, source: Any, outcome: Outcome, region: Region) -> An
         record=record(outcome.settings),
         region=_unless_whole(source, region),
     )
-    layer.contrast_limits = _limits(source, *outcome.spans)
+    noise = outcome.settings.noise
+    if noise is not None and noise.impulse_density:
+        layer.contrast_limits = _limits(source, *outcome.spans)
     if lazy:
         background_slicing.keep_for(viewer, layer)
     return layer
