@@ -15,7 +15,7 @@ _LABELS = {
     "psnr": "PSNR (dB)",
     "ssim": "SSIM",
     "risk": "Estimated error",
-    "residual_ratio": "Residual / noise",
+    "residual_ratio": "Removed",
     "residual_structure": "Structure",
 }
 

@@ -300,7 +300,7 @@ class SweepWidget(JudgingWidget):
         self.more.expand(False)
         self._results.visible = True
         self.plot.draw(found.plot)
-        self._go_to(0 if found.best is None else found.values.index(found.best))
+        self._go_to(len(rows) // 2 if found.best is None else found.values.index(found.best))
         self._on_slider_moved()
 
     def _on_row_selected(self) -> None:
