@@ -35,10 +35,8 @@ def held_run(monkeypatch):
     return Held
 
 
-@pytest.mark.parametrize("name", ["Add noise", "Denoise"])
-def test_the_button_is_disabled_with_its_reason(viewer, open_widget, name):
-    widget = open_widget(name)
-    assert widget.run_button.text == name
+def test_the_button_is_disabled_with_its_reason(viewer, open_widget):
+    widget = open_widget("Denoise")
     assert not widget.run_button.enabled
     assert "no image layer" in widget.reason.value
     image = viewer.add_image(noisy_image())

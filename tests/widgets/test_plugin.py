@@ -3,7 +3,6 @@
 import subprocess
 import sys
 
-import pytest
 from npe2 import PluginManifest
 from qtpy.QtWidgets import (
     QAbstractButton,
@@ -86,23 +85,19 @@ def test_add_noise_then_denoise_then_compare(viewer, open_widget, click, wait):
     assert sum("fit" in name for name in scores) == 4
 
 
-@pytest.mark.parametrize("name", NAMES)
-def test_a_widget_fits_a_small_screen_and_explains_its_controls(viewer, open_widget, name):
+def test_each_widget_fits_a_small_screen_and_explains_its_controls(viewer, open_widget):
     viewer.add_image(noisy_image((3, 32, 32)), name="a very long name " * 12)
-    widget = open_widget(name)
-    assert widget.run_button.text == name
-    for control in widget.native.findChildren(QAbstractButton):
-        if control.text().startswith("▸") and "found" not in control.text():
-            control.click()
-    panel = widget.native
-    assert panel.minimumSizeHint().height() < 300
-    assert panel.widget().minimumSizeHint().width() < 360
-    unexplained = [
-        control
-        for control in panel.widget().findChildren(QWidget)
-        if isinstance(control, CONTROLS) and not _explained(control)
-    ]
-    assert unexplained == []
+    for name in NAMES:
+        widget = open_widget(name)
+        assert widget.run_button.text == name
+        panel = widget.native
+        for control in panel.findChildren(QAbstractButton):
+            if control.text().startswith("▸") and "found" not in control.text():
+                control.click()
+        assert panel.minimumSizeHint().height() < 300, name
+        assert panel.widget().minimumSizeHint().width() < 360, name
+        for control in panel.widget().findChildren(QWidget):
+            assert not isinstance(control, CONTROLS) or _explained(control), name
 
 
 def _explained(control):
