@@ -1,0 +1,1 @@
+"""Other denoisers, and the tuning that makes a comparison with them fair."""

@@ -1,0 +1,126 @@
+"""Large images, worker processes, tiles and stacks."""
+
+import itertools
+import logging
+import os
+from functools import partial
+from statistics import fmean
+
+import dask.array as da
+import numpy as np
+from distributed import Client, LocalCluster
+from numpy.typing import NDArray
+from scipy.ndimage import shift
+
+from napari_ria import compare, denoise, estimate_noise
+from napari_ria.ria.compiling import compile_kernels
+
+from .cases import NOISES, PUBLISHED, Case, noisy_case
+from .images import IMAGES, as_bytes, centre, mirrored
+from .meters import metered, release_memory
+from .options import Options
+from .report import Report, table
+
+_DRIFT = 0.25
+_STACK_NOISES = (PUBLISHED, "photons, gain 4")
+
+
+def run(options: Options) -> Report:
+    """Measure how cost and quality change with the size and the shape of the data."""
+    quick, trials = options.quick, options.trials_or(1)
+    report = Report("scaling", f"one run of each size, and {trials} of each stack")
+    report.add(
+        f"Sizes and tiles use the mirrored tissue image under {PUBLISHED}.",
+        _sizes((128, 256) if quick else (512, 2048, 8192)),
+        _workers(256 if quick else 3072),
+        _tiles(*((128, (64,)) if quick else (768, (384, 128)))),
+        _stacks(*((3, 64) if quick else (6, 192)), trials),
+    )
+    return report
+
+
+def _tissue(side: int) -> Case:
+    return noisy_case("tissue", mirrored(IMAGES["tissue"](), side), **NOISES[PUBLISHED])
+
+
+def _sizes(sides: tuple[int, ...]) -> str:
+    rows = []
+    for side in sides:
+        result, cost = metered(partial(denoise, _tissue(side).noisy))
+        rate, beyond = cost.seconds / result.size * 1e6, cost.megabytes - result.nbytes / 1e6
+        rows.append([f"{side}×{side}", f"{cost.seconds:.1f}", f"{rate:.2f}", f"{beyond:.0f}"])
+    return table(["image", "time (s)", "s per megapixel", "MB beyond input and output"], rows)
+
+
+def _workers(side: int) -> str:
+    noisy = _tissue(side).noisy
+    lazy = denoise(da.from_array(noisy, chunks=1024), noise=estimate_noise(noisy))
+    costs = {}
+    for count in (1, 2):
+        with _cluster(count) as cluster, Client(cluster) as client:
+            pids = list(client.run(_prepare_worker).values())
+            costs[count] = metered(partial(lazy.compute, scheduler=client), pids)[1]
+    return table(
+        [f"workers on {side}×{side}", "time (s)", "speed-up", "MB added in all workers"],
+        [
+            [n, f"{c.seconds:.1f}", f"{costs[1].seconds / c.seconds:.2f}", f"{c.megabytes:.0f}"]
+            for n, c in costs.items()
+        ],
+    )
+
+
+def _cluster(workers: int) -> LocalCluster:
+    return LocalCluster(
+        n_workers=workers,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+        scheduler_kwargs={"dashboard": False},
+        env={"NUMBA_NUM_THREADS": "1"},
+        silence_logs=logging.ERROR,
+    )
+
+
+def _prepare_worker() -> int:
+    """Load the kernels, so that the timing leaves that out, and return the process's id."""
+    import numba
+
+    if (threads := numba.config.NUMBA_NUM_THREADS) != 1:
+        raise RuntimeError(f"a worker has {threads} kernel threads, and should have one")
+    compile_kernels()
+    release_memory()
+    return os.getpid()
+
+
+def _tiles(side: int, edges: tuple[int, ...]) -> str:
+    case = _tissue(side)
+    run = partial(denoise, case.noisy, noise=estimate_noise(case.noisy))
+    whole = compare(case.clean, run()).psnr
+    rows = [["one piece", f"{whole:.3f}", ""]]
+    for edge in edges:
+        spans = [slice(start, start + edge) for start in range(0, side, edge)]
+        joined = np.block([[run(region=(y, x)) for x in spans] for y in spans])
+        psnr = compare(case.clean, joined).psnr
+        rows.append([f"tiles of {edge}×{edge}", f"{psnr:.3f}", f"{psnr - whole:+.3f}"])
+    return table([f"{side}×{side} as", "PSNR (dB)", "change"], rows)
+
+
+def _scenes(planes: int, side: int) -> dict[str, NDArray]:
+    tissue = IMAGES["tissue"]().astype(float)
+    drifting = [shift(tissue, _DRIFT * plane * np.array([0.6, 0.8])) for plane in range(planes)]
+    unrelated = [load() for load in list(IMAGES.values())[:planes]]
+    scenes = {f"slow: drift of {_DRIFT} pixels a plane": drifting, "abrupt: unrelated": unrelated}
+    return {name: as_bytes(np.stack([centre(p, side) for p in s])) for name, s in scenes.items()}
+
+
+def _stacks(planes: int, side: int, trials: int) -> str:
+    rows = []
+    for (scene, clean), noise in itertools.product(_scenes(planes, side).items(), _STACK_NOISES):
+        cases = [noisy_case(scene, clean, trial, **NOISES[noise]) for trial in range(trials)]
+        apart, joint = (
+            fmean(compare(clean, denoise(case.noisy, stack_axis=axis)).psnr for case in cases)
+            for axis in (None, 0)
+        )
+        rows.append([scene, noise, f"{apart:.2f}", f"{joint:.2f}", f"{joint - apart:+.2f}"])
+    headings = ["noise", "plane by plane (dB)", "with stack_axis (dB)", "gain"]
+    return table([f"{planes} planes of {side}×{side}", *headings], rows)

@@ -1,0 +1,94 @@
+"""How far the uncertainty map and the reference-free score can be trusted."""
+
+from statistics import fmean, median
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import gaussian_gradient_magnitude
+from scipy.stats import spearmanr
+from skimage.measure import block_reduce
+
+from napari_ria import denoise_stages, sweep
+
+from .cases import NOISES, Case, standard_case
+from .images import IMAGES
+from .options import Options
+from .report import Report, table
+
+_BLOCK = 8
+_CLOSE_DB = 0.5
+
+#: The method, the parameter and its values.
+_CHOICES = (
+    ("patch", "strength", (0.5, 0.7, 1.0, 1.4, 2.0)),
+    ("patch", "rank", (1, 2, 4, 8, 16)),
+    ("global", "rank", (1, 2, 4, 7, 10, 14, 20, 31)),
+)
+
+
+def run(options: Options) -> Report:
+    """Hold both against the true error, on every image under every noise."""
+    trials, side = options.trials_or(1), 64 if options.quick else 128
+    images = list(IMAGES)[: 1 if options.quick else None]
+    by_noise = {
+        noise: [standard_case(i, noise, side, trial) for i in images for trial in range(trials)]
+        for noise in list(NOISES)[:: 5 if options.quick else 1]
+    }
+    cases = [case for group in by_noise.values() for case in group]
+    block = f"{_BLOCK}×{_BLOCK} block"
+    report = Report("trust", f"{trials} of each image under each noise")
+    report.add(
+        f"{side}×{side} pixels of {', '.join(images)}. "
+        "Rank correlation with the true error, as the mean over the images:",
+        table(
+            ["noise", "by pixel", f"by {block}", "worst image, by block", "edges, by block"],
+            [[noise, *_correlations(group)] for noise, group in by_noise.items()],
+        ),
+        "The value that `risk` prefers, against the best of the same values:",
+        table(
+            ["choice", f"within {_CLOSE_DB} dB", "median loss (dB)", "worst loss (dB)", "no score"],
+            [_choices(cases, *choice) for choice in _CHOICES],
+        ),
+    )
+    return report
+
+
+def rank_correlation(predictor: NDArray, error: NDArray, block: int = 1) -> float:
+    """Return Spearman's correlation between the mean squares of both, in square blocks."""
+    squares = [
+        block_reduce(np.square(one, dtype=float), block).ravel() for one in (predictor, error)
+    ]
+    return float(spearmanr(*squares).statistic)
+
+
+def loss_by_risk(case: Case, method: str, parameter: str, values: tuple) -> float | None:
+    """Return the PSNR that is lost by following `risk`, or None if it gives no score."""
+    common = {"method": method, "keep_images": False}
+    preferred = sweep(case.noisy, parameter, values, **common).best
+    if preferred is None:
+        return None
+    psnr = sweep(case.noisy, parameter, values, reference=case.clean, **common).mean("psnr")
+    return float(psnr.max() - psnr[values.index(preferred)])
+
+
+def _correlations(cases: list[Case]) -> list[str]:
+    pixels, blocks, edges = [], [], []
+    for case in cases:
+        stages = denoise_stages(case.noisy)
+        result = stages.image.astype(float)
+        error = result - case.clean
+        pixels.append(rank_correlation(stages.uncertainty, error))
+        blocks.append(rank_correlation(stages.uncertainty, error, _BLOCK))
+        edges.append(rank_correlation(gaussian_gradient_magnitude(result, 1), error, _BLOCK))
+    return [f"{one:.2f}" for one in (fmean(pixels), fmean(blocks), min(blocks), fmean(edges))]
+
+
+def _choices(cases: list[Case], method: str, parameter: str, values: tuple) -> list[object]:
+    found = [loss_by_risk(case, method, parameter, values) for case in cases]
+    losses = [loss for loss in found if loss is not None]
+    return [
+        f"{method}: {parameter} of {', '.join(f'{value:g}' for value in values)}",
+        f"{sum(loss <= _CLOSE_DB for loss in losses)} of {len(losses)}",
+        *(f"{summary(losses):.2f}" if losses else "" for summary in (median, max)),
+        len(found) - len(losses),
+    ]
