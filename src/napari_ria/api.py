@@ -12,7 +12,7 @@ from .arrays.layout import Layout
 from .arrays.survey import survey_noise
 from .checks import check_image, is_lazy
 from .noise.model import NoiseModel
-from .ria.frames import Progress
+from .progress import Progress
 from .settings import Settings
 
 __all__ = ["GLOBAL_PIXEL_LIMIT", "Stages", "denoise", "denoise_stages", "estimate_noise"]

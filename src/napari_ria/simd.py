@@ -11,12 +11,17 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
+from numpy.typing import NDArray
 
 LANES = 16
+
+#: Arrays of float32, as kernels take them. numpy's stubs widen arithmetic, so the type is looser.
+Floats = NDArray[np.floating]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 from ..noise.model import NoiseModel
 from ..noise.observation import Observation
 from ..noise.ranges import finite_extremes
+from ..progress import Progress, part_of
 from ..ria.compiling import prepare_kernels
-from ..ria.frames import Fit, Progress, part_of
+from ..ria.fit import Fit
 from ..ria.patches import denoise_patches
 from ..ria.sampling import sample_masks
 from ..ria.whole import denoise_whole
@@ -65,7 +66,7 @@ def denoise_block(
         if job.stages:
             found["fits"][:, channel] = seen.to_image_unit(fit.fits)
             found["impulses"][channel] = fit.impulses & seen.finite
-    core = (..., *within(tile.core, tile.padded))
+    core: Any = (..., *within(tile.core, tile.padded))
     return {name: layout.from_volume(array)[core] for name, array in found.items()}, ranks
 
 
@@ -91,7 +92,7 @@ def _fit_channels(
     size = CHANNEL_GROUP if settings.method == "patch" else 1
     for first in range(0, len(noisy), size):
         channels = noisy[first : first + size]
-        report = part_of(progress, first / len(noisy), (first + len(channels)) / len(noisy))
+        report = part_of(progress, first / len(noisy), len(channels) / len(noisy))
         seen = [
             Observation(volume[channel], job.noise.channel(channel), settings.exclude_impulses)
             for channel in channels

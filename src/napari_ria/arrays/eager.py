@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..ria.frames import Progress, part_of
+from ..progress import Progress, part_of
 from .blocks import Job, denoise_block
 from .layout import Box
 from .tiles import tiles_of, within
@@ -15,19 +15,20 @@ def denoise_region(
     image: Any, region: Box, job: Job, progress: Progress | None = None
 ) -> tuple[dict[str, NDArray[Any]], list[int]]:
     """Return the arrays that `denoise_block` gives, for all of `region`, and the ranks used."""
-    report = progress or (lambda done: None)
+    report = part_of(progress, 0, 1)
     shape = tuple(part.stop - part.start for part in region)
     tiles = tiles_of(job.layout, job.settings, region)
     found: dict[str, NDArray[Any]] = {}
     ranks: list[int] = []
     for index, tile in enumerate(tiles):
-        step = part_of(report, index / len(tiles), (index + 1) / len(tiles))
+        step = part_of(report, index / len(tiles), 1 / len(tiles))
         step(0.0)
         arrays, used = denoise_block(np.asarray(image[tile.padded]), tile, job, step)
         ranks += used
+        place: Any = (..., *within(tile.core, region))
         for name, array in arrays.items():
             if name not in found:
                 found[name] = np.empty(array.shape[: -len(shape)] + shape, array.dtype)
-            found[name][(..., *within(tile.core, region))] = array
+            found[name][place] = array
     report(1.0)
     return found, ranks

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ..noise.observation import Observation
 from ..noise.ranges import cast_like
-from ..ria.frames import Fit
+from ..ria.fit import Fit
 
 # Rounding moves a smooth area by up to half a count, which is over 3% of fewer counts than this.
 _FEW_COUNTS = 16

@@ -61,7 +61,9 @@ def pad_tile(layout: Layout, settings: Settings, core: Sequence[slice]) -> Tile:
     for axis, (part, length) in enumerate(zip(core, layout.shape, strict=True)):
         halo = _halo(layout, settings, axis)
         step = ALIGNMENT if axis in (layout.y, layout.x) else 1
-        padded.append(slice(max(part.start - halo, 0) // step * step, min(part.stop + halo, length)))
+        padded.append(
+            slice(max(part.start - halo, 0) // step * step, min(part.stop + halo, length))
+        )
     return Tile(tuple(core), tuple(padded))
 
 

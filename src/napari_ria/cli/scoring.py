@@ -46,9 +46,9 @@ def compare(
 ) -> None:
     """Score images against a reference: PSNR, SSIM and MSE."""
     from ..evaluation import metrics
-    from ..evaluation.pieces import part_of
     from ..files.axes import Layout
     from ..files.names import find_images
+    from ..progress import part_of
 
     check_style(as_csv, as_json)
     settings, paths = Settings(channel_axis=channel_axis), find_images(images)

@@ -17,9 +17,10 @@ from ..api import estimate_noise
 from ..checks import check_choice, check_image, check_integer, is_lazy
 from ..noise.model import NoiseModel
 from ..noise.ranges import cast_like
+from ..progress import Progress, part_of
 from .filters import FILTERS, Filter, Planes
 from .metrics import check_pair
-from .pieces import Progress, cropped, part_of, plane_axes
+from .pieces import cropped, plane_axes
 from .prefilter import fill, find_impulses
 
 ALTERNATIVES = tuple(FILTERS)

@@ -15,9 +15,10 @@ from ..checks import check_image
 from ..noise.model import NoiseModel
 from ..noise.observation import Observation
 from ..noise.smoothing import smooth
-from ..ria.frames import Progress, part_of
+from ..progress import Progress, part_of
 from ..ria.sampling import sample_masks
 from ..settings import Settings
+from .residuals import score_residual
 
 #: The most values that one assessment takes; it holds several float copies of them.
 VALUE_LIMIT = 2**23
@@ -26,6 +27,8 @@ _DEFAULT_SIDE = 512
 # One sub-image of this many is left out: few enough pixels to leave the fit much as it was.
 _PARTITIONS = 12
 _FEWEST_PIXELS = 50
+# The noise variance is known to about this share, and the risk no better.
+_LEAST_RISK = 0.04
 
 
 @dataclass(frozen=True)
@@ -43,8 +46,8 @@ class Assessment:
     residual_ratio
         The RMS of what was removed, over the model's noise. Well above 1, signal went with it.
     residual_structure
-        The correlation between neighbours in what was removed; 0 if it shows no structure.
-        Correlated noise raises it too.
+        The correlation between neighbours in what was removed, beyond that of the noise; 0 if it
+        shows no structure.
     reason
         Why `holdout_error` and `risk` are None, if they are.
     """
@@ -101,12 +104,13 @@ def assess(
         )
     source, box = np.asarray(image[padded]), within(box, padded)
     layout = replace(job.layout, shape=source.shape)
-    job, report = replace(job, layout=layout, predict=True), progress or (lambda done: None)
+    job, report = replace(job, layout=layout, predict=True), part_of(progress, 0, 1)
     floats = source.astype(float)
     result = _run(floats, box, job, part_of(report, 0, 0.5))
     seen = _weigh(_planes(source[box], layout), result, job.noise)
     residual = np.where(seen.trust > 0, seen.values - result, 0)
-    ratio, structure = _residual_scores(residual, seen)
+    scores = score_residual(_planes(source[box], layout), result, job.noise, channel_axis=0)
+    ratio, structure = np.nan_to_num(scores).tolist()
     mask = sample_masks(layout.plane, partitions=_PARTITIONS, seed=settings.seed + 1)[0]
     others = [axis for axis in range(source.ndim) if axis not in (layout.y, layout.x)]
     hidden = np.broadcast_to(np.expand_dims(mask, others), source.shape)
@@ -114,24 +118,19 @@ def assess(
     if reason := _objection(job.noise, float(weights.sum())):
         report(1.0)
         return Assessment(None, None, ratio, structure, reason)
-    predicted = _run(np.where(hidden, np.nan, floats), box, job, part_of(report, 0.5, 1))
+    predicted = _run(np.where(hidden, np.nan, floats), box, job, part_of(report, 0.5, 0.5))
     misses = np.where(weights > 0, seen.values - predicted, 0)
     holdout = float(np.average(misses**2, weights=weights))
     # Stein's estimate needs to know how far the result follows each pixel's own noise. The hidden
     # pixels show it: that is how far being seen moved the result towards them.
-    scale = weights * seen.variance / (seen.variance + smooth_square(misses, weights))
-    follows = np.sum(scale * (misses - residual) * misses) / np.sum(scale * misses**2)
+    follows = np.sum(weights * (misses - residual) * misses) / np.sum(weights * misses**2)
     noise = float(np.average(seen.variance, weights=seen.trust))
     seen_risk = np.average(residual**2, weights=seen.trust) - noise * (1 - 2 * follows)
     lost = min(job.noise.impulse_density, 1.0)
     risk = (1 - lost) * seen_risk + lost * (holdout - noise)
-    return Assessment(holdout**0.5, float(np.sign(risk)*abs(risk) ** 0.5), ratio, structure)
-
-def smooth_square(m, w):
-    import os
-    if not os.environ.get('SQ'): return 0
-    from ..noise.smoothing import local_mean
-    return np.stack([local_mean((a*a).astype('f4'), b.astype('f4'), 4.0, True) for a, b in zip(m, w)])
+    # An estimate can fall below zero. Bending it up smoothly keeps the order of the settings.
+    risk = (risk + np.hypot(risk, _LEAST_RISK * noise)) / 2
+    return Assessment(holdout**0.5, float(risk**0.5), ratio, structure)
 
 
 def _central(layout: Layout) -> Box:
@@ -162,26 +161,9 @@ def _weigh(source: NDArray[Any], result: NDArray[Any], noise: NoiseModel) -> _Ev
         if (model.read_noise or model.gain) and np.isfinite(result[channel]).all():
             seen = Observation(values, model, exclude_impulses=True)
             guide, data = seen.first_look()
-            variance = seen.variance(smooth(guide, 1.5)) * seen.unit**2
+            variance = seen.kept_variance(smooth(guide, 1.5)) * seen.unit**2
             found[:, channel] = seen.to_image_unit(data.values), data.trust, variance
     return _Evidence(found[0], found[1], np.where(found[2] > 0, found[2], 1))
-
-
-def _residual_scores(residual: NDArray[np.float64], seen: _Evidence) -> tuple[float, float]:
-    if not (residual * seen.trust).any():
-        return 0.0, 0.0
-    # Channels count alike, whatever their brightness.
-    typical = seen.variance.mean(axis=(1, 2, 3), keepdims=True)
-    scaled = seen.trust * residual / np.sqrt(typical)
-    energy = np.sum(seen.trust * residual**2 / typical)
-    ratio = np.sqrt(energy / np.sum(seen.trust * seen.variance / typical))
-    products, pairs = (
-        np.sum(part[..., 1:] * part[..., :-1]) + np.sum(part[..., 1:, :] * part[..., :-1, :])
-        for part in (scaled, seen.trust)
-    )
-    correlation = products / max(pairs, 1) / (energy / seen.trust.sum())
-    # Any smoothing leaves neighbours slightly opposed, which is no structure.
-    return float(ratio), max(float(correlation), 0.0)
 
 
 def _objection(noise: NoiseModel, scored: float) -> str:

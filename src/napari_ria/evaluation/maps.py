@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..checks import is_lazy
+from ..progress import Progress
 from .metrics import check_pair, local_ssim, range_for, window_for
-from .pieces import Progress, bounded, pieces, plane_axes
+from .pieces import bounded, pieces, plane_axes
 
 _Measure = Callable[[NDArray[Any], NDArray[Any]], NDArray[np.float32]]
 

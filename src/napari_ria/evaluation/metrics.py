@@ -13,7 +13,8 @@ from skimage.metrics import mean_squared_error, structural_similarity
 from ..arrays.layout import Layout
 from ..checks import check_image, check_number
 from ..noise.ranges import finite_extremes, nominal_range
-from .pieces import Progress, Region, bounded, part_of, pieces, plane_axes, read_planes, shape_of
+from ..progress import Progress, part_of
+from .pieces import Region, bounded, pieces, plane_axes, read_planes, shape_of
 
 # scikit-image's default, so that the scores can be checked against it.
 _WINDOW = 7

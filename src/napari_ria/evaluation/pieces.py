@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,6 @@ from ..checks import is_lazy
 from ..settings import OPTIONS
 
 Region = tuple[slice, ...]
-Progress = Callable[[float], object]
 
 # Smaller chunks are read together: a read costs about as much as scoring a few thousand pixels.
 _SIDE = 1024
@@ -75,10 +73,3 @@ def read_planes(image: Any, piece: Region, plane: tuple[int, int]) -> NDArray[An
     """Return a piece of `image` in memory, as (planes, rows, columns)."""
     values = np.moveaxis(np.asarray(image[piece]), plane, (-2, -1))
     return values.reshape(-1, *values.shape[-2:])
-
-
-def part_of(progress: Progress | None, start: float, share: float) -> Progress:
-    """Return the callback of a step that begins at `start` and takes `share` of the whole."""
-    if progress is None:
-        return lambda fraction: None
-    return lambda fraction: progress(min(start + share * fraction, 1.0))

@@ -14,11 +14,12 @@ from numpy.typing import NDArray
 from ..api import denoise, denoise_stages, estimate_noise
 from ..checks import check_choice, check_flag, check_image, check_integer, check_number, is_lazy
 from ..noise.synthesis import add_noise
+from ..progress import Progress, part_of
 from ..settings import OPTIONS, Settings
 from .assessment import assess
 from .metrics import check_pair, compare, range_for
 from .parameters import PARAMETERS, default_values
-from .pieces import Progress, Region, bounded, part_of, plane_axes, shape_of
+from .pieces import Region, bounded, plane_axes, shape_of
 from .tables import save_csv
 
 if TYPE_CHECKING:

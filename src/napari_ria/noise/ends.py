@@ -1,12 +1,14 @@
 """Telling salt and pepper from clipping and from zero photons."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtr
 
-from .smoothing import Floats, blur, local_mean
+from ..simd import Floats
+from .smoothing import blur, local_mean
 
 Mask = NDArray[np.bool_]
 Numbers = NDArray[np.float64]
@@ -15,11 +17,13 @@ Numbers = NDArray[np.float64]
 # where the far end of the range is out of the noise's reach.
 _CLASSES = (0.01, 0.03, 0.07, 0.15, 0.3, 0.5, 0.7, 0.85, 0.93, 0.97, 0.99)
 _FEWEST_SURVIVORS = 8
+# This many pixels fix a rate to a fifth of a percent.
+_MOST_PIXELS = 100_000
 # Real classes are only roughly Gaussian, so their clipped share is trusted to this part of itself.
 _MODEL_ERROR = 0.3
 # Evidence counts from this many standard errors.
 _SIGNIFICANT = 3.0
-# Photon counts vary at least as much as Poisson counts; survivors this much steadier are not counts.
+# Photon counts vary at least as much as Poisson counts; survivors this much steadier are none.
 _STEADIER = 1.4
 
 
@@ -40,7 +44,9 @@ def truncated_moments(cut: Numbers) -> tuple[Numbers, Numbers]:
     return mean, 1 + cut * mean - mean**2
 
 
-def end_rates(values: Floats, finite: Mask, at_low: Mask, at_high: Mask, half_step: float) -> tuple[float, float]:
+def end_rates(
+    values: Floats, finite: Mask, at_low: Mask, at_high: Mask, half_step: float
+) -> tuple[float, float]:
     """Return the rates of pepper and of salt.
 
     An impulse strikes whatever its neighbours are, so its rate is the share of pixels at an end
@@ -53,9 +59,17 @@ def end_rates(values: Floats, finite: Mask, at_low: Mask, at_high: Mask, half_st
     reach = max(inside.mean(), 0.02) ** -0.5
     around = local_mean(values, inside.astype(np.float32), 1.2 * reach, leave_out=True)
     edges = np.quantile(around.ravel()[:: 1 + around.size // 20_000], _CLASSES)
-    classes = sum((around > edge).view(np.uint8) for edge in edges.astype(np.float32))
+    classes = np.zeros(around.shape, np.uint8)
+    for edge in edges.astype(np.float32):
+        classes += around > edge
     low, high = (
-        _Evidence(abs(values - values.flat[at_end.argmax()]) - np.float32(half_step), classes, finite, inside, at_end)
+        _Evidence(
+            abs(values - values.flat[at_end.argmax()]) - np.float32(half_step),
+            classes,
+            finite,
+            inside,
+            at_end,
+        )
         for at_end in (at_low, at_high)
     )
     salt = high.rate(0.0, photons=False).certain
@@ -81,11 +95,14 @@ class _Evidence:
         # Pixels among others at this end count for little, which sets saturated areas aside.
         free = (finite & ~at_end).astype(np.float32)
         neighbours = (blur(free, np.ones(3, np.float32)) - free) / 8
+        every = 1 + classes.size // _MOST_PIXELS
+        arrays: list[NDArray[Any]] = [neighbours, distance, finite, inside, at_end]
+        neighbours, distance, finite, inside, at_end = (a.ravel()[::every].copy() for a in arrays)
         weights = neighbours * neighbours * neighbours * finite
-        index = classes.ravel().astype(np.intp)
+        index = classes.ravel()[::every].astype(np.intp)
 
         def sums(terms: Floats) -> Numbers:
-            return np.bincount(index, terms.ravel(), len(_CLASSES) + 1).astype(float) + 1e-30
+            return np.asarray(np.bincount(index, terms, len(_CLASSES) + 1) + 1e-30, float)
 
         kept = weights * inside
         total, survivors = sums(weights), sums(kept)
@@ -108,14 +125,21 @@ class _Evidence:
         wobble = steadiness / np.sqrt(np.maximum(self.survivors[used], 1))
         clipped = _clipped_share(steadiness)
         doubt = _clipped_share(steadiness - wobble) - _clipped_share(steadiness + wobble)
-        doubt = np.hypot(doubt / 2, _MODEL_ERROR * _clipped_share(steadiness - wobble)) * (1 - other - share) / (1 - clipped) ** 2
+        doubt = (
+            np.hypot(doubt / 2, _MODEL_ERROR * _clipped_share(steadiness - wobble))
+            * (1 - other - share)
+            / (1 - clipped) ** 2
+        )
         rates = (share - (1 - other) * clipped) / (1 - clipped)
         variances = np.median(share) / count + doubt**2
         if photons:
             variances[steadiness < _STEADIER * _poisson_steadiness(share)] = 1e6
         value = float(np.average(rates, weights=1 / variances))
         # The classes share their model error, so it does not average out.
-        error = max((1 / variances).sum() ** -0.5, float(np.average(abs(doubt), weights=1 / variances)) * 0.7)
+        error = max(
+            (1 / variances).sum() ** -0.5,
+            float(np.average(abs(doubt), weights=1 / variances)) * 0.7,
+        )
         return _Rate(min(max(value, 0.0), most, 1 - other), error, most)
 
 

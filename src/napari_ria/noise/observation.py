@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import log_ndtr, ndtr
 
+from ..simd import Floats
+from .ends import truncated_moments
 from .model import NoiseModel
 from .ranges import finite_extremes
-from .smoothing import Floats, blur, local_mean
+from .smoothing import blur, local_mean
 from .spikes import RARE, find_spikes, significant
-import os
-def P(k,d): return type(d)(os.environ.get(k,d))
 
 # Values are clipped here, in units of the noise, so that sums of their squares fit float32.
 _LARGEST = 1e12
@@ -24,6 +24,13 @@ _COMMON_SPIKE_DEVIATIONS = 4.3
 _COMMON_SPIKE_RATE = 1e-3
 # A neighbourhood with this many deviations more pixels at an end than impulses explain is clipped.
 _CROWD_DEVIATIONS = 4.5
+# Widths of Gaussian means where no pixel is lost. The guide is as sharp as a mean can be, since the
+# fits do the smoothing; a prediction reaches the eight neighbours; and the spread of its errors is
+# taken over some 60 pixels, about half of them independent.
+_GUIDE_BLUR = 0.6
+_NEIGHBOUR_BLUR = 0.75
+_DOUBT_BLUR = 2.3
+_FREEDOM = 30
 
 
 @dataclass(frozen=True)
@@ -81,7 +88,17 @@ class Observation:
         variance = np.maximum(estimate - np.float32(black), 0)
         variance *= self.model.gain / self.unit
         variance += max((self.model.read_noise / self.unit) ** 2, _LEAST_VARIANCE)
-        return variance
+        return np.asarray(variance)
+
+    def kept_variance(self, estimate: Floats) -> Floats:
+        """Return the variance of `Data.values`, which lack the noise beyond a clipped end."""
+        variance = self.variance(estimate)
+        kept = np.ones_like(variance)
+        for sign, end in ((-1, self.lowest), (1, self.highest)):
+            cut = np.clip(sign * (end - estimate) / np.sqrt(variance), -5, 5).astype(float)
+            share = np.minimum(self.variance(np.full(1, end)) / variance, 1)
+            kept -= share * ndtr(-cut) * truncated_moments(cut)[1]
+        return variance * kept
 
     def first_look(self) -> tuple[Floats, Data]:
         """Return a rough estimate of each pixel from its neighbours, and the data it implies."""
@@ -93,14 +110,14 @@ class Observation:
             self.usable &= ~self._spikes(trust)
             trust *= self.usable
         data = Data(self.values, trust)
-        rounds = P('FR',2) if self.model.outliers else 1
-        for _ in range(rounds):
+        # Random values spoil their neighbours' predictions until they have been found once.
+        for _ in range(2 if self.model.outliers else 1):
             data = self.weigh(self.from_neighbours(data), data)
-        return local_mean(data.values, data.trust, P('GS',0.6) * self.reach), data
+        return local_mean(data.values, data.trust, _GUIDE_BLUR * self.reach), data
 
     def from_neighbours(self, data: Data) -> Floats:
         """Return a prediction of each pixel that does not use the pixel itself."""
-        return local_mean(data.values, data.trust, P('FS',0.75) * self.reach, leave_out=True)
+        return local_mean(data.values, data.trust, _NEIGHBOUR_BLUR * self.reach, leave_out=True)
 
     def weigh(self, estimate: Floats, before: Data) -> Data:
         """Return the data as they look if the truth is near `estimate`."""
@@ -110,14 +127,13 @@ class Observation:
         outliers = self.model.outliers * self.exclude
         if outliers or any(rate for _, rate, _, _ in self.ends):
             errors = np.square(before.values - estimate)
-            doubt = local_mean(errors, before.trust, P('DS',2.3) * self.reach, leave_out=True)
+            doubt = local_mean(errors, before.trust, _DOUBT_BLUR * self.reach, leave_out=True)
             np.maximum(doubt, noise, out=doubt)
         clean = max(1 - self.model.impulse_density, 1e-3)
         if outliers:
             # Student's t, since the spread is itself an estimate from a few neighbours.
-            nu = 30
-            base = 1 + np.square(values - estimate) / (nu * doubt)
-            likelihood = (0.39 * clean) / np.sqrt(doubt) * base ** (-(nu+1)/2)
+            base = 1 + np.square(values - estimate) / (_FREEDOM * doubt)
+            likelihood = clean / np.sqrt(2 * np.pi * doubt) * base ** (-(_FREEDOM + 1) / 2)
             trust *= likelihood / (likelihood + np.float32(outliers / self.span))
         for sign, rate, at_end, clips in self.ends:
             at = np.flatnonzero(at_end & self.usable)

@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .smoothing import Floats, blur
+from ..simd import Floats
+from .smoothing import blur
 
 _SLICES = 8
 # A slice of the range this many deviations from a pixel's surroundings is out of the noise's reach.

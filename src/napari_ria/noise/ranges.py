@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import NDArray
 
 # Bit depths of cameras and digitisers; wider integers are containers, not depths.
 _BIT_DEPTHS = (8, 10, 12, 14, 16)
@@ -17,7 +17,7 @@ def finite_extremes(values: NDArray[Any]) -> tuple[float, float]:
     return (float(finite.min()), float(finite.max())) if finite.size else (0.0, 0.0)
 
 
-def nominal_range(dtype: DTypeLike, low: float, high: float) -> tuple[float, float]:
+def nominal_range(dtype: np.dtype[Any], low: float, high: float) -> tuple[float, float]:
     """Return the range of data of this `dtype` whose extremes are `low` and `high`.
 
     Unsigned data span the smallest common bit depth that holds them, from 0 or from the offset of
@@ -26,12 +26,11 @@ def nominal_range(dtype: DTypeLike, low: float, high: float) -> tuple[float, flo
 
     Examples
     --------
-    >>> nominal_range("uint16", 90, 3500)
+    >>> nominal_range(np.dtype("uint16"), 90, 3500)
     (0.0, 4095.0)
-    >>> nominal_range("float32", -0.5, 7)
+    >>> nominal_range(np.dtype("float32"), -0.5, 7)
     (-0.5, 7.0)
     """
-    dtype = np.dtype(dtype)
     if dtype.kind == "u":
         offset = 32768 if dtype.itemsize == 2 and low >= 32768 else 0
         for bits in _BIT_DEPTHS:
@@ -40,13 +39,12 @@ def nominal_range(dtype: DTypeLike, low: float, high: float) -> tuple[float, flo
     return float(low), float(high)
 
 
-def cast_like(values: NDArray[np.floating], dtype: DTypeLike) -> NDArray[Any]:
+def cast_like(values: NDArray[np.floating], dtype: np.dtype[Any]) -> NDArray[Any]:
     """Return `values` in `dtype`: integers rounded, and every type clipped rather than wrapped."""
-    dtype = np.dtype(dtype)
     if dtype.kind == "f":
         top = np.finfo(dtype).max
         return np.where(np.isfinite(values), np.clip(values, -top, top), values).astype(dtype)
     limits = np.iinfo(dtype)
     # The largest 64-bit integers round up as floats, out of their own type.
     top = np.nextafter(float(limits.max), 0) if dtype.itemsize == 8 else limits.max
-    return np.clip(np.rint(values, dtype=np.float64), limits.min, top).astype(dtype)
+    return np.asarray(np.clip(np.rint(values, dtype=np.float64), limits.min, top), dtype)

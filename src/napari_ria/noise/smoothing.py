@@ -1,11 +1,8 @@
 """Local weighted means of stacks of planes."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..simd import kernel
-
-Floats = NDArray[np.float32]
+from ..simd import Floats, kernel
 
 # A mean leans on that of the next wider scale with this weight: enough to bridge a gap, too little
 # to matter beside one real neighbour.
@@ -52,7 +49,9 @@ def smooth(planes: Floats, sigma: float) -> Floats:
     """Return the Gaussian mean around each pixel, over the pixels within the plane."""
     taps = gaussian_taps(sigma)
     radius = len(taps) // 2
-    down, across = (np.convolve(np.ones(n, np.float32), taps)[radius : radius + n] for n in planes.shape[1:])
+    down, across = (
+        np.convolve(np.ones(n, np.float32), taps)[radius : radius + n] for n in planes.shape[1:]
+    )
     blurred = blur(planes, taps)
     blurred *= (1 / down)[:, None]
     blurred *= 1 / across

@@ -8,7 +8,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import fft
 
-from .smoothing import Floats, gaussian_taps, local_mean
+from ..simd import Floats
+from .smoothing import gaussian_taps, local_mean
 
 #: Tapered, a window this wide sees about 8×8 pixels: few enough to lie at one brightness, and
 #: enough to keep a fine repeating texture within a few frequencies.
@@ -49,7 +50,10 @@ def window_spectra(values: Floats, valid: NDArray[np.bool_], *masks: NDArray[np.
     step = max(4, int(np.ceil(np.sqrt(values.size / _MOST_WINDOWS))))
 
     def cut(planes: NDArray[np.generic]) -> Floats:
-        short = [(0, 0), *((max(SIDE - n, 0) // 2, max(SIDE - n + 1, 0) // 2) for n in planes.shape[1:])]
+        short = [
+            (0, 0),
+            *((max(SIDE - n, 0) // 2, max(SIDE - n + 1, 0) // 2) for n in planes.shape[1:]),
+        ]
         planes = np.pad(planes, short) if min(planes.shape[1:]) < SIDE else planes
         windows = sliding_window_view(planes, (SIDE, SIDE), (1, 2))[:, ::step, ::step]
         return np.asarray(windows, np.float32).reshape(-1, SIDE * SIDE)

@@ -5,9 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from ..simd import kernel
-
-Floats = NDArray[np.float32]
+from ..simd import Floats, kernel
 
 # A spike clears its second-highest neighbour by this many times the spread of its neighbours, which
 # texture does not. The highest is set aside because hot pixels also come in pairs.
@@ -38,35 +36,34 @@ def find_spikes(values: Floats, usable: NDArray[np.bool_], least: Floats) -> tup
 
     A spike has the shape of one bad pixel, and stands out by more than `least`.
     """
-    padded = np.pad(np.where(usable, values, np.float32(np.nan)), ((0, 0), (2, 2), (2, 2)),
-                    constant_values=np.nan)  # fmt: skip
+    padded = np.full((len(values), values.shape[1] + 4, values.shape[2] + 4), np.nan, np.float32)
+    middle = padded[:, 2:-2, 2:-2]
+    np.copyto(middle, values, where=usable)
+    # Most pixels are close to two of their nearest neighbours, or to all that they have.
+    close, far = np.zeros((2, *values.shape), np.uint8)
+    for y, x in ((1, 2), (3, 2), (2, 1), (2, 3)):
+        gap = abs(middle - padded[:, y : y + values.shape[1], x : x + values.shape[2]])
+        close += gap <= least
+        far += gap > least
+    suspects = np.flatnonzero(usable & ((close == 0) | (close < np.minimum(far, 2))))
     heights, levels = np.zeros((2, *values.shape), np.float32)
-    _find_spikes(padded, np.ascontiguousarray(least, np.float32), heights, levels)
+    _measure_spikes(padded, suspects, heights, levels)
+    heights *= abs(heights) > least
     return heights, levels
 
 
 @kernel
-def _find_spikes(padded: Floats, least: Floats, heights: Floats, levels: Floats) -> None:
-    depth, height, width = heights.shape
-    for plane in range(depth):
-        image = padded[plane]
-        for y in range(2, height + 2):
-            for x in range(2, width + 2):
-                value, limit = image[y, x], least[plane, y - 2, x - 2]
-                # Most pixels are close to two of their nearest neighbours, and end here.
-                close = (
-                    int(abs(value - image[y, x - 1]) < limit)
-                    + int(abs(value - image[y, x + 1]) < limit)
-                    + int(abs(value - image[y - 1, x]) < limit)
-                    + int(abs(value - image[y + 1, x]) < limit)
-                )
-                if close > 2 or np.isnan(value):
-                    continue
-                for sign in (1.0, -1.0):
-                    level = _level_below_spike(image, y, x, sign)
-                    if sign * value - level > limit:
-                        heights[plane, y - 2, x - 2] = value - sign * level
-                        levels[plane, y - 2, x - 2] = sign * level
+def _measure_spikes(
+    padded: Floats, suspects: NDArray[np.intp], heights: Floats, levels: Floats
+) -> None:
+    _, height, width = heights.shape
+    for suspect in suspects:
+        plane, y, x = suspect // (height * width), suspect // width % height, suspect % width
+        for sign in (1.0, -1.0):
+            level = sign * _level_below_spike(padded[plane], y + 2, x + 2, sign)
+            if not np.isnan(level):
+                heights[plane, y, x] = padded[plane, y + 2, x + 2] - level
+                levels[plane, y, x] = level
 
 
 @kernel

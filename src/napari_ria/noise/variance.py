@@ -6,10 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
+from ..simd import Floats
 from .ends import Numbers, truncated_moments
-from .smoothing import Floats
 from .spectrum import PIXELS, RADIUS, Windows
-from .observation import P
 
 # Windows are classed by brightness, finely at the top, where few of them give the gain its lever.
 _CLASSES = (0.05, 0.15, 0.3, 0.45, 0.6, 0.72, 0.82, 0.9, 0.95, 0.98)
@@ -49,7 +48,9 @@ class Curve:
     correlation: tuple[float, ...] = ()
 
 
-def fit_curve(windows: Windows, rates: tuple[float, float], ends: tuple[float, float], counts: bool) -> Curve:
+def fit_curve(
+    windows: Windows, rates: tuple[float, float], ends: tuple[float, float], counts: bool
+) -> Curve:
     """Fit the curve to the calm windows of each class of brightness.
 
     ``windows.shares`` are those of the pixels at the low and at the high end, and `rates` those of
@@ -92,7 +93,9 @@ def fit_curve(windows: Windows, rates: tuple[float, float], ends: tuple[float, f
         x, variance, error = levels, floors, errors
         for sign, end, rate, share in zip((-1, 1), ends, rates, windows.shares, strict=True):
             if clips_low or sign > 0:
-                shift, kept, doubt = _clipping(class_means(share), valid, rate, abs(levels - end) ** 2 < 9 * floors)
+                shift, kept, doubt = _clipping(
+                    class_means(share), valid, rate, abs(levels - end) ** 2 < 9 * floors
+                )
                 variance = variance / kept
                 x, error = x + sign * shift * np.sqrt(variance), np.hypot(error, doubt)
         misfit, intercept, gain = _fit_line(x, variance, error)
@@ -106,8 +109,6 @@ def fit_curve(windows: Windows, rates: tuple[float, float], ends: tuple[float, f
     darkest = low if counts else max(float(windows.means[order[len(order) // 200]]), low)
     if gain:
         darkest = max(darkest, -intercept / gain)
-    if P('DBG',0):
-        np.set_printoptions(precision=3,suppress=True,linewidth=150); print(levels,floors,errors,sizes,band.sum(),fits,sep='\n')
     return Curve(darkest, max(intercept + gain * darkest, 0.0), gain, correlation)
 
 
@@ -137,8 +138,9 @@ def _calm(
 
 def _quiet_band(pooled: Numbers, size: float) -> NDArray[np.bool_]:
     """Return the fine frequencies at which the spectrum lies on its floor."""
-    floor = np.quantile(pooled[_LEVELS[0]], P('QQ',0.25))
-    return np.asarray(_LEVELS[0] & (pooled <= floor + abs(floor) * P('QB',4.0) / np.sqrt(size)))
+    floor = np.quantile(pooled[_LEVELS[0]], 0.25)
+    # A mean over `size` windows scatters by 1/√size of itself; four times that takes in all noise.
+    return np.asarray(_LEVELS[0] & (pooled <= floor + abs(floor) * 4 / np.sqrt(size)))
 
 
 def _correlation(
@@ -166,7 +168,9 @@ def _correlation(
     return tuple(map(float, factors / np.dot(shares, factors)))
 
 
-def _clipping(share: Numbers, valid: Numbers, rate: float, near: NDArray[np.bool_]) -> tuple[Numbers, Numbers, Numbers]:
+def _clipping(
+    share: Numbers, valid: Numbers, rate: float, near: NDArray[np.bool_]
+) -> tuple[Numbers, Numbers, Numbers]:
     """Return what clipping at one end did to each class, judged by the `share` at that end.
 
     That is the shift of its mean in deviations, the part of its variance that is left, and the
@@ -198,5 +202,7 @@ def _fit_line(x: Numbers, y: Numbers, errors: Numbers) -> tuple[float, float, fl
             # Cauchy weights: a class that texture or hot pixels have spoilt has little say.
             weights = 1 / (1 + (misses / 3) ** 2)
         misfit = 9 * np.log1p((misses / 3) ** 2).sum()
-        fits.append((float(misfit + sloped * _SIGNIFICANT), float(level - slope * middle), float(slope)))
+        fits.append(
+            (float(misfit + sloped * _SIGNIFICANT), float(level - slope * middle), float(slope))
+        )
     return min(fits)

@@ -7,8 +7,23 @@ from typing import Any
 
 import numpy as np
 
-from ..simd import LANES, kernel, lanes_after, load, multiply_add, splat, spread, store, total
-from .matrices import Floats, multiply
+from ..simd import (
+    LANES,
+    Floats,
+    kernel,
+    lanes_after,
+    load,
+    multiply_add,
+    splat,
+    spread,
+    store,
+    total,
+)
+from .matrices import multiply
+
+# The first sweep need not be orthonormalised, unless a group's energy exceeds the noise variance so
+# far that float32 would lose its weak components beside the strong ones.
+_STEEP = 2e4
 
 
 @kernel
@@ -31,7 +46,13 @@ def centre(group: Floats, mean: Floats) -> float:
 
 @kernel
 def factorise(
-    group: Floats, energy: float, sweeps: int, basis: Floats, loadings: Floats, energies: Floats
+    group: Floats,
+    energy: float,
+    noise: float,
+    sweeps: int,
+    basis: Floats,
+    loadings: Floats,
+    energies: Floats,
 ) -> None:
     """Approximate `group` by ``loadings @ basis.T``, starting from the given `loadings`.
 
@@ -45,7 +66,7 @@ def factorise(
         for at in range(0, loadings.size, LANES):
             store(loadings, at, load(loadings, at) * scale)
         multiply(group, True, loadings, basis, False)
-        if sweep or sweeps == 1:
+        if sweep or sweeps == 1 or energy > _STEEP * noise:
             orthonormalise(basis, energies)
         else:
             for at in range(0, basis.size, LANES):

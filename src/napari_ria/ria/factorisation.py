@@ -6,8 +6,8 @@ from itertools import islice
 import numpy as np
 from numpy.typing import NDArray
 
-from ..simd import LANES, kernel, load, splat, store
-from .matrices import Floats, aligned, multiply, round_up
+from ..simd import LANES, Floats, kernel, load, splat, store
+from .matrices import aligned, multiply, round_up
 
 # The randomised range finder looks at this many directions beyond the rank, and sharpens them by
 # two power steps, as Halko, Martinsson and Tropp advise for slowly falling spectra.

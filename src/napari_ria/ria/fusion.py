@@ -2,11 +2,9 @@
 
 import numpy as np
 import pywt
-from numpy.typing import NDArray
 
+from ..simd import Floats
 from ..threads import in_parallel
-
-Floats = NDArray[np.float32]
 
 
 def fuse(fits: Floats, rule: str, tau: float | Floats) -> Floats:
@@ -18,7 +16,7 @@ def fuse(fits: Floats, rule: str, tau: float | Floats) -> Floats:
     """
     if rule == "average":
         return np.asarray(fits.mean(axis=0))
-    lows, details = zip(*in_parallel(lambda fit: pywt.dwt2(fit, "haar"), fits), strict=True)
+    lows, details = zip(*in_parallel(_haar, fits), strict=True)
     fused = []
     for band in map(np.stack, zip(*details, strict=True)):
         highest, lowest = band.max(axis=0), band.min(axis=0)
@@ -26,3 +24,13 @@ def fuse(fits: Floats, rule: str, tau: float | Floats) -> Floats:
         fused.append((largest if rule == "max" else band.mean(axis=0)) * (abs(largest) >= tau))
     image = pywt.idwt2((np.mean(lows, axis=0), fused), "haar")
     return np.asarray(image[..., : fits.shape[-2], : fits.shape[-1]])
+
+
+def _haar(fit: Floats) -> tuple[Floats, tuple[Floats, Floats, Floats]]:
+    """Return what ``pywt.dwt2`` does, faster: PyWavelets is slow along a strided axis."""
+    halves = pywt.dwt(fit, "haar")
+    (low, horizontal), (vertical, diagonal) = (
+        [band.swapaxes(-1, -2) for band in pywt.dwt(half.swapaxes(-1, -2).copy(), "haar")]
+        for half in halves
+    )
+    return low, (horizontal, vertical, diagonal)

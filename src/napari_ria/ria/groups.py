@@ -4,10 +4,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..simd import LANES, add_rows, kernel, load, load_rows, multiply_add, splat, store, total
+from ..simd import (
+    LANES,
+    Floats,
+    add_rows,
+    kernel,
+    load,
+    load_rows,
+    multiply_add,
+    splat,
+    store,
+    total,
+)
 from .basis import centre, factorise, optimal_gain
 from .matching import PATCH, Indices
-from .matrices import Floats, aligned, multiply
+from .matrices import aligned, multiply
 from .regression import refine_loadings
 
 PIXELS = PATCH * PATCH
@@ -140,7 +151,7 @@ def _learn(
         basis, loadings = space.bases[block], space.loadings[block]
         for at in range(0, loadings.size, LANES):
             store(loadings, at, load(space.start, block * loadings.size + at))
-        factorise(group, energy, sweeps, basis, loadings, energies)
+        factorise(group, energy, noise, sweeps, basis, loadings, energies)
         transposed, weakest = space.transposed[block], 1.0
         for lane in range(LANES):
             for pixel in range(PIXELS):

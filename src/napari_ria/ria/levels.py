@@ -5,16 +5,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..noise.observation import Data, P
+from ..noise.observation import Data
 from ..noise.smoothing import double, halve, smooth
+from ..simd import Floats
 from .groups import Images
-from .matrices import Floats
 from .passes import Pass, run_pass
 
 #: The number of halvings. After two, a patch spans 32 pixels and little noise is left.
 LEVELS = 2
 
-# A level narrower than a patch holds nothing to match.
+# One pass of each kind. Their grid is denser than the finest level's, which has many more passes.
+_SHRINK = Pass(stride=6, size=64, sweeps=3, steps=0)
+_REFIT = Pass(stride=6, size=64, sweeps=2, steps=2)
+# A level narrower than two patches holds nothing to match.
 _NARROWEST = 16
 # Only the lower part of a coarse level's band is swapped in: its finest details are aliased.
 _SWAP_BLUR = 0.5
@@ -37,7 +40,9 @@ class Level:
         values = estimate + residual / np.maximum(trust, np.float32(1e-6))
         factors = self.factors[1:] or self.factors
         ratio = factors[0] / max(self.factors[0], 1e-6) / 4
-        return Level(estimate, Data(values, trust), halve(self.variance) * np.float32(ratio), factors)
+        return Level(
+            estimate, Data(values, trust), halve(self.variance) * np.float32(ratio), factors
+        )
 
 
 def clean_coarse_levels(
@@ -47,8 +52,6 @@ def clean_coarse_levels(
     shape = levels[0].estimate.shape
     if not count or min(shape[1:]) < _NARROWEST:
         return [level.estimate for level in levels]
-    _SHRINK = Pass(stride=P('CS',6), size=P('CN',64), sweeps=3, steps=0)
-    _REFIT = Pass(stride=P('CS',6), size=P('CN',64), sweeps=2, steps=P('CI',2))
     coarse = [level.halved() for level in levels]
     y, x = origin[0] // 2, origin[1] // 2
     scales = [np.float32(1 / np.sqrt(level.variance.mean())) for level in coarse]
@@ -56,7 +59,7 @@ def clean_coarse_levels(
     estimates = run_pass(_SHRINK, guide, list(map(_noisy, coarse)), (-y, -x), rank)
     guide = np.stack([estimate * k for estimate, k in zip(estimates, scales, strict=True)])
     images = [
-        Images(pilot, level.variance, level.data.values, level.data.trust / level.variance / P('CV',1.0))
+        Images(pilot, level.variance, level.data.values, level.data.trust / level.variance)
         for pilot, level in zip(estimates, coarse, strict=True)
     ]
     half = _REFIT.stride // 2
@@ -64,7 +67,7 @@ def clean_coarse_levels(
     cleaned = [replace(level, estimate=e) for level, e in zip(coarse, estimates, strict=True)]
     estimates = clean_coarse_levels(cleaned, (y, x), rank, count - 1)
     return [
-        fine.estimate + double(smooth(estimate - level.estimate, P('CB',_SWAP_BLUR)), shape)
+        fine.estimate + double(smooth(estimate - level.estimate, _SWAP_BLUR), shape)
         for fine, level, estimate in zip(levels, coarse, estimates, strict=True)
     ]
 
@@ -74,4 +77,4 @@ def _noisy(level: Level) -> Images:
     present = np.minimum(4 * level.data.trust, 1)
     source = Data(level.data.values, present).filled(level.estimate)
     share = np.maximum(smooth(level.data.trust, 2.0), 0.25)
-    return Images(source, level.variance / share * P('KAC',1.0), source, present)
+    return Images(source, level.variance / share, source, present)

@@ -3,8 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ..simd import LANES, below, kernel, load, multiply_add, splat, spread, store, total
-from .matrices import Floats
+from ..simd import LANES, Floats, below, kernel, load, multiply_add, splat, spread, store, total
 
 Indices = NDArray[np.int32]
 
@@ -14,6 +13,9 @@ PATCH = 8
 WINDOW = 32
 #: Planes before and after the reference's that are searched.
 PLANE_REACH = 2
+#: Distances to other planes count this much more. Among five times as many patches, more match
+#: by their noise alone, and those would harm a scene that has changed.
+OTHER_PLANE = 1.15
 #: The least side of an image that holds a whole search window.
 SMALLEST = WINDOW + PATCH - 1
 
@@ -40,6 +42,9 @@ def match_patches(guide: Floats, references: Indices, distances: Floats, matches
             for row in range(0, WINDOW, 4):
                 start = corner + (other * height + row) * width
                 _measure(guide, reference, start, distances, (other * WINDOW + row) * WINDOW)
+            if first + other != plane:
+                for at in range(other * WINDOW**2, (other + 1) * WINDOW**2, LANES):
+                    store(distances, at, load(distances, at) * splat(OTHER_PLANE))
         distances[((plane - first) * WINDOW + y - top) * WINDOW + x - left] = np.inf
         chosen = matches[group, 1:]
         _choose(distances, (last - first) * WINDOW * WINDOW, chosen)

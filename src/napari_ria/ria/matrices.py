@@ -3,11 +3,8 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..simd import LANES, kernel, load, multiply_add, splat, spread, store
-
-Floats = NDArray[np.float32]
+from ..simd import LANES, Floats, kernel, load, multiply_add, splat, spread, store
 
 #: `multiply` works on this many rows at once, enough to keep two multiply-add units busy.
 ROWS = 8

@@ -7,10 +7,11 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from ..simd import Floats
 from ..threads import in_parallel
 from .groups import Images, fit_groups, make_workspace
 from .matching import PATCH, PLANE_REACH, SMALLEST, WINDOW, match_patches
-from .matrices import Floats, aligned
+from .matrices import aligned
 
 # Rows of reference patches that one thread takes at a time.
 _STRIP = 64
@@ -36,13 +37,15 @@ def run_pass(
 ) -> list[Floats]:
     """Return each channel's estimate. `phase` is a point of the grid of reference patches."""
     shape = guide.shape[1:]
-    guide = _padded(guide, "edge")
+    guide = _padded(guide)
     channels = [
-        Images(*(_padded(image, "edge") for image in images[:-1]), _padded(images.weights, "constant"))
-        for images in channels
+        Images(_padded(source), _padded(noise), _padded(values), _padded(weights, "constant"))
+        for source, noise, values, weights in channels
     ]
     _, depth, height, width = guide.shape
-    rows, columns = (_grid(n, plan.stride, at) for n, at in zip((height, width), phase, strict=True))
+    rows, columns = (
+        _grid(n, plan.stride, at) for n, at in zip((height, width), phase, strict=True)
+    )
 
     def fit_strip(ys: NDArray[np.intp]) -> tuple[slice, Floats]:
         corners = (np.arange(depth)[:, None, None] * height + ys[:, None]) * width + columns
@@ -68,7 +71,7 @@ def _grid(length: int, stride: int, phase: int) -> NDArray[np.intp]:
     return np.unique([0, *range(phase % stride, length - PATCH, stride), length - PATCH])
 
 
-def _padded(planes: Floats, mode: Literal["edge", "constant"]) -> Floats:
+def _padded(planes: Floats, mode: Literal["edge", "constant"] = "edge") -> Floats:
     """Return `planes` as the kernels need them: contiguous, and no smaller than a search window."""
     missing = [(0, max(SMALLEST - length, 0)) for length in planes.shape[-2:]]
     if any(after for _, after in missing):

@@ -5,21 +5,39 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ..noise.observation import Data, Observation, P
+from ..noise.observation import Data, Observation
 from ..noise.smoothing import double, halve, local_mean, smooth
+from ..progress import Progress
 from ..settings import Settings
-from .frames import Fit, Progress
+from ..simd import Floats
+from .fit import Fit
 from .fusion import fuse
 from .groups import LARGEST_RANK, Images
 from .levels import LEVELS, Level, clean_coarse_levels
-from .matrices import Floats
 from .passes import Pass, run_pass
 
+# References a patch apart cover every pixel, and their groups cover it dozens of times. A group
+# about as large as a patch has pixels gains most from its low rank. Components found in a pilot
+# stand clear of each other, and need a sweep less.
+_SAMPLED = Pass(stride=8, size=48, sweeps=3, steps=0)
+_REFIT = Pass(stride=8, size=64, sweeps=2, steps=2)
+# Two refits settle the estimate. Gaps fill in more slowly: each of these shares of lost pixels that
+# is exceeded adds one.
+_REFITS = 2
+_MORE_REFITS = (0.02, 0.6, 0.8)
+# The guide has taken up a part of each pixel's noise, so a little less is left to shrink.
+_KEPT_NOISE = 0.85
+# The default threshold, in deviations of the noise: about what a fit lets through to its details.
+_TAU = 0.3
+# A refit about halves the error of the filled gaps, and so leaves this share of its square.
+_MISFIT_LEFT = 0.25
 # The noise level follows the estimate smoothed this much, so that a pixel's weight does not depend
 # on its own noise, which would darken photon counts.
 _VARIANCE_BLUR = 1.5
 # Statistics of a patch are means over about its area.
 _PATCH_BLUR = 2.0
+# A mean of squared errors needs about a hundred of them.
+_MISFIT_BLUR = 3.0
 # A prediction from neighbours carries their noise too: this multiple of the variance in all.
 _PREDICTION_NOISE = 1.3
 # Mean intensity is restored over a Gaussian of 1.5 × 2³ pixels, which holds 2% of a pixel's noise.
@@ -35,31 +53,32 @@ def denoise_patches(
     progress: Progress,
 ) -> list[Fit]:
     """Denoise the channels of one tile, whose top left pixel lies at `origin` in its plane."""
-    SAMPLED = Pass(stride=8, size=P('N1',48), sweeps=3, steps=0)
-    REFITS = [Pass(stride=P('S2',8), size=int(n), sweeps=2, steps=P('IT2',2)) for n in P('N2','64,64,64').split(',')]
     rank = min(settings.rank or LARGEST_RANK, LARGEST_RANK)
     channels = [_Channel(observation, settings.strength) for observation in seen]
-    stages = len(masks) + len(REFITS) + 1
+    lost = max(observation.model.impulse_density for observation in seen)
+    refits = _REFITS + sum(lost > share for share in _MORE_REFITS)
+    stages = len(masks) + refits + 1
 
     def run(stage: int, plan: Pass, guide: Floats, images: list[Images]) -> list[Floats]:
         progress(stage / stages)
         # Each pass takes another grid, so that together they cover the plane evenly.
-        return run_pass(plan, guide, images, (3 * stage - origin[0], 5 * stage + stage // 2 - origin[1]), rank)
+        phase = 3 * stage - origin[0], 5 * stage + stage // 2 - origin[1]
+        return run_pass(plan, guide, images, phase, rank)
 
     guide = np.stack([channel.guide() for channel in channels])
     by_mask = [
-        run(stage, SAMPLED, guide, [channel.subimage(mask) for channel in channels])
+        run(stage, _SAMPLED, guide, [channel.subimage(mask) for channel in channels])
         for stage, mask in enumerate(masks)
     ]
     fits = [np.stack(channel_fits) for channel_fits in zip(*by_mask, strict=True)]
     for channel, channel_fits in zip(channels, fits, strict=True):
         channel.fuse(channel_fits, masks, settings)
-    for stage, plan in enumerate(REFITS, len(masks)):
+    for stage in range(len(masks), len(masks) + refits):
         guide = np.stack([channel.guide() for channel in channels])
-        estimates = run(stage, plan, guide, [channel.piloted() for channel in channels])
+        estimates = run(stage, _REFIT, guide, [channel.piloted() for channel in channels])
         for channel, estimate in zip(channels, estimates, strict=True):
             channel.update(estimate)
-            channel.misfit *= P('ED',0.25)
+            channel.misfit *= _MISFIT_LEFT
     progress((stages - 1) / stages)
     levels = [Level(c.estimate, c.data, c.variance, c.factors) for c in channels]
     estimates = clean_coarse_levels(levels, origin, rank, LEVELS)
@@ -84,31 +103,39 @@ class _Channel:
 
     def guide(self) -> Floats:
         """Return the estimate on a scale on which the noise is the same at any brightness."""
-        if not self.seen.model.gain or not P('VST',1):
+        if not self.seen.model.gain:
             return self.estimate
         darkest = self.seen.variance(np.full(1, self.seen.floor))
-        return 2 * self.estimate / (np.sqrt(self.seen.variance(self.estimate)) + np.sqrt(darkest))
+        deviations = np.sqrt(self.seen.variance(self.estimate)) + np.sqrt(darkest)
+        return np.asarray(2 * self.estimate / deviations)
 
     def subimage(self, mask: NDArray[np.bool_]) -> Images:
         """Return the pixels that `mask` samples, with the guide standing in for the rest."""
         sampled = Data(self.data.values, self.data.trust * mask)
         share = smooth(sampled.trust, _PATCH_BLUR)
         # What the guide misses shows at the sampled pixels alone, which scatters it like noise.
-        noise = share * (P('K1',0.9) * self.variance + P('FE1',1.2) * (1 - share) * self.misfit)
+        noise = share * (self.variance * _KEPT_NOISE + (1 - share) * self.misfit)
         source = sampled.filled(self.estimate)
         return Images(source, np.maximum(noise, 0.02 * self.variance), source, sampled.trust)
 
     def fuse(self, fits: Floats, masks: NDArray[np.bool_], settings: Settings) -> None:
         """Make the fusion of the sub-images' fits the estimate."""
-        tau = P('TAU',0.3) * np.sqrt(halve(self.variance)) if settings.tau is None else settings.tau / self.seen.unit
-        left_out = ~masks[:, None]
-        self.misfit = self._misfit(np.where(masks[0], fits[min(1, settings.partitions - 1)], fits[0]))
+        tau = (
+            _TAU * np.sqrt(halve(self.variance))
+            if settings.tau is None
+            else settings.tau / self.seen.unit
+        )
+        # The first partition's fit has not seen the other pixels, nor the second's the first's.
+        self.misfit = self._misfit(
+            np.where(masks[0], fits[min(1, settings.partitions - 1)], fits[0])
+        )
         self.update(fuse(fits, settings.fusion, tau))
 
     def piloted(self) -> Images:
         """Return all trusted pixels, with the estimate as the source of the components."""
+        # Where gaps were filled badly, the components are wrong, which acts as further noise.
         gaps = 1 - smooth(self.data.trust, _PATCH_BLUR)
-        weights = self.data.trust / (self.variance + P('FE3',0.5) * gaps * self.misfit)
+        weights = self.data.trust / (self.variance + gaps * self.misfit / 2)
         return Images(self.estimate, self.variance, self.data.values, weights)
 
     def update(self, estimate: Floats) -> None:
@@ -127,18 +154,19 @@ class _Channel:
         scales = [np.concatenate([trust * (self.data.values - estimate), trust * variance])]
         for _ in range(_FLUX_HALVINGS):
             scales.append(halve(scales[-1]))
-        lost, room = np.split(smooth(scales.pop(), _FLUX_BLUR), 2)
-        shift = lost / (room + 1e-6 * variance.min())
+        lost, room = np.split(scales.pop(), 2)
+        # Dividing between the two blurs hands out exactly what was lost.
+        shift = smooth(lost / (smooth(room, _FLUX_BLUR) + 1e-6 * variance.min()), _FLUX_BLUR)
         for finer in reversed(scales):
             shift = double(shift, finer.shape)
         # Light goes back where the noise is, which is where it went missing.
         return estimate + shift * variance
 
     def _variance(self) -> Floats:
-        level = smooth(self.estimate, P('VS',_VARIANCE_BLUR)) if self.seen.model.gain else self.estimate
+        level = smooth(self.estimate, _VARIANCE_BLUR) if self.seen.model.gain else self.estimate
         return self.seen.variance(level) * self.factor
 
     def _misfit(self, prediction: Floats) -> Floats:
         """Return the local mean square error of a `prediction` that did not see its own pixel."""
-        errors = local_mean(np.square(self.data.values - prediction), self.data.trust, 3.0)
+        errors = local_mean(np.square(self.data.values - prediction), self.data.trust, _MISFIT_BLUR)
         return np.maximum(errors - _PREDICTION_NOISE * self.variance, 0)

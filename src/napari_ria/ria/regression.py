@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..simd import LANES, kernel, load, multiply_add, splat, store, total
-from .matrices import Floats, multiply
+from ..simd import LANES, Floats, kernel, load, multiply_add, splat, store, total
+from .matrices import multiply
 
 # Keeps the mean patch in place at a pixel that hardly any patch of the group has seen.
 _MEAN_RIDGE = 0.05

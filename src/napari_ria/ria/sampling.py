@@ -35,7 +35,9 @@ def sample_masks(
             before = y * width + x * tall
             strip.append(_cell(tall, min(_CELL, width - x), before, partitions, overlap, seed))
         strips.append(np.concatenate(strip, axis=2))
-    inside = np.s_[:, rows.start - top : rows.stop - top, columns.start - left : columns.stop - left]
+    inside = np.s_[
+        :, rows.start - top : rows.stop - top, columns.start - left : columns.stop - left
+    ]
     return np.concatenate(strips, axis=1)[inside]
 
 

@@ -6,12 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..noise.observation import Observation
+from ..progress import Progress
 from ..settings import Settings
+from ..simd import Floats
 from ..threads import in_parallel
 from .factorisation import leading_components, low_rank_fit
-from .frames import Fit, Progress
+from .fit import Fit
 from .fusion import fuse
-from .matrices import Floats
 from .sampling import sample_masks
 
 # Noise alone has singular values up to 2σ(MN)^¼, and the ridge shrinks every component by its own

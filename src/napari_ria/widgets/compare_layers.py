@@ -8,9 +8,10 @@ import numpy as np
 from ..evaluation.alternatives import ALTERNATIVES, Alternative, run_alternative
 from ..evaluation.maps import error_map, ssim_map
 from ..evaluation.metrics import range_for
-from ..evaluation.pieces import cropped, part_of, shape_of
+from ..evaluation.pieces import cropped, shape_of
 from ..files.recipes import versions
 from ..noise.model import NoiseModel
+from ..progress import part_of
 from ..settings import Settings
 from .candidates import Candidate
 from .comparing import measure_noise

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from ..evaluation.metrics import compare, range_for
-from ..evaluation.pieces import cropped, part_of, shape_of
+from ..evaluation.pieces import cropped, shape_of
 from ..evaluation.residuals import score_residual
 from ..noise.model import NoiseModel
+from ..progress import part_of
 from .candidates import Candidate
 from .denoising import Input, prepare
 from .layers import Region

@@ -8,9 +8,9 @@ import numpy as np
 
 from .. import api
 from ..checks import is_lazy
-from ..evaluation.pieces import part_of
 from ..noise.model import NoiseModel
 from ..noise.ranges import finite_extremes
+from ..progress import part_of
 from ..settings import Settings
 from .compiling import ensure_compiled
 from .layers import Region

@@ -1,0 +1,21 @@
+"""What both methods return."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..simd import Floats
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A method's work on one channel of one tile, in the unit of its `Observation`.
+
+    `image` and `impulses` have the axes (plane, y, x); `fits` has one more in front.
+    """
+
+    image: Floats
+    fits: Floats
+    impulses: NDArray[np.bool_]
+    ranks: tuple[int, ...] = ()
