@@ -13,8 +13,6 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 _DPI = 90
-# Line plots need few colours, and a palette makes their files a third of the size.
-_COLOURS = 64
 
 
 @dataclass(frozen=True)
@@ -92,6 +90,7 @@ def _render(report: Report, command: str, folder: Path, pictures: Path) -> str:
 def _save_picture(figure: Figure, path: Path) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     figure.savefig(path, dpi=_DPI)
+    # Plots need few colours, and a palette makes their files much smaller.
     with Image.open(path) as picture:
-        small = picture.convert("RGB").quantize(_COLOURS, Image.Quantize.MAXCOVERAGE)
+        small = picture.convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE)
     small.save(path, optimize=True)

@@ -8,7 +8,7 @@ import numpy as np
 from napari_ria import Sweep
 from napari_ria.settings import published_settings
 
-from .experiments import AVERAGE, GATED, LITERAL, PUBLISHED, READINGS, Results, Score
+from .experiments import AVERAGE, LITERAL, PUBLISHED, READINGS, Results, Score
 
 # The paper puts no number to these words, so the claims' texts state the ones used.
 _STEADY_DB = 0.25
@@ -36,31 +36,42 @@ class Claim:
         return "does not hold"
 
 
-def judge(results: Results) -> list[Claim]:
-    """Return every claim. Those on a parameter are checked at each of the paper's noises."""
+def judge_reading(results: Results, reading: str) -> list[Claim]:
+    """Return the claims on the method's parameters and merits, for one fusion rule."""
     curves = {
-        parameter: [found for (reading, _), found in lines.items() if reading == PUBLISHED]
+        parameter: [found for (name, _), found in lines.items() if name == reading]
         for parameter, lines in results.curves.items()
     }
-    densities = {f"{share:g}": scores for share, scores in results.density.items()}
     return [
-        _no_detection(results.comparison),
         steady_overlap(curves["overlap"]),
         best_value("Two partitions are best.", curves["partitions"], 2, 2),
         best_value("Rank 10 is best (9 to 11 counts).", curves["rank"], 9, 11),
         _steady_tau(curves["tau"]),
         best_value("τ = 15 is best (13 to 17 counts).", curves["tau"], 13, 17),
+        _beats_average(results.comparison, reading),
+        _beats_fits(results.first[reading], results.fits),
+        *_against_peers(results, reading),
+    ]
+
+
+def _against_peers(results: Results, reading: str) -> list[Claim]:
+    """Return the claims that the method beats its peers."""
+    densities = {f"ρ {share:g}": scores for share, scores in results.density.items()}
+    return [
+        beats_peers("It has the best SSIM at each impulse density.", densities, "ssim", reading),
+        beats_peers("It has the best PSNR on each image.", results.comparison, "psnr", reading),
+    ]
+
+
+def judge_literal(results: Results) -> list[Claim]:
+    """Return the claims that rest on fitting impulses as data."""
+    return [_no_detection(results.comparison), *_against_peers(results, LITERAL)]
+
+
+def judge_rest(results: Results) -> list[Claim]:
+    """Return the claims that no reading of the method changes."""
+    return [
         _singular_value(results.cases[0].noisy),
-        _beats_average(results.comparison),
-        _beats_fits(results.first[PUBLISHED], results.fits),
-        *(
-            beats_peers(text, contests, score, reading)
-            for text, contests, score in (
-                ("It has the best SSIM at each impulse density", densities, "ssim"),
-                ("It has the best PSNR on each image", results.comparison, "psnr"),
-            )
-            for reading in (PUBLISHED, LITERAL)
-        ),
         _low_rank_peers(results.first),
         Claim(
             "The plain mean scores 31.99 dB / 0.7456 on the paper's building.",
@@ -97,7 +108,7 @@ def beats_peers(
         leads[name] = values[reading] - max(v for m, v in values.items() if m not in READINGS)
     listing = "; ".join(f"{name}: {lead:{form}}" for name, lead in leads.items())
     checks = [lead > 0 for lead in leads.values()]
-    return Claim(f"{text} ({reading} reading).", f"Lead over the best peer. {listing}.", checks)
+    return Claim(text, f"Lead over the best peer. {listing}.", checks)
 
 
 def _no_detection(comparison: Mapping[str, Mapping[str, Score]]) -> Claim:
@@ -127,26 +138,19 @@ def _singular_value(noisy: np.ndarray) -> Claim:
     )
 
 
-def _beats_average(comparison: Mapping[str, Mapping[str, Score]]) -> Claim:
-    published, gated = (
-        np.array([np.subtract(scores[reading], scores[AVERAGE]) for scores in comparison.values()])
-        for reading in (PUBLISHED, GATED)
-    )
-    return Claim(
-        "The wavelet fusion beats the plain mean, in PSNR and in SSIM.",
-        f"It gains {_listed(published[:, 0], '+.2f')} dB and {_listed(published[:, 1], '+.3f')}. "
-        f"The gated rule gains {_listed(gated[:, 0], '+.2f')} dB.",
-        (published > 0).ravel().tolist(),
-    )
+def _beats_average(comparison: Mapping[str, Mapping[str, Score]], reading: str) -> Claim:
+    gains = [np.subtract(scores[reading], scores[AVERAGE]) for scores in comparison.values()]
+    return _gains("The wavelet fusion beats the plain mean, in PSNR and in SSIM.", np.array(gains))
 
 
 def _beats_fits(fusion: Score, fits: list[Score]) -> Claim:
     gains = np.subtract(fusion, fits)
-    return Claim(
-        "The fusion beats each sub-image's fit, in PSNR and in SSIM.",
-        f"It gains {_listed(gains[:, 0], '+.2f')} dB and {_listed(gains[:, 1], '+.3f')}.",
-        (gains > 0).ravel().tolist(),
-    )
+    return _gains("The fusion beats each sub-image's fit, in PSNR and in SSIM.", gains)
+
+
+def _gains(text: str, gains: np.ndarray) -> Claim:
+    measured = f"It gains {_listed(gains[:, 0], '+.2f')} dB and {_listed(gains[:, 1], '+.3f')}."
+    return Claim(text, measured, (gains > 0).ravel().tolist())
 
 
 def _low_rank_peers(contest: Mapping[str, Score]) -> Claim:

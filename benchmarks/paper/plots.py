@@ -66,7 +66,7 @@ def _panels(parameter: str) -> tuple[Figure, dict[str, Axes]]:
     panels = dict(zip(_SCORES, figure.subplots(1, 2), strict=True))
     for score, axes in panels.items():
         axes.set(xlabel=PARAMETERS[parameter].label, ylabel=_SCORES[score])
-        axes.grid(color="0.9")
+        axes.grid(color="0.8", linewidth=0.5)
     return figure, panels
 
 
