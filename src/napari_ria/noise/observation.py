@@ -17,7 +17,7 @@ from .spikes import RARE, find_spikes, significant
 # Values are clipped here, in units of the noise, so that sums of their squares fit float32.
 _LARGEST = 1e12
 # The least variance, in units of the typical one, so that no weight is infinite.
-_LEAST_VARIANCE = 1e-3
+_LEAST_VARIANCE = 0.005
 # Where hot pixels are known to be common, a false alarm costs less than a miss, and one pixel in a
 # hundred thousand may be taken for one.
 _COMMON_SPIKE_DEVIATIONS = 4.3
@@ -65,6 +65,7 @@ class Observation:
         self.offset = min(max(model.black_level, low), high)
         self.floor = np.float32((low - self.offset) / self.unit)
         self.lowest, self.highest = self._scaled(np.array(self.bounds))
+        self._bottom_variance = (model.deviation(low) / self.unit) ** 2
         self.span = (high - low) / self.unit
         self.values = self._scaled(source)
         self.values[~self.finite] = 0
@@ -96,7 +97,7 @@ class Observation:
         kept = np.ones_like(variance)
         for sign, end in ((-1, self.lowest), (1, self.highest)):
             cut = np.clip(sign * (end - estimate) / np.sqrt(variance), -5, 5).astype(float)
-            share = np.minimum(self.variance(np.full(1, end)) / variance, 1)
+            share = np.minimum(self._bottom_variance / variance, 1) if sign < 0 else 1
             kept -= share * ndtr(-cut) * truncated_moments(cut)[1]
         return variance * kept
 
@@ -164,7 +165,7 @@ class Observation:
         excess = deviation * (mills - distance) - self.half_step
         if sign < 0:
             # Photon noise cannot go below zero photons; only the rest of the noise is clipped.
-            excess *= np.minimum(self.variance(edge) / noise, 1) ** 2
+            excess *= np.minimum(self._bottom_variance / noise, 1) ** 2
         return np.asarray(edge + sign * (self.half_step + np.maximum(excess, 0)), np.float32)
 
     def _crowded(self, at_end: NDArray[np.bool_], rate: float) -> NDArray[np.bool_]:

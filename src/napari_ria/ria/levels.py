@@ -21,6 +21,10 @@ _REFIT = Pass(stride=6, size=64, sweeps=2, steps=2)
 _NARROWEST = 16
 # Only the lower part of a coarse level's band is swapped in: its finest details are aliased.
 _SWAP_BLUR = 0.5
+# Patches that were matched on noise alone leave faint streaks with about this share of its
+# variance. Details with no more energy than that, over about a patch, are dropped.
+_LEAK = 0.002
+_AREA_BLUR = 2.0
 
 
 @dataclass(frozen=True)
@@ -66,15 +70,23 @@ def clean_coarse_levels(
     estimates = run_pass(_REFIT, guide, images, (half - y, half - x), rank)
     cleaned = [replace(level, estimate=e) for level, e in zip(coarse, estimates, strict=True)]
     estimates = clean_coarse_levels(cleaned, (y, x), rank, count - 1)
-    return [
-        fine.estimate + double(smooth(estimate - level.estimate, _SWAP_BLUR), shape)
-        for fine, level, estimate in zip(levels, coarse, estimates, strict=True)
-    ]
+    return [_merged(*parts) for parts in zip(levels, coarse, estimates, strict=True)]
+
+
+def _merged(fine: Level, coarse: Level, cleaned: Floats) -> Floats:
+    """Return the low band of `cleaned` with those details of `fine` that are more than noise."""
+    shape = fine.estimate.shape
+    swapped = fine.estimate + double(smooth(cleaned - coarse.estimate, _SWAP_BLUR), shape)
+    # Interpolation blurs; one step of back-projection undoes most of that.
+    base = double(2 * cleaned - halve(double(cleaned, shape)), shape)
+    energy = smooth(halve(np.square(swapped - base)), _AREA_BLUR)
+    leak = _LEAK * halve(fine.variance) / np.maximum(smooth(coarse.data.trust, _AREA_BLUR), 0.05)
+    return base + double(np.maximum(1 - leak / (energy + 1e-12), 0), shape) * (swapped - base)
 
 
 def _noisy(level: Level) -> Images:
     """Return the level's own data as a source: a block counts if one of its pixels does."""
     present = np.minimum(4 * level.data.trust, 1)
     source = Data(level.data.values, present).filled(level.estimate)
-    share = np.maximum(smooth(level.data.trust, 2.0), 0.25)
+    share = np.maximum(smooth(level.data.trust, _AREA_BLUR), 0.25)
     return Images(source, level.variance / share, source, present)

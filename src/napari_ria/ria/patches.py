@@ -151,6 +151,8 @@ class _Channel:
         estimate = np.where(hard, np.maximum(estimate, seen.lowest), estimate)
         # Saturated pixels say nothing about their light.
         trust = self.data.trust * (estimate < seen.highest)
+        # The share of each pixel, evened out so that no single one takes a whole area's light.
+        variance = smooth(variance, _MISFIT_BLUR) if seen.model.gain else variance
         scales = [np.concatenate([trust * (self.data.values - estimate), trust * variance])]
         for _ in range(_FLUX_HALVINGS):
             scales.append(halve(scales[-1]))
