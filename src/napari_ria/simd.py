@@ -94,6 +94,12 @@ def _splat(builder: Any, value: Any) -> Any:
     return _shuffle(builder, one, one, [0] * LANES)
 
 
+def _multiply_add(builder: Any, *vectors: Any) -> Any:
+    kind = ir.FunctionType(_FULL, [_FULL] * 3)
+    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.fmuladd.v16f32")
+    return builder.call(function, vectors)
+
+
 @_operation(_VECTOR, types.float32)
 def splat(builder: Any, value: Any) -> Any:
     """``splat(value)``: the value in every lane."""
@@ -140,9 +146,13 @@ def add_rows(builder: Any, data: Any, index: Any, width: Any, value: Any) -> Non
 @_operation(_VECTOR, _VECTOR, _VECTOR, _VECTOR)
 def multiply_add(builder: Any, first: Any, second: Any, third: Any) -> Any:
     """``multiply_add(a, b, c)``: ``a * b + c``, in one instruction where there is one."""
-    kind = ir.FunctionType(_FULL, [_FULL] * 3)
-    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.fmuladd.v16f32")
-    return builder.call(function, [first, second, third])
+    return _multiply_add(builder, first, second, third)
+
+
+@_operation(_VECTOR, _VECTOR, _VECTOR)
+def add_square(builder: Any, sums: Any, value: Any) -> Any:
+    """``add_square(a, b)``: ``a + b * b``."""
+    return _multiply_add(builder, value, value, sums)
 
 
 @_operation(_VECTOR, _VECTOR, _VECTOR)

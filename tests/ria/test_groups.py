@@ -49,7 +49,9 @@ def test_factorise_finds_the_singular_values(scale):
     group = (scale * low_rank_group(rng, 100 * 0.7 ** np.arange(20))).astype(np.float32)
     basis, energies = np.empty((64, 16), np.float32), np.empty(64, np.float32)
     loadings = rng.normal(size=(SIZE, 16)).astype(np.float32)
-    factorise(group, np.sum(group.astype(float) ** 2), 0.01 * scale**2, 30, basis, loadings, energies)
+    factorise(
+        group, np.sum(group.astype(float) ** 2), 0.01 * scale**2, 30, basis, loadings, energies
+    )
     np.testing.assert_allclose(energies[:16], np.linalg.svd(group)[1][:16] ** 2, rtol=1e-2)
 
 

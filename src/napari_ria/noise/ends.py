@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from scipy.special import ndtr
 
 from ..simd import Floats
+from ..threads import in_parallel
 from .smoothing import blur, local_mean
 
 Mask = NDArray[np.bool_]
@@ -62,16 +63,12 @@ def end_rates(
     classes = np.zeros(around.shape, np.uint8)
     for edge in edges.astype(np.float32):
         classes += around > edge
-    low, high = (
-        _Evidence(
-            abs(values - values.flat[at_end.argmax()]) - np.float32(half_step),
-            classes,
-            finite,
-            inside,
-            at_end,
-        )
-        for at_end in (at_low, at_high)
-    )
+
+    def evidence(at_end: Mask) -> _Evidence:
+        distance = abs(values - values.flat[at_end.argmax()]) - np.float32(half_step)
+        return _Evidence(distance, classes, finite, inside, at_end)
+
+    low, high = in_parallel(evidence, (at_low, at_high))
     salt = high.rate(0.0, photons=False).certain
     pepper = low.rate(salt, photons=not salt)
     salt_rate = high.rate(pepper.certain, photons=False)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import log_ndtr, ndtr
+from scipy.special import ndtr
 
 from ..simd import Floats
 from .ends import truncated_moments
@@ -31,6 +31,17 @@ _GUIDE_BLUR = 0.6
 _NEIGHBOUR_BLUR = 0.75
 _DOUBT_BLUR = 2.3
 _FREEDOM = 30
+
+# A standard normal's share beyond a cut, and that part's mean distance from the cut. Tables are
+# several times faster than the special functions.
+_CUTS = np.linspace(-8, 8, 4097)
+_TAIL = ndtr(-_CUTS).astype(np.float32)
+_TAIL_EXCESS = (truncated_moments(_CUTS)[0] - _CUTS).astype(np.float32)
+
+
+def _look_up(table: Floats, cut: Floats) -> Floats:
+    steps = len(_CUTS) // 2
+    return np.asarray(table.take(((cut.clip(-8, 8) + 8) * (steps / 8) + 0.5).astype(np.intp)))
 
 
 @dataclass(frozen=True)
@@ -140,10 +151,13 @@ class Observation:
             at = np.flatnonzero(at_end & self.usable)
             edge = values.take(at) - sign * self.half_step
             if rate:
-                chance = clean * ndtr(sign * (estimate.take(at) - edge) / np.sqrt(doubt.take(at)))
+                chance = clean * _look_up(
+                    _TAIL, sign * (edge - estimate.take(at)) / np.sqrt(doubt.take(at))
+                )
                 posterior = chance / (chance + rate)
-                trust.put(at, posterior)
-                at, edge = at[posterior > 1e-3], edge[posterior > 1e-3]
+                trust.ravel()[at] = posterior
+                likely = np.flatnonzero(posterior > 1e-3)
+                at, edge = at.take(likely), edge.take(likely)
             if clips and not self.impulses_only:
                 values.put(at, self._beyond(sign, edge, estimate.take(at), noise.take(at)))
         return Data(values, trust)
@@ -160,9 +174,9 @@ class Observation:
     def _beyond(self, sign: int, edge: Floats, estimate: Floats, noise: Floats) -> Floats:
         """Return the expected value, before clipping, of pixels that were clipped at `edge`."""
         deviation = np.sqrt(noise)
-        distance = np.minimum(sign * (edge - estimate) / deviation, 20).astype(float)
-        mills = np.exp(-0.5 * distance**2 - log_ndtr(-distance)) / np.sqrt(2 * np.pi)
-        excess = deviation * (mills - distance) - self.half_step
+        cut = sign * (edge - estimate) / deviation
+        excess = deviation * _look_up(_TAIL_EXCESS, cut) - self.half_step
+        excess += deviation * np.maximum(-8 - cut, 0)
         if sign < 0:
             # Photon noise cannot go below zero photons; only the rest of the noise is clipped.
             excess *= np.minimum(self._bottom_variance / noise, 1) ** 2

@@ -1,7 +1,8 @@
 """The power spectra of small windows, in which noise is the floor under the structure."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
+from itertools import pairwise
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -14,7 +15,8 @@ from .smoothing import gaussian_taps, local_mean
 #: Tapered, a window this wide sees about 8×8 pixels: few enough to lie at one brightness, and
 #: enough to keep a fine repeating texture within a few frequencies.
 SIDE = 16
-_MOST_WINDOWS = 2500
+# This many windows fix the noise level to half a percent.
+_MOST_WINDOWS = 1900
 # The local mean that is taken off first; wide enough to leave the third wavelet level in place.
 _TREND = 2.0
 
@@ -24,8 +26,10 @@ _WEIGHTS = (_WINDOW**2 / (_WINDOW**2).sum()).ravel()
 
 #: The number of pixels that a window's mean is worth.
 PIXELS = float(1 / (_WEIGHTS**2).sum())
-#: Each frequency's distance from zero, in cycles a pixel.
-RADIUS = np.hypot(fft.fftfreq(SIDE)[:, None], fft.rfftfreq(SIDE)).ravel()
+# Each frequency's distance from zero, in cycles a pixel.
+_RADIUS = np.hypot(fft.fftfreq(SIDE)[:, None], fft.rfftfreq(SIDE)).ravel()
+#: The frequencies of three wavelet levels, finest first.
+LEVELS = tuple((low < _RADIUS) & (high >= _RADIUS) for high, low in pairwise((1, 0.28, 0.15, 0.08)))
 
 
 @dataclass(frozen=True)
@@ -40,6 +44,15 @@ class Windows:
     means: Floats
     valid: Floats
     shares: tuple[Floats, ...]
+
+    def band_power(self, band: NDArray[np.bool_]) -> Floats:
+        """Return each window's mean power over these frequencies."""
+        return np.asarray(np.einsum("ij,j->i", self.power, (band / band.sum()).astype(np.float32)))
+
+    @cached_property
+    def levels(self) -> Floats:
+        """Each window's mean power in each of `LEVELS`."""
+        return np.stack([self.band_power(level) for level in LEVELS], axis=1)
 
 
 def window_spectra(values: Floats, valid: NDArray[np.bool_], *masks: NDArray[np.bool_]) -> Windows:

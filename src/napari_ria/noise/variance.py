@@ -1,4 +1,4 @@
-"""How the noise variance grows with the signal, and how it is spread over the scales."""
+"""How the noise variance grows with the signal."""
 
 from dataclasses import dataclass
 
@@ -7,17 +7,16 @@ from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from ..simd import Floats
+from .correlation import find_correlation
 from .ends import Numbers, truncated_moments
-from .spectrum import PIXELS, RADIUS, Windows
+from .spectrum import LEVELS, PIXELS, Windows
 
 # Windows are classed by brightness, finely at the top, where few of them give the gain its lever.
 _CLASSES = (0.05, 0.15, 0.3, 0.45, 0.6, 0.72, 0.82, 0.9, 0.95, 0.98)
 _FEWEST_WINDOWS = 12
 # A class ends this many standard errors of a window's mean beyond its middle, or later.
 _APART = 2.5
-# The finest wavelet level starts at a quarter of a cycle a pixel, the next at an eighth.
-_LEVELS = (RADIUS > 0.28, (RADIUS > 0.15) & (RADIUS <= 0.28), (RADIUS > 0.08) & (RADIUS <= 0.15))
-_STRUCTURE = _LEVELS[1] | _LEVELS[2]
+_STRUCTURE = LEVELS[1] | LEVELS[2]
 # Noise alone passes this multiple of its mean power in the structure bands in 2% of the windows.
 _CALM = 1.8
 # Where nothing is calm, this share of a class has to do.
@@ -28,14 +27,6 @@ _LEAST_ERROR = 0.04
 _LEAK = 0.02
 # A gain must lower chi-squared by this much: three standard errors.
 _SIGNIFICANT = 9.0
-# Noise counts as correlated if the second level holds this much more power than the first, ...
-_LEAST_RISE = 1.25
-# ... the third at most this much more than the second, as after a blur of 0.8 pixels, ...
-_STEEPEST = 2.3
-# ... and the quartiles of the second level's power over the windows are no further apart than this.
-# Gaussian noise gives 1.65; photon noise gives more, and is let in only if it clearly levels off.
-_EVEN = 1.85
-_NEARLY_EVEN = 2.4
 
 
 @dataclass(frozen=True)
@@ -58,7 +49,7 @@ def fit_curve(
     means zero photons.
     """
     low = ends[0]
-    rough = windows.power[:, _LEVELS[0]].mean(axis=1)
+    rough = windows.levels[:, 0]
     shown = (windows.valid > 0.4 * np.quantile(windows.valid, 0.9)) & (windows.valid > 0.01)
     shown &= np.maximum(*windows.shares) < 0.999
     # Blank and saturated areas hold no noise, and would pass for the calmest.
@@ -66,21 +57,24 @@ def fit_curve(
     if not shown.any():
         return Curve(low, 0.0, 0.0)
     order = np.flatnonzero(shown)[np.argsort(windows.means[shown], kind="stable")]
-    structure = windows.power[:, _STRUCTURE].mean(axis=1)
+    structure = windows.band_power(_STRUCTURE)
     classes = _classes(order, windows, rough)
     calm = [_calm(members, structure, rough, windows) for members in classes]
     spectra = np.array([windows.power[members].mean(axis=0, dtype=float) for members in calm])
     sizes = np.array([windows.valid[members].sum() for members in calm], float)
-    scales = np.maximum(abs(spectra[:, _LEVELS[0]].mean(axis=1)), 1e-30)
+    scales = np.maximum(abs(spectra[:, LEVELS[0]].mean(axis=1)), 1e-30)
     pooled = np.average(spectra / scales[:, None], axis=0, weights=sizes)
-    correlation = _correlation(windows, classes, pooled)
+    correlation = find_correlation(windows, classes, pooled)
     if correlation:
-        band, factor = _LEVELS[1], correlation[1]
+        band = LEVELS[1]
         calm = [_calm(members, structure, structure, windows) for members in classes]
-        spectra = np.array([windows.power[members].mean(axis=0, dtype=float) for members in calm])
+        powers = np.array([windows.levels[members].mean(axis=0, dtype=float) for members in calm])
+        # Structure only ever adds power, so the level that implies the least noise is right.
+        floors = (powers / correlation)[:, :2].min(axis=1)
     else:
-        band, factor = _quiet_band(pooled, sizes.sum()), 1.0
-    floors = np.maximum(spectra[:, band].mean(axis=1) / factor, 0.02 * scales)
+        band = _quiet_band(pooled, sizes.sum())
+        floors = spectra[:, band].mean(axis=1)
+    floors = np.maximum(floors, 0.02 * scales)
     leaks = _LEAK * spectra[:, _STRUCTURE].mean(axis=1) / floors
     errors = np.sqrt(8 / (sizes * band.sum()) + _LEAST_ERROR**2 + leaks**2)
 
@@ -138,34 +132,9 @@ def _calm(
 
 def _quiet_band(pooled: Numbers, size: float) -> NDArray[np.bool_]:
     """Return the fine frequencies at which the spectrum lies on its floor."""
-    floor = np.quantile(pooled[_LEVELS[0]], 0.25)
+    floor = np.quantile(pooled[LEVELS[0]], 0.25)
     # A mean over `size` windows scatters by 1/√size of itself; four times that takes in all noise.
-    return np.asarray(_LEVELS[0] & (pooled <= floor + abs(floor) * 4 / np.sqrt(size)))
-
-
-def _correlation(
-    windows: Windows, classes: list[NDArray[np.intp]], pooled: Numbers
-) -> tuple[float, ...]:
-    """Return the noise power of each wavelet level over that of a pixel, or () if it is white.
-
-    Structure and correlated noise both have more power in the coarser levels. But structure keeps
-    rising and varies from place to place, where noise levels off and is the same everywhere.
-    """
-    powers = np.stack([windows.power[:, level].mean(axis=1) for level in _LEVELS], axis=1)
-    rows = []
-    for members in classes:
-        lower, median, upper = np.maximum(np.quantile(powers[members], (0.25, 0.5, 0.75), 0), 1e-30)
-        rows.append([*(median[1:] / median[:-1]), upper[1] / lower[1]])
-    rise, next_rise, unevenness = np.median(np.repeat(rows, list(map(len, classes)), 0), axis=0)
-    peaked = np.median(pooled[_LEVELS[1]]) < 0.7 * pooled[_LEVELS[1]].mean()
-    if peaked or rise < _LEAST_RISE or np.median(windows.valid) < 0.6:
-        return ()
-    even = unevenness < _EVEN and next_rise < min(rise**0.5, _STEEPEST)
-    if not even and not (unevenness < _NEARLY_EVEN and next_rise < rise**0.35 < _STEEPEST):
-        return ()
-    factors = np.array([1, rise, rise * max(next_rise, 1)], float)
-    shares = [_LEVELS[0].mean(), _LEVELS[1].mean(), 1 - _LEVELS[0].mean() - _LEVELS[1].mean()]
-    return tuple(map(float, factors / np.dot(shares, factors)))
+    return np.asarray(LEVELS[0] & (pooled <= floor + abs(floor) * 4 / np.sqrt(size)))
 
 
 def _clipping(
@@ -194,9 +163,9 @@ def _fit_line(x: Numbers, y: Numbers, errors: Numbers) -> tuple[float, float, fl
         line, weights = y, np.ones_like(y)
         for _ in range(8):
             precision = weights / (errors * np.maximum(line, 0.3 * y)) ** 2
-            middle, level = np.average(x, weights=precision), np.average(y, weights=precision)
-            lever = np.sum(precision * (x - middle) ** 2)
-            slope = max(np.sum(precision * (x - middle) * y) / lever, 0) if sloped and lever else 0
+            middle, level = precision @ x / precision.sum(), precision @ y / precision.sum()
+            lever = precision @ (x - middle) ** 2
+            slope = max(precision @ ((x - middle) * y) / lever, 0) if sloped and lever else 0
             line = level + slope * (x - middle)
             misses = np.log(y / np.maximum(line, 0.01 * y)) / errors
             # Cauchy weights: a class that texture or hot pixels have spoilt has little say.

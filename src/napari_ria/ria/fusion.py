@@ -17,11 +17,16 @@ def fuse(fits: Floats, rule: str, tau: float | Floats) -> Floats:
     if rule == "average":
         return np.asarray(fits.mean(axis=0))
     lows, details = zip(*in_parallel(_haar, fits), strict=True)
-    fused = []
-    for band in map(np.stack, zip(*details, strict=True)):
+
+    def fuse_band(bands: tuple[Floats, ...]) -> Floats:
+        band = np.stack(bands)
         highest, lowest = band.max(axis=0), band.min(axis=0)
-        largest = np.where(highest >= -lowest, highest, lowest)
-        fused.append((largest if rule == "max" else band.mean(axis=0)) * (abs(largest) >= tau))
+        passes = np.maximum(highest, -lowest) >= tau
+        if rule == "max":
+            return np.asarray(np.where(highest >= -lowest, highest, lowest) * passes)
+        return np.asarray(band.mean(axis=0) * passes)
+
+    fused = in_parallel(fuse_band, zip(*details, strict=True))
     image = pywt.idwt2((np.mean(lows, axis=0), fused), "haar")
     return np.asarray(image[..., : fits.shape[-2], : fits.shape[-1]])
 

@@ -1,5 +1,6 @@
 """LRMF-AM of groups of similar patches: gather them, fit them, and add the fits back."""
 
+import threading
 from typing import NamedTuple
 
 import numpy as np
@@ -31,8 +32,14 @@ _PILOT_BOOST = 3.0
 _PILOT_FLOOR = 0.6
 # A component that keeps less than this share of its data is no reason to look for 16 more.
 _NEGLIGIBLE_GAIN = 0.15
+# A group is flat, and its mean is its fit, if a noisy source varies by less than this share of the
+# noise, or if all of a pilot's variance in one component would still be negligible.
+_FLAT_SOURCE = 1.0
+_FLAT_PILOT = 0.3
 # A patch is most reliable at its centre; a mild taper also hides its edges.
 _TAPER = np.outer(np.kaiser(PATCH, 1.5), np.kaiser(PATCH, 1.5)).astype(np.float32).ravel()
+
+_THREAD = threading.local()
 
 
 class Images(NamedTuple):
@@ -60,6 +67,14 @@ class Workspace(NamedTuple):
     vectors: Floats
     start: Floats
     taper: Floats
+
+
+def thread_workspace(size: int) -> Workspace:
+    """Return the calling thread's room for groups of `size` patches."""
+    spaces: dict[int, Workspace] = vars(_THREAD).setdefault("spaces", {})
+    if size not in spaces:
+        spaces[size] = make_workspace(size)
+    return spaces[size]
 
 
 def make_workspace(size: int) -> Workspace:
@@ -146,6 +161,8 @@ def _learn(
     """
     size, energies = len(group), space.vectors[1]
     energy = centre(group, space.vectors[0])
+    if energy < noise * size * (_FLAT_PILOT if pilot else _FLAT_SOURCE * PIXELS):
+        return 0, 0.0, 0.0
     block, freedom = 0, 0.0
     while True:
         basis, loadings = space.bases[block], space.loadings[block]

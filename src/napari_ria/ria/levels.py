@@ -14,9 +14,9 @@ from .passes import Pass, run_pass
 #: The number of halvings. After two, a patch spans 32 pixels and little noise is left.
 LEVELS = 2
 
-# One pass of each kind. Their grid is denser than the finest level's, which has many more passes.
-_SHRINK = Pass(stride=6, size=64, sweeps=3, steps=0)
-_REFIT = Pass(stride=6, size=64, sweeps=2, steps=2)
+# One pass of each kind. A level has a quarter of the pixels, so a denser grid costs little.
+_SHRINK = Pass(stride=9, size=64, sweeps=3, steps=0)
+_REFIT = Pass(stride=7, size=64, sweeps=2, steps=2)
 # A level narrower than two patches holds nothing to match.
 _NARROWEST = 16
 # Only the lower part of a coarse level's band is swapped in: its finest details are aliased.

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ..simd import LANES, Floats, below, kernel, load, multiply_add, splat, spread, store, total
+from ..simd import LANES, Floats, add_square, below, kernel, load, splat, spread, store, total
 
 Indices = NDArray[np.int32]
 
@@ -58,29 +58,26 @@ def match_patches(guide: Floats, references: Indices, distances: Floats, matches
 @kernel
 def _measure(guide: Floats, reference: int, start: int, distances: Floats, at: int) -> None:
     """Store the squared distances to four rows of 32 patches, the first of which is at `start`."""
-    channels, depth, height, width = guide.shape
+    _, depth, height, width = guide.shape
     a0 = a1 = b0 = b1 = c0 = c1 = d0 = d1 = splat(0)
-    for channel in range(channels):
-        for row in range(PATCH):
-            shift = (channel * depth * height + row) * width
-            for column in range(shift, shift + PATCH):
-                value, here = spread(guide, reference + column), start + column
-                gap = load(guide, here) - value
-                a0 = multiply_add(gap, gap, a0)
-                gap = load(guide, here + LANES) - value
-                a1 = multiply_add(gap, gap, a1)
-                gap = load(guide, here + width) - value
-                b0 = multiply_add(gap, gap, b0)
-                gap = load(guide, here + width + LANES) - value
-                b1 = multiply_add(gap, gap, b1)
-                gap = load(guide, here + 2 * width) - value
-                c0 = multiply_add(gap, gap, c0)
-                gap = load(guide, here + 2 * width + LANES) - value
-                c1 = multiply_add(gap, gap, c1)
-                gap = load(guide, here + 3 * width) - value
-                d0 = multiply_add(gap, gap, d0)
-                gap = load(guide, here + 3 * width + LANES) - value
-                d1 = multiply_add(gap, gap, d1)
+    for origin in range(0, guide.size, depth * height * width):
+        for column in range(origin, origin + PATCH):
+            # Going down a column, each row of candidates takes over the pixels of the one below.
+            here = start + column
+            p0, p1 = load(guide, here), load(guide, here + LANES)
+            q0, q1 = load(guide, here + width), load(guide, here + width + LANES)
+            r0, r1 = load(guide, here + 2 * width), load(guide, here + 2 * width + LANES)
+            for row in range(PATCH):
+                value, lowest = (
+                    spread(guide, reference + column + row * width),
+                    here + (row + 3) * width,
+                )
+                s0, s1 = load(guide, lowest), load(guide, lowest + LANES)
+                a0, a1 = add_square(a0, p0 - value), add_square(a1, p1 - value)
+                b0, b1 = add_square(b0, q0 - value), add_square(b1, q1 - value)
+                c0, c1 = add_square(c0, r0 - value), add_square(c1, r1 - value)
+                d0, d1 = add_square(d0, s0 - value), add_square(d1, s1 - value)
+                p0, p1, q0, q1, r0, r1 = q0, q1, r0, r1, s0, s1
     for index, sums in enumerate((a0, a1, b0, b1, c0, c1, d0, d1)):
         store(distances, at + index * LANES, sums)
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ..simd import Floats
 from ..threads import in_parallel
-from .groups import Images, fit_groups, make_workspace
+from .groups import Images, fit_groups, thread_workspace
 from .matching import PATCH, PLANE_REACH, SMALLEST, WINDOW, match_patches
 from .matrices import aligned
 
@@ -54,7 +54,7 @@ def run_pass(
         match_patches(guide, corners.ravel().astype(np.int32), distances, matches)
         top, last = np.clip(ys[[0, -1]] - WINDOW // 2, 0, height - SMALLEST).tolist()
         found = np.zeros((len(channels), 2, depth, last + SMALLEST - top, width), np.float32)
-        space = make_workspace(plan.size)
+        space = thread_workspace(plan.size)
         for images, (sums, counts) in zip(channels, found, strict=True):
             fit_groups(images, matches, rank, plan.sweeps, plan.steps, top, sums, counts, space)
         return slice(top, last + SMALLEST), found
@@ -63,11 +63,17 @@ def run_pass(
     totals = np.zeros((len(channels), 2, depth, height, width), np.float32)
     for span, found in in_parallel(fit_strip, strips):
         totals[..., span, :] += found
-    return [(sums / counts)[:, : shape[1], : shape[2]] for sums, counts in totals]
+    # A sparse grid can leave a pixel out of every group; it then keeps its source's value.
+    return [
+        np.divide(sums, counts, out=images.source.copy(), where=counts > 0)[
+            :, : shape[1], : shape[2]
+        ]
+        for (sums, counts), images in zip(totals, channels, strict=True)
+    ]
 
 
 def _grid(length: int, stride: int, phase: int) -> NDArray[np.intp]:
-    """Return where reference patches start; both edges have one, so that all pixels are covered."""
+    """Return where reference patches start; both edges have one."""
     return np.unique([0, *range(phase % stride, length - PATCH, stride), length - PATCH])
 
 

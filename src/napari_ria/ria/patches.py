@@ -16,11 +16,12 @@ from .groups import LARGEST_RANK, Images
 from .levels import LEVELS, Level, clean_coarse_levels
 from .passes import Pass, run_pass
 
-# References a patch apart cover every pixel, and their groups cover it dozens of times. A group
+# These strides put a pixel into 20 to 64 patches of a pass; more adds time and no quality. A group
 # about as large as a patch has pixels gains most from its low rank. Components found in a pilot
 # stand clear of each other, and need a sweep less.
-_SAMPLED = Pass(stride=8, size=48, sweeps=3, steps=0)
-_REFIT = Pass(stride=8, size=64, sweeps=2, steps=2)
+_SAMPLED = Pass(stride=12, size=48, sweeps=3, steps=0)
+_REFIT = Pass(stride=11, size=64, sweeps=2, steps=2)
+_LAST_REFIT = Pass(stride=8, size=64, sweeps=2, steps=2)
 # Two refits settle the estimate. Gaps fill in more slowly: each of these shares of lost pixels that
 # is exceeded adds one.
 _REFITS = 2
@@ -75,7 +76,8 @@ def denoise_patches(
         channel.fuse(channel_fits, masks, settings)
     for stage in range(len(masks), len(masks) + refits):
         guide = np.stack([channel.guide() for channel in channels])
-        estimates = run(stage, _REFIT, guide, [channel.piloted() for channel in channels])
+        plan = _LAST_REFIT if stage == stages - 2 else _REFIT
+        estimates = run(stage, plan, guide, [channel.piloted() for channel in channels])
         for channel, estimate in zip(channels, estimates, strict=True):
             channel.update(estimate)
             channel.misfit *= _MISFIT_LEFT

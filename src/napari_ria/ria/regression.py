@@ -33,7 +33,7 @@ def refine_loadings(
     typical = total(sums) / weights.size
     _refit_mean(residual, weights, typical)
     previous = np.float32(0)
-    for _ in range(steps):
+    for step in range(steps if len(bases) else 0):
         for at in range(0, weights.size, LANES):
             store(change, at, load(weights, at) * load(residual, at))
         sums = splat(0)
@@ -58,7 +58,9 @@ def refine_loadings(
             descent, direction = scratch[0, block], scratch[1, block]
             ridge = splat(1) / load(variances, block * LANES)
             for at in range(0, direction.size, LANES):
-                value = multiply_add(keep, load(direction, at), load(descent, at))
+                value = load(descent, at)
+                if step:
+                    value = multiply_add(keep, load(direction, at), value)
                 store(direction, at, value)
                 sums = multiply_add(value * ridge, value, sums)
             multiply(direction, False, transposed[block], change, block > 0)

@@ -19,7 +19,7 @@ from .sampling import sample_masks
 # size. A seventh of that steadies rows with few samples and costs the strong components little.
 _RIDGE_PER_NOISE = 0.3
 # From the range finder's start, further sweeps change the fit by far less than its noise.
-_SWEEPS = 5
+_SWEEPS = 4
 # With no noise there is nothing to hide the solver's error, so it runs on to float32 precision.
 _NOISELESS_SWEEPS = 40
 # The search for a rank stops here, or once this many steps in a row have brought no gain.
