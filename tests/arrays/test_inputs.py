@@ -162,7 +162,7 @@ def test_channels_a_thousandfold_apart_each_get_their_model():
 def test_sparse_counts_keep_their_total(rate, dtype):
     scene = blobs((192, 192))
     counts = np.random.default_rng(0).poisson(rate * scene / scene.mean()).astype(dtype)
-    assert denoise(counts).sum() == pytest.approx(counts.sum(), rel=0.03)
+    assert denoise(counts).sum(dtype=float) == pytest.approx(counts.sum(dtype=float), rel=0.03)
 
 
 def test_saturation_is_kept_and_does_not_spill():

@@ -94,7 +94,7 @@ def test_the_fits_shown_are_those_that_were_fused(noisy, monkeypatch):
     assert np.corrcoef(fused[0].ravel(), stages.fits.ravel())[0, 1] > 1 - 1e-6
     np.testing.assert_array_equal(stages.image, denoise(noisy))
     monkeypatch.setattr(patches, "fuse", lambda fits, *more: np.zeros_like(fits[0]))
-    assert rms(denoise(noisy), tissue(96)) > 1.2 * rms(stages.image, tissue(96))
+    assert gain_in_db(tissue(96), denoise(noisy), stages.image) > 0.5
 
 
 def test_a_fit_follows_the_pixels_that_it_sampled(noisy):

@@ -8,7 +8,10 @@ from ..settings import Settings
 from .layout import Box, Layout
 
 #: Pixels read around a tile. At this distance a cut changes the result by far less than its noise.
-HALO = 32
+HALO = 48
+#: The same around a tile under `_NARROW` pixels, such as a preview, where more costs too much.
+NARROW_HALO = 32
+_NARROW = 384
 #: Planes read before and after a tile along the stack axis; as far as patches are matched.
 STACK_HALO = 2
 #: Channels that share their patch matches, and are therefore in memory together.
@@ -47,7 +50,7 @@ def tile_spans(layout: Layout, settings: Settings, region: Box) -> list[list[sli
         sizes[layout.y] = sizes[layout.x] = next(fitting, _EDGES[-1])
     spans = []
     for axis, (part, size) in enumerate(zip(region, sizes, strict=True)):
-        halo = _halo(layout, settings, axis)
+        halo = _halo(layout, settings, axis, size)
         # What fits into one padded tile is not worth cutting.
         size = size if part.stop - part.start > size + 2 * halo else part.stop
         starts = [part.start, *range((part.start // size + 1) * size, part.stop, size)]
@@ -59,7 +62,7 @@ def pad_tile(layout: Layout, settings: Settings, core: Sequence[slice]) -> Tile:
     """Return the tile with this core."""
     padded = []
     for axis, (part, length) in enumerate(zip(core, layout.shape, strict=True)):
-        halo = _halo(layout, settings, axis)
+        halo = _halo(layout, settings, axis, part.stop - part.start)
         step = ALIGNMENT if axis in (layout.y, layout.x) else 1
         padded.append(
             slice(max(part.start - halo, 0) // step * step, min(part.stop + halo, length))
@@ -79,7 +82,8 @@ def within(inner: Box, outer: Box) -> Box:
     return tuple(slice(a.start - b.start, a.stop - b.start) for a, b in pairs)
 
 
-def _halo(layout: Layout, settings: Settings, axis: int) -> int:
+def _halo(layout: Layout, settings: Settings, axis: int, span: int) -> int:
     if axis in (layout.y, layout.x):
-        return layout.shape[axis] if settings.method == "global" else HALO
+        halo = HALO if span >= _NARROW else NARROW_HALO
+        return layout.shape[axis] if settings.method == "global" else halo
     return STACK_HALO if axis == layout.stack else 0
