@@ -29,7 +29,12 @@ def test_tiles_cost_nothing_and_leave_no_seam(whole, small_tiles):
     assert not np.array_equal(tiled, whole)
     assert abs(gain_in_db(CLEAN, whole, tiled)) < 0.05
     steps = [
-        np.mean([abs(np.diff(error, axis=0))[[127, 255]] for error in (image - CLEAN, (image - CLEAN).T)])
+        np.mean(
+            [
+                abs(np.diff(error, axis=0))[[127, 255]]
+                for error in (image - CLEAN, (image - CLEAN).T)
+            ]
+        )
         for image in (tiled, whole)
     ]
     assert steps[0] < 1.05 * steps[1]
