@@ -31,6 +31,8 @@ _GUIDE_BLUR = 0.6
 _NEIGHBOUR_BLUR = 0.75
 _DOUBT_BLUR = 2.3
 _FREEDOM = 30
+# Such a spread scatters by a quarter, so only what exceeds the noise by more than that is real.
+_DOUBT_DISCOUNT = 0.75
 
 # A standard normal's share beyond a cut, and that part's mean distance from the cut. Tables are
 # several times faster than the special functions.
@@ -140,7 +142,7 @@ class Observation:
         if outliers or any(rate for _, rate, _, _ in self.ends):
             errors = np.square(before.values - estimate)
             doubt = local_mean(errors, before.trust, _DOUBT_BLUR * self.reach, leave_out=True)
-            np.maximum(doubt, noise, out=doubt)
+            np.maximum(doubt * _DOUBT_DISCOUNT, noise, out=doubt)
         clean = max(1 - self.model.impulse_density, 1e-3)
         if outliers:
             # Student's t, since the spread is itself an estimate from a few neighbours.

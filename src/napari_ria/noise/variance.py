@@ -23,8 +23,14 @@ _CALM = 1.8
 _CALMEST = 0.25
 # No class is believed to better than this: detectors are not quite linear.
 _LEAST_ERROR = 0.04
-# This share of the power of structure is taken to leak into the floor.
-_LEAK = 0.02
+# The power of structure falls about with the square of the frequency, so this share of it reaches
+# the floor; it is taken off and counted as error. Structure of over `_STRONG` times the noise may
+# just as well be smooth, so it only adds to the error, and less.
+_LEAK = 0.07
+_STRONG = 3.0
+_STRONG_LEAK = 0.02
+# A correction for clipping is believed to this share of itself.
+_CLIPPING_ERROR = 0.05
 # A gain must lower chi-squared by this much: three standard errors.
 _SIGNIFICANT = 9.0
 
@@ -75,7 +81,9 @@ def fit_curve(
         band = _quiet_band(pooled, sizes.sum())
         floors = spectra[:, band].mean(axis=1)
     floors = np.maximum(floors, 0.02 * scales)
-    leaks = _LEAK * spectra[:, _STRUCTURE].mean(axis=1) / floors
+    excess = np.maximum(spectra[:, _STRUCTURE].mean(axis=1) / floors - 1, 0) * (not correlation)
+    leaks = _LEAK * np.minimum(excess, _STRONG) + _STRONG_LEAK * excess
+    floors = floors / (1 + _LEAK * np.minimum(excess, _STRONG))
     errors = np.sqrt(8 / (sizes * band.sum()) + _LEAST_ERROR**2 + leaks**2)
 
     def class_means(values: Floats) -> Numbers:
@@ -153,7 +161,7 @@ def _clipping(
         # The clipped pixels are among the valid ones, piled up at the cut.
         variance = (1 - clipped) * (variance + clipped * (mean - cut) ** 2)
         mean = clipped * cut + (1 - clipped) * mean
-    return mean, variance, 0.1 * (1 - variance) / variance
+    return mean, variance, _CLIPPING_ERROR * (1 - variance) / variance
 
 
 def _fit_line(x: Numbers, y: Numbers, errors: Numbers) -> tuple[float, float, float]:
