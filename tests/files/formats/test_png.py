@@ -2,11 +2,13 @@ import imagecodecs
 import numpy as np
 import PIL.Image
 import pytest
+from matplotlib import colormaps
 from numpy.testing import assert_array_equal
 from PIL.PngImagePlugin import PngInfo
 
 from napari_ria import Settings, denoise
 from napari_ria.files.formats import open_file
+from napari_ria.files.formats.base import is_ramp
 from napari_ria.files.recipes import load_recipe
 from tests.files.samples import attempt, colours, denoised, noisy
 
@@ -33,7 +35,7 @@ def test_palette_pixel_size_and_text_are_kept(tmp_path):
     picture.putpalette(palette := np.outer(np.arange(256), [0, 1, 0]).ravel().tolist())
     text.add_text("Title", "α-tubulin")
     picture.save(tmp_path / "a.png", dpi=(2540, 1270), pnginfo=text)
-    with PIL.Image.open(denoised(denoised(tmp_path / "a.png"), Settings(seed=3))) as result:
+    with PIL.Image.open(attempt(denoised(tmp_path / "a.png"), Settings(seed=3)).target) as result:
         assert_array_equal(result, denoise(denoise(noisy()), seed=3))
         assert result.getpalette() == palette
         assert result.info["dpi"] == (2540, 1270)
@@ -41,9 +43,17 @@ def test_palette_pixel_size_and_text_are_kept(tmp_path):
         assert '"seed": 3' in result.info["napari-ria"]
 
 
-def test_a_quantised_picture_is_denoised_by_its_colours(tmp_path):
-    picture = PIL.Image.fromarray(noisy())
-    picture.putpalette(np.random.default_rng(0).integers(0, 256, 768).tolist())
+@pytest.mark.parametrize("name", ["gray", "viridis", "jet", "hot", "hsv", "nipy_spectral"])
+def test_look_up_tables_are_scales_of_intensity(name):
+    table = colormaps[name](np.arange(256), bytes=True)[:, :3]
+    assert is_ramp(table)
+    table[[0, -1]] = (0, 0, 255), (255, 0, 0)
+    assert is_ramp(table)
+
+
+@pytest.mark.parametrize("method", ["MEDIANCUT", "FASTOCTREE"])
+def test_a_quantised_picture_is_denoised_by_its_colours(tmp_path, method):
+    picture = PIL.Image.fromarray(colours()).quantize(method=PIL.Image.Quantize[method])
     picture.save(tmp_path / "a.png")
     outcome = attempt(tmp_path / "a.png")
     assert "the result is RGB" in outcome.message

@@ -147,11 +147,14 @@ def check_piece(shape: Sequence[int], dtype: np.dtype[Any]) -> None:
 def is_ramp(colours: NDArray[Any]) -> bool:
     """Tell whether an (N, 3) table of 8-bit colours is a look-up table for intensities.
 
-    In such a table neighbours look alike, bar a few marks such as those of HiLo. In the palette of
-    a quantised picture they do not, and its numbers are no measure of anything.
+    Such a table follows a smooth path, bar a few marks such as those of HiLo. The palette of a
+    quantised picture jumps or, if it is sorted, zigzags; its numbers are no measure of anything.
     """
-    jumps = np.abs(np.diff(colours.astype(int), axis=0)).max(axis=1)
-    return bool(jumps.size and np.mean(jumps > 32) < 0.1)
+    steps = np.diff(colours.astype(int), axis=0)
+    jumps = np.abs(steps).max(axis=1) > 32
+    # Rounding alone can turn a channel back by one level.
+    reversals = (steps[1:] * steps[:-1]).sum(axis=1) < -3
+    return bool(max(jumps.sum(), reversals.sum()) < 0.1 * len(steps))
 
 
 def parse_record(text: str | bytes) -> dict[str, Any] | None:
