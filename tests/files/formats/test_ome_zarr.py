@@ -81,7 +81,18 @@ def test_what_is_no_usable_ome_zarr_is_named(tmp_path):
         "empty": "no OME-Zarr image",
         "huge": "over the limit",
         "cut": "truncated or damaged",
-        "old": "not those of OME-Zarr 0.4 or 0.5",
+        "old": "not those of OME-Zarr 0.4 or 0.5 (multiscales.axes: Field required)",
     }
     for name, cause in causes.items():
         assert cause in attempt(tmp_path / f"{name}.zarr").message
+
+
+def test_axes_may_lack_a_type_or_have_an_unusual_unit(tmp_path):
+    source = write_zarr(tmp_path / "a.zarr", pixels := noisy((2, 40, 48)), "cyx", "0.4")
+    attributes = zarr.open_group(source).attrs
+    (entry,) = attributes["multiscales"]
+    entry["axes"] = [{"name": "c"}, {"name": "y"}, {"name": "x", "type": "space", "unit": "um"}]
+    attributes["multiscales"] = [entry]
+    result = zarr.open_group(denoised(source))
+    assert result.attrs["multiscales"] == [entry]
+    assert_array_equal(result["0"], denoise(pixels, channel_axis=0))

@@ -4,9 +4,10 @@ import hashlib
 import math
 import shutil
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import zarr
@@ -14,10 +15,11 @@ from yaozarrs import v05
 
 from ..pyramids import shrink
 from ..scratch import IN_MEMORY_BYTES, STEP_BYTES, Scratch, nbytes
-from .base import RECORD_KEY, Image, ImageFile, check_piece, check_streamed, describe_error, reading
+from .base import RECORD_KEY, Image, ImageFile, check_piece, check_streamed, reading
 
 _ARRAY_METADATA = ("zarr.json", ".zarray", ".zattrs")
 _LETTERS = {"time": "T", "channel": "C"}
+_USUAL_TYPES = {"t": "time", "c": "channel", "z": "space", "y": "space", "x": "space"}
 
 
 class OmeZarr(ImageFile):
@@ -32,13 +34,7 @@ class OmeZarr(ImageFile):
         self._pyramids: list[list[Any]] = []
         images = []
         for group, entry in self._multiscales(self.path):
-            try:
-                # The two versions describe a pyramid alike.
-                multiscale = v05.Multiscale.model_validate(entry)
-            except ValueError as error:
-                raise ValueError(
-                    f"its metadata are not those of OME-Zarr 0.4 or 0.5 ({describe_error(error)})"
-                ) from None
+            multiscale = _parse_multiscale(entry)
             levels = [self._array(group / dataset.path) for dataset in multiscale.datasets]
             if any(levels[0][0] == known[0][0] for known in self._pyramids):
                 self._pyramids.append(levels)
@@ -118,6 +114,29 @@ class OmeZarr(ImageFile):
                 self._copy(place / child.name, root, replaced, scratch)
             else:
                 shutil.copyfile(child, root / place / child.name)
+
+
+def _parse_multiscale(entry: Any) -> Any:
+    """Return the checked description of a pyramid, which both versions give alike."""
+    with suppress(AttributeError, KeyError, TypeError):
+        # An axis may omit its type. Its unit is only copied, so an unusual one needs no warning.
+        axes = [
+            {
+                "name": axis["name"],
+                "type": axis.get("type") or _USUAL_TYPES.get(axis["name"].lower()),
+            }
+            for axis in entry["axes"]
+        ]
+        entry = entry | {"axes": axes}
+    try:
+        return v05.Multiscale.model_validate(entry)
+    except ValueError as error:
+        # Pydantic's own text runs to a paragraph for each fault.
+        fault = cast(Any, error).errors()[0]
+        raise ValueError(
+            "its metadata are not those of OME-Zarr 0.4 or 0.5 "
+            f"({'.'.join(map(str, ('multiscales', *fault['loc'])))}: {fault['msg']})"
+        ) from None
 
 
 def _letters(axes: Sequence[Any]) -> str:
