@@ -87,3 +87,14 @@ def test_add_noise_leaves_alpha_alone(run):
     run("add-noise b.tif -o out --sigma 9")
     changed = (tifffile.imread("out/b.tif") != pixels).any(axis=(0, 1))
     assert changed.tolist() == [True, True, True, False]
+
+
+def test_a_tilde_that_names_no_home_is_part_of_the_folders_name(run):
+    run("denoise a.tif -o ~denoised-images")
+    assert Path("~denoised-images/a.tif").is_file()
+
+
+def test_a_folder_of_folders_is_told_the_pattern_that_reaches_them(run):
+    write_tiff(Path("raw/day 1/b.tif"))
+    pattern = run("denoise raw -o out", status=1).stderr.split('"')[1]
+    assert run("denoise -o out", pattern).stdout == "1 written\n"

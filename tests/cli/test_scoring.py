@@ -56,3 +56,8 @@ def test_sweep_scores_by_risk_unless_it_has_a_reference(run):
     write_tiff(Path("b.tif"), seed=1)
     assert run("sweep a.tif --values 0.5,1 --csv").stdout.startswith("strength,risk,")
     assert run("sweep a.tif --values 1 --csv --reference b.tif").stdout.startswith("strength,psnr,")
+
+
+def test_a_region_that_cuts_the_channels_is_explained(run):
+    tifffile.imwrite("b.tif", colours())
+    assert "write : for axis 2 of YXS" in run("sweep b.tif --region :,:,0", status=2).stderr

@@ -44,3 +44,10 @@ def test_axes_that_do_not_fit_are_named(tmp_path, options, cause):
     outcome = attempt(stack(tmp_path, "TCYX")[0], **options)
     assert outcome.status == "failed"
     assert cause in outcome.message
+
+
+def test_channels_last_in_a_file_that_names_no_axes_are_remarked_on(tmp_path):
+    tifffile.imwrite(tmp_path / "a.tif", pixels := noisy((24, 28, 2), plane=(0, 1)))
+    assert "use --axes YXC" in attempt(tmp_path / "a.tif").message
+    result = denoised(tmp_path / "a.tif", axes="YXC", overwrite=True)
+    np.testing.assert_array_equal(tifffile.imread(result), denoise(pixels, channel_axis=2))

@@ -196,3 +196,12 @@ def test_settings_that_cannot_suit_a_large_file_are_refused_before_it_is_read(
 ):
     monkeypatch.delattr("napari_ria.files.formats.Image.read")
     assert "rank=100 is too large" in attempt(raw / "a.tif", Settings(rank=100)).message
+
+
+def test_a_result_that_equals_its_input_says_why(tmp_path):
+    drawing = np.zeros((40, 48), np.uint8)
+    drawing[10:30, 10:30] = 200
+    tifffile.imwrite(tmp_path / "a.tif", drawing)
+    outcome = attempt(tmp_path / "a.tif")
+    assert "no noise was found" in outcome.message
+    np.testing.assert_array_equal(tifffile.imread(outcome.target), drawing)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from .options import ADDED_NOISE, DENOISING, Axes, choose, given, with_options
+from .options import ADDED_NOISE, DENOISING, Axes, check_some_noise, choose, given, with_options
 from .reporting import plain_errors, progress_bar, say
 
 if TYPE_CHECKING:
@@ -64,8 +64,7 @@ def add_noise(
     from ..files.tasks import AddingNoise
 
     noise = given(ADDED_NOISE, options)
-    if not {"sigma", "impulse_density", "gain"} & set(noise):
-        raise ValueError("say which noise to add: --sigma, --impulse-density or --gain")
+    check_some_noise(noise)
     _run("Adding noise", inputs, output, AddingNoise(**noise, seed=seed), overwrite, None)
 
 

@@ -1,6 +1,7 @@
 """Options that several commands share; those of the denoiser are made from `Settings`."""
 
 import inspect
+import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -74,19 +75,17 @@ DENOISING = [
 ]
 
 ADDED_NOISE = [
+    _parameter("sigma", float, "Standard deviation of Gaussian noise, in the image's unit."),
+    _parameter("impulse_density", float, "The share of the pixels that become impulses, 0 to 1."),
+    _parameter("salt_fraction", float, "The share of the impulses that are bright. Default: 0.5."),
+    _parameter("random_valued", bool, "Draw each impulse from the whole range.", "--random-valued"),
+    _parameter("gain", float, "Intensity per photon, for photon noise."),
     _parameter(
-        name,
-        kind,
-        text,
-    )
-    for name, kind, text in (
-        ("sigma", float, "Standard deviation of Gaussian noise, in the image's unit."),
-        ("impulse_density", float, "The share of the pixels that become impulses, 0 to 1."),
-        ("salt_fraction", float, "The share of the impulses that are bright. Default: 0.5."),
-        ("random_valued", bool, "Draw each impulse from the whole range."),
-        ("gain", float, "Intensity per photon, for photon noise."),
-        ("value_range", tuple[float, float], "Clip to these two values; by default the data's."),
-    )
+        "value_range",
+        tuple[float, float],
+        "Clip to these two values; by default the data's.",
+        metavar="LOW HIGH",
+    ),
 ]
 
 
@@ -106,6 +105,12 @@ def with_options(*groups: list[inspect.Parameter]) -> Callable[[Command], Comman
 def given(group: list[inspect.Parameter], options: Mapping[str, Any]) -> dict[str, Any]:
     """Return those of a group's options that the user typed."""
     return {p.name: options[p.name] for p in group if options[p.name] is not None}
+
+
+def check_some_noise(noise: Mapping[str, Any]) -> None:
+    """Refuse options that describe added noise but add none."""
+    if not {"sigma", "impulse_density", "gain"} & set(noise):
+        raise ValueError("say which noise to add: --sigma, --impulse-density or --gain")
 
 
 @dataclass(frozen=True)
@@ -146,7 +151,7 @@ def choose(options: Mapping[str, Any], axes: str | None) -> Choice:
 def _noise_model(text: str) -> NoiseModel:
     from ..files.recipes import load_recipe
 
-    if "=" not in text or Path(text).exists():
+    if os.path.lexists(text):
         if (model := load_recipe(text).noise) is None:
             raise ValueError(f"--noise {text} holds no single noise model")
         return model
@@ -158,7 +163,8 @@ def _noise_model(text: str) -> NoiseModel:
             numbers = [float(number) for number in value.split(":")]
         except ValueError:
             raise ValueError(
-                f"--noise takes values such as read_noise=3,gain=0.5, not {entry!r}"
+                "--noise takes a recipe or result that exists, or values such as "
+                f"read_noise=3,gain=0.5, not {entry!r}"
             ) from None
         values[name] = numbers if len(numbers) > 1 or name == "correlation" else numbers[0]
     return NoiseModel.from_dict(values)

@@ -18,6 +18,7 @@ from .options import (
     AsJson,
     Axes,
     DataRange,
+    check_some_noise,
     choose,
     given,
     with_options,
@@ -25,6 +26,7 @@ from .options import (
 from .reporting import check_style, plain_errors, print_table, progress_bar, say
 
 if TYPE_CHECKING:
+    from ..files.axes import Arrangement
     from ..files.formats import Image
 
 _SCORES = ("psnr", "ssim", "mse", "data_range")
@@ -46,26 +48,28 @@ def compare(
 ) -> None:
     """Score images against a reference: PSNR, SSIM and MSE."""
     from ..evaluation import metrics
-    from ..files.axes import Layout
+    from ..files.axes import Arrangement
     from ..files.names import find_images
     from ..progress import part_of
 
     check_style(as_csv, as_json)
+    if data_range is not None:
+        metrics.check_data_range(data_range)
     settings, paths = Settings(channel_axis=channel_axis), find_images(images)
     rows: list[list[object]] = []
     failed = False
     with _opened(reference) as truths, progress_bar("Comparing") as progress:
-        layouts = [Layout.of(image, settings, axes) for image, _ in truths]
+        arrangements = [Arrangement.of(image, settings, axes) for image, _ in truths]
         for done, path in enumerate(paths):
             try:
                 with _opened(path) as tests:
                     _check_alike(truths, tests, path)
-                    for index, layout in enumerate(layouts):
+                    for index, arrangement in enumerate(arrangements):
                         scores = metrics.compare(
-                            layout.arrange(truths[index][1]),
-                            layout.arrange(tests[index][1]),
+                            arrangement.arrange(truths[index][1]),
+                            arrangement.arrange(tests[index][1]),
                             data_range=data_range,
-                            channel_axis=layout.arranged_settings.channel_axis,
+                            channel_axis=arrangement.arranged_settings.channel_axis,
                             progress=part_of(progress, done / len(paths), 1 / len(paths)),
                         )
                         name = f"{path} [{index}]" if len(truths) > 1 else str(path)
@@ -106,7 +110,10 @@ def sweep(
     trials: Annotated[int, typer.Option(help="Runs at each value, with new random draws.")] = 1,
     region: Annotated[
         str | None,
-        typer.Option(metavar="SLICES", help="Work on a part only, such as 5,0:512,0:512."),
+        typer.Option(
+            metavar="SLICES",
+            help="Work on a part only: an index or range for each axis, as in 5,:,0:512,0:512.",
+        ),
     ] = None,
     score_fits: Annotated[
         bool, typer.Option("--score-fits", help="Also score the fit of each sub-image.")
@@ -130,10 +137,21 @@ def sweep(
     from ..evaluation import sweeps
     from ..files import recipes
     from ..files.atomic import staged
-    from ..files.axes import Layout
+    from ..files.axes import Arrangement
 
     check_style(as_csv, as_json)
     choice, parameter = choose(options, axes), parameter.replace("-", "_")
+    noise = given(ADDED_NOISE, options)
+    if parameter in PARAMETERS and options[parameter] is not None:
+        flag = parameter.replace("_", "-")
+        raise ValueError(
+            f"--{flag} is what this sweep varies; use --values, or another --parameter"
+        )
+    if parameter == "impulse_density":
+        if save_recipe:
+            raise ValueError("impulse density is no setting, so it has no best value to save")
+    elif noise:
+        check_some_noise(noise)
     _check_target("--plot", plot, (".png", ".svg", ".pdf"), overwrite, image, reference)
     _check_target("--save-recipe", save_recipe, (".toml",), overwrite, image, reference)
     with (
@@ -146,21 +164,21 @@ def sweep(
         if truths:
             _check_alike(truths, found, image)
         first, pixels = found[0]
-        layout = Layout.of(first, choice.settings, choice.axes, choice.match_along)
-        window = None if region is None else _region(region, len(first.shape))
+        arrangement = Arrangement.of(first, choice.settings, choice.axes, choice.match_along)
+        window = None if region is None else _region(region, first.shape, arrangement)
         result = sweeps.sweep(
-            layout.arrange(pixels),
+            arrangement.arrange(pixels),
             parameter,
             None if values is None else _numbers(values),
-            reference=layout.arrange(truths[0][1]) if truths else None,
-            added_noise=given(ADDED_NOISE, options) or None,
+            reference=arrangement.arrange(truths[0][1]) if truths else None,
+            added_noise=noise or None,
             trials=trials,
             data_range=data_range,
             score_fits=score_fits,
             keep_images=False,
-            region=tuple(window[axis] for axis in layout.order) if window else None,
+            region=tuple(window[axis] for axis in arrangement.order) if window else None,
             progress=progress,
-            **layout.arranged_settings.keywords(),
+            **arrangement.arranged_settings.keywords(),
         )
     print_table(*result.table(), as_csv, as_json)
     say(result.reason if result.best is None else f"best {parameter}: {result.best:g}")
@@ -172,7 +190,7 @@ def sweep(
             raise ValueError(f"no value is best, so {save_recipe} was not written")
         best: dict[str, Any] = {parameter: result.best}
         if choice.match_along:
-            best["stack_axis"] = layout.settings.stack_axis
+            best["stack_axis"] = arrangement.settings.stack_axis
         recipes.save_recipe(save_recipe, replace(choice.settings, **best))
 
 
@@ -228,7 +246,7 @@ def _numbers(text: str) -> list[float]:
     return [int(number) if number.is_integer() else number for number in numbers]
 
 
-def _region(text: str, ndim: int) -> list[slice]:
+def _region(text: str, shape: tuple[int, ...], arrangement: "Arrangement") -> list[slice]:
     window = []
     try:
         for part in text.split(","):
@@ -239,9 +257,18 @@ def _region(text: str, ndim: int) -> list[slice]:
             window.append(slice(start, stop))
     except ValueError:
         window = []
-    if len(window) != ndim:
+    axes = f"{arrangement.axes} of shape {shape}"
+    if len(window) != len(shape):
         raise ValueError(
-            f"--region takes an index or START:STOP for each of the image's {ndim} axes, "
-            f"joined by commas, not {text!r}"
+            f"--region takes an index or START:STOP for each of the image's {len(shape)} axes, "
+            f"{axes}, joined by commas, not {text!r}"
+        )
+    lengths = [len(range(length)[part]) for length, part in zip(shape, window, strict=True)]
+    if not all(lengths):
+        raise ValueError(f"--region {text} holds no pixel of the image, {axes}")
+    channel = arrangement.settings.channel_axis
+    if channel is not None and lengths[channel] < shape[channel]:
+        raise ValueError(
+            f"--region {text} must hold every channel: write : for axis {channel} of {axes}"
         )
     return window

@@ -147,6 +147,13 @@ def check_pair(reference: Any, image: Any) -> tuple[Any, Any]:
     return reference, image
 
 
+def check_data_range(data_range: float) -> float:
+    """Return `data_range` as a float, if it is above 0."""
+    if check_number("data_range", data_range) <= 0:
+        raise ValueError(f"data_range must be above 0, or None, not {data_range}")
+    return float(data_range)
+
+
 def range_for(
     reference: Any,
     data_range: float | None = None,
@@ -156,9 +163,7 @@ def range_for(
 ) -> float:
     """Return `data_range` checked, or else the one that `compare` takes from `reference`."""
     if data_range is not None:
-        if check_number("data_range", data_range) <= 0:
-            raise ValueError(f"data_range must be above 0, or None, not {data_range}")
-        return float(data_range)
+        return check_data_range(data_range)
     if np.dtype(reference.dtype).itemsize == 1:
         return 255.0
     plane = plane_axes(reference.shape, channel_axis)

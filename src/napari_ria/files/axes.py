@@ -9,10 +9,12 @@ from .formats import Image
 
 # What a file calls an axis that it knows nothing about.
 _UNNAMED = frozenset("IQ")
+# A last axis up to this long is likelier to hold channels than to be the width of a picture.
+_FEW_CHANNELS = 8
 
 
 @dataclass(frozen=True)
-class Layout:
+class Arrangement:
     """How one image meets the denoiser, which wants its plane last.
 
     Attributes
@@ -30,7 +32,7 @@ class Layout:
     @classmethod
     def of(
         cls, image: Image, settings: Settings, axes: str | None, match_along: str | None = None
-    ) -> "Layout":
+    ) -> "Arrangement":
         """Lay out `image`, with `axes` in place of its own letters if they are given."""
         letters = _axes_of(image, axes and check_axes(axes))
         settings = _settings_for(letters, settings, match_along and match_along.upper())
@@ -51,6 +53,12 @@ class Layout:
             for axis in (self.settings.channel_axis, self.settings.stack_axis)
         )
         return replace(self.settings, channel_axis=channel, stack_axis=stack)
+
+    def may_hide_channels(self, shape: tuple[int, ...]) -> bool:
+        """Tell whether the X of a file that names no axes looks more like its channels."""
+        is_guess = self.axes[-3:-2] in _UNNAMED and self.axes.endswith("YX")
+        is_open = self.settings.channel_axis is None
+        return is_guess and is_open and shape[-1] <= _FEW_CHANNELS < min(shape[-3:-1])
 
     def arrange(self, pixels: Any) -> Any:
         """Return the image's pixels with the plane last."""

@@ -8,11 +8,20 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
+from ..progress import Progress
 from ..settings import Settings
 from .atomic import discard_stages, staged
-from .engines import Engine, open_engine
+from .engines import Engine, Step, open_engine
 from .formats import describe_error, open_file
-from .names import FOREIGN_SUFFIXES, find_images, is_litter, is_zarr, result_name
+from .names import (
+    FOREIGN_SUFFIXES,
+    SUFFIXES,
+    expand_home,
+    find_images,
+    is_litter,
+    is_zarr,
+    result_name,
+)
 from .scratch import Scratch
 from .tasks import Denoising, Task, differences
 
@@ -57,7 +66,7 @@ def run_batch(
     axes: str | None = None,
     match_along: str | None = None,
     scheduler: str | None = None,
-    progress: Callable[[float], object] | None = None,
+    progress: Progress | None = None,
     report: Callable[[Outcome], object] | None = None,
 ) -> list[Outcome]:
     """Denoise image files into a folder, and return an outcome for each, in order.
@@ -103,14 +112,19 @@ def run_task(
     *,
     overwrite: bool = False,
     scheduler: str | None = None,
-    progress: Callable[[float], object] | None = None,
+    progress: Progress | None = None,
     report: Callable[[Outcome], object] | None = None,
 ) -> list[Outcome]:
     """Do as `run_batch` does, with any task."""
     given = [inputs] if isinstance(inputs, str | os.PathLike) else list(inputs)
-    folder = Path(output).expanduser()
+    folder = expand_home(output)
     if folder.exists() and not folder.is_dir():
         raise NotADirectoryError(f"the output must be a folder, but {folder} is a file")
+    if folder.suffix.lower() in SUFFIXES and not folder.exists():
+        raise ValueError(
+            f"the output must be a folder, but {folder} is the name of an image; "
+            "each result keeps its input's name and format"
+        )
     sources = find_images(given)
     outcomes = _refusals(sources, folder, named={Path(name) for name in given})
     if report:
@@ -173,6 +187,8 @@ def _refusals(sources: list[Path], folder: Path, named: set[Path]) -> dict[Path,
             cause = "no such file, and no image matches it as a pattern"
         elif source.is_dir() and not is_zarr(source):
             cause = "this folder holds no TIFF, PNG, JPEG or OME-Zarr image"
+            if any(child.is_dir() for child in source.iterdir()):
+                cause += f'; the pattern "{source / "**" / "*"}" reaches its subfolders'
         elif is_litter(source):
             status, cause = "skipped", "not an image"
         elif source.suffix.lower() in FOREIGN_SUFFIXES:
@@ -205,7 +221,7 @@ def _make(
     task: Task,
     overwrite: bool,
     engine: Engine,
-    advance: Callable[[float], None],
+    advance: Step,
 ) -> tuple[Status, str]:
     with open_file(source) as file:
         origin = {"name": target.name if source.is_dir() else source.name}
@@ -230,6 +246,8 @@ def _make(
                 result, made = task.apply(image, engine, scratch, step)
                 results.append(result)
                 records.append(made)
+                name = f"image {index}: " if len(requests) > 1 else ""
+                file.notes += [name + remark for remark in task.remarks(image, made)]
             # Several images share no noise model; their request leads to each one's again.
             summary = records[0] if len(records) == 1 else task.request() | {"images": records}
             stored = summary | {"source": origin, "requests": requests}

@@ -27,6 +27,11 @@ def is_litter(path: Path) -> bool:
     return name.startswith("._") or name in (".ds_store", "thumbs.db", "desktop.ini")
 
 
+def expand_home(path: str | os.PathLike[str]) -> Path:
+    """Return `path` with a leading ~ expanded, if it stands for a home folder."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111 (Path's raises on "~$lock.tif")
+
+
 def find_images(inputs: Iterable[str | os.PathLike[str]]) -> list[Path]:
     """Return each image once, in order; an input that leads to none is returned as it is.
 
@@ -34,7 +39,7 @@ def find_images(inputs: Iterable[str | os.PathLike[str]]) -> list[Path]:
     """
     found: dict[str, Path] = {}
     for given in inputs:
-        path = Path(os.path.expanduser(given))  # noqa: PTH111 (Path's raises on "~$lock.tif")
+        path = expand_home(given)
         if not os.path.lexists(path):
             images = [image for match in _matches(path) for image in _images_at(match)]
         elif path.is_dir() and not is_image_name(path):

@@ -11,7 +11,7 @@ from ..checks import is_lazy
 from ..noise.model import NoiseModel
 from ..noise.synthesis import add_noise
 from ..settings import Settings
-from .axes import Layout, as_array, check_axes
+from .axes import Arrangement, as_array, check_axes
 from .engines import Engine, Step
 from .formats import Image
 from .recipes import record, versions
@@ -30,6 +30,9 @@ class Task(Protocol):
         self, image: Image, engine: Engine, scratch: Scratch, step: Step
     ) -> tuple[Any, Record]:
         """Return the result, and the request with all that it left open filled in."""
+
+    def remarks(self, image: Image, made: Record) -> list[str]:
+        """Return what a user would not expect of the result that `made` is the record of."""
 
 
 class Denoising:
@@ -56,28 +59,41 @@ class Denoising:
         if image is None:
             along = {"match_along": self._match_along} if self._match_along else {}
             return record(self._settings) | named | along
-        return record(self._layout(image).settings) | named
+        return record(self._arrangement(image).settings) | named
 
-    def _layout(self, image: Image) -> Layout:
-        return Layout.of(image, self._settings, self._axes, self._match_along)
+    def _arrangement(self, image: Image) -> Arrangement:
+        return Arrangement.of(image, self._settings, self._axes, self._match_along)
 
     def apply(
         self, image: Image, engine: Engine, scratch: Scratch, step: Step
     ) -> tuple[Any, Record]:
-        layout = self._layout(image)
-        alpha = image.alpha and layout.settings.channel_axis == layout.axes.find("S")
-        settings = layout.arranged_settings
+        arrangement = self._arrangement(image)
+        alpha = image.alpha and arrangement.settings.channel_axis == arrangement.axes.find("S")
+        settings = arrangement.arranged_settings
         if nbytes(image) > IN_MEMORY_BYTES:
-            _check_before_reading(layout.arrange(np.broadcast_to(0, image.shape)), settings)
-        pixels = layout.arrange(image.read(scratch))
+            _check_before_reading(arrangement.arrange(np.broadcast_to(0, image.shape)), settings)
+        pixels = arrangement.arrange(image.read(scratch))
         if is_lazy(pixels):
             lazy, noise = _denoise(pixels, settings, alpha)
             result = scratch.zeros(image.shape, image.dtype)
-            engine.store(layout.restore(lazy), result, step)
+            engine.store(arrangement.restore(lazy), result, step)
         else:
             values, noise = engine.call(_denoise, pixels, settings, alpha, step=step)
-            result = scratch.keep(layout.restore(values))
+            result = scratch.keep(arrangement.restore(values))
         return result, self.request(image) | {"noise": noise.to_dict()}
+
+    def remarks(self, image: Image, made: Record) -> list[str]:
+        found = []
+        if self._arrangement(image).may_hide_channels(image.shape):
+            found.append(
+                f"it names no axes, so its planes were taken to be {image.shape[-1]} pixels wide; "
+                f"if its last axis holds channels, use --axes {image.axes[:-3]}YXC"
+            )
+        noise = NoiseModel.from_dict(made["noise"])
+        is_estimated = self._settings.noise is None
+        if is_estimated and self._settings.method == "patch" and not noise.has_noise:
+            found.append("no noise was found in it, so its pixels are unchanged")
+        return found
 
 
 class AddingNoise:
@@ -113,6 +129,9 @@ class AddingNoise:
         else:
             result = scratch.keep(noisy)
         return result, versions() | {"add_noise": options}
+
+    def remarks(self, image: Image, made: Record) -> list[str]:
+        return []
 
 
 def differences(old: Sequence[Record], new: Sequence[Record]) -> list[str]:

@@ -94,7 +94,7 @@ def test_a_result_is_its_input_with_denoised_pixels(tmp_path, kind):
 
 
 def test_a_result_that_is_denoised_again_holds_only_the_new_record(tmp_path):
-    twice = denoised(denoised(write_tiff(tmp_path / "a.tif")), Settings(seed=5))
+    twice = attempt(denoised(write_tiff(tmp_path / "a.tif")), Settings(seed=5)).target
     with tifffile.TiffFile(twice) as tiff:
         assert len(tiff.pages.first.tags.getall(RECORD_TAG)) == 1
     assert load_recipe(twice).seed == 5

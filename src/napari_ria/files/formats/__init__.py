@@ -14,6 +14,8 @@ def open_file(path: Path) -> ImageFile:
         from .ome_zarr import OmeZarr
 
         return OmeZarr(path)
+    if path.is_dir():
+        raise ValueError("it is a folder, where one image is needed")
     if path.exists() and not path.is_file():
         raise ValueError("it is neither a file nor an OME-Zarr folder")
     with path.open("rb") as file:
