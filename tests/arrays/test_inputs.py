@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from skimage import data, draw
 
-from napari_ria import add_noise, denoise, denoise_stages, estimate_noise
+from napari_ria import NoiseModel, add_noise, denoise, denoise_stages, estimate_noise
 from tests.scenes import as_bytes, blobs, gain_in_db, rms, tissue
 
 CLEAN = as_bytes(tissue(64) / 2)
@@ -172,3 +172,38 @@ def test_saturation_is_kept_and_does_not_spill():
     result = denoise(noisy.astype(np.uint16))
     assert np.median(result[inside]) == 4095
     assert np.median(result[~inside]) == pytest.approx(500, abs=5)
+
+
+@pytest.mark.parametrize("detector", ["ion counter", "photomultiplier"])
+def test_sparse_pulses_of_any_height_keep_their_total(detector):
+    rng = np.random.default_rng(0)
+    events = rng.poisson(0.1 if detector == "ion counter" else 0.6, (64, 80))
+    if detector == "ion counter":
+        image = events * np.maximum(rng.normal(1, 0.5, events.shape), 1)
+    else:
+        image = np.round(rng.gamma(events, 20))
+    stages = denoise_stages(image)
+    assert stages.noise.pepper == 0
+    assert stages.image.sum() == pytest.approx(image.sum(), rel=0.03)
+
+
+def test_a_drawing_with_stray_pixels_is_not_smoothed():
+    image = drawing()
+    image[5::20, 80] = 90
+    stages = denoise_stages(image)
+    # The strays go, and the two ends of the line, which look the same.
+    assert stages.impulses.sum() <= 7
+    np.testing.assert_array_equal(stages.image[~stages.impulses], image[~stages.impulses])
+
+
+@pytest.mark.parametrize(
+    "noise",
+    [
+        NoiseModel(read_noise=8, correlation=(1, 2, 0)),
+        NoiseModel(outliers=0.1, value_range=(5, 5)),
+        NoiseModel(read_noise=1e-9),
+        NoiseModel(read_noise=1e9, salt=0.5, pepper=0.5),
+    ],
+)
+def test_an_absurd_model_gives_finite_values(noise):
+    assert np.isfinite(denoise(NOISY * 1.0, noise=noise)).all()

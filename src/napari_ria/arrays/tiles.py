@@ -19,7 +19,7 @@ CHANNEL_GROUP = 4
 #: Tiles start on multiples of this, so that their coarse levels line up with the whole plane's.
 ALIGNMENT = 8
 
-# A tile takes about 150 bytes a value while it is denoised, so these sizes bound the memory.
+# A tile takes about 120 bytes a value while it is denoised, so these sizes bound the memory.
 _EDGES = (768, 512, 384, 256, 192, 128)
 _MOST_VALUES = 1_700_000
 _STACK_DEPTH = 8

@@ -130,7 +130,8 @@ class _Evidence:
         rates = (share - (1 - other) * clipped) / (1 - clipped)
         variances = np.median(share) / count + doubt**2
         if photons:
-            variances[steadiness < _STEADIER * _poisson_steadiness(share)] = 1e6
+            surely = steadiness - _SIGNIFICANT * wobble
+            variances[surely < _STEADIER * _poisson_steadiness(share)] = 1e6
         value = float(np.average(rates, weights=1 / variances))
         # The classes share their model error, so it does not average out.
         error = max(

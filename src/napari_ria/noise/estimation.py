@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ..simd import Floats
 from .ends import Mask, end_rates
 from .hot import measure_among_spikes
-from .kinds import are_counts, is_drawing
+from .kinds import are_counts, are_pulses, are_sparse, is_drawing
 from .model import NoiseModel
 from .observation import Observation
 from .outliers import outlier_rate
@@ -57,13 +57,16 @@ def estimate_channel(sample: NDArray[Any]) -> NoiseModel:
         valid &= ~at_end if rate else True
     if sum(rates) >= _STRAY_ENDS and valid.sum() > _LEAST_VALID * finite.sum():
         outliers = outlier_rate(_filled(values, valid), valid, bottom, top)
+    may_be_light = not outliers and not rates[0]
+    sparse = counts or (may_be_light and are_sparse(values, valid, ends[0]))
+    unlit = sparse or (may_be_light and are_pulses(values, valid, ends[0]))
     model = NoiseModel(pepper=rates[0], salt=rates[1], value_range=(bottom, top))
 
     def measure(kept: Mask) -> NoiseModel:
-        curve = fit_curve(window_spectra(values, kept, *ends), rates, (bottom, top), counts)
+        curve = fit_curve(window_spectra(values, kept, *ends), rates, (bottom, top), unlit)
         return _with_curve(model, curve)
 
-    if counts or not valid.any():
+    if sparse or not valid.any():
         model = measure(valid)
     elif outliers:
         model = replace(model, outliers=outliers * (1 - sum(rates)))
@@ -79,7 +82,7 @@ def estimate_channel(sample: NDArray[Any]) -> NoiseModel:
     model = _in_image_unit(model, centre, unit, (low, high))
     contrast = float(np.std(some.clip(centre - unit, centre + unit)))
     least = _LEAKED_DEVIATION * contrast if sample.dtype.kind == "f" else _ROUNDING_VARIANCE**0.5
-    if not counts and model.deviation(centre + unit) < least:
+    if not sparse and model.deviation(centre + unit) < least:
         return replace(model, read_noise=0.0, gain=0.0, correlation=())
     return model
 

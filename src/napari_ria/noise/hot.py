@@ -20,7 +20,7 @@ _NOTICEABLE = 0.03
 # Photons gather, and their number explains at least half of the variance of the blocks' brightness.
 _GATHERED = 1.3
 _FOLLOWING = 0.7
-_FEWEST_PHOTONS = 50
+_FEWEST_PHOTONS = 20
 
 
 def measure_among_spikes(
@@ -34,7 +34,7 @@ def measure_among_spikes(
     least = np.full(values.shape, _SUSPECT * _median_step(values, valid) + 1e-6, np.float32)
     heights, levels = find_spikes(values, valid, least)
     if _make_the_picture(heights, values * valid):
-        return measure(valid)
+        return _with_photons(measure(valid), heights, levels)
     suspects = np.flatnonzero(heights)
     for _ in range(_REFITS):
         kept = valid.copy()
@@ -47,6 +47,17 @@ def measure_among_spikes(
         if added < _NOTICEABLE * values.size:
             break
     return replace(model, hot=min(len(suspects) / values.size, 1 - model.impulse_density))
+
+
+def _with_photons(model: NoiseModel, heights: Floats, levels: Floats) -> NoiseModel:
+    """Take the gain from the lone photons themselves, if they were too rare to show in the fit."""
+    pulses = heights[heights > 0].astype(float)
+    gain = float(pulses @ pulses / pulses.sum())
+    # Only pulses that clear the read noise are found, so this overstates the gain, up to twofold.
+    if model.gain > gain / 4:
+        return model
+    dark = float(np.median(levels[heights > 0]))
+    return replace(model, read_noise=model.deviation(dark), gain=gain / 2, black_level=dark)
 
 
 def _median_step(values: Floats, valid: Mask) -> float:

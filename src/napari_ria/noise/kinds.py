@@ -1,4 +1,4 @@
-"""Two kinds of image that the statistics of noise would misread: drawings and sparse counts."""
+"""Kinds of image that the statistics of Gaussian noise would misread: drawings and sparse light."""
 
 from typing import Any
 
@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from ..simd import Floats
 from .ends import Mask
+from .smoothing import local_mean
 
 # Noise makes a local extreme of two pixels in nine, and of a few in a hundred even if it is sparse
 # or correlated. The edges of a drawing make next to none.
@@ -16,6 +17,13 @@ _DRAWING_REPEATS = 0.4
 # Sparse photon counts take few values, and with a mean beyond this they hardly ever are zero.
 _MOST_COUNTS = 64
 _SPARSE_MEAN = 5
+# Clipping matters from this share of zeros on; this many pulses show a tail; and it is long if it
+# lies nearer to the exponential's than to the half-normal's.
+_MANY_ZEROS = 0.1
+_FEWEST_PULSES = 50
+_LONG_TAIL = 2.9
+# Clipped noise on a black frame leaves half of the pixels at zero, and hot pixels stay under 2%.
+_SPARSE_ZEROS = (0.7, 0.98)
 
 
 def is_drawing(values: Floats, finite: Mask) -> bool:
@@ -58,3 +66,30 @@ def are_counts(sample: NDArray[Any], some: NDArray[np.float64], low: float) -> b
     mean = np.average(steps, weights=numbers)
     variance = np.average((steps - mean) ** 2, weights=numbers)
     return bool(regular and not piled and mean < _SPARSE_MEAN and variance > 0.8 * mean)
+
+
+def are_sparse(values: Floats, finite: Mask, at_low: Mask) -> bool:
+    """Tell whether most pixels saw nothing at all, while too many did to be hot pixels."""
+    if not _SPARSE_ZEROS[0] < at_low.sum() / max(finite.sum(), 1) < _SPARSE_ZEROS[1]:
+        return False
+    lit = (finite & ~at_low).ravel()[1:]
+    repeats = np.diff(values.ravel())[lit] == 0
+    return bool(repeats.sum() < _DRAWING_REPEATS * lit.sum())
+
+
+def are_pulses(values: Floats, finite: Mask, at_low: Mask) -> bool:
+    """Tell whether the many pixels at the low end saw no photon, rather than being clipped.
+
+    Where half are clipped, the rest of Gaussian noise thins out as a half-normal does, whose 90th
+    centile is 2.4 times its median. Photon pulses thin out exponentially, for a ratio of 3.3.
+    """
+    if np.count_nonzero(at_low) < _MANY_ZEROS * np.count_nonzero(finite):
+        return False
+    # The darker half, by wide surroundings: structure has a long tail too.
+    around = local_mean(values, finite.astype(np.float32), 3.0, leave_out=True)
+    lit = finite & ~at_low
+    heights = values[lit & (around <= np.median(around[lit]))] if lit.any() else values[lit]
+    if heights.size < _FEWEST_PULSES:
+        return False
+    median, high = np.quantile(heights - values.flat[at_low.argmax()], (0.5, 0.9))
+    return bool(high > _LONG_TAIL * median)

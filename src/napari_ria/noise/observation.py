@@ -79,7 +79,7 @@ class Observation:
         self.floor = np.float32((low - self.offset) / self.unit)
         self.lowest, self.highest = self._scaled(np.array(self.bounds))
         self._bottom_variance = (model.deviation(low) / self.unit) ** 2
-        self.span = (high - low) / self.unit
+        self.span = (high - low) / self.unit or 1.0
         self.values = self._scaled(source)
         self.values[~self.finite] = 0
         # Rounding to integers clips half a step inside the range.

@@ -46,12 +46,12 @@ class Curve:
 
 
 def fit_curve(
-    windows: Windows, rates: tuple[float, float], ends: tuple[float, float], counts: bool
+    windows: Windows, rates: tuple[float, float], ends: tuple[float, float], unlit: bool
 ) -> Curve:
     """Fit the curve to the calm windows of each class of brightness.
 
     ``windows.shares`` are those of the pixels at the low and at the high end, and `rates` those of
-    pepper and salt; an end's pixels are valid if its rate is 0. `counts` says that the low end
+    pepper and salt; an end's pixels are valid if its rate is 0. `unlit` says that the low end
     means zero photons.
     """
     low = ends[0]
@@ -90,8 +90,14 @@ def fit_curve(
         return np.array([values[members].mean(dtype=float) for members in calm])
 
     levels, valid = class_means(windows.means), class_means(windows.valid)
+    if unlit:
+        # With no variance at the low end, each class gives the gain by itself.
+        gains = floors / np.maximum(levels - low, 1e-12)
+        return Curve(
+            low, 0.0, float(np.exp(np.average(np.log(gains), weights=errors**-2))), correlation
+        )
     fits = []
-    for clips_low in (True,) if rates[0] else (False,) if counts else (False, True):
+    for clips_low in (True,) if rates[0] else (False, True):
         x, variance, error = levels, floors, errors
         for sign, end, rate, share in zip((-1, 1), ends, rates, windows.shares, strict=True):
             if clips_low or sign > 0:
@@ -105,10 +111,7 @@ def fit_curve(
         implausible = np.average(x < low - 0.4 * np.sqrt(variance), weights=sizes) > 0.25
         fits.append((misfit + (100 if implausible else -1) * clips_low, intercept, gain))
     _, intercept, gain = min(fits)
-    if counts and not gain:
-        gain = float(np.average(floors, weights=sizes) / np.average(levels - low, weights=sizes))
-        intercept = -gain * low
-    darkest = low if counts else max(float(windows.means[order[len(order) // 200]]), low)
+    darkest = max(float(windows.means[order[len(order) // 200]]), low)
     if gain:
         darkest = max(darkest, -intercept / gain)
     return Curve(darkest, max(intercept + gain * darkest, 0.0), gain, correlation)

@@ -43,7 +43,7 @@ class Level:
         residual = halve(self.data.trust * (self.data.values - self.estimate))
         values = estimate + residual / np.maximum(trust, np.float32(1e-6))
         factors = self.factors[1:] or self.factors
-        ratio = factors[0] / max(self.factors[0], 1e-6) / 4
+        ratio = factors[0] / self.factors[0] / 4
         return Level(
             estimate, Data(values, trust), halve(self.variance) * np.float32(ratio), factors
         )

@@ -97,8 +97,9 @@ class _Channel:
         self.seen = seen
         # Patches treat noise as white. If it is not, the level to go by is the second: in the
         # first, a microscope that blurs its noise has no detail left to lose.
-        self.factors = seen.model.correlation[1:] or seen.model.correlation or (1.0,)
-        self.factor = np.float32(max(self.factors[0], 1e-3) * strength**2)
+        factors = seen.model.correlation[1:] or seen.model.correlation or (1.0,)
+        self.factors = tuple(max(factor, 1e-3) for factor in factors)
+        self.factor = np.float32(self.factors[0] * strength**2)
         self.estimate, self.data = seen.first_look()
         self.variance = self._variance()
         self.misfit = self._misfit(seen.from_neighbours(self.data))
