@@ -78,6 +78,8 @@ def draw_screenshot(viewer):
 
 def draw_walkthrough(viewer):
     viewer.layers.clear()
+    # On Mesa, napari can crash if its emptied canvas gets a layer before it is drawn again.
+    QTest.qWait(300)
     viewer.open_sample("napari-ria", "cell")
     denoiser = bring_up(viewer, "Denoise")
     viewer.scene.camera.update({"center": (0, 375, 400), "zoom": 1.6})

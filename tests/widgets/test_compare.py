@@ -217,3 +217,37 @@ def test_the_profile_follows_its_line(viewer, open_widget, wait):
     viewer.layers.remove(line)
     assert not widget.show_profile.value
     assert widget.profile.plot.holder.native.isHidden()
+
+
+def test_the_denoiser_s_own_result_has_a_time(viewer, open_widget, click, scores):
+    add_pair(viewer)
+    click(open_widget("Denoise"))
+    widget = open_widget("Compare")
+    click(widget)
+    assert scores(widget, "seconds")["cells noisy denoised"] > 0
+
+
+@pytest.mark.parametrize("view", [{"ndisplay": 3}, {"order": (1, 0, 2)}])
+def test_the_profile_turns_the_view_to_the_planes(viewer, open_widget, wait, notifications, view):
+    clean, _ = add_pair(viewer, (3, 48, 56))
+    viewer.dims.update(view)
+    widget = open_widget("Compare")
+    widget.show_profile.value = True
+    wait(lambda: widget.settled)
+    assert not notifications
+    assert viewer.dims.displayed == (1, 2)
+    (row, first), (_, last) = viewer.layers[-1].data[0].astype(int)
+    curve = widget.profile.plot.canvas.figure.axes[0].lines[0]
+    np.testing.assert_array_equal(curve.get_ydata(), clean.data[1, row, first : last + 1])
+
+
+def test_blank_scores_of_a_noiseless_image_are_explained(viewer, open_widget, click, wait):
+    viewer.add_image(np.full((40, 40), 7, np.uint16))
+    denoiser = open_widget("Denoise")
+    click(denoiser)
+    wait(lambda: not denoiser.assessment.worker.busy)
+    assert "No error estimate" in denoiser.assessment.text.value
+    assert "best near 1" not in denoiser.assessment.text.value
+    widget = open_widget("Compare")
+    click(widget)
+    assert "no noise to score against" in widget.note.value

@@ -156,3 +156,13 @@ def test_a_rectangle_or_the_current_plane_limits_the_run(viewer, open_widget, cl
     click(widget)
     assert viewer.layers[-1].data.shape == (1, 48, 56)
     assert viewer.layers[-1].data_to_world((0, 0, 0)) == source.data_to_world((1, 0, 0))
+
+
+@pytest.mark.parametrize("view", [{"ndisplay": 3}, {"order": (1, 0, 2)}])
+def test_draw_turns_the_view_to_the_planes(viewer, open_widget, click, view):
+    viewer.add_image(noisy_image((3, 48, 56)))
+    viewer.dims.update(view)
+    widget = open_widget("Denoise")
+    click(widget, widget.region.draw_button)
+    assert viewer.dims.displayed == (1, 2)
+    assert viewer.layers[-1].mode == "add_rectangle"

@@ -58,3 +58,15 @@ def test_inspect_runs_first_if_need_be_and_survives_deleted_layers(viewer, open_
     click(widget, widget.inspect_button)
     assert [kind_of(layer) for layer in viewer.layers] == ["denoised"]
     assert not viewer.canvas.grid.enabled
+
+
+def test_a_result_that_was_denoised_again_is_labelled_as_the_input(viewer, open_widget, click):
+    viewer.add_image(noisy_image(), name="a")
+    widget = open_widget("Denoise")
+    click(widget)
+    widget.image.value = first = of_kind(viewer, "denoised")[0]
+    click(widget, widget.inspect_button)
+    labels = [layer.name for layer in viewer.layers if layer.visible]
+    assert labels == ["input", "sub-images", "fits", "denoised", "residual", "uncertainty"]
+    click(widget, widget.inspect_button)
+    assert first.name == "a denoised"

@@ -27,6 +27,7 @@ def test_a_stack_larger_than_memory_is_read_only_in_part(viewer, open_widget, cl
     widget.intermediates.value = True
     click(widget)
     (result,) = of_kind(viewer, "denoised")
+    assert "seconds" not in result.metadata["napari_ria"]
     assert isinstance(result.data, da.Array)
     assert result.data.shape == stack.shape
     (fits,) = of_kind(viewer, "fits")

@@ -41,3 +41,10 @@ def test_one_channel_is_corrected_and_the_correction_stays_with_its_image(
     assert panel.model == found
     source.data = source.data // 2
     assert panel.model is None
+
+
+def test_a_small_gain_is_not_shown_as_zero(viewer, open_widget):
+    viewer.add_image(noisy_image())
+    widget = open_widget("Denoise")
+    widget.set_options(noise=NoiseModel(read_noise=12, gain=0.00144, value_range=(0, 255)))
+    assert float(widget.noise.boxes["gain"].native.text()) == 0.00144

@@ -8,11 +8,10 @@ from magicgui.widgets import CheckBox, ComboBox
 
 from ..checks import is_lazy
 from ..files.recipes import versions
-from ..noise.ranges import nominal_range
 from ..noise.synthesis import PUBLISHED_NOISE, add_noise, data_range_of
 from .base import LayerWidget
 from .controls import LARGEST_INT, Section, fit_to_span, form, intensity_box, percent_box, whole_box
-from .layers import add_derived, full_data, kind_of, levels_of
+from .layers import add_derived, full_data, kind_of, levels_of, nominal_range_of
 
 # Past this many values, finding the extremes would hold up the viewer on each change of layer.
 _MOST_SCANNED = 2**26
@@ -78,7 +77,7 @@ class AddNoiseWidget(LayerWidget):
         if self.layer is None or (data := full_data(self.layer)).dtype == bool:
             return
         if is_lazy(data) or data.size > _MOST_SCANNED:
-            self._range = nominal_range(data.dtype, *self.layer.contrast_limits_range)
+            self._range = nominal_range_of(self.layer)
         else:
             self._range = data_range_of(np.asarray(data))
         low, high = self._range

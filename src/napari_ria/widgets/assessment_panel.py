@@ -26,13 +26,14 @@ def in_words(scores: Assessment) -> str:
     """Return the scores one to a line; those that do not hold give way to the reason."""
     lines = []
     if scores.risk is not None:
-        lines.append(f"Estimated error: {max(scores.risk, 0):.3g}")
+        lines.append(f"Estimated error: {scores.risk:.3g}")
     if scores.holdout_error is not None:
         lines.append(f"Error on left-out pixels: {scores.holdout_error:.3g}")
     if scores.reason:
         lines.append(f"No error estimate. {scores.reason}")
-    lines.append(f"Removed / expected noise: {scores.residual_ratio:.2f} (best near 1)")
-    lines.append(f"Structure in the residual: {scores.residual_structure:.2f} (best 0)")
+    if scores.residual_ratio > 0:
+        lines.append(f"Removed / expected noise: {scores.residual_ratio:.2f} (best near 1)")
+        lines.append(f"Structure in the residual: {scores.residual_structure:.2f} (best 0)")
     return "\n".join(lines)
 
 

@@ -6,34 +6,18 @@ from magicgui.widgets import CheckBox
 from qtpy.QtCore import Qt, QTimer
 
 from ..checks import is_lazy
-from ..settings import Settings
 from .assessment_panel import SCORED_SIDE
 from .candidates import Candidate, candidates
 from .compare_layers import add_alternatives, add_maps
 from .comparing import Line, against_noise, against_reference
 from .controls import Note, button, column, embed, fit_to_span, form, intensity_box, row
-from .denoising import Input
 from .judging import JudgingWidget, ancestry, without_alpha
-from .layers import Region, channel_axis_of, full_data, kind_of, levels_of, unwrapped
+from .layers import Region, channel_axis_of, full_data, kind_of, unwrapped
 from .line_profile import LineProfile
 from .regions import plane_within
-from .table import Cell, ScoreTable, export_buttons
+from .table import COLUMNS, Cell, ScoreTable, export_buttons
 from .worker import Job
 
-# Name in an export: heading, format and tooltip.
-_COLUMNS = {
-    "psnr": ("PSNR", ".2f", "Peak signal-to-noise ratio, in dB. Higher is better."),
-    "ssim": ("SSIM", ".3f", "Structural similarity. 1 is identical."),
-    "mse": ("MSE", ".4g", "Mean squared error. Lower is better."),
-    "residual_ratio": (
-        "Removed",
-        ".2f",
-        "What was taken from the image, over the expected noise.\n"
-        "Near 1 is right; above, detail was lost; below, noise is left.",
-    ),
-    "residual_structure": ("Structure", ".2f", "Structure in what was taken away. 0 is best."),
-    "seconds": ("Time (s)", ".2f", "Seconds for one run, without tuning."),
-}
 # Long enough to gather the events of one action, or of a dragged slider, into one update.
 _SETTLE_MS = 100
 # Room for a name and four scores.
@@ -85,7 +69,7 @@ class CompareWidget(JudgingWidget):
             control.changed.connect(self._update_soon)
         self.table.itemChanged.connect(self._on_ticked)
         self.table.itemSelectionChanged.connect(self._update_soon)
-        self.show_profile.changed.connect(lambda on: self.attempt(lambda: self.profile.toggle(on)))
+        self.show_profile.changed.connect(self._toggle_profile)
         self.subscribe(self.viewer.dims.events.point, self._update_soon)
         self.subscribe(self.viewer.layers.events, self._on_layer_event)
         self.lay_out(
@@ -100,7 +84,6 @@ class CompareWidget(JudgingWidget):
                 )
             ],
         )
-
         self.native.setMinimumWidth(_WIDTH)
 
     @property
@@ -255,12 +238,9 @@ class CompareWidget(JudgingWidget):
         if not (self._live and rows and region) or self.worker.busy:
             return
         # What was said of newly added layers outlasts their scoring.
-        image, said = self.layer, self.status.value
-        given = Input(
-            levels_of(image), bool(image.rgb), Settings(channel_axis=channel_axis_of(image))
-        )
+        said, given = self.status.value, self.read()
         truth = None if self.truth is None else full_data(self.truth)
-        colours, span = without_alpha(image, region), self.data_range.value or None
+        colours, span = without_alpha(self.layer, region), self.data_range.value or None
 
         def work(job: Job) -> list[Line]:
             if truth is None:
@@ -287,6 +267,11 @@ class CompareWidget(JudgingWidget):
         results = [one for one in scored if kind_of(one.layer) == "denoised"]
         add_maps(self, (chosen or results or scored)[-1], self.data_range.value or None)
         self.refresh()
+
+    def _toggle_profile(self, shown: bool) -> None:
+        self.attempt(lambda: self.profile.toggle(shown))
+        with self.show_profile.changed.blocked():
+            self.show_profile.value = self.profile.shapes is not None
 
     def _plotted(self) -> list[tuple[str, Candidate]]:
         """Return the rows of the profile, by their labels; all the fits would bury the rest."""
@@ -322,8 +307,8 @@ class CompareWidget(JudgingWidget):
             label.setFlags(label.flags() | Qt.ItemFlag.ItemIsUserCheckable)
             label.setCheckState(Qt.CheckState.Checked if one in ticked else Qt.CheckState.Unchecked)
             scores = line.scores | {"seconds": one.seconds}
-            rows[one.key] = [label, *(Cell(scores.get(n), _COLUMNS[n][1]) for n in names)]
-        headings = {_COLUMNS[name][0]: _COLUMNS[name][2] for name in names}
+            rows[one.key] = [label, *(Cell(scores.get(n), COLUMNS[n][1]) for n in names)]
+        headings = {COLUMNS[name][0]: COLUMNS[name][2] for name in names}
         self.table.fill({"Layer": "Tick a layer to score it."} | headings, rows)
         caveats = [f"* {note}" for note in list(notes)[:1]] + ["(More in tooltips.)"] * (
             len(notes) > 1

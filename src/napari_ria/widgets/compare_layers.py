@@ -12,20 +12,18 @@ from ..evaluation.pieces import cropped, shape_of
 from ..files.recipes import versions
 from ..noise.model import NoiseModel
 from ..progress import part_of
-from ..settings import Settings
 from .candidates import Candidate
 from .comparing import measure_noise
-from .denoising import Input
 from .judging import JudgingWidget, without_alpha
 from .layers import (
     add_derived,
     channel_axis_of,
     derived_from,
     full_data,
-    levels_of,
     provenance,
     remove_layers,
 )
+from .regions import unless_whole
 from .worker import Job
 
 #: Each alternative's result is held in memory, and non-local means takes minutes on this many.
@@ -44,9 +42,9 @@ def add_alternatives(widget: JudgingWidget) -> None:
             f"The alternatives take at most {ALTERNATIVES_PIXEL_LIMIT:,} pixels, not {size:,}. "
             "Choose a smaller region."
         )
-    part, channel_axis = widget.part(region), channel_axis_of(image)
+    part, channel_axis = unless_whole(image, region), channel_axis_of(image)
     truth = None if widget.truth in (None, image) else full_data(widget.truth)
-    given = Input(levels_of(image), bool(image.rgb), Settings(channel_axis=channel_axis))
+    given = widget.read()
 
     def work(job: Job) -> tuple[NoiseModel, list[Alternative]]:
         noise = measure_noise(job, given)
@@ -103,7 +101,7 @@ def add_maps(widget: JudgingWidget, row: Candidate, data_range: float | None) ->
             f"A map covers at most {MAP_PLANE_LIMIT:,} pixels of a plane, not {size:,}. "
             "Choose a smaller region."
         )
-    part, channel_axis = widget.part(region), -1 if image.rgb else None
+    part, channel_axis = unless_whole(image, region), -1 if image.rgb else None
     truth, truth_name, scored = (
         full_data(widget.truth),
         widget.truth.name,

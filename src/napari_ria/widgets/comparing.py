@@ -1,5 +1,6 @@
 """The scoring behind the Compare widget. Nothing here touches a widget or a layer."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -80,7 +81,8 @@ def against_noise(job: Job, rows: list[Candidate], given: Input, region: Region)
             given.settings.channel_axis,
         )
         found = {"residual_ratio": ratio, "residual_structure": structure}
-        lines.append(Line(found, common, _caveat(common, region)))
+        note = "The image shows no noise to score against." if math.isnan(ratio) else ""
+        lines.append(Line(found, common, _caveat(common, region) + note))
     return lines
 
 

@@ -140,11 +140,6 @@ class Section(Container[Any]):
         self.header.native.toggled.connect(self.expand)
         self.expand(False)
 
-    @property
-    def expanded(self) -> bool:
-        """Whether the content is unfolded."""
-        return bool(self.header.native.isChecked())
-
     def expand(self, expanded: bool = True) -> None:
         """Unfold the content, or fold it away."""
         self.header.native.setChecked(expanded)

@@ -1,6 +1,7 @@
 """The work behind the Denoise widget. Nothing here touches a widget or a layer."""
 
 import math
+import time
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -41,12 +42,14 @@ class Outcome:
     """A finished run.
 
     `spans` holds the extremes of the input and of the result, from a sample if they are lazy.
+    `seconds` is how long the denoising took; None for a lazy result, which is yet to be computed.
     """
 
     settings: Settings
     data: Any
     spans: tuple[tuple[float, float], tuple[float, float]]
     stages: api.Stages | None
+    seconds: float | None
 
 
 def size_of(region: Region) -> int:
@@ -76,7 +79,7 @@ def run(job: Job, given: Input, region: Region, sample: Region, staged: Region |
     lazy = is_lazy(image) and (is_whole or size_of(region) > EAGER_VALUES)
     computed = sample if lazy else region
 
-    stages, share = None, 0.0
+    stages, share, start = None, 0.0, time.perf_counter()
     if staged is not None:
         share = (
             1.0 if staged == computed else size_of(staged) / (size_of(staged) + size_of(computed))
@@ -87,12 +90,13 @@ def run(job: Job, given: Input, region: Region, sample: Region, staged: Region |
     if stages is not None and staged == computed:
         result = stages.image
     else:
-        progress = part_of(job.progress, share, 1 - share)
+        progress, start = part_of(job.progress, share, 1 - share), time.perf_counter()
         result = api.denoise(image, **keywords, region=computed, progress=progress)
+    seconds = None if lazy else time.perf_counter() - start
     spans = (finite_extremes(np.asarray(image[computed])), finite_extremes(result))
     if lazy:
         result = _lazy_result(job, given, settings, region, is_whole)
-    return Outcome(settings, result, spans, stages)
+    return Outcome(settings, result, spans, stages, seconds)
 
 
 def _lazy_result(job: Job, given: Input, settings: Settings, region: Region, is_whole: bool) -> Any:

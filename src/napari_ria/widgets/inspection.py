@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from napari.experimental import link_layers, unlink_layers
 
-from .layers import kind_of, remove_layers, unique_name
+from .layers import kind_of, remove_layers, source_of, unique_name
 
 _LINKED = ("contrast_limits", "gamma")
 # Pixels between the panels.
@@ -24,7 +24,6 @@ class Inspection:
         self, viewer: Any, panels: Sequence[Any], linked: Sequence[Any], borrowed: Sequence[Any]
     ) -> None:
         self._viewer, self._linked, self._borrowed = viewer, list(linked), list(borrowed)
-        self.panels = list(panels)
         grid, camera = viewer.canvas.grid, viewer.scene.camera
         self._grid = {
             name: getattr(grid, name) for name in ("enabled", "shape", "stride", "spacing")
@@ -41,7 +40,9 @@ class Inspection:
             layer.name_overlay.visible = True
             if kind_of(layer) not in (None, "noisy"):
                 # A label is cut at the panel's edge, and these names differ only in their ends.
-                name, layer.name = layer.name, unique_name(viewer, str(kind_of(layer)))
+                is_input = layer is source_of(viewer, linked[0])
+                label = "input" if is_input else str(kind_of(layer))
+                name, layer.name = layer.name, unique_name(viewer, label)
                 self._renamed.append((layer, name, layer.name))
         for layer, name, _ in self._looks:
             setattr(layer, name, getattr(linked[0], name))

@@ -6,8 +6,10 @@ from typing import Any
 
 from magicgui.widgets import ComboBox
 
+from ..settings import Settings
 from .base import LayerWidget
 from .controls import set_choices
+from .denoising import Input
 from .layers import (
     Region,
     channel_axis_of,
@@ -15,10 +17,10 @@ from .layers import (
     full_data,
     image_layers,
     kind_of,
+    levels_of,
     source_of,
 )
 from .region_picker import RegionPicker
-from .regions import whole
 
 _CLEAN_WORDS = {"clean", "gt", "truth", "reference"}
 # magicgui takes None for "nothing chosen yet", so it cannot be a choice.
@@ -89,9 +91,10 @@ class JudgingWidget(LayerWidget):
         """Return the slices of the image that the scope stands for just now."""
         return self.scope.region(channel_axis_of(self.layer))
 
-    def part(self, region: Region) -> Region | None:
-        """Return `region`, or None if that is all of the image."""
-        return None if region == whole(self.layer) else region
+    def read(self) -> Input:
+        """Return the image, with the settings by which its noise is measured."""
+        settings = Settings(channel_axis=channel_axis_of(self.layer))
+        return Input(levels_of(self.layer), bool(self.layer.rgb), settings)
 
     def _on_reference_chosen(self) -> None:
         self._reference_chosen = True

@@ -9,6 +9,7 @@ from napari.layers import Image
 from napari.utils.transforms import CompositeAffine
 
 from ..checks import is_lazy
+from ..noise.ranges import nominal_range
 
 #: The key in `layer.metadata` under which a layer made here says how it was made.
 METADATA_KEY = "napari_ria"
@@ -42,6 +43,11 @@ def levels_of(layer: Any) -> list[Any]:
         else da.from_array(level, chunks=getattr(level, "chunks", None) or "auto", name=False)
         for level in levels
     ]
+
+
+def nominal_range_of(layer: Any) -> tuple[float, float]:
+    """Return the range of a layer's values, from its contrast slider and without reading them."""
+    return nominal_range(full_data(layer).dtype, *layer.contrast_limits_range)
 
 
 def axis_names(viewer: Any, layer: Any) -> list[str]:

@@ -15,7 +15,7 @@ from .candidates import Candidate
 from .judging import JudgingWidget
 from .layers import Region, remove_layers, unique_name, unwrapped
 from .plot import Plot
-from .regions import current_plane, visible_part
+from .regions import current_plane, turn_to_planes, visible_part
 from .worker import Job, Worker
 
 if TYPE_CHECKING:
@@ -44,6 +44,7 @@ class LineProfile:
         shapes, self.shapes = self.shapes, None
         remove_layers(viewer, [shapes] if shapes is not None else [])
         if shown:
+            turn_to_planes(viewer)
             seen = visible_part(viewer, image, _FIRST_LENGTH, None) or current_plane(viewer, image)
             rows, columns = seen[image.ndim - 2 : image.ndim]
             middle = [

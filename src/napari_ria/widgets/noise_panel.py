@@ -1,5 +1,6 @@
 """The "What was found" section: an image's noise in a lab's words, open to correction."""
 
+import math
 from collections.abc import Callable, Hashable
 from dataclasses import replace
 from functools import partial
@@ -170,10 +171,12 @@ class NoisePanel:
         shown = model.channel(self.channel.value)
         low, high = shown.value_range or (0, 100 * shown.read_noise)
         for name, box in self.boxes.items():
+            value = getattr(shown, name)
             with box.changed.blocked():
                 if name not in _RATES:
-                    fit_to_span(box, high - low)
-                box.value = getattr(shown, name) * (100 if name in _RATES else 1)
+                    # A gain can be far too small to show on the scale of the intensities.
+                    fit_to_span(box, min(high - low, 100 * abs(value) or math.inf))
+                box.value = value * (100 if name in _RATES else 1)
         with self.correlated.changed.blocked():
             self.correlated.value = shown.is_correlated
         self.correlated.visible = shown.is_correlated

@@ -6,7 +6,6 @@ from typing import Any
 from magicgui.widgets import CheckBox, ComboBox, FloatSlider, FloatSpinBox
 from psygnal import Signal
 
-from ..noise.ranges import nominal_range
 from ..settings import OPTIONS, Option, Settings, published_settings
 from .controls import (
     LARGEST_INT,
@@ -18,7 +17,7 @@ from .controls import (
     set_choices,
     whole_box,
 )
-from .layers import axis_names, channel_axis_of, full_data
+from .layers import axis_names, channel_axis_of, full_data, nominal_range_of
 
 _AXES = ("channel_axis", "stack_axis")
 _MAIN = ("strength", *_AXES)
@@ -111,9 +110,7 @@ class OptionControls:
         if before != (self._ndim, self._rgb):
             self._values["stack_axis"] = None
         if layer is not None:
-            low, high = layer.contrast_limits_range
-            dtype = full_data(layer).dtype
-            low, high = nominal_range(dtype, low, high)
+            low, high = nominal_range_of(layer)
             self._span = high - low
         self.offer_axes(viewer, layer)
 

@@ -13,7 +13,7 @@ from .base import LayerWidget
 from .controls import Note
 from .denoising import Input, prepare
 from .layers import Region, add_derived, move_derived, remove_layers, source_of, unwrapped
-from .regions import visible_part
+from .regions import shows_planes, visible_part
 from .worker import Job, Worker
 
 #: A quarter of a 512×512 frame.
@@ -80,10 +80,10 @@ class Preview:
             remove_layers(self._viewer, [layer])
 
     def _launch(self) -> None:
-        source, dims = self._owner.layer, self._viewer.dims
+        source = self._owner.layer
         if source is None or self._owner.obstacle():
             return self._discard()
-        if sorted(dims.displayed) != [dims.ndim - 2, dims.ndim - 1]:
+        if not shows_planes(self._viewer):
             return self._discard("The preview needs a 2D view of the last two axes.")
         if self.worker.job is not None and self.worker.job.message:
             # Compiling and measuring serve every later request, so they are left to finish.

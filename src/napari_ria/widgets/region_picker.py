@@ -7,7 +7,7 @@ from magicgui.widgets import ComboBox
 
 from .controls import button, row, set_choices
 from .layers import Region, unique_name
-from .regions import current_plane, rectangle, shapes_layers, whole
+from .regions import current_plane, rectangle, shapes_layers, turn_to_planes, whole
 
 _WHOLE, _PLANE = "whole", "plane"
 
@@ -46,6 +46,7 @@ class RegionPicker:
         return rectangle(self._viewer, self._layer, self.choice.value)
 
     def _draw(self) -> None:
+        turn_to_planes(self._viewer)
         shapes = self.choice.value
         if isinstance(shapes, str):
             layer = self._layer

@@ -14,6 +14,24 @@ def whole(layer: Any) -> Region:
     return tuple(slice(0, length) for length in full_data(layer).shape)
 
 
+def unless_whole(layer: Any, region: Region) -> Region | None:
+    """Return `region`, or None if that is all of the layer."""
+    return None if region == whole(layer) else region
+
+
+def shows_planes(viewer: Any) -> bool:
+    """Tell whether the view is a 2D one of the last two axes, in either order."""
+    return sorted(viewer.dims.displayed) == [viewer.dims.ndim - 2, viewer.dims.ndim - 1]
+
+
+def turn_to_planes(viewer: Any) -> None:
+    """Leave a 3D or side view: a shape drawn there would not lie in the image's plane."""
+    if not shows_planes(viewer):
+        viewer.dims.ndisplay = 2
+    if not shows_planes(viewer):
+        viewer.dims.order = tuple(range(viewer.dims.ndim))
+
+
 def current_plane(viewer: Any, layer: Any, channel_axis: int | None = None) -> Region:
     """Return the slices of the plane that the sliders point at, with all its channels."""
     point = layer.world_to_data(viewer.dims.point)

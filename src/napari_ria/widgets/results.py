@@ -11,7 +11,7 @@ from ..settings import Settings
 from . import background_slicing
 from .denoising import Outcome
 from .layers import Region, add_derived, derived_from, identity, provenance, remove_layers
-from .regions import whole
+from .regions import unless_whole
 
 #: The kinds of intermediate layer, in their order in the layer list, on either side of the result.
 BEFORE_RESULT = ("sub-images", "fits")
@@ -27,14 +27,15 @@ def add_result(viewer: Any, source: Any, outcome: Outcome, region: Region) -> An
     if lazy:
         background_slicing.begin()
     method = "" if outcome.settings.method == "patch" else f" {outcome.settings.method}"
+    timing = {} if outcome.seconds is None else {"seconds": outcome.seconds}
     layer = add_derived(
         viewer,
         source,
         outcome.data,
         kind="denoised",
         name=f"{source.name} denoised{method}",
-        record=record(outcome.settings),
-        region=_unless_whole(source, region),
+        record=record(outcome.settings) | timing,
+        region=unless_whole(source, region),
     )
     noise = outcome.settings.noise
     if noise is not None and noise.impulse_density:
@@ -63,7 +64,7 @@ def stages_of(viewer: Any, source: Any, result: Any) -> dict[str, Any]:
 
 def add_stages(
     viewer: Any, source: Any, result: Any, stages: Stages, settings: Settings, region: Region
-) -> dict[str, Any]:
+) -> None:
     """Add hidden intermediate layers around `result`, in place of the source's earlier ones."""
     camera = viewer.scene.camera
     view = {"center": camera.center, "zoom": camera.zoom}
@@ -100,7 +101,7 @@ def add_stages(
             kind=kind,
             name=f"{source.name} {kind}",
             record=record(settings) | {"result_id": identity(result)},
-            region=_unless_whole(source, region),
+            region=unless_whole(source, region),
             visible=False,
             **style,
         )
@@ -109,11 +110,6 @@ def add_stages(
     # napari resets the view when the number of axes changes.
     camera.update(view)
     viewer.layers.selection.active = result
-    return stages_of(viewer, source, result)
-
-
-def _unless_whole(source: Any, region: Region) -> Region | None:
-    return None if region == whole(source) else region
 
 
 def _upper_limit(values: Any) -> float:

@@ -12,7 +12,6 @@ from ..evaluation.pieces import shape_of
 from ..evaluation.sweeps import Sweep, sweep
 from ..files.recipes import record
 from ..noise.model import NoiseModel
-from ..noise.ranges import nominal_range
 from ..settings import METHODS, OPTIONS, Settings
 from .compiling import ensure_compiled
 from .controls import (
@@ -35,13 +34,14 @@ from .layers import (
     derived_from,
     full_data,
     levels_of,
+    nominal_range_of,
     provenance,
     source_of,
     unwrapped,
 )
 from .plot import Plot
-from .regions import plane_within, whole
-from .table import Cell, ScoreTable, export_buttons
+from .regions import plane_within, unless_whole, whole
+from .table import COLUMNS, Cell, ScoreTable, export_buttons
 from .worker import Job
 
 # Enough pixels for steady scores, and quick to denoise some twenty times. The global method is
@@ -50,13 +50,7 @@ _QUICK_SIDES = {"patch": 256, "global": 1024}
 _MOST_TRIALS = 200
 # About 1% of the RMS error, which no eye can see.
 _NEGLIGIBLE_DB = 0.1
-_HEADINGS = {
-    "psnr": ("PSNR", ".2f"),
-    "ssim": ("SSIM", ".3f"),
-    "risk": ("Error", ".4g"),
-    "residual_ratio": ("Removed", ".2f"),
-    "residual_structure": ("Structure", ".2f"),
-}
+_LISTED = ("psnr", "ssim", "risk", "residual_ratio", "residual_structure")
 
 
 @dataclass(frozen=True)
@@ -113,11 +107,7 @@ class SweepWidget(JudgingWidget):
             lambda: self.attempt(self._hand_over),
         )
         self.copy_button, self.save_button = export_buttons(self.export, "sweep.csv", self.attempt)
-        self.numbers = Section(
-            "Table",
-            "The scores as numbers.",
-            embed(self.table),
-        )
+        self.numbers = Section("Table", "The scores as numbers.", embed(self.table))
         self._results = column(
             self.plot.holder,
             self.verdict,
@@ -187,7 +177,8 @@ class SweepWidget(JudgingWidget):
         if self.quick.value:
             side = _QUICK_SIDES[settings.method]
             region = plane_within(self.viewer, source, region, side, settings.channel_axis)
-        part = self.part(region)
+        part = unless_whole(source, region)
+        what = "×".join(map(str, shape_of(region)[: source.ndim]))
         colours = without_alpha(source, whole(source))
         image = levels_of(source)[0][colours]
         truth = None if self.truth is None else levels_of(self.truth)[0][colours]
@@ -239,7 +230,6 @@ class SweepWidget(JudgingWidget):
             if part is not None:
                 self.status.say(f"The sweep covers {what} pixels of the image.")
 
-        what = "×".join(map(str, shape_of(region)[: source.ndim]))
         self.start(work, done, f"Denoising {what} pixels {len(values) * trials} times…")
 
     @property
@@ -253,7 +243,7 @@ class SweepWidget(JudgingWidget):
         return dict(provenance(self.layer).get("add_noise", {}))
 
     def _span(self) -> float:
-        low, high = nominal_range(full_data(self.layer).dtype, *self.layer.contrast_limits_range)
+        low, high = nominal_range_of(self.layer)
         return high - low
 
     def _denoiser(self) -> DenoiseWidget | None:
@@ -289,16 +279,17 @@ class SweepWidget(JudgingWidget):
 
     def _show(self, shown: _Shown) -> None:
         self._shown, found = shown, shown.sweep
-        names = [n for n in _HEADINGS if n in found.scores and not np.isnan(found.scores[n]).all()]
+        names = [n for n in _LISTED if n in found.scores and not np.isnan(found.scores[n]).all()]
         headings = {PARAMETERS[found.parameter].label: "The value tried."}
-        headings |= {_HEADINGS[name][0]: "The mean over the trials." for name in names}
+        headings |= {COLUMNS[n][0]: f"{COLUMNS[n][2]}\nThe mean over the trials." for n in names}
         rows = {
-            index: [Cell(value, "g"), *(Cell(found.mean(n)[index], _HEADINGS[n][1]) for n in names)]
+            index: [Cell(value, "g"), *(Cell(found.mean(n)[index], COLUMNS[n][1]) for n in names)]
             for index, value in enumerate(found.values)
         }
         self.table.fill(headings, rows)
         self.more.expand(False)
         self._results.visible = True
+        self.hand_over_button.visible = found.best is not None
         self.plot.draw(found.plot)
         self._go_to(len(rows) // 2 if found.best is None else found.values.index(found.best))
         self._on_slider_moved()
@@ -325,7 +316,6 @@ class SweepWidget(JudgingWidget):
             self.table.blockSignals(False)
         now = f" The slider shows {found.values[index or 0]:g}." if showing else ""
         self.verdict.say(_in_words(found) + now)
-        self.hand_over_button.visible = found.best is not None
 
     def _hand_over(self) -> None:
         if self._shown is None or (found := self._shown.sweep).best is None:

@@ -22,6 +22,21 @@ from .controls import button
 
 Export = Callable[[], tuple[Sequence[str], Sequence[Sequence[object]]]]
 
+#: The heading, format and tooltip of each score, by its name in an export.
+COLUMNS = {
+    "psnr": ("PSNR", ".2f", "Peak signal-to-noise ratio, in dB. Higher is better."),
+    "ssim": ("SSIM", ".3f", "Structural similarity. 1 is identical."),
+    "mse": ("MSE", ".4g", "Mean squared error. Lower is better."),
+    "risk": ("Error", ".4g", "Estimated RMS distance from the unknown truth. Lower is better."),
+    "residual_ratio": (
+        "Removed",
+        ".2f",
+        "What was taken from the image, over the expected noise.\n"
+        "Near 1 is right; above, detail was lost; below, noise is left.",
+    ),
+    "residual_structure": ("Structure", ".2f", "Structure in what was taken away. 0 is best."),
+    "seconds": ("Time (s)", ".2f", "Seconds for one run, without tuning or measuring the noise."),
+}
 _ROW_HEIGHT = 20
 
 
