@@ -14,6 +14,7 @@ from .checks import check_image, is_lazy
 from .noise.model import NoiseModel
 from .progress import Progress
 from .settings import Settings
+from .slices import size_of
 
 __all__ = ["GLOBAL_PIXEL_LIMIT", "Stages", "denoise", "denoise_stages", "estimate_noise"]
 
@@ -173,9 +174,9 @@ def denoise_stages(
     settings = Settings(**options)
     image = check_image(image)
     box = Layout.of(image.shape, settings.channel_axis).check_region(region)
-    if (size := np.prod([float(part.stop - part.start) for part in box])) > STAGES_VALUE_LIMIT:
+    if (size := size_of(box)) > STAGES_VALUE_LIMIT:
         raise ValueError(
-            f"the stages of {size:,.0f} values do not fit the limit of {STAGES_VALUE_LIMIT:,}; "
+            f"the stages of {size:,} values do not fit the limit of {STAGES_VALUE_LIMIT:,}; "
             "pass a smaller region, such as one plane"
         )
     job = replace(plan_job(image, settings, region, progress), stages=True)

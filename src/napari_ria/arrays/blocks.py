@@ -17,9 +17,10 @@ from ..ria.patches import denoise_patches
 from ..ria.sampling import sample_masks
 from ..ria.whole import denoise_whole
 from ..settings import Settings
+from ..slices import within
 from .layout import Layout
 from .restoring import restore
-from .tiles import CHANNEL_GROUP, Tile, within
+from .tiles import CHANNEL_GROUP, Tile
 
 
 @dataclass(frozen=True)

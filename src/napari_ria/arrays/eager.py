@@ -6,17 +6,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..progress import Progress, part_of
+from ..slices import Region, shape_of, within
 from .blocks import Job, denoise_block
-from .layout import Box
-from .tiles import tiles_of, within
+from .tiles import tiles_of
 
 
 def denoise_region(
-    image: Any, region: Box, job: Job, progress: Progress | None = None
+    image: Any, region: Region, job: Job, progress: Progress | None = None
 ) -> tuple[dict[str, NDArray[Any]], list[int]]:
     """Return the arrays that `denoise_block` gives, for all of `region`, and the ranks used."""
     report = part_of(progress, 0, 1)
-    shape = tuple(part.stop - part.start for part in region)
+    shape = shape_of(region)
     tiles = tiles_of(job.layout, job.settings, region)
     found: dict[str, NDArray[Any]] = {}
     ranks: list[int] = []

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-Box = tuple[slice, ...]
+from ..slices import Region
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,7 @@ class Layout:
         block = volume.reshape(*front, *(lengths.get(axis, 1) for axis in self._order))
         return block.transpose(*range(len(front)), *(np.argsort(self._order) + len(front)))
 
-    def check_region(self, region: Any) -> Box:
+    def check_region(self, region: Any) -> Region:
         """Return `region` as one slice with a start and a stop for each axis."""
         if region is None:
             region = (slice(None),) * len(self.shape)

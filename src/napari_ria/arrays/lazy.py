@@ -6,28 +6,26 @@ import dask.array as da
 import numpy as np
 from numpy.typing import NDArray
 
+from ..slices import shape_of
 from .blocks import Job, denoise_block
-from .tiles import pad_tile, tile_spans
+from .tiles import pad_span, pad_tile, tile_spans
 
 
 def denoise_lazily(image: Any, job: Job) -> da.Array:
     """Return a dask array whose chunks are the tiles of the result."""
     layout, settings = job.layout, job.settings
     spans = tile_spans(layout, settings, layout.check_region(None))
-    chunks = tuple(tuple(span.stop - span.start for span in axis) for axis in spans)
-    reads = [[axis[0] for axis in spans] for _ in spans]
-    for axis, parts in enumerate(spans):
-        first = reads[axis]
-        reads[axis] = [
-            pad_tile(layout, settings, [*first[:axis], part, *first[axis + 1 :]]).padded[axis]
-            for part in parts
-        ]
+    chunks = tuple(map(shape_of, spans))
+    reads = [
+        [pad_span(layout, settings, axis, part) for part in parts]
+        for axis, parts in enumerate(spans)
+    ]
     padded = image if isinstance(image, da.Array) else da.from_array(image, chunks=chunks)
     for axis, parts in enumerate(reads):
         if parts != spans[axis]:
             # dask's own overlap would merge a last tile that is thinner than the halo.
             padded = da.concatenate([padded[(slice(None),) * axis + (p,)] for p in parts], axis)
-    padded = padded.rechunk(tuple(tuple(p.stop - p.start for p in parts) for parts in reads))
+    padded = padded.rechunk(tuple(map(shape_of, reads)))
     return da.map_blocks(  # type: ignore[no-any-return]
         _DenoiseChunk(job, spans),
         padded,

@@ -11,7 +11,8 @@ from ..checks import is_lazy
 from ..noise.estimation import estimate_channel
 from ..noise.model import NoiseModel
 from ..ria.compiling import prepare_kernels
-from .layout import Box, Layout
+from ..slices import Region
+from .layout import Layout
 
 # A quarter of a million pixels fix a noise level to a percent; more would only cost time.
 _SAMPLE_PIXELS = 512 * 512
@@ -48,7 +49,7 @@ def _shows_something(values: NDArray[Any]) -> bool:
     return bool(finite.size and finite.min() < finite.max())
 
 
-def _windows(layout: Layout) -> list[list[Box]]:
+def _windows(layout: Layout) -> list[list[Region]]:
     """Return batches of windows of one size: the first is the sample, the others its reserve."""
     height, width = layout.plane
     outer = [a for a in range(len(layout.shape)) if a not in (layout.channel, layout.y, layout.x)]
@@ -75,7 +76,7 @@ def _windows(layout: Layout) -> list[list[Box]]:
     return [boxes[first : first + count] for first in range(0, len(boxes), count)]
 
 
-def _read(image: Any, boxes: list[Box]) -> list[NDArray[Any]]:
+def _read(image: Any, boxes: list[Region]) -> list[NDArray[Any]]:
     if is_lazy(image) and hasattr(image, "dask"):
         import dask
 

@@ -4,8 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
 
+from ..ria.matching import PLANE_REACH
 from ..settings import Settings
-from .layout import Box, Layout
+from ..slices import Region, cut
+from .layout import Layout
 
 #: Pixels read around a tile. At this distance a cut changes the result by far less than its noise.
 HALO = 48
@@ -13,7 +15,7 @@ HALO = 48
 NARROW_HALO = 32
 _NARROW = 384
 #: Planes read before and after a tile along the stack axis; as far as patches are matched.
-STACK_HALO = 2
+STACK_HALO = PLANE_REACH
 #: Channels that share their patch matches, and are therefore in memory together.
 CHANNEL_GROUP = 4
 #: Tiles start on multiples of this, so that their coarse levels line up with the whole plane's.
@@ -29,11 +31,11 @@ _STACK_DEPTH = 8
 class Tile:
     """A part of an array (`core`) and what is read to denoise it (`padded`)."""
 
-    core: Box
-    padded: Box
+    core: Region
+    padded: Region
 
 
-def tile_spans(layout: Layout, settings: Settings, region: Box) -> list[list[slice]]:
+def tile_spans(layout: Layout, settings: Settings, region: Region) -> list[list[slice]]:
     """Return, for each axis, the spans of the tiles that cover `region`."""
     sizes = [1] * len(layout.shape)
     depth = 1
@@ -53,33 +55,29 @@ def tile_spans(layout: Layout, settings: Settings, region: Box) -> list[list[sli
         halo = _halo(layout, settings, axis, size)
         # What fits into one padded tile is not worth cutting.
         size = size if part.stop - part.start > size + 2 * halo else part.stop
-        starts = [part.start, *range((part.start // size + 1) * size, part.stop, size)]
-        spans.append([slice(a, b) for a, b in zip(starts, [*starts[1:], part.stop], strict=True)])
+        spans.append(cut(part, size))
     return spans
+
+
+def pad_span(layout: Layout, settings: Settings, axis: int, span: slice) -> slice:
+    """Return what is read along `axis` for a tile that covers `span`."""
+    halo = _halo(layout, settings, axis, span.stop - span.start)
+    step = ALIGNMENT if axis in (layout.y, layout.x) else 1
+    return slice(
+        max(span.start - halo, 0) // step * step, min(span.stop + halo, layout.shape[axis])
+    )
 
 
 def pad_tile(layout: Layout, settings: Settings, core: Sequence[slice]) -> Tile:
     """Return the tile with this core."""
-    padded = []
-    for axis, (part, length) in enumerate(zip(core, layout.shape, strict=True)):
-        halo = _halo(layout, settings, axis, part.stop - part.start)
-        step = ALIGNMENT if axis in (layout.y, layout.x) else 1
-        padded.append(
-            slice(max(part.start - halo, 0) // step * step, min(part.stop + halo, length))
-        )
+    padded = (pad_span(layout, settings, axis, span) for axis, span in enumerate(core))
     return Tile(tuple(core), tuple(padded))
 
 
-def tiles_of(layout: Layout, settings: Settings, region: Box) -> list[Tile]:
+def tiles_of(layout: Layout, settings: Settings, region: Region) -> list[Tile]:
     """Return the tiles that cover `region`."""
     spans = tile_spans(layout, settings, region)
     return [pad_tile(layout, settings, core) for core in product(*spans)]
-
-
-def within(inner: Box, outer: Box) -> Box:
-    """Return the slices that pick `inner` out of an array that holds `outer`."""
-    pairs = zip(inner, outer, strict=True)
-    return tuple(slice(a.start - b.start, a.stop - b.start) for a, b in pairs)
 
 
 def _halo(layout: Layout, settings: Settings, axis: int, span: int) -> int:

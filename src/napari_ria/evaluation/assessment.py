@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from ..arrays.blocks import Job
 from ..arrays.eager import denoise_region
 from ..arrays.jobs import plan_job
-from ..arrays.layout import Box, Layout
-from ..arrays.tiles import pad_tile, within
+from ..arrays.layout import Layout
+from ..arrays.tiles import pad_tile
 from ..checks import check_image
 from ..noise.model import NoiseModel
 from ..noise.observation import Observation
@@ -18,6 +18,7 @@ from ..noise.smoothing import smooth
 from ..progress import Progress, part_of
 from ..ria.sampling import sample_masks
 from ..settings import Settings
+from ..slices import Region, size_of, within
 from .residuals import score_residual
 
 #: The most values that one assessment takes; it holds several float copies of them.
@@ -97,9 +98,9 @@ def assess(
     job = plan_job(image, settings, region, progress)
     box = _central(job.layout) if region is None else job.layout.check_region(region)
     padded = pad_tile(job.layout, settings, box).padded
-    if (size := np.prod([float(part.stop - part.start) for part in padded])) > VALUE_LIMIT:
+    if (size := size_of(padded)) > VALUE_LIMIT:
         raise ValueError(
-            f"scoring would hold {size:,.0f} values, past the limit of {VALUE_LIMIT:,}; "
+            f"scoring would hold {size:,} values, past the limit of {VALUE_LIMIT:,}; "
             "pass a smaller region"
         )
     source, box = np.asarray(image[padded]), within(box, padded)
@@ -133,7 +134,7 @@ def assess(
     return Assessment(holdout**0.5, float(risk**0.5), ratio, structure)
 
 
-def _central(layout: Layout) -> Box:
+def _central(layout: Layout) -> Region:
     box = [slice(length // 2, length // 2 + 1) for length in layout.shape]
     for axis in (layout.y, layout.x):
         start = max(layout.shape[axis] - _DEFAULT_SIDE, 0) // 2
@@ -149,7 +150,7 @@ def _planes(array: NDArray[Any], layout: Layout) -> NDArray[Any]:
     return array.reshape(len(array), -1, *array.shape[-2:])
 
 
-def _run(values: NDArray[Any], box: Box, job: Job, progress: Progress) -> NDArray[np.float64]:
+def _run(values: NDArray[Any], box: Region, job: Job, progress: Progress) -> NDArray[np.float64]:
     return _planes(denoise_region(values, box, job, progress)[0]["image"], job.layout)
 
 

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ..checks import is_lazy
 from ..progress import Progress
+from ..slices import within
 from .metrics import check_pair, local_ssim, range_for, window_for
 from .pieces import bounded, pieces, plane_axes
 
@@ -120,6 +121,7 @@ def _map(
             slice(max(part.start - depth, 0), part.stop + depth) if axis in kept else slice(None)
             for axis, (part, depth) in enumerate(zip(piece, depths, strict=True))
         )
-        inner = (slice(piece[a].start - wide[a].start, piece[a].stop - wide[a].start) for a in kept)
-        result[tuple(piece[a] for a in kept)] = measure(reference[wide], image[wide])[tuple(inner)]
+        place = tuple(piece[a] for a in kept)
+        inner = within(place, [wide[a] for a in kept])
+        result[place] = measure(reference[wide], image[wide])[inner]
     return result

@@ -14,7 +14,8 @@ from ..arrays.layout import Layout
 from ..checks import check_image, check_number
 from ..noise.ranges import finite_extremes, nominal_range
 from ..progress import Progress, part_of
-from .pieces import Region, bounded, pieces, plane_axes, read_planes, shape_of
+from ..slices import Region, shape_of, size_of
+from .pieces import bounded, pieces, plane_axes, read_planes
 
 # scikit-image's default, so that the scores can be checked against it.
 _WINDOW = 7
@@ -98,7 +99,7 @@ def compare(
     )
     report = part_of(progress, ranging, 1 - ranging)
     window = window_for(shape_of(region), plane)
-    size, half = math.prod(shape_of(region)), window // 2
+    size, half = size_of(region), window // 2
 
     seen = pixels = windows = 0
     squares = similarity = 0.0

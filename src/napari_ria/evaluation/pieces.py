@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 from ..arrays.layout import Layout
 from ..checks import is_lazy
 from ..settings import OPTIONS
-
-Region = tuple[slice, ...]
+from ..slices import Region, cut, shape_of
 
 # Smaller chunks are read together: a read costs about as much as scoring a few thousand pixels.
 _SIDE = 1024
@@ -30,11 +29,6 @@ def bounded(region: Any, shape: tuple[int, ...]) -> Region:
     return Layout.of(shape, None).check_region(region)
 
 
-def shape_of(region: Region) -> tuple[int, ...]:
-    """Return the shape of a bounded region."""
-    return tuple(part.stop - part.start for part in region)
-
-
 def pieces(images: list[Any], region: Region, plane: tuple[int, int]) -> list[Region]:
     """Split `region` along the chunks of `images`: by planes, then by rows, then by columns."""
     shape = shape_of(region)
@@ -48,15 +42,10 @@ def pieces(images: list[Any], region: Region, plane: tuple[int, int]) -> list[Re
         longest = spans.index(max(spans))
         sizes[longest] = math.ceil(spans[longest] / 2)
 
-    def cuts(axis: int) -> list[slice]:
-        start, stop, size = region[axis].start, region[axis].stop, sizes[axis]
-        edges = [start, *range((start // size + 1) * size, stop, size), stop]
-        return [slice(*ends) for ends in itertools.pairwise(edges)]
-
     order = [axis for axis in range(len(shape)) if axis not in plane] + list(plane)
     return [
         tuple(parts[order.index(axis)] for axis in range(len(shape)))
-        for parts in itertools.product(*map(cuts, order))
+        for parts in itertools.product(*(cut(region[axis], sizes[axis]) for axis in order))
     ]
 
 

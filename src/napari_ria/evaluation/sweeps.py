@@ -16,10 +16,11 @@ from ..checks import check_choice, check_flag, check_image, check_integer, check
 from ..noise.synthesis import add_noise
 from ..progress import Progress, part_of
 from ..settings import OPTIONS, Settings
+from ..slices import Region, shape_of, size_of
 from .assessment import assess
 from .metrics import check_pair, compare, range_for
 from .parameters import PARAMETERS, default_values
-from .pieces import Region, bounded, plane_axes, shape_of
+from .pieces import bounded, plane_axes
 from .tables import save_csv
 
 if TYPE_CHECKING:
@@ -180,7 +181,7 @@ def sweep(
     if values is not None:
         values = _check_values(parameter, values)
     copies = len(values or PARAMETERS[parameter].values) * check_flag("keep_images", keep_images)
-    if (pixels := math.prod(shape_of(region)) * (1 + copies)) > PIXEL_LIMIT:
+    if (pixels := size_of(region) * (1 + copies)) > PIXEL_LIMIT:
         raise ValueError(
             f"this sweep would hold {pixels:,} pixels in memory, over the limit of "
             f"{PIXEL_LIMIT:,}; give a region, such as one plane, or fewer values"

@@ -12,6 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..slices import Region
+
 #: Images up to this size are worked on in memory, and larger ones are streamed.
 IN_MEMORY_BYTES = 2**25
 
@@ -20,15 +22,13 @@ STEP_BYTES = 2**23
 
 _CHUNK_SIDE = 1024
 
-Window = tuple[slice, ...]
-
 
 def nbytes(array: Any) -> int:
     """Return the uncompressed size of anything with a shape and a dtype."""
     return int(math.prod(array.shape) * np.dtype(array.dtype).itemsize)
 
 
-def windows(shape: Sequence[int], steps: Sequence[int]) -> Iterator[Window]:
+def windows(shape: Sequence[int], steps: Sequence[int]) -> Iterator[Region]:
     """Yield the windows of a regular grid over `shape`, in C order."""
     spans = [
         [slice(start, min(start + step, length)) for start in range(0, length, step)]
@@ -79,7 +79,7 @@ class RawArray:
         mapped = np.memmap(self.path, self.stored, "r", self.offset, self.shape)
         return np.array(mapped[key], self.dtype)
 
-    def __setitem__(self, window: Window, values: NDArray[Any]) -> None:
+    def __setitem__(self, window: Region, values: NDArray[Any]) -> None:
         starts = [part.indices(n)[0] for part, n in zip(window, self.shape, strict=True)]
         values = np.ascontiguousarray(values, self.stored)
         strides = [math.prod(self.shape[axis + 1 :]) for axis in range(self.ndim)]

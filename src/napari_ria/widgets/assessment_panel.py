@@ -4,9 +4,9 @@ from typing import Any
 
 from ..evaluation.assessment import Assessment, assess
 from ..settings import Settings
+from ..slices import Region
 from .base import describe
 from .controls import Note, Section
-from .layers import Region
 from .worker import Job, Worker
 
 #: The side of the part that is scored: enough pixels for two digits, in about a second.

@@ -3,9 +3,10 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..evaluation.pieces import cropped, shape_of
+from ..evaluation.pieces import cropped
+from ..slices import Region, shape_of, within
 from .judging import ancestry
-from .layers import Region, full_data, image_layers, kind_of, provenance, region_of
+from .layers import full_data, image_layers, kind_of, provenance, region_of
 from .regions import whole
 
 # The other kinds, such as residuals and maps, are no pictures of the specimen.
@@ -43,10 +44,7 @@ class Candidate:
 
     def within(self, region: Region) -> Any:
         """Return the data in a `region` of the image that this covers, without reading them."""
-        inside = tuple(
-            slice(part.start - ours.start, part.stop - ours.start)
-            for ours, part in zip(self.covers, region, strict=True)
-        )
+        inside = within(region, self.covers)
         return cropped(self.data, inside if self.index is None else (self.index, *inside))
 
 

@@ -6,13 +6,14 @@ from magicgui.widgets import CheckBox
 from qtpy.QtCore import Qt, QTimer
 
 from ..checks import is_lazy
+from ..slices import Region
 from .assessment_panel import SCORED_SIDE
 from .candidates import Candidate, candidates
 from .compare_layers import add_alternatives, add_maps
 from .comparing import Line, against_noise, against_reference
 from .controls import Note, button, column, embed, fit_to_span, form, intensity_box, row
 from .judging import JudgingWidget, ancestry, without_alpha
-from .layers import Region, channel_axis_of, full_data, kind_of, unwrapped
+from .layers import channel_axis_of, full_data, kind_of, unwrapped
 from .line_profile import LineProfile
 from .regions import plane_within
 from .table import COLUMNS, Cell, ScoreTable, export_buttons

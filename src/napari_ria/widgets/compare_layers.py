@@ -8,10 +8,11 @@ import numpy as np
 from ..evaluation.alternatives import ALTERNATIVES, Alternative, run_alternative
 from ..evaluation.maps import error_map, ssim_map
 from ..evaluation.metrics import range_for
-from ..evaluation.pieces import cropped, shape_of
+from ..evaluation.pieces import cropped
 from ..files.recipes import versions
 from ..noise.model import NoiseModel
 from ..progress import part_of
+from ..slices import shape_of, size_of
 from .candidates import Candidate
 from .comparing import measure_noise
 from .judging import JudgingWidget, without_alpha
@@ -37,7 +38,7 @@ _EAGER_PIXELS = 2**22
 def add_alternatives(widget: JudgingWidget) -> None:
     """Start tuning and running each of the usual denoisers on the widget's image and region."""
     viewer, image, region = widget.viewer, widget.layer, widget.region()
-    if (size := math.prod(shape_of(region))) > ALTERNATIVES_PIXEL_LIMIT:
+    if (size := size_of(region)) > ALTERNATIVES_PIXEL_LIMIT:
         raise ValueError(
             f"The alternatives take at most {ALTERNATIVES_PIXEL_LIMIT:,} pixels, not {size:,}. "
             "Choose a smaller region."
@@ -110,7 +111,7 @@ def add_maps(widget: JudgingWidget, row: Candidate, data_range: float | None) ->
 
     def work(job: Job) -> tuple[Any, Any, float]:
         pair = [cropped(truth, scored), row.within(scored)]
-        if math.prod(shape_of(scored)) <= _EAGER_PIXELS:
+        if size_of(scored) <= _EAGER_PIXELS:
             pair = [np.asarray(one) for one in pair]
         span = range_for(pair[0], data_range, channel_axis, progress=part_of(job.progress, 0, 0.1))
         error = error_map(

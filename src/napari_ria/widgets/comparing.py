@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from ..evaluation.metrics import compare, range_for
-from ..evaluation.pieces import cropped, shape_of
+from ..evaluation.pieces import cropped
 from ..evaluation.residuals import score_residual
 from ..noise.model import NoiseModel
 from ..progress import part_of
+from ..slices import Region, shape_of
 from .candidates import Candidate
 from .denoising import Input, prepare
-from .layers import Region
 from .worker import Job
 
 

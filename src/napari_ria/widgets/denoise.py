@@ -10,13 +10,14 @@ from .. import api
 from ..checks import is_lazy
 from ..files.recipes import settings_from_record
 from ..settings import OPTIONS, Settings
+from ..slices import Region, size_of
 from . import denoising
 from .assessment_panel import SCORED_SIDE, AssessmentPanel
 from .base import LayerWidget
 from .controls import Section, button, column, form, row
-from .denoising import EAGER_VALUES, Input, Outcome, prepare, size_of
+from .denoising import EAGER_VALUES, Input, Outcome, prepare
 from .inspection import Inspection
-from .layers import Region, derived_from, identity, levels_of, provenance, region_of, unwrapped
+from .layers import derived_from, identity, levels_of, provenance, region_of, unwrapped
 from .noise_panel import NoisePanel
 from .options import OptionControls
 from .preview import PREVIEW_SIDE, Preview

@@ -13,8 +13,8 @@ from ..noise.model import NoiseModel
 from ..noise.ranges import finite_extremes
 from ..progress import part_of
 from ..settings import Settings
+from ..slices import Region, size_of
 from .compiling import ensure_compiled
-from .layers import Region
 from .worker import Job
 
 #: A part of a lazy image up to this many values is computed at once, in a few seconds.
@@ -50,11 +50,6 @@ class Outcome:
     spans: tuple[tuple[float, float], tuple[float, float]]
     stages: api.Stages | None
     seconds: float | None
-
-
-def size_of(region: Region) -> int:
-    """Return the number of values in a region whose slices are all spelt out."""
-    return math.prod(part.stop - part.start for part in region)
 
 
 def prepare(job: Job, given: Input) -> Settings:

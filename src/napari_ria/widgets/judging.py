@@ -7,11 +7,11 @@ from typing import Any
 from magicgui.widgets import ComboBox
 
 from ..settings import Settings
+from ..slices import Region
 from .base import LayerWidget
 from .controls import set_choices
 from .denoising import Input
 from .layers import (
-    Region,
     channel_axis_of,
     derived_from,
     full_data,

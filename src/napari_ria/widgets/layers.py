@@ -10,11 +10,10 @@ from napari.utils.transforms import CompositeAffine
 
 from ..checks import is_lazy
 from ..noise.ranges import nominal_range
+from ..slices import Region
 
 #: The key in `layer.metadata` under which a layer made here says how it was made.
 METADATA_KEY = "napari_ria"
-
-Region = tuple[slice, ...]
 
 
 def unwrapped(item: Any) -> Any:

@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 
 from ..checks import is_lazy
 from ..noise.ranges import finite_extremes
+from ..slices import Region
 from .candidates import Candidate
 from .judging import JudgingWidget
-from .layers import Region, remove_layers, unique_name, unwrapped
+from .layers import remove_layers, unique_name, unwrapped
 from .plot import Plot
 from .regions import current_plane, turn_to_planes, visible_part
 from .worker import Job, Worker

@@ -9,10 +9,11 @@ from qtpy.QtCore import QTimer
 from .. import api
 from ..files.recipes import record
 from ..settings import Settings
+from ..slices import Region
 from .base import LayerWidget
 from .controls import Note
 from .denoising import Input, prepare
-from .layers import Region, add_derived, move_derived, remove_layers, source_of, unwrapped
+from .layers import add_derived, move_derived, remove_layers, source_of, unwrapped
 from .regions import shows_planes, visible_part
 from .worker import Job, Worker
 

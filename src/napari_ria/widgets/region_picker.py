@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from magicgui.widgets import ComboBox
 
+from ..slices import Region
 from .controls import button, row, set_choices
-from .layers import Region, unique_name
+from .layers import unique_name
 from .regions import current_plane, rectangle, shapes_layers, turn_to_planes, whole
 
 _WHOLE, _PLANE = "whole", "plane"

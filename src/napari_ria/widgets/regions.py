@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from napari.layers import Shapes
 
-from .layers import Region, full_data
+from ..slices import Region
+from .layers import full_data
 
 
 def whole(layer: Any) -> Region:

@@ -8,9 +8,10 @@ from ..api import Stages
 from ..checks import is_lazy
 from ..files.recipes import record
 from ..settings import Settings
+from ..slices import Region
 from . import background_slicing
 from .denoising import Outcome
-from .layers import Region, add_derived, derived_from, identity, provenance, remove_layers
+from .layers import add_derived, derived_from, identity, provenance, remove_layers
 from .regions import unless_whole
 
 #: The kinds of intermediate layer, in their order in the layer list, on either side of the result.

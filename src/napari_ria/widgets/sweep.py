@@ -8,11 +8,11 @@ import numpy as np
 from magicgui.widgets import CheckBox, ComboBox, LineEdit, SpinBox
 
 from ..evaluation.parameters import PARAMETERS, default_values
-from ..evaluation.pieces import shape_of
 from ..evaluation.sweeps import Sweep, sweep
 from ..files.recipes import record
 from ..noise.model import NoiseModel
 from ..settings import METHODS, OPTIONS, Settings
+from ..slices import shape_of
 from .compiling import ensure_compiled
 from .controls import (
     Note,

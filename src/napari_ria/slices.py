@@ -1,0 +1,35 @@
+"""Parts of an array, as one slice with a start and a stop for each axis."""
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+
+Region = tuple[slice, ...]
+
+
+def shape_of(region: Sequence[slice]) -> tuple[int, ...]:
+    """Return the shape of `region`."""
+    return tuple(part.stop - part.start for part in region)
+
+
+def size_of(region: Region) -> int:
+    """Return the number of values in `region`."""
+    return math.prod(shape_of(region))
+
+
+def within(inner: Sequence[slice], outer: Sequence[slice]) -> Region:
+    """Return the slices that pick `inner` out of an array that holds `outer`."""
+    pairs = zip(inner, outer, strict=True)
+    return tuple(slice(a.start - b.start, a.stop - b.start) for a, b in pairs)
+
+
+def cut(span: slice, step: int) -> list[slice]:
+    """Return `span` in parts, cut at each multiple of `step`.
+
+    Examples
+    --------
+    >>> [(part.start, part.stop) for part in cut(slice(3, 12), 5)]
+    [(3, 5), (5, 10), (10, 12)]
+    """
+    inside = range((span.start // step + 1) * step, span.stop, step)
+    return [slice(*ends) for ends in pairwise([span.start, *inside, span.stop])]
