@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .arrays.eager import denoise_region
-from .arrays.jobs import GLOBAL_PIXEL_LIMIT, plan_job
+from .arrays.jobs import plan_job
 from .arrays.layout import Layout
 from .arrays.survey import survey_noise
 from .checks import check_image, is_lazy
@@ -16,7 +16,7 @@ from .progress import Progress
 from .settings import Settings
 from .slices import size_of
 
-__all__ = ["GLOBAL_PIXEL_LIMIT", "Stages", "denoise", "denoise_stages", "estimate_noise"]
+__all__ = ["Stages", "denoise", "denoise_stages", "estimate_noise"]
 
 #: `denoise_stages` keeps about 30 bytes a value in memory, so it takes no more than this many.
 STAGES_VALUE_LIMIT = 2**27

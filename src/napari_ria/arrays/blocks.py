@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ..noise.model import NoiseModel
 from ..noise.observation import Observation
-from ..noise.ranges import finite_extremes
+from ..noise.ranges import varies
 from ..progress import Progress, part_of
 from ..ria.compiling import prepare_kernels
 from ..ria.fit import Fit
@@ -88,7 +88,7 @@ def _fit_channels(
     noisy = [
         channel
         for channel, values in enumerate(volume)
-        if job.noise.channel(channel).has_noise and _varies(values)
+        if job.noise.channel(channel).has_noise and varies(values)
     ]
     size = CHANNEL_GROUP if settings.method == "patch" else 1
     for first in range(0, len(noisy), size):
@@ -103,8 +103,3 @@ def _fit_channels(
         else:
             fits = [denoise_whole(seen[0], masks, settings, report)]
         yield from zip(channels, seen, fits, strict=True)
-
-
-def _varies(values: NDArray[Any]) -> bool:
-    low, high = finite_extremes(values)
-    return low < high

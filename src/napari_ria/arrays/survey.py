@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from ..checks import is_lazy
 from ..noise.estimation import estimate_channel
 from ..noise.model import NoiseModel
+from ..noise.ranges import varies
 from ..ria.compiling import prepare_kernels
 from ..slices import Region
 from .layout import Layout
@@ -34,19 +35,14 @@ def survey_noise(image: Any, layout: Layout) -> NoiseModel:
     for batch in batches:
         for block in _read(image, batch):
             for windows, (values,) in zip(kept, layout.to_volume(block), strict=True):
-                if not windows or _shows_something(values):
+                if not windows or varies(values):
                     windows.append(values)
-                    if len(windows) == 2 and not _shows_something(windows[0]):
+                    if len(windows) == 2 and not varies(windows[0]):
                         del windows[0]
         if min(map(len, kept)) > len(batches[0]) // 2:
             break
     samples = [np.stack(windows[: len(batches[0])]) for windows in kept]
     return NoiseModel.of_channels([estimate_channel(sample) for sample in samples])
-
-
-def _shows_something(values: NDArray[Any]) -> bool:
-    finite = values[np.isfinite(values)] if values.dtype.kind == "f" else values
-    return bool(finite.size and finite.min() < finite.max())
 
 
 def _windows(layout: Layout) -> list[list[Region]]:

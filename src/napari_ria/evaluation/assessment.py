@@ -108,9 +108,10 @@ def assess(
     job, report = replace(job, layout=layout, predict=True), part_of(progress, 0, 1)
     floats = source.astype(float)
     result = _run(floats, box, job, part_of(report, 0, 0.5))
-    seen = _weigh(_planes(source[box], layout), result, job.noise)
+    given = _planes(source[box], layout)
+    seen = _weigh(given, result, job.noise)
     residual = np.where(seen.trust > 0, seen.values - result, 0)
-    scores = score_residual(_planes(source[box], layout), result, job.noise, channel_axis=0)
+    scores = score_residual(given, result, job.noise, channel_axis=0)
     ratio, structure = np.nan_to_num(scores).tolist()
     mask = sample_masks(layout.plane, partitions=_PARTITIONS, seed=settings.seed + 1)[0]
     others = [axis for axis in range(source.ndim) if axis not in (layout.y, layout.x)]

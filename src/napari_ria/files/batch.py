@@ -11,7 +11,7 @@ from typing import Literal
 from ..progress import Progress
 from ..settings import Settings
 from .atomic import discard_stages, staged
-from .engines import Engine, Step, open_engine
+from .engines import Engine, open_engine
 from .formats import describe_error, open_file
 from .names import (
     FOREIGN_SUFFIXES,
@@ -221,7 +221,7 @@ def _make(
     task: Task,
     overwrite: bool,
     engine: Engine,
-    advance: Step,
+    advance: Progress,
 ) -> tuple[Status, str]:
     with open_file(source) as file:
         origin = {"name": target.name if source.is_dir() else source.name}

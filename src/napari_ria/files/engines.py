@@ -8,7 +8,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-Step = Callable[[float], None]
+from ..progress import Progress
 
 _CONNECT_SECONDS = 10
 _POLL_SECONDS = 0.05
@@ -22,10 +22,10 @@ class Engine(Protocol):
 
     files_at_once: int
 
-    def call(self, function: Callable[..., Any], *arguments: Any, step: Step) -> Any:
+    def call(self, function: Callable[..., Any], *arguments: Any, step: Progress) -> Any:
         """Return the value of `function`, which takes a `progress` keyword."""
 
-    def store(self, lazy: Any, target: Any, step: Step) -> None:
+    def store(self, lazy: Any, target: Any, step: Progress) -> None:
         """Compute a dask array into `target`, holding only a few chunks at a time."""
 
 
@@ -34,10 +34,10 @@ class Local:
 
     files_at_once = 1
 
-    def call(self, function: Callable[..., Any], *arguments: Any, step: Step) -> Any:
+    def call(self, function: Callable[..., Any], *arguments: Any, step: Progress) -> Any:
         return function(*arguments, progress=step)
 
-    def store(self, lazy: Any, target: Any, step: Step) -> None:
+    def store(self, lazy: Any, target: Any, step: Progress) -> None:
         lazy.store(_Counted(target, step), lock=False, scheduler="synchronous")
 
 
@@ -49,7 +49,7 @@ class Cluster:
         # Twice the workers, so that none waits while a result is written.
         self.files_at_once = min(2 * max(len(client.nthreads()), 1), _MOST_FILES_AT_ONCE)
 
-    def call(self, function: Callable[..., Any], *arguments: Any, step: Step) -> Any:
+    def call(self, function: Callable[..., Any], *arguments: Any, step: Progress) -> Any:
         future = self._client.submit(function, *arguments, pure=False)
         try:
             self._wait(future.done, step)
@@ -57,7 +57,7 @@ class Cluster:
         finally:
             future.release()
 
-    def store(self, lazy: Any, target: Any, step: Step) -> None:
+    def store(self, lazy: Any, target: Any, step: Progress) -> None:
         from dask.array.core import slices_from_chunks
         from distributed import as_completed
 
@@ -75,7 +75,7 @@ class Cluster:
             for future in futures:
                 future.release()
 
-    def _wait(self, is_ready: Callable[[], bool], step: Step) -> None:
+    def _wait(self, is_ready: Callable[[], bool], step: Progress) -> None:
         while not is_ready():
             step(0.0)
             if self._client.status == "closed":
@@ -91,7 +91,7 @@ def _result(future: Any) -> Any:
 
 
 class _Counted:
-    def __init__(self, target: Any, step: Step) -> None:
+    def __init__(self, target: Any, step: Progress) -> None:
         self._target, self._step, self._written = target, step, 0
 
     def __setitem__(self, window: Any, values: Any) -> None:

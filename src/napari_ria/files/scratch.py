@@ -101,7 +101,7 @@ class Scratch:
     Long loops call `checkpoint`, which raises if the work has been cancelled.
     """
 
-    def __init__(self, folder: Path, checkpoint: Callable[[], None] = lambda: None) -> None:
+    def __init__(self, folder: Path, checkpoint: Callable[[], object] = lambda: None) -> None:
         self.checkpoint = checkpoint
         self._folder = folder.resolve()
         self._memory_left = 2 * IN_MEMORY_BYTES

@@ -8,11 +8,12 @@ from typing import Any, Protocol
 import numpy as np
 
 from ..checks import is_lazy
-from ..noise.model import NoiseModel
+from ..noise.model import NoiseModel, with_alpha
 from ..noise.synthesis import add_noise
+from ..progress import Progress
 from ..settings import Settings
 from .axes import Arrangement, as_array, check_axes
-from .engines import Engine, Step
+from .engines import Engine
 from .formats import Image
 from .recipes import record, versions
 from .scratch import IN_MEMORY_BYTES, Scratch, nbytes
@@ -27,7 +28,7 @@ class Task(Protocol):
         """Return what is asked for, in general or of one image, without reading any pixel."""
 
     def apply(
-        self, image: Image, engine: Engine, scratch: Scratch, step: Step
+        self, image: Image, engine: Engine, scratch: Scratch, step: Progress
     ) -> tuple[Any, Record]:
         """Return the result, and the request with all that it left open filled in."""
 
@@ -65,7 +66,7 @@ class Denoising:
         return Arrangement.of(image, self._settings, self._axes, self._match_along)
 
     def apply(
-        self, image: Image, engine: Engine, scratch: Scratch, step: Step
+        self, image: Image, engine: Engine, scratch: Scratch, step: Progress
     ) -> tuple[Any, Record]:
         arrangement = self._arrangement(image)
         alpha = image.alpha and arrangement.settings.channel_axis == arrangement.axes.find("S")
@@ -112,7 +113,7 @@ class AddingNoise:
         return versions() | {"add_noise": self._options}
 
     def apply(
-        self, image: Image, engine: Engine, scratch: Scratch, step: Step
+        self, image: Image, engine: Engine, scratch: Scratch, step: Progress
     ) -> tuple[Any, Record]:
         options: Record = {"seed": secrets.randbits(32)} | self._options
         pixels = as_array(image.read(scratch))
@@ -157,13 +158,12 @@ def _check_before_reading(blank: Any, settings: Settings) -> None:
 
 
 def _denoise(
-    pixels: Any, settings: Settings, alpha: bool, progress: Step | None = None
+    pixels: Any, settings: Settings, alpha: bool, progress: Progress | None = None
 ) -> tuple[Any, NoiseModel]:
     from ..api import denoise, estimate_noise
 
     noise = settings.noise or estimate_noise(pixels, channel_axis=settings.channel_axis)
     # A model given for each channel is followed to the letter, so that a recipe repeats.
     if alpha and settings.channel_axis is not None and not (settings.noise and noise.channels):
-        colours = range(pixels.shape[settings.channel_axis] - 1)
-        noise = NoiseModel.of_channels([*map(noise.channel, colours), NoiseModel()])
+        noise = with_alpha(noise, colours=pixels.shape[settings.channel_axis] - 1)
     return denoise(pixels, **replace(settings, noise=noise).keywords(), progress=progress), noise

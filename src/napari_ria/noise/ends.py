@@ -121,9 +121,9 @@ class _Evidence:
         steadiness = self.steadiness[used]
         wobble = steadiness / np.sqrt(np.maximum(self.survivors[used], 1))
         clipped = _clipped_share(steadiness)
-        doubt = _clipped_share(steadiness - wobble) - _clipped_share(steadiness + wobble)
+        upper, lower = _clipped_share(steadiness - wobble), _clipped_share(steadiness + wobble)
         doubt = (
-            np.hypot(doubt / 2, _MODEL_ERROR * _clipped_share(steadiness - wobble))
+            np.hypot((upper - lower) / 2, _MODEL_ERROR * upper)
             * (1 - other - share)
             / (1 - clipped) ** 2
         )

@@ -176,6 +176,11 @@ class NoiseModel:
         return "\n".join(f"{name:15}{text}" for name, text in rows.items())
 
 
+def with_alpha(model: NoiseModel, colours: int) -> NoiseModel:
+    """Return `model` for this many colours and an opacity, which has no noise and so is kept."""
+    return NoiseModel.of_channels([*map(model.channel, range(colours)), NoiseModel()])
+
+
 def _summary(models: Sequence[NoiseModel]) -> dict[str, Any]:
     if not models or not all(isinstance(m, NoiseModel) and not m.channels for m in models):
         raise TypeError(f"channels must be one NoiseModel for each channel, not {models!r}")

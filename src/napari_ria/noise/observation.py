@@ -67,11 +67,11 @@ class Observation:
     """One channel of a tile, with the axes (plane, y, x), in units of its noise."""
 
     def __init__(self, source: NDArray[Any], model: NoiseModel, exclude_impulses: bool) -> None:
-        self.source, self.model, self.exclude = source, model, exclude_impulses
+        self.model, self.exclude = model, exclude_impulses
         self.finite = np.isfinite(source, order="C")
-        self.extremes = finite_extremes(source)
-        low, high = model.value_range or self.extremes
-        self.bounds = min(low, self.extremes[0]), max(high, self.extremes[1])
+        extremes = finite_extremes(source)
+        low, high = model.value_range or extremes
+        self.bounds = min(low, extremes[0]), max(high, extremes[1])
         self.impulses_only = not (model.read_noise or model.gain)
         # With impulses alone there is no noise to measure by; the fit only has to fill the gaps.
         self.unit = float(np.hypot(model.read_noise, model.gain)) or (high - low) / 255 or 1.0

@@ -17,6 +17,12 @@ def finite_extremes(values: NDArray[Any]) -> tuple[float, float]:
     return (float(finite.min()), float(finite.max())) if finite.size else (0.0, 0.0)
 
 
+def varies(values: NDArray[Any]) -> bool:
+    """Tell whether the finite values differ at all."""
+    low, high = finite_extremes(values)
+    return low < high
+
+
 def nominal_range(dtype: np.dtype[Any], low: float, high: float) -> tuple[float, float]:
     """Return the range of data of this `dtype` whose extremes are `low` and `high`.
 

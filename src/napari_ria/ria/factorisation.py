@@ -4,10 +4,9 @@ from collections.abc import Iterator
 from itertools import islice
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..simd import LANES, Floats, kernel, load, splat, store
-from .matrices import aligned, multiply, round_up
+from .matrices import ROWS, aligned, multiply, round_up
 
 # The randomised range finder looks at this many directions beyond the rank, and sharpens them by
 # two power steps, as Halko, Martinsson and Tropp advise for slowly falling spectra.
@@ -59,8 +58,8 @@ def _least_squares(weighted: Floats, weights: Floats, factor: Floats, ridge: flo
     """Solve the ridge regression of every column on `factor`, over that column's own pixels."""
     rank = factor.shape[1]
     factor = np.ascontiguousarray(_padded(factor).T[:rank])
-    rows, columns = _lower_triangle(rank)
-    products = np.zeros((round_up(len(rows), 8), factor.shape[1]), np.float32)
+    rows, columns = np.tril_indices(rank)
+    products = np.zeros((round_up(len(rows), ROWS), factor.shape[1]), np.float32)
     np.multiply(factor[rows], factor[columns], out=products[: len(rows)])
     grams = np.empty((len(products), weights.shape[1]), np.float32)
     multiply(products, False, weights, grams, False)
@@ -105,10 +104,6 @@ def solve_columns(grams: Floats, sides: Floats, rank: int, ridge: np.float32) ->
                 ratio = load(grams, (j * (j + 1) // 2 + i) * width + column)
                 side = side - ratio * load(sides, j * width + column)
             store(sides, i * width + column, side)
-
-
-def _lower_triangle(rank: int) -> tuple[NDArray[np.intp], ...]:
-    return np.tri(rank, dtype=bool).nonzero()
 
 
 def _padded(matrix: Floats) -> Floats:

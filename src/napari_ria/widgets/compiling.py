@@ -22,6 +22,8 @@ def ensure_compiled(job: Job) -> None:
     from ..ria.compiling import is_compiled
 
     if _finished.is_set() or is_compiled():
+        # Looking again would read every source file for each preview.
+        _finished.set()
         return
     step = job.message
     job.say("Compiling for this computer. This happens once, and takes up to half a minute…")

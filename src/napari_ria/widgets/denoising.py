@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import api
 from ..checks import is_lazy
-from ..noise.model import NoiseModel
+from ..noise.model import with_alpha
 from ..noise.ranges import finite_extremes
 from ..progress import part_of
 from ..settings import Settings
@@ -60,8 +60,7 @@ def prepare(job: Job, given: Input) -> Settings:
         job.say("Measuring the noise…")
         noise = api.estimate_noise(given.data, channel_axis=given.settings.channel_axis)
     if given.rgb and given.data.shape[-1] == 4 and len(noise.channels) in (0, 3, 4):
-        # A channel without noise comes back as it is, which is what opacity needs.
-        noise = NoiseModel.of_channels([*map(noise.channel, range(3)), NoiseModel()])
+        noise = with_alpha(noise, colours=3)
     return replace(given.settings, noise=noise)
 
 
