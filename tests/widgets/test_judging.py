@@ -123,7 +123,7 @@ def test_an_error_is_told_once(viewer, open_widget, click, monkeypatch, notifica
         qtbot.wait(300)
     click(widget)
     assert notifications == [f"{name}: RuntimeError: the disk is gone"]
-    assert widget.export()[1]
+    assert (widget.results if name == "Sweep" else widget).export()[1]
 
 
 @both

@@ -1,10 +1,9 @@
 """The Sweep widget."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
 from magicgui.widgets import CheckBox, ComboBox, LineEdit, SpinBox
 
 from ..evaluation.parameters import PARAMETERS, default_values
@@ -15,18 +14,13 @@ from ..settings import METHODS, OPTIONS, Settings
 from ..slices import shape_of
 from .compiling import ensure_compiled
 from .controls import (
-    Note,
     Section,
-    button,
-    column,
-    embed,
     fit_to_span,
     form,
     intensity_box,
     percent_box,
-    row,
 )
-from .denoise import DenoiseWidget, hand_over
+from .denoise import DenoiseWidget
 from .judging import JudgingWidget, without_alpha
 from .layers import (
     add_derived,
@@ -39,27 +33,14 @@ from .layers import (
     source_of,
     unwrapped,
 )
-from .plot import Plot
 from .regions import plane_within, unless_whole, whole
-from .table import COLUMNS, Cell, ScoreTable, export_buttons
+from .sweep_results import SweepResults
 from .worker import Job
 
 # Enough pixels for steady scores, and quick to denoise some twenty times. The global method is
 # faster, and its best rank grows with the plane, so it gets all of an ordinary one.
 _QUICK_SIDES = {"patch": 256, "global": 1024}
 _MOST_TRIALS = 200
-# About 1% of the RMS error, which no eye can see.
-_NEGLIGIBLE_DB = 0.1
-_LISTED = ("psnr", "ssim", "risk", "residual_ratio", "residual_structure")
-
-
-@dataclass(frozen=True)
-class _Shown:
-    """A finished sweep, and the layer of its results."""
-
-    sweep: Sweep
-    layer: Any
-    source: Any
 
 
 class SweepWidget(JudgingWidget):
@@ -98,32 +79,12 @@ class SweepWidget(JudgingWidget):
         )
         self.sigma = intensity_box("Gaussian σ", "Of the added noise, in the image's unit.")
         self.impulses = percent_box("Impulses", "The share of the pixels that lose their value.")
-        self.plot = Plot(self, "Means over the trials, with one standard deviation.", 200)
-        self.verdict = Note()
-        self.table = ScoreTable("Click a row to see its result in the viewer.", most_rows=8)
-        self.hand_over_button = button(
-            "Use best in Denoise",
-            "Open the Denoise widget with this method and the best value.",
-            lambda: self.attempt(self._hand_over),
-        )
-        self.copy_button, self.save_button = export_buttons(self.export, "sweep.csv", self.attempt)
-        self.numbers = Section("Table", "The scores as numbers.", embed(self.table))
-        self._results = column(
-            self.plot.holder,
-            self.verdict,
-            self.hand_over_button,
-            row(self.copy_button, self.save_button),
-            self.numbers,
-        )
-        self._results.visible = False
-        self._shown: _Shown | None = None
+        self.results = SweepResults(self)
         self._offered = ""
 
         self.parameter.changed.connect(self._on_parameter_changed)
         self.redraw.changed.connect(self.refresh)
         self.method.changed.connect(self.refresh)
-        self.table.itemSelectionChanged.connect(self._on_row_selected)
-        self.subscribe(self.viewer.dims.events.point, self._on_slider_moved)
         self.more = Section(
             "More options",
             "The region, the number of trials and added noise.",
@@ -134,18 +95,9 @@ class SweepWidget(JudgingWidget):
         )
         self.lay_out(
             [form(self.image, self.reference, self.method, self.parameter, self.values), self.more],
-            [self._results],
+            [self.results.holder],
         )
         self._on_parameter_changed()
-
-    @property
-    def result(self) -> Sweep | None:
-        """The latest sweep."""
-        return self._shown.sweep if self._shown else None
-
-    def export(self) -> tuple[list[str], list[list[float]]]:
-        """Return the headings and the rows of the latest sweep."""
-        return self.result.table() if self.result else ([], [])
 
     def refresh(self) -> None:
         super().refresh()
@@ -226,7 +178,8 @@ class SweepWidget(JudgingWidget):
             for result in derived_from(self.viewer, source, "denoised")[-1:]:
                 # Unlike the source's, its limits are not stretched by impulses.
                 layer.contrast_limits = result.contrast_limits
-            self._show(_Shown(found, layer, source))
+            self.more.expand(False)
+            self.results.show(found, layer, source)
             if part is not None:
                 self.status.say(f"The sweep covers {what} pixels of the image.")
 
@@ -277,54 +230,6 @@ class SweepWidget(JudgingWidget):
         self.values.value = self._offered = ", ".join(f"{value:g}" for value in values)
         self.values.native.setCursorPosition(0)
 
-    def _show(self, shown: _Shown) -> None:
-        self._shown, found = shown, shown.sweep
-        names = [n for n in _LISTED if n in found.scores and not np.isnan(found.scores[n]).all()]
-        headings = {PARAMETERS[found.parameter].label: "The value tried."}
-        headings |= {COLUMNS[n][0]: f"{COLUMNS[n][2]}\nThe mean over the trials." for n in names}
-        rows = {
-            index: [Cell(value, "g"), *(Cell(found.mean(n)[index], COLUMNS[n][1]) for n in names)]
-            for index, value in enumerate(found.values)
-        }
-        self.table.fill(headings, rows)
-        self.more.expand(False)
-        self._results.visible = True
-        self.hand_over_button.visible = found.best is not None
-        self.plot.draw(found.plot)
-        self._go_to(len(rows) // 2 if found.best is None else found.values.index(found.best))
-        self._on_slider_moved()
-
-    def _on_row_selected(self) -> None:
-        if (index := self.table.selected_key()) is not None:
-            self._go_to(index)
-
-    def _go_to(self, index: int) -> None:
-        if self._shown and (layer := self._shown.layer) in self.viewer.layers:
-            place = layer.data_to_world([index, *[0] * (layer.ndim - 1)])[0]
-            self.viewer.dims.set_point(self.viewer.dims.ndim - layer.ndim, place)
-
-    def _on_slider_moved(self) -> None:
-        if self._shown is None:
-            return
-        found, layer, index = self._shown.sweep, self._shown.layer, None
-        if layer in self.viewer.layers and len(self.viewer.dims.point) >= layer.ndim:
-            index = round(layer.world_to_data(self.viewer.dims.point)[0])
-        showing = index is not None and 0 <= index < len(found.values)
-        if showing:
-            self.table.blockSignals(True)
-            self.table.select(index)
-            self.table.blockSignals(False)
-        now = f" The slider shows {found.values[index or 0]:g}." if showing else ""
-        self.verdict.say(_in_words(found) + now)
-
-    def _hand_over(self) -> None:
-        if self._shown is None or (found := self._shown.sweep).best is None:
-            return
-        best = found.settings[found.values.index(found.best)]
-        denoiser = hand_over(self.viewer, method=best.method, **{found.parameter: found.best})
-        if self._shown.source in denoiser.image.choices:
-            denoiser.image.value = self._shown.source
-
 
 def _numbers(text: str, whole_numbers: bool) -> list[float]:
     words = re.findall(r"[^\s,;]+", text)
@@ -338,24 +243,3 @@ def _numbers(text: str, whole_numbers: bool) -> list[float]:
             kind = "whole numbers, such as 2, 4" if whole_numbers else "numbers, such as 0.5, 1"
             raise ValueError(f"The values must be {kind}; {word!r} is not one.") from None
     return sorted(set(numbers))
-
-
-def _in_words(found: Sweep) -> str:
-    if found.best is None:
-        return f"No best value. {found.reason[:1].upper()}{found.reason[1:].rstrip('.')}."
-    index, option = found.values.index(found.best), OPTIONS[found.parameter]
-    if "psnr" in found.scores:
-        means = found.mean("psnr")
-        text = f"Best: {found.best:g}, with PSNR {means[index]:.2f} dB."
-        is_flat = means.min() >= means.max() - _NEGLIGIBLE_DB
-    else:
-        means = found.mean("risk")
-        text = f"Best: {found.best:g}, with estimated error {means[index]:.3g}."
-        is_flat = means.max() <= means.min() * 10 ** (_NEGLIGIBLE_DB / 20)
-    if len(means) == 1:
-        return text
-    if is_flat:
-        return f"{text} The others are about as good."
-    if index in (0, len(means) - 1) and found.best not in (option.low, option.high):
-        return f"{text} Try values beyond it too."
-    return text
