@@ -24,7 +24,7 @@ def _with(**settings: Any) -> Variant:
 
 def _patched(name: str, replacement: object) -> Variant:
     def variant(case: Case) -> NDArray:
-        with patch(f"napari_ria.ria.patches.{name}", replacement):
+        with patch(f"napari_ria.ria.patches.method.{name}", replacement):
             return denoise(case.noisy)
 
     return variant

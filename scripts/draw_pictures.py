@@ -9,7 +9,7 @@ from PIL import Image, ImageOps
 from qtpy.QtTest import QTest
 
 from napari_ria.demo import set_up_viewer, write_demo
-from napari_ria.widgets.layers import unwrapped
+from napari_ria.widgets.layers.images import unwrapped
 
 FOLDER = Path(__file__).parents[1] / "docs" / "images"
 # A 1366×768 screen, less a task bar and the window's frame.

@@ -6,8 +6,8 @@ from .evaluation.assessment import Assessment as Assessment
 from .evaluation.assessment import assess as assess
 from .evaluation.metrics import Scores as Scores
 from .evaluation.metrics import compare as compare
-from .evaluation.sweeps import Sweep as Sweep
-from .evaluation.sweeps import sweep as sweep
+from .evaluation.sweeps.run import Sweep as Sweep
+from .evaluation.sweeps.run import sweep as sweep
 from .noise.model import NoiseModel as NoiseModel
 from .noise.synthesis import add_noise as add_noise
 from .settings import Settings as Settings

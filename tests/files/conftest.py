@@ -1,6 +1,7 @@
 import pytest
 
-from napari_ria.files import scratch, tasks
+from napari_ria.files import scratch
+from napari_ria.files.batch import tasks
 from napari_ria.files.formats import base, ome_zarr, tiff_pages
 
 

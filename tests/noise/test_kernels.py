@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
+from napari_ria.kernels.blurs import blur, double, gaussian_taps, halve, local_mean, smooth
 from napari_ria.noise import spikes
-from napari_ria.noise.outliers import median_3x3
-from napari_ria.noise.smoothing import blur, double, gaussian_taps, halve, local_mean, smooth
+from napari_ria.noise.estimation.outliers import median_3x3
 
 SHAPES = [(1, 1, 1), (1, 2, 40), (2, 21, 34)]
 

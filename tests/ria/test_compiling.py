@@ -6,7 +6,7 @@ SCRIPT = """
 import numpy as np
 from numba.core import event
 import napari_ria as ria
-from napari_ria.ria.compiling import is_compiled
+from napari_ria.kernels.cache import is_compiled
 
 print(is_compiled())
 image = np.random.default_rng(0).poisson(9, (2, 40, 90, 3))

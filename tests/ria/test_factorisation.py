@@ -3,8 +3,8 @@ from itertools import islice
 import numpy as np
 import pytest
 
+from napari_ria.kernels.matrices import multiply
 from napari_ria.ria.factorisation import alternate, leading_components, low_rank_fit
-from napari_ria.ria.matrices import multiply
 
 
 def problem(shape, rank, noise):

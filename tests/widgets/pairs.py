@@ -1,6 +1,6 @@
 """A clean layer with a noisy copy, for the tests of Compare and Sweep."""
 
-from napari_ria.widgets.layers import add_derived, unwrapped
+from napari_ria.widgets.layers.images import add_derived, unwrapped
 from tests.widgets.scenes import clean_image, noisy_image
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from napari_ria import add_noise
-from napari_ria.widgets.layers import kind_of
+from napari_ria.widgets.layers.images import kind_of
 
 PLACED = {"scale": (0.5, 0.25), "translate": (-7, 30), "rotate": 25, "units": ("um", "um")}
 

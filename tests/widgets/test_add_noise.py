@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from napari_ria import add_noise
-from napari_ria.widgets.layers import provenance, source_of
+from napari_ria.widgets.layers.images import provenance, source_of
 from tests.widgets.scenes import clean_image, noisy_colours
 
 

@@ -15,7 +15,7 @@ from qtpy.QtWidgets import (
 
 from napari_ria import compare
 from napari_ria.demo import set_up_viewer
-from napari_ria.widgets.layers import source_of
+from napari_ria.widgets.layers.images import source_of
 from tests.widgets.scenes import PLACED, assert_lies_on, clean_image, noisy_image
 
 NAMES = ["Add noise", "Denoise", "Compare", "Sweep", "Batch"]

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
 
-from ..ria.matching import PLANE_REACH
+from ..ria.patches.matching import PLANE_REACH
 from ..settings import Settings
 from ..slices import Region, cut
 from .layout import Layout

@@ -10,8 +10,8 @@ from .options import ADDED_NOISE, DENOISING, Axes, check_some_noise, choose, giv
 from .reporting import plain_errors, progress_bar, say
 
 if TYPE_CHECKING:
-    from ..files.batch import Outcome
-    from ..files.tasks import Task
+    from ..files.batch.run import Outcome
+    from ..files.batch.tasks import Task
 
 Inputs = Annotated[
     list[str],
@@ -42,7 +42,7 @@ def denoise(
     **options: Any,
 ) -> None:
     """Denoise images. Each result keeps its input's name, format and calibration."""
-    from ..files.tasks import Denoising
+    from ..files.batch.tasks import Denoising
 
     choice = choose(options, axes)
     task = Denoising(choice.settings, axes=choice.axes, match_along=choice.match_along)
@@ -61,7 +61,7 @@ def add_noise(
     **options: Any,
 ) -> None:
     """Add known noise to images, to test the denoiser on."""
-    from ..files.tasks import AddingNoise
+    from ..files.batch.tasks import AddingNoise
 
     noise = given(ADDED_NOISE, options)
     check_some_noise(noise)
@@ -76,7 +76,7 @@ def _run(
     overwrite: bool,
     scheduler: str | None,
 ) -> None:
-    from ..files.batch import run_task
+    from ..files.batch.run import run_task
 
     with progress_bar(label) as progress:
         outcomes = run_task(

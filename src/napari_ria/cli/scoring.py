@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ..evaluation.parameters import PARAMETERS
+from ..evaluation.sweeps.parameters import PARAMETERS
 from ..settings import Settings
 from .options import (
     ADDED_NOISE,
@@ -134,7 +134,7 @@ def sweep(
     **options: Any,
 ) -> None:
     """Denoise at several values of one setting, and score each."""
-    from ..evaluation import sweeps
+    from ..evaluation.sweeps import run as sweeps
     from ..files import recipes
     from ..files.atomic import staged
     from ..files.axes import Arrangement

@@ -12,9 +12,9 @@ from ..arrays.jobs import plan_job
 from ..arrays.layout import Layout
 from ..arrays.tiles import pad_tile
 from ..checks import check_image
+from ..kernels.blurs import smooth
 from ..noise.model import NoiseModel
 from ..noise.observation import Observation
-from ..noise.smoothing import smooth
 from ..progress import Progress, part_of
 from ..ria.sampling import sample_masks
 from ..settings import Settings

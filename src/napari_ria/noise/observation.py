@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtr
 
-from ..simd import Floats
-from .ends import truncated_moments
+from ..kernels.blurs import blur, local_mean
+from ..kernels.vectors import Floats
+from .estimation.ends import truncated_moments
 from .model import NoiseModel
 from .ranges import finite_extremes
-from .smoothing import blur, local_mean
 from .spikes import RARE, find_spikes, significant
 
 # Values are clipped here, in units of the noise, so that sums of their squares fit float32.

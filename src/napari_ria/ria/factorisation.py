@@ -5,8 +5,8 @@ from itertools import islice
 
 import numpy as np
 
-from ..simd import LANES, Floats, kernel, load, splat, store
-from .matrices import ROWS, aligned, multiply, round_up
+from ..kernels.matrices import ROWS, aligned, multiply, round_up
+from ..kernels.vectors import LANES, Floats, kernel, load, splat, store
 
 # The randomised range finder looks at this many directions beyond the rank, and sharpens them by
 # two power steps, as Halko, Martinsson and Tropp advise for slowly falling spectra.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..simd import Floats
+from ..kernels.vectors import Floats
 
 
 @dataclass(frozen=True)

@@ -3,8 +3,8 @@
 import numpy as np
 import pywt
 
-from ..simd import Floats
-from ..threads import in_parallel
+from ..kernels.threads import in_parallel
+from ..kernels.vectors import Floats
 
 
 def fuse(fits: Floats, rule: str, tau: float | Floats) -> Floats:

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from ..kernels.threads import in_parallel
+from ..kernels.vectors import Floats
 from ..noise.observation import Observation
 from ..progress import Progress
 from ..settings import Settings
-from ..simd import Floats
-from ..threads import in_parallel
 from .factorisation import leading_components, low_rank_fit
 from .fit import Fit
 from .fusion import fuse

@@ -9,9 +9,17 @@ from magicgui.widgets import CheckBox, ComboBox
 from ..checks import is_lazy
 from ..files.recipes import versions
 from ..noise.synthesis import PUBLISHED_NOISE, add_noise, data_range_of
-from .base import LayerWidget
-from .controls import LARGEST_INT, Section, fit_to_span, form, intensity_box, percent_box, whole_box
-from .layers import add_derived, full_data, kind_of, levels_of, nominal_range_of
+from .controls.base import LayerWidget
+from .controls.fields import (
+    LARGEST_INT,
+    Section,
+    fit_to_span,
+    form,
+    intensity_box,
+    percent_box,
+    whole_box,
+)
+from .layers.images import add_derived, full_data, kind_of, levels_of, nominal_range_of
 
 # Past this many values, finding the extremes would hold up the viewer on each change of layer.
 _MOST_SCANNED = 2**26

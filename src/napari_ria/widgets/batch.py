@@ -7,13 +7,13 @@ from typing import Any
 from magicgui.widgets import CheckBox, ComboBox, FileEdit, LineEdit
 from qtpy.QtWidgets import QPlainTextEdit
 
-from ..files.batch import Outcome, run_batch
+from ..files.batch.run import Outcome, run_batch
 from ..files.recipes import load_recipe
 from ..settings import Settings
-from .base import TaskWidget
-from .compiling import ensure_compiled
-from .controls import RECIPE_FILTER, Section, embed, form
-from .worker import Job
+from .controls.base import TaskWidget
+from .controls.fields import RECIPE_FILTER, Section, embed, form
+from .controls.worker import Job
+from .jobs.compiling import ensure_compiled
 
 _WORDS = {
     "written": "written",

@@ -5,7 +5,7 @@ from uuid import uuid4
 
 from ..files.recipes import versions
 from ..samples import SAMPLE_NOISE, sample_pair
-from .layers import METADATA_KEY
+from .layers.images import METADATA_KEY
 
 LayerData = list[tuple[Any, dict[str, Any], str]]
 

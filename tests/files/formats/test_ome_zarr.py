@@ -3,7 +3,7 @@ import zarr
 from numpy.testing import assert_array_equal
 
 from napari_ria import Settings, denoise, estimate_noise
-from napari_ria.files.batch import run_batch
+from napari_ria.files.batch.run import run_batch
 from napari_ria.files.recipes import load_recipe
 from tests.files.samples import attempt, denoised, noisy, write_zarr
 

@@ -1,0 +1,1 @@
+"""Running the denoiser over a range of one setting."""

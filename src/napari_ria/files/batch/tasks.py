@@ -1,0 +1,169 @@
+"""What a batch can do to each image, and what it records of that."""
+
+import secrets
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, Protocol
+
+import numpy as np
+
+from ...checks import is_lazy
+from ...noise.model import NoiseModel, with_alpha
+from ...noise.synthesis import add_noise
+from ...progress import Progress
+from ...settings import Settings
+from ..axes import Arrangement, as_array, check_axes
+from ..formats import Image
+from ..recipes import record, versions
+from ..scratch import IN_MEMORY_BYTES, Scratch, nbytes
+from .engines import Engine
+
+Record = dict[str, Any]
+
+
+class Task(Protocol):
+    """Turns an image into another of the same shape and dtype."""
+
+    def request(self, image: Image | None = None) -> Record:
+        """Return what is asked for, in general or of one image, without reading any pixel."""
+
+    def apply(
+        self, image: Image, engine: Engine, scratch: Scratch, step: Progress
+    ) -> tuple[Any, Record]:
+        """Return the result, and the request with all that it left open filled in."""
+
+    def remarks(self, image: Image, made: Record) -> list[str]:
+        """Return what a user would not expect of the result that `made` is the record of."""
+
+
+class Denoising:
+    """`denoise`, with the axes that each image states."""
+
+    def __init__(
+        self, settings: Settings, *, axes: str | None = None, match_along: str | None = None
+    ) -> None:
+        if not isinstance(settings, Settings):
+            raise TypeError(f"settings must be a Settings, not {settings!r}")
+        if match_along is not None:
+            if len(match_along) != 1 or not match_along.isalpha():
+                raise ValueError(
+                    f"the stack axis must be a number or one letter such as T, not {match_along!r}"
+                )
+            if settings.method != "patch":
+                raise ValueError(f"matching along {match_along} needs method='patch'")
+        self._settings = settings
+        self._axes = None if axes is None else check_axes(axes)
+        self._match_along = match_along and match_along.upper()
+
+    def request(self, image: Image | None = None) -> Record:
+        named = {"axes": self._axes} if self._axes else {}
+        if image is None:
+            along = {"match_along": self._match_along} if self._match_along else {}
+            return record(self._settings) | named | along
+        return record(self._arrangement(image).settings) | named
+
+    def _arrangement(self, image: Image) -> Arrangement:
+        return Arrangement.of(image, self._settings, self._axes, self._match_along)
+
+    def apply(
+        self, image: Image, engine: Engine, scratch: Scratch, step: Progress
+    ) -> tuple[Any, Record]:
+        arrangement = self._arrangement(image)
+        alpha = image.alpha and arrangement.settings.channel_axis == arrangement.axes.find("S")
+        settings = arrangement.arranged_settings
+        if nbytes(image) > IN_MEMORY_BYTES:
+            _check_before_reading(arrangement.arrange(np.broadcast_to(0, image.shape)), settings)
+        pixels = arrangement.arrange(image.read(scratch))
+        if is_lazy(pixels):
+            lazy, noise = _denoise(pixels, settings, alpha)
+            result = scratch.zeros(image.shape, image.dtype)
+            engine.store(arrangement.restore(lazy), result, step)
+        else:
+            values, noise = engine.call(_denoise, pixels, settings, alpha, step=step)
+            result = scratch.keep(arrangement.restore(values))
+        return result, self.request(image) | {"noise": noise.to_dict()}
+
+    def remarks(self, image: Image, made: Record) -> list[str]:
+        found = []
+        if self._arrangement(image).may_hide_channels(image.shape):
+            found.append(
+                f"it names no axes, so its planes were taken to be {image.shape[-1]} pixels wide; "
+                f"if its last axis holds channels, use --axes {image.axes[:-3]}YXC"
+            )
+        noise = NoiseModel.from_dict(made["noise"])
+        is_estimated = self._settings.noise is None
+        if is_estimated and self._settings.method == "patch" and not noise.has_noise:
+            found.append("no noise was found in it, so its pixels are unchanged")
+        return found
+
+
+class AddingNoise:
+    """`add_noise`, which leaves transparency alone."""
+
+    def __init__(self, **options: Any) -> None:
+        # A bad option is the same mistake for every file, so it is met before the first.
+        add_noise(np.eye(2), **options)
+        self._options = {
+            name: list(value) if isinstance(value, tuple) else value
+            for name, value in options.items()
+            if value is not None
+        }
+
+    def request(self, image: Image | None = None) -> Record:
+        return versions() | {"add_noise": self._options}
+
+    def apply(
+        self, image: Image, engine: Engine, scratch: Scratch, step: Progress
+    ) -> tuple[Any, Record]:
+        options: Record = {"seed": secrets.randbits(32)} | self._options
+        pixels = as_array(image.read(scratch))
+        if image.alpha:
+            axis = image.axes.index("S")
+            before = (slice(None),) * axis
+            colours, alpha = pixels[*before, :-1], pixels[*before, -1:]
+            noisy = np.concatenate([add_noise(colours, **options), alpha], axis)
+        else:
+            noisy = add_noise(pixels, **options)
+        if is_lazy(noisy):
+            result = scratch.zeros(image.shape, image.dtype)
+            engine.store(noisy, result, step)
+        else:
+            result = scratch.keep(noisy)
+        return result, versions() | {"add_noise": options}
+
+    def remarks(self, image: Image, made: Record) -> list[str]:
+        return []
+
+
+def differences(old: Sequence[Record], new: Sequence[Record]) -> list[str]:
+    """Describe how two lists of requests, one for each image of a file, differ."""
+    found = {}
+    for before, after in zip(map(_options, old), map(_options, new), strict=True):
+        for name in before | after:
+            was, now = before.get(name, "open"), after.get(name, "open")
+            if was != now:
+                found[name] = "another noise model" if name == "noise" else f"{name} was {was}"
+    return list(found.values())
+
+
+def _options(request: Mapping[str, Any]) -> Record:
+    more = {name: request[name] for name in ("noise", "axes") if name in request}
+    return {**request.get("settings", {}), **request.get("add_noise", {}), **more}
+
+
+def _check_before_reading(blank: Any, settings: Settings) -> None:
+    from ...arrays.jobs import plan_job
+
+    plan_job(blank, replace(settings, noise=settings.noise or NoiseModel()), None, None)
+
+
+def _denoise(
+    pixels: Any, settings: Settings, alpha: bool, progress: Progress | None = None
+) -> tuple[Any, NoiseModel]:
+    from ...api import denoise, estimate_noise
+
+    noise = settings.noise or estimate_noise(pixels, channel_axis=settings.channel_axis)
+    # A model given for each channel is followed to the letter, so that a recipe repeats.
+    if alpha and settings.channel_axis is not None and not (settings.noise and noise.channels):
+        noise = with_alpha(noise, colours=pixels.shape[settings.channel_axis] - 1)
+    return denoise(pixels, **replace(settings, noise=noise).keywords(), progress=progress), noise

@@ -1,0 +1,1 @@
+"""The toolbox of the compiled kernels. It knows nothing of noise or images."""

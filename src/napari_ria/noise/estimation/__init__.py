@@ -1,0 +1,1 @@
+"""Reading a noise model from an image."""

@@ -1,0 +1,80 @@
+"""Measuring the noise among hot pixels, which single photons resemble."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ...kernels.blurs import halve
+from ...kernels.vectors import Floats
+from ..model import NoiseModel
+from ..spikes import find_spikes, significant
+from .ends import Mask
+
+# Suspects stand out by this many median differences between neighbours: about five deviations.
+_SUSPECT = 5.0
+# The fit is repeated, this often at most, while the suspects taken back would add this share to it.
+_REFITS = 3
+_NOTICEABLE = 0.03
+# Hot pixels fall at random, so their number in blocks of 16×16 has a variance equal to its mean.
+# Photons gather, and their number explains at least half of the variance of the blocks' brightness.
+_GATHERED = 1.3
+_FOLLOWING = 0.7
+_FEWEST_PHOTONS = 20
+
+
+def measure_among_spikes(
+    values: Floats, valid: Mask, measure: Callable[[Mask], NoiseModel]
+) -> NoiseModel:
+    """Fit the noise with every suspect left out, then take back those that it explains.
+
+    Where an image is bright, photons merge into a noise that shows their size, and under that gain
+    the lone ones are no longer surprising. `measure` fits a model to the pixels that it is given.
+    """
+    least = np.full(values.shape, _SUSPECT * _median_step(values, valid) + 1e-6, np.float32)
+    heights, levels = find_spikes(values, valid, least)
+    if _make_the_picture(heights, values * valid):
+        return _with_photons(measure(valid), heights, levels)
+    suspects = np.flatnonzero(heights)
+    for _ in range(_REFITS):
+        kept = valid.copy()
+        kept.put(suspects, False)
+        model = measure(kept)
+        height, level = heights.take(suspects), levels.take(suspects)
+        hot = significant(height, level, model.variance)
+        suspects = suspects[hot]
+        added = np.sum(height[~hot] ** 2 / (model.variance(level[~hot].astype(float)) + 1e-12))
+        if added < _NOTICEABLE * values.size:
+            break
+    return replace(model, hot=min(len(suspects) / values.size, 1 - model.impulse_density))
+
+
+def _with_photons(model: NoiseModel, heights: Floats, levels: Floats) -> NoiseModel:
+    """Take the gain from the lone photons themselves, if they were too rare to show in the fit."""
+    pulses = heights[heights > 0].astype(float)
+    gain = float(pulses @ pulses / pulses.sum())
+    # Only pulses that clear the read noise are found, so this overstates the gain, up to twofold.
+    if model.gain > gain / 4:
+        return model
+    dark = float(np.median(levels[heights > 0]))
+    return replace(model, read_noise=model.deviation(dark), gain=gain / 2, black_level=dark)
+
+
+def _median_step(values: Floats, valid: Mask) -> float:
+    every = 1 + values.size // 20_000
+    flat, usable = values.ravel(), valid.ravel()
+    steps = abs(flat[1::every] - flat[:-1:every])[usable[1::every] & usable[:-1:every]]
+    return float(np.median(steps)) if steps.size else 0.0
+
+
+def _make_the_picture(heights: Floats, values: Floats) -> bool:
+    """Tell whether the spikes gather where the image is bright, as lone photons do."""
+    lit = (heights > 0).astype(np.float32)
+    if lit.sum() < _FEWEST_PHOTONS:
+        return False
+    for _ in range(4):
+        lit, values = halve(lit), halve(values)
+    counts = 4**4 * lit.ravel()
+    if counts.var() < _GATHERED * counts.mean():
+        return False
+    return bool(np.corrcoef(counts, values.ravel())[0, 1] > _FOLLOWING)

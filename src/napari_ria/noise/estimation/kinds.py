@@ -1,0 +1,95 @@
+"""Kinds of image that the statistics of Gaussian noise would misread: drawings and sparse light."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...kernels.blurs import local_mean
+from ...kernels.vectors import Floats
+from .ends import Mask
+
+# Noise makes a local extreme of two pixels in nine, and of a few in a hundred even if it is sparse
+# or correlated. The edges of a drawing make next to none.
+_DRAWING_EXTREMES = 0.004
+# Noise on a steep slope makes none either; but a drawing's pixels also repeat, this often at least.
+_DRAWING_REPEATS = 0.4
+# Sparse photon counts take few values, and with a mean beyond this they hardly ever are zero.
+_MOST_COUNTS = 64
+_SPARSE_MEAN = 5
+# Clipping matters from this share of zeros on; this many pulses show a tail; and it is long if it
+# lies nearer to the exponential's than to the half-normal's.
+_MANY_ZEROS = 0.1
+_FEWEST_PULSES = 50
+_LONG_TAIL = 2.9
+# Clipped noise on a black frame leaves half of the pixels at zero, and hot pixels stay under 2%.
+_SPARSE_ZEROS = (0.7, 0.98)
+
+
+def is_drawing(values: Floats, finite: Mask) -> bool:
+    """Tell whether the image has flat parts, and hardly a pixel that stands out by itself."""
+    if min(values.shape[1:]) < 3:
+        return False
+    highest, lowest = (_ring(values, pick) for pick in (np.maximum, np.minimum))
+    middle, inside = values[:, 1:-1, 1:-1], finite[:, 1:-1, 1:-1]
+    lone = np.count_nonzero(((middle > highest) | (middle < lowest)) & inside)
+    uneven = (highest > lowest) & inside
+    repeats = uneven & ((middle == values[:, 1:-1, 2:]) | (middle == values[:, 2:, 1:-1]))
+    count = np.count_nonzero(uneven)
+    return bool(lone < _DRAWING_EXTREMES * count and repeats.sum() > _DRAWING_REPEATS * count)
+
+
+def _ring(values: Floats, pick: np.ufunc) -> Floats:
+    """Return the largest or smallest of each inner pixel's eight neighbours."""
+    vertical = pick(values[:, :-2], values[:, 2:])
+    columns = pick(vertical, values[:, 1:-1])
+    return np.asarray(pick(vertical[:, :, 1:-1], pick(columns[:, :, :-2], columns[:, :, 2:])))
+
+
+def are_counts(sample: NDArray[Any], some: NDArray[np.float64], low: float) -> bool:
+    """Tell whether the values are a few equal steps above `low`, spread as photon counts are.
+
+    `some` is a small part of the finite values, which settles most cases.
+    """
+    if len(np.unique(some)) > _MOST_COUNTS or np.mean(some == low) < 1e-3:
+        return False
+    levels, numbers = np.unique(sample[np.isfinite(sample)], return_counts=True)
+    step = float(levels[1]) - low
+    steps = (levels.astype(float) - low) / step
+    if len(levels) == 2 and step != 1:
+        return False
+    regular = (
+        steps[-1] <= min(_MOST_COUNTS, 3 * len(levels)) and abs(steps - steps.round()).max() < 0.01
+    )
+    # Salt would pile up at the top, and Poisson counts vary at least as much as their mean.
+    piled = numbers[-1] > 2 * numbers[-2] + 2
+    mean = np.average(steps, weights=numbers)
+    variance = np.average((steps - mean) ** 2, weights=numbers)
+    return bool(regular and not piled and mean < _SPARSE_MEAN and variance > 0.8 * mean)
+
+
+def are_sparse(values: Floats, finite: Mask, at_low: Mask) -> bool:
+    """Tell whether most pixels saw nothing at all, while too many did to be hot pixels."""
+    if not _SPARSE_ZEROS[0] < at_low.sum() / max(finite.sum(), 1) < _SPARSE_ZEROS[1]:
+        return False
+    lit = (finite & ~at_low).ravel()[1:]
+    repeats = np.diff(values.ravel())[lit] == 0
+    return bool(repeats.sum() < _DRAWING_REPEATS * lit.sum())
+
+
+def are_pulses(values: Floats, finite: Mask, at_low: Mask) -> bool:
+    """Tell whether the many pixels at the low end saw no photon, rather than being clipped.
+
+    Where half are clipped, the rest of Gaussian noise thins out as a half-normal does, whose 90th
+    centile is 2.4 times its median. Photon pulses thin out exponentially, for a ratio of 3.3.
+    """
+    if np.count_nonzero(at_low) < _MANY_ZEROS * np.count_nonzero(finite):
+        return False
+    # The darker half, by wide surroundings: structure has a long tail too.
+    around = local_mean(values, finite.astype(np.float32), 3.0, leave_out=True)
+    lit = finite & ~at_low
+    heights = values[lit & (around <= np.median(around[lit]))] if lit.any() else values[lit]
+    if heights.size < _FEWEST_PULSES:
+        return False
+    median, high = np.quantile(heights - values.flat[at_low.argmax()], (0.5, 0.9))
+    return bool(high > _LONG_TAIL * median)

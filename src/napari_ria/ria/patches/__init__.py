@@ -1,0 +1,1 @@
+"""The default method: the paper's three stages on groups of similar patches."""

@@ -1,0 +1,225 @@
+"""LRMF-AM of groups of similar patches: gather them, fit them, and add the fits back."""
+
+import threading
+from typing import NamedTuple
+
+import numpy as np
+
+from ...kernels.matrices import aligned, multiply
+from ...kernels.vectors import (
+    LANES,
+    Floats,
+    add_rows,
+    kernel,
+    load,
+    load_rows,
+    multiply_add,
+    splat,
+    store,
+    total,
+)
+from .basis import centre, factorise, optimal_gain
+from .matching import PATCH, Indices
+from .regression import refine_loadings
+
+PIXELS = PATCH * PATCH
+#: The most components of a group. What lies beyond is kept as far as it exceeds the noise.
+LARGEST_RANK = 2 * LANES
+
+# A pilot has been shrunk once already, so its components understate the true variance by about
+# this factor; and those below this share of the noise are mostly noise that it let through.
+_PILOT_BOOST = 3.0
+_PILOT_FLOOR = 0.6
+# A component that keeps less than this share of its data is no reason to look for 16 more.
+_NEGLIGIBLE_GAIN = 0.15
+# A group is flat, and its mean is its fit, if a noisy source varies by less than this share of the
+# noise, or if all of a pilot's variance in one component would still be negligible.
+_FLAT_SOURCE = 1.0
+_FLAT_PILOT = 0.3
+# A patch is most reliable at its centre; a mild taper also hides its edges.
+_TAPER = np.outer(np.kaiser(PATCH, 1.5), np.kaiser(PATCH, 1.5)).astype(np.float32).ravel()
+
+_THREAD = threading.local()
+
+
+class Images(NamedTuple):
+    """The images that a pass reads, each with the axes (plane, y, x).
+
+    The components come from `source`, whose noise variance is about `noise`. If `source` is a pilot
+    estimate, the loadings are then fitted to `values`, with `weights` as inverse variances.
+    """
+
+    source: Floats
+    noise: Floats
+    values: Floats
+    weights: Floats
+
+
+class Workspace(NamedTuple):
+    """Room for one thread to fit groups of one size."""
+
+    groups: Floats
+    bases: Floats
+    transposed: Floats
+    loadings: Floats
+    directions: Floats
+    variances: Floats
+    vectors: Floats
+    start: Floats
+    taper: Floats
+
+
+def thread_workspace(size: int) -> Workspace:
+    """Return the calling thread's room for groups of `size` patches."""
+    spaces: dict[int, Workspace] = vars(_THREAD).setdefault("spaces", {})
+    if size not in spaces:
+        spaces[size] = make_workspace(size)
+    return spaces[size]
+
+
+def make_workspace(size: int) -> Workspace:
+    """Return room for groups of `size` patches, a multiple of 8."""
+    blocks = LARGEST_RANK // LANES
+    return Workspace(
+        aligned(3, size, PIXELS),
+        aligned(blocks, PIXELS, LANES),
+        aligned(blocks, LANES, PIXELS),
+        aligned(blocks, size, LANES),
+        aligned(2, blocks, size, LANES),
+        aligned(blocks, LANES),
+        aligned(2, PIXELS),
+        np.random.default_rng(0).standard_normal((blocks, size, LANES), np.float32),
+        _TAPER,
+    )
+
+
+@kernel
+def fit_groups(
+    images: Images,
+    matches: Indices,
+    rank: int,
+    sweeps: int,
+    steps: int,
+    top: int,
+    sums: Floats,
+    counts: Floats,
+    space: Workspace,
+) -> None:
+    """Fit each group of `matches`, and add its weighted patches to `sums` and weights to `counts`.
+
+    Both hold the rows from `top` on. With `steps` at 0 the source is noisy, and its components are
+    shrunk. Otherwise it is a pilot, and the loadings are refitted in that many steps.
+    """
+    _, height, width = images.source.shape
+    group, weights, fit = space.groups[0], space.groups[1], space.groups[2]
+    mean = space.vectors[0]
+    noise_map = images.noise.reshape(-1)
+    for patches in matches:
+        noise = 0.0
+        for patch in patches:
+            noise += noise_map[patch + (PATCH // 2 - 1) * (width + 1)] / len(patches)
+        _gather(images.source, patches, group)
+        blocks, freedom, left = _learn(group, noise, rank, sweeps, steps > 0, space)
+        for at in range(0, fit.size, LANES):
+            store(fit, at, load(mean, at % PIXELS))
+        for block in range(blocks):
+            multiply(space.loadings[block], False, space.transposed[block], fit, True)
+        if steps:
+            _gather(images.values, patches, group)
+            _gather(images.weights, patches, weights)
+            _refit(group, weights, fit, left, blocks, steps, space)
+            _gather(images.values, patches, fit)
+            for at in range(0, fit.size, LANES):
+                lost = splat(1) - splat(left) * load(weights, at)
+                store(fit, at, load(fit, at) - lost * load(group, at))
+        # A fit with few components has let little noise through, and counts for more.
+        weight = splat(1 / (1 + freedom))
+        for row, patch in enumerate(patches):
+            corner = patch - (top + patch // (height * width) * (height - sums.shape[1])) * width
+            for part in range(PIXELS // LANES):
+                share, at = weight * load(space.taper, part * LANES), corner + 2 * part * width
+                add_rows(sums, at, width, share * load(fit, row * PIXELS + part * LANES))
+                add_rows(counts, at, width, share)
+
+
+@kernel
+def _gather(image: Floats, patches: Indices, group: Floats) -> None:
+    width = image.shape[2]
+    for row, patch in enumerate(patches):
+        for part in range(PIXELS // LANES):
+            rows = load_rows(image, patch + 2 * part * width, width)
+            store(group, row * PIXELS + part * LANES, rows)
+
+
+@kernel
+def _learn(
+    group: Floats, noise: float, rank: int, sweeps: int, pilot: bool, space: Workspace
+) -> tuple[int, float, float]:
+    """Find the mean and the components of `group`, block by block while they matter.
+
+    Returns the number of blocks, the sum of the components' gains, and the variance left over.
+    """
+    size, energies = len(group), space.vectors[1]
+    energy = centre(group, space.vectors[0])
+    if energy < noise * size * (_FLAT_PILOT if pilot else _FLAT_SOURCE * PIXELS):
+        return 0, 0.0, 0.0
+    block, freedom = 0, 0.0
+    while True:
+        basis, loadings = space.bases[block], space.loadings[block]
+        for at in range(0, loadings.size, LANES):
+            store(loadings, at, load(space.start, block * loadings.size + at))
+        factorise(group, energy, noise, sweeps, basis, loadings, energies)
+        transposed, weakest = space.transposed[block], 1.0
+        for lane in range(LANES):
+            for pixel in range(PIXELS):
+                transposed[lane, pixel] = basis[pixel, lane]
+            found = energies[lane] * (block * LANES + lane < rank)
+            energy = max(energy - found, 0.0)
+            variance = _PILOT_BOOST * found * found / (found + _PILOT_FLOOR * noise * size) / size
+            gain = variance / (variance + noise)
+            gain = gain if pilot else optimal_gain(found, noise, size, PIXELS)
+            space.variances[block, lane] = max(variance, 1e-9 * noise)
+            energies[lane] = found > 0 if pilot else gain
+            freedom, weakest = freedom + gain, min(weakest, gain)
+        block += 1
+        done = weakest < _NEGLIGIBLE_GAIN or block * LANES >= rank
+        if not done:
+            multiply(loadings, False, transposed, space.groups[2], False)
+            squares = splat(0)
+            for at in range(0, group.size, LANES):
+                rest = load(group, at) - load(space.groups[2], at)
+                store(group, at, rest)
+                squares = multiply_add(rest, rest, squares)
+            energy = total(squares)
+        for at in range(0, loadings.size, LANES):
+            store(loadings, at, load(loadings, at) * load(energies, 0))
+        if done:
+            return block, freedom, energy / group.size if rank >= LARGEST_RANK else 0.0
+
+
+@kernel
+def _refit(
+    values: Floats,
+    weights: Floats,
+    fit: Floats,
+    left: float,
+    blocks: int,
+    steps: int,
+    space: Workspace,
+) -> None:
+    """Turn `values` into the residual of the refitted group; `left` joins the noise variance."""
+    for at in range(0, fit.size, LANES):
+        store(values, at, load(values, at) - load(fit, at))
+        weight = load(weights, at)
+        store(weights, at, weight / multiply_add(weight, splat(left), splat(1)))
+    refine_loadings(
+        values,
+        weights,
+        space.bases[:blocks],
+        space.transposed,
+        space.variances,
+        space.loadings,
+        steps,
+        fit,
+        space.directions,
+    )

@@ -1,0 +1,92 @@
+"""Removing the coarse noise that patches of 8×8 pixels cannot tell from structure."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...kernels.blurs import double, halve, smooth
+from ...kernels.vectors import Floats
+from ...noise.observation import Data
+from .groups import Images
+from .passes import Pass, run_pass
+
+#: The number of halvings. After two, a patch spans 32 pixels and little noise is left.
+LEVELS = 2
+
+# One pass of each kind. A level has a quarter of the pixels, so a denser grid costs little.
+_SHRINK = Pass(stride=9, size=64, sweeps=3, steps=0)
+_REFIT = Pass(stride=7, size=64, sweeps=2, steps=2)
+# A level narrower than two patches holds nothing to match.
+_NARROWEST = 16
+# Only the lower part of a coarse level's band is swapped in: its finest details are aliased.
+_SWAP_BLUR = 0.5
+# Patches that were matched on noise alone leave faint streaks with about this share of its
+# variance. Details with no more energy than that, over about a patch, are dropped.
+_LEAK = 0.002
+_AREA_BLUR = 2.0
+
+
+@dataclass(frozen=True)
+class Level:
+    """One channel at one scale; `factors` are the noise powers of this level and coarser ones."""
+
+    estimate: Floats
+    data: Data
+    variance: Floats
+    factors: tuple[float, ...]
+
+    def halved(self) -> "Level":
+        """Return the next level, whose data are the means of the trusted pixels of 2×2 blocks."""
+        estimate, trust = halve(self.estimate), halve(self.data.trust)
+        # Going by the residual keeps the gaps from shifting the structure within a block.
+        residual = halve(self.data.trust * (self.data.values - self.estimate))
+        values = estimate + residual / np.maximum(trust, np.float32(1e-6))
+        factors = self.factors[1:] or self.factors
+        ratio = factors[0] / self.factors[0] / 4
+        return Level(
+            estimate, Data(values, trust), halve(self.variance) * np.float32(ratio), factors
+        )
+
+
+def clean_coarse_levels(
+    levels: Sequence[Level], origin: tuple[int, int], rank: int, count: int
+) -> list[Floats]:
+    """Denoise `count` coarser levels, and return the estimates with their low bands swapped in."""
+    shape = levels[0].estimate.shape
+    if not count or min(shape[1:]) < _NARROWEST:
+        return [level.estimate for level in levels]
+    coarse = [level.halved() for level in levels]
+    y, x = origin[0] // 2, origin[1] // 2
+    scales = [np.float32(1 / np.sqrt(level.variance.mean())) for level in coarse]
+    guide = np.stack([level.estimate * k for level, k in zip(coarse, scales, strict=True)])
+    estimates = run_pass(_SHRINK, guide, list(map(_noisy, coarse)), (-y, -x), rank)
+    guide = np.stack([estimate * k for estimate, k in zip(estimates, scales, strict=True)])
+    images = [
+        Images(pilot, level.variance, level.data.values, level.data.trust / level.variance)
+        for pilot, level in zip(estimates, coarse, strict=True)
+    ]
+    half = _REFIT.stride // 2
+    estimates = run_pass(_REFIT, guide, images, (half - y, half - x), rank)
+    cleaned = [replace(level, estimate=e) for level, e in zip(coarse, estimates, strict=True)]
+    estimates = clean_coarse_levels(cleaned, (y, x), rank, count - 1)
+    return [_merged(*parts) for parts in zip(levels, coarse, estimates, strict=True)]
+
+
+def _merged(fine: Level, coarse: Level, cleaned: Floats) -> Floats:
+    """Return the low band of `cleaned` with those details of `fine` that are more than noise."""
+    shape = fine.estimate.shape
+    swapped = fine.estimate + double(smooth(cleaned - coarse.estimate, _SWAP_BLUR), shape)
+    # Interpolation blurs; one step of back-projection undoes most of that.
+    base = double(2 * cleaned - halve(double(cleaned, shape)), shape)
+    energy = smooth(halve(np.square(swapped - base)), _AREA_BLUR)
+    leak = _LEAK * halve(fine.variance) / np.maximum(smooth(coarse.data.trust, _AREA_BLUR), 0.05)
+    return base + double(np.maximum(1 - leak / (energy + 1e-12), 0), shape) * (swapped - base)
+
+
+def _noisy(level: Level) -> Images:
+    """Return the level's own data as a source: a block counts if one of its pixels does."""
+    present = np.minimum(4 * level.data.trust, 1)
+    source = Data(level.data.values, present).filled(level.estimate)
+    share = np.maximum(smooth(level.data.trust, _AREA_BLUR), 0.25)
+    return Images(source, level.variance / share, source, present)

@@ -1,0 +1,85 @@
+"""One pass over a tile: match patches on a guide, then fit the groups of each channel."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...kernels.matrices import aligned
+from ...kernels.threads import in_parallel
+from ...kernels.vectors import Floats
+from .groups import Images, fit_groups, thread_workspace
+from .matching import PATCH, PLANE_REACH, SMALLEST, WINDOW, match_patches
+
+# Rows of reference patches that one thread takes at a time.
+_STRIP = 64
+
+
+@dataclass(frozen=True)
+class Pass:
+    """How a pass works.
+
+    Reference patches lie `stride` pixels apart, and each heads a group of `size`. The components
+    take `sweeps` sweeps. `steps` is 0 to shrink a noisy source, or the steps of the refit that
+    starts from a pilot.
+    """
+
+    stride: int
+    size: int
+    sweeps: int
+    steps: int
+
+
+def run_pass(
+    plan: Pass, guide: Floats, channels: Sequence[Images], phase: tuple[int, int], rank: int
+) -> list[Floats]:
+    """Return each channel's estimate. `phase` is a point of the grid of reference patches."""
+    shape = guide.shape[1:]
+    guide = _padded(guide)
+    channels = [
+        Images(_padded(source), _padded(noise), _padded(values), _padded(weights, "constant"))
+        for source, noise, values, weights in channels
+    ]
+    _, depth, height, width = guide.shape
+    rows, columns = (
+        _grid(n, plan.stride, at) for n, at in zip((height, width), phase, strict=True)
+    )
+
+    def fit_strip(ys: NDArray[np.intp]) -> tuple[slice, Floats]:
+        corners = (np.arange(depth)[:, None, None] * height + ys[:, None]) * width + columns
+        matches = np.empty((corners.size, plan.size), np.int32)
+        distances = aligned((2 * PLANE_REACH + 1) * WINDOW**2)
+        match_patches(guide, corners.ravel().astype(np.int32), distances, matches)
+        top, last = np.clip(ys[[0, -1]] - WINDOW // 2, 0, height - SMALLEST).tolist()
+        found = np.zeros((len(channels), 2, depth, last + SMALLEST - top, width), np.float32)
+        space = thread_workspace(plan.size)
+        for images, (sums, counts) in zip(channels, found, strict=True):
+            fit_groups(images, matches, rank, plan.sweeps, plan.steps, top, sums, counts, space)
+        return slice(top, last + SMALLEST), found
+
+    strips = np.array_split(rows, max(height // _STRIP, 2))
+    totals = np.zeros((len(channels), 2, depth, height, width), np.float32)
+    for span, found in in_parallel(fit_strip, strips):
+        totals[..., span, :] += found
+    # A sparse grid can leave a pixel out of every group; it then keeps its source's value.
+    return [
+        np.divide(sums, counts, out=images.source.copy(), where=counts > 0)[
+            :, : shape[1], : shape[2]
+        ]
+        for (sums, counts), images in zip(totals, channels, strict=True)
+    ]
+
+
+def _grid(length: int, stride: int, phase: int) -> NDArray[np.intp]:
+    """Return where reference patches start; both edges have one."""
+    return np.unique([0, *range(phase % stride, length - PATCH, stride), length - PATCH])
+
+
+def _padded(planes: Floats, mode: Literal["edge", "constant"] = "edge") -> Floats:
+    """Return `planes` as the kernels need them: contiguous, and no smaller than a search window."""
+    missing = [(0, max(SMALLEST - length, 0)) for length in planes.shape[-2:]]
+    if any(after for _, after in missing):
+        planes = np.pad(planes, [(0, 0)] * (planes.ndim - 2) + missing, mode)
+    return np.ascontiguousarray(planes, np.float32)

@@ -1,0 +1,141 @@
+"""What Compare and Sweep share: a noisy layer, its clean reference, and the part to judge."""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from magicgui.widgets import ComboBox
+
+from ...settings import Settings
+from ...slices import Region
+from ..denoise.work import Input
+from ..layers.images import (
+    channel_axis_of,
+    derived_from,
+    full_data,
+    image_layers,
+    kind_of,
+    levels_of,
+    source_of,
+)
+from .base import LayerWidget
+from .fields import set_choices
+from .region_picker import RegionPicker
+
+_CLEAN_WORDS = {"clean", "gt", "truth", "reference"}
+# magicgui takes None for "nothing chosen yet", so it cannot be a choice.
+_NO_REFERENCE = ""
+
+
+def ancestry(viewer: Any, layer: Any) -> Iterator[Any]:
+    """Yield `layer`, the layer that it was made from, and so on."""
+    seen: list[Any] = []
+    while layer is not None and layer not in seen:
+        seen.append(layer)
+        yield layer
+        layer = source_of(viewer, layer) if kind_of(layer) else None
+
+
+def without_alpha(layer: Any, region: Region) -> Region:
+    """Return `region` without the opacity of an RGBA layer, which would flatter every score."""
+    return (*region[:-1], slice(0, 3)) if layer.rgb else region
+
+
+class JudgingWidget(LayerWidget):
+    """A `LayerWidget` with a `reference`, which it finds by itself, and a `scope`."""
+
+    def __init__(self, napari_viewer: Any, title: str, tooltip: str) -> None:
+        self.reference = ComboBox(
+            label="Reference",
+            tooltip="The clean image, if you have one. It is found by itself when the noise was "
+            "added here.",
+        )
+        self._reference_chosen = False
+        super().__init__(napari_viewer, title, tooltip)
+        self.image.tooltip = "The noisy image layer."
+        self.scope = RegionPicker(self.viewer)
+        self.scope.choice.tooltip = self.scope.widget.tooltip = "The part of the image to score."
+        self._list_layers(self._noisy_relative(self.image.value))
+        self.reference.changed.connect(self._on_reference_chosen)
+
+    @property
+    def truth(self) -> Any:
+        """The reference layer, or None."""
+        return self.reference.value or None
+
+    def follows(self, layer: Any) -> bool:
+        is_clean = layer is self.truth or (
+            kind_of(layer) is None and bool(derived_from(self.viewer, layer, "noisy"))
+        )
+        return super().follows(layer) and not is_clean
+
+    def obstacle(self) -> str:
+        reason = super().obstacle()
+        if not reason and self.truth is not None:
+            wanted, found = (tuple(full_data(one).shape) for one in (self.layer, self.truth))
+            if wanted != found:
+                return f"The image has shape {wanted}, but the reference has shape {found}."
+        return reason
+
+    def on_layer_changed(self) -> None:
+        self._list_references(self._suitable_reference())
+        self.scope.offer(self.layer)
+
+    def on_layers_changed(self) -> None:
+        self._reference_chosen &= self.truth is None or self.truth in self.viewer.layers
+        self._list_references(self.truth if self._reference_chosen else self._suitable_reference())
+        self.scope.offer(self.layer)
+        self.refresh()
+
+    def region(self) -> Region:
+        """Return the slices of the image that the scope stands for just now."""
+        return self.scope.region(channel_axis_of(self.layer))
+
+    def read(self) -> Input:
+        """Return the image, with the settings by which its noise is measured."""
+        settings = Settings(channel_axis=channel_axis_of(self.layer))
+        return Input(levels_of(self.layer), bool(self.layer.rgb), settings)
+
+    def _on_reference_chosen(self) -> None:
+        self._reference_chosen = True
+        self.refresh()
+
+    def _noisy_relative(self, layer: Any) -> Any:
+        """Return the input of a result, or the noisy copy of a clean layer; else `layer`."""
+        if layer is None:
+            return None
+        relatives = [
+            *ancestry(self.viewer, layer),
+            *derived_from(self.viewer, layer, "noisy")[::-1],
+        ]
+        return next(filter(self.follows, relatives), layer)
+
+    def _suitable_reference(self) -> Any:
+        layer = self.layer
+        if layer is None:
+            return None
+        alike = [
+            other
+            for other in image_layers(self.viewer)
+            if other is not layer and full_data(other).shape == full_data(layer).shape
+        ]
+        origin = next((a for a in ancestry(self.viewer, layer) if kind_of(a) != "noisy"), None)
+        self._reference_chosen &= origin not in alike and self.truth in alike
+        if self._reference_chosen:
+            return self.truth
+        named = [
+            other
+            for other in alike
+            if not kind_of(other) and _CLEAN_WORDS & set(re.split(r"[\W_]", other.name.lower()))
+        ]
+        # Between two such names, a guess would be a coin toss.
+        return origin if origin in alike else named[0] if len(named) == 1 else None
+
+    def _list_references(self, wanted: Any) -> None:
+        layers = [
+            (other.name, other)
+            for other in image_layers(self.viewer)
+            if full_data(other).dtype != bool
+        ]
+        choices = [("(no clean image)", _NO_REFERENCE), *layers]
+        set_choices(self.reference, choices, wanted or _NO_REFERENCE)

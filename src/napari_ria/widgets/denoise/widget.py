@@ -1,0 +1,238 @@
+"""The Denoise widget."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from magicgui.widgets import CheckBox
+
+from ... import api
+from ...checks import is_lazy
+from ...files.recipes import settings_from_record
+from ...settings import OPTIONS, Settings
+from ...slices import Region, size_of
+from ..controls.base import LayerWidget
+from ..controls.fields import Section, button, column, form, row
+from ..controls.region_picker import RegionPicker
+from ..controls.worker import Job
+from ..layers.images import derived_from, identity, levels_of, provenance, region_of, unwrapped
+from ..layers.inspection import Inspection
+from ..layers.regions import plane_within, whole
+from ..layers.results import AFTER_RESULT, BEFORE_RESULT, add_result, add_stages, stages_of
+from . import work as denoising
+from .assessment_panel import SCORED_SIDE, AssessmentPanel
+from .noise_panel import NoisePanel
+from .options_panel import OptionControls
+from .preview import PREVIEW_SIDE, Preview
+from .recipe_panel import RecipePanel
+from .work import EAGER_VALUES, Input, Outcome, prepare
+
+# The intermediate layers take some 50 bytes for each pixel that they cover.
+_STAGED_SIDE = 2048
+
+
+class DenoiseWidget(LayerWidget):
+    """Denoises a layer in one click, and helps to judge the result."""
+
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__(napari_viewer, "Denoise", "Add the denoised image as a new layer.")
+        self.choices = OptionControls()
+        self.region = RegionPicker(self.viewer)
+        self.preview = Preview(self, self._read_for_preview)
+        self.noise = NoisePanel(self._measure)
+        self.assessment = AssessmentPanel()
+        self.inspection: Inspection | None = None
+        self.intermediates = CheckBox(
+            text="Show intermediate layers",
+            tooltip="Also add the sub-images, their fits, the residual, the uncertainty and the "
+            "impulses, hidden until you click their eyes. For a large stack they cover the "
+            "current plane.",
+        )
+        self.inspect_button = button(
+            "Inspect",
+            "Lay the input, sub-images, fits, result, residual and uncertainty side by side. "
+            "Click again to restore the view.",
+            lambda: self.attempt(self._toggle_inspection),
+        )
+        self.more = Section("More options", "The method and its options.", *self.choices.more)
+        self.recipes = RecipePanel(self, self._known_settings, self.set_options)
+        self.choices.changed.connect(self._on_options_changed)
+        self.noise.changed.connect(self.preview.request)
+        self.subscribe(self.viewer.dims.events.axis_labels, self._on_axes_renamed)
+        self.lay_out(
+            [
+                form(self.image, self.region.widget, *self.choices.main),
+                column(row(self.preview.toggle, self.intermediates), self.preview.note),
+            ],
+            [
+                self.inspect_button,
+                self.noise.section,
+                self.assessment.section,
+                self.more,
+                self.recipes.section,
+            ],
+        )
+        self.choices.adapt_to(self.viewer, self.layer)
+
+    def settings(self) -> Settings:
+        """Return the chosen settings; the noise is None unless it was corrected or loaded."""
+        return replace(self.choices.settings(), noise=self.noise.given)
+
+    def set_options(self, **values: Any) -> None:
+        """Change options, by the keywords of `denoise`."""
+        self.choices.set(**{name: value for name, value in values.items() if name != "noise"})
+        if "noise" in values:
+            self.noise.use(OPTIONS["noise"].check("noise", values["noise"]))
+
+    def _known_settings(self) -> Settings:
+        return replace(self.choices.settings(), noise=self.noise.model)
+
+    def refresh(self) -> None:
+        super().refresh()
+        self.inspect_button.text = "Restore the view" if self.inspection else "Inspect"
+        self.inspect_button.enabled = bool(self.inspection) or self.run_button.enabled
+        self.noise.measure_button.enabled = self.run_button.enabled
+
+    def on_layer_changed(self) -> None:
+        self.choices.adapt_to(self.viewer, self.layer)
+        self.region.offer(self.layer)
+        self.assessment.clear()
+        self._on_options_changed()
+        self.preview.restart()
+
+    def on_data_changed(self) -> None:
+        self.noise.found(self._noise_key(), None)
+        self.on_layer_changed()
+
+    def on_layers_changed(self) -> None:
+        self.region.offer(self.layer)
+
+    def on_closed(self) -> None:
+        super().on_closed()
+        self.preview.stop()
+        if self.assessment.worker.busy:
+            self.assessment.clear()
+        self._end_inspection()
+
+    def _on_axes_renamed(self) -> None:
+        self.choices.offer_axes(self.viewer, self.layer)
+
+    def _on_options_changed(self) -> None:
+        self.noise.show_image(self._noise_key(), self.layer is not None and self.layer.rgb)
+        self.preview.request()
+
+    def _noise_key(self) -> tuple[str, int | None] | None:
+        axis = self.choices.settings().channel_axis
+        return None if self.layer is None else (identity(self.layer), axis)
+
+    def _read(self, settings: Settings) -> tuple[Input, Callable[[Settings], None]]:
+        """Return the input, and a function that notes the noise measured in it."""
+        key = self._noise_key()
+
+        def used(full: Settings) -> None:
+            if settings.noise is None:
+                self.noise.found(key, full.noise)
+
+        return Input(levels_of(self.layer), bool(self.layer.rgb), settings), used
+
+    def _read_for_preview(self) -> tuple[Input, Callable[[Settings], None]]:
+        # A run measures afresh, in case the pixels were changed in place; a preview has no time to.
+        return self._read(self._known_settings())
+
+    def _measure(self) -> None:
+        if self.run_button.enabled:
+            given, used = self._read(self.settings())
+            self.start(lambda job: prepare(job, given), used, "Measuring the noise…")
+
+    def _staged(self, source: Any, region: Region, settings: Settings) -> Region:
+        """Return the part of `region` that the intermediate layers cover."""
+        if size_of(region) <= EAGER_VALUES and not is_lazy(levels_of(source)[0]):
+            return region
+        return plane_within(self.viewer, source, region, _STAGED_SIDE, settings.channel_axis)
+
+    def run(self, inspect: bool = False) -> None:
+        source, settings = self.layer, self.settings()
+        given, used = self._read(settings)
+        axis = settings.channel_axis
+        region = self.region.region(axis)
+        sample = plane_within(self.viewer, source, region, PREVIEW_SIDE, axis)
+        scored = plane_within(self.viewer, source, region, SCORED_SIDE, axis)
+        keep_stages = self.intermediates.value
+        staged = self._staged(source, region, settings) if keep_stages or inspect else None
+        self.assessment.clear()
+
+        def show(outcome: Outcome) -> None:
+            used(outcome.settings)
+            self.preview.stop()
+            self._end_inspection()
+            result = add_result(self.viewer, source, outcome, region)
+            remarks = []
+            if result.multiscale or is_lazy(result.data):
+                remarks.append("The result is lazy: each part is denoised as you come to it.")
+            if staged not in (None, region):
+                remarks.append("The intermediate layers cover only the plane that was in view.")
+            self.status.say(" ".join(remarks))
+            if outcome.stages is not None and staged is not None:
+                add_stages(self.viewer, source, result, outcome.stages, outcome.settings, staged)
+            if inspect:
+                self._show_grid(source, result, borrowed=not keep_stages)
+            self.assessment.score(result.name, given.data, outcome.settings, scored)
+
+        self.start(lambda job: denoising.run(job, given, region, sample, staged), show, "Starting…")
+
+    def _toggle_inspection(self) -> None:
+        if self.inspection:
+            return self._end_inspection()
+        source = self.layer
+        results = derived_from(self.viewer, source, "denoised")
+        if not results:
+            return self.run(inspect=True)
+        active = unwrapped(self.viewer.layers.selection.active)
+        result = active if active in results else results[-1]
+        settings = settings_from_record(provenance(result))
+        staged = self._staged(source, region_of(result) or whole(source), settings)
+        layers = stages_of(self.viewer, source, result)
+        if len(layers) == len(BEFORE_RESULT + AFTER_RESULT) and staged == (
+            region_of(layers["fits"]) or whole(source)
+        ):
+            return self._show_grid(source, result, borrowed=False)
+        given, _ = self._read(settings)
+
+        def work(job: Job) -> api.Stages:
+            keywords = prepare(job, given).keywords()
+            return api.denoise_stages(given.data, **keywords, region=staged, progress=job.progress)
+
+        def show(stages: api.Stages) -> None:
+            if result in self.viewer.layers:
+                add_stages(self.viewer, source, result, stages, settings, staged)
+                self._show_grid(source, result, borrowed=not self.intermediates.value)
+
+        return self.start(work, show, "Working out the stages…")
+
+    def _show_grid(self, source: Any, result: Any, borrowed: bool) -> None:
+        self.preview.stop()
+        layers = stages_of(self.viewer, source, result)
+        linked = [result, layers["sub-images"], layers["fits"]]
+        linked += [source] if source in self.viewer.layers else []
+        panels = [*linked, layers["residual"], layers["uncertainty"]]
+        extra = list(layers.values()) if borrowed else []
+        self.inspection = Inspection(self.viewer, panels, linked, extra)
+        self.refresh()
+
+    def _end_inspection(self) -> None:
+        inspection, self.inspection = self.inspection, None
+        if inspection:
+            inspection.restore()
+            self.refresh()
+
+
+def hand_over(viewer: Any, **settings: Any) -> DenoiseWidget:
+    """Bring the Denoise widget to the front, opening it if need be, and change these options."""
+    dock, widget = viewer.window.add_plugin_dock_widget("napari-ria", "Denoise", tabify=True)
+    denoiser: DenoiseWidget = unwrapped(widget)
+    denoiser.set_options(**settings)
+    if set(settings) - {"strength", "noise", "channel_axis", "stack_axis"}:
+        denoiser.more.expand()
+    dock.show()
+    dock.raise_()
+    return denoiser

@@ -1,0 +1,124 @@
+"""The work behind the Denoise widget. Nothing here touches a widget or a layer."""
+
+import math
+import time
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ... import api
+from ...checks import is_lazy
+from ...noise.model import with_alpha
+from ...noise.ranges import finite_extremes
+from ...progress import part_of
+from ...settings import Settings
+from ...slices import Region, size_of
+from ..controls.worker import Job
+from ..jobs.compiling import ensure_compiled
+
+#: A part of a lazy image up to this many values is computed at once, in a few seconds.
+EAGER_VALUES = 2**22
+# A lazy plane longer than this gets coarser levels, or every look at it would denoise it all.
+_LONGEST_SINGLE_LEVEL = 2048
+
+
+@dataclass(frozen=True)
+class Input:
+    """A layer's data and the settings for it, as read on the GUI thread."""
+
+    levels: list[Any]
+    rgb: bool
+    settings: Settings
+
+    @property
+    def data(self) -> Any:
+        """The data at full resolution."""
+        return self.levels[0]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A finished run.
+
+    `spans` holds the extremes of the input and of the result, from a sample if they are lazy.
+    `seconds` is how long the denoising took; None for a lazy result, which is yet to be computed.
+    """
+
+    settings: Settings
+    data: Any
+    spans: tuple[tuple[float, float], tuple[float, float]]
+    stages: api.Stages | None
+    seconds: float | None
+
+
+def prepare(job: Job, given: Input) -> Settings:
+    """Compile if need be, and return the settings with their noise model filled in."""
+    ensure_compiled(job)
+    noise = given.settings.noise
+    if noise is None:
+        job.say("Measuring the noise…")
+        noise = api.estimate_noise(given.data, channel_axis=given.settings.channel_axis)
+    if given.rgb and given.data.shape[-1] == 4 and len(noise.channels) in (0, 3, 4):
+        noise = with_alpha(noise, colours=3)
+    return replace(given.settings, noise=noise)
+
+
+def run(job: Job, given: Input, region: Region, sample: Region, staged: Region | None) -> Outcome:
+    """Denoise `region`, and keep the stages of `staged`; `sample` stands in for a lazy result."""
+    settings = prepare(job, given)
+    job.say("Denoising…")
+    image, keywords = given.data, settings.keywords()
+    is_whole = size_of(region) == math.prod(image.shape)
+    lazy = is_lazy(image) and (is_whole or size_of(region) > EAGER_VALUES)
+    computed = sample if lazy else region
+
+    stages, share, start = None, 0.0, time.perf_counter()
+    if staged is not None:
+        share = (
+            1.0 if staged == computed else size_of(staged) / (size_of(staged) + size_of(computed))
+        )
+        stages = api.denoise_stages(
+            image, **keywords, region=staged, progress=part_of(job.progress, 0, share)
+        )
+    if stages is not None and staged == computed:
+        result = stages.image
+    else:
+        progress, start = part_of(job.progress, share, 1 - share), time.perf_counter()
+        result = api.denoise(image, **keywords, region=computed, progress=progress)
+    seconds = None if lazy else time.perf_counter() - start
+    spans = (finite_extremes(np.asarray(image[computed])), finite_extremes(result))
+    if lazy:
+        result = _lazy_result(job, given, settings, region, is_whole)
+    return Outcome(settings, result, spans, stages, seconds)
+
+
+def _lazy_result(job: Job, given: Input, settings: Settings, region: Region, is_whole: bool) -> Any:
+    """Return a lazy result, as a list of levels if its planes are too large to show at once."""
+    result = api.denoise(given.data, **settings.keywords())[region]
+    if settings.method == "global":
+        # It fits whole planes, so no view of a plane is cheaper than another.
+        return result
+    coarse = given.levels[1:] if is_whole else []
+    coarse += _thinned(coarse[-1] if coarse else given.data[region], given.rgb)
+    levels = [result]
+    plain = Settings(channel_axis=settings.channel_axis, strength=settings.strength)
+    for level in coarse:
+        # Coarse levels serve only the view from afar. Averaging has changed their noise.
+        keywords = prepare(job, Input([level], given.rgb, plain)).keywords()
+        if level is coarse[-1] and level.ndim - given.rgb == 2:
+            # napari would compute the coarsest level of a single plane on the GUI thread.
+            job.say("Denoising the overview…")
+            level = np.asarray(level)
+        levels.append(api.denoise(level, **keywords, progress=job.progress))
+    return levels if coarse else result
+
+
+def _thinned(data: Any, rgb: bool) -> list[Any]:
+    plane = data.shape[-3:-1] if rgb else data.shape[-2:]
+    if max(plane) <= _LONGEST_SINGLE_LEVEL:
+        return []
+    # Down to half of the limit, so that the first view of the whole plane comes quickly.
+    count = math.ceil(math.log2(max(plane) / _LONGEST_SINGLE_LEVEL)) + 1
+    halves = [(slice(None, None, 2**level),) * 2 for level in range(1, count + 1)]
+    return [data[(..., *half, slice(None)) if rgb else (..., *half)] for half in halves]

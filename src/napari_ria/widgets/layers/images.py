@@ -1,0 +1,241 @@
+"""Reading image layers, and adding new ones that lie on their source and remember it."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import dask.array as da
+import numpy as np
+from napari.layers import Image
+from napari.utils.transforms import CompositeAffine
+
+from ...checks import is_lazy
+from ...noise.ranges import nominal_range
+from ...slices import Region
+
+#: The key in `layer.metadata` under which a layer made here says how it was made.
+METADATA_KEY = "napari_ria"
+
+
+def unwrapped(item: Any) -> Any:
+    """Return a napari object without the proxy that plugins get, so that `is` works on it."""
+    return getattr(item, "__wrapped__", item)
+
+
+def image_layers(viewer: Any) -> list[Any]:
+    """Return the viewer's image layers, topmost first, without the passing preview."""
+    layers = reversed(list(viewer.layers))
+    return [layer for layer in layers if isinstance(layer, Image) and kind_of(layer) != "preview"]
+
+
+def full_data(layer: Any) -> Any:
+    """Return a layer's data at full resolution, without loading it."""
+    return layer.data[0] if layer.multiscale else layer.data
+
+
+def levels_of(layer: Any) -> list[Any]:
+    """Return a layer's data at each resolution, finest first; lazy ones as dask arrays."""
+    levels = list(layer.data) if layer.multiscale else [layer.data]
+    # Slicing a zarr array would load it, and a pyramid is one because it is too large for that.
+    return [
+        level
+        if isinstance(level, da.Array) or not (layer.multiscale or is_lazy(level))
+        else da.from_array(level, chunks=getattr(level, "chunks", None) or "auto", name=False)
+        for level in levels
+    ]
+
+
+def nominal_range_of(layer: Any) -> tuple[float, float]:
+    """Return the range of a layer's values, from its contrast slider and without reading them."""
+    return nominal_range(full_data(layer).dtype, *layer.contrast_limits_range)
+
+
+def axis_names(viewer: Any, layer: Any) -> list[str]:
+    """Return a name for each of a layer's axes: its own, else its slider's, else a number."""
+    sliders = viewer.dims.axis_labels[-layer.ndim :]
+    if len(sliders) < layer.ndim:
+        sliders = layer.axis_labels
+    return [
+        next(filter(_is_word, (own, slider)), f"axis {slider.removeprefix('axis ')}")
+        for own, slider in zip(layer.axis_labels, sliders, strict=True)
+    ]
+
+
+def _is_word(name: str) -> bool:
+    return bool(name.removeprefix("axis ").lstrip("-").strip("0123456789"))
+
+
+def channel_axis_of(layer: Any) -> int | None:
+    """Return the axis of a layer's data that it declares as colours or channels, if any."""
+    if layer.rgb:
+        return int(layer.ndim)
+    labels = [label.lower() for label in layer.axis_labels[:-2]]
+    return next(
+        (i for i, label in enumerate(labels) if label in ("c", "channel", "channels")), None
+    )
+
+
+def provenance(layer: Any) -> Mapping[str, Any]:
+    """Return what a layer made here recorded: "kind", "source", "source_id" and its settings."""
+    record = layer.metadata.get(METADATA_KEY)
+    return record if isinstance(record, Mapping) else {}
+
+
+def kind_of(layer: Any) -> str | None:
+    """Return what a layer made here is, such as "noisy", "denoised" or "fits"; else None."""
+    return provenance(layer).get("kind")
+
+
+def source_of(viewer: Any, layer: Any) -> Any:
+    """Return the layer that `layer` was made from, even if renamed; None if it is gone."""
+    wanted = provenance(layer).get("source_id")
+    return next((other for other in viewer.layers if identity(other) == wanted), None)
+
+
+def derived_from(viewer: Any, source: Any, *kinds: str) -> list[Any]:
+    """Return the layers of these `kinds` that were made from `source`, oldest first."""
+    return [
+        layer
+        for layer in viewer.layers
+        if kind_of(layer) in kinds and provenance(layer).get("source_id") == identity(source)
+    ]
+
+
+def identity(layer: Any) -> str:
+    """Return what `source_id` holds in the layers made from this one."""
+    return str(provenance(layer).get("id", layer.unique_id))
+
+
+def region_of(layer: Any) -> Region | None:
+    """Return the part of its source's data that a layer covers, or None for all of it."""
+    bounds = provenance(layer).get("region")
+    return None if bounds is None else tuple(slice(*pair) for pair in bounds)
+
+
+def unique_name(viewer: Any, name: str) -> str:
+    """Return `name`, with a number after it if a layer already bears it."""
+    taken = {layer.name for layer in viewer.layers}
+    numbered = (f"{name} {number}" for number in range(2, len(taken) + 2))
+    return name if name not in taken else next(new for new in numbered if new not in taken)
+
+
+def add_derived(
+    viewer: Any,
+    source: Any,
+    data: Any,
+    *,
+    kind: str,
+    name: str,
+    record: Mapping[str, Any] | None = None,
+    region: Region | None = None,
+    new_axis: str | None = None,
+    **style: Any,
+) -> Any:
+    """Add an image layer that lies exactly on `source`, looks like it and remembers it.
+
+    Parameters
+    ----------
+    data
+        An array with the source's axes, or a list of them for a pyramid. Pass ``rgb=False`` if it
+        lacks the colour axis of an RGB source.
+    kind, record
+        What the layer is and how it was made, in plain values; see `provenance`.
+    name
+        Gets a number if it is taken.
+    region
+        The slices of the source's data that `data` covers.
+    new_axis
+        The label of an extra first axis of `data`.
+    style
+        Keywords of `viewer.add_image`, which override what is taken from the source.
+    """
+    looks = {
+        key: getattr(source, key)
+        for key in ("rgb", "colormap", "gamma", "contrast_limits", "blending", "interpolation2d")
+    }
+    layer = Image(
+        data,
+        name=unique_name(viewer, name),
+        multiscale=isinstance(data, list),
+        metadata=_copied(source.metadata) | {METADATA_KEY: _made(source, kind, record, region)},
+        **placement(viewer, source, region, new_axis),
+        **looks | style,
+    )
+    if "contrast_limits" not in style:
+        layer.contrast_limits_range = source.contrast_limits_range
+    viewer.add_layer(layer)
+    return layer
+
+
+def move_derived(
+    viewer: Any, layer: Any, source: Any, data: Any, region: Region, record: Mapping[str, Any]
+) -> None:
+    """Make a layer from `add_derived` show another region of its source."""
+    layer.metadata[METADATA_KEY] = _made(source, provenance(layer)["kind"], record, region)
+    layer.translate = placement(viewer, source, region)["translate"]
+    layer.data = data
+
+
+def _made(source: Any, kind: str, record: Mapping[str, Any] | None, region: Region | None) -> Any:
+    made = {**(record or {}), "kind": kind, "source": source.name, "source_id": identity(source)}
+    if region is not None:
+        lengths = full_data(source).shape
+        made["region"] = [list(s.indices(n)[:2]) for s, n in zip(region, lengths, strict=False)]
+    return _copied(made)
+
+
+def placement(
+    viewer: Any, source: Any, region: Region | None = None, new_axis: str | None = None
+) -> dict[str, Any]:
+    """Return the keywords that put a layer on `region` of `source`."""
+    ndim = source.ndim
+    shear = np.asarray(source.shear, float)
+    linear = CompositeAffine(scale=source.scale, rotate=source.rotate, shear=shear).linear_matrix
+    corner = [part.start or 0 for part in region[:ndim]] if region else np.zeros(ndim)
+    place = {
+        "scale": np.array(source.scale),
+        "translate": np.asarray(source.translate) + linear @ corner,
+        "rotate": np.array(source.rotate),
+        "shear": shear,
+        "affine": np.array(source.affine.affine_matrix),
+        "units": tuple(unwrapped(source).units),
+        "axis_labels": tuple(source.axis_labels),
+    }
+    if new_axis is None:
+        return place
+    start, step, unit = 0.0, 1.0, "pixel"
+    if viewer.dims.ndim > ndim:
+        # The axis shares a slider with other layers, so it takes that slider's steps.
+        start, _, step = viewer.dims.range[-ndim - 1]
+        unit = unwrapped(viewer.dims).units[-ndim - 1]
+    return {
+        "scale": [step, *place["scale"]],
+        "translate": [start, *place["translate"]],
+        "rotate": _with_first_axis(place["rotate"]),
+        "shear": _with_first_axis(shear) if shear.ndim == 2 else [*np.zeros(ndim), *shear],
+        "affine": _with_first_axis(place["affine"]),
+        "units": (unit, *place["units"]),
+        "axis_labels": (new_axis, *place["axis_labels"]),
+    }
+
+
+def remove_layers(viewer: Any, layers: Sequence[Any]) -> None:
+    """Remove those of `layers` that are still in the viewer."""
+    present = [layer for layer in layers if layer in viewer.layers]
+    if present:
+        # Outside a batch, napari collects garbage after each layer.
+        with viewer.layers.batched_update():
+            for layer in present:
+                viewer.layers.remove(layer)
+
+
+def _with_first_axis(matrix: Any) -> Any:
+    larger = np.eye(len(matrix) + 1)
+    larger[1:, 1:] = matrix
+    return larger
+
+
+def _copied(value: Any) -> Any:
+    """Copy nested dicts and lists only: readers also keep open files and huge arrays there."""
+    if type(value) is dict:
+        return {key: _copied(item) for key, item in value.items()}
+    return [_copied(item) for item in value] if type(value) is list else value

@@ -1,0 +1,120 @@
+"""The layers that a run of Denoise adds: the result, and the stages that led to it."""
+
+from typing import Any
+
+import numpy as np
+
+from ...api import Stages
+from ...checks import is_lazy
+from ...files.recipes import record
+from ...settings import Settings
+from ...slices import Region
+from ..denoise.work import Outcome
+from . import background_slicing
+from .images import add_derived, derived_from, identity, provenance, remove_layers
+from .regions import unless_whole
+
+#: The kinds of intermediate layer, in their order in the layer list, on either side of the result.
+BEFORE_RESULT = ("sub-images", "fits")
+AFTER_RESULT = ("residual", "uncertainty", "impulses")
+
+# Limits are read from at most about this many values.
+_SAMPLED_VALUES = 2**18
+
+
+def add_result(viewer: Any, source: Any, outcome: Outcome, region: Region) -> Any:
+    """Add the denoised layer."""
+    lazy = isinstance(outcome.data, list) or is_lazy(outcome.data)
+    if lazy:
+        background_slicing.begin()
+    method = "" if outcome.settings.method == "patch" else f" {outcome.settings.method}"
+    timing = {} if outcome.seconds is None else {"seconds": outcome.seconds}
+    layer = add_derived(
+        viewer,
+        source,
+        outcome.data,
+        kind="denoised",
+        name=f"{source.name} denoised{method}",
+        record=record(outcome.settings) | timing,
+        region=unless_whole(source, region),
+    )
+    noise = outcome.settings.noise
+    if noise is not None and noise.impulse_density:
+        layer.contrast_limits = _limits(source, *outcome.spans)
+    if lazy:
+        background_slicing.keep_for(viewer, layer)
+    return layer
+
+
+def _limits(source: Any, before: tuple[float, float], after: tuple[float, float]) -> list[float]:
+    """Keep the source's limits, for a fair comparison, unless impulses had stretched them."""
+    low, high = source.contrast_limits
+    before, after = ((max(low, span[0]), min(high, span[1])) for span in (before, after))
+    stretched = 0 < after[1] - after[0] < (before[1] - before[0]) / 2
+    return list(after) if stretched else [low, high]
+
+
+def stages_of(viewer: Any, source: Any, result: Any) -> dict[str, Any]:
+    """Return the intermediate layers that belong to `result`, by kind."""
+    return {
+        provenance(layer)["kind"]: layer
+        for layer in derived_from(viewer, source, *BEFORE_RESULT, *AFTER_RESULT)
+        if provenance(layer).get("result_id") == identity(result)
+    }
+
+
+def add_stages(
+    viewer: Any, source: Any, result: Any, stages: Stages, settings: Settings, region: Region
+) -> None:
+    """Add hidden intermediate layers around `result`, in place of the source's earlier ones."""
+    camera = viewer.scene.camera
+    view = {"center": camera.center, "zoom": camera.zoom}
+    remove_layers(viewer, derived_from(viewer, source, *BEFORE_RESULT, *AFTER_RESULT))
+    residual, uncertainty, impulses = stages.residual, stages.uncertainty, stages.impulses
+    if source.rgb:
+        residual = residual[..., :3]
+        uncertainty, impulses = uncertainty[..., :3].mean(axis=-1), impulses.max(axis=-1)
+    # Impulses would hide the rest of the residual, which is where lost structure shows.
+    reach = _upper_limit(np.abs(stages.residual[~stages.impulses]))
+    stacked = {"new_axis": "sub-image", "contrast_limits": result.contrast_limits}
+    plain = {"gamma": 1.0, "rgb": False, "blending": "translucent_no_depth"}
+    parts: dict[str, tuple[Any, dict[str, Any]]] = {
+        "sub-images": (stages.subimages, stacked),
+        "fits": (stages.fits, stacked),
+        "residual": (
+            residual,
+            plain | {"rgb": source.rgb, "colormap": "gray", "contrast_limits": (-reach, reach)},
+        ),
+        "uncertainty": (
+            uncertainty,
+            plain | {"colormap": "magma", "contrast_limits": (0, _upper_limit(uncertainty))},
+        ),
+        "impulses": (
+            impulses.astype(np.uint8),
+            plain | {"colormap": "red", "contrast_limits": (0, 1), "blending": "additive"},
+        ),
+    }
+    for kind, (data, style) in parts.items():
+        layer = add_derived(
+            viewer,
+            source,
+            data,
+            kind=kind,
+            name=f"{source.name} {kind}",
+            record=record(settings) | {"result_id": identity(result)},
+            region=unless_whole(source, region),
+            visible=False,
+            **style,
+        )
+        if kind in BEFORE_RESULT:
+            viewer.layers.move(viewer.layers.index(layer), viewer.layers.index(result))
+    # napari resets the view when the number of axes changes.
+    camera.update(view)
+    viewer.layers.selection.active = result
+
+
+def _upper_limit(values: Any) -> float:
+    """Return a positive limit that all but the largest half percent of `values` stay under."""
+    values = values.ravel()[:: values.size // _SAMPLED_VALUES + 1]
+    values = values[np.isfinite(values)]
+    return float(np.percentile(values, 99.5) or values.max() or 1) if values.size else 1.0

@@ -1,0 +1,134 @@
+"""The lower half of the Sweep widget: a finished sweep's plot, verdict and table."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...evaluation.sweeps.parameters import PARAMETERS
+from ...evaluation.sweeps.run import Sweep
+from ...settings import OPTIONS
+from ..controls.base import TaskWidget
+from ..controls.fields import Note, Section, button, column, embed, row
+from ..controls.plot import Plot
+from ..controls.table import COLUMNS, Cell, ScoreTable, export_buttons
+from ..denoise.widget import hand_over
+
+# About 1% of the RMS error, which no eye can see.
+_NEGLIGIBLE_DB = 0.1
+_LISTED = ("psnr", "ssim", "risk", "residual_ratio", "residual_structure")
+
+
+@dataclass(frozen=True)
+class _Shown:
+    """A finished sweep, and the layer of its results."""
+
+    sweep: Sweep
+    layer: Any
+    source: Any
+
+
+class SweepResults:
+    """Lay out `holder`; it takes no room until `show` is called, then follows the slider."""
+
+    def __init__(self, owner: TaskWidget) -> None:
+        self.viewer = owner.viewer
+        self.plot = Plot(owner, "Means over the trials, with one standard deviation.", 200)
+        self.verdict = Note()
+        self.table = ScoreTable("Click a row to see its result in the viewer.", most_rows=8)
+        self.hand_over_button = button(
+            "Use best in Denoise",
+            "Open the Denoise widget with this method and the best value.",
+            lambda: owner.attempt(self._hand_over),
+        )
+        self.copy_button, self.save_button = export_buttons(self.export, "sweep.csv", owner.attempt)
+        self.numbers = Section("Table", "The scores as numbers.", embed(self.table))
+        self.holder = column(
+            self.plot.holder,
+            self.verdict,
+            self.hand_over_button,
+            row(self.copy_button, self.save_button),
+            self.numbers,
+        )
+        self.holder.visible = False
+        self._shown: _Shown | None = None
+        self.table.itemSelectionChanged.connect(self._on_row_selected)
+        owner.subscribe(self.viewer.dims.events.point, self._on_slider_moved)
+
+    @property
+    def result(self) -> Sweep | None:
+        """The latest sweep."""
+        return self._shown.sweep if self._shown else None
+
+    def export(self) -> tuple[list[str], list[list[float]]]:
+        """Return the headings and the rows of the latest sweep."""
+        return self.result.table() if self.result else ([], [])
+
+    def show(self, found: Sweep, layer: Any, source: Any) -> None:
+        """Show a sweep of `source`, whose results lie along the first axis of `layer`."""
+        self._shown = _Shown(found, layer, source)
+        names = [n for n in _LISTED if n in found.scores and not np.isnan(found.scores[n]).all()]
+        headings = {PARAMETERS[found.parameter].label: "The value tried."}
+        headings |= {COLUMNS[n][0]: f"{COLUMNS[n][2]}\nThe mean over the trials." for n in names}
+        rows = {
+            index: [Cell(value, "g"), *(Cell(found.mean(n)[index], COLUMNS[n][1]) for n in names)]
+            for index, value in enumerate(found.values)
+        }
+        self.table.fill(headings, rows)
+        self.holder.visible = True
+        self.hand_over_button.visible = found.best is not None
+        self.plot.draw(found.plot)
+        self._go_to(len(rows) // 2 if found.best is None else found.values.index(found.best))
+        self._on_slider_moved()
+
+    def _on_row_selected(self) -> None:
+        if (index := self.table.selected_key()) is not None:
+            self._go_to(index)
+
+    def _go_to(self, index: int) -> None:
+        if self._shown and (layer := self._shown.layer) in self.viewer.layers:
+            place = layer.data_to_world([index, *[0] * (layer.ndim - 1)])[0]
+            self.viewer.dims.set_point(self.viewer.dims.ndim - layer.ndim, place)
+
+    def _on_slider_moved(self) -> None:
+        if self._shown is None:
+            return
+        found, layer, index = self._shown.sweep, self._shown.layer, None
+        if layer in self.viewer.layers and len(self.viewer.dims.point) >= layer.ndim:
+            index = round(layer.world_to_data(self.viewer.dims.point)[0])
+        showing = index is not None and 0 <= index < len(found.values)
+        if showing:
+            self.table.blockSignals(True)
+            self.table.select(index)
+            self.table.blockSignals(False)
+        now = f" The slider shows {found.values[index or 0]:g}." if showing else ""
+        self.verdict.say(_in_words(found) + now)
+
+    def _hand_over(self) -> None:
+        if self._shown is None or (found := self._shown.sweep).best is None:
+            return
+        best = found.settings[found.values.index(found.best)]
+        denoiser = hand_over(self.viewer, method=best.method, **{found.parameter: found.best})
+        if self._shown.source in denoiser.image.choices:
+            denoiser.image.value = self._shown.source
+
+
+def _in_words(found: Sweep) -> str:
+    if found.best is None:
+        return f"No best value. {found.reason[:1].upper()}{found.reason[1:].rstrip('.')}."
+    index, option = found.values.index(found.best), OPTIONS[found.parameter]
+    if "psnr" in found.scores:
+        means = found.mean("psnr")
+        text = f"Best: {found.best:g}, with PSNR {means[index]:.2f} dB."
+        is_flat = means.min() >= means.max() - _NEGLIGIBLE_DB
+    else:
+        means = found.mean("risk")
+        text = f"Best: {found.best:g}, with estimated error {means[index]:.3g}."
+        is_flat = means.max() <= means.min() * 10 ** (_NEGLIGIBLE_DB / 20)
+    if len(means) == 1:
+        return text
+    if is_flat:
+        return f"{text} The others are about as good."
+    if index in (0, len(means) - 1) and found.best not in (option.low, option.high):
+        return f"{text} Try values beyond it too."
+    return text

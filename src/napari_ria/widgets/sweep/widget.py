@@ -1,0 +1,239 @@
+"""The Sweep widget."""
+
+import re
+from dataclasses import replace
+from typing import Any
+
+from magicgui.widgets import CheckBox, ComboBox, LineEdit, SpinBox
+
+from ...evaluation.sweeps.parameters import PARAMETERS, default_values
+from ...evaluation.sweeps.run import Sweep, sweep
+from ...files.recipes import record
+from ...noise.model import NoiseModel
+from ...settings import METHODS, OPTIONS, Settings
+from ...slices import shape_of
+from ..controls.fields import Section, fit_to_span, form, intensity_box, percent_box
+from ..controls.judging import JudgingWidget, without_alpha
+from ..controls.worker import Job
+from ..denoise.widget import DenoiseWidget
+from ..jobs.compiling import ensure_compiled
+from ..layers.images import (
+    add_derived,
+    channel_axis_of,
+    derived_from,
+    full_data,
+    levels_of,
+    nominal_range_of,
+    provenance,
+    source_of,
+    unwrapped,
+)
+from ..layers.regions import plane_within, unless_whole, whole
+from .results_panel import SweepResults
+
+# Enough pixels for steady scores, and quick to denoise some twenty times. The global method is
+# faster, and its best rank grows with the plane, so it gets all of an ordinary one.
+_QUICK_SIDES = {"patch": 256, "global": 1024}
+_MOST_TRIALS = 200
+
+
+class SweepWidget(JudgingWidget):
+    """Denoises over a range of one setting, and finds its best value."""
+
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__(napari_viewer, "Sweep", "Denoise at each value, and plot the scores.")
+        self.quick = CheckBox(
+            value=True,
+            tooltip="Quick, and usually enough: use the middle of the region, in one plane.",
+        )
+        self.method = ComboBox(
+            label="Method",
+            choices=METHODS,
+            tooltip=f"{OPTIONS['method'].help} The other settings are those in the Denoise "
+            "widget, if it is open on this image.",
+        )
+        self.parameter = ComboBox(
+            label="Vary",
+            choices=[(parameter.label, name) for name, parameter in PARAMETERS.items()],
+            tooltip="What to vary. Impulse density adds impulses to a clean image.",
+        )
+        self.values = LineEdit(label="Values", tooltip="The values to try, with commas between.")
+        self.trials = SpinBox(
+            label="Trials",
+            value=3,
+            min=1,
+            max=_MOST_TRIALS,
+            tooltip="Runs at each value, with new sub-images and a new draw of any added noise. "
+            "Error bars show their standard deviation.",
+        )
+        self.redraw = CheckBox(
+            text="Draw new noise in each trial",
+            tooltip="Add noise to the reference and denoise that. With no reference, the image "
+            "itself is taken to be clean.",
+        )
+        self.sigma = intensity_box("Gaussian σ", "Of the added noise, in the image's unit.")
+        self.impulses = percent_box("Impulses", "The share of the pixels that lose their value.")
+        self.results = SweepResults(self)
+        self._offered = ""
+
+        self.parameter.changed.connect(self._on_parameter_changed)
+        self.redraw.changed.connect(self.refresh)
+        self.method.changed.connect(self.refresh)
+        self.more = Section(
+            "More options",
+            "The region, the number of trials and added noise.",
+            form(self.scope.widget, self.trials),
+            self.quick,
+            self.redraw,
+            form(self.sigma, self.impulses),
+        )
+        self.lay_out(
+            [form(self.image, self.reference, self.method, self.parameter, self.values), self.more],
+            [self.results.holder],
+        )
+        self._on_parameter_changed()
+
+    def refresh(self) -> None:
+        super().refresh()
+        varied = self.parameter.value == "impulse_density"
+        self.quick.text = "Only the central {0}×{0}".format(_QUICK_SIDES[self.method.value])
+        self.redraw.visible = not varied
+        self.sigma.visible = self._adds_noise
+        self.impulses.visible = self._adds_noise and not varied
+
+    def on_layer_changed(self) -> None:
+        super().on_layer_changed()
+        if self.layer is None or full_data(self.layer).dtype == bool:
+            return
+        added = self._noise_added_here()
+        fit_to_span(self.sigma, self._span())
+        self.redraw.value = bool(added)
+        self.sigma.value = added.get("sigma", 20 * self._span() / 255)
+        self.impulses.value = 100 * added.get("impulse_density", 0.3)
+        if (denoiser := self._denoiser()) is not None:
+            self.method.value = denoiser.settings().method
+        if self.values.value == self._offered:
+            self._offer_values()
+
+    def run(self) -> None:
+        source, parameter, trials = self.layer, self.parameter.value, self.trials.value
+        values = _numbers(self.values.value, whole_numbers=parameter in ("rank", "partitions"))
+        settings = self._settings()
+        region = self.scope.region(settings.channel_axis)
+        if self.quick.value:
+            side = _QUICK_SIDES[settings.method]
+            region = plane_within(self.viewer, source, region, side, settings.channel_axis)
+        part = unless_whole(source, region)
+        what = "×".join(map(str, shape_of(region)[: source.ndim]))
+        colours = without_alpha(source, whole(source))
+        image = levels_of(source)[0][colours]
+        truth = None if self.truth is None else levels_of(self.truth)[0][colours]
+        noise = None
+        if self._adds_noise:
+            image, truth = image if truth is None else truth, None
+            noise = {
+                name: value for name, value in self._noise_added_here().items() if name != "seed"
+            }
+            noise |= {"sigma": self.sigma.value, "impulse_density": self.impulses.value / 100}
+            # A correction was made for the noise in the layer, not for what is added now.
+            settings = replace(settings, noise=None)
+        elif source.rgb and settings.noise is not None and settings.noise.channels:
+            settings = replace(settings, noise=NoiseModel.of_channels(settings.noise.channels[:3]))
+        scored = None if part is None else without_alpha(source, part)
+
+        def work(job: Job) -> Sweep:
+            ensure_compiled(job)
+            return sweep(
+                image,
+                parameter,
+                values,
+                reference=truth,
+                added_noise=noise,
+                trials=trials,
+                region=scored,
+                progress=job.progress,
+                **settings.keywords(),
+            )
+
+        def done(found: Sweep) -> None:
+            made = record(found.settings[0]) | {
+                "sweep": {"parameter": parameter, "values": list(found.values), "trials": trials}
+            }
+            layer = add_derived(
+                self.viewer,
+                source,
+                found.images,
+                kind="sweep",
+                name=f"{source.name} {parameter.replace('_', ' ')} sweep",
+                record=made | ({"add_noise": noise} if noise else {}),
+                region=part,
+                new_axis="step",
+            )
+            for result in derived_from(self.viewer, source, "denoised")[-1:]:
+                # Unlike the source's, its limits are not stretched by impulses.
+                layer.contrast_limits = result.contrast_limits
+            self.more.expand(False)
+            self.results.show(found, layer, source)
+            if part is not None:
+                self.status.say(f"The sweep covers {what} pixels of the image.")
+
+        self.start(work, done, f"Denoising {what} pixels {len(values) * trials} times…")
+
+    @property
+    def _adds_noise(self) -> bool:
+        return bool(self.redraw.value or self.parameter.value == "impulse_density")
+
+    def _noise_added_here(self) -> dict[str, Any]:
+        """Return the keywords with which the image was made from the reference, if it was."""
+        if self.truth is None or source_of(self.viewer, self.layer) is not self.truth:
+            return {}
+        return dict(provenance(self.layer).get("add_noise", {}))
+
+    def _span(self) -> float:
+        low, high = nominal_range_of(self.layer)
+        return high - low
+
+    def _denoiser(self) -> DenoiseWidget | None:
+        docked = map(unwrapped, self.viewer.window.dock_widgets.values())
+        found = (one for one in docked if isinstance(one, DenoiseWidget))
+        return next((one for one in found if one.layer is self.layer), None)
+
+    def _settings(self) -> Settings:
+        denoiser, method = self._denoiser(), self.method.value
+        if denoiser is None:
+            return Settings(method=method, channel_axis=channel_axis_of(self.layer))
+        chosen = denoiser.settings().keywords()
+        kept = {name: value for name, value in chosen.items() if method in OPTIONS[name].methods}
+        return Settings(**kept | {"method": method})
+
+    def _on_reference_chosen(self) -> None:
+        self.redraw.value = bool(self._noise_added_here())
+        super()._on_reference_chosen()
+
+    def _on_parameter_changed(self) -> None:
+        self._offer_values()
+        if self.parameter.value == "impulse_density":
+            self.more.expand()
+        self.refresh()
+
+    def _offer_values(self) -> None:
+        values = PARAMETERS[self.parameter.value].values
+        if (layer := self.layer) is not None:
+            side = min(full_data(layer).shape[layer.ndim - 2 : layer.ndim])
+            values = default_values(self.parameter.value, self._span(), side)
+        self.values.value = self._offered = ", ".join(f"{value:g}" for value in values)
+        self.values.native.setCursorPosition(0)
+
+
+def _numbers(text: str, whole_numbers: bool) -> list[float]:
+    words = re.findall(r"[^\s,;]+", text)
+    if not words:
+        raise ValueError("Type the values to try, with commas between them.")
+    numbers: list[float] = []
+    for word in words:
+        try:
+            numbers.append(int(word) if whole_numbers else float(word))
+        except ValueError:
+            kind = "whole numbers, such as 2, 4" if whole_numbers else "numbers, such as 0.5, 1"
+            raise ValueError(f"The values must be {kind}; {word!r} is not one.") from None
+    return sorted(set(numbers))

@@ -1,0 +1,76 @@
+import socket
+
+import pytest
+import tifffile
+from distributed import Client, LocalCluster, WorkerPlugin
+
+from napari_ria import Settings
+from napari_ria.files.batch import engines
+from napari_ria.files.batch.run import run_batch
+from tests.files.samples import noisy, write_tiff, write_zarr
+
+
+@pytest.fixture(scope="module")
+def client():
+    with (
+        LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            processes=True,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        ) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+def run(inputs, output, **options):
+    outcomes = run_batch(inputs, output, Settings(), **options)
+    assert [outcome.message for outcome in outcomes] == [""] * len(outcomes)
+    return {
+        path.relative_to(output): path.read_bytes() for path in output.rglob("*") if path.is_file()
+    }
+
+
+@pytest.mark.usefixtures("either_way")
+def test_results_equal_the_local_ones_though_a_worker_dies_midway(client, tmp_path):
+    marker = tmp_path / "died"
+
+    # Defined here so that it is sent by value: workers cannot import the tests.
+    class Fatal(WorkerPlugin):
+        started = 0
+
+        def transition(self, key, start, finish, **_):
+            import os
+
+            self.started += finish == "executing"
+            if self.started == 2:
+                try:
+                    marker.touch(exist_ok=False)
+                except FileExistsError:
+                    return
+                os._exit(1)
+
+    raw = tmp_path / "raw"
+    for seed in range(4):
+        write_tiff(raw / f"{seed}.tif", seed)
+    tifffile.imwrite(raw / "stack.tif", noisy((6, 24, 28)), compression="lzw")
+    write_zarr(raw / "stack.zarr", noisy((3, 2, 24, 28)), "tcyx", chunks=(1, 1, 16, 16))
+    client.wait_for_workers(2, timeout=60)
+    client.register_plugin(Fatal(), name="fatal")
+    remote = run(raw, tmp_path / "remote", scheduler=client.scheduler.address)
+    assert marker.exists()
+    assert remote == run(raw, tmp_path / "local")
+
+
+def test_an_address_with_no_scheduler_is_named(tmp_path, monkeypatch):
+    monkeypatch.setattr(engines, "_CONNECT_SECONDS", 0.3)
+    # Bound but not listening: the port is this test's own, and refuses.
+    with socket.socket() as held:
+        held.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{held.getsockname()[1]}"
+        with pytest.raises(ConnectionError, match=f"no dask scheduler answers at {address}"):
+            run(write_tiff(tmp_path / "a.tif"), tmp_path / "out", scheduler=address)
+    assert not (tmp_path / "out").exists()

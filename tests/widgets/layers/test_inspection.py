@@ -1,0 +1,72 @@
+import numpy as np
+import pytest
+
+from napari_ria import denoise_stages
+from napari_ria.widgets.layers.images import kind_of
+from tests.widgets.scenes import noisy_colours, noisy_image, of_kind
+
+
+def view_of(viewer):
+    layers = [
+        (layer.name, layer.visible, layer.name_overlay.visible, tuple(layer.contrast_limits))
+        for layer in viewer.layers
+    ]
+    camera = viewer.scene.camera
+    return layers, viewer.canvas.grid.model_dump(), camera.center, camera.zoom, viewer.dims.ndim
+
+
+@pytest.mark.parametrize("intermediates", [False, True])
+def test_one_click_lays_out_the_stages_and_one_restores_the_view(
+    viewer, open_widget, click, intermediates
+):
+    viewer.add_image(np.zeros((9, 9)), name="other")
+    source = viewer.add_image(noisy_image())
+    widget = open_widget("Denoise")
+    widget.intermediates.value = intermediates
+    click(widget)
+    viewer.scene.camera.zoom = 3
+    before = view_of(viewer)
+    widget.set_options(strength=3)
+
+    click(widget, widget.inspect_button)
+    panels = [layer for layer in viewer.layers if layer.visible]
+    kinds = [None, "sub-images", "fits", "denoised", "residual", "uncertainty"]
+    assert [kind_of(layer) for layer in panels] == kinds
+    assert viewer.canvas.grid.enabled
+    assert all(layer.name_overlay.visible for layer in panels)
+    # They are the stages of the result, not of the settings as they are now.
+    np.testing.assert_array_equal(panels[2].data, denoise_stages(source.data).fits)
+    source.contrast_limits = (30, 90)
+    assert [tuple(layer.contrast_limits) == (30, 90) for layer in panels] == [True] * 4 + [
+        False
+    ] * 2
+
+    assert widget.inspect_button.text == "Restore the view"
+    click(widget, widget.inspect_button)
+    assert view_of(viewer) == before
+    source.contrast_limits = (1, 2)
+    assert tuple(panels[3].contrast_limits) != (1, 2)
+
+
+def test_inspect_runs_first_if_need_be_and_survives_deleted_layers(viewer, open_widget, click):
+    source = viewer.add_image(noisy_colours(), rgb=True)
+    widget = open_widget("Denoise")
+    click(widget, widget.inspect_button)
+    assert viewer.canvas.grid.enabled
+    viewer.layers.remove(of_kind(viewer, "fits")[0])
+    viewer.layers.remove(source)
+    click(widget, widget.inspect_button)
+    assert [kind_of(layer) for layer in viewer.layers] == ["denoised"]
+    assert not viewer.canvas.grid.enabled
+
+
+def test_a_result_that_was_denoised_again_is_labelled_as_the_input(viewer, open_widget, click):
+    viewer.add_image(noisy_image(), name="a")
+    widget = open_widget("Denoise")
+    click(widget)
+    widget.image.value = first = of_kind(viewer, "denoised")[0]
+    click(widget, widget.inspect_button)
+    labels = [layer.name for layer in viewer.layers if layer.visible]
+    assert labels == ["input", "sub-images", "fits", "denoised", "residual", "uncertainty"]
+    click(widget, widget.inspect_button)
+    assert first.name == "a denoised"
