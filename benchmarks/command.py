@@ -6,7 +6,7 @@ import time
 from collections.abc import Sequence
 from pathlib import Path
 
-from napari_ria.kernels.cache import compile_kernels
+from napari_ria.ria.compiling import compile_kernels
 
 from . import measurement, paper, peers, scaling, speed, stages, trust
 from .images import LEAST_SIDE, InputError

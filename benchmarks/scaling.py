@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import shift
 
 from napari_ria import compare, denoise, estimate_noise
-from napari_ria.kernels.cache import compile_kernels
+from napari_ria.ria.compiling import compile_kernels
 
 from .cases import NOISES, PUBLISHED, Case, noisy_case
 from .images import IMAGES, as_bytes, centre, mirrored

@@ -6,7 +6,7 @@ from .evaluation.assessment import Assessment as Assessment
 from .evaluation.assessment import assess as assess
 from .evaluation.metrics import Scores as Scores
 from .evaluation.metrics import compare as compare
-from .evaluation.sweeps.run import Sweep as Sweep
+from .evaluation.sweeps.result import Sweep as Sweep
 from .evaluation.sweeps.run import sweep as sweep
 from .noise.model import NoiseModel as NoiseModel
 from .noise.synthesis import add_noise as add_noise

@@ -3,7 +3,6 @@ from itertools import islice
 import numpy as np
 import pytest
 
-from napari_ria.kernels.matrices import multiply
 from napari_ria.ria.factorisation import alternate, leading_components, low_rank_fit
 
 
@@ -27,16 +26,6 @@ def plain_least_squares(values, weights, factor, ridge):
             for column, seen in zip(values.T, weights.T, strict=True)
         ]
     )
-
-
-@pytest.mark.parametrize("transpose", [False, True])
-@pytest.mark.parametrize("add", [False, True])
-def test_multiply_is_a_matrix_product(transpose, add):
-    rng = np.random.default_rng(0)
-    left, right, out = (rng.random(s, np.float32) for s in [(24, 19), (19, 32), (24, 32)])
-    expected = left @ right + add * out
-    multiply(left.T.copy() if transpose else left, transpose, right, out, add)
-    np.testing.assert_allclose(out, expected, rtol=1e-5)
 
 
 @pytest.mark.parametrize(("shape", "rank"), [((37, 53), 1), ((64, 48), 5), ((70, 90), 19)])

@@ -8,8 +8,8 @@ import pytest
 from napari.utils.notifications import notification_manager
 from qtpy.QtCore import Qt
 
-from napari_ria.kernels.cache import compile_kernels
-from napari_ria.widgets.controls.worker import stop_jobs
+from napari_ria.ria.compiling import compile_kernels
+from napari_ria.widgets.jobs.job import stop_jobs
 from napari_ria.widgets.layers.images import unwrapped
 
 # Long enough for a first compile on a busy machine; a passing test never waits it out.

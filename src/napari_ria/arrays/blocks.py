@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..kernels.cache import prepare_kernels
 from ..noise.model import NoiseModel
 from ..noise.observation import Observation
 from ..noise.ranges import varies
 from ..progress import Progress, part_of
+from ..ria.compiling import prepare_kernels
 from ..ria.fit import Fit
 from ..ria.patches.method import denoise_patches
 from ..ria.sampling import sample_masks

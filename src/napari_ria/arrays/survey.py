@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..checks import is_lazy
-from ..kernels.cache import prepare_kernels
 from ..noise.estimation.channel import estimate_channel
 from ..noise.model import NoiseModel
 from ..noise.ranges import varies
+from ..ria.compiling import prepare_kernels
 from ..slices import Region
 from .layout import Layout
 

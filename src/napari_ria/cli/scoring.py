@@ -134,7 +134,7 @@ def sweep(
     **options: Any,
 ) -> None:
     """Denoise at several values of one setting, and score each."""
-    from ..evaluation.sweeps import run as sweeps
+    from ..evaluation.sweeps.run import sweep as run_sweep
     from ..files import recipes
     from ..files.atomic import staged
     from ..files.axes import Arrangement
@@ -166,7 +166,7 @@ def sweep(
         first, pixels = found[0]
         arrangement = Arrangement.of(first, choice.settings, choice.axes, choice.match_along)
         window = None if region is None else _region(region, first.shape, arrangement)
-        result = sweeps.sweep(
+        result = run_sweep(
             arrangement.arrange(pixels),
             parameter,
             None if values is None else _numbers(values),

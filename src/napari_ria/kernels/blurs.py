@@ -4,7 +4,7 @@ import numpy as np
 
 from .vectors import Floats, kernel
 
-# A mean leans on that of the next wider scale with this weight: enough to bridge a gap, too little
+# The mean at the next wider scale enters with this weight: enough to bridge a gap, too little
 # to matter beside one real neighbour.
 _FALLBACK = np.float32(2e-3)
 

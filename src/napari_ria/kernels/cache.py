@@ -1,11 +1,7 @@
-"""The one-time compilation of the kernels, and telling users about it."""
+"""numba's cache of compiled kernels on disk."""
 
-import logging
 import os
-from functools import cache
 from pathlib import Path
-
-import numpy as np
 
 _PACKAGE = Path(__file__).parents[1]
 
@@ -21,31 +17,6 @@ def is_compiled() -> bool:
         )
         for source in sources
     )
-
-
-def compile_kernels() -> None:
-    """Compile every kernel, or load it from disk, by denoising a small image with each method."""
-    from ..api import denoise
-    from ..noise.synthesis import add_noise
-
-    image = add_noise(np.full((48, 48), 100, np.uint8), sigma=10, impulse_density=0.1, seed=0)
-    denoise(image)
-    denoise(image, method="global", rank=1)
-
-
-@cache
-def _first_call() -> list[bool]:
-    return [not is_compiled()]
-
-
-def prepare_kernels() -> None:
-    """On the first run after installation, say that the kernels are compiling, and compile all."""
-    pending = _first_call()
-    if pending and pending.pop():
-        logging.getLogger("napari_ria").warning(
-            "napari-ria is compiling its kernels. This happens once and takes up to 30 s."
-        )
-        compile_kernels()
 
 
 def _cache_folders(folder: Path) -> list[Path]:

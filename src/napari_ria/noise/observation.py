@@ -9,7 +9,7 @@ from scipy.special import ndtr
 
 from ..kernels.blurs import blur, local_mean
 from ..kernels.vectors import Floats
-from .estimation.ends import truncated_moments
+from .clipping import truncated_moments
 from .model import NoiseModel
 from .ranges import finite_extremes
 from .spikes import RARE, find_spikes, significant

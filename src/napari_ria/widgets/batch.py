@@ -12,8 +12,8 @@ from ..files.recipes import load_recipe
 from ..settings import Settings
 from .controls.base import TaskWidget
 from .controls.fields import RECIPE_FILTER, Section, embed, form
-from .controls.worker import Job
 from .jobs.compiling import ensure_compiled
+from .jobs.job import Job
 
 _WORDS = {
     "written": "written",

@@ -9,7 +9,7 @@ from scipy import ndimage
 from skimage import restoration
 
 from napari_ria import NoiseModel, add_noise, denoise, denoise_stages
-from napari_ria.ria.patches import method as patches
+from napari_ria.ria.patches import method
 from tests.scenes import as_bytes, blobs, gain_in_db, rms, spots, tissue
 
 
@@ -80,20 +80,18 @@ def test_correlated_noise_is_removed_with_the_coarse_levels(monkeypatch):
         np.random.default_rng(0).normal(0, 30, clean.shape), 0.7
     )
     result = denoise(noisy)
-    monkeypatch.setattr(patches, "LEVELS", 0)
+    monkeypatch.setattr(method, "LEVELS", 0)
     assert gain_in_db(clean, noisy, result) > 10
     assert gain_in_db(clean, denoise(noisy), result) > 0.5
 
 
 def test_the_fits_shown_are_those_that_were_fused(noisy, monkeypatch):
-    fused, fuse = [], patches.fuse
-    monkeypatch.setattr(
-        patches, "fuse", lambda fits, *more: fused.append(fits) or fuse(fits, *more)
-    )
+    fused, fuse = [], method.fuse
+    monkeypatch.setattr(method, "fuse", lambda fits, *more: fused.append(fits) or fuse(fits, *more))
     stages = denoise_stages(noisy)
     assert np.corrcoef(fused[0].ravel(), stages.fits.ravel())[0, 1] > 1 - 1e-6
     np.testing.assert_array_equal(stages.image, denoise(noisy))
-    monkeypatch.setattr(patches, "fuse", lambda fits, *more: np.zeros_like(fits[0]))
+    monkeypatch.setattr(method, "fuse", lambda fits, *more: np.zeros_like(fits[0]))
     assert gain_in_db(tissue(96), denoise(noisy), stages.image) > 0.5
 
 

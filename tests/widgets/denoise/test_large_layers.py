@@ -7,7 +7,7 @@ import numpy as np
 from napari.settings import get_settings
 
 from napari_ria import denoise
-from napari_ria.widgets.denoise import work as denoising
+from napari_ria.widgets.denoise import work
 from napari_ria.widgets.layers.images import region_of
 from tests.widgets.scenes import noisy_image, of_kind
 
@@ -63,7 +63,7 @@ def test_a_pyramid_is_denoised_at_full_resolution_in_the_background(
 
 
 def test_a_large_lazy_plane_gets_coarser_levels(viewer, open_widget, click, wait, monkeypatch):
-    monkeypatch.setattr(denoising, "_LONGEST_SINGLE_LEVEL", 64)
+    monkeypatch.setattr(work, "_LONGEST_SINGLE_LEVEL", 64)
     viewer.add_image(da.from_array(noisy_image((60, 120))))
     click(open_widget("Denoise"))
     wait(lambda: viewer.layers[-1].loaded)

@@ -4,8 +4,8 @@ import threading
 import pytest
 
 from napari_ria.kernels import cache as kernels
-from napari_ria.widgets.controls.worker import Job
 from napari_ria.widgets.jobs import compiling
+from napari_ria.widgets.jobs.job import Job
 from tests.widgets.scenes import noisy_image
 
 

@@ -1,15 +1,13 @@
 """The plot of a sweep."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
 
 from .parameters import PARAMETERS
-
-if TYPE_CHECKING:
-    from .run import Sweep
 
 _LABELS = {
     "psnr": "PSNR (dB)",
@@ -20,41 +18,50 @@ _LABELS = {
 }
 
 
-def plot_sweep(sweep: "Sweep", figure: Figure | None = None) -> Figure:
-    """Draw one panel for each main score of `sweep`, replacing what `figure` held."""
+def plot_sweep(
+    parameter: str,
+    tried: Sequence[float],
+    curves: Mapping[str, tuple[NDArray[np.float64], NDArray[np.float64]]],
+    best: float | None,
+    figure: Figure | None = None,
+) -> Figure:
+    """Draw one panel for each main score, replacing what `figure` held.
+
+    `curves` holds each score's mean and deviation at the values that were `tried`.
+    """
     if figure is None:
         figure = Figure(figsize=(5.5, 5), layout="constrained")
     figure.clear()
-    if "psnr" in sweep.scores:
+    if "psnr" in curves:
         shown = ["psnr", "ssim"]
-    elif sweep.reason:
+    elif best is None:
         shown = ["residual_ratio", "residual_structure"]
     else:
         shown = ["risk"]
-    order = np.argsort(sweep.values)
-    values = np.array(sweep.values)[order]
+    order = np.argsort(tried)
+    values = np.array(tried)[order]
     panels = figure.subplots(len(shown), sharex=True, squeeze=False)[:, 0]
     for axes, score in zip(panels, shown, strict=True):
-        fits = [name for name in sweep.scores if name.startswith("fit_") and name.endswith(score)]
+        fits = [name for name in curves if name.startswith("fit_") and name.endswith(score)]
         for name in (score, *fits):
-            mean = sweep.mean(name)[order]
+            mean, deviation = (part[order] for part in curves[name])
             axes.errorbar(
                 values,
                 np.where(np.isfinite(mean), mean, np.nan),
-                yerr=np.nan_to_num(sweep.deviation(name)[order]) if sweep.trials > 1 else None,
+                yerr=None if np.isnan(deviation).all() else np.nan_to_num(deviation),
                 label="result" if name == score else f"fit {name.split('_')[1]}",
                 linewidth=1.8 if name == score else 0.8,
                 marker="o",
                 markersize=4 if name == score else 2,
                 capsize=3,
             )
-        if sweep.best is not None:
-            axes.axvline(sweep.best, color="grey", linestyle=":", linewidth=1)
+        if best is not None:
+            axes.axvline(best, color="grey", linestyle=":", linewidth=1)
         if fits and score == shown[0]:
             axes.legend(fontsize="small", ncols=3, frameon=False)
         axes.set_ylabel(_LABELS[score])
         axes.ticklabel_format(axis="y", useOffset=False)
-    panels[-1].set_xlabel(PARAMETERS[sweep.parameter].label)
+    panels[-1].set_xlabel(PARAMETERS[parameter].label)
     if values.dtype.kind == "i":
         panels[-1].xaxis.set_major_locator(MaxNLocator("auto", integer=True))
     return figure

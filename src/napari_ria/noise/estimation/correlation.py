@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .ends import Numbers
+from ..clipping import Numbers
 from .spectrum import LEVELS, Windows
 
 # Noise counts as correlated if the second level holds this much more power than the first, ...

@@ -10,9 +10,9 @@ from scipy.special import ndtr
 from ...kernels.blurs import blur, local_mean
 from ...kernels.threads import in_parallel
 from ...kernels.vectors import Floats
+from ..clipping import Numbers, truncated_moments
 
 Mask = NDArray[np.bool_]
-Numbers = NDArray[np.float64]
 
 # Pixels are classed by the brightness of their neighbours, finely at the extremes, since that is
 # where the far end of the range is out of the noise's reach.
@@ -24,7 +24,8 @@ _MOST_PIXELS = 100_000
 _MODEL_ERROR = 0.3
 # Evidence counts from this many standard errors.
 _SIGNIFICANT = 3.0
-# Photon counts vary at least as much as Poisson counts; survivors this much steadier are none.
+# Photon counts vary at least as much as Poisson counts; values whose mean over deviation
+# is this much higher are no counts.
 _STEADIER = 1.4
 
 
@@ -37,12 +38,6 @@ class _Rate:
     @property
     def certain(self) -> float:
         return self.value if self.value > _SIGNIFICANT * self.error else 0.0
-
-
-def truncated_moments(cut: Numbers) -> tuple[Numbers, Numbers]:
-    """Return the mean and the variance of the part of a standard normal above `cut`."""
-    mean = np.exp(-0.5 * cut**2) / np.sqrt(2 * np.pi) / ndtr(-cut)
-    return mean, 1 + cut * mean - mean**2
 
 
 def end_rates(

@@ -7,11 +7,11 @@ from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from ...kernels.vectors import Floats
+from ..clipping import Numbers, truncated_moments
 from .correlation import find_correlation
-from .ends import Numbers, truncated_moments
 from .spectrum import LEVELS, PIXELS, Windows
 
-# Windows are classed by brightness, finely at the top, where few of them give the gain its lever.
+# Windows are classed by brightness, finely at the top, where few of them fix the slope.
 _CLASSES = (0.05, 0.15, 0.3, 0.45, 0.6, 0.72, 0.82, 0.9, 0.95, 0.98)
 _FEWEST_WINDOWS = 12
 # A class ends this many standard errors of a window's mean beyond its middle, or later.
@@ -19,9 +19,9 @@ _APART = 2.5
 _STRUCTURE = LEVELS[1] | LEVELS[2]
 # Noise alone passes this multiple of its mean power in the structure bands in 2% of the windows.
 _CALM = 1.8
-# Where nothing is calm, this share of a class has to do.
+# If fewer windows are under that limit, this share of a class is used.
 _CALMEST = 0.25
-# No class is believed to better than this: detectors are not quite linear.
+# The least relative error of a class: detectors are not quite linear.
 _LEAST_ERROR = 0.04
 # The power of structure falls about with the square of the frequency, so this share of it reaches
 # the floor; it is taken off and counted as error. Structure of over `_STRONG` times the noise may
@@ -29,7 +29,7 @@ _LEAST_ERROR = 0.04
 _LEAK = 0.07
 _STRONG = 3.0
 _STRONG_LEAK = 0.02
-# A correction for clipping is believed to this share of itself.
+# The relative error of a correction for clipping.
 _CLIPPING_ERROR = 0.05
 # A gain must lower chi-squared by this much: three standard errors.
 _SIGNIFICANT = 9.0
@@ -179,7 +179,7 @@ def _fit_line(x: Numbers, y: Numbers, errors: Numbers) -> tuple[float, float, fl
             slope = max(precision @ ((x - middle) * y) / lever, 0) if sloped and lever else 0
             line = level + slope * (x - middle)
             misses = np.log(y / np.maximum(line, 0.01 * y)) / errors
-            # Cauchy weights: a class that texture or hot pixels have spoilt has little say.
+            # Cauchy weights: a class that texture or hot pixels have spoilt has little weight.
             weights = 1 / (1 + (misses / 3) ** 2)
         misfit = 9 * np.log1p((misses / 3) ** 2).sum()
         fits.append(

@@ -13,8 +13,8 @@ from ...files.recipes import versions
 from ...noise.model import NoiseModel
 from ...progress import part_of
 from ...slices import shape_of, size_of
-from ..controls.judging import JudgingWidget, without_alpha
-from ..controls.worker import Job
+from ..controls.judging import JudgingWidget
+from ..jobs.job import Job
 from ..layers.images import (
     add_derived,
     channel_axis_of,
@@ -22,10 +22,10 @@ from ..layers.images import (
     full_data,
     provenance,
     remove_layers,
+    without_alpha,
 )
 from ..layers.regions import unless_whole
-from .candidates import Candidate
-from .work import measure_noise
+from .work import Candidate, measure_noise
 
 #: Each alternative's result is held in memory, and non-local means takes minutes on this many.
 ALTERNATIVES_PIXEL_LIMIT = 2**26

@@ -1,51 +1,14 @@
 """The layers, and the fits within layers, that Compare can score."""
 
-from dataclasses import dataclass, field
 from typing import Any
 
-from ...evaluation.pieces import cropped
-from ...slices import Region, shape_of, within
-from ..controls.judging import ancestry
-from ..layers.images import full_data, image_layers, kind_of, provenance, region_of
+from ...slices import Region, shape_of
+from ..layers.images import ancestry, full_data, image_layers, kind_of, region_of
 from ..layers.regions import whole
+from .work import Candidate
 
 # The other kinds, such as residuals and maps, are no pictures of the specimen.
 _PICTURES = (None, "noisy", "denoised", "alternative", "fits")
-
-
-@dataclass(frozen=True, eq=False)
-class Candidate:
-    """One row of the table: a layer, or the fit at `index` in it, and the part that it covers."""
-
-    layer: Any
-    name: str
-    data: Any = field(repr=False)
-    covers: Region
-    index: int | None = None
-
-    @property
-    def key(self) -> tuple[str, int | None]:
-        """What identifies this row while layers are renamed and moved."""
-        return str(self.layer.unique_id), self.index
-
-    @property
-    def seconds(self) -> float | None:
-        """How long the layer took to make, if it says."""
-        seconds = provenance(self.layer).get("seconds")
-        return seconds if self.index is None and isinstance(seconds, float) else None
-
-    def overlap(self, region: Region) -> Region | None:
-        """Return the part of `region` that this covers, if any."""
-        common = tuple(
-            slice(max(ours.start, theirs.start), min(ours.stop, theirs.stop))
-            for ours, theirs in zip(self.covers, region, strict=True)
-        )
-        return common if min(shape_of(common)) > 0 else None
-
-    def within(self, region: Region) -> Any:
-        """Return the data in a `region` of the image that this covers, without reading them."""
-        inside = within(region, self.covers)
-        return cropped(self.data, inside if self.index is None else (self.index, *inside))
 
 
 def candidates(viewer: Any, image: Any) -> list[Candidate]:

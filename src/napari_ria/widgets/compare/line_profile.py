@@ -14,10 +14,11 @@ from ...noise.ranges import finite_extremes
 from ...slices import Region
 from ..controls.judging import JudgingWidget
 from ..controls.plot import Plot
-from ..controls.worker import Job, Worker
+from ..controls.worker import Worker
+from ..jobs.job import Job
 from ..layers.images import remove_layers, unique_name, unwrapped
 from ..layers.regions import current_plane, turn_to_planes, visible_part
-from .candidates import Candidate
+from .work import Candidate
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -10,14 +10,14 @@ from ...slices import Region
 from ..controls.fields import Note, button, column, embed, fit_to_span, form, intensity_box, row
 from ..controls.judging import JudgingWidget, ancestry, without_alpha
 from ..controls.table import COLUMNS, Cell, ScoreTable, export_buttons
-from ..controls.worker import Job
 from ..denoise.assessment_panel import SCORED_SIDE
+from ..jobs.job import Job
 from ..layers.images import channel_axis_of, full_data, kind_of, unwrapped
 from ..layers.regions import plane_within
 from .additions import add_alternatives, add_maps
-from .candidates import Candidate, candidates
+from .candidates import candidates
 from .line_profile import LineProfile
-from .work import Line, against_noise, against_reference
+from .work import Candidate, Line, against_noise, against_reference
 
 # Long enough to gather the events of one action, or of a dragged slider, into one update.
 _SETTLE_MS = 100

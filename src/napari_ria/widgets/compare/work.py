@@ -1,7 +1,7 @@
-"""The scoring behind the Compare widget. Nothing here touches a widget or a layer."""
+"""The scoring behind the Compare widget. Nothing here touches a widget or the viewer."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,10 +11,45 @@ from ...evaluation.pieces import cropped
 from ...evaluation.residuals import score_residual
 from ...noise.model import NoiseModel
 from ...progress import part_of
-from ...slices import Region, shape_of
-from ..controls.worker import Job
-from ..denoise.work import Input, prepare
-from .candidates import Candidate
+from ...slices import Region, shape_of, within
+from ..jobs.job import Job
+from ..jobs.runs import Input, prepare
+from ..layers.images import provenance
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """One row of the table: a layer, or the fit at `index` in it, and the part that it covers."""
+
+    layer: Any
+    name: str
+    data: Any = field(repr=False)
+    covers: Region
+    index: int | None = None
+
+    @property
+    def key(self) -> tuple[str, int | None]:
+        """What identifies this row while layers are renamed and moved."""
+        return str(self.layer.unique_id), self.index
+
+    @property
+    def seconds(self) -> float | None:
+        """How long the layer took to make, if it says."""
+        seconds = provenance(self.layer).get("seconds")
+        return seconds if self.index is None and isinstance(seconds, float) else None
+
+    def overlap(self, region: Region) -> Region | None:
+        """Return the part of `region` that this covers, if any."""
+        common = tuple(
+            slice(max(ours.start, theirs.start), min(ours.stop, theirs.stop))
+            for ours, theirs in zip(self.covers, region, strict=True)
+        )
+        return common if min(shape_of(common)) > 0 else None
+
+    def within(self, region: Region) -> Any:
+        """Return the data in a `region` of the image that this covers, without reading them."""
+        inside = within(region, self.covers)
+        return cropped(self.data, inside if self.index is None else (self.index, *inside))
 
 
 @dataclass(frozen=True)

@@ -10,11 +10,12 @@ from napari.utils.notifications import show_error
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFrame
 
+from ..jobs.job import Job
 from ..layers.images import full_data, image_layers, kind_of, unwrapped
 from .closing import CloseWatcher
 from .docking import dock_as_tab
 from .fields import Note, button, column, form, row, set_choices
-from .worker import Job, Worker
+from .worker import Worker
 
 _PROGRESS_STEPS = 1000
 # Room for a label and a control side by side, and a scroll bar.

@@ -1,22 +1,21 @@
 """What Compare and Sweep share: a noisy layer, its clean reference, and the part to judge."""
 
 import re
-from collections.abc import Iterator
 from typing import Any
 
 from magicgui.widgets import ComboBox
 
 from ...settings import Settings
 from ...slices import Region
-from ..denoise.work import Input
+from ..jobs.runs import Input
 from ..layers.images import (
+    ancestry,
     channel_axis_of,
     derived_from,
     full_data,
     image_layers,
     kind_of,
     levels_of,
-    source_of,
 )
 from .base import LayerWidget
 from .fields import set_choices
@@ -25,20 +24,6 @@ from .region_picker import RegionPicker
 _CLEAN_WORDS = {"clean", "gt", "truth", "reference"}
 # magicgui takes None for "nothing chosen yet", so it cannot be a choice.
 _NO_REFERENCE = ""
-
-
-def ancestry(viewer: Any, layer: Any) -> Iterator[Any]:
-    """Yield `layer`, the layer that it was made from, and so on."""
-    seen: list[Any] = []
-    while layer is not None and layer not in seen:
-        seen.append(layer)
-        yield layer
-        layer = source_of(viewer, layer) if kind_of(layer) else None
-
-
-def without_alpha(layer: Any, region: Region) -> Region:
-    """Return `region` without the opacity of an RGBA layer, which would flatter every score."""
-    return (*region[:-1], slice(0, 3)) if layer.rgb else region
 
 
 class JudgingWidget(LayerWidget):

@@ -7,7 +7,8 @@ from ...settings import Settings
 from ...slices import Region
 from ..controls.base import describe
 from ..controls.fields import Note, Section
-from ..controls.worker import Job, Worker
+from ..controls.worker import Worker
+from ..jobs.job import Job
 
 #: The side of the part that is scored: enough pixels for two digits, in about a second.
 SCORED_SIDE = 512

@@ -12,10 +12,11 @@ from ...settings import Settings
 from ...slices import Region
 from ..controls.base import LayerWidget
 from ..controls.fields import Note
-from ..controls.worker import Job, Worker
+from ..controls.worker import Worker
+from ..jobs.job import Job
+from ..jobs.runs import Input, prepare
 from ..layers.images import add_derived, move_derived, remove_layers, source_of, unwrapped
 from ..layers.regions import shows_planes, visible_part
-from .work import Input, prepare
 
 #: A quarter of a 512×512 frame.
 PREVIEW_SIDE = 256

@@ -14,18 +14,18 @@ from ...slices import Region, size_of
 from ..controls.base import LayerWidget
 from ..controls.fields import Section, button, column, form, row
 from ..controls.region_picker import RegionPicker
-from ..controls.worker import Job
+from ..jobs.job import Job
+from ..jobs.runs import Input, Outcome, prepare
 from ..layers.images import derived_from, identity, levels_of, provenance, region_of, unwrapped
 from ..layers.inspection import Inspection
 from ..layers.regions import plane_within, whole
 from ..layers.results import AFTER_RESULT, BEFORE_RESULT, add_result, add_stages, stages_of
-from . import work as denoising
 from .assessment_panel import SCORED_SIDE, AssessmentPanel
 from .noise_panel import NoisePanel
 from .options_panel import OptionControls
 from .preview import PREVIEW_SIDE, Preview
 from .recipe_panel import RecipePanel
-from .work import EAGER_VALUES, Input, Outcome, prepare
+from .work import EAGER_VALUES, denoise_layer
 
 # The intermediate layers take some 50 bytes for each pixel that they cover.
 _STAGED_SIDE = 2048
@@ -178,7 +178,7 @@ class DenoiseWidget(LayerWidget):
                 self._show_grid(source, result, borrowed=not keep_stages)
             self.assessment.score(result.name, given.data, outcome.settings, scored)
 
-        self.start(lambda job: denoising.run(job, given, region, sample, staged), show, "Starting…")
+        self.start(lambda job: denoise_layer(job, given, region, sample, staged), show, "Starting…")
 
     def _toggle_inspection(self) -> None:
         if self.inspection:

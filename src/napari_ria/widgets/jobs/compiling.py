@@ -9,9 +9,9 @@ import sys
 import threading
 from contextlib import suppress
 
-from ..controls.worker import Job
+from .job import Job
 
-_COMMAND = "from napari_ria.kernels.cache import compile_kernels; compile_kernels()"
+_COMMAND = "from napari_ria.ria.compiling import compile_kernels; compile_kernels()"
 _POLL_SECONDS = 0.05
 _one_at_a_time = threading.Lock()
 _finished = threading.Event()

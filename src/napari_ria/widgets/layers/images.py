@@ -1,6 +1,6 @@
 """Reading image layers, and adding new ones that lie on their source and remember it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import dask.array as da
@@ -89,6 +89,20 @@ def source_of(viewer: Any, layer: Any) -> Any:
     """Return the layer that `layer` was made from, even if renamed; None if it is gone."""
     wanted = provenance(layer).get("source_id")
     return next((other for other in viewer.layers if identity(other) == wanted), None)
+
+
+def ancestry(viewer: Any, layer: Any) -> Iterator[Any]:
+    """Yield `layer`, the layer that it was made from, and so on."""
+    seen: list[Any] = []
+    while layer is not None and layer not in seen:
+        seen.append(layer)
+        yield layer
+        layer = source_of(viewer, layer) if kind_of(layer) else None
+
+
+def without_alpha(layer: Any, region: Region) -> Region:
+    """Return `region` without the opacity of an RGBA layer, which would flatter every score."""
+    return (*region[:-1], slice(0, 3)) if layer.rgb else region
 
 
 def derived_from(viewer: Any, source: Any, *kinds: str) -> list[Any]:

@@ -9,7 +9,7 @@ from ...checks import is_lazy
 from ...files.recipes import record
 from ...settings import Settings
 from ...slices import Region
-from ..denoise.work import Outcome
+from ..jobs.runs import Outcome
 from . import background_slicing
 from .images import add_derived, derived_from, identity, provenance, remove_layers
 from .regions import unless_whole

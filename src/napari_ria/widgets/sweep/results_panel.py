@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...evaluation.sweeps.parameters import PARAMETERS
-from ...evaluation.sweeps.run import Sweep
+from ...evaluation.sweeps.result import Sweep
 from ...settings import OPTIONS
 from ..controls.base import TaskWidget
 from ..controls.fields import Note, Section, button, column, embed, row

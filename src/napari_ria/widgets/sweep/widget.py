@@ -1,22 +1,20 @@
 """The Sweep widget."""
 
-import re
 from dataclasses import replace
 from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox, LineEdit, SpinBox
 
 from ...evaluation.sweeps.parameters import PARAMETERS, default_values
-from ...evaluation.sweeps.run import Sweep, sweep
+from ...evaluation.sweeps.result import Sweep
 from ...files.recipes import record
 from ...noise.model import NoiseModel
 from ...settings import METHODS, OPTIONS, Settings
 from ...slices import shape_of
 from ..controls.fields import Section, fit_to_span, form, intensity_box, percent_box
-from ..controls.judging import JudgingWidget, without_alpha
-from ..controls.worker import Job
+from ..controls.judging import JudgingWidget
 from ..denoise.widget import DenoiseWidget
-from ..jobs.compiling import ensure_compiled
+from ..jobs.job import Job
 from ..layers.images import (
     add_derived,
     channel_axis_of,
@@ -27,9 +25,11 @@ from ..layers.images import (
     provenance,
     source_of,
     unwrapped,
+    without_alpha,
 )
 from ..layers.regions import plane_within, unless_whole, whole
 from .results_panel import SweepResults
+from .work import parse_values, run_sweep
 
 # Enough pixels for steady scores, and quick to denoise some twenty times. The global method is
 # faster, and its best rank grows with the plane, so it gets all of an ordinary one.
@@ -117,7 +117,7 @@ class SweepWidget(JudgingWidget):
 
     def run(self) -> None:
         source, parameter, trials = self.layer, self.parameter.value, self.trials.value
-        values = _numbers(self.values.value, whole_numbers=parameter in ("rank", "partitions"))
+        values = parse_values(self.values.value, whole_numbers=parameter in ("rank", "partitions"))
         settings = self._settings()
         region = self.scope.region(settings.channel_axis)
         if self.quick.value:
@@ -142,8 +142,8 @@ class SweepWidget(JudgingWidget):
         scored = None if part is None else without_alpha(source, part)
 
         def work(job: Job) -> Sweep:
-            ensure_compiled(job)
-            return sweep(
+            return run_sweep(
+                job,
                 image,
                 parameter,
                 values,
@@ -151,7 +151,6 @@ class SweepWidget(JudgingWidget):
                 added_noise=noise,
                 trials=trials,
                 region=scored,
-                progress=job.progress,
                 **settings.keywords(),
             )
 
@@ -223,17 +222,3 @@ class SweepWidget(JudgingWidget):
             values = default_values(self.parameter.value, self._span(), side)
         self.values.value = self._offered = ", ".join(f"{value:g}" for value in values)
         self.values.native.setCursorPosition(0)
-
-
-def _numbers(text: str, whole_numbers: bool) -> list[float]:
-    words = re.findall(r"[^\s,;]+", text)
-    if not words:
-        raise ValueError("Type the values to try, with commas between them.")
-    numbers: list[float] = []
-    for word in words:
-        try:
-            numbers.append(int(word) if whole_numbers else float(word))
-        except ValueError:
-            kind = "whole numbers, such as 2, 4" if whole_numbers else "numbers, such as 0.5, 1"
-            raise ValueError(f"The values must be {kind}; {word!r} is not one.") from None
-    return sorted(set(numbers))
