@@ -66,3 +66,13 @@ def test_a_region_past_the_limit_is_refused(monkeypatch):
     monkeypatch.setattr(assessment, "VALUE_LIMIT", 1000)
     with pytest.raises(ValueError, match="smaller region"):
         assess(NOISY)
+
+
+def test_a_result_at_hand_saves_a_run_and_gives_the_same_scores(monkeypatch):
+    noisy = np.random.default_rng(0).normal(100, 5, (64, 72))
+    expected, runs, run = assess(noisy), [], assessment.denoise_region
+    monkeypatch.setattr(assessment, "denoise_region", lambda *a: runs.append(a) or run(*a))
+    assert assess(noisy, result=denoise(noisy)) == expected
+    assert len(runs) == 1
+    with pytest.raises(ValueError, match=r"\(64, 72\), not \(8, 72\)"):
+        assess(noisy, result=noisy[:8])

@@ -18,7 +18,7 @@ from ..noise.observation import Observation
 from ..progress import Progress, part_of
 from ..ria.sampling import sample_masks
 from ..settings import Settings
-from ..slices import Region, size_of, within
+from ..slices import Region, shape_of, size_of, within
 from .residuals import score_residual
 
 #: The most values that one assessment takes; it holds several float copies of them.
@@ -73,6 +73,7 @@ def assess(
     image: Any,
     *,
     region: tuple[slice, ...] | None = None,
+    result: Any = None,
     progress: Progress | None = None,
     **options: Any,
 ) -> Assessment:
@@ -87,6 +88,9 @@ def assess(
         As for `denoise`.
     region
         The part to score; by default the central 512×512 pixels of the middle plane.
+    result
+        What `denoise` gave for that part with these options, if it is at hand. It saves the first
+        of the two runs. A result in integers is scored with its rounding.
 
     Examples
     --------
@@ -96,7 +100,9 @@ def assess(
     """
     image, settings = check_image(image), Settings(**options)
     job = plan_job(image, settings, region, progress)
-    box = _central(job.layout) if region is None else job.layout.check_region(region)
+    box = central_region(job.layout) if region is None else job.layout.check_region(region)
+    if result is not None and (shape := check_image(result, "result").shape) != shape_of(box):
+        raise ValueError(f"result must have the scored part's shape {shape_of(box)}, not {shape}")
     padded = pad_tile(job.layout, settings, box).padded
     if (size := size_of(padded)) > VALUE_LIMIT:
         raise ValueError(
@@ -107,7 +113,11 @@ def assess(
     layout = replace(job.layout, shape=source.shape)
     job, report = replace(job, layout=layout, predict=True), part_of(progress, 0, 1)
     floats = source.astype(float)
-    result = _run(floats, box, job, part_of(report, 0, 0.5))
+    share = 0.5 if result is None else 0.0
+    if result is None:
+        result = _run(floats, box, job, part_of(report, 0, share))
+    else:
+        result = _planes(np.asarray(result, float), layout)
     given = _planes(source[box], layout)
     seen = _weigh(given, result, job.noise)
     residual = np.where(seen.trust > 0, seen.values - result, 0)
@@ -120,7 +130,7 @@ def assess(
     if reason := _objection(job.noise, float(weights.sum())):
         report(1.0)
         return Assessment(None, None, ratio, structure, reason)
-    predicted = _run(np.where(hidden, np.nan, floats), box, job, part_of(report, 0.5, 0.5))
+    predicted = _run(np.where(hidden, np.nan, floats), box, job, part_of(report, share, 1 - share))
     misses = np.where(weights > 0, seen.values - predicted, 0)
     holdout = float(np.average(misses**2, weights=weights))
     # Stein's estimate needs to know how far the result follows each pixel's own noise. The hidden
@@ -135,7 +145,8 @@ def assess(
     return Assessment(holdout**0.5, float(risk**0.5), ratio, structure)
 
 
-def _central(layout: Layout) -> Region:
+def central_region(layout: Layout) -> Region:
+    """Return the part that `assess` scores unless it is given a region."""
     box = [slice(length // 2, length // 2 + 1) for length in layout.shape]
     for axis in (layout.y, layout.x):
         start = max(layout.shape[axis] - _DEFAULT_SIDE, 0) // 2

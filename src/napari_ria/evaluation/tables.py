@@ -3,10 +3,11 @@
 import csv
 import io
 import math
-import uuid
 from collections.abc import Iterable, Sequence
 from os import PathLike
 from pathlib import Path
+
+from ..files.atomic import staged
 
 Rows = Iterable[Sequence[object]]
 
@@ -50,12 +51,12 @@ def csv_text(columns: Sequence[str], rows: Rows) -> str:
 def save_csv(path: str | PathLike[str], columns: Sequence[str], rows: Rows) -> None:
     """Write a table to `path`, whole or not at all."""
     path, text = Path(path), csv_text(columns, rows)
-    partial = path.with_name(f".{uuid.uuid4().hex}.part")
     try:
-        # Excel reads UTF-8 only after a byte-order mark, which other readers may trip over.
-        partial.write_text(text, "ascii" if text.isascii() else "utf-8-sig", newline="")
-        partial.replace(path)
+        with staged(path, overwrite=True) as draft:
+            # Excel reads UTF-8 only after a byte-order mark, which other readers may trip over.
+            draft.write_text(text, "ascii" if text.isascii() else "utf-8-sig", newline="")
     except OSError as error:
+        if error.errno is None:
+            raise
+        # The error would name the hidden draft.
         raise OSError(error.errno, error.strerror, str(path)) from None
-    finally:
-        partial.unlink(missing_ok=True)

@@ -94,6 +94,15 @@ def add_noise(
     return image.map_blocks(corrupt_chunk, meta=np.empty((0,) * image.ndim, image.dtype))
 
 
+def add_noise_to_colours(image: Any, alpha_axis: int | None, **options: Any) -> Any:
+    """Return what `add_noise` does, but keep the opacity: the last channel along `alpha_axis`."""
+    if alpha_axis is None:
+        return add_noise(image, **options)
+    before = (slice(None),) * (alpha_axis % image.ndim)
+    noisy = add_noise(image[*before, :-1], **options)
+    return np.concatenate([noisy, image[*before, -1:]], alpha_axis)
+
+
 def data_range_of(image: Any) -> tuple[float, float]:
     """Return the nominal (low, high) of `image`; a lazy one is read once, chunk by chunk."""
     if image.dtype == np.uint8:

@@ -8,7 +8,7 @@ from magicgui.widgets import CheckBox, ComboBox
 
 from ..checks import is_lazy
 from ..files.recipes import versions
-from ..noise.synthesis import PUBLISHED_NOISE, add_noise, data_range_of
+from ..noise.synthesis import PUBLISHED_NOISE, add_noise_to_colours, data_range_of
 from .controls.base import LayerWidget
 from .controls.fields import (
     LARGEST_INT,
@@ -19,6 +19,7 @@ from .controls.fields import (
     percent_box,
     whole_box,
 )
+from .jobs.job import Job
 from .layers.images import add_derived, full_data, kind_of, levels_of, nominal_range_of
 
 # Past this many values, finding the extremes would hold up the viewer on each change of layer.
@@ -121,7 +122,7 @@ class AddNoiseWidget(LayerWidget):
 
     def run(self) -> None:
         source, levels = self.layer, levels_of(self.layer)
-        has_alpha = source.rgb and levels[0].shape[-1] == 4
+        alpha_axis = -1 if source.rgb and levels[0].shape[-1] == 4 else None
         if self._range[0] >= self._range[1]:
             self.more.expand()
             raise ValueError("The noise has no room: set Highest above Lowest.")
@@ -137,10 +138,8 @@ class AddNoiseWidget(LayerWidget):
             else int(self.seed.value),
         }
 
-        def corrupt(level: Any) -> Any:
-            if not has_alpha:
-                return add_noise(level, **options)
-            return np.concatenate([add_noise(level[..., :3], **options), level[..., 3:]], axis=-1)
+        def work(job: Job) -> list[Any]:
+            return [add_noise_to_colours(level, alpha_axis, **options) for level in levels]
 
         def show(noisy: list[Any]) -> None:
             add_derived(
@@ -152,4 +151,4 @@ class AddNoiseWidget(LayerWidget):
                 record=versions() | {"add_noise": options},
             )
 
-        self.start(lambda job: [corrupt(level) for level in levels], show, "Adding noise…")
+        self.start(work, show, "Adding noise…")

@@ -28,8 +28,8 @@ class Sweep:
         Arrays of shape (values, trials), by name; NaN where there is no score. With a reference:
         ``psnr``, ``ssim``, ``noisy_psnr``, ``noisy_ssim`` and, if asked for, ``fit_1_psnr``,
         ``fit_1_ssim`` and so on. Without one: ``risk``, ``residual_ratio`` and
-        ``residual_structure``, as in `Assessment`. Always ``seconds``, for one run or
-        one assessment.
+        ``residual_structure``, as in `Assessment`. Always ``seconds``, for one run and,
+        with no reference, its assessment.
     settings
         For each value, the settings of the first trial, with the noise model that it used.
     images

@@ -11,12 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...api import denoise, denoise_stages, estimate_noise
+from ...arrays.layout import Layout
 from ...checks import check_choice, check_flag, check_image, check_integer, check_number, is_lazy
 from ...noise.synthesis import add_noise
 from ...progress import Progress, part_of
 from ...settings import OPTIONS, Settings
-from ...slices import Region, shape_of, size_of
-from ..assessment import assess
+from ...slices import Region, shape_of, size_of, within
+from ..assessment import assess, central_region
 from ..metrics import check_pair, compare, range_for
 from ..pieces import bounded, plane_axes
 from .parameters import PARAMETERS, default_values
@@ -235,14 +236,25 @@ def _run(
 
 def _run_blind(
     noisy: Any, keywords: dict[str, Any], keep: bool, progress: Progress
-) -> tuple[NDArray[Any] | None, dict[str, float], str]:
-    start, share = time.perf_counter(), 0.7 if keep else 1.0
-    verdict = assess(noisy, **keywords, progress=part_of(progress, 0, share))
+) -> tuple[NDArray[Any], dict[str, float], str]:
+    start = time.perf_counter()
+    layout = Layout.of(noisy.shape, keywords["channel_axis"])
+    region = layout.check_region(keywords["region"])
+    scored = region if keywords["region"] else central_region(layout)
+    region = region if keep else scored
+    share = size_of(region) / (size_of(region) + size_of(scored))
+    options: dict[str, Any] = keywords | {"region": region}
+    result = denoise(noisy, **options, progress=part_of(progress, 0, share))
+    verdict = assess(
+        noisy,
+        **keywords,
+        result=result[within(scored, region)],
+        progress=part_of(progress, share, 1 - share),
+    )
     found = {
         "risk": math.nan if verdict.risk is None else verdict.risk,
         "residual_ratio": verdict.residual_ratio,
         "residual_structure": verdict.residual_structure,
         "seconds": time.perf_counter() - start,
     }
-    result = denoise(noisy, **keywords, progress=part_of(progress, share, 0.3)) if keep else None
     return result, found, verdict.reason

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...checks import is_lazy
 from ...noise.model import NoiseModel, with_alpha
-from ...noise.synthesis import add_noise
+from ...noise.synthesis import add_noise, add_noise_to_colours
 from ...progress import Progress
 from ...settings import Settings
 from ..axes import Arrangement, as_array, check_axes
@@ -117,13 +117,8 @@ class AddingNoise:
     ) -> tuple[Any, Record]:
         options: Record = {"seed": secrets.randbits(32)} | self._options
         pixels = as_array(image.read(scratch))
-        if image.alpha:
-            axis = image.axes.index("S")
-            before = (slice(None),) * axis
-            colours, alpha = pixels[*before, :-1], pixels[*before, -1:]
-            noisy = np.concatenate([add_noise(colours, **options), alpha], axis)
-        else:
-            noisy = add_noise(pixels, **options)
+        alpha_axis = image.axes.index("S") if image.alpha else None
+        noisy = add_noise_to_colours(pixels, alpha_axis, **options)
         if is_lazy(noisy):
             result = scratch.zeros(image.shape, image.dtype)
             engine.store(noisy, result, step)

@@ -8,11 +8,11 @@ from qtpy.QtCore import Qt, QTimer
 from ...checks import is_lazy
 from ...slices import Region
 from ..controls.fields import Note, button, column, embed, fit_to_span, form, intensity_box, row
-from ..controls.judging import JudgingWidget, ancestry, without_alpha
+from ..controls.judging import JudgingWidget
 from ..controls.table import COLUMNS, Cell, ScoreTable, export_buttons
 from ..denoise.assessment_panel import SCORED_SIDE
 from ..jobs.job import Job
-from ..layers.images import channel_axis_of, full_data, kind_of, unwrapped
+from ..layers.images import ancestry, channel_axis_of, full_data, kind_of, unwrapped, without_alpha
 from ..layers.regions import plane_within
 from .additions import add_alternatives, add_maps
 from .candidates import candidates

@@ -55,11 +55,13 @@ class AssessmentPanel:
         self.worker.cancel()
         self.section.visible = False
 
-    def score(self, name: str, image: Any, settings: Settings, region: Region) -> None:
-        """Score `region` of the result called `name`."""
+    def score(self, name: str, image: Any, settings: Settings, region: Region, result: Any) -> None:
+        """Score `region` of the result called `name`, whose pixels there are `result` if known."""
 
         def work(job: Job) -> Assessment:
-            return assess(image, **settings.keywords(), region=region, progress=job.progress)
+            return assess(
+                image, **settings.keywords(), region=region, result=result, progress=job.progress
+            )
 
         self.section.visible = True
         self.text.say("Scoring…")

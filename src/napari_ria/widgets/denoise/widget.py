@@ -10,7 +10,7 @@ from ... import api
 from ...checks import is_lazy
 from ...files.recipes import settings_from_record
 from ...settings import OPTIONS, Settings
-from ...slices import Region, size_of
+from ...slices import Region, size_of, within
 from ..controls.base import LayerWidget
 from ..controls.fields import Section, button, column, form, row
 from ..controls.region_picker import RegionPicker
@@ -176,7 +176,8 @@ class DenoiseWidget(LayerWidget):
                 add_stages(self.viewer, source, result, outcome.stages, outcome.settings, staged)
             if inspect:
                 self._show_grid(source, result, borrowed=not keep_stages)
-            self.assessment.score(result.name, given.data, outcome.settings, scored)
+            known = None if outcome.seconds is None else outcome.data[within(scored, region)]
+            self.assessment.score(result.name, given.data, outcome.settings, scored, known)
 
         self.start(lambda job: denoise_layer(job, given, region, sample, staged), show, "Starting…")
 
