@@ -90,7 +90,7 @@ def assess(
         The part to score; by default the central 512×512 pixels of the middle plane.
     result
         What `denoise` gave for that part with these options, if it is at hand. It saves the first
-        of the two runs. A result in integers is scored with its rounding.
+        of the two runs.
 
     Examples
     --------
@@ -112,10 +112,9 @@ def assess(
     source, box = np.asarray(image[padded]), within(box, padded)
     layout = replace(job.layout, shape=source.shape)
     job, report = replace(job, layout=layout, predict=True), part_of(progress, 0, 1)
-    floats = source.astype(float)
     share = 0.5 if result is None else 0.0
     if result is None:
-        result = _run(floats, box, job, part_of(report, 0, share))
+        result = _run(source, box, job, part_of(report, 0, share))
     else:
         result = _planes(np.asarray(result, float), layout)
     given = _planes(source[box], layout)
@@ -130,7 +129,9 @@ def assess(
     if reason := _objection(job.noise, float(weights.sum())):
         report(1.0)
         return Assessment(None, None, ratio, structure, reason)
-    predicted = _run(np.where(hidden, np.nan, floats), box, job, part_of(report, share, 1 - share))
+    predicted = _run(
+        np.where(hidden, np.nan, source.astype(float)), box, job, part_of(report, share, 1 - share)
+    )
     misses = np.where(weights > 0, seen.values - predicted, 0)
     holdout = float(np.average(misses**2, weights=weights))
     # Stein's estimate needs to know how far the result follows each pixel's own noise. The hidden
@@ -163,7 +164,7 @@ def _planes(array: NDArray[Any], layout: Layout) -> NDArray[Any]:
 
 
 def _run(values: NDArray[Any], box: Region, job: Job, progress: Progress) -> NDArray[np.float64]:
-    return _planes(denoise_region(values, box, job, progress)[0]["image"], job.layout)
+    return _planes(denoise_region(values, box, job, progress)[0]["image"].astype(float), job.layout)
 
 
 def _weigh(source: NDArray[Any], result: NDArray[Any], noise: NoiseModel) -> _Evidence:

@@ -3,7 +3,7 @@
 from typing import Any
 
 from ...slices import Region, shape_of
-from ..layers.images import ancestry, full_data, image_layers, kind_of, region_of
+from ..layers.images import ancestry, full_data, image_layers, kind_of, provenance, region_of
 from ..layers.regions import whole
 from .work import Candidate
 
@@ -26,7 +26,9 @@ def candidates(viewer: Any, image: Any) -> list[Candidate]:
                 Candidate(layer, f"{layer.name} #{i + 1}", data, covers, i) for i in range(count)
             ]
         elif covers is not None:
-            found.append(Candidate(layer, layer.name, data, covers))
+            seconds = provenance(layer).get("seconds")
+            seconds = seconds if isinstance(seconds, float) else None
+            found.append(Candidate(layer, layer.name, data, covers, seconds=seconds))
     return found
 
 

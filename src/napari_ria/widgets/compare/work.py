@@ -14,7 +14,6 @@ from ...progress import part_of
 from ...slices import Region, shape_of, within
 from ..jobs.job import Job
 from ..jobs.runs import Input, prepare
-from ..layers.images import provenance
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,17 +25,13 @@ class Candidate:
     data: Any = field(repr=False)
     covers: Region
     index: int | None = None
+    #: How long the layer took to make, if it says.
+    seconds: float | None = None
 
     @property
     def key(self) -> tuple[str, int | None]:
         """What identifies this row while layers are renamed and moved."""
         return str(self.layer.unique_id), self.index
-
-    @property
-    def seconds(self) -> float | None:
-        """How long the layer took to make, if it says."""
-        seconds = provenance(self.layer).get("seconds")
-        return seconds if self.index is None and isinstance(seconds, float) else None
 
     def overlap(self, region: Region) -> Region | None:
         """Return the part of `region` that this covers, if any."""
