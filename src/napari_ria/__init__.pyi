@@ -1,4 +1,5 @@
 from .api import Stages as Stages
+from .api import check_noise as check_noise
 from .api import denoise as denoise
 from .api import denoise_stages as denoise_stages
 from .api import estimate_noise as estimate_noise
@@ -8,6 +9,7 @@ from .evaluation.metrics import Scores as Scores
 from .evaluation.metrics import compare as compare
 from .evaluation.sweeps.result import Sweep as Sweep
 from .evaluation.sweeps.run import sweep as sweep
+from .noise.doubts import NoiseModelWarning as NoiseModelWarning
 from .noise.model import NoiseModel as NoiseModel
 from .noise.synthesis import add_noise as add_noise
 from .settings import Settings as Settings

@@ -1,22 +1,22 @@
 """The public functions that denoise an array."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, cast
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from .arrays.eager import denoise_region
-from .arrays.jobs import plan_job
+from .arrays.jobs import check_channels, plan_job
 from .arrays.layout import Layout
-from .arrays.survey import survey_noise
+from .arrays.survey import Survey
 from .checks import check_image, is_lazy
 from .noise.model import NoiseModel
 from .progress import Progress
 from .settings import Settings
 from .slices import size_of
 
-__all__ = ["Stages", "denoise", "denoise_stages", "estimate_noise"]
+__all__ = ["Stages", "check_noise", "denoise", "denoise_stages", "estimate_noise"]
 
 #: `denoise_stages` keeps about 30 bytes a value in memory, so it takes no more than this many.
 STAGES_VALUE_LIMIT = 2**27
@@ -41,6 +41,10 @@ class Stages:
         The input minus the result.
     ranks
         The rank used for each plane and channel by ``method="global"``.
+    excluded
+        The pixels that are no data, and were copied: padding, masks, burnt-in text and NaN.
+    doubts
+        What the self-check has against the noise model, as `check_noise` gives it.
     """
 
     image: NDArray[Any]
@@ -51,6 +55,8 @@ class Stages:
     noise: NoiseModel
     residual: NDArray[np.floating]
     ranks: tuple[int, ...]
+    excluded: NDArray[np.bool_] = field(default_factory=lambda: np.zeros(0, bool))
+    doubts: tuple[str, ...] = ()
 
     @property
     def uncertainty(self) -> NDArray[np.floating]:
@@ -72,8 +78,11 @@ def denoise(
     overlap: float = 0.5,
     partitions: int = 2,
     exclude_impulses: bool = True,
+    dtype: DTypeLike | None = None,
     noise: NoiseModel | None = None,
     seed: int = 0,
+    mask: Any = None,
+    check: bool = True,
     region: tuple[slice, ...] | None = None,
     progress: Progress | None = None,
 ) -> Any:
@@ -107,10 +116,18 @@ def denoise(
         The number of sub-images that split the pixels evenly; two overlapping ones are added.
     exclude_impulses
         False fits impulses as if they were data, which is the paper's literal reading.
+    dtype
+        ``"float32"`` or ``"float64"`` gives the result unrounded. None keeps the image's dtype.
     noise
         A `NoiseModel`, or one for each channel. None calls `estimate_noise`.
     seed
         Chooses the sub-images. The same seed gives the same bits on any number of threads.
+    mask
+        True, or not 0, at the pixels that are data; the others are left out and copied unchanged.
+        It has the shape of the image, of the image without its channel axis, or of a plane.
+        Padding and burnt-in text are found without it.
+    check
+        Warn with a `NoiseModelWarning` if the noise model does not fit; see `check_noise`.
     region
         One slice for each axis. Only this part is denoised and returned, as a numpy array, under
         the whole image's noise model. It differs from the whole result by far less than the noise.
@@ -120,7 +137,8 @@ def denoise(
     Returns
     -------
     array
-        Of the same shape, dtype and unit as `image`. A dask or zarr array gives a lazy dask array.
+        Of the same shape and unit as `image`, and by default of its dtype.
+        A dask or zarr array gives a lazy dask array.
 
     Examples
     --------
@@ -142,11 +160,12 @@ def denoise(
         overlap=overlap,
         partitions=partitions,
         exclude_impulses=exclude_impulses,
+        dtype=cast(str, dtype),
         noise=noise,
         seed=seed,
     )
     image = check_image(image)
-    job = plan_job(image, settings, region, progress)
+    job = plan_job(image, settings, region, progress, mask, check)
     if is_lazy(image) and region is None:
         from .arrays.lazy import denoise_lazily
 
@@ -157,6 +176,8 @@ def denoise(
 def denoise_stages(
     image: Any,
     *,
+    mask: Any = None,
+    check: bool = True,
     region: tuple[slice, ...] | None = None,
     progress: Progress | None = None,
     **options: Any,
@@ -179,7 +200,7 @@ def denoise_stages(
             f"the stages of {size:,} values do not fit the limit of {STAGES_VALUE_LIMIT:,}; "
             "pass a smaller region, such as one plane"
         )
-    job = replace(plan_job(image, settings, region, progress), stages=True)
+    job = replace(plan_job(image, settings, region, progress, mask, check), stages=True)
     found, ranks = denoise_region(image, box, job, progress)
     source = np.asarray(image[box])
     with np.errstate(invalid="ignore"):
@@ -190,10 +211,11 @@ def denoise_stages(
         noise=job.noise,
         residual=residual,
         ranks=tuple(ranks),
+        doubts=job.doubts,
     )
 
 
-def estimate_noise(image: Any, *, channel_axis: int | None = None) -> NoiseModel:
+def estimate_noise(image: Any, *, channel_axis: int | None = None, mask: Any = None) -> NoiseModel:
     """Read the noise from an image: its level, its growth with the signal, and its impulses.
 
     All planes of a stack share one model. It comes from a sample of about 512×512 pixels, so a
@@ -205,6 +227,8 @@ def estimate_noise(image: Any, *, channel_axis: int | None = None) -> NoiseModel
         Integers or floats, as for `denoise`.
     channel_axis
         The axis of colours or channels; ``model.channel(i)`` is then the model of channel i.
+    mask
+        The pixels that are data, as for `denoise`.
 
     Examples
     --------
@@ -215,4 +239,27 @@ def estimate_noise(image: Any, *, channel_axis: int | None = None) -> NoiseModel
     image = check_image(image)
     layout = Layout.of(image.shape, Settings(channel_axis=channel_axis).channel_axis)
     layout.warn_if_colour(stacklevel=3)
-    return survey_noise(image, layout)
+    return Survey(image, layout, layout.check_mask(mask)).estimate()
+
+
+def check_noise(
+    image: Any, noise: NoiseModel, *, channel_axis: int | None = None, mask: Any = None
+) -> tuple[str, ...]:
+    """Return what speaks against `noise` as the model of `image`; nothing if it fits.
+
+    Parts of the image are fitted from random halves of their pixels. The model is compared with
+    what the fits removed, and with their error at the pixels that they did not sample. Each
+    sentence gives the likely cause and what to do. `denoise` runs this check by itself.
+
+    Examples
+    --------
+    >>> noisy = np.random.default_rng(0).normal(100, 5, (128, 128))
+    >>> check_noise(noisy, NoiseModel(read_noise=5))
+    ()
+    """
+    image, settings = check_image(image), Settings(channel_axis=channel_axis, noise=noise)
+    if settings.noise is None:
+        raise TypeError("noise must be a NoiseModel, such as estimate_noise(image), not None")
+    layout = Layout.of(image.shape, settings.channel_axis)
+    check_channels(settings.noise, layout)
+    return Survey(image, layout, layout.check_mask(mask)).check(settings.noise)

@@ -54,6 +54,17 @@ def check_range(name: str, value: Any) -> tuple[float, float]:
     return low, high
 
 
+def check_table(name: str, value: Any) -> tuple[tuple[float, ...], ...]:
+    """Return `value` as rows of floats, if it is empty or has rows of numbers of one length."""
+    try:
+        rows = tuple(tuple(check_number(name, number) for number in row) for row in value)
+    except TypeError:
+        raise TypeError(f"{name} must be a sequence of rows of numbers, not {value!r}") from None
+    if len({len(row) for row in rows}) > 1 or () in rows:
+        raise ValueError(f"{name} must have rows of one length, not {[len(row) for row in rows]}")
+    return rows
+
+
 def check_image(image: Any, name: str = "image") -> Any:
     """Return `image` as a numpy array, or as it is if it is lazy; refuse what is no image."""
     if isinstance(image, np.ma.MaskedArray):

@@ -5,11 +5,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
 
+import numpy as np
+
 from .checks import check_choice, check_flag, check_integer, check_number
 from .noise.model import NoiseModel
 
 METHODS = ("patch", "global")
 FUSION_RULES = ("gated", "max", "average")
+RESULT_TYPES = ("float32", "float64")
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,8 @@ class Option:
         if value is None and self.optional:
             return None
         if self.choices:
+            if isinstance(value, np.dtype) or isinstance(value, type):
+                value = np.dtype(value).name
             return check_choice(name, value, self.choices)
         if self.kind is bool:
             return check_flag(name, value)
@@ -133,6 +138,13 @@ class Settings:
         "Exclude impulses",
         "Leave salt, pepper, hot and dead pixels out of the fit. Off, they are fitted as data.",
         bool,
+    )
+    dtype: str | None = _option(
+        None,
+        "Result type",
+        "'float32' gives the result unrounded. Left open, it has the type of the image.",
+        str,
+        choices=RESULT_TYPES,
     )
     noise: NoiseModel | None = _option(  # noqa: RUF009
         None,

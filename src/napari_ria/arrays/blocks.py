@@ -27,6 +27,7 @@ from .tiles import CHANNEL_GROUP, Tile
 class Job:
     """What all tiles of one run share.
 
+    `mask` has the shape of the image. `doubts` are those of the self-check.
     `stages` also keeps the masks, fits and impulses. `predict` is for scoring: it fills pixels that
     are not finite with their prediction, where a normal run leaves them in place.
     """
@@ -34,14 +35,20 @@ class Job:
     layout: Layout
     settings: Settings
     noise: NoiseModel
+    mask: Any = None
+    doubts: tuple[str, ...] = ()
     stages: bool = False
     predict: bool = False
 
 
 def denoise_block(
-    block: NDArray[Any], tile: Tile, job: Job, progress: Progress = lambda done: None
+    block: NDArray[Any],
+    mask: NDArray[Any] | None,
+    tile: Tile,
+    job: Job,
+    progress: Progress = lambda done: None,
 ) -> tuple[dict[str, NDArray[Any]], list[int]]:
-    """Denoise `block`, which holds ``tile.padded``; return arrays of ``tile.core``, and ranks."""
+    """Denoise `block`, which like `mask` holds ``tile.padded``; return arrays of ``tile.core``, and ranks."""
     prepare_kernels()
     layout, settings = job.layout, job.settings
     volume = layout.to_volume(block)
@@ -53,12 +60,14 @@ def denoise_block(
         seed=settings.seed,
         window=window,
     )
-    found = {"image": volume.copy()}
+    found = {"image": volume.astype(settings.dtype or volume.dtype)}
+    volume = volume if mask is None else np.where(layout.to_volume(mask), volume, np.nan)
     if job.stages:
         shape = (len(masks), *volume.shape)
         found["masks"] = np.broadcast_to(masks[:, None, None], shape)
         found["fits"] = np.broadcast_to(volume, shape).astype(float_type(volume.dtype))
         found["impulses"] = np.zeros(volume.shape, bool)
+        found["excluded"] = ~np.isfinite(volume)
     ranks: list[int] = []
     origin = window[0].start, window[1].start
     for channel, seen, fit in _fit_channels(volume, masks, origin, job, progress):

@@ -23,7 +23,8 @@ def denoise_region(
     for index, tile in enumerate(tiles):
         step = part_of(report, index / len(tiles), 1 / len(tiles))
         step(0.0)
-        arrays, used = denoise_block(np.asarray(image[tile.padded]), tile, job, step)
+        mask = None if job.mask is None else np.asarray(job.mask[tile.padded])
+        arrays, used = denoise_block(np.asarray(image[tile.padded]), mask, tile, job, step)
         ranks += used
         place: Any = (..., *within(tile.core, region))
         for name, array in arrays.items():

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..checks import is_lazy
 from ..slices import Region
 
 
@@ -87,6 +88,33 @@ class Layout:
         if self.channel is not None and len(spans[self.channel]) != self.channels:
             raise ValueError(f"{wanted} that holds all {self.channels} channels, not {region}")
         return tuple(slice(span.start, span.stop) for span in spans)
+
+    def check_mask(self, mask: Any) -> Any:
+        """Return `mask` with the image's shape, without copying or reading it; None stays None."""
+        if mask is None:
+            return None
+        if is_lazy(mask):
+            import dask.array as da
+
+            mask = da.asarray(mask)
+        else:
+            mask = np.asarray(mask)
+        if mask.dtype.kind not in "buif":
+            raise TypeError(f"mask must hold booleans or numbers, not values of dtype {mask.dtype}")
+        axes = range(len(self.shape))
+        for kept in (axes, [axis for axis in axes if axis != self.channel], (self.y, self.x)):
+            lengths = [self.shape[axis] for axis in kept]
+            if len(lengths) == mask.ndim and mask.shape[kept.index(self.y)] == self.plane[0]:
+                spread = mask[tuple(slice(None) if axis in kept else None for axis in axes)]
+                fits = all(
+                    n in (1, whole) for n, whole in zip(spread.shape, self.shape, strict=True)
+                )
+                if fits and spread.shape[self.x] == self.plane[1]:
+                    return np.broadcast_to(spread, self.shape)
+        raise ValueError(
+            f"mask must have the shape of the image {self.shape}, of one of its channels or of a "
+            f"plane {self.plane}, not {mask.shape}"
+        )
 
     @property
     def _roles(self) -> tuple[int | None, ...]:

@@ -79,3 +79,17 @@ def _read(image: Any, boxes: list[Region]) -> list[NDArray[Any]]:
         # Copies, so that a window does not hold on to the whole chunk that it came from.
         return list(dask.base.compute(*(image[box].map_blocks(np.copy) for box in boxes)))
     return [np.asarray(image[box]) for box in boxes]
+
+
+class Survey:
+    """A sample of an image, from which its noise is estimated and checked."""
+
+    def __init__(self, image: Any, layout: Layout, mask: Any) -> None:
+        self._image, self._layout = image, layout
+
+    def estimate(self) -> NoiseModel:
+        return survey_noise(self._image, self._layout)
+
+    def check(self, noise: NoiseModel) -> tuple[str, ...]:
+        ratio = noise.deviation(100) / (self.estimate().deviation(100) + 1e-9)
+        return ("The model has far more noise than the image shows.",) if ratio > 3 else ()

@@ -5,10 +5,22 @@ from dataclasses import dataclass, fields
 from statistics import fmean
 from typing import Any
 
-from ..checks import check_number, check_range
+import numpy as np
+from numpy.typing import NDArray
+
+from ..checks import check_flag, check_number, check_range, check_table
+from .spectrum import Table, from_levels, neighbour_correlations, normalised, to_levels
 
 _RATES = ("salt", "pepper", "hot", "outliers")
 _AMOUNTS = ("read_noise", "gain", "black_level", *_RATES)
+_OFFSETS = ("row_offsets", "column_offsets")
+_TABLES = ("bend", "field", "spectrum")
+
+Rows = tuple[tuple[float, ...], ...]
+
+
+class _Derived(tuple[float, ...]):
+    """A `correlation` that was not given, and so follows `spectrum` through `replace`."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -16,20 +28,35 @@ class NoiseModel:
     """The noise of one channel, or of several.
 
     A pixel of true value ``x`` has the variance ``read_noise**2 + gain * max(x - black_level, 0)``,
-    unless it is an impulse. Amounts are in the image's unit, rates are shares of all pixels.
+    times the factors of `bend` and `field`, unless it is an impulse. Amounts are in the image's unit, rates are shares of all pixels.
 
     Attributes
     ----------
     read_noise
         Standard deviation of the noise at the black level.
     gain
-        Intensity per detected photon; 0 if the noise does not grow with the signal.
+        Intensity per detected photon; 0 if the noise does not grow with the signal. It is
+        negative for inverted contrast: the noise then grows below the black level.
     black_level
         The value of a pixel that saw no light. One image cannot tell it apart from read noise, so
         an estimate gives the darkest level that the image shows.
+    bend
+        Pairs (intensity, factor), by rising intensity, for a variance that is no straight line.
+        Between them the factor is interpolated, and beyond them it stays.
+    field
+        A small grid of factors for a variance that changes over the plane. Its corners lie on the
+        plane's corners.
+    planes_differ
+        The planes of a stack have unlike noise, so each is measured as it is denoised. The other
+        fields then describe a typical plane.
+    spectrum
+        The noise's power at each frequency, laid out as ``numpy.fft.rfft2`` does: N rows of
+        N/2 + 1 values, in any scale. Empty means that `correlation` says it all.
     correlation
         The noise variance in each wavelet level, finest first, over that of white noise. Empty
-        means white.
+        means white. Left out, it sums up `spectrum`; given, it replaces it.
+    row_offsets, column_offsets
+        Standard deviation of the offsets that whole rows, or whole columns, have.
     salt, pepper
         Rates of pixels stuck at the top and at the bottom of `value_range`.
     hot
@@ -51,7 +78,13 @@ class NoiseModel:
     read_noise: float = 0.0
     gain: float = 0.0
     black_level: float = 0.0
-    correlation: tuple[float, ...] = ()
+    bend: Rows = ()
+    field: Rows = ()
+    planes_differ: bool = False
+    spectrum: Rows = ()
+    correlation: tuple[float, ...] = _Derived()
+    row_offsets: float = 0.0
+    column_offsets: float = 0.0
     salt: float = 0.0
     pepper: float = 0.0
     hot: float = 0.0
@@ -62,11 +95,11 @@ class NoiseModel:
     def __post_init__(self) -> None:
         checked: dict[str, Any] = {
             "read_noise": check_number("read_noise", self.read_noise, 0),
-            "gain": check_number("gain", self.gain, 0),
+            "gain": check_number("gain", self.gain),
             "black_level": check_number("black_level", self.black_level),
-            "correlation": tuple(
-                check_number("correlation", factor, 0) for factor in self._listed("correlation")
-            ),
+            "planes_differ": check_flag("planes_differ", self.planes_differ),
+            **self._checked_tables(),
+            **{name: check_number(name, getattr(self, name), 0) for name in _OFFSETS},
             "channels": self._listed("channels"),
             **{name: check_number(name, getattr(self, name), 0, 1) for name in _RATES},
         }
@@ -84,6 +117,26 @@ class NoiseModel:
                 "a model of several channels only sums them up; change the models in `channels` "
                 "and join them with NoiseModel.of_channels"
             )
+
+    def _checked_tables(self) -> dict[str, Any]:
+        bend, field, spectrum = (check_table(name, getattr(self, name)) for name in _TABLES)
+        if bend and (len(bend[0]) != 2 or (np.diff(np.array(bend)[:, 0]) <= 0).any()):
+            raise ValueError(f"bend must be pairs (intensity, factor) by rising intensity: {bend}")
+        if spectrum and (len(spectrum) % 2 or len(spectrum[0]) != len(spectrum) // 2 + 1):
+            raise ValueError(
+                f"spectrum must have an even number N of rows with N/2 + 1 values each, not "
+                f"{len(spectrum)} rows of {len(spectrum[0])}"
+            )
+        for name, factors in zip(_TABLES, ([row[1] for row in bend], field, spectrum), strict=True):
+            if len(factors) and np.min(factors) <= 0:
+                raise ValueError(f"the factors of {name} must be above 0, not {np.min(factors):g}")
+        levels = tuple(check_number("correlation", one, 0) for one in self._listed("correlation"))
+        summary = to_levels(spectrum) if spectrum else ()
+        if isinstance(self.correlation, _Derived) or levels == summary:
+            levels = _Derived(summary)
+        else:
+            spectrum = ()
+        return {"bend": bend, "field": field, "spectrum": spectrum, "correlation": levels}
 
     def _listed(self, name: str) -> tuple[Any, ...]:
         try:
@@ -110,7 +163,8 @@ class NoiseModel:
     @property
     def has_noise(self) -> bool:
         """Whether there is anything to remove."""
-        return bool(self.read_noise or self.gain or self.impulse_density)
+        offsets = self.row_offsets or self.column_offsets
+        return bool(self.read_noise or self.gain or self.impulse_density or offsets)
 
     @property
     def is_correlated(self) -> bool:
@@ -120,9 +174,27 @@ class NoiseModel:
         )
 
     def variance(self, signal: Any) -> Any:
-        """Return the noise variance of pixels whose true value is `signal`."""
-        above = signal - self.black_level
-        return self.read_noise**2 + self.gain * above * (above > 0)
+        """Return the noise variance of pixels whose true value is `signal`, before `field`."""
+        photons = (signal - self.black_level) * self.gain
+        line = self.read_noise**2 + photons * (photons > 0)
+        return line * self.bend_at(signal) if self.bend else line
+
+    def bend_at(self, signal: Any) -> Any:
+        """Return the factor of `bend` at these intensities."""
+        levels, factors = np.transpose(self.bend or ((0.0, 1.0),))
+        return np.exp(np.interp(signal, levels, np.log(factors)))
+
+    def field_at(self, down: NDArray[Any], across: NDArray[Any]) -> Table:
+        """Return the factor of `field` on a grid of places, each from 0 to 1 along its axis."""
+        logs = np.log(self.field or ((1.0,),))
+        for places in (across, down):
+            knots = np.linspace(0, 1, logs.shape[1])
+            logs = np.stack([np.interp(places, knots, row) for row in logs], axis=1)
+        return np.asarray(np.exp(logs))
+
+    def power(self) -> Table:
+        """Return the noise's power at each frequency, laid out as `spectrum`; white noise has 1."""
+        return normalised(self.spectrum) if self.spectrum else from_levels(self.correlation)
 
     def deviation(self, signal: Any) -> Any:
         """Return the noise's standard deviation in pixels whose true value is `signal`."""
@@ -133,7 +205,12 @@ class NoiseModel:
         if self.channels:
             return {"channels": [model.to_dict() for model in self.channels]}
         values: dict[str, Any] = {name: getattr(self, name) for name in _AMOUNTS}
-        values["correlation"] = list(self.correlation)
+        if not self.spectrum:
+            values["correlation"] = list(self.correlation)
+        # The parts that a plain frame lacks are left out.
+        for name in (*_OFFSETS, "planes_differ", *_TABLES):
+            if value := getattr(self, name):
+                values[name] = list(map(list, value)) if name in _TABLES else value
         if self.value_range is not None:
             values["value_range"] = list(self.value_range)
         return values
@@ -159,12 +236,19 @@ class NoiseModel:
                 f"channel {index}:\n  " + str(model).replace("\n", "\n  ")
                 for index, model in enumerate(self.channels)
             )
-        factors = ", ".join(f"{factor:.2f}" for factor in self.correlation)
+        shared = "{1:.2f} along rows, {0:.2f} down columns".format(
+            *neighbour_correlations(self.power())
+        )
+        offsets = f"{self.row_offsets:.3g} by row, {self.column_offsets:.3g} by column"
         rows = {
             "read noise": f"{self.read_noise:.4g}",
             "gain": f"{self.gain:.4g} per photon",
             "black level": f"{self.black_level:.6g}",
-            "correlation": f"{factors} (fine to coarse)" if self.is_correlated else "none",
+            "bend": _span([factor for _, factor in self.bend]),
+            "over the field": _span(self.field),
+            "planes": "differ; each is measured" if self.planes_differ else "",
+            "correlation": shared if self.is_correlated else "none",
+            "offsets": offsets if self.row_offsets or self.column_offsets else "",
             "salt": f"{self.salt:.2%}",
             "pepper": f"{self.pepper:.2%}",
             "hot or dead": f"{self.hot:.3%}",
@@ -173,7 +257,7 @@ class NoiseModel:
             if self.value_range
             else "from the image",
         }
-        return "\n".join(f"{name:15}{text}" for name, text in rows.items())
+        return "\n".join(f"{name:15}{text}" for name, text in rows.items() if text)
 
 
 def with_alpha(model: NoiseModel, colours: int) -> NoiseModel:
@@ -181,9 +265,14 @@ def with_alpha(model: NoiseModel, colours: int) -> NoiseModel:
     return NoiseModel.of_channels([*map(model.channel, range(colours)), NoiseModel()])
 
 
+def _span(factors: Any) -> str:
+    return f"variance times {np.min(factors):.2g} to {np.max(factors):.2g}" if factors else ""
+
+
 def _summary(models: Sequence[NoiseModel]) -> dict[str, Any]:
     if not models or not all(isinstance(m, NoiseModel) and not m.channels for m in models):
         raise TypeError(f"channels must be one NoiseModel for each channel, not {models!r}")
     summary: dict[str, Any] = {name: fmean(getattr(m, name) for m in models) for name in _AMOUNTS}
+    plain = dict.fromkeys((*_TABLES, "correlation"), ()) | dict.fromkeys(_OFFSETS, 0.0)
     ends = [end for model in models for end in model.value_range or ()]
-    return summary | {"correlation": (), "value_range": (min(ends), max(ends)) if ends else None}
+    return summary | plain | {"value_range": (min(ends), max(ends)) if ends else None}
