@@ -33,7 +33,7 @@ class Option:
         if value is None and self.optional:
             return None
         if self.choices:
-            if isinstance(value, np.dtype) or isinstance(value, type):
+            if isinstance(value, np.dtype | type):
                 value = np.dtype(value).name
             return check_choice(name, value, self.choices)
         if self.kind is bool:

@@ -5,12 +5,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..kernels.vectors import Floats
 from ..noise.observation import Observation
 from ..noise.ranges import cast_like
 from ..ria.fit import Fit
 
 # Rounding moves a smooth area by up to half a count, which is over 3% of fewer counts than this.
 _FEW_COUNTS = 16
+# Terraces show where the noise's deviation is under the first number of counts, and no longer at
+# the second.
+_QUIET = (2.0, 3.0)
+# On a slope of this many counts a pixel, the errors of rounding cancel within a few pixels.
+_STEEP = 0.5
 # Steps of the R2 low-discrepancy sequence: its thresholds cover any small area evenly.
 _STEPS = 1.3247179572 ** -np.array([1.0, 2.0])
 
@@ -18,21 +24,34 @@ _STEPS = 1.3247179572 ** -np.array([1.0, 2.0])
 def restore(
     out: NDArray[Any], seen: Observation, fit: Fit, origin: tuple[int, int], predict: bool
 ) -> None:
-    """Write the result into `out`, which holds the input; `predict` also replaces NaN."""
-    image = seen.to_image_unit(fit.image).clip(*seen.bounds)
-    if out.dtype.kind != "f" and seen.model.gain:
-        _dither_few_counts(image, seen, origin)
-    changed = fit.impulses if seen.impulses_only else np.True_
-    np.copyto(out, cast_like(image, out.dtype), where=changed & (seen.finite | predict))
+    """Write the result into `out`, which holds the input; `predict` also fills what is no data."""
+    estimate = fit.image
+    image = seen.to_image_unit(estimate).clip(*sorted(seen.polarity * end for end in seen.bounds))
+    if out.dtype.kind != "f" and not seen.impulses_only:
+        _dither(image, _terracing(estimate, seen), origin)
+    changed = fit.impulses if seen.impulses_only and not seen.has_offsets else np.True_
+    wanted = seen.present | ~np.isfinite(out) if predict else seen.present
+    np.copyto(out, cast_like(image, out.dtype), where=changed & wanted)
 
 
-def _dither_few_counts(
-    image: NDArray[np.float64], seen: Observation, origin: tuple[int, int]
-) -> None:
-    """Round photon counts up or down in proportion, or a rate of 0.4 a pixel would become 0."""
-    zero = max(seen.model.black_level, seen.bounds[0])
-    # Where a photon is worth several counts, half a count is little light.
-    limit = zero + _FEW_COUNTS / max(seen.model.gain, 1.0) ** 2
-    at = np.nonzero(image < limit)
+def _terracing(estimate: Floats, seen: Observation) -> Floats:
+    """Return how far, from 0 to 1, plain rounding would shift the mean around each pixel."""
+    deviation = np.sqrt(seen.variance(estimate)) * np.float32(seen.unit)
+    need = ((_QUIET[1] - deviation) / (_QUIET[1] - _QUIET[0])).clip(0, 1)
+    if need.any() and min(estimate.shape[1:]) > 1:
+        slope = np.hypot(*np.gradient(estimate, axis=(1, 2))) * np.float32(seen.unit)
+        need *= (2 - 2 * slope / _STEEP).clip(0, 1)
+    if seen.model.gain:
+        # A rate of 0.4 photons a pixel would become 0. Where a photon is worth several counts,
+        # half a count is little light.
+        zero = max(seen.model.black_level, seen.bounds[0])
+        limit = zero + _FEW_COUNTS / max(seen.model.gain, 1.0) ** 2
+        need[estimate < (limit - seen.offset) / seen.unit] = 1
+    return np.asarray(need)
+
+
+def _dither(image: NDArray[np.float64], amount: Floats, origin: tuple[int, int]) -> None:
+    """Shift the pixels by an ordered pattern, so that they round up or down in proportion."""
+    at = np.nonzero(amount)
     thresholds = ((at[1] + origin[0]) * _STEPS[0] + (at[2] + origin[1]) * _STEPS[1]) % 1
-    image[at] = np.floor(image[at] + thresholds)
+    image[at] += amount[at] * (thresholds - 0.5) * (1 - 1e-9)

@@ -1,6 +1,8 @@
 """Estimating the noise of an array of any size from a sample of it."""
 
 import math
+from collections.abc import Sequence
+from functools import cached_property
 from itertools import product
 from typing import Any
 
@@ -8,12 +10,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..checks import is_lazy
-from ..noise.estimation.channel import estimate_channel
+from ..noise.blanks import find_data
+from ..noise.estimation.check import Checker
+from ..noise.estimation.sample import Sample
 from ..noise.model import NoiseModel
 from ..noise.ranges import varies
 from ..ria.compiling import prepare_kernels
+from ..ria.patches.holdout import fit_halves
 from ..slices import Region
 from .layout import Layout
+from .repeats import Repeats
 
 # A quarter of a million pixels fix a noise level to a percent; more would only cost time.
 _SAMPLE_PIXELS = 512 * 512
@@ -26,27 +32,80 @@ _ATTEMPTS = 4
 _STEPS = 1.2207440846 ** -np.arange(1.0, 4.0)
 
 
-def survey_noise(image: Any, layout: Layout) -> NoiseModel:
-    """Return one model for each channel, the same whether `image` is lazy or in memory."""
-    prepare_kernels()
-    layout = Layout.of(layout.shape, layout.channel)
-    kept: list[list[NDArray[Any]]] = [[] for _ in range(layout.channels)]
-    batches = _windows(layout)
-    for batch in batches:
-        for block in _read(image, batch):
-            for windows, (values,) in zip(kept, layout.to_volume(block), strict=True):
-                if not windows or varies(values):
-                    windows.append(values)
-                    if len(windows) == 2 and not varies(windows[0]):
-                        del windows[0]
-        if min(map(len, kept)) > len(batches[0]) // 2:
-            break
-    samples = [np.stack(windows[: len(batches[0])]) for windows in kept]
-    return NoiseModel.of_channels([estimate_channel(sample) for sample in samples])
+class Survey:
+    """A sample of an image, from which its noise is estimated and checked.
+
+    The sample is the same whether the image is lazy or in memory. It is read when first needed.
+    """
+
+    def __init__(self, image: Any, layout: Layout, mask: Any = None) -> None:
+        self._image, self._mask = image, mask
+        self._layout = Layout.of(layout.shape, layout.channel)
+
+    def estimate(self) -> NoiseModel:
+        """Return one model for each channel."""
+        return NoiseModel.of_channels([checker.corrected() for checker in self._checkers])
+
+    def check(self, noise: NoiseModel) -> tuple[str, ...]:
+        """Return what speaks against `noise`, with the channels that each sentence is about."""
+        channels: dict[str, list[str]] = {}
+        for index, checker in enumerate(self._checkers):
+            for doubt in checker.doubts(noise.channel(index)):
+                channels.setdefault(doubt, []).append(str(index))
+        return tuple(
+            doubt
+            if len(which) == self._layout.channels
+            else f"Channel{'s' * (len(which) > 1)} {', '.join(which)}: {doubt}"
+            for doubt, which in channels.items()
+        )
+
+    @cached_property
+    def _checkers(self) -> list[Checker]:
+        prepare_kernels()
+        return [Checker(sample, fit_halves) for sample in self._samples()]
+
+    def _samples(self) -> list[Sample]:
+        layout = self._layout
+        kept: list[list[tuple[Any, ...]]] = [[] for _ in range(layout.channels)]
+        spare: dict[int, tuple[Any, ...]] = {}
+        batches = _windows(layout)
+        for batch in batches:
+            places, boxes = zip(*batch, strict=True)
+            masks = [None] * len(batch) if self._mask is None else _read(self._mask, boxes)
+            for place, block, mask in zip(places, _read(self._image, boxes), masks, strict=True):
+                volume = layout.to_volume(block)
+                present = find_data(volume, None if mask is None else layout.to_volume(mask))
+                for channel, ((values,), (known,)) in enumerate(zip(volume, present, strict=True)):
+                    spare.setdefault(channel, (values, known, place))
+                    if varies(values if known.all() else values[known]):
+                        kept[channel].append((values, known, place))
+            if min(map(len, kept)) > len(batches[0]) // 2:
+                break
+        chosen = [pieces[: len(batches[0])] or [spare[at]] for at, pieces in enumerate(kept)]
+        return [self._joined(*zip(*pieces, strict=True)) for pieces in chosen]
+
+    def _joined(
+        self, values: Sequence[NDArray[Any]], present: Sequence[NDArray[Any]], places: Sequence[Any]
+    ) -> Sample:
+        """Return windows as one sample, without the lines that are copies."""
+        found = [Repeats.find(*pair) for pair in zip(values, present, strict=True)]
+        kept = {index: repeats for index, repeats in enumerate(found) if repeats}
+        if 2 * len(kept) <= len(found):
+            return Sample(np.stack(values), np.stack(present), np.array(places), self._layout.plane)
+        height, width = np.min([(r.rows.sum(), r.columns.sum()) for r in kept.values()], axis=0)
+        small, known = (
+            np.stack([repeats.drop(arrays[index])[:height, :width] for index, repeats in kept.items()])
+            for arrays in (values, present)
+        )
+        zoom = next(iter(kept.values())).zoom
+        return Sample(small, known, np.array(places)[list(kept)], self._layout.plane, zoom)
 
 
-def _windows(layout: Layout) -> list[list[Region]]:
-    """Return batches of windows of one size: the first is the sample, the others its reserve."""
+def _windows(layout: Layout) -> list[list[tuple[tuple[int, int, int], Region]]]:
+    """Return batches of windows of one size: the first is the sample, the others its reserve.
+
+    Each comes with the number of its plane, its top and its left.
+    """
     height, width = layout.plane
     outer = [a for a in range(len(layout.shape)) if a not in (layout.channel, layout.y, layout.x)]
     lengths = [layout.shape[axis] for axis in outer]
@@ -68,28 +127,14 @@ def _windows(layout: Layout) -> list[list[Region]]:
             box[axis] = slice(int(index), int(index) + 1)
         top, left = min(row * tall, height - tall), min(column * wide, width - wide)
         box[layout.y], box[layout.x] = slice(top, top + tall), slice(left, left + wide)
-        boxes.append(tuple(box))
+        boxes.append(((plane, top, left), tuple(box)))
     return [boxes[first : first + count] for first in range(0, len(boxes), count)]
 
 
-def _read(image: Any, boxes: list[Region]) -> list[NDArray[Any]]:
+def _read(image: Any, boxes: Sequence[Region]) -> list[NDArray[Any]]:
     if is_lazy(image) and hasattr(image, "dask"):
         import dask
 
         # Copies, so that a window does not hold on to the whole chunk that it came from.
         return list(dask.base.compute(*(image[box].map_blocks(np.copy) for box in boxes)))
     return [np.asarray(image[box]) for box in boxes]
-
-
-class Survey:
-    """A sample of an image, from which its noise is estimated and checked."""
-
-    def __init__(self, image: Any, layout: Layout, mask: Any) -> None:
-        self._image, self._layout = image, layout
-
-    def estimate(self) -> NoiseModel:
-        return survey_noise(self._image, self._layout)
-
-    def check(self, noise: NoiseModel) -> tuple[str, ...]:
-        ratio = noise.deviation(100) / (self.estimate().deviation(100) + 1e-9)
-        return ("The model has far more noise than the image shows.",) if ratio > 3 else ()

@@ -3,3 +3,38 @@
 
 class NoiseModelWarning(UserWarning):
     """The noise model does not fit the image, so the result may keep noise or lose detail."""
+
+
+_MEASURE = "If the noise model was given or comes from a recipe, let it be measured instead"
+
+TOO_LITTLE = (
+    "The image has more noise than the model says, so some will stay. "
+    f"{_MEASURE}; otherwise raise the strength."
+)
+TOO_MUCH = (
+    "The image has less noise than the model says, so fine detail may be lost. "
+    f"{_MEASURE}; otherwise lower the strength."
+)
+UNEVEN = (
+    "The noise is stronger than the model says in some parts and weaker in others, as after "
+    f"stitching or a change of contrast. {_MEASURE}; otherwise denoise the raw frames."
+)
+CORRELATED = (
+    "Neighbouring pixels share their noise in a way that the model lacks, so it will stay as a "
+    f"fine texture. {_MEASURE}."
+)
+PERHAPS_CORRELATED = (
+    "A fine, even texture covers the image, and it cannot be told whether that is the specimen or "
+    "noise that was smoothed, enlarged or compressed. It is kept. If it is noise, denoise the raw "
+    "frame, or measure the noise on an empty field and pass that model."
+)
+NOT_CORRELATED = (
+    "The model has noise that neighbouring pixels share, but the image does not, so detail may be "
+    f"lost and grain kept. {_MEASURE}."
+)
+SMOOTH = (
+    "No noise was found from pixel to pixel, but there is a coarser grain, as in an image that was "
+    "smoothed, enlarged or compressed. It is kept; denoise the raw frame instead."
+)
+IMPULSES = f"The image has salt, pepper or other outliers that the model lacks. {_MEASURE}."
+STRIPES = f"The rows or columns have offsets that the model lacks, so stripes will stay. {_MEASURE}."

@@ -1,7 +1,7 @@
 """The description of an image's noise."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from statistics import fmean
 from typing import Any
 
@@ -28,7 +28,8 @@ class NoiseModel:
     """The noise of one channel, or of several.
 
     A pixel of true value ``x`` has the variance ``read_noise**2 + gain * max(x - black_level, 0)``,
-    times the factors of `bend` and `field`, unless it is an impulse. Amounts are in the image's unit, rates are shares of all pixels.
+    times the factors of `bend` and `field`, unless it is an impulse. Amounts are in the image's
+    unit, rates are shares of all pixels.
 
     Attributes
     ----------
@@ -191,6 +192,22 @@ class NoiseModel:
             knots = np.linspace(0, 1, logs.shape[1])
             logs = np.stack([np.interp(places, knots, row) for row in logs], axis=1)
         return np.asarray(np.exp(logs))
+
+    def inverted(self) -> "NoiseModel":
+        """Return the model of the negative of this model's image."""
+        return replace(
+            self,
+            gain=-self.gain,
+            black_level=-self.black_level,
+            bend=tuple((-level, factor) for level, factor in reversed(self.bend)),
+            salt=self.pepper,
+            pepper=self.salt,
+            value_range=self.value_range and (-self.value_range[1], -self.value_range[0]),
+        )
+
+    def scaled(self, factor: float) -> "NoiseModel":
+        """Return the model with `factor` times the variance."""
+        return replace(self, read_noise=self.read_noise * factor**0.5, gain=self.gain * factor)
 
     def power(self) -> Table:
         """Return the noise's power at each frequency, laid out as `spectrum`; white noise has 1."""

@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtr
 
-from ..kernels.blurs import blur, local_mean
+from ..kernels.blurs import blur, local_mean, smooth
 from ..kernels.vectors import Floats
 from .clipping import truncated_moments
 from .model import NoiseModel
+from .offsets import line_offsets
 from .ranges import finite_extremes
 from .spikes import RARE, find_spikes, significant
 
@@ -31,6 +32,9 @@ _GUIDE_BLUR = 0.6
 _NEIGHBOUR_BLUR = 0.75
 _DOUBT_BLUR = 2.3
 _FREEDOM = 30
+# A gap is wide where less than this share of the pixels around are data; it gets a wider mean.
+_OPEN = 0.7
+_GAP_BLUR = 3.0
 # Such a spread scatters by a quarter, so only what exceeds the noise by more than that is real.
 _DOUBT_DISCOUNT = 0.75
 
@@ -64,15 +68,34 @@ class Data:
 
 
 class Observation:
-    """One channel of a tile, with the axes (plane, y, x), in units of its noise."""
+    """One channel of a tile, with the axes (plane, y, x), in units of its noise.
 
-    def __init__(self, source: NDArray[Any], model: NoiseModel, exclude_impulses: bool) -> None:
+    `present` marks the pixels that are data; by default, the finite ones. `scale` is a factor of
+    the variance for each pixel or plane. Inverted contrast is turned round, so that inside, noise
+    always grows with the value.
+    """
+
+    def __init__(
+        self,
+        source: NDArray[Any],
+        model: NoiseModel,
+        exclude_impulses: bool,
+        present: NDArray[np.bool_] | None = None,
+        scale: NDArray[Any] | None = None,
+    ) -> None:
+        is_whole = source.dtype.kind != "f"
+        self.polarity = -1 if model.gain < 0 else 1
+        if model.gain < 0:
+            source, model = np.negative(source, dtype=float), model.inverted()
         self.model, self.exclude = model, exclude_impulses
-        self.finite = np.isfinite(source, order="C")
-        extremes = finite_extremes(source)
+        self.present = np.isfinite(source, order="C") if present is None else present
+        self.scale = None if scale is None else np.broadcast_to(scale, source.shape).astype("f4")
+        extremes = finite_extremes(source if self.present.all() else source[self.present])
         low, high = model.value_range or extremes
         self.bounds = min(low, extremes[0]), max(high, extremes[1])
         self.impulses_only = not (model.read_noise or model.gain)
+        self.has_offsets = bool(model.row_offsets or model.column_offsets)
+        self.is_even = not (model.gain or model.bend)
         # With impulses alone there is no noise to measure by; the fit only has to fill the gaps.
         self.unit = float(np.hypot(model.read_noise, model.gain)) or (high - low) / 255 or 1.0
         self.offset = min(max(model.black_level, low), high)
@@ -81,27 +104,34 @@ class Observation:
         self._bottom_variance = (model.deviation(low) / self.unit) ** 2
         self.span = (high - low) / self.unit or 1.0
         self.values = self._scaled(source)
-        self.values[~self.finite] = 0
+        self.values[~self.present] = 0
         # Rounding to integers clips half a step inside the range.
-        self.half_step = 0.0 if source.dtype.kind == "f" else 0.5 / self.unit
+        self.half_step = 0.5 / self.unit if is_whole else 0.0
         self.ends = [
             (sign, rate * exclude_impulses, source == end, self.bounds[side] == end)
             for side, (sign, rate, end) in enumerate(
                 ((-1, model.pepper, low), (1, model.salt, high))
             )
         ]
-        self.usable = self.finite.copy()
+        self.usable = self.present.copy()
         # A mean needs about the same number of good pixels, however many are lost.
         self.reach = float(max(1 - model.impulse_density * exclude_impulses, 0.02) ** -0.5)
 
     def variance(self, estimate: Floats) -> Floats:
-        """Return the noise variance of pixels whose true value is `estimate`."""
+        """Return the noise variance of each pixel, if its true value is `estimate`."""
+        variance = self.curve(estimate)
+        return variance if self.scale is None else variance * self.scale
+
+    def curve(self, estimate: Floats) -> Floats:
+        """Return the noise variance at these true values, at no place in particular."""
         if self.impulses_only:
             return np.ones_like(estimate)
         black = (self.model.black_level - self.offset) / self.unit
         variance = np.maximum(estimate - np.float32(black), 0)
         variance *= self.model.gain / self.unit
         variance += max((self.model.read_noise / self.unit) ** 2, _LEAST_VARIANCE)
+        if self.model.bend:
+            variance *= self.model.bend_at(estimate * np.float64(self.unit) + self.offset)
         return np.asarray(variance)
 
     def kept_variance(self, estimate: Floats) -> Floats:
@@ -116,18 +146,31 @@ class Observation:
 
     def first_look(self) -> tuple[Floats, Data]:
         """Return a rough estimate of each pixel from its neighbours, and the data it implies."""
-        trust = self.finite.astype(np.float32)
+        trust = self.present.astype(np.float32)
         for _, rate, at_end, _ in self.ends:
             if rate:
                 trust *= ~at_end | self._crowded(at_end, rate)
         if self.exclude:
             self.usable &= ~self._spikes(trust)
             trust *= self.usable
+        if self.has_offsets:
+            offsets = self.model.row_offsets, self.model.column_offsets
+            self.values -= line_offsets(self.values, trust, *(a / self.unit for a in offsets))
         data = Data(self.values, trust)
         # Random values spoil their neighbours' predictions until they have been found once.
         for _ in range(2 if self.model.outliers else 1):
             data = self.weigh(self.from_neighbours(data), data)
-        return local_mean(data.values, data.trust, _GUIDE_BLUR * self.reach), data
+        return self.rough_estimate(data), data
+
+    def rough_estimate(self, data: Data) -> Floats:
+        """Return the narrowest local mean that bridges the gaps in `data`."""
+        estimate = local_mean(data.values, data.trust, _GUIDE_BLUR * self.reach)
+        if self.present.all():
+            return estimate
+        # Beside a wide gap, a narrow mean would draw the noise of single pixels out into streaks.
+        gap = (2 - 2 * smooth(self.present.astype(np.float32), 1.0) / _OPEN).clip(0, 1) * ~self.present
+        wide = local_mean(data.values, data.trust, _GAP_BLUR * self.reach)
+        return np.asarray(estimate + gap * (wide - estimate))
 
     def from_neighbours(self, data: Data) -> Floats:
         """Return a prediction of each pixel that does not use the pixel itself."""
@@ -166,7 +209,9 @@ class Observation:
 
     def to_image_unit(self, estimate: Floats) -> NDArray[np.float64]:
         """Undo the scaling to units of the noise."""
-        return estimate.astype(np.float64) * self.unit + self.offset
+        return (
+            estimate.astype(np.float64) * (self.polarity * self.unit) + self.polarity * self.offset
+        )
 
     def _scaled(self, values: NDArray[Any]) -> Floats:
         scaled = np.subtract(values, self.offset, dtype=np.float64, order="C")
@@ -186,7 +231,7 @@ class Observation:
 
     def _crowded(self, at_end: NDArray[np.bool_], rate: float) -> NDArray[np.bool_]:
         box = np.ones(2 * round(1.6 * self.reach) + 1, np.float32)
-        expected = rate * blur(self.finite.astype(np.float32), box)
+        expected = rate * blur(self.present.astype(np.float32), box)
         excess = blur(at_end.astype(np.float32), box) - expected - 1.5
         return excess > _CROWD_DEVIATIONS * np.sqrt(expected * (1 - rate))
 
@@ -201,6 +246,7 @@ class Observation:
         for _ in range(2 if common else 1):
             heights, levels = find_spikes(self.values, usable, least)
             at = np.flatnonzero(heights)
-            found = significant(heights.take(at), levels.take(at), self.variance, limit)
+            deviations = 1.0 if self.scale is None else np.sqrt(self.scale.take(at))
+            found = significant(heights.take(at), levels.take(at), self.curve, limit * deviations)
             usable.put(at[found], False)
         return (trust > 0) & ~usable

@@ -1,11 +1,13 @@
-"""Finding lone hot and dead pixels."""
+"""Finding hot and dead pixels."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..kernels.vectors import Floats, kernel
+from .clusters import find_clusters
 
 # A spike clears its second-highest neighbour by this many times the spread of its neighbours, which
 # texture does not. The highest is set aside because hot pixels also come in pairs.
@@ -17,13 +19,15 @@ _FEWEST_NEIGHBOURS = 3
 # In texture, many of the 24 pixels around stray by half as much as the suspect.
 _RIVAL = 0.5
 _MOST_RIVALS = 4
+# The shape of a cluster shows only this many times further above the noise than a lone pixel's.
+_CLUSTER_STEP = 2.0
 
 #: Noise reaches this many deviations in one pixel of ten million.
 RARE = 5.3
 
 
 def significant(
-    heights: Floats, levels: Floats, variance: Callable[[Floats], Floats], limit: float = RARE
+    heights: Floats, levels: Floats, variance: Callable[[Floats], Floats], limit: Any = RARE
 ) -> NDArray[np.bool_]:
     """Tell which spikes stand more than `limit` deviations of the noise off their level."""
     # Taking the mean of both deviations is the square-root transform, under which the long upper
@@ -34,8 +38,18 @@ def significant(
 def find_spikes(values: Floats, usable: NDArray[np.bool_], least: Floats) -> tuple[Floats, Floats]:
     """Return how far each spike stands out from its neighbours (0 elsewhere), and their level.
 
-    A spike has the shape of one bad pixel, and stands out by more than `least`.
+    A spike has the shape of one bad pixel or of a small cluster, and stands out by more than
+    `least`.
     """
+    clustered = find_clusters(values, usable, least * np.float32(_CLUSTER_STEP))
+    heights, levels = _lone_spikes(values, usable & (clustered == 0), least)
+    at = np.flatnonzero(clustered)
+    heights.put(at, clustered.take(at))
+    levels.put(at, values.take(at) - clustered.take(at))
+    return heights, levels
+
+
+def _lone_spikes(values: Floats, usable: NDArray[np.bool_], least: Floats) -> tuple[Floats, Floats]:
     padded = np.full((len(values), values.shape[1] + 4, values.shape[2] + 4), np.nan, np.float32)
     middle = padded[:, 2:-2, 2:-2]
     np.copyto(middle, values, where=usable)

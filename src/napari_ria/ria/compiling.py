@@ -6,7 +6,9 @@ from functools import cache
 import numpy as np
 
 from ..kernels.cache import is_compiled
+from ..noise.blanks import find_blanks
 from ..noise.estimation.channel import estimate_channel
+from ..noise.estimation.sample import Sample
 from ..noise.observation import Observation
 from ..noise.synthesis import add_noise
 from ..settings import Settings
@@ -18,7 +20,10 @@ from .whole import denoise_whole
 def compile_kernels() -> None:
     """Compile every kernel, or load it from disk, by fitting a small image with each method."""
     image = add_noise(np.full((1, 48, 48), 100, np.uint8), sigma=10, impulse_density=0.1, seed=0)
-    model, masks = estimate_channel(image), sample_masks((48, 48))
+    model, masks = (
+        estimate_channel(Sample.of(image, ~find_blanks(image))).model,
+        sample_masks((48, 48)),
+    )
     denoise_patches([Observation(image, model, True)], masks, (0, 0), Settings(), lambda _: None)
     denoise_whole(Observation(image, model, True), masks, Settings(rank=1), lambda _: None)
 

@@ -35,7 +35,7 @@ def denoise_whole(
     values, trust = data.values[0] - seen.floor, data.trust[0]
     filled = trust * values + (1 - trust) * (guide[0] - seen.floor)
     scale = values.size**0.25
-    noise = float(np.sqrt(seen.variance(guide[:, ::4, ::4]).mean()))
+    noise = float(np.sqrt(seen.curve(guide[:, ::4, ::4]).mean()))
     ridge = _RIDGE_PER_NOISE * settings.strength * noise * scale
     sweeps = _NOISELESS_SWEEPS if seen.impulses_only else _SWEEPS
     largest = settings.rank or min(_LARGEST_RANK, *values.shape)

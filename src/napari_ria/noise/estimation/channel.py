@@ -1,22 +1,26 @@
-"""Reading a noise model from a sample of one channel."""
+"""Reading a noise model from a sample of one channel.
 
-from dataclasses import replace
-from typing import Any
+The steps run from the pixels that carry no signal to the noise of those that do: impulses, the
+offsets of lines, the spectrum, the variance curve, and its scale over the field and the planes.
+"""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...kernels.blurs import local_mean
 from ...kernels.vectors import Floats
 from ..model import NoiseModel
 from ..observation import Observation
 from ..ranges import finite_extremes
+from ..spectrum import Table
+from .drawings import is_drawing
 from .ends import Mask, end_rates
+from .grain import Grain
 from .hot import measure_among_spikes
-from .kinds import are_counts, are_pulses, are_sparse, is_drawing
 from .outliers import outlier_rate
-from .spectrum import window_spectra
-from .variance import Curve, fit_curve
+from .photons import are_counts, are_pulses, are_sparse
+from .sample import Sample
 
 # Rounding a smooth image to integers leaves a variance of 1/12, which is no noise to remove.
 _ROUNDING_VARIANCE = 0.11
@@ -24,95 +28,134 @@ _ROUNDING_VARIANCE = 0.11
 _LEAKED_DEVIATION = 1e-3
 # Random values also hit the ends of the range, at up to this rate.
 _STRAY_ENDS = 0.005
-# Outliers hide each other; this share of them takes one more look.
-_OUTLIERS_PER_LOOK = 0.05
+# Pepper that makes less than this share of the pixels at the low end cannot be told among them.
+_STRAY_PEPPER = 0.02
+# Outliers hide each other; this share of them takes one more round.
+_OUTLIERS_PER_ROUND = 0.05
 # With more gaps than this leaves, their smooth filling makes the other pixels look like outliers.
 _LEAST_VALID = 0.75
+# Counts pile up at their dark end, with at least this many times the pixels of the other end.
+_PILED = 10
 
 
-def estimate_channel(sample: NDArray[Any]) -> NoiseModel:
-    """Return the noise model of `sample`, a stack of windows of one channel."""
-    low, high = finite_extremes(sample)
-    finite = np.isfinite(sample)
+@dataclass(frozen=True)
+class Estimate:
+    """A model, and the spectrum that the noise has if all that may be noise is."""
+
+    model: NoiseModel
+    suspected: Table | None = None
+
+
+def estimate_channel(sample: Sample) -> Estimate:
+    """Return the noise of `sample`."""
+    data = sample.data
+    low, high = finite_extremes(data)
     if low == high:
-        return NoiseModel()
-    some = sample[finite][:: 1 + sample.size // 20_000].astype(float)
-    centre = float(np.median(some))
-    unit = float(np.quantile(abs(some - centre), 0.9)) or high - low
-    scaled = (np.subtract(sample, centre, dtype=float) / unit).clip(-1e9, 1e9)
-    values = np.where(finite, scaled, 0).astype(np.float32)
-    if is_drawing(values, finite):
-        return NoiseModel(value_range=(low, high))
-    ends = sample == low, sample == high
-    bottom, top = (float(values.flat[at_end.argmax()]) for at_end in ends)
-    half_step = 0.0 if sample.dtype.kind == "f" else 0.5 / unit
-    counts = are_counts(sample, some, low)
-    rates = (0.0, 0.0) if counts else end_rates(values, finite, *ends, half_step)
-    outliers = 0.0
-    if not counts and sum(rates) < _STRAY_ENDS:
-        outliers = outlier_rate(_filled(values, finite), finite, bottom, top)
-        rates = (0.0, 0.0) if outliers else rates
-    valid = finite.copy()
-    for rate, at_end in zip(rates, ends, strict=True):
-        valid &= ~at_end if rate else True
-    if sum(rates) >= _STRAY_ENDS and valid.sum() > _LEAST_VALID * finite.sum():
-        outliers = outlier_rate(_filled(values, valid), valid, bottom, top)
-    may_be_light = not outliers and not rates[0]
-    sparse = counts or (may_be_light and are_sparse(values, valid, ends[0]))
-    unlit = sparse or (may_be_light and are_pulses(values, valid, ends[0]))
-    model = NoiseModel(pepper=rates[0], salt=rates[1], value_range=(bottom, top))
+        return Estimate(NoiseModel())
+    is_whole = data.dtype.kind != "f"
+    if np.count_nonzero(data == high) > _PILED * np.count_nonzero(data == low):
+        # The pile may be the zero counts of an image with inverted contrast.
+        turned = _Channel(replace(sample, values=np.negative(sample.values, dtype=float)), is_whole)
+        if turned.unlit:
+            found = turned.estimate()
+            return replace(found, model=found.model.inverted())
+    return _Channel(sample, is_whole).estimate()
 
-    def measure(kept: Mask) -> NoiseModel:
-        curve = fit_curve(window_spectra(values, kept, *ends), rates, (bottom, top), unlit)
-        return _with_curve(model, curve)
 
-    if sparse or not valid.any():
-        model = measure(valid)
-    elif outliers:
-        model = replace(model, outliers=outliers * (1 - sum(rates)))
-        # A look goes by each pixel's neighbours and needs no noise level. Each finds more.
-        rough = replace(model, read_noise=(top - bottom) / 1000)
-        seen = Observation(np.where(finite, values, np.nan), rough, exclude_impulses=True)
-        data = seen.first_look()[1]
-        for _ in range(int(outliers / _OUTLIERS_PER_LOOK)):
-            data = seen.weigh(seen.from_neighbours(data), data)
-        model = measure(valid & (data.trust > 0.25))
-    else:
-        model = measure_among_spikes(values, valid, measure)
-    model = _in_image_unit(model, centre, unit, (low, high))
-    contrast = float(np.std(some.clip(centre - unit, centre + unit)))
-    least = _LEAKED_DEVIATION * contrast if sample.dtype.kind == "f" else _ROUNDING_VARIANCE**0.5
-    if not sparse and model.deviation(centre + unit) < least:
-        return replace(model, read_noise=0.0, gain=0.0, correlation=())
-    return model
+class _Channel:
+    """A sample on a scale of about 1, and what its values at the ends of the range are."""
+
+    def __init__(self, sample: Sample, is_whole: bool) -> None:
+        self.sample, self.is_whole = sample, is_whole
+        present = sample.present
+        data = sample.data
+        self.range = low, high = finite_extremes(data)
+        self.some = data[:: 1 + data.size // 20_000].astype(float)
+        self.centre = float(np.median(self.some))
+        self.unit = float(np.quantile(abs(self.some - self.centre), 0.9)) or high - low
+        scaled = (np.subtract(sample.values, self.centre, dtype=float) / self.unit).clip(-1e9, 1e9)
+        self.values = values = np.where(present, scaled, 0).astype(np.float32)
+        self.ends = ends = (sample.values == low) & present, (sample.values == high) & present
+        self.limits = tuple(float(values.flat[at_end.argmax()]) for at_end in ends)
+        self.valid, self.rates, self.outliers = present.copy(), (0.0, 0.0), 0.0
+        self.is_drawing = is_drawing(values, present)
+        self.sparse = self.unlit = not self.is_drawing and are_counts(data, self.some, low)
+        if not (self.is_drawing or self.sparse):
+            self._find_impulses()
+            if not self.outliers and not self.rates[0]:
+                self.sparse = are_sparse(values, self.valid, ends[0])
+                self.unlit = self.sparse or are_pulses(values, self.valid, ends[0])
+
+    def _find_impulses(self) -> None:
+        values, present = self.values, self.sample.present
+        rates = end_rates(values, present, *self.ends, 0.5 / self.unit * self.is_whole)
+        if sum(rates) < _STRAY_ENDS:
+            self.outliers = outlier_rate(_filled(values, present), present, *self.limits)
+            rates = (0.0, 0.0) if self.outliers else rates
+        if rates[0] < _STRAY_PEPPER * self.ends[0].sum() / present.sum():
+            rates = 0.0, rates[1]
+        for rate, at_end in zip(rates, self.ends, strict=True):
+            self.valid &= ~at_end if rate else True
+        if sum(rates) >= _STRAY_ENDS and self.valid.sum() > _LEAST_VALID * present.sum():
+            self.outliers = outlier_rate(_filled(values, self.valid), self.valid, *self.limits)
+        self.rates = rates
+
+    def estimate(self) -> Estimate:
+        """Measure the noise of the pixels that are no impulses."""
+        if self.is_drawing:
+            return Estimate(NoiseModel(value_range=self.range))
+        bottom, top = self.limits
+        known = NoiseModel(
+            pepper=self.rates[0],
+            salt=self.rates[1],
+            outliers=self.outliers * (1 - sum(self.rates)),
+            value_range=(bottom, top),
+        )
+        grain = Grain(self.sample, self.values, self.ends, known, self.unlit)
+        if self.sparse or not self.valid.any():
+            model = grain.measure(self.valid)
+        elif self.outliers:
+            # This goes by each pixel's neighbours and needs no noise level. Each round finds more.
+            rough = replace(known, read_noise=(top - bottom) / 1000)
+            seen = Observation(self.values, rough, True, self.sample.present)
+            data = seen.first_look()[1]
+            for _ in range(int(self.outliers / _OUTLIERS_PER_ROUND)):
+                data = seen.weigh(seen.from_neighbours(data), data)
+            model = grain.measure(self.valid & (data.trust > 0.25))
+        else:
+            model = measure_among_spikes(self.values, self.valid, grain.measure)
+        return Estimate(self._unless_negligible(self._in_image_unit(model)), grain.suspected)
+
+    def _in_image_unit(self, model: NoiseModel) -> NoiseModel:
+        unit, centre = self.unit, self.centre
+        read, gain = model.read_noise * unit, model.gain * unit
+        black = model.black_level * unit + centre
+        # A curve that comes down to zero intensity suggests a detector with no offset. The same
+        # curve is then stated from there, which is where a data sheet gives the read noise.
+        if 0 < black * gain <= read**2 and 0 < black < 32768:
+            read, black = (read**2 - black * gain) ** 0.5, 0.0
+        return replace(
+            model,
+            read_noise=read,
+            gain=gain,
+            black_level=black,
+            bend=tuple((level * unit + centre, factor) for level, factor in model.bend),
+            row_offsets=model.row_offsets * unit,
+            column_offsets=model.column_offsets * unit,
+            value_range=self.range,
+        )
+
+    def _unless_negligible(self, model: NoiseModel) -> NoiseModel:
+        span = np.array([self.centre - self.unit, self.centre + self.unit])
+        contrast = float(np.std(self.some.clip(*span)))
+        least = _ROUNDING_VARIANCE**0.5 if self.is_whole else _LEAKED_DEVIATION * contrast
+        if self.sparse or model.deviation(span).max() >= least:
+            return model
+        kept = {name: getattr(model, name) for name in ("salt", "pepper", "hot", "outliers")}
+        return NoiseModel(black_level=model.black_level, value_range=self.range, **kept)
 
 
 def _filled(values: Floats, valid: Mask) -> Floats:
     if valid.all():
         return values
     return np.where(valid, values, local_mean(values, valid.astype(np.float32), 1.0))
-
-
-def _with_curve(model: NoiseModel, curve: Curve) -> NoiseModel:
-    return replace(
-        model,
-        read_noise=curve.at_darkest**0.5,
-        gain=curve.gain,
-        black_level=curve.darkest,
-        correlation=curve.correlation,
-    )
-
-
-def _in_image_unit(
-    model: NoiseModel, centre: float, unit: float, value_range: tuple[float, float]
-) -> NoiseModel:
-    read, gain, black = (
-        model.read_noise * unit,
-        model.gain * unit,
-        model.black_level * unit + centre,
-    )
-    # A curve that comes down to zero intensity suggests a detector with no offset. The same curve
-    # is then stated from there, which is where a data sheet gives the read noise.
-    if gain and 0 < black * gain <= read**2 and black < 32768:
-        read, black = (read**2 - black * gain) ** 0.5, 0.0
-    return replace(model, read_noise=read, gain=gain, black_level=black, value_range=value_range)

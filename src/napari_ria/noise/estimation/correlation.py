@@ -1,49 +1,177 @@
-"""Telling noise that neighbouring pixels share from structure."""
+"""The spectrum of the noise, told from that of the structure.
+
+Both have more power at low frequencies. But noise levels off there, and its spectrum has the same
+shape in every window. Structure keeps rising, changes from window to window, or has sharp peaks.
+"""
+
+from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import fft, ndimage
 
 from ..clipping import Numbers
-from .spectrum import LEVELS, Windows
+from ..spectrum import SIDE, Table, normalised, radius
+from .windows import Detail, taper_of
 
-# Noise counts as correlated if the second level holds this much more power than the first, ...
-_LEAST_RISE = 1.25
-# ... the third at most this much more than the second, as after a blur of 0.8 pixels, ...
-_STEEPEST = 2.3
-# ... and the quartiles of the second level's power over the windows are no further apart than this.
-# Gaussian noise gives 1.65; photon noise gives more, and is let in only if it clearly levels off.
-_EVEN = 1.85
-_NEARLY_EVEN = 2.4
-# The verdict rests on the classes of brightness with least structure: this share of all windows.
-_PLAINEST = 0.2
-# In blurred noise, the rise to the third level is about this power of the rise to the second.
-_LEVELLING = 0.2
+_SIDE = 2 * SIDE
+_MOST_WINDOWS = 500
+_FEWEST_WINDOWS = 9
+_RADIUS = radius(_SIDE).ravel()
+_FREQUENCIES = np.meshgrid(fft.fftfreq(_SIDE), fft.fftfreq(_SIDE), indexing="ij")
+_FULL_RADIUS = np.hypot(*_FREQUENCIES)
+# Rings of frequencies, in cycles a pixel, each cut into four directions.
+_EDGES = np.array([0.04, 0.09, 0.15, 0.22, 0.31, 0.42, 0.71])
+_MIDDLES = np.sqrt(_EDGES[:-1] * _EDGES[1:])
+_RING = np.digitize(_RADIUS, _EDGES) - 1
+_ANGLE = np.arctan2(*_FREQUENCIES)[:, : _SIDE // 2 + 1].ravel()
+_SECTOR = np.rint(_ANGLE / (np.pi / 4)).astype(int) % 4
+# In pure noise, 95% of the windows have a ratio of coarse to fine power under this multiple of its
+# 15th centile.
+_CALM = 1.9
+# A repeating texture makes peaks under 5 frequencies wide, and this far above their surroundings.
+_PEAK = 1.8
+# The power of structure falls with about this power of the frequency.
+_FALL = 2.5
+# The limits below come in pairs. Up to the first, a ring's power is noise; from the second on, it
+# is structure; between them it counts in part.
+# A ring's power over that of the next. Noise blurred by 0.8 pixels gives 1.35.
+_RISE = (1.5, 1.9)
+# The same with no white floor, which shows that the image was enlarged or smoothed.
+_RESAMPLED_RISE = (2.6, 3.4)
+_NO_FLOOR = 0.012
+# The scatter of power between windows over that of Gaussian noise, in the rings that hold at least
+# the share `_STRONG` of the second one's power.
+_SCATTER = (1.1, 1.2)
+_STRONG = 0.1
+# The same for the innermost ring. A spectrum that is level that far in is hardly that of structure.
+_LEVEL_SCATTER = (1.28, 1.42)
+# The ratio of the spectrum's 90th to its 10th centile: whitening gains nothing below the first.
+_CONTRAST = (1.5, 2.0)
+# The self-check is told of spectra that pass limits this much wider.
+_SUSPICION = 1.5
 
 
-def find_correlation(
-    windows: Windows, classes: list[NDArray[np.intp]], pooled: Numbers
-) -> tuple[float, ...]:
-    """Return the noise power of each wavelet level over that of a pixel, or () if it is white.
+@dataclass(frozen=True)
+class Correlation:
+    """The noise's spectrum, and the one that it has if all that may be noise is; None if white."""
 
-    Structure and correlated noise both have more power in the coarser levels. But structure keeps
-    rising and varies from place to place, where noise levels off and is the same everywhere.
-    `pooled` is the mean spectrum, whose peaks give a repeating texture away.
+    spectrum: Table | None = None
+    suspected: Table | None = None
+
+
+def find_correlation(detail: Detail) -> Correlation:
+    """Measure the spectrum in the calm windows."""
+    windows = detail.windows(_SIDE, _MOST_WINDOWS)
+    if len(windows.valid) < _FEWEST_WINDOWS or np.median(windows.valid) < 0.45:
+        return Correlation()
+    coarse, fine = (windows.band_power(band) for band in (np.isin(_RING, (0, 1)), _RING > 1))
+    ratio = coarse / np.maximum(fine, 1e-30)
+    calm = (ratio <= _CALM * np.quantile(ratio, 0.15)) & (fine > 0)
+    if calm.sum() < _FEWEST_WINDOWS:
+        return Correlation()
+    power = windows.power[calm] / (fine + 0.1 * coarse)[calm, None]
+    pooled = power.mean(axis=0, dtype=float)
+    if not (pooled > 0).any():
+        return Correlation()
+    # Gaps make the weakest frequencies uncertain by a share of the strongest.
+    lost = 1 - float(np.median(windows.valid))
+    pooled = np.maximum(pooled, (1e-6 + 0.05 * lost) * pooled[_RING == 2].clip(0).mean() + 1e-30)
+    plain = _without_peaks(_mirrored(pooled))
+    rings = np.digitize(_FULL_RADIUS, _EDGES) - 1
+    profile = np.array([plain[rings == ring].mean() for ring in range(len(_MIDDLES))])
+    rises = profile[:-1] / profile[1:]
+    strong = plain[:, : _SIDE // 2 + 1].ravel() >= _STRONG * profile[1]
+    scatter = _scatter(power / pooled, strong) / (1 + lost)
+    limits = _RESAMPLED_RISE if np.quantile(plain, 0.1) < _NO_FLOOR * profile[1] else _RISE
+    if DEBUG:
+        print(
+            "   rises",
+            rises.round(2),
+            "scatter",
+            round(scatter,2),
+            "floor %.4f" % (np.quantile(plain, 0.1) / profile[1]),
+            "calm",
+            calm.sum(),
+            len(calm),
+        )
+
+    def spectrum(slack: float) -> Table | None:
+        belief = np.interp(rises / slack, limits, (1, 0))
+        belief[1:] *= np.interp(scatter / slack**0.25, _SCATTER, (1, 0))
+        belief[0] *= np.interp(scatter / slack**0.25, _LEVEL_SCATTER if rises[0] < _RISE[1] else _SCATTER, (1, 0))
+        # Each ring speaks for as much as no ring inside it did; the rest of the belief is white.
+        shares = np.diff(np.maximum.accumulate(belief), prepend=0)
+        logs = np.zeros_like(plain)
+        for ring in np.flatnonzero(shares):
+            logs += shares[ring] * np.log(_levelled(plain, profile, ring))
+        contrast = np.exp(np.ptp(np.quantile(logs, (0.1, 0.9))))
+        logs *= np.interp(contrast, _CONTRAST, (0, 1))
+        return normalised(np.exp(logs)[::2, : _SIDE // 2 + 1 : 2]) if logs.any() else None
+
+    return Correlation(spectrum(1.0), spectrum(_SUSPICION))
+
+
+DEBUG = False
+
+
+def _mirrored(half: Numbers) -> Numbers:
+    """Return all frequencies of a spectrum that is laid out as `rfft2` does."""
+    half = half.reshape(_SIDE, -1)
+    return np.hstack([half, np.roll(half[::-1, -2:0:-1], 1, axis=0)])
+
+
+def _without_peaks(power: Numbers) -> Numbers:
+    logs = np.log(power)
+    opened = ndimage.grey_opening(ndimage.gaussian_filter(logs, 0.5, mode="wrap"), 5, mode="wrap")
+    # Towards zero frequency, structure rises to a peak that has to stay: it is the evidence.
+    peak = (logs > opened + np.log(_PEAK)) & (_EDGES[1] < _FULL_RADIUS)
+    return np.exp(np.where(peak, opened, logs))
+
+
+def _levelled(power: Numbers, profile: Numbers, ring: int) -> Numbers:
+    """Return the noise's power if it is level inside `ring`, and any further rise is structure."""
+    middle = _MIDDLES[ring]
+    if ring:
+        rise = max(profile[ring - 1] - profile[ring], 0)
+        structure = rise / ((middle / _MIDDLES[ring - 1]) ** _FALL - 1)
+        structure = min(structure / profile[ring], 0.7)
+        # As a share of the power, so that it cannot exceed what an outer ring holds.
+        share = structure * np.minimum(middle / np.maximum(_FULL_RADIUS, 1e-9), 1) ** _FALL
+        around = np.exp(np.interp(_FULL_RADIUS, _MIDDLES, np.log(profile)))
+        power = power * (1 - np.minimum(share * profile[ring] / around, structure))
+    outside = ((middle if ring else _EDGES[0] * 1.5) <= _FULL_RADIUS).astype(float)
+    logs = np.log(power) * outside
+    near, wide = (
+        ndimage.gaussian_filter(np.stack([logs, outside]), (0, width, width), mode="wrap")
+        for width in (0.9, 1 + middle * _SIDE / 2)
+    )
+    sums, counts = near + 0.02 * wide
+    return np.asarray(np.exp(sums / counts))
+
+
+def _scatter(whitened: Numbers, strong: NDArray[np.bool_]) -> float:
+    """Return how far the shares of rings and directions in a window's power vary between windows.
+
+    Only the `strong` frequencies count. Gaussian noise gives 1.
     """
-    peaked = np.median(pooled[LEVELS[1]]) < 0.7 * pooled[LEVELS[1]].mean()
-    if peaked or np.median(windows.valid) < 0.6:
-        return ()
-    rows = []
-    for members in classes:
-        ordered = np.maximum(np.sort(windows.levels[members], axis=0), 1e-30, dtype=float)
-        lower, median, upper = ordered[len(members) * np.arange(1, 4) // 4]
-        rows.append([*(median[1:] / median[:-1]), upper[1] / lower[1]])
-    by_window = np.repeat(rows, list(map(len, classes)), axis=0)
-    plainest = np.argsort(by_window[:, 1], kind="stable")[: int(_PLAINEST * len(by_window)) + 1]
-    rise, next_rise, unevenness = np.median(by_window[plainest], axis=0)
-    even = unevenness < _EVEN and next_rise < min(rise**0.5, _STEEPEST)
-    nearly_even = unevenness < _NEARLY_EVEN and next_rise < min(rise**0.35, _STEEPEST)
-    if rise < _LEAST_RISE or not (even or nearly_even):
-        return ()
-    factors = np.array([1, rise, rise * np.clip(next_rise, 1, rise**_LEVELLING)])
-    shares = [LEVELS[0].mean(), LEVELS[1].mean(), 1 - LEVELS[0].mean() - LEVELS[1].mean()]
-    return tuple(map(float, factors / np.dot(shares, factors)))
+    bands = np.arange(4 * len(_MIDDLES))[:, None] == np.where(_RING < 0, -1, 4 * _RING + _SECTOR)
+    bands &= strong
+    bands = bands[bands.sum(axis=1) >= 2]
+    if len(bands) < 2:
+        return 1.0
+    sizes = bands.sum(axis=1) / bands.sum()
+
+    def variances(spectra: Numbers) -> Numbers:
+        powers = np.einsum("ij,kj->ik", spectra, bands / bands.sum(axis=1, keepdims=True))
+        logs = np.log(np.maximum(powers, 0.02 * abs(powers).mean(axis=1, keepdims=True) + 1e-30))
+        return np.asarray((logs - np.sum(logs * sizes, axis=1, keepdims=True)).var(axis=0))
+
+    return float(np.sqrt(np.sum(sizes * variances(whitened) / variances(_gaussian_spectra()))))
+
+
+@cache
+def _gaussian_spectra() -> Numbers:
+    noise = np.random.default_rng(0).standard_normal((300, _SIDE, _SIDE))
+    return np.asarray(abs(fft.rfft2(noise * taper_of(_SIDE)).reshape(len(noise), -1)) ** 2)

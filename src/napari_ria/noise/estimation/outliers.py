@@ -13,6 +13,8 @@ _FAR = 3.0
 # beyond three deviations could fill a slice to about half of it.
 _LEAST_RATE = 0.02
 _FEWEST_PIXELS = 100
+# The tail of photon pulses can reach every slice, but thins out by more than this factor.
+_UNEVEN = 3.0
 
 
 def median_3x3(planes: Floats) -> Floats:
@@ -56,6 +58,7 @@ def outlier_rate(filled: Floats, valid: NDArray[np.bool_], low: float, high: flo
     if len(rates) < 2:
         return 0.0
     found, exposure = np.transpose(rates)
-    if found[exposure >= exposure.max() / 10].min() < _LEAST_RATE:
+    sure = found[exposure >= exposure.max() / 10]
+    if sure.min() < _LEAST_RATE or sure.max() > _UNEVEN * sure.min():
         return 0.0
     return min(float(np.median(found)), 0.9)

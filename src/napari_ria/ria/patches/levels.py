@@ -29,12 +29,11 @@ _AREA_BLUR = 2.0
 
 @dataclass(frozen=True)
 class Level:
-    """One channel at one scale; `factors` are the noise powers of this level and coarser ones."""
+    """One channel at one scale."""
 
     estimate: Floats
     data: Data
     variance: Floats
-    factors: tuple[float, ...]
 
     def halved(self) -> "Level":
         """Return the next level, whose data are the means of the trusted pixels of 2×2 blocks."""
@@ -42,11 +41,7 @@ class Level:
         # Going by the residual keeps the gaps from shifting the structure within a block.
         residual = halve(self.data.trust * (self.data.values - self.estimate))
         values = estimate + residual / np.maximum(trust, np.float32(1e-6))
-        factors = self.factors[1:] or self.factors
-        ratio = factors[0] / self.factors[0] / 4
-        return Level(
-            estimate, Data(values, trust), halve(self.variance) * np.float32(ratio), factors
-        )
+        return Level(estimate, Data(values, trust), halve(self.variance) / 4)
 
 
 def clean_coarse_levels(

@@ -1,4 +1,4 @@
-"""Kinds of image that the statistics of Gaussian noise would misread: drawings and sparse light."""
+"""Telling whether the pixels at the dark end saw no photon, or were clipped."""
 
 from typing import Any
 
@@ -9,10 +9,7 @@ from ...kernels.blurs import local_mean
 from ...kernels.vectors import Floats
 from .ends import Mask
 
-# Noise makes a local extreme of two pixels in nine, and of a few in a hundred even if it is sparse
-# or correlated. The edges of a drawing make next to none.
-_DRAWING_EXTREMES = 0.004
-# Noise on a steep slope makes none either; but a drawing's pixels also repeat, this often at least.
+# The lit pixels of a drawing repeat their neighbour this often at least.
 _DRAWING_REPEATS = 0.4
 # Sparse photon counts take few values, and with a mean beyond this they hardly ever are zero.
 _MOST_COUNTS = 64
@@ -26,34 +23,14 @@ _LONG_TAIL = 2.9
 _SPARSE_ZEROS = (0.7, 0.98)
 
 
-def is_drawing(values: Floats, finite: Mask) -> bool:
-    """Tell whether the image has flat parts, and hardly a pixel that stands out by itself."""
-    if min(values.shape[1:]) < 3:
-        return False
-    highest, lowest = (_ring(values, pick) for pick in (np.maximum, np.minimum))
-    middle, inside = values[:, 1:-1, 1:-1], finite[:, 1:-1, 1:-1]
-    lone = np.count_nonzero(((middle > highest) | (middle < lowest)) & inside)
-    uneven = (highest > lowest) & inside
-    repeats = uneven & ((middle == values[:, 1:-1, 2:]) | (middle == values[:, 2:, 1:-1]))
-    count = np.count_nonzero(uneven)
-    return bool(lone < _DRAWING_EXTREMES * count and repeats.sum() > _DRAWING_REPEATS * count)
-
-
-def _ring(values: Floats, pick: np.ufunc) -> Floats:
-    """Return the largest or smallest of each inner pixel's eight neighbours."""
-    vertical = pick(values[:, :-2], values[:, 2:])
-    columns = pick(vertical, values[:, 1:-1])
-    return np.asarray(pick(vertical[:, :, 1:-1], pick(columns[:, :, :-2], columns[:, :, 2:])))
-
-
 def are_counts(sample: NDArray[Any], some: NDArray[np.float64], low: float) -> bool:
     """Tell whether the values are a few equal steps above `low`, spread as photon counts are.
 
-    `some` is a small part of the finite values, which settles most cases.
+    `some` is a small part of `sample`, which settles most cases.
     """
     if len(np.unique(some)) > _MOST_COUNTS or np.mean(some == low) < 1e-3:
         return False
-    levels, numbers = np.unique(sample[np.isfinite(sample)], return_counts=True)
+    levels, numbers = np.unique(sample, return_counts=True)
     step = float(levels[1]) - low
     steps = (levels.astype(float) - low) / step
     if len(levels) == 2 and step != 1:

@@ -1,0 +1,151 @@
+"""Finding what is no data: padding, masks and burnt-in text.
+
+They are areas of exactly equal values that noise could not have made. Zero counts and clipped
+noise make such areas too, but their value keeps coming back beyond the border and they have holes.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..kernels.vectors import kernel
+
+Mask = NDArray[np.bool_]
+Numbers = NDArray[np.float64]
+
+# The least area, in pixels, of a letter; and of an area that continues its surroundings, which a
+# saturated spot or a block of a JPEG file also does.
+_LETTER = 12
+_AREA = 256
+# A border is abrupt if the step across it is this many times the next step outwards.
+_ABRUPT = 5.0
+# Rounding alone leaves flat areas whose neighbours are a count or so away.
+_ROUNDED = 1.5
+# Impulses or photons that fell into an area leave holes of one pixel in more than this share of it.
+_MOST_HOLES = 0.004
+# There are about 4ⁿ connected shapes of n pixels, so a value that a share p of the pixels take
+# forms one by chance with a probability of (4p)ⁿ. It must be under exp(-_IMPROBABLE).
+_SHAPES = 4.0
+_IMPROBABLE = 20.0
+# Where the value of a letter starts fewer than this share of all runs, its dots are ink as well.
+_RARE_INK = 0.05
+
+
+def find_blanks(volume: NDArray[Any]) -> Mask:
+    """Mark the pixels that are no data, in an array with the axes (plane, y, x)."""
+    return np.stack([_in_plane(plane) for plane in volume])
+
+
+def find_data(channels: NDArray[Any], mask: NDArray[Any] | None) -> Mask:
+    """Mark the finite pixels that are no blanks and that `mask` allows, by (channel, plane, y, x)."""
+    present = np.isfinite(channels, order="C")
+    if mask is not None:
+        present &= mask != 0
+    for volume, known in zip(channels, present, strict=True):
+        known &= ~find_blanks(volume)
+    return np.asarray(present)
+
+
+def _run_length(plane: NDArray[Any]) -> int:
+    """Return the median length of the runs of equal values in the rows: 1 unless pixels repeat."""
+    rows = plane[:: 1 + len(plane) // 32]
+    starts = np.flatnonzero(np.diff(rows.ravel() * 1.0, prepend=np.nan, append=np.nan))
+    return int(np.median(np.diff(starts)))
+
+
+def _in_plane(plane: NDArray[Any]) -> Mask:
+    values = np.full((plane.shape[0] + 4, plane.shape[1] + 4), np.nan)
+    inner = values[2:-2, 2:-2]
+    np.copyto(inner, plane, where=np.isfinite(plane))
+    labels, areas = _equal_areas(values, np.full(1, np.nan))
+    value, size, crossings, returns, holes, step, next_step = areas.T
+    abrupt = step > _ABRUPT * next_step
+    candidate = (size >= np.where(abrupt, _LETTER, _AREA)) & (holes <= _MOST_HOLES * size)
+    if plane.dtype.kind != "f":
+        candidate &= step >= _ROUNDED * (crossings - returns)
+    if not candidate.any():
+        return np.zeros(plane.shape, bool)
+    # In an image that was enlarged by repeating pixels, each block counts as one pixel.
+    pixels = size / _run_length(inner) ** 2
+    starts = inner[:, 1:][inner[:, 1:] != inner[:, :-1]]
+    levels, which = np.unique(value[candidate], return_inverse=True)
+    nearest = np.searchsorted(levels, starts).clip(0, len(levels) - 1)
+    share = np.zeros(len(areas))
+    found = np.bincount(nearest[levels[nearest] == starts], minlength=len(levels))
+    share[candidate] = (found[which] + 1) / (len(starts) + 1)
+    chance = np.maximum(share, returns / np.maximum(crossings, 1))
+    blank = candidate & (pixels >= _LETTER)
+    blank &= -pixels * np.log(_SHAPES * chance + 1e-12) > _IMPROBABLE
+    blank |= candidate & (crossings == 0)
+    marked = np.append(False, blank)[labels]
+    if len(inks := np.unique(value[blank & abrupt & (share < _RARE_INK)])):
+        labels, areas = _equal_areas(values, inks)
+        marked |= np.append(False, areas[:, 5] > _ABRUPT * areas[:, 6])[labels]
+    return np.asarray(marked[2:-2, 2:-2])
+
+
+def _equal_areas(values: Numbers, only: Numbers) -> tuple[NDArray[np.int32], Numbers]:
+    """Label the areas of equal values in a plane with a border of NaN, and describe them.
+
+    These are the areas with any of the values in `only`; or, if that is NaN, all areas that hold
+    four pixels in a row, a column or a square.
+    """
+    width = values.shape[1]
+    if np.isnan(only[0]):
+        flat = values.ravel()
+        across, down = flat[:-1] == flat[1:], flat[:-width] == flat[width:]
+        count = flat.size - 3 * width
+        seeds = np.flatnonzero(
+            across[:count] & (across[1 : count + 1] & across[2 : count + 2])
+            | down[:count] & (across[:count] & across[width : count + width])
+            | down[:count] & (down[width : count + width] & down[2 * width :][:count])
+        )
+    else:
+        seeds = np.flatnonzero(np.isin(values, only))
+    labels, areas = np.zeros(values.shape, np.int32), np.zeros((len(seeds), 7))
+    queue = np.empty(values.size, np.intp)
+    return labels, areas[: _flood(values.ravel(), width, seeds, labels.ravel(), areas, queue)]
+
+
+@kernel
+def _flood(
+    values: Numbers,
+    width: int,
+    seeds: NDArray[np.intp],
+    labels: NDArray[np.int32],
+    areas: Numbers,
+    queue: NDArray[np.intp],
+) -> int:
+    """Grow an area from each seed, and return their number.
+
+    A row of `areas` gets the value, the size, the steps across the border, those after which the
+    value comes back, the holes of one pixel, and the sums of the first and second step outwards.
+    """
+    count = 0
+    for seed in seeds:
+        if labels[seed]:
+            continue
+        area, value = areas[count], values[seed]
+        count += 1
+        queue[0], labels[seed], size, done = seed, count, 1, 0
+        while done < size:
+            at = queue[done]
+            done += 1
+            for step in (1, -1, width, -width):
+                near, far = values[at + step], values[at + 2 * step]
+                if near == value:
+                    if not labels[at + step]:
+                        queue[size], labels[at + step] = at + step, count
+                        size += 1
+                elif far == value:
+                    area[2] += 1
+                    area[3] += 1
+                    if step == 1 and values[at + 1 - width] == values[at + 1 + width] == value:
+                        area[4] += 1
+                elif not np.isnan(near + far):
+                    area[2] += 1
+                    area[5] += abs(near - value)
+                    area[6] += abs(far - near)
+        area[0], area[1] = value, size
+    return count

@@ -1,0 +1,214 @@
+"""The self-check: how a noise model compares with a fit of the image, and with its spectrum.
+
+What a fit removes holds no more than the noise, and its error at pixels that it did not sample
+holds no less. A model that leaves those bounds is corrected if it is the estimate, and doubted if
+it still does or was given.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...kernels.vectors import Floats
+from .. import doubts
+from ..clipping import Numbers
+from ..model import NoiseModel
+from ..observation import Observation
+from ..spectrum import SIDE, Table, resampled
+from .channel import Estimate, estimate_channel
+from .planes import local_noise
+from .sample import Sample
+
+# The fit covers this many pieces of this side, and is judged in blocks.
+_PIECES = 10
+_PIECE_SIDE = 48
+_BLOCK = 12
+_FEWEST_BLOCKS = 24
+_LAST = ((0, 0), (0, 1), (0, 1))
+# Of planes that differ, this many are checked.
+_MOST_PLANES = 3
+# Errors are white noise if their finest detail holds this share of their power or more, and their
+# kurtosis is under this.
+_WHITE = 0.75
+_GAUSSIAN = 4.2
+# The error at unsampled pixels exceeds the noise by about this factor even where the image is flat.
+_PREDICTION = 1.15
+# The estimate is corrected where most blocks of a brightness are off by this factor.
+_CORRECTED = 1.35
+_MOST = 0.7
+# Noise beyond this multiple of the model's variance stays in the result. It is mentioned if it
+# makes this share of all noise, which is about the error of a good result.
+_KEPT = 1.55
+_TOO_MUCH_KEPT = 0.035
+# Detail is lost once the model has twice the variance; this share of the blocks must show that.
+_OVERSTATED = 0.5
+_MANY = 0.3
+# Two spectra differ if the noise that one leaves unexplained is this share of the other's.
+_OTHER_SPECTRUM = 0.3
+# Impulses and offsets are missing from a model if the image shows this much more of them.
+_MISSING_IMPULSES = 0.002
+_MISSING_OFFSETS = 0.2
+
+
+@dataclass(frozen=True)
+class Errors:
+    """Each pixel minus the fit that sampled it, and minus the fit that did not.
+
+    `variance` is what the model expects of both, and `level` the fitted intensity.
+    """
+
+    removed: Floats
+    unsampled: Floats
+    variance: Floats
+    trusted: NDArray[np.bool_]
+    level: Numbers
+
+
+@dataclass(frozen=True)
+class _Blocks:
+    """For each block: the variance that its errors show over the model's, at least and at most."""
+
+    least: Numbers
+    most: Numbers
+    variance: Numbers
+    level: Numbers
+
+
+class Checker:
+    """Estimates and checks the noise of one channel's `sample`; `fit` gives a model's `Errors`."""
+
+    def __init__(self, sample: Sample, fit: Callable[[Observation], Errors]) -> None:
+        self._sample, self._fit = sample, fit
+        self._measured: dict[NoiseModel, _Blocks | None] = {}
+
+    @cached_property
+    def _estimate(self) -> Estimate:
+        return estimate_channel(self._sample)
+
+    def corrected(self) -> NoiseModel:
+        """Return the estimate, with its variance moved to within the bounds that a fit sets."""
+        model = self._estimate.model
+        if model.planes_differ or (blocks := self._blocks(model)) is None:
+            return model
+        thirds = np.array_split(np.argsort(blocks.level, kind="stable"), 3)
+        factors = np.ones(3)
+        for index, members in enumerate(thirds):
+            if np.mean(blocks.least[members] > _CORRECTED) > _MOST:
+                factors[index] = np.median(blocks.least[members])
+            elif np.mean(blocks.most[members] < 1 / _CORRECTED) > _MOST:
+                factors[index] = max(float(np.median(blocks.most[members])), 0.1)
+        if (factors == 1).all():
+            return model
+        if factors.max() < _CORRECTED * factors.min():
+            return model.scaled(float(np.median(factors)))
+        middles = [np.median(blocks.level[members]) for members in thirds]
+        levels = np.unique([*middles, *(level for level, _ in model.bend)])
+        bent = model.bend_at(levels) * np.interp(levels, middles, factors)
+        return replace(model, bend=tuple(zip(levels.tolist(), bent.tolist(), strict=True)))
+
+    def doubts(self, model: NoiseModel) -> list[str]:
+        """Return what speaks against `model`."""
+        planes = np.unique(self._sample.places[:, 0])
+        if model.planes_differ and len(planes) > 1:
+            chosen = planes[np.unique(np.linspace(0, len(planes) - 1, _MOST_PLANES, dtype=int))]
+            parts = (self._sample.pieces(self._sample.places[:, 0] == plane) for plane in chosen)
+            found = [Checker(part, self._fit).doubts(model) for part in parts]
+            return list(dict.fromkeys(doubt for some in found for doubt in some))
+        if model.planes_differ:
+            model, scale = local_noise(self._sample, replace(model, field=()))
+            model = replace(model, planes_differ=False)
+            model = model if scale is None or model.field else model.scaled(float(scale.mean()))
+        return self._about_kinds(model) or self._about_amount(model)
+
+    def _about_kinds(self, model: NoiseModel) -> list[str]:
+        """Compare `model` with the kinds of noise that the image itself shows."""
+        own, suspected = self._estimate.model, self._estimate.suspected
+        found = []
+        if own.impulse_density > 2 * model.impulse_density + _MISSING_IMPULSES + own.hot:
+            found.append(doubts.IMPULSES)
+        if not (model.read_noise or model.gain or own.read_noise or own.gain):
+            return found + [doubts.SMOOTH] * (suspected is not None)
+        deviation = float(own.deviation(np.median(self._sample.data[::7])))
+        missing = np.hypot(own.row_offsets, own.column_offsets) * (
+            not (model.row_offsets or model.column_offsets)
+        )
+        if missing > _MISSING_OFFSETS * deviation:
+            found.append(doubts.STRIPES)
+        assumed, shown = model.power(), own.power()
+        likeliest = shown if suspected is None else suspected
+        if _unexplained(likeliest, assumed) > _OTHER_SPECTRUM:
+            is_sure = _unexplained(shown, assumed) > _OTHER_SPECTRUM
+            found.append(doubts.CORRELATED if is_sure else doubts.PERHAPS_CORRELATED)
+        elif _unexplained(assumed, likeliest) > _OTHER_SPECTRUM:
+            found.append(doubts.NOT_CORRELATED)
+        return found
+
+    def _about_amount(self, model: NoiseModel) -> list[str]:
+        """Compare the variance of `model` with the errors of a fit."""
+        if not (model.read_noise or model.gain):
+            own = self._estimate.model
+            return [doubts.TOO_LITTLE] * bool(model.has_noise and (own.read_noise or own.gain))
+        if (blocks := self._blocks(model)) is None:
+            return []
+        kept = np.sum(np.maximum(blocks.least - _KEPT, 0) * blocks.variance)
+        total = np.sum(np.maximum(blocks.least, 1) * blocks.variance)
+        if DEBUG: print('    kept %.3f over %.2f medians %.2f %.2f'%(kept/total,np.mean(blocks.most < _OVERSTATED),np.median(blocks.least),np.median(blocks.most)))
+        found = [doubts.TOO_LITTLE] * bool(kept > _TOO_MUCH_KEPT * total)
+        found += [doubts.TOO_MUCH] * bool(np.mean(blocks.most < _OVERSTATED) > _MANY)
+        return [doubts.UNEVEN] if len(found) == 2 else found
+
+    def _blocks(self, model: NoiseModel) -> _Blocks | None:
+        if model not in self._measured:
+            self._measured[model] = None
+            if (model.read_noise or model.gain) and min(self._sample.values.shape[1:]) >= _BLOCK:
+                pieces = self._sample.cut(_PIECE_SIDE, _PIECES)
+                scale = local_noise(pieces, model)[1]
+                seen = Observation(pieces.values, model, True, pieces.present, scale)
+                self._measured[model] = _in_blocks(self._fit(seen))
+        return self._measured[model]
+
+DEBUG=False
+def _in_blocks(errors: Errors) -> _Blocks | None:
+    def sums(values: NDArray[np.generic]) -> Numbers:
+        count, height, width = values.shape
+        padded = np.pad(values, [(0, 0), (0, -height % _BLOCK), (0, -width % _BLOCK)])
+        blocks = padded.reshape(count, -(-height // _BLOCK), _BLOCK, -1, _BLOCK)
+        return np.asarray(blocks.sum(axis=(2, 4), dtype=float).ravel())
+
+    trusted = errors.trusted
+    counts = sums(trusted)
+    used = counts > 0.5 * max(float(np.quantile(counts, 0.9)), _BLOCK**2 / 3)
+    if used.sum() < _FEWEST_BLOCKS:
+        return None
+
+    def means(values: NDArray[np.floating]) -> Numbers:
+        return sums(values * trusted)[used] / counts[used]
+
+    def finest(values: Floats) -> Numbers:
+        """Return the power of the diagonal Haar detail, to which structure adds least."""
+        values = values * trusted
+        detail = np.diff(np.diff(values, axis=1), axis=2)
+        return sums(np.pad(detail**2, _LAST))[used] / inner[used]
+
+    pairs = trusted[:, 1:].astype(np.float32) + trusted[:, :-1]
+    inner = sums(np.pad(pairs[:, :, 1:] + pairs[:, :, :-1], _LAST))
+    deviation = np.sqrt(np.maximum(errors.variance, 1e-12))
+    unsampled, removed = (errors.unsampled / deviation).astype(float), errors.removed / deviation
+    power, fine = means(unsampled**2) + 1e-30, finest(unsampled)
+    kurtosis = means(unsampled**4) / power**2
+    is_noise = (fine > _WHITE * power) & (kurtosis < _GAUSSIAN)
+    least = np.where(is_noise, np.minimum(power, fine) / _PREDICTION, 0)
+    # A few photons make all of a dark block's power, so it may well have next to none.
+    dense = np.median(kurtosis) < _GAUSSIAN
+    most = np.maximum(np.minimum(power, fine), finest(removed))
+    most = most if dense else np.maximum(most, most.mean())
+    return _Blocks(least, most, means(errors.variance), means(errors.level))
+
+
+def _unexplained(actual: Table, assumed: Table) -> float:
+    """Return the share of noise with the spectrum `actual` that exceeds the shape `assumed`."""
+    first, second = (resampled(table, (SIDE, SIDE)) for table in (actual, assumed))
+    return float(np.sum(np.maximum(first - second, 0)) / np.sum(first))

@@ -1,0 +1,76 @@
+"""How the noise variance changes over the field of view, and from plane to plane.
+
+Both go by the calm windows' power over what their brightness predicts.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..clipping import Numbers
+
+# Knots along each axis: enough for vignetting, or for a few stitched tiles.
+_KNOTS = 7
+_FEWEST_WINDOWS = 100
+# The logarithm of the factor is expected to curve by this much from knot to knot, and to have this
+# size where nothing is known.
+_CURVATURE = 0.25
+_SIZE = 0.7
+# Overlapping windows are not independent; about this many make one.
+_OVERLAP = 3.0
+# A field or a plane counts if it moves the logarithm of the variance by this much, which is where
+# it begins to cost quality, and by this many standard errors.
+_LEAST_FIELD = 0.14
+_LEAST_PLANE = 0.25
+_SIGNIFICANT = 5.0
+# A field must also explain this share of the scatter between windows; texture is more patchy.
+_EXPLAINED = 0.3
+
+
+def tent_weights(places: Numbers) -> Numbers:
+    """Return the weight of each knot at each place, given as (down, across) from 0 to 1."""
+    along = np.maximum(1 - abs(places[:, :, None] * (_KNOTS - 1) - np.arange(_KNOTS)), 0)
+    return np.asarray((along[:, 0, :, None] * along[:, 1, None, :]).reshape(len(places), -1))
+
+
+def smooth_surface(places: Numbers, values: Numbers) -> tuple[Numbers, Numbers]:
+    """Return a smooth surface through `values` near 0: at the knots, and at the `places`."""
+    tents = tent_weights(places)
+    curving, same = np.diff(np.eye(_KNOTS), 2, axis=0), np.eye(_KNOTS)
+    rough = np.vstack([np.kron(curving, same), np.kron(same, curving)]) / _CURVATURE
+    prior = rough.T @ rough + np.eye(_KNOTS**2) / _SIZE**2
+    precision = 1 / (_OVERLAP * values.var() + 1e-6)
+    gram = np.einsum("ki,kj->ij", tents, tents) * precision + prior
+    grid = np.linalg.solve(gram, np.einsum("ki,k->i", tents, values) * precision)
+    return grid, np.einsum("ki,i->k", tents, grid)
+
+
+def fit_field(places: Numbers, logs: Numbers) -> Numbers | None:
+    """Return a grid of the logarithms of factors with a mean of 0, or None if it is level."""
+    if len(logs) < _FEWEST_WINDOWS:
+        return None
+    logs = logs - np.median(logs)
+    grid, fitted = smooth_surface(places, logs)
+    explained = 1 - (logs - fitted).var() / (logs.var() + 1e-12)
+    by_chance = _OVERLAP * _KNOTS**2 / 2 / len(logs)
+    if DEBUG:
+        print("   field", fitted.std().round(2), explained.round(2), round(by_chance, 2))
+    if fitted.std() < _LEAST_FIELD or explained < _EXPLAINED + by_chance:
+        return None
+    return np.asarray(grid - fitted.mean()).reshape(_KNOTS, _KNOTS)
+
+
+DEBUG = False
+
+
+def planes_differ(planes: NDArray[np.intp], logs: Numbers) -> bool:
+    """Tell whether the windows of any plane stand apart from the others."""
+    if not len(logs):
+        return False
+    middle = np.median(logs)
+    groups = [logs[planes == plane] for plane in np.unique(planes)]
+    scatter = 1.48 * np.median(np.concatenate([abs(g - np.median(g)) for g in groups]))
+    return len(groups) > 1 and any(
+        abs(np.median(group) - middle)
+        > max(_LEAST_PLANE, _SIGNIFICANT * scatter * np.sqrt(_OVERLAP / len(group)))
+        for group in groups
+    )

@@ -1,0 +1,114 @@
+"""The noise of the pixels that carry signal: its offsets, spectrum, curve and field."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...kernels.vectors import Floats
+from ..model import NoiseModel, Rows
+from ..offsets import column_deviation, line_offsets
+from ..spectrum import Table
+from .correlation import find_correlation
+from .field import fit_field, planes_differ, smooth_surface, tent_weights
+from .sample import Sample
+from .variance import CALM, MOST_WINDOWS, SIDE, Bands, measure_curve
+from .windows import Detail, Mask, Windows
+
+# A window with more of its pixels at an end than impulses explain has lost variance to clipping.
+_CLIPPED = 0.05
+# In an area of noise alone, the coarse and the finest band differ by less than this share.
+_TILT = 0.25
+
+
+class Grain:
+    """Completes the model `known`, which holds the impulses of `values` and their range.
+
+    `ends` marks the pixels at either end, and `unlit` says that the low one means zero photons.
+    """
+
+    def __init__(
+        self,
+        sample: Sample,
+        values: Floats,
+        ends: tuple[Mask, Mask],
+        known: NoiseModel,
+        unlit: bool,
+    ) -> None:
+        self._sample, self._values, self._ends = sample, values, ends
+        self._known, self._unlit = known, unlit
+        #: The spectrum that the latest measurement would have had with wider limits.
+        self.suspected: Table | None = None
+
+    def measure(self, valid: Mask) -> NoiseModel:
+        """Return the model of the `valid` pixels."""
+        values = self._values
+        by_row = column_deviation(values.swapaxes(1, 2), valid.swapaxes(1, 2))
+        by_column = column_deviation(values, valid)
+        if by_row or by_column:
+            values = values - line_offsets(values, valid.astype(np.float32), by_row, by_column)
+        detail = Detail(values, valid)
+        correlation = find_correlation(detail)
+        spectrum, self.suspected = correlation.spectrum, correlation.suspected
+        windows = detail.windows(SIDE, MOST_WINDOWS, spectrum, self._ends)
+        if not len(windows.means):
+            return self._known
+        bands = Bands.of(spectrum)
+        model = self._with_curve(windows, bands)
+        pieces = self._sample.places[windows.centres[:, 0]]
+        places = (pieces[:, 1:] + windows.centres[:, 1:] * self._sample.zoom) / self._sample.plane
+        calm, logs = self._misses(windows, places, bands, model)
+        # Planes of unlike brightness and gain can pass for a bend.
+        differ = len(set(pieces[:, 0])) > 1 and (
+            bool(model.bend) or planes_differ(pieces[calm, 0], logs)
+        )
+        field = fit_field(places[calm], logs)
+        if field is not None:
+            # The first curve took up a part of the field, so both are fitted again.
+            evened = windows.over(np.exp(np.einsum("ki,i->k", tent_weights(places), field.ravel())))
+            model = self._with_curve(evened, bands)
+            field = fit_field(places[calm], self._misses(windows, places, bands, model)[1])
+        return replace(
+            model,
+            row_offsets=by_row,
+            column_offsets=by_column,
+            spectrum=_rounded(spectrum),
+            field=_rounded(None if field is None else np.exp(field)),
+            planes_differ=differ,
+        )
+
+    def _with_curve(self, windows: Windows, bands: Bands) -> NoiseModel:
+        known = self._known
+        assert known.value_range is not None
+        rates = known.pepper, known.salt
+        curve = measure_curve(windows, bands, rates, known.value_range, self._unlit)
+        return replace(
+            known,
+            read_noise=curve.at_black**0.5,
+            gain=curve.gain,
+            black_level=curve.black,
+            bend=curve.bend,
+        )
+
+    def _misses(
+        self, windows: Windows, places: NDArray[np.float64], bands: Bands, model: NoiseModel
+    ) -> tuple[Mask, NDArray[np.float64]]:
+        """Return the calm windows, and the logarithm of their power over the model's."""
+        fine = windows.band_power(bands.fine).astype(float)
+        coarse = windows.band_power(bands.coarse)
+        calm = (coarse < CALM * fine) & (fine > 0)
+        if calm.any():
+            # Fine texture gets past that test in single windows, but not on average over an area.
+            outer = windows.band_power(bands.outer)
+            tilt = ((coarse - outer)[calm] / fine[calm]).clip(-1, 1)
+            calm[calm] = abs(smooth_surface(places[calm], tilt)[1]) < _TILT
+        for share, rate in zip(windows.shares, (model.pepper, model.salt), strict=True):
+            calm &= share < 2 * rate + _CLIPPED
+        expected = model.variance(windows.means[calm].astype(float))
+        return calm, np.log(fine[calm] / np.maximum(expected, 1e-3 * fine[calm]))
+
+
+def _rounded(table: NDArray[np.float64] | None) -> Rows:
+    """Return `table` to three digits, which is all that is known and keeps a recipe short."""
+    rows = () if table is None else table
+    return tuple(tuple(float(f"{value:.3g}") for value in row) for row in rows)

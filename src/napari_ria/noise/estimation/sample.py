@@ -1,0 +1,67 @@
+"""The part of an image from which its noise is read."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Pieces of one channel, with the axes (piece, y, x).
+
+    `present` marks the pixels that are data. Each row of `places` holds the number of a piece's
+    plane, and its top and left in that plane, which has the shape `plane`. A step from
+    one value to the next covers `zoom` pixels of the plane.
+    """
+
+    values: NDArray[Any]
+    present: NDArray[np.bool_]
+    places: NDArray[np.intp]
+    plane: tuple[int, int]
+    zoom: tuple[float, float] = (1.0, 1.0)
+
+    @classmethod
+    def of(cls, planes: NDArray[Any], present: NDArray[np.bool_] | None = None) -> "Sample":
+        """Return whole planes as a sample."""
+        places = np.outer(np.arange(len(planes)), (1, 0, 0))
+        present = np.isfinite(planes) if present is None else present
+        return cls(planes, present, places, (planes.shape[1], planes.shape[2]))
+
+    @property
+    def data(self) -> NDArray[Any]:
+        """The values that are data, along one axis."""
+        return self.values.ravel() if self.present.all() else self.values[self.present]
+
+    def pieces(self, which: Any) -> "Sample":
+        """Return some of the pieces."""
+        return replace(
+            self, values=self.values[which], present=self.present[which], places=self.places[which]
+        )
+
+    def cut(self, side: int, most: int) -> "Sample":
+        """Return at most `most` smaller pieces that hold data, spread over all brightnesses."""
+        count, height, width = self.values.shape
+        tall, wide = min(side, height), min(side, width)
+        tops, lefts = (
+            np.linspace(0, n - m, n // m, dtype=int) for n, m in ((height, tall), (width, wide))
+        )
+        corners = np.stack(np.meshgrid(np.arange(count), tops, lefts, indexing="ij"), -1).reshape(
+            -1, 3
+        )
+
+        def gather(array: NDArray[Any], every: int = 1) -> NDArray[Any]:
+            windows = np.lib.stride_tricks.sliding_window_view(array, (tall, wide), (1, 2))
+            return np.asarray(windows[..., ::every, ::every][*corners.T])
+
+        present = gather(self.present, 3)
+        shares = present.mean(axis=(1, 2))
+        means = np.where(present, gather(self.values, 3), 0).mean(axis=(1, 2), dtype=float)
+        order = np.argsort(means / np.maximum(shares, 1e-9), kind="stable")
+        order = order[shares[order] >= 0.7 * shares.max()]
+        if len(order) > most:
+            order = order[((np.arange(most) + 0.5) * len(order) / most).astype(int)]
+        corners = corners[order]
+        places = self.places[corners[:, 0]] + (corners * (0, *self.zoom)).astype(np.intp)
+        return Sample(gather(self.values), gather(self.present), places, self.plane, self.zoom)

@@ -1,0 +1,104 @@
+"""Offsets that whole rows or columns have, as on an sCMOS camera or with an unsteady scanner.
+
+They are independent from one line to the next and the same along the line. Real straight lines are
+smooth across, and few. The functions here treat columns; rows are the columns of the transpose.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import gaussian_filter1d
+
+from ..kernels.blurs import local_mean, smooth
+from ..kernels.vectors import Floats
+
+Numbers = NDArray[np.float64]
+
+# Slower changes than a Gaussian of this width leaves cannot be told from the scene.
+_WIDEST = 5.0
+# The profile is split into bands at these widths, and each is judged by its local energy.
+_BANDS = (0.8, 2.0)
+# Offsets alone rarely pass this multiple of their mean energy.
+_CHANCE = 2.5
+_SHORTEST = 24
+# The sum of two halves' profiles must have more power than their difference by this many standard
+# errors; and the offsets must have this share of the noise's variance to matter.
+_SIGNIFICANT = 5.0
+_LEAST_SHARE = 0.005
+# Offsets have the same power at all frequencies. That of structure rises more than this from the
+# finest octave to the next.
+_MOST_RISE = 2.2
+
+
+def column_deviation(values: Floats, valid: NDArray[np.bool_]) -> float:
+    """Return the standard deviation of the columns' offsets, or 0 if none can be told."""
+    _, height, width = values.shape
+    if min(height, width) < _SHORTEST:
+        return 0.0
+    curvature = values[:, :, 1:-1] - (values[:, :, :-2] + values[:, :, 2:]) * np.float32(0.5)
+    known = valid[:, :, 1:-1] & valid[:, :, :-2] & valid[:, :, 2:]
+    some = abs(curvature[:, ::7, ::3][known[:, ::7, ::3]])
+    if not some.size or not (typical := 1.48 * float(np.median(some))):
+        return 0.0
+    curvature = curvature.clip(-3 * typical, 3 * typical, out=curvature) * known
+    upper, lower = (
+        curvature[:, part].sum(axis=1) / np.maximum(known[:, part].sum(axis=1), height / 16)
+        for part in (np.s_[: height // 2], np.s_[height // 2 :])
+    )
+    frequency = np.fft.rfftfreq(width - 2)
+    taper = np.sin(np.pi * (np.arange(width - 2) + 0.5) / (width - 2)) ** 0.5
+    response = np.maximum(1 - np.cos(2 * np.pi * frequency), 1e-9) ** 2 * np.sum(taper**2)
+    both, apart = (
+        abs(np.fft.rfft((upper + sign * lower) * taper / 2)) ** 2 / response for sign in (1, -1)
+    )
+
+    def power(spectra: Numbers, low: float) -> float:
+        # The median passes over the peaks of a grating; that of an exponential is ln 2.
+        return float(np.median(spectra[:, (frequency > low) & (frequency <= 2 * low)])) / np.log(2)
+
+    finest, chance = power(both, 0.25), power(apart, 0.25)
+    if finest <= chance * np.exp(_SIGNIFICANT * 2 / np.sqrt(upper.size / 4)) or (
+        power(both, 0.125) - power(apart, 0.125) > _MOST_RISE * finest
+    ):
+        return 0.0
+    # A few sharp lines have a flat spectrum too, but leave the median column as it is.
+    by_column = [(1.48 * np.median(abs(upper + s * lower)) / 2) ** 2 / 1.5 for s in (1, -1)]
+    variance = min(finest - chance, 1.5 * (by_column[0] - by_column[1]))
+    return float(np.sqrt(variance)) if variance > _LEAST_SHARE * typical**2 / 1.5 else 0.0
+
+
+def column_offsets(values: Floats, trust: Floats, deviation: float) -> Floats:
+    """Return each column's offset, with the axes (plane, 1, x), given their `deviation`."""
+    filled = values
+    if trust.min() < 1:
+        filled = values + (1 - trust) * (local_mean(values, trust, 1.0) - values)
+    detail = filled - gaussian_filter1d(filled, _WIDEST, axis=2, truncate=2.5)
+    # Calm areas count most. Each column's median is taken off first, or its offset would count.
+    energy = smooth(np.square(detail - np.median(detail[:, ::3], axis=1, keepdims=True)), 3.0)
+    weights = trust / np.square(energy / np.float32(deviation**2) + np.float32(0.25))
+    sums = np.maximum(weights.sum(axis=1, dtype=float), 1e-30)
+    profile = (weights * detail).sum(axis=1, dtype=float) / sums
+    noise = (weights**2 * energy).sum(axis=1, dtype=float) / sums**2
+    pulse = np.zeros((1, 65))
+    pulse[0, 32] = 1
+    pulse -= gaussian_filter1d(pulse, _WIDEST, truncate=2.5)
+    offsets = np.zeros_like(profile)
+    for band, response, reach in zip(_bands(profile), _bands(pulse), (2, 3, 5), strict=True):
+        expected = _CHANCE * (deviation**2 + noise) * np.sum(response**2)
+        offsets += band * np.minimum(expected / (gaussian_filter1d(band**2, reach) + 1e-30), 1)
+    return np.asarray(offsets[:, None], np.float32)
+
+
+def line_offsets(values: Floats, trust: Floats, by_row: float, by_column: float) -> Floats:
+    """Return the offsets of rows and columns together, given the deviation of each."""
+    offsets = np.zeros((len(values), 1, 1), np.float32)
+    if by_column:
+        offsets = offsets + column_offsets(values, trust, by_column)
+    if by_row:
+        turned = (np.ascontiguousarray(a.swapaxes(1, 2)) for a in (values - offsets, trust))
+        offsets = offsets + column_offsets(*turned, by_row).swapaxes(1, 2)
+    return offsets
+
+
+def _bands(profile: Numbers) -> list[Numbers]:
+    blurred = [profile, *(gaussian_filter1d(profile, width) for width in _BANDS)]
+    return [*np.subtract(blurred[:-1], blurred[1:]), blurred[-1]]

@@ -1,0 +1,50 @@
+"""Fitting two halves of the pixels apart, so that each pixel has a fit that never saw it."""
+
+import numpy as np
+
+from ...kernels.blurs import local_mean, smooth
+from ...kernels.vectors import Floats
+from ...noise.estimation.check import Errors
+from ...noise.observation import Data, Observation
+from ..sampling import sample_masks
+from .channel import Channel
+from .groups import Images
+from .passes import Pass, run_pass
+
+# A sparse grid and one block of components: the fits only have to take the structure off the noise.
+_QUICK = Pass(stride=14, size=32, sweeps=2, steps=0)
+_RANK = 16
+# The narrowest mean that bridges the gaps of a half.
+_GUIDE_BLUR = 0.9
+_WIDE_BLUR = 2.0
+
+
+def fit_halves(seen: Observation) -> Errors:
+    """Return the errors of both fits. The planes of `seen` are small pieces, fitted side by side."""
+    channel = Channel(seen, strength=1.0)
+    values, trust = channel.data.values, channel.data.trust
+    count, height, width = values.shape
+    masks = sample_masks((height, width))[:2]
+
+    def joined(pieces: Floats) -> Floats:
+        return np.concatenate(list(pieces), axis=1)[None]
+
+    fits = []
+    for mask in masks:
+        sampled = Data(values, trust * mask)
+        guide = local_mean(values, sampled.trust, _GUIDE_BLUR * seen.reach)
+        noise = joined(channel.variance * np.maximum(smooth(sampled.trust, _WIDE_BLUR), 0.02))
+        source = joined(sampled.filled(guide))
+        images = Images(source, noise, source, joined(sampled.trust))
+        (fit,) = run_pass(_QUICK, joined(guide)[None], [images], (0, 0), _RANK)
+        fits.append(fit.reshape(height, count, width).swapaxes(0, 1))
+    level = smooth((fits[0] + fits[1]) / 2, _WIDE_BLUR)
+    share = 1.0 if channel.whitening is None else channel.whitening.share
+    variance = seen.kept_variance(level) * channel.factor * share
+    return Errors(
+        removed=values - np.where(masks[0], fits[0], fits[1]),
+        unsampled=values - np.where(masks[0], fits[1], fits[0]),
+        variance=variance,
+        trusted=trust > 0.5,
+        level=seen.to_image_unit(level),
+    )
