@@ -17,8 +17,10 @@ from ..api import estimate_noise
 from ..checks import check_choice, check_image, check_integer, is_lazy
 from ..noise.model import NoiseModel
 from ..noise.ranges import cast_like
+from ..noise.spectrum import resampled
 from ..progress import Progress, part_of
 from .filters import FILTERS, Filter, Planes
+from .local_noise import variance_map
 from .metrics import check_pair
 from .pieces import cropped, plane_axes
 from .prefilter import fill, find_impulses
@@ -137,7 +139,9 @@ class _Pipeline:
         self.method, self.models, self.sample = method, models, sample
         self.sample_holes = cache(lambda rule: self.holes(sample, rule))
         filled = np.stack(list(map(fill, sample, self.sample_holes("modelled"))))
-        self.deviation = np.stack([m.deviation(p) for m, p in zip(models, filled, strict=True)])
+        self.deviation = np.stack(
+            [variance_map(m, p) ** 0.5 for m, p in zip(models, filled, strict=True)]
+        )
         self.level = filled.mean(axis=(1, 2), keepdims=True)
         scale = np.sqrt(np.mean(self.deviation**2, axis=(1, 2), keepdims=True))
         # With impulses alone there is no deviation to scale by, and little smoothing to do.
@@ -240,6 +244,11 @@ def _unit_noise(shape: tuple[int, ...], models: list[NoiseModel]) -> Planes:
     # A generator of another kind, since a probe that repeats seeded noise in the image is useless.
     rng, planes = np.random.Generator(np.random.Philox(0)), []
     for model in models:
+        if model.spectrum:
+            white = np.fft.rfft2(rng.normal(size=shape))
+            power = resampled(model.spectrum, (shape[0], shape[1]))
+            planes.append(np.fft.irfft2(white * power**0.5, shape))
+            continue
         if not model.is_correlated:
             planes.append(rng.normal(size=shape))
             continue

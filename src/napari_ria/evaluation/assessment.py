@@ -13,12 +13,14 @@ from ..arrays.layout import Layout
 from ..arrays.tiles import pad_tile
 from ..checks import check_image
 from ..kernels.blurs import smooth
+from ..noise.blanks import find_blanks
 from ..noise.model import NoiseModel
 from ..noise.observation import Observation
 from ..progress import Progress, part_of
 from ..ria.sampling import sample_masks
 from ..settings import Settings
 from ..slices import Region, shape_of, size_of, within
+from .local_noise import model_within
 from .residuals import score_residual
 
 #: The most values that one assessment takes; it holds several float copies of them.
@@ -74,6 +76,7 @@ def assess(
     *,
     region: tuple[slice, ...] | None = None,
     result: Any = None,
+    mask: Any = None,
     progress: Progress | None = None,
     **options: Any,
 ) -> Assessment:
@@ -91,6 +94,8 @@ def assess(
     result
         What `denoise` gave for that part with these options, if it is at hand. It saves the first
         of the two runs.
+    mask
+        As for `denoise`. Only pixels that are data are scored.
 
     Examples
     --------
@@ -99,7 +104,7 @@ def assess(
     True
     """
     image, settings = check_image(image), Settings(**options)
-    job = plan_job(image, settings, region, progress)
+    job = plan_job(image, settings, region, progress, mask)
     box = central_region(job.layout) if region is None else job.layout.check_region(region)
     if result is not None and (shape := check_image(result, "result").shape) != shape_of(box):
         raise ValueError(f"result must have the scored part's shape {shape_of(box)}, not {shape}")
@@ -109,6 +114,12 @@ def assess(
             f"scoring would hold {size:,} values, past the limit of {VALUE_LIMIT:,}; "
             "pass a smaller region"
         )
+    model = model_within(job.noise, image.shape, box, settings.channel_axis)
+    job = replace(
+        job,
+        noise=model_within(job.noise, image.shape, padded, settings.channel_axis),
+        mask=None if job.mask is None else np.asarray(job.mask[padded]) != 0,
+    )
     source, box = np.asarray(image[padded]), within(box, padded)
     layout = replace(job.layout, shape=source.shape)
     job, report = replace(job, layout=layout, predict=True), part_of(progress, 0, 1)
@@ -118,13 +129,18 @@ def assess(
     else:
         result = _planes(np.asarray(result, float), layout)
     given = _planes(source[box], layout)
-    seen = _weigh(given, result, job.noise)
+    is_data = _data_in(source, job)
+    if not is_data.all():
+        given = np.where(_planes(is_data[box], layout), given, np.nan)
+        # Hidden pixels would keep the second run from finding the same padding and text.
+        job = replace(job, mask=is_data)
+    seen = _weigh(given, result, model)
     residual = np.where(seen.trust > 0, seen.values - result, 0)
-    scores = score_residual(given, result, job.noise, channel_axis=0)
+    scores = score_residual(given, result, model, channel_axis=0)
     ratio, structure = np.nan_to_num(scores).tolist()
-    mask = sample_masks(layout.plane, partitions=_PARTITIONS, seed=settings.seed + 1)[0]
+    unseen = sample_masks(layout.plane, partitions=_PARTITIONS, seed=settings.seed + 1)[0]
     others = [axis for axis in range(source.ndim) if axis not in (layout.y, layout.x)]
-    hidden = np.broadcast_to(np.expand_dims(mask, others), source.shape)
+    hidden = np.broadcast_to(np.expand_dims(unseen, others), source.shape)
     weights = seen.trust * _planes(hidden[box], layout)
     if reason := _objection(job.noise, float(weights.sum())):
         report(1.0)
@@ -163,6 +179,16 @@ def _planes(array: NDArray[Any], layout: Layout) -> NDArray[Any]:
     return array.reshape(len(array), -1, *array.shape[-2:])
 
 
+def _data_in(source: NDArray[Any], job: Job) -> NDArray[np.bool_]:
+    """Mark the pixels that are neither masked, nor padding or burnt-in text."""
+    axis = job.layout.channel
+    channels = source[None] if axis is None else np.moveaxis(source, axis, 0)
+    blank = np.stack([find_blanks(one) for one in _planes(source, job.layout)])
+    blank = blank.reshape(channels.shape)
+    found = ~(blank[0] if axis is None else np.moveaxis(blank, 0, axis))
+    return np.asarray(found if job.mask is None else found & job.mask)
+
+
 def _run(values: NDArray[Any], box: Region, job: Job, progress: Progress) -> NDArray[np.float64]:
     return _planes(denoise_region(values, box, job, progress)[0]["image"].astype(float), job.layout)
 
@@ -172,7 +198,11 @@ def _weigh(source: NDArray[Any], result: NDArray[Any], noise: NoiseModel) -> _Ev
     found = np.zeros((3, *source.shape))
     for channel, values in enumerate(source):
         model = noise.channel(channel)
-        if (model.read_noise or model.gain) and np.isfinite(result[channel]).all():
+        if (
+            (model.read_noise or model.gain)
+            and np.isfinite(result[channel][np.isfinite(values)]).all()
+            and np.isfinite(values).any()
+        ):
             seen = Observation(values, model, exclude_impulses=True)
             guide, data = seen.first_look()
             variance = seen.kept_variance(smooth(guide, 1.5)) * seen.unit**2
@@ -186,7 +216,12 @@ def _objection(noise: NoiseModel, scored: float) -> str:
             "Neighbouring pixels share their noise, so a left-out pixel can be predicted from the "
             "noise around it and the score does not hold."
         )
-    if not (noise.read_noise or noise.gain):
+    if any(model.row_offsets or model.column_offsets for model in noise.channels or (noise,)):
+        return (
+            "Whole rows or columns share an offset, so a part of a left-out pixel's noise can be "
+            "predicted and the score does not hold."
+        )
+    if not any(model.read_noise or model.gain for model in noise.channels or (noise,)):
         return "The image shows no Gaussian or photon noise to score against."
     if scored < _FEWEST_PIXELS:
         return "Too few pixels are left out to score on; use a larger region."

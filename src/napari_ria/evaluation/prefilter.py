@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import distance_transform_edt, gaussian_filter, median_filter, uniform_filter
 
 from ..noise.model import NoiseModel
+from .local_noise import variance_map
 
 # The side of the neighbourhood that tells a lone impulse from a saturated or black area.
 _CROWD = 7
@@ -39,7 +40,7 @@ def find_impulses(plane: NDArray[Any], noise: NoiseModel, window: int = 0) -> ND
     # The second median is no longer pulled by the outliers that the first one found.
     for _ in range(2):
         median = median_filter(fill(plane, found), size)
-        found = marked | (abs(plane - median) > deviations * noise.deviation(median))
+        found = marked | (abs(plane - median) > deviations * variance_map(noise, median) ** 0.5)
     return found
 
 

@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..noise.model import NoiseModel
+from ..noise.spectrum import resampled
+from .local_noise import variance_map
 from .pieces import bounded, plane_axes, read_planes
 from .prefilter import find_impulses
 
@@ -34,20 +36,34 @@ def score_residual(
         planes = (read_planes(one, tuple(piece), plane).astype(float) for one in (image, result))
         for before, after in zip(*planes, strict=True):
             trusted = ~find_impulses(before, model) & np.isfinite(after)
-            expected = float(np.sum(model.variance(after[trusted])))
+            expected = float(np.sum(variance_map(model, np.where(trusted, after, 0))[trusted]))
             if expected > 0:
                 residual = np.subtract(before, after, out=np.zeros_like(before), where=trusted)
                 ratios.append(float(np.sum(residual**2)) / expected)
-                structures.append(_structure(residual, trusted, model))
+                structures.append(_structure(residual, trusted, model, expected / trusted.sum()))
     return (fmean(ratios) ** 0.5, fmean(structures)) if ratios else (math.nan, math.nan)
 
 
-def _structure(residual: NDArray[Any], trusted: NDArray[np.bool_], model: NoiseModel) -> float:
+def _structure(
+    residual: NDArray[Any], trusted: NDArray[np.bool_], model: NoiseModel, expected: float
+) -> float:
     products = sum(np.sum(residual[one] * residual[other]) for one, other in _PAIRS)
     pairs = sum(np.sum(trusted[one] & trusted[other]) for one, other in _PAIRS)
     variance = np.mean(residual[trusted] ** 2)
-    finest = model.correlation[0] if model.correlation else 1.0
+    finest = _finest_level(model)
+    if offsets := model.row_offsets**2 + model.column_offsets**2:
+        # Two of a block's six pairs lie in one row, and two in one column.
+        finest += offsets / expected * (2 / 3 - finest)
     if not (pairs and variance and finest):
         return 0.0
     # In noise alone, the finest level holds 1 - correlation of the variance.
     return float(np.clip(1 - (1 - products / pairs / variance) / finest, 0, 1))
+
+
+def _finest_level(model: NoiseModel) -> float:
+    """Return the share of the noise's variance in the finest Haar level; white noise has 1."""
+    if not model.spectrum:
+        return model.correlation[0] if model.correlation else 1.0
+    shared = np.fft.irfft2(resampled(model.spectrum, (64, 64)))
+    pairs = 2 * shared[0, 1] + 2 * shared[1, 0] + shared[1, 1] + shared[1, -1]
+    return float(1 - pairs / 6 / shared[0, 0])

@@ -18,6 +18,7 @@ from ...progress import Progress, part_of
 from ...settings import OPTIONS, Settings
 from ...slices import Region, shape_of, size_of, within
 from ..assessment import assess, central_region
+from ..local_noise import model_within
 from ..metrics import check_pair, compare, range_for
 from ..pieces import bounded, plane_axes
 from .parameters import PARAMETERS, default_values
@@ -38,6 +39,7 @@ def sweep(
     data_range: float | None = None,
     score_fits: bool = False,
     keep_images: bool = True,
+    mask: Any = None,
     region: Region | None = None,
     progress: Progress | None = None,
     **settings: Any,
@@ -67,6 +69,8 @@ def sweep(
         Also score the fit of each sub-image. Needs a reference.
     keep_images
         Keep the first trial's results, in `Sweep.images`.
+    mask
+        As for `denoise`. Only the pixels that it marks as data are scored.
     region
         One slice for each axis: work on this part only. Noise is added to this part alone.
     progress
@@ -88,6 +92,7 @@ def sweep(
     fixed = Settings(**settings)
     whole = region is None
     region = bounded(region, image.shape)
+    mask = Layout.of(image.shape, fixed.channel_axis).check_mask(mask)
     noise = _check_noise(added_noise, parameter)
     if check_flag("score_fits", score_fits) and reference is None and noise is None:
         raise ValueError("score_fits=True needs a reference, or added_noise for a clean image")
@@ -102,14 +107,22 @@ def sweep(
 
     # Without added noise, a region is denoised in its surroundings, as a whole run would do it.
     part = None if whole or noise is not None else region
+    is_data = None if mask is None else np.asarray(mask[region]) != 0
+    if is_data is not None and not is_data.any():
+        raise ValueError("mask leaves no pixel to score; mark some, or choose another region")
     if part is None:
-        image = np.asarray(image[region])
+        if fixed.noise is not None:
+            cut = model_within(fixed.noise, image.shape, region, fixed.channel_axis)
+            fixed = replace(fixed, noise=cut)
+        image, mask = np.asarray(image[region]), is_data
     if reference is not None:
         reference = np.asarray(reference[region])
     elif noise is not None:
         reference = image
     if reference is not None:
         data_range = range_for(reference, data_range, fixed.channel_axis)
+        if is_data is not None:
+            reference = np.where(is_data, reference, np.nan)
     if values is None:
         seen = region if part and is_lazy(image) else None
         span = range_for(image, data_range, fixed.channel_axis, seen)
@@ -119,7 +132,8 @@ def sweep(
     scores: dict[str, NDArray[np.float64]] = defaultdict(
         lambda: np.full((len(values), trials), np.nan)
     )
-    images = np.empty((len(values), *shape_of(region)), image.dtype) if keep_images else None
+    dtype = fixed.dtype or image.dtype
+    images = np.empty((len(values), *shape_of(region)), dtype) if keep_images else None
     first_runs = {}
     reason = "" if parameter in OPTIONS else "Impulse density is part of the noise, not a setting."
     runs = trials * len(values)
@@ -135,14 +149,14 @@ def sweep(
             if noise is not None:
                 more = {} if parameter in OPTIONS else varied
                 noisy = add_noise(image, **noise | more, seed=_noise_seed(fixed.seed, trial))
-            model = fixed.noise or estimate_noise(noisy, channel_axis=fixed.channel_axis)
+            model = fixed.noise or estimate_noise(noisy, channel_axis=fixed.channel_axis, mask=mask)
             found = {}
             if reference is not None:
                 given = np.asarray(noisy[part or ...])
                 found = _against(reference, {"noisy_": given}, data_range, fixed.channel_axis)
         changes = varied if parameter in OPTIONS else {}
         run = replace(fixed, noise=model, seed=(fixed.seed + trial) % 2**63, **changes)
-        keywords = run.keywords() | {"region": part}
+        keywords = run.keywords() | {"region": part, "mask": mask}
         keep = images is not None and trial == 0
         if reference is None:
             result, measured, why = _run_blind(noisy, keywords, keep, report)
@@ -224,10 +238,10 @@ def _run(
 ) -> tuple[NDArray[Any], dict[str, float]]:
     start, report = time.perf_counter(), part_of(progress, 0, 0.9)
     if score_fits:
-        stages = denoise_stages(noisy, **keywords, progress=report)
+        stages = denoise_stages(noisy, **keywords, check=False, progress=report)
         results = {"": stages.image} | {f"fit_{i}_": fit for i, fit in enumerate(stages.fits, 1)}
     else:
-        results = {"": denoise(noisy, **keywords, progress=report)}
+        results = {"": denoise(noisy, **keywords, check=False, progress=report)}
     seconds = time.perf_counter() - start
     report = part_of(progress, 0.9, 0.1)
     found = _against(reference, results, data_range, keywords["channel_axis"], report)
@@ -244,7 +258,7 @@ def _run_blind(
     region = region if keep else scored
     share = size_of(region) / (size_of(region) + size_of(scored))
     options: dict[str, Any] = keywords | {"region": region}
-    result = denoise(noisy, **options, progress=part_of(progress, 0, share))
+    result = denoise(noisy, **options, check=False, progress=part_of(progress, 0, share))
     verdict = assess(
         noisy,
         **keywords,
