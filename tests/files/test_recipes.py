@@ -4,7 +4,13 @@ from pathlib import Path
 import pytest
 
 from napari_ria import NoiseModel, Settings, __version__
-from napari_ria.files.recipes import load_recipe, record, save_recipe, settings_from_record
+from napari_ria.files.recipes import (
+    load_recipe,
+    load_record,
+    record,
+    save_recipe,
+    settings_from_record,
+)
 from tests.files.samples import write_tiff
 
 STORED = Path(__file__).parent / "data" / "recipe-v1.toml"
@@ -74,7 +80,7 @@ def test_no_break_spaces_count_as_spaces(tmp_path):
         ("[settings]", "[setings]", "'setings'.*did you mean 'settings'"),
         ("[settings]", "", "'method' belongs below"),
         ("read_noise = 12", "readnoise = 12", "'readnoise'"),
-        ("format_version = 1", "format_version = 2\nnew = 1", "format_version 2.*upgrade"),
+        ("format_version = 1", "format_version = 3\nnew = 1", "format_version 3.*upgrade"),
         ("format_version = 1", "format_version = true", "whole number"),
         ("format_version = 1", "", "no format_version"),
         ("rank = 6", 'rank = "6"', "rank must be a whole number"),
@@ -98,3 +104,28 @@ def test_an_image_is_neither_taken_for_a_recipe_nor_replaced_by_one(tmp_path):
     with pytest.raises(ValueError, match="name of an image"):
         save_recipe(path, Settings())
     assert path.read_bytes() == before
+
+
+def test_version_1_is_migrated_without_a_change_of_meaning():
+    migrated = load_record(STORED)
+    assert migrated["format_version"] == 2
+    assert migrated | {"package_version": __version__} == record(SETTINGS)
+
+
+def test_a_stored_version_2_recipe_is_read_and_written_with_a_row_to_a_line(tmp_path):
+    stored = STORED.with_name("recipe-v2.toml")
+    noise = NoiseModel(
+        read_noise=3.5,
+        gain=-0.75,
+        black_level=4000,
+        bend=((100, 1.5), (3000, 0.8)),
+        field=((1, 1.25), (0.75, 1e-05)),
+        planes_differ=True,
+        spectrum=((2, 1, 0.25), (1.5, 1, 0.25), (1, 0.5, 0.25), (1.5, 1, 0.25)),
+        row_offsets=1.5,
+        column_offsets=0.5,
+    )
+    assert load_recipe(stored) == Settings(dtype="float32", noise=noise)
+    save_recipe(tmp_path / "a.toml", load_recipe(stored))
+    assert "spectrum = [\n    [2.0, 1.0, 0.25],\n" in (tmp_path / "a.toml").read_text()
+    assert load_recipe(tmp_path / "a.toml") == load_recipe(stored)

@@ -6,7 +6,17 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from .options import ADDED_NOISE, DENOISING, Axes, check_some_noise, choose, given, with_options
+from .options import (
+    ADDED_NOISE,
+    DENOISING,
+    Axes,
+    InvertMask,
+    Mask,
+    check_some_noise,
+    choose,
+    given,
+    with_options,
+)
 from .reporting import plain_errors, progress_bar, say
 
 if TYPE_CHECKING:
@@ -35,6 +45,8 @@ def denoise(
     output: Output,
     overwrite: Overwrite = False,
     axes: Axes = None,
+    mask: Mask = None,
+    invert_mask: InvertMask = False,
     scheduler: Annotated[
         str | None,
         typer.Option(metavar="ADDRESS", help="Compute on this dask.distributed cluster."),
@@ -43,9 +55,15 @@ def denoise(
 ) -> None:
     """Denoise images. Each result keeps its input's name, format and calibration."""
     from ..files.batch.tasks import Denoising
+    from ..files.masks import open_mask
 
-    choice = choose(options, axes)
-    task = Denoising(choice.settings, axes=choice.axes, match_along=choice.match_along)
+    choice = choose(options, axes, mask)
+    task = Denoising(
+        choice.settings,
+        axes=choice.axes,
+        match_along=choice.match_along,
+        mask=open_mask(mask, invert_mask),
+    )
     _run("Denoising", inputs, output, task, overwrite, scheduler)
 
 

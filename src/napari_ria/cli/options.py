@@ -22,6 +22,17 @@ Axes = Annotated[
         "--axes", metavar="LETTERS", help="The axes, such as TCYX, if the file has them wrong."
     ),
 ]
+Mask = Annotated[
+    Path | None,
+    typer.Option(
+        "--mask",
+        metavar="FILE",
+        help="An image that is not 0 at the pixels that are data. The others are copied unchanged.",
+    ),
+]
+InvertMask = Annotated[
+    bool, typer.Option("--invert-mask", help="The mask is not 0 at the pixels to leave out.")
+]
 AsCsv = Annotated[bool, typer.Option("--csv", help="Print the table as CSV.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print the table as JSON.")]
 DataRange = Annotated[
@@ -122,7 +133,7 @@ class Choice:
     match_along: str | None
 
 
-def choose(options: Mapping[str, Any], axes: str | None) -> Choice:
+def choose(options: Mapping[str, Any], axes: str | None, mask: Path | None = None) -> Choice:
     """Lay the options that were typed over the recipe, if there is one."""
     from ..files.recipes import load_record, settings_from_record
 
@@ -133,6 +144,8 @@ def choose(options: Mapping[str, Any], axes: str | None) -> Choice:
         settings = settings_from_record(stored)
         if (version := stored.get("package_version", __version__)) != __version__:
             say(f"{recipe} is from napari-ria {version}; results of {__version__} may differ")
+        if mask is None and isinstance(used := stored.get("mask"), Mapping):
+            say(f"{recipe} was made with the mask {used.get('name')}; only --mask applies one")
     if typed.pop("estimate_noise", False):
         if "noise" in typed:
             raise ValueError("give --noise or --estimate-noise, not both")

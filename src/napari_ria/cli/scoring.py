@@ -18,6 +18,8 @@ from .options import (
     AsJson,
     Axes,
     DataRange,
+    InvertMask,
+    Mask,
     check_some_noise,
     choose,
     given,
@@ -120,6 +122,8 @@ def sweep(
     ] = False,
     data_range: DataRange = None,
     axes: Axes = None,
+    mask: Mask = None,
+    invert_mask: InvertMask = False,
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Save the plot as .png, .svg or .pdf.")
     ] = None,
@@ -138,9 +142,11 @@ def sweep(
     from ..files import recipes
     from ..files.atomic import staged
     from ..files.axes import Arrangement
+    from ..files.masks import open_mask
+    from ..files.scratch import Scratch
 
     check_style(as_csv, as_json)
-    choice, parameter = choose(options, axes), parameter.replace("-", "_")
+    choice, parameter = choose(options, axes, mask), parameter.replace("-", "_")
     noise = given(ADDED_NOISE, options)
     if parameter in PARAMETERS and options[parameter] is not None:
         flag = parameter.replace("_", "-")
@@ -152,9 +158,11 @@ def sweep(
             raise ValueError("impulse density is no setting, so it has no best value to save")
     elif noise:
         check_some_noise(noise)
-    _check_target("--plot", plot, (".png", ".svg", ".pdf"), overwrite, image, reference)
+    _check_target("--plot", plot, (".png", ".svg", ".pdf"), overwrite, image, reference, mask)
     _check_target("--save-recipe", save_recipe, (".toml",), overwrite, image, reference)
+    marked = open_mask(mask, invert_mask)
     with (
+        tempfile.TemporaryDirectory(prefix="napari-ria-") as folder,
         _opened(image) as found,
         _opened(reference) as truths,
         progress_bar("Sweeping") as progress,
@@ -176,6 +184,7 @@ def sweep(
             data_range=data_range,
             score_fits=score_fits,
             keep_images=False,
+            mask=marked and marked.fit(first.shape, arrangement, Scratch(Path(folder))),
             region=tuple(window[axis] for axis in arrangement.order) if window else None,
             progress=progress,
             **arrangement.arranged_settings.keywords(),

@@ -51,8 +51,13 @@ def find_images(inputs: Iterable[str | os.PathLike[str]]) -> list[Path]:
     return list(found.values())
 
 
-def result_name(source: Path) -> str:
-    """Return the input's own name; a JPEG's result is a PNG, since JPEG would add new noise."""
+def result_name(source: Path, floats: bool = False) -> str:
+    """Return the input's own name; a JPEG's result is a PNG, since JPEG would add new noise.
+
+    Neither of those two holds `floats`, which go into a TIFF.
+    """
+    if floats and source.suffix.lower() in (".png", *JPEG_SUFFIXES):
+        return f"{source.stem}.tif"
     name = Path(os.path.abspath(source)).name  # noqa: PTH100 (a link keeps its own name)
     return f"{source.stem}.png" if source.suffix.lower() in JPEG_SUFFIXES else name
 

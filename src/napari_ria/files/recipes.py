@@ -3,6 +3,7 @@
 import codecs
 import difflib
 import os
+import re
 import tomllib
 from collections.abc import Collection, Mapping
 from pathlib import Path
@@ -16,9 +17,9 @@ from ..settings import OPTIONS, Settings
 from .atomic import staged
 from .names import is_image_name
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
-#: A recipe takes about 200 bytes for each channel; anything past this is another kind of file.
+#: A recipe takes at most about 5 kB for each channel; anything past this is another kind of file.
 RECIPE_BYTE_LIMIT = 2**20
 
 _RECIPE_KEYS = ("format_version", "package_version", "settings", "noise")
@@ -50,8 +51,13 @@ def record(settings: Settings) -> dict[str, Any]:
     return versions() | {"settings": given} | ({"noise": noise.to_dict()} if noise else {})
 
 
-def settings_from_record(values: Mapping[str, Any]) -> Settings:
-    """Return the settings that `record` stored; raise ValueError if they cannot be used."""
+def migrate(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a record of any released format in the current one; raise ValueError for others.
+
+    Version 2 adds `dtype`, `mask`, `doubts` and parts of the noise model. Each is absent where it
+    does not apply, so the entries of version 1 keep their meaning as they are. A result of
+    version 1 gets no `doubts`, since it was never checked.
+    """
     if not isinstance(values, Mapping) or "format_version" not in values:
         raise ValueError(f"it has no format_version; begin with format_version = {FORMAT_VERSION}")
     version = values["format_version"]
@@ -62,6 +68,12 @@ def settings_from_record(values: Mapping[str, Any]) -> Settings:
             f"it has format_version {version}, and napari-ria {__version__} reads up to "
             f"{FORMAT_VERSION}; upgrade napari-ria"
         )
+    return {**values, "format_version": FORMAT_VERSION}
+
+
+def settings_from_record(values: Mapping[str, Any]) -> Settings:
+    """Return the settings that `record` stored; raise ValueError if they cannot be used."""
+    values = migrate(values)
     options = values.get("settings")
     if not isinstance(options, Mapping):
         raise ValueError("it has no [settings] table of denoising options")
@@ -81,7 +93,14 @@ def save_recipe(path: str | os.PathLike[str], settings: Settings) -> None:
     if not path.parent.is_dir():
         raise FileNotFoundError(f"there is no folder {path.parent} to hold {path.name}")
     with staged(path, overwrite=True) as draft:
-        draft.write_bytes(tomli_w.dumps(record(settings)).encode())
+        draft.write_bytes(_with_rows_on_lines(tomli_w.dumps(record(settings))).encode())
+
+
+def _with_rows_on_lines(text: str) -> str:
+    """Put each list of numbers on one line, so that a table reads as one."""
+    return re.sub(
+        r"\[\n((?: +[-+.\w]+,\n)+) *\]", lambda m: f"[{' '.join(m[1].split())[:-1]}]", text
+    )
 
 
 def load_recipe(path: str | os.PathLike[str]) -> Settings:
@@ -97,7 +116,7 @@ def load_record(path: str | os.PathLike[str]) -> dict[str, Any]:
         settings_from_record(values)
     except ValueError as error:
         raise ValueError(f"{path} cannot be used as a recipe: {error}") from None
-    return values
+    return migrate(values)
 
 
 def _stored_record(path: Path) -> dict[str, Any]:

@@ -4,14 +4,17 @@ import os
 import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor, wait
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
+
+import numpy as np
 
 from ...progress import Progress
 from ...settings import Settings
 from ..atomic import discard_stages, staged
 from ..formats import describe_error, open_file
+from ..masks import open_mask
 from ..names import (
     FOREIGN_SUFFIXES,
     SUFFIXES,
@@ -23,7 +26,7 @@ from ..names import (
 )
 from ..scratch import Scratch
 from .engines import Engine, open_engine
-from .tasks import Denoising, Task, differences
+from .tasks import Denoising, Task, differences, doubts_of
 
 Inputs = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 Status = Literal["written", "kept", "conflict", "skipped", "failed"]
@@ -41,9 +44,10 @@ class Outcome:
         The input and the path of its result.
     status
         "written"; "kept" (the same result was there already); "conflict" (something else was
-        there, and still is); "skipped" (litter, or another format met in a folder); or "failed".
+        there, and still is); "skipped" (litter, the mask, or another format met in a folder);
+        or "failed".
     message
-        The cause, or remarks on a written result; may be empty.
+        The cause, or remarks on a result, the self-check's doubts among them; may be empty.
     """
 
     source: Path
@@ -65,6 +69,8 @@ def run_batch(
     overwrite: bool = False,
     axes: str | None = None,
     match_along: str | None = None,
+    mask: str | os.PathLike[str] | None = None,
+    invert_mask: bool = False,
     scheduler: str | None = None,
     progress: Progress | None = None,
     report: Callable[[Outcome], object] | None = None,
@@ -85,6 +91,11 @@ def run_batch(
         Letters such as "TCYX", in place of the axes that the files state.
     match_along
         The letter of the axis to use as `stack_axis`, wherever each file has it.
+    mask
+        An image file that is not 0 at the pixels that are data, with a shape that the `mask` of
+        `denoise` may have. It is never denoised or replaced.
+    invert_mask
+        The mask is not 0 at the pixels to leave out.
     scheduler
         The address of a dask.distributed scheduler that is to do the computing.
     progress
@@ -93,7 +104,9 @@ def run_batch(
     report
         Called in the calling thread with each outcome, as soon as it is known.
     """
-    task = Denoising(settings, axes=axes, match_along=match_along)
+    task = Denoising(
+        settings, axes=axes, match_along=match_along, mask=open_mask(mask, invert_mask)
+    )
     return run_task(
         inputs,
         output,
@@ -126,7 +139,7 @@ def run_task(
             "each result keeps its input's name and format"
         )
     sources = find_images(given)
-    outcomes = _refusals(sources, folder, named={Path(name) for name in given})
+    outcomes = _refusals(sources, folder, task, named={Path(name) for name in given})
     if report:
         for outcome in outcomes.values():
             report(outcome)
@@ -139,7 +152,7 @@ def run_task(
                 raise InterruptedError("cancelled")
             fractions[source] = max(fractions[source], fraction)
 
-        target = folder / result_name(source)
+        target = folder / result_name(source, task.dtype is not None)
         try:
             advance(0.0)
             return Outcome(source, target, *_make(source, target, task, overwrite, engine, advance))
@@ -170,10 +183,14 @@ def run_task(
     return [outcomes[source] for source in sources]
 
 
-def _refusals(sources: list[Path], folder: Path, named: set[Path]) -> dict[Path, Outcome]:
+def _refusals(
+    sources: list[Path], folder: Path, task: Task, named: set[Path]
+) -> dict[Path, Outcome]:
     """Return the outcomes that follow from the paths alone."""
-    inputs = {_identity(source) for source in sources} - {None}
-    holders = {_identity(parent) for source in sources for parent in source.resolve().parents}
+    masks = [task.mask.path] if task.mask else []
+    read, mask_identities = sources + masks, set(map(_identity, masks))
+    inputs = {_identity(source) for source in read} - {None}
+    holders = {_identity(parent) for source in read for parent in source.resolve().parents}
     within_input = any(
         is_zarr(place) and _identity(place) in inputs
         for place in (folder.resolve(), *folder.resolve().parents)
@@ -181,7 +198,7 @@ def _refusals(sources: list[Path], folder: Path, named: set[Path]) -> dict[Path,
     owners: dict[str, Path] = {}
     refusals = {}
     for source in sources:
-        target = folder / result_name(source)
+        target = folder / result_name(source, task.dtype is not None)
         status: Status = "failed"
         if not source.exists():
             cause = "no such file, and no image matches it as a pattern"
@@ -189,6 +206,10 @@ def _refusals(sources: list[Path], folder: Path, named: set[Path]) -> dict[Path,
             cause = "this folder holds no TIFF, PNG, JPEG or OME-Zarr image"
             if any(child.is_dir() for child in source.iterdir()):
                 cause += f'; the pattern "{source / "**" / "*"}" reaches its subfolders'
+        elif _identity(source) in mask_identities:
+            status, cause = "skipped", "it is the mask"
+        elif _identity(target) in mask_identities:
+            cause = f"its result, {target}, would overwrite the mask; choose another output folder"
         elif is_litter(source):
             status, cause = "skipped", "not an image"
         elif source.suffix.lower() in FOREIGN_SUFFIXES:
@@ -233,10 +254,12 @@ def _make(
                 return _judge_existing(target, requests, origin["fingerprint"])
             if target.is_dir() and not (is_zarr(target) and source.is_dir()):
                 raise IsADirectoryError(f"{target} is a folder and no earlier result; move it away")
+        if task.dtype:
+            file.check_result_type(np.dtype(task.dtype))
         target.parent.mkdir(parents=True, exist_ok=True)
         with staged(target, overwrite=overwrite) as draft:
             scratch = Scratch(draft.parent, lambda: advance(0.0))
-            scratch.require(file.images)
+            scratch.require(replace(i, dtype=np.dtype(task.dtype or i.dtype)) for i in file.images)
             results, records = [], []
             for index, image in enumerate(file.images):
 
@@ -249,11 +272,21 @@ def _make(
                 name = f"image {index}: " if len(requests) > 1 else ""
                 file.notes += [name + remark for remark in task.remarks(image, made)]
             # Several images share no noise model; their request leads to each one's again.
-            summary = records[0] if len(records) == 1 else task.request() | {"images": records}
+            summary = records[0] if len(records) == 1 else task.request() | _gathered(records)
             stored = summary | {"source": origin, "requests": requests}
             file.write(draft, results, stored, scratch)
             advance(1.0)
         return "written", "; ".join(dict.fromkeys(file.notes))
+
+
+def _gathered(records: list[dict[str, Any]]) -> dict[str, Any]:
+    """Return the records of a file's images, with all their doubts where one image's would be."""
+    doubts = [
+        f"Image {index}: {doubt}"
+        for index, made in enumerate(records)
+        for doubt in made.get("doubts", ())
+    ]
+    return {"images": records} | ({"doubts": doubts} if "doubts" in records[0] else {})
 
 
 def _judge_existing(
@@ -269,11 +302,12 @@ def _judge_existing(
             differences(stored.get("images", [stored]), requests),
             key=len,
         )
+        remarks = doubts_of(stored)
     except Exception:
         cause = "exists and is no result of napari-ria"
     else:
         if same_input and not changes:
-            return "kept", "already done"
+            return "kept", "; ".join(["already done", *remarks])
         cause = (
             f"came from other settings ({', '.join(changes)})"
             if same_input

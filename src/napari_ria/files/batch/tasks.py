@@ -13,7 +13,9 @@ from ...noise.synthesis import add_noise, add_noise_to_colours
 from ...progress import Progress
 from ...settings import Settings
 from ..axes import Arrangement, as_array, check_axes
+from ..doubts import find_doubts
 from ..formats import Image
+from ..masks import MaskFile
 from ..recipes import record, versions
 from ..scratch import IN_MEMORY_BYTES, Scratch, nbytes
 from .engines import Engine
@@ -22,7 +24,18 @@ Record = dict[str, Any]
 
 
 class Task(Protocol):
-    """Turns an image into another of the same shape and dtype."""
+    """Turns an image into another of the same shape.
+
+    Attributes
+    ----------
+    dtype
+        The type of the results; None for that of each image.
+    mask
+        A file that the task reads, and that is therefore neither an input nor replaced.
+    """
+
+    dtype: str | None
+    mask: MaskFile | None
 
     def request(self, image: Image | None = None) -> Record:
         """Return what is asked for, in general or of one image, without reading any pixel."""
@@ -40,7 +53,12 @@ class Denoising:
     """`denoise`, with the axes that each image states."""
 
     def __init__(
-        self, settings: Settings, *, axes: str | None = None, match_along: str | None = None
+        self,
+        settings: Settings,
+        *,
+        axes: str | None = None,
+        match_along: str | None = None,
+        mask: MaskFile | None = None,
     ) -> None:
         if not isinstance(settings, Settings):
             raise TypeError(f"settings must be a Settings, not {settings!r}")
@@ -51,12 +69,14 @@ class Denoising:
                 )
             if settings.method != "patch":
                 raise ValueError(f"matching along {match_along} needs method='patch'")
-        self._settings = settings
+        self._settings, self.dtype, self.mask = settings, settings.dtype, mask
         self._axes = None if axes is None else check_axes(axes)
         self._match_along = match_along and match_along.upper()
 
     def request(self, image: Image | None = None) -> Record:
-        named = {"axes": self._axes} if self._axes else {}
+        named: Record = {"axes": self._axes} if self._axes else {}
+        if self.mask:
+            named["mask"] = self.mask.record
         if image is None:
             along = {"match_along": self._match_along} if self._match_along else {}
             return record(self._settings) | named | along
@@ -73,15 +93,17 @@ class Denoising:
         settings = arrangement.arranged_settings
         if nbytes(image) > IN_MEMORY_BYTES:
             _check_before_reading(arrangement.arrange(np.broadcast_to(0, image.shape)), settings)
+        mask = self.mask and self.mask.fit(image.shape, arrangement, scratch)
         pixels = arrangement.arrange(image.read(scratch))
         if is_lazy(pixels):
-            lazy, noise = _denoise(pixels, settings, alpha)
-            result = scratch.zeros(image.shape, image.dtype)
+            lazy, found = _denoise(pixels, settings, mask, alpha)
+            result = scratch.zeros(image.shape, lazy.dtype)
             engine.store(arrangement.restore(lazy), result, step)
         else:
-            values, noise = engine.call(_denoise, pixels, settings, alpha, step=step)
+            mask = None if mask is None else np.asarray(mask)
+            values, found = engine.call(_denoise, pixels, settings, mask, alpha, step=step)
             result = scratch.keep(arrangement.restore(values))
-        return result, self.request(image) | {"noise": noise.to_dict()}
+        return result, self.request(image) | found
 
     def remarks(self, image: Image, made: Record) -> list[str]:
         found = []
@@ -94,11 +116,14 @@ class Denoising:
         is_estimated = self._settings.noise is None
         if is_estimated and self._settings.method == "patch" and not noise.has_noise:
             found.append("no noise was found in it, so its pixels are unchanged")
-        return found
+        return found + doubts_of(made)
 
 
 class AddingNoise:
     """`add_noise`, which leaves transparency alone."""
+
+    dtype: str | None = None
+    mask: MaskFile | None = None
 
     def __init__(self, **options: Any) -> None:
         # A bad option is the same mistake for every file, so it is met before the first.
@@ -130,19 +155,31 @@ class AddingNoise:
         return []
 
 
+def doubts_of(made: Record) -> list[str]:
+    """Return what the self-check said of a result, as one remark or none."""
+    return [f"warning: {' '.join(made['doubts'])}"] if made.get("doubts") else []
+
+
 def differences(old: Sequence[Record], new: Sequence[Record]) -> list[str]:
     """Describe how two lists of requests, one for each image of a file, differ."""
     found = {}
     for before, after in zip(map(_options, old), map(_options, new), strict=True):
         for name in before | after:
             was, now = before.get(name, "open"), after.get(name, "open")
-            if was != now:
+            if was != now and name == "mask":
+                found[name] = (
+                    "no mask" if was == "open" else "a mask" if now == "open" else "another mask"
+                )
+            elif was != now:
                 found[name] = "another noise model" if name == "noise" else f"{name} was {was}"
     return list(found.values())
 
 
 def _options(request: Mapping[str, Any]) -> Record:
     more = {name: request[name] for name in ("noise", "axes") if name in request}
+    if mask := request.get("mask"):
+        # A mask is the same under another name.
+        more["mask"] = mask["digest"], mask["inverted"]
     return {**request.get("settings", {}), **request.get("add_noise", {}), **more}
 
 
@@ -153,12 +190,16 @@ def _check_before_reading(blank: Any, settings: Settings) -> None:
 
 
 def _denoise(
-    pixels: Any, settings: Settings, alpha: bool, progress: Progress | None = None
-) -> tuple[Any, NoiseModel]:
+    pixels: Any, settings: Settings, mask: Any, alpha: bool, progress: Progress | None = None
+) -> tuple[Any, Record]:
+    """Return the result, and what its record says of the noise."""
     from ...api import denoise, estimate_noise
 
-    noise = settings.noise or estimate_noise(pixels, channel_axis=settings.channel_axis)
+    noise = settings.noise or estimate_noise(pixels, channel_axis=settings.channel_axis, mask=mask)
     # A model given for each channel is followed to the letter, so that a recipe repeats.
     if alpha and settings.channel_axis is not None and not (settings.noise and noise.channels):
         noise = with_alpha(noise, colours=pixels.shape[settings.channel_axis] - 1)
-    return denoise(pixels, **replace(settings, noise=noise).keywords(), progress=progress), noise
+    keywords = replace(settings, noise=noise).keywords()
+    result = denoise(pixels, **keywords, mask=mask, check=False, progress=progress)
+    doubts = find_doubts(pixels, noise, settings.channel_axis, mask, alpha)
+    return result, {"noise": noise.to_dict(), "doubts": list(doubts)}

@@ -93,6 +93,9 @@ class ImageFile(ABC):
     ) -> None:
         """Write this file again at `path`, with one of `results` in place of each image."""
 
+    def check_result_type(self, dtype: np.dtype[Any]) -> None:  # noqa: B027
+        """Refuse, before any work, floats that `write` cannot store; note what they lose."""
+
     def fingerprint(self) -> str:
         """Return a digest that tells this input from others of its name, from a sample of it."""
         size = self.path.stat().st_size

@@ -13,6 +13,7 @@ from PIL.PngImagePlugin import PngInfo
 
 from ..scratch import Scratch
 from .base import RECORD_KEY, Image, ImageFile, check_whole
+from .floats import write_as_tiff
 
 
 class Jpeg(ImageFile):
@@ -37,6 +38,9 @@ class Jpeg(ImageFile):
     def write(
         self, path: Path, results: Sequence[Any], record: dict[str, Any], scratch: Scratch
     ) -> None:
+        if results[0].dtype.kind == "f":
+            remark = write_as_tiff(path, self.images[0], results[0], record, self._metadata)
+            return self.notes.append(remark)
         text = PngInfo()
         text.add_text(RECORD_KEY, json.dumps(record))
         PIL.Image.fromarray(results[0][...]).save(path, "PNG", pnginfo=text, **self._metadata)

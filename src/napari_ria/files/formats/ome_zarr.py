@@ -16,6 +16,7 @@ from yaozarrs import v05
 from ..pyramids import shrink
 from ..scratch import IN_MEMORY_BYTES, STEP_BYTES, Scratch, nbytes
 from .base import RECORD_KEY, Image, ImageFile, check_piece, check_streamed, reading
+from .floats import retyped_ome
 
 _ARRAY_METADATA = ("zarr.json", ".zarray", ".zattrs")
 _LETTERS = {"time": "T", "channel": "C"}
@@ -92,14 +93,22 @@ class OmeZarr(ImageFile):
         self._copy(Path(), path, replaced, scratch)
         tops = dict.fromkeys(levels[0][0] for levels in self._pyramids)
         result_at = dict(zip(tops, results, strict=True))
+        retyped = None
         for levels in self._pyramids:
             pixels = result_at[levels[0][0]]
             for place, _ in levels:
                 array = zarr.open_array(path / place, mode="r+")
+                if pixels.dtype.kind == "f" and array.dtype.newbyteorder("=") != pixels.dtype:
+                    retyped = pixels.dtype
+                    array = _retyped(array, path / place, retyped)
                 if array.shape != pixels.shape:
                     pixels = shrink(pixels, array.shape, scratch)
                 scratch.copy(pixels, array, array.shards or array.chunks)
-        zarr.open_group(path, mode="r+").attrs[RECORD_KEY] = record
+        if retyped is not None and (xml := path / "OME" / "METADATA.ome.xml").is_file():
+            xml.write_bytes(retyped_ome(xml.read_bytes(), retyped))
+        # Zarr 3 may list its arrays in the root. That list would name the old type, so it goes.
+        listed = None if retyped is None else False
+        zarr.open_group(path, mode="r+", use_consolidated=listed).attrs[RECORD_KEY] = record
         if (path / ".zmetadata").exists():
             zarr.consolidate_metadata(path)
 
@@ -114,6 +123,35 @@ class OmeZarr(ImageFile):
                 self._copy(place / child.name, root, replaced, scratch)
             else:
                 shutil.copyfile(child, root / place / child.name)
+
+
+def _retyped(like: Any, folder: Path, dtype: np.dtype[Any]) -> Any:
+    """Replace an empty array by one of `dtype`; filters go, since they were made for the old."""
+    metadata, compressors = like.metadata, list(like.compressors)
+    if metadata.zarr_format == 2:
+        keys = {"name": "v2", "separator": metadata.dimension_separator}
+        options = {"chunk_key_encoding": keys, "order": metadata.order}
+    else:
+        options = {
+            name: getattr(metadata, name) for name in ("chunk_key_encoding", "dimension_names")
+        }
+        compressors = [codec.to_dict() for codec in compressors]
+        for codec in compressors:
+            if codec["name"] == "blosc":
+                codec["configuration"]["typesize"] = dtype.itemsize
+    return zarr.create_array(
+        folder,
+        shape=like.shape,
+        dtype=dtype,
+        chunks=like.chunks,
+        shards=like.shards,
+        compressors=compressors or None,
+        fill_value=float(like.fill_value or 0),
+        attributes=like.attrs.asdict(),
+        zarr_format=metadata.zarr_format,
+        overwrite=True,
+        **options,
+    )
 
 
 def _parse_multiscale(entry: Any) -> Any:

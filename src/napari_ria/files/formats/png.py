@@ -14,6 +14,7 @@ from PIL.PngImagePlugin import PngImageFile
 
 from ..scratch import Scratch
 from .base import RECORD_KEY, Image, ImageFile, check_whole, damaged, is_ramp, parse_record
+from .floats import write_as_tiff
 
 Chunk = tuple[bytes, bytes]
 
@@ -63,6 +64,10 @@ class Png(ImageFile):
     def write(
         self, path: Path, results: Sequence[Any], record: dict[str, Any], scratch: Scratch
     ) -> None:
+        if results[0].dtype.kind == "f":
+            with PngImageFile(self.path) as picture:
+                remark = write_as_tiff(path, self.images[0], results[0], record, picture.info)
+            return self.notes.append(remark)
         pixels = results[0][...]
         if self._palette_size:
             pixels = np.minimum(pixels, self._palette_size - 1)

@@ -16,12 +16,15 @@ import numpy as np
 import tifffile
 
 from ..pyramids import shrink
-from ..scratch import RawArray, Scratch
+from ..scratch import RawArray, Scratch, nbytes
 from .base import Image, ImageFile, check_streamed, damaged, is_ramp, parse_record
+from .floats import retyped_ome
 from .tiff_pages import RECORD_TAG, PageContents, check_page, lost_tags, unpack_pages, write_pages
 
 # Classic TIFF ends at 4 GiB; this leaves room for tags.
 _CLASSIC_BYTES = 2**32 - 2**27
+# These state the pixel type in texts of their own, which are copied as they are.
+_VENDORS = frozenset({"micromanager", "metaseries", "scanimage", "qpi", "scn", "philips"})
 
 
 @dataclass
@@ -67,10 +70,13 @@ class Tiff(ImageFile):
             self._check_complete()
         return [self._image(stack) for stack in self._stacks]
 
+    def _is_extra(self, series: Any) -> bool:
+        key = series.keyframe
+        return bool(key.is_mask or (key.is_reduced and series is not self._tiff.series[0]))
+
     def _add(self, series: Any) -> None:
         key = series.keyframe
-        is_extra = key.is_mask or (key.is_reduced and series is not self._tiff.series[0])
-        if is_extra or series.dtype.kind not in "uif":
+        if self._is_extra(series) or series.dtype.kind not in "uif":
             return
         check_streamed(series.shape, series.size // max(key.size, 1))
         stacks = self._own_stacks(series)
@@ -142,6 +148,34 @@ class Tiff(ImageFile):
         stored = stack.pages[0].keyframe.dtype.newbyteorder(self._tiff.byteorder)
         return RawArray(self.path, stack.shape, stored, stack.offset)
 
+    def check_result_type(self, dtype: np.dtype[Any]) -> None:
+        if all(image.dtype == dtype for image in self.images):
+            return
+        tiff, keys = self._tiff, [stack.pages[0].keyframe for stack in self._stacks]
+        if tiff.is_imagej and dtype.itemsize > 4:
+            raise ValueError("it is an ImageJ file, which cannot hold float64; ask for float32")
+        if tiff.is_imagej and any(key.samplesperpixel > 1 for key in keys):
+            raise ValueError(
+                "it is an RGB file of ImageJ, which cannot hold floats; keep its type, or save it "
+                "as a composite of three channels first"
+            )
+        if tiff.is_ome and (
+            "BinaryOnly" in tiff.ome_metadata
+            or any(self._is_extra(one) and one.dtype != bool for one in tiff.series)
+        ):
+            raise ValueError(
+                "its OME description lies in another file or covers thumbnails, and would not be "
+                "true of floats; keep its type, or export the image as an OME-TIFF of its own"
+            )
+        if not tiff.is_imagej and any(k.photometric == tifffile.PHOTOMETRIC.PALETTE for k in keys):
+            self.notes.append("floats can have no palette, so the result is grey")
+        if "cf" in (tiff.imagej_metadata or {}):
+            self.notes.append(
+                "its values are the stored ones, before ImageJ's calibration function"
+            )
+        if vendors := sorted(_VENDORS & keys[0].flags):
+            self.notes.append(f"its {vendors[0]} metadata still name the input's pixel type")
+
     def write(
         self, path: Path, results: Sequence[Any], record: dict[str, Any], scratch: Scratch
     ) -> None:
@@ -154,7 +188,19 @@ class Tiff(ImageFile):
         # Only these two describe, in a tag that is kept, the planes that have no page of their own.
         truncate = bool({"imagej", "shaped"} & set(alone.values()))
         # ImageJ reads no BigTIFF: its large files are classic ones with a single page.
-        big = self._tiff.is_bigtiff or (not truncate and self._size_bound() > _CLASSIC_BYTES)
+        is_large = self._size_bound(results) > _CLASSIC_BYTES
+        if is_large and not self._tiff.is_bigtiff and self._tiff.series[0].kind == "imagej":
+            truncate |= len(self._stacks) == 1 and self._stacks[0].is_block
+        big = self._tiff.is_bigtiff or (is_large and not truncate)
+        retyped = [
+            new.dtype
+            for new, old in zip(results, self.images, strict=True)
+            if new.dtype != old.dtype
+        ]
+
+        def describe(text: bytes) -> bytes:
+            return retyped_ome(text, retyped[0]) if retyped and self._tiff.is_ome else text
+
         stamp = [(RECORD_TAG, 2, 0, json.dumps(record), True)]
         lost: set[str] = set()
         with (
@@ -170,7 +216,9 @@ class Tiff(ImageFile):
                 parts = contents.of_family(family)
                 for page, (planes, held) in zip(family, parts, strict=True):
                     children = len(family) - 1 if page is parent else 0
-                    write_pages(writer, page, planes, held, stamp, children, truncate, scratch)
+                    write_pages(
+                        writer, page, planes, held, stamp, children, truncate, scratch, describe
+                    )
                     lost |= lost_tags(page)
                     stamp = []
                 # A block's later pages were written with its first, unless it has none.
@@ -187,14 +235,17 @@ class Tiff(ImageFile):
                 contents.add(level.pages, pixels, level.is_block)
         return contents
 
-    def _size_bound(self) -> int:
+    def _size_bound(self, results: Sequence[Any]) -> int:
         """Return a size that the result will not pass, however badly it compresses."""
         size = self._tiff.filehandle.size
-        for stack in self._stacks:
+        for stack, result in zip(self._stacks, results, strict=True):
             key = stack.pages[0].keyframe
-            if not key.is_final:
+            if key.is_final:
+                growth = nbytes(result) - math.prod(stack.shape) * key.dtype.itemsize
+                size += max(growth, 0) * (1.5 if stack.levels or key.subifds else 1)
+            else:
                 # LZW can grow noise by half, and a pyramid adds a third.
-                size += 2 * math.prod(stack.shape) * key.dtype.itemsize
+                size += 2 * nbytes(result)
         return int(size)
 
     @contextmanager

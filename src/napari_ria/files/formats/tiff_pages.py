@@ -2,7 +2,7 @@
 
 import math
 import operator
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -26,7 +26,7 @@ _LOSSLESS = (
     COMPRESSION.LZMA,
     COMPRESSION.ZSTD,
 )
-_COLOUR_MAP = 320
+_DESCRIPTION, _COLOUR_MAP = 270, 320
 _DIRECTORIES = (34665, 34853)  # Exif and GPS
 # Tags on how the old pixels were stored: the writer sets its own, or they no longer hold.
 _STORAGE = (
@@ -112,7 +112,7 @@ class PageContents:
         for page in family:
             if page.offset in self._at_offset:
                 contents.append(self._at_offset[page.offset])
-            elif finer and _is_level(page, finer[0]):
+            elif finer and page.dtype == family[0].dtype and _is_level(page, finer[0]):
                 planes, held = finer
                 key = id(planes), page.shaped
                 if key not in self._levels:
@@ -130,7 +130,7 @@ class PageContents:
 def _is_level(page: Any, finer: Any) -> bool:
     old, new = finer.shape[1:], page.shaped
     fits = (old[0], old[-1]) == (new[0], new[-1]) and all(map(operator.le, new, old))
-    return bool(page.is_reduced and not page.is_mask and page.dtype == finer.dtype and fits)
+    return bool(page.is_reduced and not page.is_mask and fits)
 
 
 def write_pages(
@@ -142,12 +142,24 @@ def write_pages(
     children: int,
     truncate: bool,
     scratch: Scratch,
+    describe: Callable[[bytes], bytes],
 ) -> None:
-    """Write the `held` ones of `planes`, laid out as by `unpack_pages`, as pages `like` this."""
+    """Write the `held` ones of `planes`, laid out as by `unpack_pages`, as pages `like` this.
+
+    `describe` turns each of the page's descriptions into the new one.
+    """
     options = _layout(like) | _colours(like)
     tags = [tag.astuple() for tag in like.tags if _is_portable(tag)]
+    for index, (code, kind, _, value, *rest) in enumerate(tags):
+        if code == _DESCRIPTION and (text := describe(value)) != value:
+            tags[index] = (code, kind, len(text), text, *rest)
     if "colormap" in options:
-        tags = [tag for tag in tags if tag[0] != _COLOUR_MAP]
+        # Floats index no palette, but ImageJ applies a colour table to them all the same.
+        if planes.dtype.kind == "f":
+            options["photometric"] = PHOTOMETRIC.MINISBLACK
+            del options["colormap"]
+        if "colormap" in options or not like.parent.is_imagej:
+            tags = [tag for tag in tags if tag[0] != _COLOUR_MAP]
     plain = options["compression"] == COMPRESSION.NONE and not like.is_tiled
     if plain and like.dtype != bool:
         data: Any = _runs(planes, held, scratch)
@@ -161,7 +173,7 @@ def write_pages(
     writer.write(
         data,
         shape=(len(held), *like.shape) if len(held) > 1 else like.shape,
-        dtype=like.dtype.newbyteorder(like.parent.byteorder),
+        dtype=planes.dtype.newbyteorder(like.parent.byteorder),
         extratags=tags + more_tags,
         subifds=children or None,
         truncate=truncate and len(held) > 1,
