@@ -1,7 +1,7 @@
 import numpy as np
 import tifffile
 
-from napari_ria import Settings, denoise
+from napari_ria import NoiseModel, Settings, check_noise, denoise
 from napari_ria.files.recipes import save_recipe
 from tests.widgets.scenes import noisy_image
 
@@ -36,3 +36,20 @@ def test_a_recipe_runs_over_a_folder(open_widget, click, tmp_path, notifications
     widget.overwrite.value = True
     click(widget)
     np.testing.assert_array_equal(tifffile.imread(result), denoise(noisy_image()))
+
+
+def test_a_mask_floats_and_doubts(open_widget, click, tmp_path):
+    image, noise = noisy_image(), NoiseModel(read_noise=90)
+    marked = np.tri(*image.shape, -20, np.uint8)
+    tifffile.imwrite(tmp_path / "a.tif", image)
+    tifffile.imwrite(tmp_path / "m.tif", marked)
+    save_recipe(tmp_path / "r.toml", Settings(noise=noise))
+    widget = open_widget("Batch")
+    widget.folder.value, widget.output.value = tmp_path, tmp_path / "out"
+    widget.recipe.value, widget.mask.value = tmp_path / "r.toml", tmp_path / "m.tif"
+    widget.invert_mask.value, widget.dtype.value = True, "float32"
+    click(widget)
+    expected = denoise(image, noise=noise, mask=marked == 0, dtype="float32", check=False)
+    np.testing.assert_array_equal(tifffile.imread(tmp_path / "out" / "a.tif"), expected)
+    assert check_noise(image, noise, mask=marked == 0)[0] in widget.log.toPlainText()
+    assert "m.tif: skipped (it is the mask)" in widget.log.toPlainText()

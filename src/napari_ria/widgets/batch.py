@@ -1,6 +1,7 @@
 """The Batch widget."""
 
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,7 @@ from qtpy.QtWidgets import QPlainTextEdit
 
 from ..files.batch.run import Outcome, run_batch
 from ..files.recipes import load_recipe
-from ..settings import Settings
+from ..settings import OPTIONS, Settings
 from .controls.base import TaskWidget
 from .controls.fields import RECIPE_FILTER, Section, embed, form
 from .jobs.compiling import ensure_compiled
@@ -49,6 +50,16 @@ class BatchWidget(TaskWidget):
             label="Axes", tooltip="Letters such as TCYX, in place of the axes that the files state."
         )
         self.axes.native.setPlaceholderText("from each file")
+        self.dtype = ComboBox(
+            label=OPTIONS["dtype"].label,
+            choices=[("as the recipe says", None), *((t, t) for t in OPTIONS["dtype"].choices)],
+            tooltip="'float32' gives the results unrounded. That of a PNG or JPEG is then a TIFF.",
+        )
+        self.mask = _path("Mask", "An image that is not 0 at the pixels that are data.")
+        self.mask.line_edit.native.setPlaceholderText("none")
+        self.invert_mask = CheckBox(
+            text="Invert the mask", tooltip="The mask is not 0 at the pixels to leave out."
+        )
         self.log = QPlainTextEdit()
         self.log.setReadOnly(True)
         self.log.setPlaceholderText("What became of each file is listed here.")
@@ -59,7 +70,11 @@ class BatchWidget(TaskWidget):
         for path in (self.folder, self.output):
             path.line_edit.changed.connect(self.refresh)
         self.worker.changed.connect(self._list_outcomes)
-        more = Section("More options", "Stacks and axes.", form(self.match_along, self.axes))
+        more = Section(
+            "More options",
+            "Stacks, axes, the type of the results, and a mask.",
+            form(self.match_along, self.axes, self.dtype, self.mask, self.invert_mask),
+        )
         self.lay_out(
             [form(self.folder, self.output, self.recipe, self.overwrite)], [more, embed(self.log)]
         )
@@ -74,7 +89,10 @@ class BatchWidget(TaskWidget):
         if folder is None or output is None:
             return
         settings = Settings() if recipe is None else load_recipe(recipe)
+        settings = replace(settings, dtype=self.dtype.value or settings.dtype)
         options: dict[str, Any] = {
+            "mask": _chosen(self.mask),
+            "invert_mask": self.invert_mask.value,
             "overwrite": self.overwrite.value,
             "axes": self.axes.value.strip() or None,
             "match_along": self.match_along.value,
@@ -97,6 +115,7 @@ class BatchWidget(TaskWidget):
             self._listed += 1
             word = _WORDS[outcome.status]
             message = outcome.message.replace("with --overwrite", "if Overwrite is ticked")
+            message = message.removeprefix(f"{word}; ")
             remark = f" ({message})" if message not in ("", word) else ""
             self.log.appendPlainText(f"{outcome.source.name}: {word}{remark}")
 

@@ -2,9 +2,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from napari_ria import NoiseModel, denoise, estimate_noise
+from napari_ria import NoiseModel, check_noise, denoise, estimate_noise
+from napari_ria.arrays.survey import Survey
 from napari_ria.widgets.denoise.noise_panel import in_words
-from tests.widgets.scenes import noisy_colours, noisy_image
+from napari_ria.widgets.layers.images import provenance
+from tests.widgets.scenes import noisy_colours, noisy_image, of_kind
 
 
 def test_the_noise_is_put_in_a_lab_s_words():
@@ -48,3 +50,46 @@ def test_a_small_gain_is_not_shown_as_zero(viewer, open_widget):
     widget = open_widget("Denoise")
     widget.set_options(noise=NoiseModel(read_noise=12, gain=0.00144, value_range=(0, 255)))
     assert float(widget.noise.boxes["gain"].native.text()) == 0.00144
+
+
+def test_each_part_is_named_drawn_and_can_be_switched_off(viewer, open_widget, click):
+    viewer.add_image(noisy_image())
+    widget = open_widget("Denoise")
+    panel = widget.noise
+    plain = NoiseModel(read_noise=3, gain=-2, black_level=255, value_range=(0, 255))
+    parts = {"bend": ((0, 1), (255, 4)), "field": ((1, 9),), "spectrum": ((3, 1), (3, 1))}
+    model = replace(plain, **parts, row_offsets=2, planes_differ=True)
+    widget.set_options(noise=model)
+    for words in ("inverted", "×1 to ×2", "×1 to ×3", "along rows", "row offsets", "each plane"):
+        assert words in panel.summary.value
+    assert panel.plot.canvas is None
+    click(widget, panel.section.header)
+    curve, spectrum, excluded = panel.plot.canvas.figure.axes
+    levels, deviation = curve.lines[0].get_data()
+    np.testing.assert_allclose(deviation, model.deviation(levels))
+    power = spectrum.images[0].get_array()
+    assert power[0, 16] > power[16, 0]
+    assert excluded.get_title() == "Excluded: none"
+
+    panel.boxes["gain"].value = -3
+    assert panel.model == replace(model, gain=-3, planes_differ=False)
+    for part in panel.parts.values():
+        part.value = False
+    assert panel.model == replace(plain, gain=-3)
+
+
+def test_doubts_about_a_correction_are_shown_and_recorded(viewer, open_widget, click, monkeypatch):
+    source = viewer.add_image(noisy_image())
+    widget = open_widget("Denoise")
+    widget.intermediates.value = True
+    click(widget)
+    assert provenance(of_kind(viewer, "denoised")[0])["doubts"] == []
+    widget.noise.boxes["read_noise"].value = 90
+    doubts, checks, check = check_noise(source.data, widget.noise.model), [], Survey.check
+    monkeypatch.setattr(Survey, "check", lambda *given: checks.append(1) or check(*given))
+    click(widget)
+    assert len(checks) == 1
+    assert doubts[0] in widget.noise.doubts.value
+    assert provenance(of_kind(viewer, "denoised")[1])["doubts"] == list(doubts)
+    widget.noise.boxes["read_noise"].value = 12
+    assert widget.noise.doubts.native.isHidden()

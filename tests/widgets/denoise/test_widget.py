@@ -17,7 +17,7 @@ from tests.widgets.scenes import (
     of_kind,
 )
 
-STAGES = ("sub-images", "fits", "residual", "uncertainty", "impulses")
+STAGES = ("sub-images", "fits", "residual", "uncertainty", "impulses", "excluded")
 
 
 def offered(control):

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ...evaluation.local_noise import model_within
 from ...evaluation.metrics import compare, range_for
 from ...evaluation.pieces import cropped
 from ...evaluation.residuals import score_residual
@@ -107,7 +108,7 @@ def against_noise(job: Job, rows: list[Candidate], given: Input, region: Region)
         ratio, structure = score_residual(
             np.asarray(given.data[common]),
             np.asarray(row.within(common)),
-            noise,
+            model_within(noise, given.data.shape, common, given.settings.channel_axis),
             given.settings.channel_axis,
         )
         found = {"residual_ratio": ratio, "residual_structure": structure}

@@ -70,6 +70,11 @@ class TaskWidget(Container[Any]):
         event.connect(callback)
         self._subscriptions.append((event, callback))
 
+    def unsubscribe(self, event: Any, callback: Callable[..., Any]) -> None:
+        """Undo `subscribe`."""
+        event.disconnect(callback)
+        self._subscriptions.remove((event, callback))
+
     def run(self) -> None:
         """Do what the main button stands for; an error raised here is shown to the user."""
         raise NotImplementedError
@@ -173,6 +178,10 @@ class LayerWidget(TaskWidget):
         """Tell whether selecting `layer` makes it the input; results do not, so runs can repeat."""
         return kind_of(layer) in (None, "noisy")
 
+    def labels_obstacle(self) -> str:
+        """Return why the main button cannot be used while a labels layer is selected, or ""."""
+        return "A labels layer is selected. Select an image layer."
+
     def on_layer_changed(self) -> None:
         """React to another input layer."""
 
@@ -184,8 +193,8 @@ class LayerWidget(TaskWidget):
         """React to layers being added, removed, moved or renamed."""
 
     def obstacle(self) -> str:
-        if self._labels_selected:
-            return "A labels layer is selected. Select an image layer."
+        if self._labels_selected and (reason := self.labels_obstacle()):
+            return reason
         if self.layer is None:
             return "There is no image layer. Open an image, or try File > Open Sample."
         data = full_data(self.layer)
@@ -219,8 +228,7 @@ class LayerWidget(TaskWidget):
         chosen = self.image.value
         if chosen is not self._layer:
             if self._layer is not None:
-                self._layer.events.data.disconnect(self._on_data)
-                self._subscriptions.remove((self._layer.events.data, self._on_data))
+                self.unsubscribe(self._layer.events.data, self._on_data)
             self._layer = chosen
             if chosen is not None:
                 self.subscribe(chosen.events.data, self._on_data)

@@ -9,6 +9,7 @@ from ..controls.base import describe
 from ..controls.fields import Note, Section
 from ..controls.worker import Worker
 from ..jobs.job import Job
+from ..jobs.runs import Input
 
 #: The side of the part that is scored: enough pixels for two digits, in about a second.
 SCORED_SIDE = 512
@@ -55,12 +56,19 @@ class AssessmentPanel:
         self.worker.cancel()
         self.section.visible = False
 
-    def score(self, name: str, image: Any, settings: Settings, region: Region, result: Any) -> None:
+    def score(
+        self, name: str, given: Input, settings: Settings, region: Region, result: Any
+    ) -> None:
         """Score `region` of the result called `name`, whose pixels there are `result` if known."""
 
         def work(job: Job) -> Assessment:
             return assess(
-                image, **settings.keywords(), region=region, result=result, progress=job.progress
+                given.data,
+                **settings.keywords(),
+                mask=given.is_data,
+                region=region,
+                result=result,
+                progress=job.progress,
             )
 
         self.section.visible = True

@@ -21,6 +21,8 @@ from ..layers.images import axis_names, channel_axis_of, full_data, nominal_rang
 
 _AXES = ("channel_axis", "stack_axis")
 _MAIN = ("strength", *_AXES)
+# These are lists, in which None is an entry.
+_LISTS = (*_AXES, "dtype")
 # A box with a number below the option's range shows this, and stands for None.
 _OPEN = "automatic"
 
@@ -124,11 +126,11 @@ class OptionControls:
 
     def _on_edited(self, name: str, value: Any) -> None:
         option = OPTIONS[name]
-        if name not in _AXES and option.optional and value < option.low:
+        if name not in _LISTS and option.optional and value < option.low:
             value = None
         elif name == "strength":
             value = round(value, 2)
-        elif name not in _AXES:
+        elif name not in _LISTS:
             value = option.kind(value)
         self._values[name] = value
         self._show()
@@ -144,13 +146,15 @@ class OptionControls:
         set_choices(
             controls["stack_axis"], [("each plane alone", None), *along], values["stack_axis"]
         )
+        types = [(name, name) for name in OPTIONS["dtype"].choices]
+        set_choices(controls["dtype"], [("as the image", None), *types], values["dtype"])
         offered = {"channel_axis": bool(channels), "stack_axis": bool(along)}
         for name, control in controls.items():
             with control.changed.blocked():
                 if name == "tau":
                     fit_to_span(control, self._span)
                     control.min = -control.native.singleStep()
-                if name not in _AXES:
+                if name not in _LISTS:
                     value = values[name]
                     if value is None:
                         value = control.min

@@ -64,6 +64,11 @@ class Preview:
         if self.toggle.value:
             self._timer.start()
 
+    def redo(self) -> None:
+        """Catch up even if the view and the settings are the same."""
+        self._wanted = None
+        self.request()
+
     def restart(self) -> None:
         """Throw away what is shown or under way, and begin anew if the box is ticked."""
         self._timer.stop()
@@ -90,7 +95,10 @@ class Preview:
         if self.worker.job is not None and self.worker.job.message:
             # Compiling and measuring serve every later request, so they are left to finish.
             return self._timer.start()
-        given, used = self._read()
+        try:
+            given, used = self._read()
+        except ValueError as error:
+            return self._discard(str(error))
         region = visible_part(self._viewer, source, PREVIEW_SIDE, given.settings.channel_axis)
         if region is None:
             return self._discard("The image is out of view.")
@@ -104,14 +112,14 @@ class Preview:
             self.request()
 
         def work(job: Job) -> Any:
-            keywords = prepare(job, given).keywords()
+            keywords = given.keywords(prepare(job, given))
             return api.denoise(given.data, **keywords, region=region, progress=job.progress)
 
         def done(data: Any) -> None:
             if self._timer.isActive():
                 self._wanted = None
             else:
-                self._show(source, data, region, settings)
+                self._show(source, data, region, record(settings) | given.mask_record)
 
         if settings.noise is None:
             return self.worker.start(lambda job: prepare(job, given), measured, self._failed)
@@ -125,10 +133,10 @@ class Preview:
         job = self.worker.job
         self.note.say("" if job is None else job.message)
 
-    def _show(self, source: Any, data: Any, region: Region, settings: Settings) -> None:
+    def _show(self, source: Any, data: Any, region: Region, made: dict[str, Any]) -> None:
         layers = self._viewer.layers
         if self.layer is not None:
-            move_derived(self._viewer, self.layer, source, data, region, record(settings))
+            move_derived(self._viewer, self.layer, source, data, region, made)
             layers.move(layers.index(self.layer), len(layers))
             return
         selected = set(layers.selection)
@@ -138,7 +146,7 @@ class Preview:
             data,
             kind="preview",
             name="Denoise preview",
-            record=record(settings),
+            record=made,
             region=region,
         )
         self.layer.bounding_box.update({"visible": True, "points": False, "line_color": "yellow"})

@@ -15,12 +15,14 @@ from ..controls.base import LayerWidget
 from ..controls.fields import Section, button, column, form, row
 from ..controls.region_picker import RegionPicker
 from ..jobs.job import Job
-from ..jobs.runs import Input, Outcome, prepare
+from ..jobs.masks import Mask
+from ..jobs.runs import Findings, Input, Outcome, examine, prepare
 from ..layers.images import derived_from, identity, levels_of, provenance, region_of, unwrapped
 from ..layers.inspection import Inspection
 from ..layers.regions import plane_within, whole
 from ..layers.results import AFTER_RESULT, BEFORE_RESULT, add_result, add_stages, stages_of
 from .assessment_panel import SCORED_SIDE, AssessmentPanel
+from .mask_picker import MaskPicker
 from .noise_panel import NoisePanel
 from .options_panel import OptionControls
 from .preview import PREVIEW_SIDE, Preview
@@ -39,14 +41,18 @@ class DenoiseWidget(LayerWidget):
         self.choices = OptionControls()
         self.region = RegionPicker(self.viewer)
         self.preview = Preview(self, self._read_for_preview)
-        self.noise = NoisePanel(self._measure)
+        self.noise = NoisePanel(self, self._measure)
+        self.mask = MaskPicker(self)
+        # The mask of each result, which its stages need after the mask's layer has changed.
+        self._masks: dict[str, Mask] = {}
+        self._mask_changes = 0
         self.assessment = AssessmentPanel()
         self.inspection: Inspection | None = None
         self.intermediates = CheckBox(
             text="Show intermediate layers",
-            tooltip="Also add the sub-images, their fits, the residual, the uncertainty and the "
-            "impulses, hidden until you click their eyes. For a large stack they cover the "
-            "current plane.",
+            tooltip="Also add the sub-images, their fits, the residual, the uncertainty, the "
+            "impulses and the excluded area, hidden until you click their eyes. For a large stack "
+            "they cover the current plane.",
         )
         self.inspect_button = button(
             "Inspect",
@@ -58,13 +64,15 @@ class DenoiseWidget(LayerWidget):
         self.recipes = RecipePanel(self, self._known_settings, self.set_options)
         self.choices.changed.connect(self._on_options_changed)
         self.noise.changed.connect(self.preview.request)
+        self.mask.changed.connect(self._on_mask_changed)
         self.subscribe(self.viewer.dims.events.axis_labels, self._on_axes_renamed)
         self.lay_out(
             [
-                form(self.image, self.region.widget, *self.choices.main),
+                form(self.image, self.region.widget, *self.mask.controls, *self.choices.main),
                 column(row(self.preview.toggle, self.intermediates), self.preview.note),
             ],
             [
+                self.noise.doubts,
                 self.inspect_button,
                 self.noise.section,
                 self.assessment.section,
@@ -93,7 +101,13 @@ class DenoiseWidget(LayerWidget):
         self.inspect_button.enabled = bool(self.inspection) or self.run_button.enabled
         self.noise.measure_button.enabled = self.run_button.enabled
 
+    def labels_obstacle(self) -> str:
+        if unwrapped(self.viewer.layers.selection.active) is self.mask.layer:
+            return ""
+        return "A labels layer is selected. Select an image layer, or choose this one as the mask."
+
     def on_layer_changed(self) -> None:
+        self.mask.offer()
         self.choices.adapt_to(self.viewer, self.layer)
         self.region.offer(self.layer)
         self.assessment.clear()
@@ -106,6 +120,9 @@ class DenoiseWidget(LayerWidget):
 
     def on_layers_changed(self) -> None:
         self.region.offer(self.layer)
+        self.mask.offer()
+        present = set(map(identity, self.viewer.layers))
+        self._masks = {key: mask for key, mask in self._masks.items() if key in present}
 
     def on_closed(self) -> None:
         super().on_closed()
@@ -121,28 +138,59 @@ class DenoiseWidget(LayerWidget):
         self.noise.show_image(self._noise_key(), self.layer is not None and self.layer.rgb)
         self.preview.request()
 
+    def _on_mask_changed(self) -> None:
+        self._mask_changes += 1
+        self.noise.forget()
+        self.preview.redo()
+
     def _noise_key(self) -> tuple[str, int | None] | None:
         axis = self.choices.settings().channel_axis
         return None if self.layer is None else (identity(self.layer), axis)
 
-    def _read(self, settings: Settings) -> tuple[Input, Callable[[Settings], None]]:
-        """Return the input, and a function that notes the noise measured in it."""
-        key = self._noise_key()
+    def _input(self, settings: Settings, mask: Mask | None) -> Input:
+        return Input(levels_of(self.layer), bool(self.layer.rgb), settings, mask)
 
-        def used(full: Settings) -> None:
-            if settings.noise is None:
-                self.noise.found(key, full.noise)
+    def _read(self) -> tuple[Input, Region, Callable[[Findings], None]]:
+        """Return the input, the plane in view, and a function that notes what is found in them."""
+        given = self._input(self.settings(), self.mask.read())
+        key, changes = self._noise_key(), self._mask_changes
 
-        return Input(levels_of(self.layer), bool(self.layer.rgb), settings), used
+        def found(findings: Findings) -> None:
+            if changes == self._mask_changes:
+                self.noise.examined(key, given.settings.noise, findings)
+
+        layer, axis = self.layer, given.settings.channel_axis
+        return given, plane_within(self.viewer, layer, whole(layer), _STAGED_SIDE, axis), found
 
     def _read_for_preview(self) -> tuple[Input, Callable[[Settings], None]]:
         # A run measures afresh, in case the pixels were changed in place; a preview has no time to.
-        return self._read(self._known_settings())
+        mask = self.mask.read(afresh=False)
+        key, changes = self._noise_key(), self._mask_changes
+
+        def measured(full: Settings) -> None:
+            if changes == self._mask_changes:
+                self.noise.found(key, full.noise)
+
+        return self._input(self._known_settings(), mask), measured
 
     def _measure(self) -> None:
+        def start() -> None:
+            given, plane, found = self._read()
+            self.start(lambda job: examine(job, given, plane), found, "Measuring the noise…")
+
         if self.run_button.enabled:
-            given, used = self._read(self.settings())
-            self.start(lambda job: prepare(job, given), used, "Measuring the noise…")
+            self.attempt(start)
+
+    def _mask_of(self, result: Any) -> Mask | None:
+        """Return the mask that `result` was made with."""
+        used = provenance(result).get("mask")
+        mask = used and (self._masks.get(identity(result)) or self.mask.read())
+        if used and not (mask and mask.record | {"name": used["name"]} == used):
+            raise ValueError(
+                f"{result.name} was made with the mask {used['name']}. Choose that mask as it was "
+                "then, or denoise again."
+            )
+        return mask
 
     def _staged(self, source: Any, region: Region, settings: Settings) -> Region:
         """Return the part of `region` that the intermediate layers cover."""
@@ -151,8 +199,8 @@ class DenoiseWidget(LayerWidget):
         return plane_within(self.viewer, source, region, _STAGED_SIDE, settings.channel_axis)
 
     def run(self, inspect: bool = False) -> None:
-        source, settings = self.layer, self.settings()
-        given, used = self._read(settings)
+        given, plane, found = self._read()
+        source, settings = self.layer, given.settings
         axis = settings.channel_axis
         region = self.region.region(axis)
         sample = plane_within(self.viewer, source, region, PREVIEW_SIDE, axis)
@@ -162,10 +210,12 @@ class DenoiseWidget(LayerWidget):
         self.assessment.clear()
 
         def show(outcome: Outcome) -> None:
-            used(outcome.settings)
+            found(outcome.findings)
             self.preview.stop()
             self._end_inspection()
-            result = add_result(self.viewer, source, outcome, region)
+            result = add_result(self.viewer, source, outcome, region, given.mask_record)
+            if given.mask is not None:
+                self._masks[identity(result)] = given.mask
             remarks = []
             if result.multiscale or is_lazy(result.data):
                 remarks.append("The result is lazy: each part is denoised as you come to it.")
@@ -177,9 +227,11 @@ class DenoiseWidget(LayerWidget):
             if inspect:
                 self._show_grid(source, result, borrowed=not keep_stages)
             known = None if outcome.seconds is None else outcome.data[within(scored, region)]
-            self.assessment.score(result.name, given.data, outcome.settings, scored, known)
+            self.assessment.score(result.name, given, outcome.settings, scored, known)
 
-        self.start(lambda job: denoise_layer(job, given, region, sample, staged), show, "Starting…")
+        self.start(
+            lambda job: denoise_layer(job, given, region, sample, staged, plane), show, "Starting…"
+        )
 
     def _toggle_inspection(self) -> None:
         if self.inspection:
@@ -197,10 +249,10 @@ class DenoiseWidget(LayerWidget):
             region_of(layers["fits"]) or whole(source)
         ):
             return self._show_grid(source, result, borrowed=False)
-        given, _ = self._read(settings)
+        given = self._input(settings, self._mask_of(result))
 
         def work(job: Job) -> api.Stages:
-            keywords = prepare(job, given).keywords()
+            keywords = given.keywords(prepare(job, given))
             return api.denoise_stages(given.data, **keywords, region=staged, progress=job.progress)
 
         def show(stages: api.Stages) -> None:

@@ -2,6 +2,7 @@
 
 import math
 import time
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from ...progress import part_of
 from ...settings import Settings
 from ...slices import Region, size_of
 from ..jobs.job import Job
-from ..jobs.runs import Input, Outcome, prepare
+from ..jobs.runs import Input, Outcome, examine, prepare
 
 #: A part of a lazy image up to this many values is computed at once, in a few seconds.
 EAGER_VALUES = 2**22
@@ -22,12 +23,16 @@ _LONGEST_SINGLE_LEVEL = 2048
 
 
 def denoise_layer(
-    job: Job, given: Input, region: Region, sample: Region, staged: Region | None
+    job: Job, given: Input, region: Region, sample: Region, staged: Region | None, plane: Region
 ) -> Outcome:
-    """Denoise `region`, and keep the stages of `staged`; `sample` stands in for a lazy result."""
-    settings = prepare(job, given)
+    """Denoise `region`, and keep the stages of `staged`; `sample` stands in for a lazy result.
+
+    `plane` is the part whose excluded area is reported.
+    """
+    findings = examine(job, given, plane)
+    settings = findings.settings
     job.say("Denoising…")
-    image, keywords = given.data, settings.keywords()
+    image, keywords = given.data, given.keywords(settings)
     is_whole = size_of(region) == math.prod(image.shape)
     lazy = is_lazy(image) and (is_whole or size_of(region) > EAGER_VALUES)
     computed = sample if lazy else region
@@ -49,27 +54,33 @@ def denoise_layer(
     spans = (finite_extremes(np.asarray(image[computed])), finite_extremes(result))
     if lazy:
         result = _lazy_result(job, given, settings, region, is_whole)
-    return Outcome(settings, result, spans, stages, seconds)
+    return Outcome(findings, result, spans, stages, seconds)
 
 
 def _lazy_result(job: Job, given: Input, settings: Settings, region: Region, is_whole: bool) -> Any:
     """Return a lazy result, as a list of levels if its planes are too large to show at once."""
-    result = api.denoise(given.data, **settings.keywords())[region]
+    result = api.denoise(given.data, **given.keywords(settings))[region]
     if settings.method == "global":
         # It fits whole planes, so no view of a plane is cheaper than another.
         return result
     coarse = given.levels[1:] if is_whole else []
     coarse += _thinned(coarse[-1] if coarse else given.data[region], given.rgb)
     levels = [result]
-    plain = Settings(channel_axis=settings.channel_axis, strength=settings.strength)
+    plain = Settings(
+        channel_axis=settings.channel_axis, strength=settings.strength, dtype=settings.dtype
+    )
     for level in coarse:
         # Coarse levels serve only the view from afar. Averaging has changed their noise.
-        keywords = prepare(job, Input([level], given.rgb, plain)).keywords()
+        mask = given.mask and given.mask.for_level(region, level.shape)
+        noise = None
+        if mask is not None:
+            noise = api.estimate_noise(level, channel_axis=plain.channel_axis, mask=mask)
+        keywords = prepare(job, Input([level], given.rgb, replace(plain, noise=noise))).keywords()
         if level is coarse[-1] and level.ndim - given.rgb == 2:
             # napari would compute the coarsest level of a single plane on the GUI thread.
             job.say("Denoising the overview…")
             level = np.asarray(level)
-        levels.append(api.denoise(level, **keywords, progress=job.progress))
+        levels.append(api.denoise(level, **keywords, mask=mask, check=False, progress=job.progress))
     return levels if coarse else result
 
 

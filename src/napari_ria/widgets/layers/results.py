@@ -16,14 +16,16 @@ from .regions import unless_whole
 
 #: The kinds of intermediate layer, in their order in the layer list, on either side of the result.
 BEFORE_RESULT = ("sub-images", "fits")
-AFTER_RESULT = ("residual", "uncertainty", "impulses")
+AFTER_RESULT = ("residual", "uncertainty", "impulses", "excluded")
 
 # Limits are read from at most about this many values.
 _SAMPLED_VALUES = 2**18
 
 
-def add_result(viewer: Any, source: Any, outcome: Outcome, region: Region) -> Any:
-    """Add the denoised layer."""
+def add_result(
+    viewer: Any, source: Any, outcome: Outcome, region: Region, more: dict[str, Any]
+) -> Any:
+    """Add the denoised layer, with `more` in its record."""
     lazy = isinstance(outcome.data, list) or is_lazy(outcome.data)
     if lazy:
         background_slicing.begin()
@@ -35,7 +37,7 @@ def add_result(viewer: Any, source: Any, outcome: Outcome, region: Region) -> An
         outcome.data,
         kind="denoised",
         name=f"{source.name} denoised{method}",
-        record=record(outcome.settings) | timing,
+        record=record(outcome.settings) | {"doubts": list(outcome.findings.doubts)} | more | timing,
         region=unless_whole(source, region),
     )
     noise = outcome.settings.noise
@@ -71,11 +73,12 @@ def add_stages(
     view = {"center": camera.center, "zoom": camera.zoom}
     remove_layers(viewer, derived_from(viewer, source, *BEFORE_RESULT, *AFTER_RESULT))
     residual, uncertainty, impulses = stages.residual, stages.uncertainty, stages.impulses
+    excluded = stages.excluded
     if source.rgb:
-        residual = residual[..., :3]
+        residual, excluded = residual[..., :3], excluded[..., :3].max(axis=-1)
         uncertainty, impulses = uncertainty[..., :3].mean(axis=-1), impulses.max(axis=-1)
     # Impulses would hide the rest of the residual, which is where lost structure shows.
-    reach = _upper_limit(np.abs(stages.residual[~stages.impulses]))
+    reach = _upper_limit(np.abs(stages.residual[~(stages.impulses | stages.excluded)]))
     stacked = {"new_axis": "sub-image", "contrast_limits": result.contrast_limits}
     plain = {"gamma": 1.0, "rgb": False, "blending": "translucent_no_depth"}
     parts: dict[str, tuple[Any, dict[str, Any]]] = {
@@ -93,7 +96,13 @@ def add_stages(
             impulses.astype(np.uint8),
             plain | {"colormap": "red", "contrast_limits": (0, 1), "blending": "additive"},
         ),
+        "excluded": (
+            excluded.astype(np.uint8),
+            plain | {"colormap": "bop orange", "contrast_limits": (0, 1), "blending": "additive"},
+        ),
     }
+    made = record(settings) | {"result_id": identity(result)}
+    made |= {key: value for key, value in provenance(result).items() if key in ("mask", "doubts")}
     for kind, (data, style) in parts.items():
         layer = add_derived(
             viewer,
@@ -101,7 +110,7 @@ def add_stages(
             data,
             kind=kind,
             name=f"{source.name} {kind}",
-            record=record(settings) | {"result_id": identity(result)},
+            record=made,
             region=unless_whole(source, region),
             visible=False,
             **style,

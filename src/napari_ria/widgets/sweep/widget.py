@@ -140,6 +140,8 @@ class SweepWidget(JudgingWidget):
         elif source.rgb and settings.noise is not None and settings.noise.channels:
             settings = replace(settings, noise=NoiseModel.of_channels(settings.noise.channels[:3]))
         scored = None if part is None else without_alpha(source, part)
+        denoiser = self._denoiser()
+        mask = None if denoiser is None else denoiser.mask.read()
 
         def work(job: Job) -> Sweep:
             return run_sweep(
@@ -150,6 +152,7 @@ class SweepWidget(JudgingWidget):
                 reference=truth,
                 added_noise=noise,
                 trials=trials,
+                mask=mask and mask.array,
                 region=scored,
                 **settings.keywords(),
             )
@@ -158,6 +161,7 @@ class SweepWidget(JudgingWidget):
             made = record(found.settings[0]) | {
                 "sweep": {"parameter": parameter, "values": list(found.values), "trials": trials}
             }
+            made |= {"mask": mask.record} if mask else {}
             layer = add_derived(
                 self.viewer,
                 source,

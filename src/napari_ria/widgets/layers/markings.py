@@ -1,0 +1,81 @@
+"""Reading a Labels or Shapes layer as the mask of an image layer."""
+
+import hashlib
+from collections.abc import Iterator
+from functools import partial
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from napari.layers import Labels, Shapes
+from numpy.typing import NDArray
+
+from ...checks import is_lazy
+from ..jobs.masks import Mask, labelled, outlined
+from .images import full_data, levels_of
+
+# With this many corners, an ellipse 2000 pixels wide is true to a tenth of a pixel.
+_ELLIPSE_CORNERS = 256
+
+
+def marking_layers(viewer: Any) -> list[Any]:
+    """Return the viewer's labels and shapes layers, topmost first."""
+    return [layer for layer in reversed(list(viewer.layers)) if isinstance(layer, Labels | Shapes)]
+
+
+def read_mask(marking: Any, image: Any, left_out: bool, every_plane: bool) -> Mask:
+    """Return what `marking` marks on `image` now; later edits in memory do not change it.
+
+    A marking holds all along the axes that it lacks. With `every_plane`, it is taken to lack all
+    but the last two.
+    """
+    ndim = 2 if every_plane else min(marking.ndim, image.ndim)
+    shape = (1,) * (image.ndim - ndim) + tuple(full_data(image).shape[: image.ndim][-ndim:])
+    if isinstance(marking, Labels):
+        labels, matrix = levels_of(marking)[0], _matrix(image, marking)[-ndim:]
+        labels = labels if is_lazy(labels) else np.asarray(labels) != 0
+        if labels.ndim > ndim:
+            labels = labels.any(axis=tuple(range(labels.ndim - ndim)))
+        marks = partial(labelled, labels, matrix)
+        parts = None if is_lazy(labels) else [np.array(labels.shape), np.packbits(labels), matrix]
+    else:
+        matrix = _matrix(marking, image)[-ndim:]
+        # Rounding undoes the error of going through world coordinates.
+        parts = [np.round(one @ matrix[:, :-1].T + matrix[:, -1], 6) for one in _outlines(marking)]
+        marks = partial(outlined, parts)
+    digest = hashlib.sha256(b"|".join(part.tobytes() for part in parts or ())).hexdigest()[:16]
+    return Mask(marking.name, shape, marks, left_out, "" if parts is None else digest)
+
+
+def _matrix(source: Any, target: Any) -> NDArray[np.float64]:
+    """Return the matrix that turns (a place in `source`'s data, 1) into one in `target`'s."""
+    lacking = np.zeros(max(target.ndim - source.ndim, 0))
+    origin, *steps = (
+        np.array(target.world_to_data([*lacking, *source.data_to_world(point)]), float)
+        for point in (np.zeros(source.ndim), *np.eye(source.ndim))
+    )
+    return np.column_stack([*(step - origin for step in steps), origin])
+
+
+def _outlines(shapes: Any) -> Iterator[NDArray[np.float64]]:
+    """Yield the shapes as polygons; a line covers its width."""
+    for data, kind, width in zip(shapes.data, shapes.shape_type, shapes.edge_width, strict=True):
+        corners = np.array(data, float)
+        if np.ptp(corners[:, :-2], axis=0).any():
+            raise ValueError(
+                f"A shape in {shapes.name} does not lie in a plane of the image. Draw the mask in "
+                "a 2D view of the last two axes."
+            )
+        if kind == "ellipse":
+            angles = np.linspace(0, 2 * np.pi, _ELLIPSE_CORNERS, endpoint=False)[:, None]
+            first, second = (corners[1] - corners[0]) / 2, (corners[3] - corners[0]) / 2
+            yield corners.mean(axis=0) + np.cos(angles) * first + np.sin(angles) * second
+        elif kind in ("line", "path"):
+            for start, stop in pairwise(corners):
+                down, across = (stop - start)[-2:]
+                if length := np.hypot(down, across):
+                    side = np.zeros_like(start)
+                    side[-2:] = np.array([across, -down]) * width / 2 / length
+                    yield np.array([start + side, stop + side, stop - side, start - side])
+        else:
+            yield corners
