@@ -1,13 +1,14 @@
 import socket
 
+import numpy as np
 import pytest
 import tifffile
 from distributed import Client, LocalCluster, WorkerPlugin
 
-from napari_ria import Settings
+from napari_ria import Settings, denoise
 from napari_ria.files.batch import engines
 from napari_ria.files.batch.run import run_batch
-from tests.files.samples import noisy, write_tiff, write_zarr
+from tests.files.samples import denoised, noisy, write_tiff, write_zarr
 
 
 @pytest.fixture(scope="module")
@@ -74,3 +75,12 @@ def test_an_address_with_no_scheduler_is_named(tmp_path, monkeypatch):
         with pytest.raises(ConnectionError, match=f"no dask scheduler answers at {address}"):
             run(write_tiff(tmp_path / "a.tif"), tmp_path / "out", scheduler=address)
     assert not (tmp_path / "out").exists()
+
+
+def test_a_mask_and_floats_reach_the_workers(client, tmp_path, either_way):
+    keep = np.tri(40, 48, 20, np.uint8)
+    tifffile.imwrite(tmp_path / "m.tif", keep)
+    options = {"mask": tmp_path / "m.tif", "scheduler": client.scheduler.address}
+    result = denoised(write_tiff(tmp_path / "a.tif"), Settings(dtype="float32"), **options)
+    expected = denoise(noisy(), mask=keep, dtype="float32")
+    np.testing.assert_array_equal(tifffile.imread(result), expected)
