@@ -96,7 +96,9 @@ def _denoise_volume(
         found["impulses"] = np.zeros(volume.shape, bool)
     places = np.array([(plane, *origin) for plane in range(volume.shape[1])])
     zoom = repeats.zoom if repeats else (1.0, 1.0)
-    samples = [Sample(*pair, places, job.layout.plane, zoom) for pair in zip(volume, present, strict=True)]
+    samples = [
+        Sample(*pair, places, job.layout.plane, zoom) for pair in zip(volume, present, strict=True)
+    ]
     ranks: list[int] = []
     for channel, seen, fit in _fit_channels(samples, masks, origin, job, progress):
         restore(found["image"][channel], seen, fit, origin, job.predict)

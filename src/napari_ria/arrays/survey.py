@@ -94,7 +94,9 @@ class Survey:
             return Sample(np.stack(values), np.stack(present), np.array(places), self._layout.plane)
         height, width = np.min([(r.rows.sum(), r.columns.sum()) for r in kept.values()], axis=0)
         small, known = (
-            np.stack([repeats.drop(arrays[index])[:height, :width] for index, repeats in kept.items()])
+            np.stack(
+                [repeats.drop(arrays[index])[:height, :width] for index, repeats in kept.items()]
+            )
             for arrays in (values, present)
         )
         zoom = next(iter(kept.values())).zoom

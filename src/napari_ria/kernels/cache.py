@@ -1,6 +1,7 @@
 """numba's cache of compiled kernels on disk."""
 
 import os
+from contextlib import suppress
 from pathlib import Path
 
 _PACKAGE = Path(__file__).parents[1]
@@ -8,14 +9,9 @@ _PACKAGE = Path(__file__).parents[1]
 
 def is_compiled() -> bool:
     """Tell, without importing numba, whether its cache on disk holds the kernels."""
-    sources = [path for path in _PACKAGE.rglob("*.py") if b"\n@kernel" in path.read_bytes()]
     return all(
-        any(
-            index.stat().st_mtime >= source.stat().st_mtime
-            for folder in _cache_folders(source.parent)
-            for index in folder.glob(f"{source.stem}.*.nbi")
-        )
-        for source in sources
+        any(index.stat().st_mtime >= source.stat().st_mtime for index in _indexes(source))
+        for source in _sources()
     )
 
 
@@ -32,3 +28,20 @@ def _cache_folders(folder: Path) -> list[Path]:
         home / "AppData/Local/numba/Cache",
     ]
     return [found for root in roots for found in root.glob(f"{folder.name}_*")]
+
+
+def mark_compiled() -> None:
+    """Renew the dates of the cache: numba keeps kernels whose source was touched but not changed."""
+    for source in _sources():
+        for index in _indexes(source):
+            with suppress(OSError):
+                index.touch()
+
+
+def _sources() -> list[Path]:
+    return [path for path in _PACKAGE.rglob("*.py") if b"\n@kernel" in path.read_bytes()]
+
+
+def _indexes(source: Path) -> list[Path]:
+    folders = _cache_folders(source.parent)
+    return [index for folder in folders for index in folder.glob(f"{source.stem}.*.nbi")]

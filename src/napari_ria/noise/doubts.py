@@ -37,4 +37,6 @@ SMOOTH = (
     "smoothed, enlarged or compressed. It is kept; denoise the raw frame instead."
 )
 IMPULSES = f"The image has salt, pepper or other outliers that the model lacks. {_MEASURE}."
-STRIPES = f"The rows or columns have offsets that the model lacks, so stripes will stay. {_MEASURE}."
+STRIPES = (
+    f"The rows or columns have offsets that the model lacks, so stripes will stay. {_MEASURE}."
+)

@@ -32,9 +32,8 @@ _GUIDE_BLUR = 0.6
 _NEIGHBOUR_BLUR = 0.75
 _DOUBT_BLUR = 2.3
 _FREEDOM = 30
-# A gap is wide where less than this share of the pixels around are data; it gets a wider mean.
-_OPEN = 0.7
-_GAP_BLUR = 3.0
+# Where under half to three quarters of the pixels around are data, a gap gets a mean this wide.
+_GAP_BLUR = 1.5
 # Such a spread scatters by a quarter, so only what exceeds the noise by more than that is real.
 _DOUBT_DISCOUNT = 0.75
 
@@ -164,13 +163,17 @@ class Observation:
 
     def rough_estimate(self, data: Data) -> Floats:
         """Return the narrowest local mean that bridges the gaps in `data`."""
-        estimate = local_mean(data.values, data.trust, _GUIDE_BLUR * self.reach)
+        return self.continued(local_mean(data.values, data.trust, _GUIDE_BLUR * self.reach))
+
+    def continued(self, estimate: Floats) -> Floats:
+        """Return `estimate` with its wide gaps filled smoothly, so that they hold no false detail."""
         if self.present.all():
             return estimate
-        # Beside a wide gap, a narrow mean would draw the noise of single pixels out into streaks.
-        gap = (2 - 2 * smooth(self.present.astype(np.float32), 1.0) / _OPEN).clip(0, 1) * ~self.present
-        wide = local_mean(data.values, data.trust, _GAP_BLUR * self.reach)
-        return np.asarray(estimate + gap * (wide - estimate))
+        present = self.present.astype(np.float32)
+        gap = (3 - 4 * smooth(present, 1.0)).clip(0, 1) * (1 - present)
+        if not gap.any():
+            return estimate
+        return np.asarray(estimate + gap * (local_mean(estimate, present, _GAP_BLUR) - estimate))
 
     def from_neighbours(self, data: Data) -> Floats:
         """Return a prediction of each pixel that does not use the pixel itself."""

@@ -19,8 +19,7 @@ _FILLING_STEPS = 6
 class Whitening:
     """The filter for planes of one shape. It leaves flat areas, and so intensities, as they are.
 
-    Whitened noise has `factor` times the variance of a pixel. Frequencies under the floor hold less
-    than that, so its real variance is only the part `share` of it.
+    Whitened noise has `factor` times the variance of a pixel.
     """
 
     def __init__(self, table: Table, shape: tuple[int, int]) -> None:
@@ -30,7 +29,6 @@ class Whitening:
         floored = np.maximum(table, _FLOOR * table.max())
         power = resampled(floored, self._padded)
         self.factor = float(floored[0, 0])
-        self.share = float(np.mean(table / floored))
         self._gain = np.sqrt(power[0, 0] / power).astype(np.float32)
 
     def whiten(self, planes: Floats) -> Floats:
@@ -69,3 +67,8 @@ class Whitening:
         padded = np.pad(planes, [(0, 0)] * (planes.ndim - 2) + borders, "symmetric")
         filtered = fft.irfft2(fft.rfft2(padded) * gain, self._padded)
         return np.ascontiguousarray(filtered[..., _MIRROR:, _MIRROR:][..., :height, :width])
+
+
+def whitened_share(table: Table) -> float:
+    """Return the variance of whitened noise over what `Whitening.factor` says: 1 but for the floor."""
+    return float(np.mean(table / np.maximum(table, _FLOOR * table.max())))

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from ..kernels.cache import is_compiled
+from ..kernels.cache import is_compiled, mark_compiled
 from ..noise.blanks import find_blanks
 from ..noise.estimation.channel import estimate_channel
 from ..noise.estimation.sample import Sample
@@ -26,6 +26,7 @@ def compile_kernels() -> None:
     )
     denoise_patches([Observation(image, model, True)], masks, (0, 0), Settings(), lambda _: None)
     denoise_whole(Observation(image, model, True), masks, Settings(rank=1), lambda _: None)
+    mark_compiled()
 
 
 @cache

@@ -18,6 +18,7 @@ from ..clipping import Numbers
 from ..model import NoiseModel
 from ..observation import Observation
 from ..spectrum import SIDE, Table, resampled
+from ..whitening import whitened_share
 from .channel import Estimate, estimate_channel
 from .planes import local_noise
 from .sample import Sample
@@ -27,6 +28,8 @@ _PIECES = 10
 _PIECE_SIDE = 48
 _BLOCK = 12
 _FEWEST_BLOCKS = 24
+# The bounds hold if whitening makes this share of the spectrum level.
+_WHITENED = 0.9
 _LAST = ((0, 0), (0, 1), (0, 1))
 # Of planes that differ, this many are checked.
 _MOST_PLANES = 3
@@ -55,11 +58,12 @@ _MISSING_OFFSETS = 0.2
 
 @dataclass(frozen=True)
 class Errors:
-    """Each pixel minus the fit that sampled it, and minus the fit that did not.
+    """Each pixel, the same minus the fit that sampled it, and minus the fit that did not.
 
     `variance` is what the model expects of both, and `level` the fitted intensity.
     """
 
+    values: Floats
     removed: Floats
     unsampled: Floats
     variance: Floats
@@ -151,11 +155,18 @@ class Checker:
         if not (model.read_noise or model.gain):
             own = self._estimate.model
             return [doubts.TOO_LITTLE] * bool(model.has_noise and (own.read_noise or own.gain))
+        if _is_band_limited(model):
+            levels = np.quantile(self._sample.data[::7].astype(float), (0.25, 0.5, 0.75))
+            ratio = np.median(
+                self._estimate.model.variance(levels) / (model.variance(levels) + 1e-300)
+            )
+            return [doubts.TOO_LITTLE] * bool(ratio > _KEPT) + [doubts.TOO_MUCH] * bool(
+                ratio < _OVERSTATED
+            )
         if (blocks := self._blocks(model)) is None:
             return []
         kept = np.sum(np.maximum(blocks.least - _KEPT, 0) * blocks.variance)
         total = np.sum(np.maximum(blocks.least, 1) * blocks.variance)
-        if DEBUG: print('    kept %.3f over %.2f medians %.2f %.2f'%(kept/total,np.mean(blocks.most < _OVERSTATED),np.median(blocks.least),np.median(blocks.most)))
         found = [doubts.TOO_LITTLE] * bool(kept > _TOO_MUCH_KEPT * total)
         found += [doubts.TOO_MUCH] * bool(np.mean(blocks.most < _OVERSTATED) > _MANY)
         return [doubts.UNEVEN] if len(found) == 2 else found
@@ -163,14 +174,15 @@ class Checker:
     def _blocks(self, model: NoiseModel) -> _Blocks | None:
         if model not in self._measured:
             self._measured[model] = None
-            if (model.read_noise or model.gain) and min(self._sample.values.shape[1:]) >= _BLOCK:
+            fits = min(self._sample.values.shape[1:]) >= _BLOCK and not _is_band_limited(model)
+            if fits and (model.read_noise or model.gain):
                 pieces = self._sample.cut(_PIECE_SIDE, _PIECES)
                 scale = local_noise(pieces, model)[1]
                 seen = Observation(pieces.values, model, True, pieces.present, scale)
                 self._measured[model] = _in_blocks(self._fit(seen))
         return self._measured[model]
 
-DEBUG=False
+
 def _in_blocks(errors: Errors) -> _Blocks | None:
     def sums(values: NDArray[np.generic]) -> Numbers:
         count, height, width = values.shape
@@ -187,25 +199,34 @@ def _in_blocks(errors: Errors) -> _Blocks | None:
     def means(values: NDArray[np.floating]) -> Numbers:
         return sums(values * trusted)[used] / counts[used]
 
+    whole = trusted[:, 1:] & trusted[:, :-1]
+    whole = np.pad(whole[:, :, 1:] & whole[:, :, :-1], _LAST)
+    deviation = np.sqrt(np.maximum(errors.variance, 1e-12))
+    squares = np.maximum(sums(whole)[used], 1)
+
     def finest(values: Floats) -> Numbers:
         """Return the power of the diagonal Haar detail, to which structure adds least."""
-        values = values * trusted
-        detail = np.diff(np.diff(values, axis=1), axis=2)
-        return sums(np.pad(detail**2, _LAST))[used] / inner[used]
+        detail = np.pad(np.diff(np.diff(values, axis=1), axis=2), _LAST) / (2 * deviation)
+        return sums(detail**2 * whole)[used] / squares
 
-    pairs = trusted[:, 1:].astype(np.float32) + trusted[:, :-1]
-    inner = sums(np.pad(pairs[:, :, 1:] + pairs[:, :, :-1], _LAST))
-    deviation = np.sqrt(np.maximum(errors.variance, 1e-12))
-    unsampled, removed = (errors.unsampled / deviation).astype(float), errors.removed / deviation
-    power, fine = means(unsampled**2) + 1e-30, finest(unsampled)
+    unsampled = (errors.unsampled / deviation).astype(float)
+    power, fine = means(unsampled**2) + 1e-30, finest(errors.unsampled)
     kurtosis = means(unsampled**4) / power**2
     is_noise = (fine > _WHITE * power) & (kurtosis < _GAUSSIAN)
-    least = np.where(is_noise, np.minimum(power, fine) / _PREDICTION, 0)
+    # On a steep slope, sampling itself makes white errors; but the pixels have none of them.
+    least = np.minimum(np.minimum(power, fine) / _PREDICTION, finest(errors.values))
+    least = np.where(is_noise, least / (1 + 1 / np.sqrt(squares)), 0)
     # A few photons make all of a dark block's power, so it may well have next to none.
     dense = np.median(kurtosis) < _GAUSSIAN
-    most = np.maximum(np.minimum(power, fine), finest(removed))
+    most = np.maximum(finest(errors.removed), finest(errors.values)) * (1 + 1 / np.sqrt(squares))
+    most = np.where(squares < _BLOCK**2 / 4, power, np.minimum(power, most))
     most = most if dense else np.maximum(most, most.mean())
     return _Blocks(least, most, means(errors.variance), means(errors.level))
+
+
+def _is_band_limited(model: NoiseModel) -> bool:
+    """Tell whether neighbours predict the noise even once it is whitened, so that no bound holds."""
+    return model.is_correlated and whitened_share(model.power()) < _WHITENED
 
 
 def _unexplained(actual: Table, assumed: Table) -> float:

@@ -83,37 +83,25 @@ def find_correlation(detail: Detail) -> Correlation:
     profile = np.array([plain[rings == ring].mean() for ring in range(len(_MIDDLES))])
     rises = profile[:-1] / profile[1:]
     strong = plain[:, : _SIDE // 2 + 1].ravel() >= _STRONG * profile[1]
-    scatter = _scatter(power / pooled, strong) / (1 + lost)
+    scatter = _scatter(power / pooled, strong) / (1 + lost / 2)
     limits = _RESAMPLED_RISE if np.quantile(plain, 0.1) < _NO_FLOOR * profile[1] else _RISE
-    if DEBUG:
-        print(
-            "   rises",
-            rises.round(2),
-            "scatter",
-            round(scatter,2),
-            "floor %.4f" % (np.quantile(plain, 0.1) / profile[1]),
-            "calm",
-            calm.sum(),
-            len(calm),
-        )
 
     def spectrum(slack: float) -> Table | None:
         belief = np.interp(rises / slack, limits, (1, 0))
         belief[1:] *= np.interp(scatter / slack**0.25, _SCATTER, (1, 0))
-        belief[0] *= np.interp(scatter / slack**0.25, _LEVEL_SCATTER if rises[0] < _RISE[1] else _SCATTER, (1, 0))
+        belief[0] *= np.interp(
+            scatter / slack**0.25, _LEVEL_SCATTER if rises[0] < _RISE[1] else _SCATTER, (1, 0)
+        )
         # Each ring speaks for as much as no ring inside it did; the rest of the belief is white.
         shares = np.diff(np.maximum.accumulate(belief), prepend=0)
         logs = np.zeros_like(plain)
         for ring in np.flatnonzero(shares):
             logs += shares[ring] * np.log(_levelled(plain, profile, ring))
         contrast = np.exp(np.ptp(np.quantile(logs, (0.1, 0.9))))
-        logs *= np.interp(contrast, _CONTRAST, (0, 1))
+        logs *= np.interp(contrast / (1 + lost), _CONTRAST, (0, 1))
         return normalised(np.exp(logs)[::2, : _SIDE // 2 + 1 : 2]) if logs.any() else None
 
     return Correlation(spectrum(1.0), spectrum(_SUSPICION))
-
-
-DEBUG = False
 
 
 def _mirrored(half: Numbers) -> Numbers:

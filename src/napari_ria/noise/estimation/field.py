@@ -52,14 +52,9 @@ def fit_field(places: Numbers, logs: Numbers) -> Numbers | None:
     grid, fitted = smooth_surface(places, logs)
     explained = 1 - (logs - fitted).var() / (logs.var() + 1e-12)
     by_chance = _OVERLAP * _KNOTS**2 / 2 / len(logs)
-    if DEBUG:
-        print("   field", fitted.std().round(2), explained.round(2), round(by_chance, 2))
     if fitted.std() < _LEAST_FIELD or explained < _EXPLAINED + by_chance:
         return None
     return np.asarray(grid - fitted.mean()).reshape(_KNOTS, _KNOTS)
-
-
-DEBUG = False
 
 
 def planes_differ(planes: NDArray[np.intp], logs: Numbers) -> bool:

@@ -47,7 +47,7 @@ class Grain:
         by_column = column_deviation(values, valid)
         if by_row or by_column:
             values = values - line_offsets(values, valid.astype(np.float32), by_row, by_column)
-        detail = Detail(values, valid)
+        detail = Detail(values, valid, self._sample.present)
         correlation = find_correlation(detail)
         spectrum, self.suspected = correlation.spectrum, correlation.suspected
         windows = detail.windows(SIDE, MOST_WINDOWS, spectrum, self._ends)
@@ -99,7 +99,7 @@ class Grain:
         calm = (coarse < CALM * fine) & (fine > 0)
         if calm.any():
             # Fine texture gets past that test in single windows, but not on average over an area.
-            outer = windows.band_power(bands.outer)
+            outer = windows.band_power(bands.rings[1] | bands.rings[2])
             tilt = ((coarse - outer)[calm] / fine[calm]).clip(-1, 1)
             calm[calm] = abs(smooth_surface(places[calm], tilt)[1]) < _TILT
         for share, rate in zip(windows.shares, (model.pepper, model.salt), strict=True):

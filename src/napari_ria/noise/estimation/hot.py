@@ -69,7 +69,10 @@ def _median_step(values: Floats, valid: Mask) -> float:
 
 def _make_the_picture(heights: Floats, values: Floats) -> bool:
     """Tell whether the spikes gather where the image is bright, as lone photons do."""
-    lit = (heights > 0).astype(np.float32)
+    # A cluster is one event, so a pixel that continues one above or to its left does not count.
+    bright = np.pad(heights > 0, ((0, 0), (1, 0), (1, 1)))
+    follows = bright[:, 1:, :-2] | bright[:, :-1, :-2] | bright[:, :-1, 1:-1] | bright[:, :-1, 2:]
+    lit = ((heights > 0) & ~follows).astype(np.float32)
     if lit.sum() < _FEWEST_PHOTONS:
         return False
     for _ in range(4):

@@ -40,7 +40,8 @@ def local_noise(sample: Sample, model: NoiseModel) -> tuple[NoiseModel, NDArray[
     down, across = sample.zoom
     fields = [
         model.field_at(
-            (top + np.arange(height) * down) / sample.plane[0], (left + np.arange(width) * across) / sample.plane[1]
+            (top + np.arange(height) * down) / sample.plane[0],
+            (left + np.arange(width) * across) / sample.plane[1],
         )
         for _, top, left in sample.places
     ]

@@ -37,26 +37,28 @@ _LEAST_ERROR = 0.04
 _LEAK = 0.07
 _STRONG = 3.0
 _STRONG_LEAK = 0.02
-# If the inner half of the fine band has this much more power than the outer half, the spectrum has
-# not reached its floor, and the class gives only an upper bound.
+# If a ring has this much more power than the next, the spectrum has not reached its floor there. If
+# it has not in the last, the class gives only an upper bound.
 _STILL_FALLING = 1.7
 # Frequencies with less than this share of the noise's peak power are not measured.
-_FAINT = 0.08
+_FAINT = 0.15
+_PEAK = 1.6
 # The relative error of a correction for clipping.
 _CLIPPING_ERROR = 0.05
 
 
 @dataclass(frozen=True)
 class Bands:
-    """The frequencies at which noise is measured, their outer half, and those of structure.
+    """The frequencies at which noise is measured, the same in three rings, and those of structure.
 
     `plateau` is the noise's power at zero frequency, over its variance.
     """
 
     fine: Mask
-    outer: Mask
+    rings: tuple[Mask, Mask, Mask]
     coarse: Mask
     plateau: float
+    is_white: bool
 
     @classmethod
     def of(cls, spectrum: Table | None) -> "Bands":
@@ -66,11 +68,13 @@ class Bands:
         power = resampled(power, (SIDE, SIDE)).ravel()
         strong = power >= _FAINT * power.max()
         strong |= distance < 0.15
-        edge, middle = np.quantile(distance[strong], (0.25, 0.62))
-        edge = max(edge, 0.1)
+        edge = max(float(np.quantile(distance[strong], 0.25)), 0.1)
         fine = strong & (distance > edge)
         coarse = strong & ~fine & (distance > 0.28 * edge)
-        return cls(fine, fine & (distance >= middle), coarse, float(power[0]))
+        middle, last = np.quantile(distance[fine], (0.4, 0.75))
+        rings = distance <= middle, (distance >= middle) & (distance <= last), distance >= last
+        inner, outer, outermost = (fine & ring for ring in rings)
+        return cls(fine, (inner, outer, outermost), coarse, float(power[0]), spectrum is None)
 
 
 def measure_curve(
@@ -120,8 +124,6 @@ def measure_curve(
 
     levels, valid = class_means(windows.means), class_means(windows.valid)
     span = windows.means[order[[len(order) // 200, -1 - len(order) // 200]]].clip(*ends)
-    if DEBUG:
-        print(np.array([levels, floors, errors, excess, bounds, sizes]).round(3))
     if unlit:
         return fit_curve(Points(levels, floors, errors, bounds, excess), (low, span[1]), zero=low)
     fits = []
@@ -141,9 +143,6 @@ def measure_curve(
     return min(fits, key=lambda fit: fit[0])[1]
 
 
-DEBUG = False
-
-
 def _classes(order: NDArray[np.intp], windows: Windows, power: Floats) -> list[NDArray[np.intp]]:
     """Cut windows, in `order` of brightness, into classes that differ by more than noise."""
     cuts = [0]
@@ -154,7 +153,10 @@ def _classes(order: NDArray[np.intp], windows: Windows, power: Floats) -> list[N
             largest = max(abs(np.median(power[side] / windows.valid[side])) for side in sides)
             error = np.sqrt(largest / _PIXELS)
             # Classes that only noise sets apart would show its skew as a gain.
-            if np.median(windows.means[sides[1]]) - np.median(windows.means[members]) > _APART * error:
+            if (
+                np.median(windows.means[sides[1]]) - np.median(windows.means[members])
+                > _APART * error
+            ):
                 cuts.append(cut)
     return np.split(order, cuts[1:])
 
@@ -170,8 +172,12 @@ def _calm(
     return members[power <= limit]
 
 
-def _quiet_band(pooled: Numbers, fine: Mask, size: float) -> Mask:
+def _quiet_band(pooled: Numbers, bands: Bands, size: float) -> Mask:
     """Return the fine frequencies at which the spectrum lies on its floor."""
+    fine = bands.fine
+    if not bands.is_white:
+        # A measured spectrum has errors of its own, so only clear peaks are left out.
+        return np.asarray(fine & (pooled <= _PEAK * abs(np.median(pooled[fine]))))
     floor = np.quantile(pooled[fine], 0.25)
     # A mean over `size` windows scatters by 1/√size of itself; four times that takes in all noise.
     return np.asarray(fine & (pooled <= floor + abs(floor) * 4 / np.sqrt(size)))

@@ -16,6 +16,9 @@ Mask = NDArray[np.bool_]
 
 # The local mean that is taken off first; wide enough to leave the third wavelet level in place.
 _TREND = 2.0
+# Windows that hold less than this share of the data of the fullest are dropped, if this many stay.
+_COVERED = 0.95
+_FEWEST_INSIDE = 20
 
 
 @dataclass(frozen=True)
@@ -43,9 +46,13 @@ class Windows:
 
 
 class Detail:
-    """What is left of `values` once their local mean is taken off, over the `valid` pixels."""
+    """What is left of `values` once their local mean is taken off, over the `valid` pixels.
 
-    def __init__(self, values: Floats, valid: Mask) -> None:
+    `present` marks the pixels that are data, impulses included.
+    """
+
+    def __init__(self, values: Floats, valid: Mask, present: Mask) -> None:
+        self._present = present
         weights = valid.astype(np.float32)
         self._trend = round(_TREND * max(float(weights.mean()), 0.02) ** -0.5, 1)
         self._values, self._valid = values * weights, valid
@@ -76,22 +83,24 @@ class Detail:
         centres += (0, top + (side - missing[0]) // 2, left + (side - missing[1]) // 2)
         spectra = fft.rfft2(detail * taper).reshape(len(centres), -1)
         power = (spectra.real**2 + spectra.imag**2) / (taper**2).sum()
+        white = _white_response(side, self._trend)
         share = np.ones(len(centres), np.float32)
         if any(missing) or not self._valid.all():
             share = np.maximum(mean(cut(self._valid)), 1e-6)
             # Gaps scatter a part of the total power evenly over all frequencies; take it back.
-            total = mean(np.square(detail))
-            power = (power - ((1 - share) * total)[:, None]) / (share**2)[:, None]
-        power /= (
-            _white_response(side, self._trend)
-            if spectrum is None
-            else _response(side, self._trend, spectrum)
-        )
+            total = mean(np.square(detail)) / white.mean()
+            power = (power - ((1 - share) * total)[:, None] * white) / (share**2)[:, None]
+        power /= white if spectrum is None else _response(side, self._trend, spectrum)
         shares = [mean(cut(mask)) if mask.sum() > 1 else 0 * share for mask in masks]
         level = abs(power).mean(axis=1)
         # Blank and saturated areas hold no noise, and would pass for the calmest.
         shown = (share > 0.4 * np.quantile(share, 0.9)) & (share > 0.01)
         shown &= level > 1e-12 * np.quantile(level[shown], 0.9) if shown.any() else False
+        if not self._present.all():
+            # That correction does not hold at the border of a mask.
+            covered = mean(cut(self._present))
+            inside = shown & (covered >= _COVERED * np.quantile(covered, 0.95))
+            shown = inside if inside.sum() >= _FEWEST_INSIDE else shown
         for part in shares:
             shown &= part < 0.999
         return Windows(

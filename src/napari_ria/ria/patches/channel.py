@@ -89,7 +89,7 @@ class Channel:
 
     def update(self, estimate: Floats) -> None:
         """Take a better estimate, and weigh the pixels again."""
-        self.estimate = estimate
+        self.estimate = estimate = self.seen.continued(estimate)
         if self.whitening is None:
             self.data = self.seen.weigh(estimate, self.data)
         self.variance = self._variance()

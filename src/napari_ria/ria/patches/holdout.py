@@ -17,6 +17,8 @@ _RANK = 16
 # The narrowest mean that bridges the gaps of a half.
 _GUIDE_BLUR = 0.9
 _WIDE_BLUR = 2.0
+# Pixels are judged where clipping leaves this share of the variance.
+_UNCLIPPED = 0.9
 
 
 def fit_halves(seen: Observation) -> Errors:
@@ -39,12 +41,12 @@ def fit_halves(seen: Observation) -> Errors:
         (fit,) = run_pass(_QUICK, joined(guide)[None], [images], (0, 0), _RANK)
         fits.append(fit.reshape(height, count, width).swapaxes(0, 1))
     level = smooth((fits[0] + fits[1]) / 2, _WIDE_BLUR)
-    share = 1.0 if channel.whitening is None else channel.whitening.share
-    variance = seen.kept_variance(level) * channel.factor * share
+    variance, kept = seen.variance(level), seen.kept_variance(level)
     return Errors(
+        values=values,
         removed=values - np.where(masks[0], fits[0], fits[1]),
         unsampled=values - np.where(masks[0], fits[1], fits[0]),
-        variance=variance,
-        trusted=trust > 0.5,
+        variance=kept * channel.factor,
+        trusted=(trust > 0.5) & (kept > _UNCLIPPED * variance),
         level=seen.to_image_unit(level),
     )
