@@ -2,9 +2,11 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# PyTorch is large, and only training needs it, so it gets an environment of its own.
+TRAIN_VENV ?= .venv-train
 WITH_DISPLAY := sh scripts/with-display.sh
 
-.PHONY: demo test lint benchmark benchmark-quick pictures
+.PHONY: demo test lint benchmark benchmark-quick pictures train train-quick
 
 demo: $(VENV)/.demo
 	@[ -z "$$DISPLAY$$WAYLAND_DISPLAY" ] || sh scripts/system-packages.sh || true
@@ -27,6 +29,18 @@ benchmark-quick: $(VENV)/.dev
 
 pictures: $(VENV)/.dev
 	$(WITH_DISPLAY) $(BIN)/python scripts/draw_pictures.py
+
+train: $(TRAIN_VENV)/.ready
+	$(TRAIN_VENV)/bin/python -m training $(ARGS)
+
+train-quick: $(TRAIN_VENV)/.ready
+	$(TRAIN_VENV)/bin/python -m training.trial
+
+$(TRAIN_VENV)/.ready: pyproject.toml training/requirements.txt
+	$(PYTHON) -m venv $(TRAIN_VENV)
+	$(TRAIN_VENV)/bin/python -m pip install --disable-pip-version-check --editable . \
+		--requirement training/requirements.txt
+	@touch $@
 
 # Each stamp stands for the package, installed with these extras.
 $(VENV)/.demo: EXTRAS = all

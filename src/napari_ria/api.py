@@ -57,10 +57,16 @@ class Stages:
     ranks: tuple[int, ...]
     excluded: NDArray[np.bool_] = field(default_factory=lambda: np.zeros(0, bool))
     doubts: tuple[str, ...] = ()
+    _error: NDArray[np.floating] | None = field(default=None, repr=False)
 
     @property
     def uncertainty(self) -> NDArray[np.floating]:
-        """The standard deviation of the fits: high where the sub-images disagree."""
+        """The expected error of each pixel of `image`, as a standard deviation.
+
+        It is 0 where a pixel was copied. Stages that were built by hand give the spread of `fits`.
+        """
+        if self._error is not None:
+            return self._error
         with np.errstate(invalid="ignore"):
             return np.asarray(self.fits.std(axis=0, dtype=float), self.fits.dtype)
 
@@ -74,7 +80,7 @@ def denoise(
     strength: float = 1.0,
     rank: int | None = None,
     tau: float | None = None,
-    fusion: str = "gated",
+    fusion: str = "learned",
     overlap: float = 0.5,
     partitions: int = 2,
     exclude_impulses: bool = True,
@@ -108,8 +114,10 @@ def denoise(
     tau
         Fusion drops a wavelet detail that is below this (τ) in every fit; in the image's unit.
     fusion
+        ``"learned"`` lets a small network correct the fused fits. The others use no network:
         ``"gated"`` averages the details that pass `tau`, ``"max"`` takes the largest of them, as
-        published, and ``"average"`` is the plain mean of the fits.
+        published, and ``"average"`` is the plain mean of the fits. ``method="global"`` takes
+        ``"learned"`` as ``"gated"``.
     overlap
         The share of the pixels (η) that the last two sub-images have in common.
     partitions
@@ -206,6 +214,7 @@ def denoise_stages(
     with np.errstate(invalid="ignore"):
         residual = np.subtract(source, found["image"], dtype=found["fits"].dtype)
     return Stages(
+        _error=found.pop("error"),
         **found,
         subimages=np.where(found["masks"], source, 0),
         noise=job.noise,

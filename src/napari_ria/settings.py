@@ -11,7 +11,7 @@ from .checks import check_choice, check_flag, check_integer, check_number
 from .noise.model import NoiseModel
 
 METHODS = ("patch", "global")
-FUSION_RULES = ("gated", "max", "average")
+FUSION_RULES = ("learned", "gated", "max", "average")
 RESULT_TYPES = ("float32", "float64")
 
 
@@ -110,10 +110,11 @@ class Settings:
         low=0.0,
     )
     fusion: str = _option(
-        "gated",
+        "learned",
         "Fusion",
-        "How the fits are merged. 'gated' averages the details that pass τ, 'max' takes the "
-        "largest of them (as published), 'average' is the plain mean of the fits.",
+        "How the fits are merged. 'learned' lets a small network correct them; the others use "
+        "none. 'gated' averages the details that pass τ, 'max' takes the largest of them (as "
+        "published), 'average' is the plain mean. The global method takes 'learned' as 'gated'.",
         str,
         choices=FUSION_RULES,
     )
@@ -169,6 +170,16 @@ class Settings:
                 f"stack_axis={self.stack_axis} needs method='patch'; "
                 f"method={self.method!r} works plane by plane"
             )
+
+    @property
+    def is_learned(self) -> bool:
+        """Whether the network has a part in the result."""
+        return self.method == "patch" and self.fusion == "learned"
+
+    @property
+    def wavelet_rule(self) -> str:
+        """The rule that merges the sub-images' fits, before any network."""
+        return "gated" if self.fusion == "learned" else self.fusion
 
     def keywords(self) -> dict[str, Any]:
         """Return the settings as keyword arguments of `denoise`."""

@@ -21,6 +21,7 @@ from ..ria.sampling import sample_masks
 from ..ria.whole import denoise_whole
 from ..settings import Settings
 from ..slices import within
+from .errors import expected_error
 from .layout import Layout
 from .repeats import Repeats
 from .restoring import restore
@@ -94,6 +95,7 @@ def _denoise_volume(
         found["masks"] = np.broadcast_to(masks[:, None, None], shape)
         found["fits"] = np.broadcast_to(volume, shape).astype(float_type(volume.dtype))
         found["impulses"] = np.zeros(volume.shape, bool)
+        found["error"] = np.zeros(volume.shape, float_type(volume.dtype))
     places = np.array([(plane, *origin) for plane in range(volume.shape[1])])
     zoom = repeats.zoom if repeats else (1.0, 1.0)
     samples = [
@@ -106,6 +108,7 @@ def _denoise_volume(
         if job.stages:
             found["fits"][:, channel] = seen.to_image_unit(fit.fits)
             found["impulses"][channel] = fit.impulses & seen.present
+            found["error"][channel] = expected_error(found["image"].dtype, seen, fit)
     return found, ranks
 
 
@@ -139,7 +142,7 @@ def _fit_channels(
             exclude = settings.exclude_impulses
             seen.append(Observation(sample.values, model, exclude, sample.present, scale))
         if settings.method == "patch":
-            fits = denoise_patches(seen, masks, origin, settings, report)
+            fits = denoise_patches(seen, masks, origin, settings, report, job.stages)
         else:
             fits = [denoise_whole(seen[0], masks, settings, report)]
         yield from zip(channels, seen, fits, strict=True)

@@ -13,6 +13,7 @@ import tomli_w
 
 from .. import __version__
 from ..noise.model import NoiseModel
+from ..ria.learned.weights import weights_name
 from ..settings import OPTIONS, Settings
 from .atomic import staged
 from .names import is_image_name
@@ -22,7 +23,7 @@ FORMAT_VERSION = 2
 #: A recipe takes at most about 5 kB for each channel; anything past this is another kind of file.
 RECIPE_BYTE_LIMIT = 2**20
 
-_RECIPE_KEYS = ("format_version", "package_version", "settings", "noise")
+_RECIPE_KEYS = ("format_version", "package_version", "weights", "settings", "noise")
 _SETTING_KEYS = tuple(name for name in OPTIONS if name != "noise")
 # UTF-32 comes first, since its little-endian mark begins with that of UTF-16.
 _MARKS = {
@@ -48,15 +49,18 @@ def record(settings: Settings) -> dict[str, Any]:
     """
     given = {name: value for name, value in settings.keywords().items() if value is not None}
     noise = given.pop("noise", None)
-    return versions() | {"settings": given} | ({"noise": noise.to_dict()} if noise else {})
+    weights = {"weights": weights_name()} if settings.is_learned else {}
+    return (
+        versions() | weights | {"settings": given} | ({"noise": noise.to_dict()} if noise else {})
+    )
 
 
 def migrate(values: Mapping[str, Any]) -> dict[str, Any]:
     """Return a record of any released format in the current one; raise ValueError for others.
 
-    Version 2 adds `dtype`, `mask`, `doubts` and parts of the noise model. Each is absent where it
-    does not apply, so the entries of version 1 keep their meaning as they are. A result of
-    version 1 gets no `doubts`, since it was never checked.
+    Version 2 adds `dtype`, the learned fusion and its `weights`, `mask`, `doubts` and parts of the
+    noise model. Each is absent where it does not apply, so the entries of version 1 keep their
+    meaning as they are. A result of version 1 gets no `doubts`, since it was never checked.
     """
     if not isinstance(values, Mapping) or "format_version" not in values:
         raise ValueError(f"it has no format_version; begin with format_version = {FORMAT_VERSION}")

@@ -161,6 +161,12 @@ def below(builder: Any, first: Any, second: Any) -> Any:
     return builder.uitofp(builder.fcmp_ordered("<", first, second), _FULL)
 
 
+@_operation(_VECTOR, _VECTOR, _VECTOR)
+def larger(builder: Any, first: Any, second: Any) -> Any:
+    """``larger(a, b)``: the larger value in each lane."""
+    return builder.select(builder.fcmp_ordered(">", first, second), first, second)
+
+
 @_operation(_VECTOR, types.float32)
 def lanes_after(builder: Any, lane: Any) -> Any:
     """``lanes_after(lane)``: 1 in the lanes beyond this one, else 0."""

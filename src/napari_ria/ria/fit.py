@@ -12,10 +12,12 @@ from ..kernels.vectors import Floats
 class Fit:
     """A method's work on one channel of one tile, in the unit of its `Observation`.
 
-    `image` and `impulses` have the axes (plane, y, x); `fits` has one more in front.
+    `image` and `impulses` have the axes (plane, y, x); `fits` has one more in front. `error`
+    is the expected size of the error of `image`, if it is known.
     """
 
     image: Floats
     fits: Floats
     impulses: NDArray[np.bool_]
     ranks: tuple[int, ...] = ()
+    error: Floats | None = None

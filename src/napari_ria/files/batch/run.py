@@ -297,11 +297,8 @@ def _judge_existing(
             stored = existing.record or {}
         same_input = stored["source"]["fingerprint"] == fingerprint
         # A request that spells out what an earlier one left open leads to the same result.
-        changes = min(
-            differences(stored["requests"], requests),
-            differences(stored.get("images", [stored]), requests),
-            key=len,
-        )
+        earlier = stored["requests"], stored.get("images", [stored])
+        changes = min((differences(old, requests) for old in earlier), key=len)
         remarks = doubts_of(stored)
     except Exception:
         cause = "exists and is no result of napari-ria"

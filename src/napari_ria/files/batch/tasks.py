@@ -163,7 +163,11 @@ def doubts_of(made: Record) -> list[str]:
 def differences(old: Sequence[Record], new: Sequence[Record]) -> list[str]:
     """Describe how two lists of requests, one for each image of a file, differ."""
     found = {}
-    for before, after in zip(map(_options, old), map(_options, new), strict=True):
+    for earlier, later in zip(old, new, strict=True):
+        before, after = _options(earlier), _options(later)
+        # Version 1 had another default fusion, and a batch that it finished stays finished.
+        if earlier.get("format_version") == 1 and after.get("fusion") == "learned":
+            after["fusion"] = "gated"
         for name in before | after:
             was, now = before.get(name, "open"), after.get(name, "open")
             if was != now and name == "mask":

@@ -6,9 +6,10 @@ from numpy.typing import NDArray
 from ...kernels.blurs import double, halve, local_mean, smooth
 from ...kernels.vectors import Floats
 from ...noise.observation import Data, Observation
-from ...noise.whitening import Whitening
+from ...noise.whitening import Whitening, whitened_share
 from ...settings import Settings
 from ..fusion import fuse
+from ..learned.features import Evidence
 from .groups import Images
 
 # The guide has taken up a part of each pixel's noise, so a little less is left to shrink.
@@ -78,7 +79,8 @@ class Channel:
         self.misfit = self._misfit(
             np.where(masks[0], fits[min(1, settings.partitions - 1)], fits[0])
         )
-        self.update(fuse(fits, settings.fusion, tau))
+        self.fits, self.pilot = fits, fuse(fits, settings.wavelet_rule, tau)
+        self.update(self.pilot)
 
     def piloted(self) -> Images:
         """Return all trusted pixels, with the estimate as the source of the components."""
@@ -93,6 +95,23 @@ class Channel:
         if self.whitening is None:
             self.data = self.seen.weigh(estimate, self.data)
         self.variance = self._variance()
+
+    def evidence(self) -> Evidence:
+        """Return all that the learned stage goes by."""
+        seen = self.seen
+        at_end = [at for _, _, at, clips in seen.ends if clips]
+        return Evidence(
+            estimate=self.estimate,
+            pilot=self.pilot,
+            fits=self.fits,
+            values=self.data.values,
+            trust=self.data.trust,
+            variance=self.variance,
+            absent=(~seen.present).astype(np.float32),
+            at_end=np.asarray(sum(at_end, np.float32(0)), np.float32),
+            photon=seen.model.gain / seen.unit,
+            unwhitened=0.0 if self.whitening is None else 1 - whitened_share(seen.model.power()),
+        )
 
     def coloured(self, estimate: Floats) -> Floats:
         """Return an estimate of the whitened image as one of the image itself."""

@@ -1,30 +1,53 @@
 """The default method: RIA, LRMF-AM and wavelet fusion on groups of similar patches."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...kernels.vectors import Floats
 from ...noise.observation import Observation
-from ...progress import Progress
+from ...progress import Progress, part_of
 from ...settings import Settings
 from ..fit import Fit
+from ..learned.network import correct
 from .channel import Channel
 from .groups import LARGEST_RANK, Images
 from .levels import LEVELS, Level, clean_coarse_levels
 from .passes import Pass, run_pass
 
+
+@dataclass(frozen=True)
+class _Plan:
+    """The passes over the sub-images, the early refits and the last.
+
+    Gaps fill in slowly: there is an early refit for each share of lost pixels in `early_from` that
+    is reached.
+    """
+
+    sampled: Pass
+    early: Pass
+    last: Pass
+    early_from: tuple[float, ...]
+
+
 # These strides put a pixel into 20 to 64 patches of a pass; more adds time and no quality. A group
 # about as large as a patch has pixels gains most from its low rank. Components found in a pilot
 # stand clear of each other, and need a sweep less.
-_SAMPLED = Pass(stride=12, size=48, sweeps=3, steps=0)
-_REFIT = Pass(stride=11, size=64, sweeps=2, steps=2)
-_LAST_REFIT = Pass(stride=8, size=64, sweeps=2, steps=2)
-# Two refits settle the estimate. Gaps fill in more slowly: each of these shares of lost pixels that
-# is exceeded adds one.
-_REFITS = 2
-_MORE_REFITS = (0.02, 0.6, 0.8)
+_THOROUGH = _Plan(
+    sampled=Pass(stride=12, size=48, sweeps=3, steps=0),
+    early=Pass(stride=11, size=64, sweeps=2, steps=2),
+    last=Pass(stride=8, size=64, sweeps=2, steps=2),
+    early_from=(0, 0.02, 0.6, 0.8),
+)
+# The network makes up for sparser grids, a refit and the coarse levels. It is trained on this plan.
+_BEFORE_NETWORK = _Plan(
+    sampled=Pass(stride=16, size=48, sweeps=2, steps=0),
+    early=Pass(stride=12, size=48, sweeps=2, steps=2),
+    last=Pass(stride=10, size=64, sweeps=2, steps=2),
+    early_from=(0.02, 0.6, 0.8),
+)
 # A refit about halves the error of the filled gaps, and so leaves this share of its square.
 _MISFIT_LEFT = 0.25
 
@@ -35,39 +58,74 @@ def denoise_patches(
     origin: tuple[int, int],
     settings: Settings,
     progress: Progress,
+    stages: bool = False,
 ) -> list[Fit]:
-    """Denoise the channels of one tile, whose top left pixel lies at `origin` in its plane."""
-    rank = min(settings.rank or LARGEST_RANK, LARGEST_RANK)
+    """Denoise the channels of one tile, whose top left pixel lies at `origin` in its plane.
+
+    `stages` asks for the sub-images' fits and the expected error too.
+    """
+    # With impulses alone there is no noise for the network to measure by.
+    learned = settings.is_learned and not any(one.impulses_only for one in seen)
+    channels = fit_patches(seen, masks, origin, settings, learned, part_of(progress, 0, 0.8))
+    progress(0.8)
+    if not learned:
+        levels = [Level(c.estimate, c.data, c.variance) for c in channels]
+        estimates = clean_coarse_levels(levels, origin, _rank(settings), LEVELS)
+        for channel, estimate in zip(channels, estimates, strict=True):
+            channel.estimate = estimate
+    fits = []
+    for index, channel in enumerate(channels):
+        report = part_of(progress, 0.8 + 0.2 * index / len(channels), 0.2 / len(channels))
+        estimate, error = channel.estimate, None
+        if learned:
+            estimate, error = correct(channel.evidence(), report)
+        elif stages and not channel.seen.impulses_only:
+            # The network's correction is then a part of the error that it can see.
+            better, error = correct(channel.evidence(), report)
+            error = np.hypot(error, better - estimate)
+        image = channel.with_flux(channel.coloured(estimate))
+        shown = channel.coloured(channel.fits) if stages else channel.fits
+        fits.append(Fit(image, shown, channel.data.impulses, error=error))
+    return fits
+
+
+def fit_patches(
+    seen: Sequence[Observation],
+    masks: NDArray[np.bool_],
+    origin: tuple[int, int],
+    settings: Settings,
+    for_network: bool,
+    progress: Progress,
+) -> list[Channel]:
+    """Fit the sub-images, fuse their fits, and refit on all trusted pixels."""
+    plan, rank = _BEFORE_NETWORK if for_network else _THOROUGH, _rank(settings)
     channels = [Channel(observation, settings.strength) for observation in seen]
     lost = max(observation.model.impulse_density for observation in seen)
-    refits = _REFITS + sum(lost > share for share in _MORE_REFITS)
-    stages = len(masks) + refits + 1
+    refits = [plan.early for share in plan.early_from if lost >= share] + [plan.last]
+    stages = len(masks) + len(refits)
 
-    def run(stage: int, plan: Pass, guide: Floats, images: list[Images]) -> list[Floats]:
+    def run(stage: int, how: Pass, guide: Floats, images: list[Images]) -> list[Floats]:
         progress(stage / stages)
         # Each pass takes another grid, so that together they cover the plane evenly.
         phase = 3 * stage - origin[0], 5 * stage + stage // 2 - origin[1]
-        return run_pass(plan, guide, images, phase, rank)
+        return run_pass(how, guide, images, phase, rank)
 
     guide = np.stack([channel.guide() for channel in channels])
     by_mask = [
-        run(stage, _SAMPLED, guide, [channel.subimage(mask) for channel in channels])
+        run(stage, plan.sampled, guide, [channel.subimage(mask) for channel in channels])
         for stage, mask in enumerate(masks)
     ]
     fits = [np.stack(channel_fits) for channel_fits in zip(*by_mask, strict=True)]
     for channel, channel_fits in zip(channels, fits, strict=True):
         channel.fuse(channel_fits, masks, settings)
-    for stage in range(len(masks), len(masks) + refits):
+    for stage, refit in enumerate(refits, len(masks)):
         guide = np.stack([channel.guide() for channel in channels])
-        plan = _LAST_REFIT if stage == stages - 2 else _REFIT
-        estimates = run(stage, plan, guide, [channel.piloted() for channel in channels])
+        estimates = run(stage, refit, guide, [channel.piloted() for channel in channels])
         for channel, estimate in zip(channels, estimates, strict=True):
             channel.update(estimate)
             channel.misfit *= _MISFIT_LEFT
-    progress((stages - 1) / stages)
-    levels = [Level(c.estimate, c.data, c.variance) for c in channels]
-    estimates = clean_coarse_levels(levels, origin, rank, LEVELS)
-    return [
-        Fit(c.with_flux(c.coloured(estimate)), c.coloured(channel_fits), c.data.impulses)
-        for c, estimate, channel_fits in zip(channels, estimates, fits, strict=True)
-    ]
+    return channels
+
+
+def _rank(settings: Settings) -> int:
+    return min(settings.rank or LARGEST_RANK, LARGEST_RANK)

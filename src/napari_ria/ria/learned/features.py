@@ -1,0 +1,71 @@
+"""What the network is shown, and how its outputs become a correction.
+
+Every input is in units of the local noise, so the unit of the intensity cannot matter.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...kernels.blurs import double, halve, smooth
+from ...kernels.vectors import Floats
+
+#: The number of inputs. The first `GATED` of them can be passed on to the correction.
+FEATURES = 12
+GATED = 5
+
+# Inputs grow with the root of large values, and stop here.
+_LARGEST = 8.0
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """The low-rank fits of one channel and the data behind them, each by (plane, y, x).
+
+    `pilot` is the fusion of the sub-images' `fits`, and `estimate` the refit that started from it.
+    `at_end` marks clipped pixels. `photon` is the intensity of one photon, and `unwhitened` the
+    share of the spectrum in which the noise is weaker than `variance` says.
+    """
+
+    estimate: Floats
+    pilot: Floats
+    fits: Floats
+    values: Floats
+    trust: Floats
+    variance: Floats
+    absent: Floats
+    at_end: Floats
+    photon: float
+    unwhitened: float
+
+    def plane(self, index: int) -> "Evidence":
+        """Return the evidence of one plane."""
+        arrays = {name: a for name, a in vars(self).items() if isinstance(a, np.ndarray) and a.ndim}
+        return replace(
+            self, **{name: a[..., index : index + 1, :, :] for name, a in arrays.items()}
+        )
+
+
+def features(evidence: Evidence) -> Floats:
+    """Return the network's inputs, along a new first axis."""
+    estimate, shape = evidence.estimate, evidence.estimate.shape
+    scale = 1 / np.sqrt(evidence.variance)
+    residual = evidence.trust * (evidence.values - estimate) * scale
+    half = smooth(halve(estimate), 1.3)
+    wide = double(double(smooth(halve(half), 1.8), half.shape), shape)
+    spread = np.sqrt(sum(np.square(fit - evidence.pilot) for fit in evidence.fits))
+    out = np.empty((FEATURES, *shape), np.float32)
+    out[0] = residual
+    out[1] = 4 * (estimate - smooth(estimate, 1.0)) * scale
+    out[2] = 3 * (estimate - double(half, shape)) * scale
+    out[3] = 2 * (estimate - wide) * scale
+    out[4] = 3 * (evidence.pilot - estimate) * scale
+    out[5] = 5 * smooth(residual, 1.5)
+    out[6] = 5 / np.sqrt(len(evidence.fits)) * spread * scale
+    out[7] = evidence.photon * scale
+    for plane in out[:8]:
+        plane /= np.sqrt(1 + abs(plane) / 4)
+        plane.clip(-_LARGEST, _LARGEST, out=plane)
+    out[8], out[9] = 2 * (1 - evidence.trust - evidence.absent), evidence.absent
+    out[10], out[11] = evidence.at_end * evidence.trust, 2 * evidence.unwhitened
+    return out

@@ -1,0 +1,1 @@
+"""Rebuilding the weights of the learned stage: `make train`."""

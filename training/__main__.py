@@ -1,0 +1,47 @@
+"""`python -m training`: make the examples, train on them, and write the weights."""
+
+import argparse
+import multiprocessing
+import os
+from concurrent.futures import ProcessPoolExecutor
+from itertools import repeat
+from pathlib import Path
+
+WEIGHTS = Path(__file__).parents[1] / "src/napari_ria/ria/learned/weights.npz"
+_SHARD = 100
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m training", description=__doc__)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--examples", type=int, default=3200, help="each takes 0.9 MB on disk")
+    parser.add_argument("--steps", type=int, default=16_000)
+    parser.add_argument("--folder", type=Path, default=Path("training-run"), help="for resuming")
+    parser.add_argument("--output", type=Path, default=WEIGHTS)
+    options = parser.parse_args()
+    if min(options.examples, options.steps) < 1 or options.seed < 0:
+        parser.error("--examples and --steps must be at least 1, and --seed at least 0")
+
+    # The examples are made by one process for each core, with one thread in each.
+    os.environ.update(NUMBA_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+    from napari_ria.ria.compiling import prepare_kernels
+
+    from .descent import export, train
+    from .examples import write_shard
+
+    prepare_kernels()
+    folder = options.folder / f"seed-{options.seed}-examples-{options.examples}"
+    folder.mkdir(parents=True, exist_ok=True)
+    everything = range(options.examples)
+    parts = [everything[first : first + _SHARD] for first in everything[::_SHARD]]
+    shards = [folder / f"examples-{index:03}.npy" for index in range(len(parts))]
+    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
+        for done, _ in enumerate(pool.map(write_shard, shards, repeat(options.seed), parts), 1):
+            print(f"examples: {done} of {len(shards)} parts", flush=True)
+    checkpoint = folder / f"checkpoint-of-{options.steps}.pt"
+    export(train(shards, checkpoint, options.seed, options.steps), options.output)
+    print(f"wrote {options.output}")
+
+
+if __name__ == "__main__":
+    main()

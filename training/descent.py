@@ -1,0 +1,108 @@
+"""The training run, which can be stopped at any time and resumes from its checkpoint."""
+
+import time
+from pathlib import Path
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch import Tensor
+
+from .network import FEATURES, Network, loss_of
+
+_CROP = 64
+_BATCH = 12
+_CHECKPOINT_STEPS = 250
+_WARM_UP = 100
+# The rate stays level for this share of the steps, and then falls to zero in a line.
+_LEVEL = 0.3
+_MATRIX_RATE = 0.008
+_OTHER_RATE = 0.0015
+_DECAY = 0.03
+_MOMENTUM = 0.93
+
+
+class Muon(torch.optim.Optimizer):
+    """Momentum with the singular values of each layer's step evened out (Jordan et al., 2024).
+
+    PyTorch's own takes only matrices, and works in bfloat16, which most processors emulate slowly.
+    """
+
+    def __init__(self, weights: list[Tensor], rate: float) -> None:
+        super().__init__(weights, {"lr": rate})
+
+    @torch.no_grad()
+    def step(self) -> None:
+        (group,) = self.param_groups
+        for weight in group["params"]:
+            velocity = self.state[weight].setdefault("velocity", torch.zeros_like(weight))
+            velocity.lerp_(weight.grad, 1 - _MOMENTUM)
+            step = weight.grad.lerp(velocity, _MOMENTUM).reshape(len(weight), -1)
+            tall = step.shape[0] > step.shape[1]
+            step = (step.T if tall else step) / (step.norm() + 1e-12)
+            for _ in range(5):
+                gram = step @ step.T
+                step = 3.4445 * step + (2.0315 * gram @ gram - 4.775 * gram) @ step
+            weight.mul_(1 - group["lr"] * _DECAY)
+            weight.sub_((step.T if tall else step).reshape(weight.shape), alpha=group["lr"])
+
+
+def train(shards: list[Path], checkpoint: Path, seed: int, steps: int) -> Network:
+    """Train on the examples in `shards` until step `steps`."""
+    torch.manual_seed(seed)
+    torch.set_flush_denormal(True)
+    examples = [example for path in shards for example in np.load(path, mmap_mode="r")]
+    before = np.array([np.mean(np.square(e[FEATURES], dtype=np.float32)) for e in examples])
+    network = Network().to(memory_format=torch.channels_last)
+    named = dict(network.named_parameters())
+    inner = [name for name, p in named.items() if p.ndim > 1 and not name.startswith("tail")]
+    optimisers = [
+        Muon([named[name] for name in inner], _MATRIX_RATE),
+        torch.optim.Adam([p for n, p in named.items() if n not in inner], betas=(0.9, 0.98)),
+    ]
+    parts, first = [network, *optimisers], 0
+    if checkpoint.exists():
+        first, states = torch.load(checkpoint, weights_only=True)
+        for part, state in zip(parts, states, strict=True):
+            part.load_state_dict(state)
+    gains, start = [], time.monotonic()
+    for step in range(first, steps):
+        share = min((step + 1) / _WARM_UP, 1, (1 - step / steps) / (1 - _LEVEL))
+        for optimiser, rate in zip(optimisers, (_MATRIX_RATE, _OTHER_RATE), strict=True):
+            optimiser.param_groups[0]["lr"] = share * rate
+        rng = np.random.default_rng([seed, step])
+        chosen = rng.integers(len(examples), size=_BATCH)
+        batch = torch.from_numpy(np.stack([_crop(rng, examples[at]) for at in chosen])).float()
+        loss, gain = loss_of(network, batch, torch.from_numpy(before[chosen]))
+        network.zero_grad()
+        loss.backward()
+        torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0)
+        for optimiser in optimisers:
+            optimiser.step()
+        gains.append(float(gain))
+        if (step + 1) % _CHECKPOINT_STEPS == 0 or step + 1 == steps:
+            draft = checkpoint.with_suffix(".part")
+            torch.save((step + 1, [part.state_dict() for part in parts]), draft)
+            draft.replace(checkpoint)
+            minutes = (time.monotonic() - start) / 60
+            print(f"step {step + 1}: {np.mean(gains):.3f} dB gained, {minutes:.1f} min", flush=True)
+            gains = []
+    return network
+
+
+def export(network: Network, path: Path) -> None:
+    """Write the weights as half floats, each kernel with the axes (y, x, input, output)."""
+    arrays = {
+        name: (values.permute(2, 3, 1, 0) if values.ndim > 1 else values)
+        .half()
+        .contiguous()
+        .numpy()
+        for name, values in network.state_dict().items()
+    }
+    np.savez(path, **arrays)
+
+
+def _crop(rng: np.random.Generator, example: NDArray[np.float16]) -> NDArray[np.float16]:
+    top, left = rng.integers(example.shape[-1] - _CROP + 1, size=2)
+    crop = np.rot90(example[:, top : top + _CROP, left : left + _CROP], rng.integers(4), (1, 2))
+    return crop[:, ::-1] if rng.random() < 0.5 else crop

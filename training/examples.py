@@ -1,0 +1,54 @@
+"""Passing noisy scenes through the product, blind, up to where the network takes over."""
+
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from napari_ria import Settings, estimate_noise
+from napari_ria.noise.estimation.planes import local_noise
+from napari_ria.noise.estimation.sample import Sample
+from napari_ria.noise.observation import Observation
+from napari_ria.ria.learned.features import features
+from napari_ria.ria.patches.method import fit_patches
+from napari_ria.ria.sampling import sample_masks
+
+from .detectors import record
+from .scenes import scene
+
+SIDE = 176
+# An estimate that leaves errors of this many variances is no lesson: the self-check speaks there.
+_HOPELESS = 12.0
+
+
+def example(seed: int, index: int) -> NDArray[np.float16]:
+    """Return the network's inputs, then the right correction, then 1 where that counts."""
+    rng = np.random.default_rng([seed, index])
+    while True:
+        frame, truth = record(rng, scene(rng, SIDE))
+        model = estimate_noise(frame)
+        if not (model.read_noise or model.gain):
+            continue
+        sample = Sample.of(frame[None])
+        seen = Observation(
+            sample.values, model, True, sample.present, local_noise(sample, model)[1]
+        )
+        masks = sample_masks(frame.shape, seed=index)
+        (channel,) = fit_patches([seen], masks, (0, 0), Settings(), True, lambda done: None)
+        right = ((seen.polarity * truth[None] - seen.offset) / seen.unit).astype(np.float32)
+        counts = seen.present & (right < seen.highest)
+        if channel.whitening is not None:
+            right = channel.whitening.whiten(right)
+        correction = (right - channel.estimate) / np.sqrt(channel.variance) * counts
+        if counts.mean() > 0.3 and np.mean(correction**2) < _HOPELESS:
+            parts = features(channel.evidence())[:, 0], correction.clip(-60, 60), counts
+            return np.concatenate(parts).astype(np.float16)
+
+
+def write_shard(path: Path, seed: int, indices: range) -> None:
+    """Store these examples, unless an earlier run has."""
+    if not path.exists():
+        draft = path.with_suffix(".part")
+        with draft.open("wb") as file:
+            np.save(file, np.stack([example(seed, index) for index in indices]))
+        draft.replace(path)
