@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from ...kernels.blurs import smooth
 from ...kernels.vectors import Floats
 from ...noise.observation import Observation
 from ...progress import Progress, part_of
@@ -50,6 +51,8 @@ _BEFORE_NETWORK = _Plan(
 )
 # A refit about halves the error of the filled gaps, and so leaves this share of its square.
 _MISFIT_LEFT = 0.25
+# A companion is smoothed as the first guide is.
+_COMPANION_BLUR = 0.7
 
 
 def denoise_patches(
@@ -59,14 +62,16 @@ def denoise_patches(
     settings: Settings,
     progress: Progress,
     stages: bool = False,
+    companion: Floats | None = None,
 ) -> list[Fit]:
     """Denoise the channels of one tile, whose top left pixel lies at `origin` in its plane.
 
-    `stages` asks for the sub-images' fits and the expected error too.
+    `stages` asks for the sub-images' fits and the expected error too. Patches also match by
+    `companion`, another image of the same scene with noise of variance 1.
     """
     # With impulses alone there is no noise for the network to measure by.
     learned = settings.is_learned and not any(one.impulses_only for one in seen)
-    channels = fit_patches(seen, masks, origin, settings, learned, part_of(progress, 0, 0.8))
+    channels = fit_patches(seen, masks, origin, settings, learned, part_of(progress, 0, 0.8), companion)
     progress(0.8)
     if not learned:
         levels = [Level(c.estimate, c.data, c.variance) for c in channels]
@@ -96,12 +101,14 @@ def fit_patches(
     settings: Settings,
     for_network: bool,
     progress: Progress,
+    companion: Floats | None = None,
 ) -> list[Channel]:
     """Fit the sub-images, fuse their fits, and refit on all trusted pixels."""
     plan, rank = _BEFORE_NETWORK if for_network else _THOROUGH, _rank(settings)
     channels = [Channel(observation, settings.strength) for observation in seen]
     lost = max(observation.model.impulse_density for observation in seen)
     refits = [plan.early for share in plan.early_from if lost >= share] + [plan.last]
+    extra = [] if companion is None else [smooth(companion, _COMPANION_BLUR)]
     stages = len(masks) + len(refits)
 
     def run(stage: int, how: Pass, guide: Floats, images: list[Images]) -> list[Floats]:
@@ -110,7 +117,7 @@ def fit_patches(
         phase = 3 * stage - origin[0], 5 * stage + stage // 2 - origin[1]
         return run_pass(how, guide, images, phase, rank)
 
-    guide = np.stack([channel.guide() for channel in channels])
+    guide = np.stack([channel.guide() for channel in channels] + extra)
     by_mask = [
         run(stage, plan.sampled, guide, [channel.subimage(mask) for channel in channels])
         for stage, mask in enumerate(masks)
@@ -119,7 +126,7 @@ def fit_patches(
     for channel, channel_fits in zip(channels, fits, strict=True):
         channel.fuse(channel_fits, masks, settings)
     for stage, refit in enumerate(refits, len(masks)):
-        guide = np.stack([channel.guide() for channel in channels])
+        guide = np.stack([channel.guide() for channel in channels] + extra)
         estimates = run(stage, refit, guide, [channel.piloted() for channel in channels])
         for channel, estimate in zip(channels, estimates, strict=True):
             channel.update(estimate)

@@ -1,0 +1,84 @@
+"""Denoising the blocks' component images with the default method, many side by side."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...kernels.vectors import Floats
+from ...noise.model import NoiseModel
+from ...noise.observation import Observation
+from ...progress import Progress, part_of
+from ...settings import Settings
+from ..fit import Fit
+from ..patches.method import denoise_patches
+from .blocks import Block
+
+# Images are mirrored by this much, so that none meets its neighbour's edge.
+_MARGIN = 4
+# A sheet of images has at most this side, which bounds the memory.
+_SHEET = 640
+_WHITE = NoiseModel(read_noise=1.0, value_range=(-1e12, 1e12))
+
+
+def denoise_components(
+    blocks: Sequence[Block],
+    masks: Sequence[NDArray[np.bool_]],
+    settings: Settings,
+    progress: Progress,
+    stages: bool,
+) -> list[Fit]:
+    """Return a fit of each block's images. The blocks have one size, and each its own `masks`."""
+    cells = [(at, k) for at, block in enumerate(blocks) for k in range(len(block.images))]
+    _, height, width = blocks[0].images.shape
+    most = max(_SHEET // (height + 2 * _MARGIN), 1) * max(_SHEET // (width + 2 * _MARGIN), 1)
+    sheets = np.array_split(np.array(cells), -(-len(cells) // most))
+    # A block's rank is limited by the user's; that of a group of patches is not.
+    settings = replace(settings, rank=None, tau=None)
+    found: list[tuple[Floats, ...]] = []
+    for index, sheet in enumerate(sheets):
+        sheet_masks = _tiled([masks[at] for at, _ in sheet])
+        images, variance, first = (
+            _tiled([part[None] for part in parts])
+            for parts in zip(*(_cell(blocks[at], k) for at, k in sheet), strict=True)
+        )
+        seen = Observation(images, _WHITE, False, scale=variance)
+        report = part_of(progress, index / len(sheets), 1 / len(sheets))
+        (fit,) = denoise_patches([seen], sheet_masks, (0, 0), settings, report, stages, first)
+        arrays = [fit.image, fit.fits[:, 0], fit.error] if stages else [fit.image]
+        found += zip(*(_untiled(a, len(sheet), height, width) for a in arrays), strict=True)
+    fits, start = [], 0
+    for block in blocks:
+        image, *more = map(np.stack, zip(*found[start : start + len(block.images)], strict=True))
+        start += len(block.images)
+        shown, error = (more[0].swapaxes(0, 1), more[1][:, 0]) if stages else (image[:0], None)
+        fits.append(Fit(image[:, 0], shown, np.zeros(0, bool), error=error))
+    return fits
+
+
+def _cell(block: Block, index: int) -> tuple[Floats, Floats, Floats]:
+    """Return an image, its variance, and the strongest other image, by which patches match too."""
+    first = block.images[0] / np.sqrt(block.variance[0].mean()) * bool(index)
+    return block.images[index], block.variance[index], first
+
+
+def _columns(count: int) -> int:
+    """Return the number of columns that leaves a sheet about square and nearly full."""
+    side = int(np.ceil(count**0.5))
+    return min(range(max(side // 2, 1), side + 1), key=lambda n: (-count % n, -n))
+
+
+def _tiled(images: Sequence[NDArray[np.generic]]) -> NDArray[np.generic]:
+    columns = _columns(len(images))
+    framed = np.pad(images, [(0, -len(images) % columns), (0, 0), *[(_MARGIN, _MARGIN)] * 2], "symmetric")
+    _, layers, height, width = framed.shape
+    grid = framed.reshape(-1, columns, layers, height, width).transpose(2, 0, 3, 1, 4)
+    return grid.reshape(layers, -1, columns * width)
+
+
+def _untiled(sheet: Floats, count: int, height: int, width: int) -> Iterator[Floats]:
+    for index in range(count):
+        row, column = divmod(index, _columns(count))
+        top, left = row * (height + 2 * _MARGIN) + _MARGIN, column * (width + 2 * _MARGIN) + _MARGIN
+        yield sheet[:, top : top + height, left : left + width]

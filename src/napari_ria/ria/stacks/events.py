@@ -1,0 +1,66 @@
+"""What the planes of a stack show together: brief events, and pixels that are always hot."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...kernels.blurs import gaussian_taps, smooth
+from ...kernels.vectors import Floats
+from ...noise.spikes import RARE, find_spikes
+
+# Events are sought at these widths: that of a diffraction-limited spot, and that of a small body.
+_WIDTHS = (1.2, 3.0)
+# An event counts from the first number of deviations, and in full from the second. Noise passes the
+# first in about one place in a million.
+_STANDS_OUT = (4.7, 5.7)
+# What is kept of it is smoothed by this share of its width.
+_SMOOTHING = 0.5
+_FEWEST_PLANES = 4
+
+
+def events(residual: Floats, variance: Floats, photon: float) -> tuple[Floats, Floats]:
+    """Return the part of `residual` that stands out of the noise, and the variance that it has.
+
+    `photon` is the intensity of one photon; a few of them together are no surprise.
+    """
+    kept, doubt = np.zeros((2, *residual.shape), np.float32)
+    for width in _WIDTHS:
+        rest = residual - kept
+        mean = smooth(rest, width)
+        share = float(np.sum(gaussian_taps(width) ** 2))
+        noise = np.sqrt(variance) + np.sqrt(variance + np.float32(photon) * np.maximum(mean, 0))
+        # Near the edges a mean has fewer pixels.
+        edges = _coverage(residual.shape[1], width)[:, None] * _coverage(residual.shape[2], width)
+        score = abs(mean) * np.sqrt(edges) / (noise * np.float32(share / 2))
+        sure = ((score - _STANDS_OUT[0]) / np.ptp(_STANDS_OUT)).clip(0, 1).astype(np.float32)
+        for index in np.flatnonzero(sure.any(axis=(1, 2))):
+            plane = slice(index, index + 1)
+            # Even one sure pixel opens the whole footprint of the event.
+            area = np.minimum(smooth(sure[plane], 1.3 * width) * np.float32(20 * width**2), 1)
+            kept[plane] += area * smooth(rest[plane], _SMOOTHING * width)
+            doubt[plane] += area**2 * variance[plane] * np.float32(share / _SMOOTHING) ** 2
+    return kept, doubt
+
+
+def fixed_spikes(values: Floats, trust: Floats, variance: Floats) -> NDArray[np.bool_]:
+    """Mark the pixels of a plane that are hot or dead in the mean of all planes.
+
+    The mean shows those that are too weak for one plane, and shows the shape of a bead clearly.
+    """
+    counts = trust.sum(axis=0, keepdims=True)
+    if len(values) < _FEWEST_PLANES:
+        return np.zeros(values.shape[1:], bool)
+    weights = trust / np.maximum(counts, 1e-6)
+    mean = (weights * values).sum(axis=0, keepdims=True)
+    error = np.sqrt((weights**2 * variance).sum(axis=0, keepdims=True))
+    heights = find_spikes(mean, counts > 1, error * np.float32(RARE))[0]
+    # One plane's photon or spark also lifts the mean, but not the median.
+    at = np.nonzero(heights[0])
+    middle = np.median(values[:, *at], axis=0) - (mean - heights)[0][at]
+    found = np.zeros(values.shape[1:], bool)
+    found[at] = middle / heights[0][at] > 0.5
+    return found
+
+
+def _coverage(length: int, width: float) -> Floats:
+    taps = gaussian_taps(width)
+    return np.convolve(np.ones(length, np.float32), taps)[len(taps) // 2 :][:length]

@@ -1,0 +1,124 @@
+"""Denoising planes together: factorise blocks along the axis, and denoise their components."""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...kernels.threads import in_parallel
+from ...kernels.vectors import Floats
+from ...progress import Progress, part_of
+from ...settings import Settings
+from .blocks import Block, factorise_block, mix
+from .components import denoise_components
+from .motion import find_motion, settled
+
+# A block is small where many planes can hold many independent sources, and large for a few.
+_SIDES = (64, 160)
+_MANY_PLANES = 12
+_OVERLAP = 12
+# The most components of a block; one that needs more is not of low rank.
+_LARGEST_RANK = 32
+# A block is denoised together if that is expected to divide its error by this much.
+_WORTH = 1.15
+DEBUG=False
+
+@dataclass(frozen=True)
+class Together:
+    """The planes as their low-rank model has them, and how far (0 to 1) it holds at each pixel.
+
+    `fits` and `error` are those of `Fit`; they are empty unless the stages were asked for.
+    """
+
+    image: Floats
+    share: Floats
+    fits: Floats
+    error: Floats
+
+
+def denoise_together(
+    filled: Floats,
+    trust: Floats,
+    variance: Floats,
+    masks: NDArray[np.bool_],
+    settings: Settings,
+    progress: Progress,
+    *,
+    moving: bool,
+    stages: bool,
+) -> Together | None:
+    """Denoise planes whose gaps are roughly `filled`; return None if no block gains from it."""
+    motion = find_motion(filled / np.sqrt(variance.mean(axis=(1, 2), keepdims=True))) if moving else None
+    progress(0.05)
+    given = filled, trust / variance
+    if motion is not None:
+        filled, variance = motion.align(filled, 3), motion.align(variance, 0)
+        inside = motion.inside()
+        trust = motion.align(trust, 1) * inside
+        # Beyond a plane's edge, the mean of the planes that reach there stands in.
+        reached = inside + np.float32(1e-4)
+        filled = np.where(inside, filled, (filled * reached).sum(axis=0) / reached.sum(axis=0))
+        masks = np.pad(masks, [(0, 0), *((0, n - m) for n, m in zip(filled.shape[1:], masks.shape[1:], strict=True))], "wrap")
+    count, height, width = filled.shape
+    side = _SIDES[count < _MANY_PLANES]
+    boxes = [(slice(None), *box) for box in product(_spans(height, side), _spans(width, side))]
+    most = min(settings.rank or _LARGEST_RANK, _LARGEST_RANK)
+
+    def factorise(box: tuple[slice, ...]) -> Block:
+        return factorise_block(filled[box], trust[box], variance[box], most)
+
+    blocks = in_parallel(factorise, boxes)
+    if DEBUG: print('    ',motion is not None,[(len(b.images),round(b.worth,2)) for b in blocks])
+    chosen = [index for index, block in enumerate(blocks) if block.worth > _WORTH]
+    if not chosen:
+        return None
+    report = part_of(progress, 0.2, 0.7)
+    found = denoise_components(
+        [blocks[i] for i in chosen], [masks[boxes[i]] for i in chosen], settings, report, stages
+    )
+    layers = 1 + stages * (1 + len(masks))
+    sums = np.zeros((layers, *filled.shape), np.float32)
+    weights, everywhere = np.zeros((2, 1, height, width), np.float32)
+    for box in boxes:
+        everywhere[box] += _taper(box, (height, width))
+    for index, fit in zip(chosen, found, strict=True):
+        block, box = blocks[index], boxes[index]
+        loadings, offsets = block.refitted(fit.image)
+        parts = [offsets + block.scales * mix(loadings, image) for image in (fit.image, *fit.fits)]
+        if fit.error is not None:
+            # Each loading is itself fitted to the noisy pixels of its plane.
+            squares = mix(loadings**2, fit.error**2) + (len(fit.image) + 1) / fit.image[0].size
+            parts.append(block.scales**2 * squares)
+        taper = _taper(box, (height, width))
+        weights[box] += taper
+        for total, part in zip(sums, parts, strict=True):
+            total[box] += taper * part
+    sums /= np.maximum(weights, 1e-12)
+    share = np.broadcast_to(weights / everywhere, filled.shape)
+    if motion is not None:
+        # Where no block holds, the data stand in, so that interpolation meets no edge.
+        sums[: layers - stages] += filled * (weights == 0)
+        share = motion.place(share, 1) if len(chosen) < len(boxes) else share[:, :1, :1]
+        sums = np.stack([motion.place(layer, 3) for layer in sums])
+        sums[0] = settled(sums[0], *given)
+    return Together(sums[0], share, sums[1:-1], np.sqrt(sums[-1].clip(0)) if stages else sums[:0])
+
+
+def _spans(length: int, side: int) -> list[slice]:
+    """Return overlapping spans of one size, at most about `side`, that cover `length`."""
+    count = max(round((length - _OVERLAP) / (side - _OVERLAP)), 1)
+    size = min(-(-(length + (count - 1) * _OVERLAP) // count), length)
+    return [slice(start, start + size) for start in np.linspace(0, length - size, count, dtype=int)]
+
+
+def _taper(box: tuple[slice, ...], shape: tuple[int, int]) -> Floats:
+    """Return weights that fall towards those edges of a block where another takes over."""
+    ramps = []
+    for span, length in zip(box[1:], shape, strict=True):
+        places = np.arange(span.start, span.stop) + 0.5
+        before = places - span.start if span.start else np.inf
+        after = span.stop - places if span.stop < length else np.inf
+        distance = np.minimum(np.minimum(before, after), np.full_like(places, _OVERLAP))
+        ramps.append(np.sin(np.pi / 2 * distance / _OVERLAP) ** 2)
+    return np.outer(*ramps).astype(np.float32)

@@ -1,0 +1,180 @@
+"""Following drift and slow deformation, so that a moving specimen is of low rank too."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft, ndimage
+
+from ...kernels.blurs import double, halve, smooth
+from ...kernels.matrices import product
+from ...kernels.vectors import Floats
+
+# Motion is measured at half size, on planes smoothed this much and freed of their shading.
+_BLUR = 0.9
+_SHADING = 6.0
+# The deformation is smooth over this many of those pixels, and has one term for this many planes.
+_STIFFNESS = 5.0
+_PLANES_PER_TERM = 24
+_STEPS = 6
+# The running mean that each next plane is matched to remembers about this many planes.
+_MEMORY = 4
+# No plane is sought further than this share of its side from the one before.
+_LONGEST_STEP = 0.2
+_SMALLEST = 24
+# Motion is followed if that leaves less than this share of the change between planes, and if that
+# change is at least this share of the noise.
+_HELPS = 0.6
+_NOTICEABLE = 0.08
+
+
+class Motion:
+    """Where each point of a still canvas lies in every plane: `shifts`, by (axis, plane, y, x)."""
+
+    def __init__(self, shifts: Floats, shape: tuple[int, int]) -> None:
+        self._shape = shape
+        self._shifts = np.stack([2 * double(along, shape) for along in shifts])
+        # The canvas is wide enough to hold every plane.
+        self._borders = [
+            (int(np.ceil(max(along.max(), 0))), int(np.ceil(max(-along.min(), 0))))
+            for along in self._shifts
+        ]
+
+    def align(self, planes: Floats, order: int) -> Floats:
+        """Return `planes` on the canvas, by splines of this `order`, mirrored at their edges."""
+        pairs = zip(planes, self._places(), strict=True)
+        return np.stack([ndimage.map_coordinates(*pair, order=order, mode="reflect") for pair in pairs])
+
+    def inside(self) -> NDArray[np.bool_]:
+        """Mark the part of the canvas that each plane covers."""
+        ends = np.reshape(self._shape, (2, 1, 1)) - 0.5
+        return np.stack([((at >= -0.5) & (at <= ends)).all(axis=0) for at in self._places()])
+
+    def _places(self) -> Iterator[Floats]:
+        grid = np.indices(np.add(self._shape, np.sum(self._borders, axis=1)), np.float32)
+        grid -= np.array(self._borders, np.float32)[:, :1, None]
+        for shifts in self._shifts.swapaxes(0, 1):
+            yield grid + np.pad(shifts, [(0, 0), *self._borders], "edge")
+
+    def place(self, canvas: Floats, order: int) -> Floats:
+        """Undo `align`: return the canvas as each plane sees it."""
+        grid = np.indices(self._shape, np.float32)
+        corner = np.array(self._borders, np.float32)[:, :1, None]
+        out = np.empty((len(canvas), *self._shape), np.float32)
+        for index, plane in enumerate(canvas):
+            shifts = self._shifts[:, index]
+            places = grid - shifts
+            # The shifts are known on the canvas, so their inverse is found by iteration.
+            for _ in range(2):
+                places = grid - [_sample(along, places) for along in shifts]
+            ndimage.map_coordinates(plane, places + corner, out[index], order, "reflect")
+        return out
+
+
+def find_motion(planes: Floats) -> Motion | None:
+    """Return the motion of planes with noise of variance 1, if following it helps."""
+    count, height, width = planes.shape
+    if count < 3 or min(height, width) < _SMALLEST:
+        return None
+    small = smooth(halve(planes), _BLUR)
+    small -= smooth(small, _SHADING)
+    # A plane that has faded or flared has not moved.
+    noise = 1 / (16 * np.pi * _BLUR**2)
+    still = _change(small, np.ones_like(small), noise)
+    if still < _NOTICEABLE * noise:
+        return None
+    shifts = np.zeros((2, *small.shape), np.float32) + _drift(small)[:, :, None, None]
+    grid = np.indices(small.shape[1:], np.float32)
+    times = np.linspace(-1, 1, count)
+    terms = np.linalg.qr(np.polynomial.legendre.legvander(times, 1 + count // _PLANES_PER_TERM))[0]
+    in_time = (terms @ terms.T).astype(np.float32)
+    for step in range(_STEPS + 1):
+        places = grid[:, None] + shifts
+        aligned = np.stack([_sample(plane, places[:, t]) for t, plane in enumerate(small)])
+        ends = np.reshape(small.shape[1:], (2, 1, 1, 1)) - 1
+        inside = ((places >= 0) & (places <= ends)).all(axis=0).astype(np.float32)
+        if step < _STEPS:
+            shifts -= _step(aligned, inside, in_time, noise)
+    if _change(aligned, inside, 0.85 * noise) > _HELPS * still:
+        return None
+    return Motion(shifts, (height, width))
+
+
+def _sample(plane: Floats, places: Floats) -> Floats:
+    return np.asarray(ndimage.map_coordinates(plane, places, order=1, mode="nearest"))
+
+
+def _errors(planes: Floats, inside: Floats) -> tuple[Floats, Floats]:
+    """Return the mean plane, and what each plane has beyond a multiple of it."""
+    mean = (planes * inside).sum(axis=0) / np.maximum(inside.sum(axis=0), 1)
+    seen = mean * inside
+    factors = (planes * seen).sum(axis=(1, 2)) / (np.square(seen).sum(axis=(1, 2)) + 1e-12)
+    return mean, (planes - factors[:, None, None] * mean) * inside
+
+
+def _change(planes: Floats, inside: Floats, noise: float) -> float:
+    """Return how far the planes vary about their mean, beyond their noise."""
+    freedom = float(np.maximum(inside.sum(axis=0) - 1, 0).sum())
+    return float(np.square(_errors(planes, inside)[1]).sum()) / max(freedom, 1) - noise
+
+
+def _drift(planes: Floats) -> Floats:
+    """Return each plane's shift against the middle one, by correlation with its neighbours."""
+    count, height, width = planes.shape
+    shape = fft.next_fast_len(height * 3 // 2), fft.next_fast_len(width * 3 // 2, real=True)
+    spectra = fft.rfft2(planes, shape)
+    lags = [np.fft.fftfreq(n, 1 / n) for n in shape]
+    frequencies = np.fft.fftfreq(shape[0])[:, None], np.fft.rfftfreq(shape[1])
+    shifts = np.zeros((2, count), np.float32)
+    for order in (range(count // 2 + 1, count), range(count // 2 - 1, -1, -1)):
+        template, last = spectra[count // 2], shifts[:, count // 2]
+        for seen, index in enumerate(order, 2):
+            match = fft.irfft2(spectra[index] * template.conj(), shape)
+            near = [abs(lags[a] - last[a]) <= _LONGEST_STEP * planes.shape[a + 1] for a in (0, 1)]
+            y, x = np.unravel_index(np.where(np.outer(*near), match, -np.inf).argmax(), shape)
+            last = shifts[:, index] = lags[0][y], lags[1][x]
+            turn = np.exp(2j * np.pi * (frequencies[0] * last[0] + frequencies[1] * last[1]))
+            template = template + (spectra[index] * turn - template) / min(seen, _MEMORY)
+    return shifts
+
+
+def _step(aligned: Floats, inside: Floats, in_time: Floats, noise: float) -> Floats:
+    """Return one step of Lucas and Kanade's method: a shift of each plane, and a smooth field."""
+    mean, errors = _errors(aligned, inside)
+    slopes = np.stack(np.gradient(mean))
+    pairs = np.stack([slopes[0] ** 2, slopes[0] * slopes[1], slopes[1] ** 2])
+    gram = product(pairs.reshape(3, -1), inside.reshape(len(inside), -1).T)
+    sides = product(slopes.reshape(2, -1), errors.reshape(len(errors), -1).T)
+    rigid = _solve(gram, sides, 10 * noise)[:, :, None, None]
+    errors = errors - (rigid * slopes[:, None]).sum(axis=0) * inside
+    errors = product(in_time, errors.reshape(len(errors), -1)).reshape(errors.shape)
+    sides = np.stack([smooth(errors * slope, _STIFFNESS) for slope in slopes])
+    field = _solve(smooth(pairs, _STIFFNESS)[:, None], sides, 0.03 * noise + 0.1 * float(pairs[0].mean()))
+    return np.asarray(rigid + field).clip(-1.5, 1.5)
+
+
+SP,TM,RG=5.0,3.0,1.0
+def settled(estimate: Floats, values: Floats, weights: Floats) -> Floats:
+    """Return `estimate` moved, by fractions of a pixel, to where each plane's own `values` have it.
+
+    `weights` are inverse variances. The flow is least certain at the edges of the field and at the
+    ends of a movie; a denoised plane shows what is left of its error.
+    """
+
+    def around(products: Floats) -> Floats:
+        small = smooth(halve(products), SP / 2)
+        return np.asarray(ndimage.gaussian_filter1d(small, TM, axis=0, mode="constant"))
+
+    down, across = np.gradient(estimate, axis=(1, 2))
+    rest = weights * (values - estimate)
+    gram = [around(weights * a * b) for a, b in ((down, down), (down, across), (across, across))]
+    # A shift is expected to be about `RG` pixels, and is seen over this many values.
+    ridge = 1 / (RG**2 * 4 * np.pi * SP**2 * 2 * np.sqrt(np.pi) * TM)
+    shifts = _solve(np.stack(gram), np.stack([around(rest * down), around(rest * across)]), ridge)
+    down_by, across_by = (double(along.clip(-1.5, 1.5), estimate.shape) for along in shifts)
+    return np.asarray(estimate + down * down_by + across * across_by, np.float32)
+
+
+def _solve(gram: Floats, sides: Floats, ridge: float) -> Floats:
+    a, b, c = gram[0] + ridge, gram[1], gram[2] + ridge
+    return np.stack([c * sides[0] - b * sides[1], a * sides[1] - b * sides[0]]) / (a * c - b * b)

@@ -1,0 +1,76 @@
+"""From the planes of a stack or the channels of an image to their joint model, and back."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...kernels.blurs import smooth
+from ...kernels.vectors import Floats
+from ...noise.observation import Observation
+from ...progress import Progress, part_of
+from ...settings import Settings
+from ..fit import Fit
+from ..patches.channel import Channel
+from .evening import Evening
+from .events import events, fixed_spikes
+from .method import denoise_together
+
+
+def denoise_jointly(
+    seen: Sequence[Observation],
+    masks: NDArray[np.bool_],
+    settings: Settings,
+    progress: Progress,
+    stages: bool,
+    alone: Callable[[Progress], list[Fit]],
+) -> list[Fit]:
+    """Denoise one observation of many planes, or many of one plane each, by their common model.
+
+    `alone` returns the fits without it, which are used in the blocks where it gains nothing.
+    """
+    is_stack = len(seen) == 1
+    if is_stack and seen[0].exclude:
+        (planes,) = seen
+        inner = planes.present & ~np.logical_or.reduce([at & bool(rate) for _, rate, at, _ in planes.ends])
+        variance = planes.variance(planes.values.mean(axis=0, keepdims=True) + 0 * planes.values)
+        planes.usable &= ~fixed_spikes(planes.values, inner.astype(np.float32), variance)
+    channels = [Channel(observation, settings.strength) for observation in seen]
+    scales = [Evening(observation) for observation in seen]
+    parts = [
+        (scale.forward(c.data.filled(c.estimate)), c.data.trust, c.variance * scale.slope(smooth(c.estimate, 1.5)) ** 2)
+        for c, scale in zip(channels, scales, strict=True)
+    ]
+    filled, trust, variance = map(np.concatenate, zip(*parts, strict=True))
+    report = part_of(progress, 0.1, 0.5)
+    found = denoise_together(
+        filled, trust, variance, masks, settings, report, moving=is_stack, stages=stages
+    )
+    if found is None:
+        return alone(part_of(progress, 0.6, 0.4))
+    separate = alone(part_of(progress, 0.6, 0.4)) if found.share.min() < 1 - 1e-4 else None
+    fits = []
+    for index, channel in enumerate(channels):
+        own = slice(None) if is_stack else slice(index, index + 1)
+        share = found.share[own]
+        scale = scales[index]
+        rough = scale.back(found.image[own], np.float32(0))
+        spread = channel.seen.variance(rough) * (channel.factor / settings.strength**2) * channel.data.trust.mean()
+        channel.update(np.where(share > 0, scale.back(found.image[own], spread), channel.estimate))
+        residual = channel.data.trust * (channel.data.values - channel.estimate)
+        photon = channel.seen.model.gain / channel.seen.unit * float(channel.factor)
+        kept, doubt = events(residual, channel.variance, photon)
+        image = channel.coloured(channel.estimate + kept)
+        shown = channel.coloured(scale.back(found.fits[:, own], spread)) if stages else image[None]
+        error = np.sqrt((found.error[own] / scale.slope(rough)) ** 2 + doubt) if stages else None
+        if separate is not None:
+            other = separate[index]
+            image = _blend(image, other.image, share)
+            if error is not None and other.error is not None:
+                shown, error = _blend(shown, other.fits, share), _blend(error, other.error, share)
+        fits.append(Fit(image, shown, channel.data.impulses, error=error))
+    return fits
+
+
+def _blend(first: Floats, second: Floats, share: Floats) -> Floats:
+    return second + share * (first - second)
