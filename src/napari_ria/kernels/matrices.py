@@ -4,10 +4,13 @@ import math
 
 import numpy as np
 
-from .vectors import LANES, Floats, kernel, load, multiply_add, splat, spread, store
+from .vectors import ACCUMULATORS, LANES, Floats, add_outer, kernel, load, load_block, store_block, zero_block
 
-#: `multiply` works on this many rows at once, enough to keep two multiply-add units busy.
+#: The rows of a product come in multiples of this.
 ROWS = 8
+#: Kernels keep this many sums at once: a divisor of `ROWS` that stays in registers. Each choice
+#: fills eight or more of them, enough to keep two multiply-add units busy.
+SUMS = 8 if ACCUMULATORS >= 8 else 4 if ACCUMULATORS >= 4 else 2
 
 
 @kernel
@@ -18,35 +21,14 @@ def multiply(left: Floats, transpose: bool, right: Floats, out: Floats, add: boo
     """
     rows, columns = out.shape
     step, along = (1, left.shape[1]) if transpose else (left.shape[1], 1)
-    for row in range(0, rows, ROWS):
+    for row in range(0, rows, SUMS):
         for column in range(0, columns, LANES):
-            s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = splat(0)
-            if add:
-                at = row * columns + column
-                s0, s1 = load(out, at), load(out, at + columns)
-                s2, s3 = load(out, at + 2 * columns), load(out, at + 3 * columns)
-                s4, s5 = load(out, at + 4 * columns), load(out, at + 5 * columns)
-                s6, s7 = load(out, at + 6 * columns), load(out, at + 7 * columns)
+            at = row * columns + column
+            sums = load_block(out, at, columns, SUMS) if add else zero_block(SUMS)
             for inner in range(right.shape[0]):
                 values = load(right, inner * columns + column)
-                at = row * step + inner * along
-                s0 = multiply_add(spread(left, at), values, s0)
-                s1 = multiply_add(spread(left, at + step), values, s1)
-                s2 = multiply_add(spread(left, at + 2 * step), values, s2)
-                s3 = multiply_add(spread(left, at + 3 * step), values, s3)
-                s4 = multiply_add(spread(left, at + 4 * step), values, s4)
-                s5 = multiply_add(spread(left, at + 5 * step), values, s5)
-                s6 = multiply_add(spread(left, at + 6 * step), values, s6)
-                s7 = multiply_add(spread(left, at + 7 * step), values, s7)
-            at = row * columns + column
-            store(out, at, s0)
-            store(out, at + columns, s1)
-            store(out, at + 2 * columns, s2)
-            store(out, at + 3 * columns, s3)
-            store(out, at + 4 * columns, s4)
-            store(out, at + 5 * columns, s5)
-            store(out, at + 6 * columns, s6)
-            store(out, at + 7 * columns, s7)
+                sums = add_outer(sums, left, row * step + inner * along, step, values)
+            store_block(out, at, columns, sums)
 
 
 def round_up(count: int, multiple: int = LANES) -> int:

@@ -4,6 +4,9 @@ numba's loop vectoriser does not keep the sums of a small matrix product in regi
 a factor of five or more. These intrinsics state the vectors outright; LLVM maps them to whatever
 the processor has (AVX-512, AVX2, SSE, NEON). They work only inside a kernel, take C-contiguous
 float32 arrays with a flat index, and check no bounds.
+
+A block is a tuple of vectors whose length is a constant, so that one kernel can keep as many sums
+as the processor has registers for.
 """
 
 import operator
@@ -12,10 +15,11 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.core.registry import cpu_target
+from numba.extending import intrinsic, lower_builtin, models, register_jitable, register_model, type_callable
 from numpy.typing import NDArray
 
 LANES = 16
@@ -30,13 +34,43 @@ _FULL = ir.VectorType(ir.FloatType(), LANES)
 _HALF = ir.VectorType(ir.FloatType(), LANES // 2)
 
 
+def count_accumulators(triple: str, processor: str, features: str) -> int:
+    """Return how many vectors fit in this target's registers, beside two for the operands."""
+    if not triple.startswith("x86_64"):
+        registers, lanes = 32, 4
+    else:
+        # A processor's name implies features, and only LLVM knows which. So see what it emits.
+        machine = binding.Target.from_triple(triple).create_target_machine(processor, features)
+        probe = ir.Function(ir.Module(), ir.FunctionType(_FULL, [_FULL] * 2), "probe")
+        builder = ir.IRBuilder(probe.append_basic_block())
+        builder.ret(builder.fadd(*probe.args))
+        code = machine.emit_assembly(binding.parse_assembly(str(probe.module)))
+        registers, lanes = (32, 16) if "zmm" in code else (16, 8) if "ymm" in code else (16, 4)
+    return registers * lanes // LANES - 2
+
+
+#: How many sums of 16 lanes stay in registers beside a vector and a spread value or two, on the
+#: processor that numba compiles for: 30 with AVX-512, 6 with AVX2 or NEON, and 2 with SSE.
+ACCUMULATORS = count_accumulators(*cpu_target.target_context.codegen().magic_tuple())
+
+# Without numba's runtime, a view of an array costs no atomic count and compiles much sooner.
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+
+
 def kernel(function: Function) -> Function:
-    """Compile `function` on first use, keep it on disk, and let it run without the GIL."""
-    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    """Compile `function` on first use, keep it on disk, and let it run without the GIL.
+
+    It cannot make or return arrays: the caller hands it the room that it needs.
+    """
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
     except RuntimeError:  # No folder can be written to, as in some containers.
-        return cast(Function, numba.njit(**options)(function))
+        return cast(Function, numba.njit(nogil=True, **_OPTIONS)(function))
+
+
+def subroutine(function: Function) -> Function:
+    """Let kernels call `function`. With no entry from Python, it compiles sooner than a kernel."""
+    return cast(Function, register_jitable(**_OPTIONS)(function))
 
 
 _VectorType: Any = type("_VectorType", (types.Type,), {"__module__": __name__})
@@ -44,27 +78,41 @@ _VECTOR = _VectorType("float32x16")
 register_model(_VectorType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _FULL))
 
 
+# Among an operation's arguments, these stand for a block and for a block's constant length.
+_BLOCK, _LENGTH = "block", "length"
+
+
 def _operation(result: Any, *kinds: Any) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
     """Turn a function that emits LLVM code into an intrinsic; `None` stands for an array."""
 
     def decorate(emit: Callable[..., Any]) -> Callable[..., Any]:
         def resolve(*given: Any) -> Any:
-            arrays = [type_ for kind, type_ in zip(kinds, given, strict=True) if kind is None]
-            if any(array.dtype != types.float32 or array.layout != "C" for array in arrays):
-                return None
+            wanted, length = [], 0
+            for kind, type_ in zip(kinds, given, strict=True):
+                if kind is None and (type_.dtype != types.float32 or type_.layout != "C"):
+                    return None
+                if kind is _LENGTH and not isinstance(type_, types.IntegerLiteral):
+                    return None
+                if kind in (_BLOCK, _LENGTH):
+                    length = len(type_) if kind is _BLOCK else type_.literal_value
+                wanted.append(kind if isinstance(kind, types.Type) else type_)
 
             def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-                values = [
-                    context.make_array(type_)(context, builder, value).data
-                    if kind is None
-                    else value
-                    for kind, type_, value in zip(kinds, signature.args, values, strict=True)
-                ]
+                values = list(values)
+                for at, (kind, type_) in enumerate(zip(kinds, signature.args, strict=True)):
+                    if kind is None:
+                        values[at] = context.make_array(type_)(context, builder, values[at]).data
+                    elif kind is _BLOCK:
+                        values[at] = cgutils.unpack_tuple(builder, values[at])
+                    elif kind is _LENGTH:
+                        values[at] = length
                 value = emit(builder, *values)
+                if result is _BLOCK:
+                    return cgutils.pack_array(builder, value)
                 return context.get_dummy_value() if result is types.none else value
 
-            wanted = (type_ if k is None else k for k, type_ in zip(kinds, given, strict=True))
-            return result(*wanted), generate
+            returned = types.UniTuple(_VECTOR, length) if result is _BLOCK else result
+            return returned(*wanted), generate
 
         # numba reads an intrinsic's arguments from its signature, so each count needs its own.
         typers: list[Callable[..., Any]] = [
@@ -72,10 +120,11 @@ def _operation(result: Any, *kinds: Any) -> Callable[[Callable[..., Any]], Calla
             lambda context, a, b: resolve(a, b),
             lambda context, a, b, c: resolve(a, b, c),
             lambda context, a, b, c, d: resolve(a, b, c, d),
+            lambda context, a, b, c, d, e: resolve(a, b, c, d, e),
         ]
         typer = typers[len(kinds) - 1]
         typer.__name__, typer.__doc__ = emit.__name__, emit.__doc__
-        return cast(Callable[..., Any], intrinsic(typer))
+        return cast(Callable[..., Any], intrinsic(prefer_literal=_LENGTH in kinds)(typer))
 
     return decorate
 
@@ -158,7 +207,20 @@ def add_square(builder: Any, sums: Any, value: Any) -> Any:
 @_operation(_VECTOR, _VECTOR, _VECTOR)
 def below(builder: Any, first: Any, second: Any) -> Any:
     """``below(a, b)``: 1 in the lanes where ``a < b``, else 0."""
-    return builder.uitofp(builder.fcmp_ordered("<", first, second), _FULL)
+    return builder.select(builder.fcmp_ordered("<", first, second), _FULL([1.0] * LANES), _FULL(None))
+
+
+@_operation(types.intp, _VECTOR, _VECTOR)
+def bits_below(builder: Any, first: Any, second: Any) -> Any:
+    """``bits_below(a, b)``: an integer with a bit set for each lane where ``a < b``."""
+    bits = builder.bitcast(builder.fcmp_ordered("<", first, second), ir.IntType(LANES))
+    return builder.zext(bits, cgutils.intp_t)
+
+
+@_operation(types.intp, types.intp)
+def lowest_bit(builder: Any, bits: Any) -> Any:
+    """``lowest_bit(bits)``: the place of the lowest bit that is set."""
+    return builder.cttz(bits, cgutils.false_bit)
 
 
 @_operation(_VECTOR, types.float32)
@@ -179,11 +241,62 @@ def total(builder: Any, value: Any) -> Any:
     return builder.extract_element(value, _INT(0))
 
 
+def _places(builder: Any, data: Any, index: Any, step: Any, count: int) -> list[Any]:
+    first = builder.gep(data, [index])
+    return [builder.gep(first, [builder.mul(step, step.type(n))]) for n in range(count)]
+
+
+def _vectors(builder: Any, data: Any, index: Any, step: Any, count: int) -> list[Any]:
+    places = _places(builder, data, index, step, count)
+    return [builder.bitcast(place, _FULL.as_pointer()) for place in places]
+
+
+@_operation(_BLOCK, _LENGTH)
+def zero_block(builder: Any, length: int) -> Any:
+    """``zero_block(length)``: that many vectors of zeros."""
+    return [_FULL(None)] * length
+
+
+@_operation(_BLOCK, None, types.intp, types.intp, _LENGTH)
+def load_block(builder: Any, data: Any, index: Any, step: Any, length: int) -> Any:
+    """``load_block(array, index, step, length)``: vectors that start `step` values apart."""
+    return [builder.load(at, align=4) for at in _vectors(builder, data, index, step, length)]
+
+
+@_operation(types.none, None, types.intp, types.intp, _BLOCK)
+def store_block(builder: Any, data: Any, index: Any, step: Any, block: Any) -> None:
+    """``store_block(array, index, step, block)``: write what `load_block` reads."""
+    for vector, at in zip(block, _vectors(builder, data, index, step, len(block)), strict=True):
+        builder.store(vector, at, align=4)
+
+
+@_operation(_BLOCK, _BLOCK, None, types.intp, types.intp, _VECTOR)
+def add_outer(builder: Any, sums: Any, data: Any, index: Any, step: Any, vector: Any) -> Any:
+    """``add_outer(sums, array, index, step, b)``: ``sums[n] + array[index + n * step] * b``."""
+    return [
+        _multiply_add(builder, _splat(builder, builder.load(at)), vector, one)
+        for one, at in zip(sums, _places(builder, data, index, step, len(sums)), strict=True)
+    ]
+
+
+@_operation(_BLOCK, _BLOCK, _BLOCK, _VECTOR)
+def add_scaled(builder: Any, sums: Any, block: Any, factor: Any) -> Any:
+    """``add_scaled(sums, block, b)``: ``sums[n] + block[n] * b``."""
+    return [_multiply_add(builder, a, factor, one) for one, a in zip(sums, block, strict=True)]
+
+
+@_operation(_BLOCK, _BLOCK, _BLOCK, _VECTOR)
+def add_distances(builder: Any, sums: Any, block: Any, vector: Any) -> Any:
+    """``add_distances(sums, block, b)``: ``sums[n] + (block[n] - b) ** 2``."""
+    gaps = [builder.fsub(a, vector) for a in block]
+    return [_multiply_add(builder, gap, gap, one) for one, gap in zip(sums, gaps, strict=True)]
+
+
 def _define(symbol: Callable[..., Any], instruction: str) -> None:
-    apply = _operation(_VECTOR, _VECTOR, _VECTOR)(
-        lambda builder, first, second: getattr(builder, instruction)(first, second)
+    type_callable(symbol)(lambda context: lambda a, b: _VECTOR if a == b == _VECTOR else None)
+    lower_builtin(symbol, _VECTOR, _VECTOR)(
+        lambda context, builder, signature, values: getattr(builder, instruction)(*values)
     )
-    overload(symbol)(lambda a, b: (lambda a, b: apply(a, b)) if a == b == _VECTOR else None)
 
 
 _define(operator.add, "fadd")

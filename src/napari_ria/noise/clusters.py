@@ -8,7 +8,7 @@ across a cosmic ray's track or at the edge of a cluster.
 import numpy as np
 from numpy.typing import NDArray
 
-from ..kernels.vectors import Floats, kernel
+from ..kernels.vectors import Floats, kernel, subroutine
 
 # The product for a σ of 0.52 pixels, which is sharper than any microscope samples.
 _STEEP = 0.025
@@ -92,7 +92,7 @@ def _peel(
     return count
 
 
-@kernel
+@subroutine
 def _median(values: Floats, size: int) -> float:
     """Sort the first few values by insertion, and return their middle one."""
     for index in range(1, size):
@@ -104,7 +104,7 @@ def _median(values: Floats, size: int) -> float:
     return float(values[size // 2])
 
 
-@kernel
+@subroutine
 def _is_small(
     image: Floats, start: int, width: int, sign: float, limit: float, queue: NDArray[np.intp]
 ) -> bool:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..kernels.vectors import Floats, kernel
+from ..kernels.vectors import Floats, kernel, subroutine
 from .clusters import find_clusters
 
 # A spike clears its second-highest neighbour by this many times the spread of its neighbours, which
@@ -80,7 +80,7 @@ def _measure_spikes(
                 levels[plane, y, x] = level
 
 
-@kernel
+@subroutine
 def _level_below_spike(image: Floats, y: int, x: int, sign: float) -> float:
     """Return the level around a pixel of ``sign * image`` if it is a spike, else NaN."""
     highest = second = -np.inf

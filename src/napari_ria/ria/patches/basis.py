@@ -18,6 +18,7 @@ from ...kernels.vectors import (
     splat,
     spread,
     store,
+    subroutine,
     total,
 )
 
@@ -96,7 +97,7 @@ def orthonormalise(matrix: Floats, scratch: Floats) -> None:
         store(matrix, at, load(matrix, at) * scales)
 
 
-@kernel
+@subroutine
 def _column_products(matrix: Floats, column: int, own: bool) -> Any:
     """Return each column's dot product with one `column`, or with itself if `own`."""
     a = b = c = d = splat(0)

@@ -16,6 +16,7 @@ from ...kernels.vectors import (
     multiply_add,
     splat,
     store,
+    subroutine,
     total,
 )
 from .basis import centre, factorise, optimal_gain
@@ -142,7 +143,7 @@ def fit_groups(
                 add_rows(counts, at, width, share)
 
 
-@kernel
+@subroutine
 def _gather(image: Floats, patches: Indices, group: Floats) -> None:
     width = image.shape[2]
     for row, patch in enumerate(patches):
@@ -151,7 +152,7 @@ def _gather(image: Floats, patches: Indices, group: Floats) -> None:
             store(group, row * PIXELS + part * LANES, rows)
 
 
-@kernel
+@subroutine
 def _learn(
     group: Floats, noise: float, rank: int, sweeps: int, pilot: bool, space: Workspace
 ) -> tuple[int, float, float]:
@@ -197,7 +198,7 @@ def _learn(
             return block, freedom, energy / group.size if rank >= LARGEST_RANK else 0.0
 
 
-@kernel
+@subroutine
 def _refit(
     values: Floats,
     weights: Floats,

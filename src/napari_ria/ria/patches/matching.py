@@ -3,18 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ...kernels.vectors import (
-    LANES,
-    Floats,
-    add_square,
-    below,
-    kernel,
-    load,
-    splat,
-    spread,
-    store,
-    total,
-)
+from ...kernels.vectors import ACCUMULATORS, LANES, Floats, add_distances, below, bits_below, kernel, load, load_block, lowest_bit, splat, spread, store, store_block, subroutine, total, zero_block
 
 Indices = NDArray[np.int32]
 
@@ -30,8 +19,10 @@ OTHER_PLANE = 1.15
 #: The least side of an image that holds a whole search window.
 SMALLEST = WINDOW + PATCH - 1
 
-# Halving the bracket's ratio this often narrows any float32 range to equal values.
-_BISECTIONS = 28
+# Four rows of candidates are measured at once, each this many vectors wide.
+_ACROSS = 2 if ACCUMULATORS >= 16 else 1
+# Eight ever longer steps bracket any float32, and halving the bracket's ratio 28 times closes it.
+_BISECTIONS = 36
 
 
 @kernel
@@ -52,7 +43,9 @@ def match_patches(guide: Floats, references: Indices, distances: Floats, matches
         for other in range(last - first):
             for row in range(0, WINDOW, 4):
                 start = corner + (other * height + row) * width
-                _measure(guide, reference, start, distances, (other * WINDOW + row) * WINDOW)
+                at = (other * WINDOW + row) * WINDOW
+                for part in range(0, WINDOW, _ACROSS * LANES):
+                    _measure(guide, reference, start + part, distances, at + part)
             if first + other != plane:
                 for at in range(other * WINDOW**2, (other + 1) * WINDOW**2, LANES):
                     store(distances, at, load(distances, at) * splat(OTHER_PLANE))
@@ -66,34 +59,32 @@ def match_patches(guide: Floats, references: Indices, distances: Floats, matches
         matches[group, 0] = reference
 
 
-@kernel
+@subroutine
 def _measure(guide: Floats, reference: int, start: int, distances: Floats, at: int) -> None:
-    """Store the squared distances to four rows of 32 patches, the first of which is at `start`."""
+    """Store the squared distances to four rows of patches, the first of which is at `start`."""
     _, depth, height, width = guide.shape
-    a0 = a1 = b0 = b1 = c0 = c1 = d0 = d1 = splat(0)
-    for origin in range(0, guide.size, depth * height * width):
-        for column in range(origin, origin + PATCH):
+    a = b = c = d = zero_block(_ACROSS)
+    for channel in range(len(guide)):
+        for column in range(PATCH):
+            shift = channel * depth * height * width + column
             # Going down a column, each row of candidates takes over the pixels of the one below.
-            here = start + column
-            p0, p1 = load(guide, here), load(guide, here + LANES)
-            q0, q1 = load(guide, here + width), load(guide, here + width + LANES)
-            r0, r1 = load(guide, here + 2 * width), load(guide, here + 2 * width + LANES)
+            p = load_block(guide, start + shift, LANES, _ACROSS)
+            q = load_block(guide, start + shift + width, LANES, _ACROSS)
+            r = load_block(guide, start + shift + 2 * width, LANES, _ACROSS)
             for row in range(PATCH):
-                value, lowest = (
-                    spread(guide, reference + column + row * width),
-                    here + (row + 3) * width,
-                )
-                s0, s1 = load(guide, lowest), load(guide, lowest + LANES)
-                a0, a1 = add_square(a0, p0 - value), add_square(a1, p1 - value)
-                b0, b1 = add_square(b0, q0 - value), add_square(b1, q1 - value)
-                c0, c1 = add_square(c0, r0 - value), add_square(c1, r1 - value)
-                d0, d1 = add_square(d0, s0 - value), add_square(d1, s1 - value)
-                p0, p1, q0, q1, r0, r1 = q0, q1, r0, r1, s0, s1
-    for index, sums in enumerate((a0, a1, b0, b1, c0, c1, d0, d1)):
-        store(distances, at + index * LANES, sums)
+                value = spread(guide, reference + shift + row * width)
+                a = add_distances(a, p, value)
+                b = add_distances(b, q, value)
+                c = add_distances(c, r, value)
+                p, q, r = q, r, load_block(guide, start + shift + (row + 3) * width, LANES, _ACROSS)
+                d = add_distances(d, r, value)
+    store_block(distances, at, LANES, a)
+    store_block(distances, at + WINDOW, LANES, b)
+    store_block(distances, at + 2 * WINDOW, LANES, c)
+    store_block(distances, at + 3 * WINDOW, LANES, d)
 
 
-@kernel
+@subroutine
 def _choose(distances: Floats, count: int, chosen: Indices) -> None:
     """Fill `chosen` with the indices of the smallest of the first `count` distances.
 
@@ -102,8 +93,11 @@ def _choose(distances: Floats, count: int, chosen: Indices) -> None:
     """
     wanted = len(chosen)
     low, high = np.float32(1e-30), np.float32(3e38)
+    # Any one distance is of the right order, which saves half of the steps.
+    limit, reach = distances[0] if low < distances[0] < high else np.float32(1), np.float32(2)
     for _ in range(_BISECTIONS):
-        limit = np.sqrt(low) * np.sqrt(high)
+        limit = min(max(np.sqrt(low) * np.sqrt(high), limit / reach), limit * reach)
+        reach *= reach
         even = odd = splat(0)
         for at in range(0, count, 2 * LANES):
             even = even + below(load(distances, at), splat(limit))
@@ -116,11 +110,15 @@ def _choose(distances: Floats, count: int, chosen: Indices) -> None:
             if under == wanted:
                 break
     found = 0
-    for at in range(count):
-        chosen[found] = at
-        found += distances[at] < low
-        if found == wanted:
-            return
+    for at in range(0, count, 2 * LANES):
+        bits = bits_below(load(distances, at), splat(low))
+        bits |= bits_below(load(distances, at + LANES), splat(low)) << LANES
+        while bits and found < wanted:
+            chosen[found] = at + lowest_bit(bits)
+            found += 1
+            bits &= bits - 1
+    if found == wanted:
+        return
     # What is left is a tie.
     for at in range(count):
         chosen[found] = at

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...kernels.matrices import multiply
-from ...kernels.vectors import LANES, Floats, kernel, load, multiply_add, splat, store, total
+from ...kernels.vectors import LANES, Floats, kernel, load, multiply_add, splat, store, subroutine, total
 
 # Keeps the mean patch in place at a pixel that hardly any patch of the group has seen.
 _MEAN_RIDGE = 0.05
@@ -76,7 +76,7 @@ def refine_loadings(
     _refit_mean(residual, weights, typical)
 
 
-@kernel
+@subroutine
 def _refit_mean(residual: Floats, weights: Floats, typical: float) -> None:
     size, pixels = residual.shape
     for part in range(0, pixels, LANES):
