@@ -1,12 +1,27 @@
 """Local weighted means of stacks of planes."""
 
 import numpy as np
+from numpy.typing import NDArray
 
-from .vectors import Floats, kernel
+from .matrices import SUMS, aligned, dense, round_up
+from .threads import in_strips
+from .vectors import (
+    LANES,
+    Floats,
+    add_scaled,
+    kernel,
+    load_block,
+    spread,
+    store_block,
+    subroutine,
+    zero_block,
+)
 
 # The mean at the next wider scale enters with this weight: enough to bridge a gap, too little
 # to matter beside one real neighbour.
 _FALLBACK = np.float32(2e-3)
+# Weights that sum to this much need none of it.
+_ENOUGH = np.float32(10 * _FALLBACK)
 
 
 def gaussian_taps(sigma: float) -> Floats:
@@ -18,31 +33,7 @@ def gaussian_taps(sigma: float) -> Floats:
 
 def blur(planes: Floats, taps: Floats) -> Floats:
     """Correlate each plane with `taps` along both axes, taking zeros beyond the edges."""
-    out = np.empty(planes.shape, np.float32)
-    row = np.zeros(planes.shape[2] + len(taps), np.float32)
-    _blur(np.ascontiguousarray(planes, np.float32), taps, row, out)
-    return out
-
-
-@kernel
-def _blur(planes: Floats, taps: Floats, row: Floats, out: Floats) -> None:
-    depth, height, width = planes.shape
-    radius = len(taps) // 2
-    middle = row[radius : radius + width]
-    for plane in range(depth):
-        for y in range(height):
-            target = out[plane, y]
-            for x in range(width):
-                middle[x] = 0
-                target[x] = 0
-            for other in range(max(y - radius, 0), min(y - radius + len(taps), height)):
-                tap, source = taps[other - y + radius], planes[plane, other]
-                for x in range(width):
-                    middle[x] += tap * source[x]
-            for shift in range(len(taps)):
-                tap, source = taps[shift], row[shift : shift + width]
-                for x in range(width):
-                    target[x] += tap * source[x]
+    return _scaled_blur(planes, taps, *(np.ones(n, np.float32) for n in planes.shape[1:]))
 
 
 def smooth(planes: Floats, sigma: float) -> Floats:
@@ -52,10 +43,66 @@ def smooth(planes: Floats, sigma: float) -> Floats:
     down, across = (
         np.convolve(np.ones(n, np.float32), taps)[radius : radius + n] for n in planes.shape[1:]
     )
-    blurred = blur(planes, taps)
-    blurred *= (1 / down)[:, None]
-    blurred *= 1 / across
-    return blurred
+    return _scaled_blur(planes, taps, 1 / down, 1 / across)
+
+
+def _scaled_blur(planes: Floats, taps: Floats, down: Floats, across: Floats) -> Floats:
+    planes, taps = dense(planes, planes.shape), dense(taps, taps.shape)
+    out = np.empty(planes.shape, np.float32)
+
+    def strip(first: int, stop: int) -> None:
+        _blur(planes, taps, down, across, first, stop, _room(taps, planes.shape[2]), out)
+
+    in_strips(strip, planes.shape)
+    return out
+
+
+def _room(taps: Floats, width: int) -> Floats:
+    """Return the rows that `_advance` works in: one for each tap, then its input and its output."""
+    return aligned(len(taps) + 2, round_up(width, SUMS * LANES) + round_up(len(taps)))
+
+
+@kernel
+def _blur(
+    planes: Floats,
+    taps: Floats,
+    down: Floats,
+    across: Floats,
+    first: int,
+    stop: int,
+    room: Floats,
+    out: Floats,
+) -> None:
+    depth, height, width = planes.shape
+    radius = len(taps) // 2
+    row, blurred = room[len(taps), radius:], room[len(taps) + 1]
+    for plane in range(depth):
+        for line in range(stop - first + len(taps) - 1):
+            y, done = first + line - radius, first + line + 1 - len(taps)
+            for x in range(width):
+                row[x] = planes[plane, y, x] if 0 <= y < height else np.float32(0)
+            _advance(room, taps, line, width)
+            for x in range(width if done >= first else 0):
+                out[plane, done, x] = blurred[x] * down[done] * across[x]
+
+
+@subroutine
+def _advance(room: Floats, taps: Floats, line: int, width: int) -> None:
+    """Blur the input row across into a ring of rows, and the ring down into the output row."""
+    count, length = len(taps), room.shape[1]
+    newest = line % count * length
+    for x in range(0, width, SUMS * LANES):
+        sums = zero_block(SUMS)
+        for tap in range(count):
+            sums = add_scaled(
+                sums, load_block(room, count * length + x + tap, LANES, SUMS), spread(taps, tap)
+            )
+        store_block(room, newest + x, LANES, sums)
+        sums, at = zero_block(SUMS), newest
+        for tap in range(count):
+            at = at + length if at < (count - 1) * length else 0
+            sums = add_scaled(sums, load_block(room, at + x, LANES, SUMS), spread(taps, tap))
+        store_block(room, (count + 1) * length + x, LANES, sums)
 
 
 def halve(planes: Floats) -> Floats:
@@ -86,19 +133,93 @@ def local_mean(values: Floats, weights: Floats, sigma: float, leave_out: bool = 
 
     Where the weights vanish, the mean comes from ever wider surroundings.
     """
-    taps = gaussian_taps(sigma)
-    weighted = weights * values
-    sums, counts = blur(weighted, taps), blur(weights, taps)
-    if leave_out:
-        own = taps[len(taps) // 2] ** 2
-        sums -= own * weighted
-        counts -= own * weights
-    if counts.min() > 10 * _FALLBACK:
-        return sums / counts
-    if max(values.shape[1:]) == 1:
+    shape = np.broadcast_shapes(values.shape, weights.shape)
+    values, weights, taps = dense(values, shape), dense(weights, shape), gaussian_taps(sigma)
+    own = np.float32(taps[len(taps) // 2] ** 2 * leave_out)
+    means, counts = np.empty(shape, np.float32), np.empty(shape, np.float32)
+
+    def strip(first: int, stop: int) -> None:
+        rooms = _room(taps, shape[2]), _room(taps, shape[2])
+        _weighted_mean(values, weights, taps, own, first, stop, *rooms, means, counts)
+
+    in_strips(strip, shape)
+    gaps = np.flatnonzero(counts <= _ENOUGH)
+    if not len(gaps):
+        return means
+    if max(shape[1:]) == 1:
         return values * (weights > 0)
-    wide_weights = halve(weights)
-    wide = halve(weighted) / np.maximum(wide_weights, np.float32(1e-20))
-    fallback = double(local_mean(wide, wide_weights, max(sigma, 1.0)), values.shape)
-    need = np.maximum(_FALLBACK - counts / 10, 0)
-    return (sums + need * fallback) / (counts + need)
+    wide, wide_weights = np.empty((2, shape[0], -(-shape[1] // 2), -(-shape[2] // 2)), np.float32)
+    _halve_weighted(values, weights, wide, wide_weights)
+    _bridge(local_mean(wide, wide_weights, max(sigma, 1.0)), gaps, counts, means)
+    return means
+
+
+@kernel
+def _weighted_mean(
+    values: Floats,
+    weights: Floats,
+    taps: Floats,
+    own: np.float32,
+    first: int,
+    stop: int,
+    value_room: Floats,
+    weight_room: Floats,
+    means: Floats,
+    counts: Floats,
+) -> None:
+    """Fill in these rows. Where the `counts` are not enough, the `means` are left as sums."""
+    depth, height, width = values.shape
+    radius = len(taps) // 2
+    value_row, weight_row = value_room[len(taps), radius:], weight_room[len(taps), radius:]
+    value_sums, weight_sums = value_room[len(taps) + 1], weight_room[len(taps) + 1]
+    for plane in range(depth):
+        for line in range(stop - first + len(taps) - 1):
+            y, done = first + line - radius, first + line + 1 - len(taps)
+            if 0 <= y < height:
+                for x in range(width):
+                    weight_row[x] = weights[plane, y, x]
+                    value_row[x] = weights[plane, y, x] * values[plane, y, x]
+            else:
+                for x in range(width):
+                    value_row[x] = weight_row[x] = 0
+            _advance(value_room, taps, line, width)
+            _advance(weight_room, taps, line, width)
+            for x in range(width if done >= first else 0):
+                weight = weights[plane, done, x]
+                count = weight_sums[x] - own * weight
+                summed = value_sums[x] - own * (weight * values[plane, done, x])
+                means[plane, done, x] = summed / (count if count > _ENOUGH else np.float32(1))
+                counts[plane, done, x] = count
+
+
+@kernel
+def _halve_weighted(values: Floats, weights: Floats, means: Floats, shares: Floats) -> None:
+    """Store the weighted mean and the mean weight of each block that `halve` takes."""
+    depth, height, width = values.shape
+    for plane in range(depth):
+        for y in range(means.shape[1]):
+            below = min(2 * y + 1, height - 1)
+            for x in range(means.shape[2]):
+                left, right = np.uintp(2 * x), np.uintp(min(2 * x + 1, width - 1))
+                summed = count = np.float32(0)
+                for row in (2 * y, below):
+                    a, b = weights[plane, row, left], weights[plane, row, right]
+                    summed += a * values[plane, row, left] + b * values[plane, row, right]
+                    count += a + b
+                means[plane, y, x] = summed / max(count, np.float32(4e-20))
+                shares[plane, y, x] = count * np.float32(0.25)
+
+
+@kernel
+def _bridge(wide: Floats, gaps: NDArray[np.intp], counts: Floats, means: Floats) -> None:
+    """Turn the sums at the flat indices `gaps` into means, with the help of ``double(wide)``."""
+    _, height, width = means.shape
+    for gap in gaps:
+        plane, y, x = gap // (height * width), gap // width % height, gap % width
+        row = min(max(y // 2 + y % 2 * 2 - 1, 0), wide.shape[1] - 1)
+        column = min(max(x // 2 + x % 2 * 2 - 1, 0), wide.shape[2] - 1)
+        near = 0.75 * wide[plane, y // 2, x // 2] + 0.25 * wide[plane, y // 2, column]
+        far = 0.75 * wide[plane, row, x // 2] + 0.25 * wide[plane, row, column]
+        need = max(_FALLBACK - counts[plane, y, x] / 10, 0.0)
+        summed = means[plane, y, x] + need * (0.75 * near + 0.25 * far)
+        means[plane, y, x] = summed / (counts[plane, y, x] + need)

@@ -1,10 +1,23 @@
 """Small dense matrix kernels. Unlike BLAS, they start no threads and sum in a fixed order."""
 
 import math
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from .vectors import ACCUMULATORS, LANES, Floats, add_outer, kernel, load, load_block, store_block, zero_block
+from .vectors import (
+    ACCUMULATORS,
+    LANES,
+    Floats,
+    add_outer,
+    kernel,
+    load,
+    load_block,
+    store_block,
+    subroutine,
+    zero_block,
+)
 
 #: The rows of a product come in multiples of this.
 ROWS = 8
@@ -19,6 +32,12 @@ def multiply(left: Floats, transpose: bool, right: Floats, out: Floats, add: boo
 
     `out` has a multiple of `ROWS` rows and of `LANES` columns.
     """
+    product(left, transpose, right, out, add)
+
+
+@subroutine
+def product(left: Floats, transpose: bool, right: Floats, out: Floats, add: bool) -> None:
+    """Do what `multiply` does, from within a kernel; `SUMS` need only divide the rows."""
     rows, columns = out.shape
     step, along = (1, left.shape[1]) if transpose else (left.shape[1], 1)
     for row in range(0, rows, SUMS):
@@ -34,6 +53,13 @@ def multiply(left: Floats, transpose: bool, right: Floats, out: Floats, add: boo
 def round_up(count: int, multiple: int = LANES) -> int:
     """Return the first multiple of `multiple` that holds `count`."""
     return -(-count // multiple) * multiple
+
+
+def dense(array: ArrayLike, shape: tuple[int, ...], dtype: DTypeLike = np.float32) -> NDArray[Any]:
+    """Return `array`, or a copy, in this `shape` and the one layout that kernels compile for."""
+    if np.shape(array) != shape:
+        array = np.broadcast_to(array, shape)
+    return np.require(array, dtype, ["C", "W", "A"])
 
 
 def aligned(*shape: int) -> Floats:

@@ -6,6 +6,7 @@ napari and dask do.
 """
 
 import os
+import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
@@ -14,22 +15,38 @@ from typing import TypeVar
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+# A strip of fewer pixels takes less time than waking a thread does.
+_STRIP_PIXELS = 2**17
+
+_THREAD = threading.local()
+
 
 def in_parallel(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-    """Return ``work(item)`` for each item, in order. `work` must not call this function.
+    """Return ``work(item)`` for each item, in order. A nested call runs on its own thread.
 
     Callers split their work in a way that ignores the number of threads, so the bits of a result
     do not depend on it.
     """
     items = list(items)
-    return list(_pool().map(work, items) if len(items) > 1 else map(work, items))
+    alone = len(items) < 2 or hasattr(_THREAD, "in_pool")
+    return list(map(work, items) if alone else _pool().map(work, items))
+
+
+def in_strips(work: Callable[[int, int], Result], shape: tuple[int, ...]) -> list[Result]:
+    """Return ``work(first, stop)`` for strips of the rows of planes (plane, y, x), in parallel."""
+    depth, height, width = shape
+    # Strips read some rows beyond their own, so they must not be thin.
+    count = max(min(depth * height * width // _STRIP_PIXELS, height // 128), 1)
+    return in_parallel(lambda n: work(height * n // count, height * (n + 1) // count), range(count))
 
 
 @cache
 def _pool() -> ThreadPoolExecutor:
     import numba
 
-    return ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS, thread_name_prefix="napari-ria")
+    return ThreadPoolExecutor(
+        numba.config.NUMBA_NUM_THREADS, "napari-ria", lambda: setattr(_THREAD, "in_pool", True)
+    )
 
 
 if hasattr(os, "register_at_fork"):

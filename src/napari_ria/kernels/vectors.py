@@ -19,7 +19,14 @@ from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
 from numba.core.registry import cpu_target
-from numba.extending import intrinsic, lower_builtin, models, register_jitable, register_model, type_callable
+from numba.extending import (
+    intrinsic,
+    lower_builtin,
+    models,
+    register_jitable,
+    register_model,
+    type_callable,
+)
 from numpy.typing import NDArray
 
 LANES = 16
@@ -69,7 +76,10 @@ def kernel(function: Function) -> Function:
 
 
 def subroutine(function: Function) -> Function:
-    """Let kernels call `function`. With no entry from Python, it compiles sooner than a kernel."""
+    """Let kernels call `function`, which Python cannot if it uses vectors.
+
+    It compiles sooner than a kernel, and just once for all the constants that callers pass.
+    """
     return cast(Function, register_jitable(**_OPTIONS)(function))
 
 
@@ -204,10 +214,21 @@ def add_square(builder: Any, sums: Any, value: Any) -> Any:
     return _multiply_add(builder, value, value, sums)
 
 
+@_operation(_VECTOR, _VECTOR)
+def absolute(builder: Any, value: Any) -> Any:
+    """``absolute(vector)``: the magnitude of each lane."""
+    kind = ir.FunctionType(_FULL, [_FULL])
+    return builder.call(
+        cgutils.get_or_insert_function(builder.module, kind, "llvm.fabs.v16f32"), [value]
+    )
+
+
 @_operation(_VECTOR, _VECTOR, _VECTOR)
 def below(builder: Any, first: Any, second: Any) -> Any:
     """``below(a, b)``: 1 in the lanes where ``a < b``, else 0."""
-    return builder.select(builder.fcmp_ordered("<", first, second), _FULL([1.0] * LANES), _FULL(None))
+    return builder.select(
+        builder.fcmp_ordered("<", first, second), _FULL([1.0] * LANES), _FULL(None)
+    )
 
 
 @_operation(types.intp, _VECTOR, _VECTOR)
@@ -221,13 +242,6 @@ def bits_below(builder: Any, first: Any, second: Any) -> Any:
 def lowest_bit(builder: Any, bits: Any) -> Any:
     """``lowest_bit(bits)``: the place of the lowest bit that is set."""
     return builder.cttz(bits, cgutils.false_bit)
-
-
-@_operation(_VECTOR, types.float32)
-def lanes_after(builder: Any, lane: Any) -> Any:
-    """``lanes_after(lane)``: 1 in the lanes beyond this one, else 0."""
-    numbers = ir.Constant(_FULL, list(map(float, range(LANES))))
-    return builder.uitofp(builder.fcmp_ordered("<", _splat(builder, lane), numbers), _FULL)
 
 
 @_operation(types.float32, _VECTOR)
@@ -290,6 +304,29 @@ def add_distances(builder: Any, sums: Any, block: Any, vector: Any) -> Any:
     """``add_distances(sums, block, b)``: ``sums[n] + (block[n] - b) ** 2``."""
     gaps = [builder.fsub(a, vector) for a in block]
     return [_multiply_add(builder, gap, gap, one) for one, gap in zip(sums, gaps, strict=True)]
+
+
+@_operation(_VECTOR, _BLOCK, _BLOCK)
+def dot_lanes(builder: Any, first: Any, second: Any) -> Any:
+    """``dot_lanes(a, b)``: the sum of ``a[n] * b[n]``, lane by lane."""
+    sums = builder.fmul(first[0], second[0])
+    for a, b in zip(first[1:], second[1:], strict=True):
+        sums = _multiply_add(builder, a, b, sums)
+    return sums
+
+
+@_operation(_BLOCK, _BLOCK)
+def transpose_block(builder: Any, rows: Any) -> Any:
+    """``transpose_block(block)``: the columns of a block of 16 vectors."""
+    # Each round swaps one bit of the row's number with that bit of the lane's.
+    for bit in (8, 4, 2, 1):
+        upper = [LANES + lane - bit if lane & bit else lane for lane in range(LANES)]
+        lower = [lane + bit for lane in upper]
+        rows = [
+            _shuffle(builder, rows[n & ~bit], rows[n | bit], lower if n & bit else upper)
+            for n in range(LANES)
+        ]
+    return rows
 
 
 def _define(symbol: Callable[..., Any], instruction: str) -> None:

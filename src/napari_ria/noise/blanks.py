@@ -38,7 +38,7 @@ def find_blanks(volume: NDArray[Any]) -> Mask:
 
 
 def find_data(channels: NDArray[Any], mask: NDArray[Any] | None) -> Mask:
-    """Mark the finite pixels that are no blanks and that `mask` allows, by (channel, plane, y, x)."""
+    """Mark the finite pixels that are no blanks and `mask` allows, by (channel, plane, y, x)."""
     present = np.isfinite(channels, order="C")
     if mask is not None:
         present &= mask != 0
@@ -57,32 +57,40 @@ def _run_length(plane: NDArray[Any]) -> int:
 def _in_plane(plane: NDArray[Any]) -> Mask:
     values = np.full((plane.shape[0] + 4, plane.shape[1] + 4), np.nan)
     inner = values[2:-2, 2:-2]
-    np.copyto(inner, plane, where=np.isfinite(plane))
+    np.copyto(inner, plane, where=plane.dtype.kind != "f" or np.isfinite(plane))
     labels, areas = _equal_areas(values, np.full(1, np.nan))
     value, size, crossings, returns, holes, step, next_step = areas.T
     abrupt = step > _ABRUPT * next_step
     candidate = (size >= np.where(abrupt, _LETTER, _AREA)) & (holes <= _MOST_HOLES * size)
     if plane.dtype.kind != "f":
         candidate &= step >= _ROUNDED * (crossings - returns)
+    # What its own border explains, as with most runs of impulses, needs no count over the plane.
+    returning = returns / np.maximum(crossings, 1)
+    candidate &= _is_improbable(size, returning)
     if not candidate.any():
         return np.zeros(plane.shape, bool)
     # In an image that was enlarged by repeating pixels, each block counts as one pixel.
     pixels = size / _run_length(inner) ** 2
     starts = inner[:, 1:][inner[:, 1:] != inner[:, :-1]]
     levels, which = np.unique(value[candidate], return_inverse=True)
-    nearest = np.searchsorted(levels, starts).clip(0, len(levels) - 1)
     share = np.zeros(len(areas))
-    found = np.bincount(nearest[levels[nearest] == starts], minlength=len(levels))
+    found = np.bincount(
+        np.searchsorted(levels, starts[np.isin(starts, levels)]), minlength=len(levels)
+    )
     share[candidate] = (found[which] + 1) / (len(starts) + 1)
-    chance = np.maximum(share, returns / np.maximum(crossings, 1))
-    blank = candidate & (pixels >= _LETTER)
-    blank &= -pixels * np.log(_SHAPES * chance + 1e-12) > _IMPROBABLE
+    blank = candidate & (pixels >= _LETTER) & _is_improbable(pixels, np.maximum(share, returning))
     blank |= candidate & (crossings == 0)
+    if not blank.any():
+        return np.zeros(plane.shape, bool)
     marked = np.append(False, blank)[labels]
     if len(inks := np.unique(value[blank & abrupt & (share < _RARE_INK)])):
         labels, areas = _equal_areas(values, inks)
         marked |= np.append(False, areas[:, 5] > _ABRUPT * areas[:, 6])[labels]
     return np.asarray(marked[2:-2, 2:-2])
+
+
+def _is_improbable(pixels: Numbers, chance: Numbers) -> Mask:
+    return np.asarray(-pixels * np.log(_SHAPES * chance + 1e-12) > _IMPROBABLE)
 
 
 def _equal_areas(values: Numbers, only: Numbers) -> tuple[NDArray[np.int32], Numbers]:

@@ -8,7 +8,17 @@ across a cosmic ray's track or at the edge of a cluster.
 import numpy as np
 from numpy.typing import NDArray
 
-from ..kernels.vectors import Floats, kernel, subroutine
+from ..kernels.matrices import dense
+from ..kernels.vectors import (
+    LANES,
+    Floats,
+    absolute,
+    bits_below,
+    kernel,
+    load,
+    lowest_bit,
+    subroutine,
+)
 
 # The product for a σ of 0.52 pixels, which is sharper than any microscope samples.
 _STEEP = 0.025
@@ -28,9 +38,8 @@ def find_clusters(values: Floats, usable: NDArray[np.bool_], least: Floats) -> F
 
     A neighbour must lie lower, or higher, by more than `least`.
     """
-    padded = np.full(np.add(values.shape, (0, 2 * _RING, 2 * _RING)), np.nan, np.float32)
+    padded = with_gaps(values, usable, _RING)
     inner = np.s_[:, _RING:-_RING, _RING:-_RING]
-    np.copyto(padded[inner], values, where=usable)
     limits = np.full(padded.shape, np.inf, np.float32)
     limits[inner] = least
     heights = np.zeros(padded.shape, np.float32)
@@ -39,6 +48,36 @@ def find_clusters(values: Floats, usable: NDArray[np.bool_], least: Floats) -> F
         if not _peel(padded.ravel(), limits.ravel(), padded.shape[2], heights.ravel(), *room):
             break
     return heights[inner]
+
+
+def with_gaps(values: Floats, usable: NDArray[np.bool_], margin: int) -> Floats:
+    """Return the planes with NaN for what is not `usable`, and in a `margin` all round."""
+    padded = np.full(np.add(values.shape, (0, 2 * margin, 2 * margin)), np.nan, np.float32)
+    _copy_usable(dense(values, values.shape), dense(usable, values.shape, bool), margin, padded)
+    return padded
+
+
+@kernel
+def _copy_usable(values: Floats, usable: NDArray[np.bool_], margin: int, padded: Floats) -> None:
+    depth, height, width = values.shape
+    for plane in range(depth):
+        for y in range(height):
+            row = padded[plane, y + margin, margin:]
+            for x in range(width):
+                value = values[plane, y, x]
+                row[x] = value if usable[plane, y, x] else np.float32(np.nan)
+
+
+@subroutine
+def _next_drop(image: Floats, limits: Floats, width: int, start: int, stop: int) -> int:
+    """Return the first pixel from `start` on that is over its limit away from a neighbour."""
+    for at in range(start, stop, LANES):
+        values, limit, bits = load(image, at), load(limits, at), 0
+        for step in (1, -1, width, -width):
+            bits |= bits_below(limit, absolute(values - load(image, at + step)))
+        if bits:
+            return int(at + lowest_bit(bits))
+    return stop
 
 
 @kernel
@@ -51,8 +90,11 @@ def _peel(
     queue: NDArray[np.intp],
 ) -> int:
     """Lower each steep pixel to its background, note its height, and count them."""
-    count = 0
-    for at in range(_RING * (width + 1), len(image) - _RING * (width + 1)):
+    count, at, stop = 0, _RING * (width + 1) - 1, len(image) - _RING * (width + 1)
+    while True:
+        at = _next_drop(image, limits, width, at + 1, stop)
+        if at >= stop:
+            return count
         value, sign = image[at], 0.0
         for step in (1, -1, width, -width):
             drop = value - image[at + step]
@@ -89,7 +131,6 @@ def _peel(
         if steep and _is_small(image, at, width, sign, level + sign * height / 4, queue):
             heights[at], image[at], limits[at] = sign * height, level, np.inf
             count += 1
-    return count
 
 
 @subroutine

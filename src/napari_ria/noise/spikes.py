@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..kernels.matrices import dense
 from ..kernels.vectors import Floats, kernel, subroutine
-from .clusters import find_clusters
+from .clusters import find_clusters, with_gaps
 
 # A spike clears its second-highest neighbour by this many times the spread of its neighbours, which
 # texture does not. The highest is set aside because hot pixels also come in pairs.
@@ -42,33 +43,42 @@ def find_spikes(values: Floats, usable: NDArray[np.bool_], least: Floats) -> tup
     `least`.
     """
     clustered = find_clusters(values, usable, least * np.float32(_CLUSTER_STEP))
-    heights, levels = _lone_spikes(values, usable & (clustered == 0), least)
-    at = np.flatnonzero(clustered)
-    heights.put(at, clustered.take(at))
-    levels.put(at, values.take(at) - clustered.take(at))
+    found = clustered != 0
+    heights, levels = _lone_spikes(values, usable & ~found, least)
+    at = np.flatnonzero(found)
+    heights.put(at, clustered.flat[at])
+    levels.put(at, values.flat[at] - clustered.flat[at])
     return heights, levels
 
 
 def _lone_spikes(values: Floats, usable: NDArray[np.bool_], least: Floats) -> tuple[Floats, Floats]:
-    padded = np.full((len(values), values.shape[1] + 4, values.shape[2] + 4), np.nan, np.float32)
-    middle = padded[:, 2:-2, 2:-2]
-    np.copyto(middle, values, where=usable)
-    # Most pixels are close to two of their nearest neighbours, or to all that they have.
-    close, far = np.zeros((2, *values.shape), np.uint8)
-    for y, x in ((1, 2), (3, 2), (2, 1), (2, 3)):
-        gap = abs(middle - padded[:, y : y + values.shape[1], x : x + values.shape[2]])
-        close += gap <= least
-        far += gap > least
-    suspects = np.flatnonzero(usable & ((close == 0) | (close < np.minimum(far, 2))))
+    padded, least = with_gaps(values, usable, 2), dense(least, values.shape)
+    suspects = np.empty(values.shape, bool)
+    _mark_suspects(padded, least, suspects)
     heights, levels = np.zeros((2, *values.shape), np.float32)
-    _measure_spikes(padded, suspects, heights, levels)
-    heights *= abs(heights) > least
+    _measure_spikes(padded, np.flatnonzero(suspects), least, heights, levels)
     return heights, levels
 
 
 @kernel
+def _mark_suspects(padded: Floats, least: Floats, suspects: NDArray[np.bool_]) -> None:
+    """Rule out the many pixels that are close to two nearest neighbours, or to all they have."""
+    depth, height, width = least.shape
+    for plane in range(depth):
+        for y in range(height):
+            above, row, below = padded[plane, y + 1], padded[plane, y + 2], padded[plane, y + 3]
+            for x in range(width):
+                value, limit = row[x + 2], least[plane, y, x]
+                a, b = abs(value - above[x + 2]), abs(value - below[x + 2])
+                c, d = abs(value - row[x + 1]), abs(value - row[x + 3])
+                close = (a <= limit) + (b <= limit) + (c <= limit) + (d <= limit)
+                far = (a > limit) + (b > limit) + (c > limit) + (d > limit)
+                suspects[plane, y, x] = (value == value) & ((close == 0) | (close == 1) & (far > 1))
+
+
+@kernel
 def _measure_spikes(
-    padded: Floats, suspects: NDArray[np.intp], heights: Floats, levels: Floats
+    padded: Floats, suspects: NDArray[np.intp], least: Floats, heights: Floats, levels: Floats
 ) -> None:
     _, height, width = heights.shape
     for suspect in suspects:
@@ -76,7 +86,8 @@ def _measure_spikes(
         for sign in (1.0, -1.0):
             level = sign * _level_below_spike(padded[plane], y + 2, x + 2, sign)
             if not np.isnan(level):
-                heights[plane, y, x] = padded[plane, y + 2, x + 2] - level
+                rise = np.float32(padded[plane, y + 2, x + 2] - level)
+                heights[plane, y, x] = rise * (abs(rise) > least[plane, y, x])
                 levels[plane, y, x] = level
 
 

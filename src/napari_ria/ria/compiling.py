@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 
+from ..kernels.blurs import local_mean
 from ..kernels.cache import is_compiled, mark_compiled
 from ..noise.blanks import find_blanks
 from ..noise.estimation.channel import estimate_channel
@@ -26,6 +27,8 @@ def compile_kernels() -> None:
     )
     denoise_patches([Observation(image, model, True)], masks, (0, 0), Settings(), lambda _: None)
     denoise_whole(Observation(image, model, True), masks, Settings(rank=1), lambda _: None)
+    # Only a gap calls for the kernels that bridge one.
+    local_mean(np.zeros(image.shape, np.float32), np.zeros(image.shape, np.float32), 1.0)
     mark_compiled()
 
 

@@ -5,7 +5,7 @@ from itertools import islice
 
 import numpy as np
 
-from ..kernels.matrices import ROWS, aligned, multiply, round_up
+from ..kernels.matrices import SUMS, aligned, multiply, product, round_up
 from ..kernels.vectors import LANES, Floats, kernel, load, splat, store
 
 # The randomised range finder looks at this many directions beyond the rank, and sharpens them by
@@ -39,10 +39,10 @@ def alternate(
     """
     height, width = values.shape
     weighted, weights = _padded(weights * values), _padded(weights)
-    by_row = [np.ascontiguousarray(matrix.T) for matrix in (weighted, weights)]
+    by_column, by_row = _panels(weighted, weights), _panels(weighted.T, weights.T)
     while True:
-        right = _least_squares(weighted, weights, left, ridge)[:width]
-        left = _least_squares(by_row[0], by_row[1], right, ridge)[:height]
+        right = _least_squares(by_column, left, ridge)[:width]
+        left = _least_squares(by_row, right, ridge)[:height]
         yield left, right
 
 
@@ -54,19 +54,48 @@ def low_rank_fit(
     return _times(_padded(left), False, right.T)[: len(left), : len(right)]
 
 
-def _least_squares(weighted: Floats, weights: Floats, factor: Floats, ridge: float) -> Floats:
+def _panels(weighted: Floats, weights: Floats) -> Floats:
+    """Return both matrices in panels of 16 columns, each small enough to stay in the cache."""
+    height, width = weights.shape
+    panels = aligned(2, width // LANES, height, LANES)
+    for out, matrix in zip(panels, (weighted, weights), strict=True):
+        out[:] = matrix.reshape(height, -1, LANES).swapaxes(0, 1)
+    return panels
+
+
+def _least_squares(panels: Floats, factor: Floats, ridge: float) -> Floats:
     """Solve the ridge regression of every column on `factor`, over that column's own pixels."""
-    rank = factor.shape[1]
-    factor = np.ascontiguousarray(_padded(factor).T[:rank])
-    rows, columns = np.tril_indices(rank)
-    products = np.zeros((round_up(len(rows), ROWS), factor.shape[1]), np.float32)
-    np.multiply(factor[rows], factor[columns], out=products[: len(rows)])
-    grams = np.empty((len(products), weights.shape[1]), np.float32)
-    multiply(products, False, weights, grams, False)
-    solution = np.empty((round_up(rank), weights.shape[1]), np.float32)
-    multiply(_padded(factor), False, weighted, solution, False)
-    solve_columns(grams, solution, rank, np.float32(ridge))
-    return solution[:rank].T
+    (length, rank), (_, count, height, _) = factor.shape, panels.shape
+    # The spare columns keep the rows that are read together out of each other's cache sets.
+    terms = np.zeros((round_up(rank, SUMS), height + LANES), np.float32)
+    terms[:rank, :length] = factor.T
+    pairs = np.zeros((round_up(rank * (rank + 1) // 2, SUMS), height + LANES), np.float32)
+    solutions = aligned(count, len(terms), LANES)
+    _regress(panels, terms, pairs, aligned(len(pairs), LANES), solutions, rank, np.float32(ridge))
+    return solutions[:, :rank].swapaxes(1, 2).reshape(-1, rank)
+
+
+@kernel
+def _regress(
+    panels: Floats,
+    terms: Floats,
+    pairs: Floats,
+    grams: Floats,
+    solutions: Floats,
+    rank: int,
+    ridge: np.float32,
+) -> None:
+    """Regress each panel on the first `rank` rows of `terms`; `pairs` and `grams` are room."""
+    length = terms.shape[1]
+    for i in range(rank):
+        for j in range(i + 1):
+            for at in range(0, length, LANES):
+                pair = load(terms, i * length + at) * load(terms, j * length + at)
+                store(pairs, (i * (i + 1) // 2 + j) * length + at, pair)
+    for panel in range(len(solutions)):
+        product(pairs, False, panels[1, panel], grams, False)
+        product(terms, False, panels[0, panel], solutions[panel], False)
+        solve_columns(grams, solutions[panel], rank, ridge)
 
 
 @kernel

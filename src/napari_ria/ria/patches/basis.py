@@ -3,28 +3,33 @@
 A group is a matrix with a row for each patch. Components are found 16 at a time, one in each lane.
 """
 
-from typing import Any
-
 import numpy as np
 
-from ...kernels.matrices import multiply
+from ...kernels.matrices import product
 from ...kernels.vectors import (
     LANES,
     Floats,
+    add_scaled,
+    dot_lanes,
     kernel,
-    lanes_after,
     load,
+    load_block,
     multiply_add,
     splat,
-    spread,
     store,
+    store_block,
     subroutine,
     total,
+    transpose_block,
+    zero_block,
 )
 
 # The first sweep need not be orthonormalised, unless a group's energy exceeds the noise variance so
 # far that float32 would lose its weak components beside the strong ones.
 _STEEP = 2e4
+# A basis has a row for each of a patch's 64 pixels, which makes four squares of 16 rows.
+_SQUARES = 4
+_SQUARE = LANES * LANES
 
 
 @kernel
@@ -66,13 +71,13 @@ def factorise(
     for sweep in range(sweeps):
         for at in range(0, loadings.size, LANES):
             store(loadings, at, load(loadings, at) * scale)
-        multiply(group, True, loadings, basis, False)
+        product(group, True, loadings, basis, False)
         if sweep or sweeps == 1 or energy > _STEEP * noise:
             orthonormalise(basis, energies)
         else:
             for at in range(0, basis.size, LANES):
                 store(basis, at, load(basis, at) * scale)
-        multiply(group, False, basis, loadings, False)
+        product(group, False, basis, loadings, False)
     squares = splat(0)
     for at in range(0, loadings.size, LANES):
         squares = multiply_add(load(loadings, at), load(loadings, at), squares)
@@ -81,34 +86,38 @@ def factorise(
 
 @kernel
 def orthonormalise(matrix: Floats, scratch: Floats) -> None:
-    """Run modified Gram-Schmidt on the 16 columns; one that adds nothing new becomes zero."""
-    store(scratch, LANES, _column_products(matrix, 0, True))
-    for column in range(LANES):
-        store(scratch, 0, _column_products(matrix, column, False))
+    """Run modified Gram-Schmidt on a 64×16 matrix; a column that adds nothing new becomes zero."""
+    # With each square transposed, a column is four vectors, and finished ones cost nothing.
+    transpose_squares(matrix, matrix, _SQUARE, LANES)
+    for index in range(LANES):
+        column = load_block(matrix, index * LANES, _SQUARE, _SQUARES)
+        scratch[index] = total(dot_lanes(column, column))
+    for index in range(LANES):
+        column = load_block(matrix, index * LANES, _SQUARE, _SQUARES)
+        square = total(dot_lanes(column, column))
         # What is left of a column under this share of its length is rounding, in no set direction.
-        fresh = scratch[column] > 1e-11 * scratch[LANES + column] + 1e-30
-        inverse = np.float32(1) / scratch[column] if fresh else np.float32(0)
-        scratch[LANES + column] = np.sqrt(inverse)
-        ratios = load(scratch, 0) * splat(-inverse) * lanes_after(column)
-        for at in range(0, matrix.size, LANES):
-            store(matrix, at, multiply_add(spread(matrix, at + column), ratios, load(matrix, at)))
-    scales = load(scratch, LANES)
-    for at in range(0, matrix.size, LANES):
-        store(matrix, at, load(matrix, at) * scales)
+        inverse = (
+            np.float32(1) / square if square > 1e-11 * scratch[index] + 1e-30 else np.float32(0)
+        )
+        # All the ratios come first, so that no subtraction waits for its own sum.
+        for other in range(index + 1, LANES):
+            later = load_block(matrix, other * LANES, _SQUARE, _SQUARES)
+            scratch[LANES + other] = total(dot_lanes(column, later)) * -inverse
+        for other in range(index + 1, LANES):
+            later = load_block(matrix, other * LANES, _SQUARE, _SQUARES)
+            later = add_scaled(later, column, splat(scratch[LANES + other]))
+            store_block(matrix, other * LANES, _SQUARE, later)
+        column = add_scaled(zero_block(_SQUARES), column, splat(np.sqrt(inverse)))
+        store_block(matrix, index * LANES, _SQUARE, column)
+    transpose_squares(matrix, matrix, _SQUARE, LANES)
 
 
 @subroutine
-def _column_products(matrix: Floats, column: int, own: bool) -> Any:
-    """Return each column's dot product with one `column`, or with itself if `own`."""
-    a = b = c = d = splat(0)
-    for at in range(0, matrix.size, 4 * LANES):
-        w, x = load(matrix, at), load(matrix, at + LANES)
-        y, z = load(matrix, at + 2 * LANES), load(matrix, at + 3 * LANES)
-        a = multiply_add(w if own else spread(matrix, at + column), w, a)
-        b = multiply_add(x if own else spread(matrix, at + LANES + column), x, b)
-        c = multiply_add(y if own else spread(matrix, at + 2 * LANES + column), y, c)
-        d = multiply_add(z if own else spread(matrix, at + 3 * LANES + column), z, d)
-    return (a + b) + (c + d)
+def transpose_squares(matrix: Floats, out: Floats, apart: int, width: int) -> None:
+    """Write the transposed squares of `matrix` this far `apart` in `out`, with rows of `width`."""
+    for square in range(matrix.size // _SQUARE):
+        rows = load_block(matrix, square * _SQUARE, LANES, LANES)
+        store_block(out, square * apart, width, transpose_block(rows))
 
 
 @kernel

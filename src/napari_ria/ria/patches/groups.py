@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.matrices import aligned, multiply
+from ...kernels.matrices import aligned, product
 from ...kernels.vectors import (
     LANES,
     Floats,
@@ -19,7 +19,7 @@ from ...kernels.vectors import (
     subroutine,
     total,
 )
-from .basis import centre, factorise, optimal_gain
+from .basis import centre, factorise, optimal_gain, transpose_squares
 from .matching import PATCH, Indices
 from .regression import refine_loadings
 
@@ -124,7 +124,7 @@ def fit_groups(
         for at in range(0, fit.size, LANES):
             store(fit, at, load(mean, at % PIXELS))
         for block in range(blocks):
-            multiply(space.loadings[block], False, space.transposed[block], fit, True)
+            product(space.loadings[block], False, space.transposed[block], fit, True)
         if steps:
             _gather(images.values, patches, group)
             _gather(images.weights, patches, weights)
@@ -171,9 +171,8 @@ def _learn(
             store(loadings, at, load(space.start, block * loadings.size + at))
         factorise(group, energy, noise, sweeps, basis, loadings, energies)
         transposed, weakest = space.transposed[block], 1.0
+        transpose_squares(basis, transposed, LANES, PIXELS)
         for lane in range(LANES):
-            for pixel in range(PIXELS):
-                transposed[lane, pixel] = basis[pixel, lane]
             found = energies[lane] * (block * LANES + lane < rank)
             energy = max(energy - found, 0.0)
             variance = _PILOT_BOOST * found * found / (found + _PILOT_FLOOR * noise * size) / size
@@ -185,7 +184,7 @@ def _learn(
         block += 1
         done = weakest < _NEGLIGIBLE_GAIN or block * LANES >= rank
         if not done:
-            multiply(loadings, False, transposed, space.groups[2], False)
+            product(loadings, False, transposed, space.groups[2], False)
             squares = splat(0)
             for at in range(0, group.size, LANES):
                 rest = load(group, at) - load(space.groups[2], at)

@@ -3,7 +3,25 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ...kernels.vectors import ACCUMULATORS, LANES, Floats, add_distances, below, bits_below, kernel, load, load_block, lowest_bit, splat, spread, store, store_block, subroutine, total, zero_block
+from ...kernels.vectors import (
+    ACCUMULATORS,
+    LANES,
+    Floats,
+    add_distances,
+    below,
+    bits_below,
+    kernel,
+    load,
+    load_block,
+    lowest_bit,
+    splat,
+    spread,
+    store,
+    store_block,
+    subroutine,
+    total,
+    zero_block,
+)
 
 Indices = NDArray[np.int32]
 

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from ...kernels.matrices import multiply
-from ...kernels.vectors import LANES, Floats, kernel, load, multiply_add, splat, store, subroutine, total
+from ...kernels.matrices import product
+from ...kernels.vectors import LANES, Floats, load, multiply_add, splat, store, subroutine, total
 
 # Keeps the mean patch in place at a pixel that hardly any patch of the group has seen.
 _MEAN_RIDGE = 0.05
 
 
-@kernel
+@subroutine
 def refine_loadings(
     residual: Floats,
     weights: Floats,
@@ -39,7 +39,7 @@ def refine_loadings(
         sums = splat(0)
         for block in range(len(bases)):
             descent, current = scratch[0, block], loadings[block]
-            multiply(change, False, bases[block], descent, False)
+            product(change, False, bases[block], descent, False)
             ridge = splat(1) / load(variances, block * LANES)
             # Even weights would make the system diagonal, which is the preconditioner.
             inverse = splat(1) / (ridge + splat(typical))
@@ -63,7 +63,7 @@ def refine_loadings(
                     value = multiply_add(keep, load(direction, at), value)
                 store(direction, at, value)
                 sums = multiply_add(value * ridge, value, sums)
-            multiply(direction, False, transposed[block], change, block > 0)
+            product(direction, False, transposed[block], change, block > 0)
         for at in range(0, weights.size, LANES):
             sums = multiply_add(load(change, at) * load(weights, at), load(change, at), sums)
         length = splat(steepness / (total(sums) + 1e-30))
