@@ -62,9 +62,9 @@ def dense(array: ArrayLike, shape: tuple[int, ...], dtype: DTypeLike = np.float3
     return np.require(array, dtype, ["C", "W", "A"])
 
 
-def aligned(*shape: int) -> Floats:
-    """Return zeros that start on a cache line, so that no vector straddles two."""
+def aligned(*shape: int, zeroed: bool = True) -> Floats:
+    """Return an array that starts on a cache line, so that no vector straddles two."""
     size = math.prod(shape)
-    raw = np.zeros(size + LANES, np.float32)
+    raw = (np.zeros if zeroed else np.empty)(size + LANES, np.float32)
     start = -raw.ctypes.data % (4 * LANES) // 4
     return raw[start : start + size].reshape(shape)

@@ -5,8 +5,8 @@ from itertools import islice
 
 import numpy as np
 
-from ..kernels.matrices import SUMS, aligned, multiply, product, round_up
-from ..kernels.vectors import LANES, Floats, kernel, load, splat, store
+from ..kernels.matrices import SUMS, aligned, dense, multiply, product, round_up
+from ..kernels.vectors import LANES, Floats, kernel, load, load_block, splat, store, store_block, transpose_block
 
 # The randomised range finder looks at this many directions beyond the rank, and sharpens them by
 # two power steps, as Halko, Martinsson and Tropp advise for slowly falling spectra.
@@ -38,8 +38,11 @@ def alternate(
     ``sum(weights * (values - A @ B.T)**2) + ridge * (sum(A**2) + sum(B**2))``.
     """
     height, width = values.shape
-    weighted, weights = _padded(weights * values), _padded(weights)
-    by_column, by_row = _panels(weighted, weights), _panels(weighted.T, weights.T)
+    values, weights = _padded(values), _padded(weights)
+    rows, columns = weights.shape
+    by_column = aligned(2, columns // LANES, rows, LANES, zeroed=False)
+    by_row = aligned(2, rows // LANES, columns, LANES, zeroed=False)
+    _pack(values, weights, by_column, by_row)
     while True:
         right = _least_squares(by_column, left, ridge)[:width]
         left = _least_squares(by_row, right, ridge)[:height]
@@ -54,13 +57,23 @@ def low_rank_fit(
     return _times(_padded(left), False, right.T)[: len(left), : len(right)]
 
 
-def _panels(weighted: Floats, weights: Floats) -> Floats:
-    """Return both matrices in panels of 16 columns, each small enough to stay in the cache."""
+@kernel
+def _pack(values: Floats, weights: Floats, by_column: Floats, by_row: Floats) -> None:
+    """Store ``weights * values`` and `weights` in panels of 16 columns, and of 16 rows.
+
+    A panel stays in the cache while it is multiplied, which 16 columns of a wide matrix do not.
+    """
     height, width = weights.shape
-    panels = aligned(2, width // LANES, height, LANES)
-    for out, matrix in zip(panels, (weighted, weights), strict=True):
-        out[:] = matrix.reshape(height, -1, LANES).swapaxes(0, 1)
-    return panels
+    for top in range(0, height, LANES):
+        for left in range(0, width, LANES):
+            square = left * height + top * LANES
+            for row in range(LANES):
+                at = (top + row) * width + left
+                store(by_column, square + row * LANES, load(weights, at) * load(values, at))
+                store(by_column, weights.size + square + row * LANES, load(weights, at))
+            for half in range(0, by_row.size, weights.size):
+                rows = load_block(by_column, half + square, LANES, LANES)
+                store_block(by_row, half + top * width + left * LANES, LANES, transpose_block(rows))
 
 
 def _least_squares(panels: Floats, factor: Floats, ridge: float) -> Floats:
@@ -139,7 +152,7 @@ def _padded(matrix: Floats) -> Floats:
     """Return `matrix` with zeros added to fill whole vectors along both axes."""
     height, width = matrix.shape
     if height % LANES == width % LANES == 0:
-        return np.ascontiguousarray(matrix, np.float32)
+        return dense(matrix, matrix.shape)
     padded = aligned(round_up(height), round_up(width))
     padded[:height, :width] = matrix
     return padded

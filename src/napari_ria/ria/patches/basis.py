@@ -47,7 +47,7 @@ def centre(group: Floats, mean: Floats) -> float:
             value = load(group, at) - sums
             store(group, at, value)
             energy = multiply_add(value, value, energy)
-    return float(total(energy))
+    return np.float64(total(energy))
 
 
 @kernel
