@@ -4,7 +4,8 @@ from scipy import ndimage
 
 from napari_ria.kernels.blurs import blur, double, gaussian_taps, halve, local_mean, smooth
 
-SHAPES = [(1, 1, 1), (1, 2, 40), (2, 21, 34)]
+# The last is split into strips.
+SHAPES = [(1, 1, 1), (1, 2, 40), (2, 21, 34), (2, 391, 401)]
 
 
 def planes(shape):
@@ -45,3 +46,29 @@ def test_a_mean_bridges_any_gap():
     values, weights = np.zeros((2, 1, 90, 70), np.float32)
     values[0, :3, :3], weights[0, :3, :3] = 5, 1
     np.testing.assert_allclose(local_mean(values, weights, 0.7), 5, rtol=1e-3)
+
+
+def plain_local_mean(values, weights, sigma, leave_out=False):
+    kernel = np.outer(gaussian_taps(sigma), gaussian_taps(sigma))[None]
+    kernel.flat[kernel.size // 2] *= not leave_out
+    sums, counts = (
+        ndimage.correlate(a, kernel, mode="constant") for a in (values * weights, weights)
+    )
+    if counts.min() > 0.02:
+        return sums / counts
+    if max(values.shape[1:]) == 1:
+        return values * (weights > 0)
+    wide = halve(values * weights) / np.maximum(halve(weights), 1e-20)
+    fallback = double(plain_local_mean(wide, halve(weights), max(sigma, 1)), values.shape)
+    need = np.maximum(0.002 - counts / 10, 0)
+    return (sums + need * fallback) / (counts + need)
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("leave_out", [False, True])
+@pytest.mark.parametrize("share", [0.0, 0.03, 0.7])
+def test_gaps_get_the_mean_of_the_next_scale(shape, leave_out, share):
+    values, chances = planes((2, *shape))
+    weights = (chances < share).astype(np.float32)
+    expected = plain_local_mean(values, weights, 0.8, leave_out)
+    np.testing.assert_allclose(local_mean(values, weights, 0.8, leave_out), expected, atol=1e-4)

@@ -1,7 +1,7 @@
 import numpy as np
 from scipy import ndimage
 
-from napari_ria.noise import spikes
+from napari_ria.noise import clusters, spikes
 from napari_ria.noise.estimation.outliers import median_3x3
 
 
@@ -38,3 +38,27 @@ def test_spikes_are_those_of_the_plain_rule():
     expected = [plain_spike_height(w) - plain_spike_height(-w) for w in windows]
     assert np.count_nonzero(expected) > 20
     np.testing.assert_allclose(heights[0, 2:-2, 2:-2].ravel(), expected, rtol=1e-4)
+
+
+def test_suspects_are_the_pixels_with_few_close_neighbours():
+    values, least, chances = planes((3, 2, 19, 45))
+    usable = chances < 0.7
+    padded = np.pad(
+        np.where(usable, values, np.nan), [(0, 0), (2, 2), (2, 2)], constant_values=np.nan
+    )
+    np.testing.assert_array_equal(clusters.with_gaps(values, usable, 2), padded)
+    gaps = np.stack([abs(padded - np.roll(padded, n, axis)) for n in (1, -1) for axis in (1, 2)])
+    close, far = (
+        test(gaps[..., 2:-2, 2:-2], least).sum(axis=0) for test in (np.less_equal, np.greater)
+    )
+    suspects = np.empty(values.shape, bool)
+    spikes._mark_suspects(padded, least, suspects)
+    np.testing.assert_array_equal(suspects, usable & ((close == 0) | (close < np.minimum(far, 2))))
+
+
+def test_a_cluster_is_found_in_any_lane():
+    for x in range(36):
+        values = planes((1, 9, 37))
+        values[0, 4, x : x + 2] += 100
+        found = clusters.find_clusters(values, np.ones(values.shape, bool), np.full_like(values, 5))
+        np.testing.assert_array_equal(found != 0, values > 50)

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 from scipy.special import ndtr
 
 from ..kernels.blurs import blur, local_mean, smooth
-from ..kernels.vectors import Floats
+from ..kernels.matrices import dense
+from ..kernels.vectors import Floats, kernel
 from .clipping import truncated_moments
 from .model import NoiseModel
 from .offsets import line_offsets
@@ -47,6 +48,34 @@ _TAIL_EXCESS = (truncated_moments(_CUTS)[0] - _CUTS).astype(np.float32)
 def _look_up(table: Floats, cut: Floats) -> Floats:
     steps = len(_CUTS) // 2
     return np.asarray(table.take(((cut.clip(-8, 8) + 8) * (steps / 8) + 0.5).astype(np.intp)))
+
+
+@kernel
+def _trust_end(
+    places: NDArray[np.intp],
+    values: Floats,
+    estimate: Floats,
+    doubt: Floats,
+    sign: float,
+    half_step: float,
+    odds: float,
+    tail: Floats,
+    trust: Floats,
+) -> int:
+    """Set the trust of the pixels at one end, where impulses have these `odds` against data.
+
+    The `places` that may be data move to the front, and their number is returned.
+    """
+    count = 0
+    for at in places:
+        cut = (sign * (values[at] - estimate[at]) - half_step) / np.sqrt(doubt[at])
+        # Written so that NaN also lands within the table.
+        cut = min(cut, 8.0) if cut > -8 else -8.0
+        chance = tail[int((cut + 8) * (len(tail) // 2 / 8) + 0.5)]
+        trust[at] = chance / (chance + odds)
+        places[count] = at
+        count += trust[at] > 1e-3
+    return count
 
 
 @dataclass(frozen=True)
@@ -125,10 +154,13 @@ class Observation:
         """Return the noise variance at these true values, at no place in particular."""
         if self.impulses_only:
             return np.ones_like(estimate)
+        floor = max((self.model.read_noise / self.unit) ** 2, _LEAST_VARIANCE)
+        if self.is_even:
+            return np.full(np.shape(estimate), floor, np.result_type(estimate, np.float32))
         black = (self.model.black_level - self.offset) / self.unit
         variance = np.maximum(estimate - np.float32(black), 0)
         variance *= self.model.gain / self.unit
-        variance += max((self.model.read_noise / self.unit) ** 2, _LEAST_VARIANCE)
+        variance += floor
         if self.model.bend:
             variance *= self.model.bend_at(estimate * np.float64(self.unit) + self.offset)
         return np.asarray(variance)
@@ -181,7 +213,7 @@ class Observation:
 
     def weigh(self, estimate: Floats, before: Data) -> Data:
         """Return the data as they look if the truth is near `estimate`."""
-        values, trust = self.values.copy(), self.usable.astype(np.float32)
+        values, trust = self.values.copy(), self.usable.astype(np.float32, order="C")
         noise = self.variance(estimate)
         doubt = noise
         outliers = self.model.outliers * self.exclude
@@ -197,16 +229,12 @@ class Observation:
             trust *= likelihood / (likelihood + np.float32(outliers / self.span))
         for sign, rate, at_end, clips in self.ends:
             at = np.flatnonzero(at_end & self.usable)
-            edge = values.take(at) - sign * self.half_step
             if rate:
-                chance = clean * _look_up(
-                    _TAIL, sign * (edge - estimate.take(at)) / np.sqrt(doubt.take(at))
-                )
-                posterior = chance / (chance + rate)
-                trust.ravel()[at] = posterior
-                likely = np.flatnonzero(posterior > 1e-3)
-                at, edge = at.take(likely), edge.take(likely)
+                near, spread = (dense(a, values.shape).ravel() for a in (estimate, doubt))
+                end = float(sign), self.half_step, rate / clean
+                at = at[: _trust_end(at, values.ravel(), near, spread, *end, _TAIL, trust.ravel())]
             if clips and not self.impulses_only:
+                edge = values.take(at) - sign * self.half_step
                 values.put(at, self._beyond(sign, edge, estimate.take(at), noise.take(at)))
         return Data(values, trust)
 

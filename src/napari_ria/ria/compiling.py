@@ -27,7 +27,7 @@ def compile_kernels() -> None:
     )
     denoise_patches([Observation(image, model, True)], masks, (0, 0), Settings(), lambda _: None)
     denoise_whole(Observation(image, model, True), masks, Settings(rank=1), lambda _: None)
-    # Only a gap calls for the kernels that bridge one.
+    # Some kernels run only at a gap.
     local_mean(np.zeros(image.shape, np.float32), np.zeros(image.shape, np.float32), 1.0)
     mark_compiled()
 

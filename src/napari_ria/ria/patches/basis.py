@@ -10,11 +10,11 @@ from ...kernels.vectors import (
     LANES,
     Floats,
     add_scaled,
+    add_square,
     dot_lanes,
     kernel,
     load,
     load_block,
-    multiply_add,
     splat,
     store,
     store_block,
@@ -46,7 +46,7 @@ def centre(group: Floats, mean: Floats) -> float:
         for at in range(part, group.size, pixels):
             value = load(group, at) - sums
             store(group, at, value)
-            energy = multiply_add(value, value, energy)
+            energy = add_square(energy, value)
     return np.float64(total(energy))
 
 
@@ -80,7 +80,7 @@ def factorise(
         product(group, False, basis, loadings, False)
     squares = splat(0)
     for at in range(0, loadings.size, LANES):
-        squares = multiply_add(load(loadings, at), load(loadings, at), squares)
+        squares = add_square(squares, load(loadings, at))
     store(energies, 0, squares)
 
 

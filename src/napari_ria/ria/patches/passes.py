@@ -63,13 +63,14 @@ def run_pass(
     totals = np.zeros((len(channels), 2, depth, height, width), np.float32)
     for span, found in in_parallel(fit_strip, strips):
         totals[..., span, :] += found
-    # A sparse grid can leave a pixel out of every group; it then keeps its source's value.
-    return [
-        np.divide(sums, counts, out=images.source.copy(), where=counts > 0)[
-            :, : shape[1], : shape[2]
-        ]
-        for (sums, counts), images in zip(totals, channels, strict=True)
-    ]
+    estimates = []
+    for (sums, counts), images in zip(totals, channels, strict=True):
+        # A sparse grid can leave a pixel out of every group; it then keeps its source's value.
+        missed = np.flatnonzero(~(counts > 0))
+        sums.put(missed, images.source.take(missed))
+        counts.put(missed, 1)
+        estimates.append((sums / counts)[:, : shape[1], : shape[2]])
+    return estimates
 
 
 def _grid(length: int, stride: int, phase: int) -> NDArray[np.intp]:
