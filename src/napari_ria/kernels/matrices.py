@@ -11,6 +11,7 @@ from .vectors import (
     LANES,
     Floats,
     add_outer,
+    keep_apart,
     kernel,
     load,
     load_block,
@@ -38,6 +39,7 @@ def multiply(left: Floats, transpose: bool, right: Floats, out: Floats, add: boo
 @subroutine
 def product(left: Floats, transpose: bool, right: Floats, out: Floats, add: bool) -> None:
     """Do what `multiply` does, from within a kernel; `SUMS` need only divide the rows."""
+    keep_apart()
     rows, columns = out.shape
     step, along = (1, left.shape[1]) if transpose else (left.shape[1], 1)
     for row in range(0, rows, SUMS):

@@ -126,13 +126,14 @@ def _operation(result: Any, *kinds: Any) -> Callable[[Callable[..., Any]], Calla
 
         # numba reads an intrinsic's arguments from its signature, so each count needs its own.
         typers: list[Callable[..., Any]] = [
+            lambda context: resolve(),
             lambda context, a: resolve(a),
             lambda context, a, b: resolve(a, b),
             lambda context, a, b, c: resolve(a, b, c),
             lambda context, a, b, c, d: resolve(a, b, c, d),
             lambda context, a, b, c, d, e: resolve(a, b, c, d, e),
         ]
-        typer = typers[len(kinds) - 1]
+        typer = typers[len(kinds)]
         typer.__name__, typer.__doc__ = emit.__name__, emit.__doc__
         return cast(Callable[..., Any], intrinsic(prefer_literal=_LENGTH in kinds)(typer))
 
@@ -253,6 +254,12 @@ def total(builder: Any, value: Any) -> Any:
             _shuffle(builder, value, value, range(half, 2 * half)),
         )
     return builder.extract_element(value, _INT(0))
+
+
+@_operation(types.none)
+def keep_apart(builder: Any) -> None:
+    """``keep_apart()``: stop LLVM from compiling a copy of this function into each caller."""
+    builder.function.attributes.add("noinline")
 
 
 def _places(builder: Any, data: Any, index: Any, step: Any, count: int) -> list[Any]:

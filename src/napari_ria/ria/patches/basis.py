@@ -12,6 +12,7 @@ from ...kernels.vectors import (
     add_scaled,
     add_square,
     dot_lanes,
+    keep_apart,
     kernel,
     load,
     load_block,
@@ -115,6 +116,7 @@ def orthonormalise(matrix: Floats, scratch: Floats) -> None:
 @subroutine
 def transpose_squares(matrix: Floats, out: Floats, apart: int, width: int) -> None:
     """Write the transposed squares of `matrix` this far `apart` in `out`, with rows of `width`."""
+    keep_apart()
     for square in range(matrix.size // _SQUARE):
         rows = load_block(matrix, square * _SQUARE, LANES, LANES)
         store_block(out, square * apart, width, transpose_block(rows))

@@ -128,7 +128,18 @@ def fit_groups(
         if steps:
             _gather(images.values, patches, group)
             _gather(images.weights, patches, weights)
-            _refit(group, weights, fit, left, blocks, steps, space)
+            _subtract_fit(group, weights, fit, left)
+            refine_loadings(
+                group,
+                weights,
+                space.bases[:blocks],
+                space.transposed,
+                space.variances,
+                space.loadings,
+                steps,
+                fit,
+                space.directions,
+            )
             _gather(images.values, patches, fit)
             for at in range(0, fit.size, LANES):
                 lost = splat(1) - splat(left) * load(weights, at)
@@ -198,28 +209,9 @@ def _learn(
 
 
 @subroutine
-def _refit(
-    values: Floats,
-    weights: Floats,
-    fit: Floats,
-    left: float,
-    blocks: int,
-    steps: int,
-    space: Workspace,
-) -> None:
-    """Turn `values` into the residual of the refitted group; `left` joins the noise variance."""
+def _subtract_fit(values: Floats, weights: Floats, fit: Floats, left: float) -> None:
+    """Turn `values` into the residual of the `fit`, and let `left` join the noise variance."""
     for at in range(0, fit.size, LANES):
         store(values, at, load(values, at) - load(fit, at))
         weight = load(weights, at)
         store(weights, at, weight / multiply_add(weight, splat(left), splat(1)))
-    refine_loadings(
-        values,
-        weights,
-        space.bases[:blocks],
-        space.transposed,
-        space.variances,
-        space.loadings,
-        steps,
-        fit,
-        space.directions,
-    )
