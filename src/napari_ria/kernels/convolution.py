@@ -3,10 +3,21 @@
 import numpy as np
 
 from .threads import in_parallel
-from .vectors import LANES, Floats, kernel, larger, load, multiply_add, splat, spread, store
+from .vectors import (
+    ACCUMULATORS,
+    LANES,
+    Floats,
+    add_outer,
+    kernel,
+    larger,
+    load,
+    splat,
+    store,
+    zero_block,
+)
 
-#: A kernel sums this many pixels at once: with AVX2, that takes 12 of the 16 registers.
-_PIXELS = 6
+# The pixels that are summed at once, each in its own registers.
+_PIXELS = min(ACCUMULATORS, 12)
 # Rows that one thread takes at a time.
 _STRIP = 16
 
@@ -58,21 +69,15 @@ def _convolve(
     for y in range(top + 1, bottom + 1):
         for block in range(blocks):
             for x in range(1, width + 1, _PIXELS):
-                s0 = s1 = s2 = s3 = s4 = s5 = load(bias, block * LANES)
+                sums = zero_block(_PIXELS)
                 for row in range(size):
                     # The channels of the pixels in one row of the window follow each other.
                     start = ((y + row - size // 2) * stride + x - size // 2) * inputs
                     first = (block * size + row) * run
                     for index in range(run):
-                        weights, at = load(packed, (first + index) * LANES), start + index
-                        s0 = multiply_add(spread(source, at), weights, s0)
-                        s1 = multiply_add(spread(source, at + inputs), weights, s1)
-                        s2 = multiply_add(spread(source, at + 2 * inputs), weights, s2)
-                        s3 = multiply_add(spread(source, at + 3 * inputs), weights, s3)
-                        s4 = multiply_add(spread(source, at + 4 * inputs), weights, s4)
-                        s5 = multiply_add(spread(source, at + 5 * inputs), weights, s5)
+                        weights = load(packed, (first + index) * LANES)
+                        sums = add_outer(sums, source, start + index, inputs, weights)
                 at = (y * stride + x) * outputs + block * LANES
-                for pixel, sums in enumerate((s0, s1, s2, s3, s4, s5)):
-                    if x + pixel <= width:
-                        place = at + pixel * outputs
-                        store(out, place, load(out, place) + larger(sums, splat(least)))
+                for pixel in range(min(_PIXELS, width + 1 - x)):
+                    value = larger(sums[pixel] + load(bias, block * LANES), splat(least))
+                    store(out, at + pixel * outputs, load(out, at + pixel * outputs) + value)

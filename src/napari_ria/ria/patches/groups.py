@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...kernels.matrices import aligned, multiply
+from ...kernels.matrices import aligned, product
 from ...kernels.vectors import (
     LANES,
     Floats,
@@ -16,9 +16,10 @@ from ...kernels.vectors import (
     multiply_add,
     splat,
     store,
+    subroutine,
     total,
 )
-from .basis import centre, factorise, optimal_gain
+from .basis import centre, factorise, optimal_gain, transpose_squares
 from .matching import PATCH, Indices
 from .regression import refine_loadings
 
@@ -123,11 +124,22 @@ def fit_groups(
         for at in range(0, fit.size, LANES):
             store(fit, at, load(mean, at % PIXELS))
         for block in range(blocks):
-            multiply(space.loadings[block], False, space.transposed[block], fit, True)
+            product(space.loadings[block], False, space.transposed[block], fit, True)
         if steps:
             _gather(images.values, patches, group)
             _gather(images.weights, patches, weights)
-            _refit(group, weights, fit, left, blocks, steps, space)
+            _subtract_fit(group, weights, fit, left)
+            refine_loadings(
+                group,
+                weights,
+                space.bases[:blocks],
+                space.transposed,
+                space.variances,
+                space.loadings,
+                steps,
+                fit,
+                space.directions,
+            )
             _gather(images.values, patches, fit)
             for at in range(0, fit.size, LANES):
                 lost = splat(1) - splat(left) * load(weights, at)
@@ -142,7 +154,7 @@ def fit_groups(
                 add_rows(counts, at, width, share)
 
 
-@kernel
+@subroutine
 def _gather(image: Floats, patches: Indices, group: Floats) -> None:
     width = image.shape[2]
     for row, patch in enumerate(patches):
@@ -151,7 +163,7 @@ def _gather(image: Floats, patches: Indices, group: Floats) -> None:
             store(group, row * PIXELS + part * LANES, rows)
 
 
-@kernel
+@subroutine
 def _learn(
     group: Floats, noise: float, rank: int, sweeps: int, pilot: bool, space: Workspace
 ) -> tuple[int, float, float]:
@@ -170,9 +182,8 @@ def _learn(
             store(loadings, at, load(space.start, block * loadings.size + at))
         factorise(group, energy, noise, sweeps, basis, loadings, energies)
         transposed, weakest = space.transposed[block], 1.0
+        transpose_squares(basis, transposed, LANES, PIXELS)
         for lane in range(LANES):
-            for pixel in range(PIXELS):
-                transposed[lane, pixel] = basis[pixel, lane]
             found = energies[lane] * (block * LANES + lane < rank)
             energy = max(energy - found, 0.0)
             variance = _PILOT_BOOST * found * found / (found + _PILOT_FLOOR * noise * size) / size
@@ -184,7 +195,7 @@ def _learn(
         block += 1
         done = weakest < _NEGLIGIBLE_GAIN or block * LANES >= rank
         if not done:
-            multiply(loadings, False, transposed, space.groups[2], False)
+            product(loadings, False, transposed, space.groups[2], False)
             squares = splat(0)
             for at in range(0, group.size, LANES):
                 rest = load(group, at) - load(space.groups[2], at)
@@ -197,29 +208,10 @@ def _learn(
             return block, freedom, energy / group.size if rank >= LARGEST_RANK else 0.0
 
 
-@kernel
-def _refit(
-    values: Floats,
-    weights: Floats,
-    fit: Floats,
-    left: float,
-    blocks: int,
-    steps: int,
-    space: Workspace,
-) -> None:
-    """Turn `values` into the residual of the refitted group; `left` joins the noise variance."""
+@subroutine
+def _subtract_fit(values: Floats, weights: Floats, fit: Floats, left: float) -> None:
+    """Turn `values` into the residual of the `fit`, and let `left` join the noise variance."""
     for at in range(0, fit.size, LANES):
         store(values, at, load(values, at) - load(fit, at))
         weight = load(weights, at)
         store(weights, at, weight / multiply_add(weight, splat(left), splat(1)))
-    refine_loadings(
-        values,
-        weights,
-        space.bases[:blocks],
-        space.transposed,
-        space.variances,
-        space.loadings,
-        steps,
-        fit,
-        space.directions,
-    )
