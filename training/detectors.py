@@ -14,7 +14,7 @@ def record(rng: Generator, scene: Scene) -> tuple[Scene, Scene]:
     if rng.random() < 0.1:
         scene = scene.max() - scene
     # The scene's contrast in deviations of the noise; now and then there is next to nothing.
-    contrast = between(rng, 0.02, 1) if rng.random() < 0.07 else between(rng, 1.2, 45)
+    contrast = between(rng, 0.02, 1) if rng.random() < 0.07 else between(rng, 1.0, 40)
     frame, truth = _detect(rng, scene, contrast)
     if rng.random() < 0.2:
         spread = _spreading(rng)

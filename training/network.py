@@ -7,6 +7,9 @@ from torch.nn import functional
 FEATURES, GATED = 12, 5
 #: Channels at a half, a quarter and an eighth of the image's size.
 WIDTHS = (32, 48, 64)
+# The weights of two parts of the loss; see `loss_of`.
+_OFFSET = 0.5
+_DIMMING = 0.25
 
 
 def _layer(inputs: int, outputs: int, size: int = 3) -> nn.Conv2d:
@@ -76,10 +79,26 @@ def loss_of(network: Network, batch: Tensor, before: Tensor) -> tuple[Tensor, Te
     squares = errors.square().sum((1, 2)) / pixels
     # Labs measure light over areas, so the error of local means counts once more.
     means = functional.avg_pool2d(errors[:, None], 6, 2).square().mean((1, 2, 3))
-    # The logarithm makes a decibel worth the same in every crop. The offset keeps empty crops, where
-    # the error can fall without end, from outweighing the rest.
-    quality = torch.log(0.003 + 0.2 * before + squares + means).mean()
+    # Least squares dims whatever is near the noise. That part of the error counts a little more.
+    detail = _visible_detail(batch[:, 3], right) * counts
+    dimming = (errors * detail).sum((1, 2)).square() / (detail.square().sum((1, 2)) + 10) / pixels
+    # The logarithm makes a decibel worth about the same in every crop. The offset keeps empty
+    # crops, where the error can fall without end, from outweighing the rest.
+    quality = torch.log(_OFFSET * before + squares + means + _DIMMING * dimming + 0.003).mean()
     bounded = log_variance.clamp(-9, 6)
     surprise = torch.log1p(errors.detach().square() * torch.exp(-bounded) / 16) * 17 + bounded
     gain = 10 * torch.log10((right.square().sum((1, 2)) + 1) / (squares * pixels + 1)).mean()
     return quality + 0.04 * (surprise * counts).mean(), gain.detach()
+
+
+def _visible_detail(wide_band: Tensor, right: Tensor) -> Tensor:
+    """Return the true scene minus its wide mean, where that has the energy to be seen.
+
+    `wide_band` is the input that holds the same of the estimate; its compression is undone here.
+    """
+    estimated = wide_band * (wide_band.abs() + torch.sqrt(wide_band.square() + 64)) / 16
+    detail = (estimated + right)[:, None]
+    energy = functional.avg_pool2d(detail.square(), 8, 4, 4) * 64
+    visible = functional.interpolate(energy, detail.shape[2:], mode="bilinear", align_corners=True)
+    # Bright structure is kept anyway, and would hide the dim beside it.
+    return (detail * (visible / 5 - 1.5).clamp(0, 1) / (1 + visible / 60))[:, 0]

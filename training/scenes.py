@@ -24,7 +24,7 @@ def between(rng: Generator, low: float, high: float) -> float:
 
 def scene(rng: Generator, side: int) -> Scene:
     """Return one to three layers of structure seen through a lens, from 0 to about 1."""
-    if rng.random() < 0.17:
+    if rng.random() < 0.2:
         return _spanning(_picture(rng, side))
     kinds, weights = zip(*_LAYERS, strict=True)
     count = rng.choice([1, 2, 3], p=[0.45, 0.35, 0.2])
@@ -34,6 +34,10 @@ def scene(rng: Generator, side: int) -> Scene:
         if layer.ndim == 2 and rng.random() < (0.45 if index else 0.15):
             layer = layer * _patches(rng, side)
         image += layer * (between(rng, 0.1, 1.5) if index else 1)
+    if rng.random() < 0.55:
+        # No specimen is smooth: labels and organelles give it a grain as fine as the lens allows.
+        grain = _field(rng, side, between(rng, 0.5, 1.5))
+        image *= np.exp(between(rng, 0.03, 0.3) * grain)
     if rng.random() < 0.4:
         # Light from outside the focal plane.
         image += between(rng, 0.2, 2) * ndimage.gaussian_filter(image, between(rng, 3, 12))
@@ -46,7 +50,7 @@ def _spanning(image: Scene) -> Scene:
 
 
 def _lens(rng: Generator, image: Scene, sharpest: float = 0.55) -> Scene:
-    return _spanning(ndimage.gaussian_filter(image, between(rng, sharpest, 2.8)))
+    return _spanning(ndimage.gaussian_filter(image, between(rng, sharpest, 2.4)))
 
 
 def _field(rng: Generator, side: int, width: float) -> Scene:
@@ -74,7 +78,7 @@ def _scatter(side: int, points: NDArray[np.float64], weights: NDArray[np.float64
 
 def _filaments(rng: Generator, side: int) -> Scene:
     length = int(between(rng, 15, 400))
-    count = max(int(between(rng, 600, 40_000) / length), 2)
+    count = max(int(between(rng, 600, 90_000) / length), 2)
     headings = rng.uniform(0, np.pi) + between(rng, 0.05, 3) * rng.normal(size=(count, 1))
     headings = headings + np.cumsum(rng.normal(0, between(rng, 0.004, 0.2), (count, length)), 1)
     steps = 0.7 * np.stack([np.sin(headings), np.cos(headings)], -1)
@@ -193,13 +197,13 @@ def _picture(rng: Generator, side: int) -> Scene:
 
 
 _LAYERS: list[tuple[Callable[[Generator, int], Scene], float]] = [
-    (_filaments, 22),
+    (_filaments, 24),
     (_spots, 20),
     (_bodies, 16),
     (_membranes, 6),
     (_leaves, 6),
     (_texture, 14),
-    (_grating, 8),
+    (_grating, 11),
     (_writing, 2),
     (_shading, 8),
 ]
