@@ -1,13 +1,30 @@
 """Small dense matrix kernels. Unlike BLAS, they start no threads and sum in a fixed order."""
 
 import math
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from .vectors import LANES, Floats, kernel, load, multiply_add, splat, spread, store
+from .vectors import (
+    ACCUMULATORS,
+    LANES,
+    Floats,
+    add_outer,
+    keep_apart,
+    kernel,
+    load,
+    load_block,
+    store_block,
+    subroutine,
+    zero_block,
+)
 
-#: `multiply` works on this many rows at once, enough to keep two multiply-add units busy.
+#: The rows of a product come in multiples of this.
 ROWS = 8
+#: Kernels keep this many sums at once: a divisor of `ROWS` that stays in registers. Each choice
+#: fills eight or more of them, enough to keep two multiply-add units busy.
+SUMS = 8 if ACCUMULATORS >= 8 else 4 if ACCUMULATORS >= 4 else 2
 
 
 @kernel
@@ -16,37 +33,23 @@ def multiply(left: Floats, transpose: bool, right: Floats, out: Floats, add: boo
 
     `out` has a multiple of `ROWS` rows and of `LANES` columns.
     """
+    product(left, transpose, right, out, add)
+
+
+@subroutine
+def product(left: Floats, transpose: bool, right: Floats, out: Floats, add: bool) -> None:
+    """Do what `multiply` does, from within a kernel; `SUMS` need only divide the rows."""
+    keep_apart()
     rows, columns = out.shape
     step, along = (1, left.shape[1]) if transpose else (left.shape[1], 1)
-    for row in range(0, rows, ROWS):
+    for row in range(0, rows, SUMS):
         for column in range(0, columns, LANES):
-            s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = splat(0)
-            if add:
-                at = row * columns + column
-                s0, s1 = load(out, at), load(out, at + columns)
-                s2, s3 = load(out, at + 2 * columns), load(out, at + 3 * columns)
-                s4, s5 = load(out, at + 4 * columns), load(out, at + 5 * columns)
-                s6, s7 = load(out, at + 6 * columns), load(out, at + 7 * columns)
+            at = row * columns + column
+            sums = load_block(out, at, columns, SUMS) if add else zero_block(SUMS)
             for inner in range(right.shape[0]):
                 values = load(right, inner * columns + column)
-                at = row * step + inner * along
-                s0 = multiply_add(spread(left, at), values, s0)
-                s1 = multiply_add(spread(left, at + step), values, s1)
-                s2 = multiply_add(spread(left, at + 2 * step), values, s2)
-                s3 = multiply_add(spread(left, at + 3 * step), values, s3)
-                s4 = multiply_add(spread(left, at + 4 * step), values, s4)
-                s5 = multiply_add(spread(left, at + 5 * step), values, s5)
-                s6 = multiply_add(spread(left, at + 6 * step), values, s6)
-                s7 = multiply_add(spread(left, at + 7 * step), values, s7)
-            at = row * columns + column
-            store(out, at, s0)
-            store(out, at + columns, s1)
-            store(out, at + 2 * columns, s2)
-            store(out, at + 3 * columns, s3)
-            store(out, at + 4 * columns, s4)
-            store(out, at + 5 * columns, s5)
-            store(out, at + 6 * columns, s6)
-            store(out, at + 7 * columns, s7)
+                sums = add_outer(sums, left, row * step + inner * along, step, values)
+            store_block(out, at, columns, sums)
 
 
 def round_up(count: int, multiple: int = LANES) -> int:
@@ -54,9 +57,26 @@ def round_up(count: int, multiple: int = LANES) -> int:
     return -(-count // multiple) * multiple
 
 
-def aligned(*shape: int) -> Floats:
-    """Return zeros that start on a cache line, so that no vector straddles two."""
+def dense(array: ArrayLike, shape: tuple[int, ...], dtype: DTypeLike = np.float32) -> NDArray[Any]:
+    """Return `array`, or a copy, in this `shape` and the one layout that kernels compile for."""
+    if np.shape(array) != shape:
+        array = np.broadcast_to(array, shape)
+    return np.require(array, dtype, ["C", "W", "A"])
+
+
+def aligned(*shape: int, zeroed: bool = True) -> Floats:
+    """Return an array that starts on a cache line, so that no vector straddles two."""
     size = math.prod(shape)
-    raw = np.zeros(size + LANES, np.float32)
+    raw = (np.zeros if zeroed else np.empty)(size + LANES, np.float32)
     start = -raw.ctypes.data % (4 * LANES) // 4
     return raw[start : start + size].reshape(shape)
+
+
+def times(left: ArrayLike, right: ArrayLike) -> Floats:
+    """Return ``left @ right`` in float32, for matrices of any shape."""
+    (rows, inner), columns = np.shape(left), np.shape(right)[1]
+    first, second = aligned(round_up(rows, ROWS), inner), aligned(inner, round_up(columns))
+    first[:rows], second[:, :columns] = left, right
+    out = aligned(len(first), second.shape[1], zeroed=False)
+    multiply(first, False, second, out, False)
+    return out[:rows, :columns]

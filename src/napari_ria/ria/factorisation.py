@@ -5,8 +5,18 @@ from itertools import islice
 
 import numpy as np
 
-from ..kernels.matrices import ROWS, aligned, multiply, round_up
-from ..kernels.vectors import LANES, Floats, kernel, load, splat, store
+from ..kernels.matrices import SUMS, aligned, dense, multiply, product, round_up
+from ..kernels.vectors import (
+    LANES,
+    Floats,
+    kernel,
+    load,
+    load_block,
+    splat,
+    store,
+    store_block,
+    transpose_block,
+)
 
 # The randomised range finder looks at this many directions beyond the rank, and sharpens them by
 # two power steps, as Halko, Martinsson and Tropp advise for slowly falling spectra.
@@ -38,11 +48,14 @@ def alternate(
     ``sum(weights * (values - A @ B.T)**2) + ridge * (sum(A**2) + sum(B**2))``.
     """
     height, width = values.shape
-    weighted, weights = _padded(weights * values), _padded(weights)
-    by_row = [np.ascontiguousarray(matrix.T) for matrix in (weighted, weights)]
+    values, weights = _padded(values), _padded(weights)
+    rows, columns = weights.shape
+    by_column = aligned(2, columns // LANES, rows, LANES, zeroed=False)
+    by_row = aligned(2, rows // LANES, columns, LANES, zeroed=False)
+    _pack(values, weights, by_column, by_row)
     while True:
-        right = _least_squares(weighted, weights, left, ridge)[:width]
-        left = _least_squares(by_row[0], by_row[1], right, ridge)[:height]
+        right = _least_squares(by_column, left, ridge)[:width]
+        left = _least_squares(by_row, right, ridge)[:height]
         yield left, right
 
 
@@ -54,19 +67,58 @@ def low_rank_fit(
     return _times(_padded(left), False, right.T)[: len(left), : len(right)]
 
 
-def _least_squares(weighted: Floats, weights: Floats, factor: Floats, ridge: float) -> Floats:
+@kernel
+def _pack(values: Floats, weights: Floats, by_column: Floats, by_row: Floats) -> None:
+    """Store ``weights * values`` and `weights` in panels of 16 columns, and of 16 rows.
+
+    A panel stays in the cache while it is multiplied, which 16 columns of a wide matrix do not.
+    """
+    height, width = weights.shape
+    for top in range(0, height, LANES):
+        for left in range(0, width, LANES):
+            square = left * height + top * LANES
+            for row in range(LANES):
+                at = (top + row) * width + left
+                store(by_column, square + row * LANES, load(weights, at) * load(values, at))
+                store(by_column, weights.size + square + row * LANES, load(weights, at))
+            for half in range(0, by_row.size, weights.size):
+                rows = load_block(by_column, half + square, LANES, LANES)
+                store_block(by_row, half + top * width + left * LANES, LANES, transpose_block(rows))
+
+
+def _least_squares(panels: Floats, factor: Floats, ridge: float) -> Floats:
     """Solve the ridge regression of every column on `factor`, over that column's own pixels."""
-    rank = factor.shape[1]
-    factor = np.ascontiguousarray(_padded(factor).T[:rank])
-    rows, columns = np.tril_indices(rank)
-    products = np.zeros((round_up(len(rows), ROWS), factor.shape[1]), np.float32)
-    np.multiply(factor[rows], factor[columns], out=products[: len(rows)])
-    grams = np.empty((len(products), weights.shape[1]), np.float32)
-    multiply(products, False, weights, grams, False)
-    solution = np.empty((round_up(rank), weights.shape[1]), np.float32)
-    multiply(_padded(factor), False, weighted, solution, False)
-    solve_columns(grams, solution, rank, np.float32(ridge))
-    return solution[:rank].T
+    (length, rank), (_, count, height, _) = factor.shape, panels.shape
+    # The spare columns keep the rows that are read together out of each other's cache sets.
+    terms = np.zeros((round_up(rank, SUMS), height + LANES), np.float32)
+    terms[:rank, :length] = factor.T
+    pairs = np.zeros((round_up(rank * (rank + 1) // 2, SUMS), height + LANES), np.float32)
+    solutions = aligned(count, len(terms), LANES)
+    _regress(panels, terms, pairs, aligned(len(pairs), LANES), solutions, rank, np.float32(ridge))
+    return solutions[:, :rank].swapaxes(1, 2).reshape(-1, rank)
+
+
+@kernel
+def _regress(
+    panels: Floats,
+    terms: Floats,
+    pairs: Floats,
+    grams: Floats,
+    solutions: Floats,
+    rank: int,
+    ridge: np.float32,
+) -> None:
+    """Regress each panel on the first `rank` rows of `terms`; `pairs` and `grams` are room."""
+    length = terms.shape[1]
+    for i in range(rank):
+        for j in range(i + 1):
+            for at in range(0, length, LANES):
+                pair = load(terms, i * length + at) * load(terms, j * length + at)
+                store(pairs, (i * (i + 1) // 2 + j) * length + at, pair)
+    for panel in range(len(solutions)):
+        product(pairs, False, panels[1, panel], grams, False)
+        product(terms, False, panels[0, panel], solutions[panel], False)
+        solve_columns(grams, solutions[panel], rank, ridge)
 
 
 @kernel
@@ -110,7 +162,7 @@ def _padded(matrix: Floats) -> Floats:
     """Return `matrix` with zeros added to fill whole vectors along both axes."""
     height, width = matrix.shape
     if height % LANES == width % LANES == 0:
-        return np.ascontiguousarray(matrix, np.float32)
+        return dense(matrix, matrix.shape)
     padded = aligned(round_up(height), round_up(width))
     padded[:height, :width] = matrix
     return padded
