@@ -105,7 +105,7 @@ def denoise(
     channel_axis
         The axis of colours or channels. Each has its own noise model.
     stack_axis
-        A time or z axis along which neighbouring planes lend each other patches.
+        A time or z axis whose planes are denoised together, block by block, as far as that gains.
     strength
         Scales the assumed noise, from 0.1 to 4: less keeps more detail, more smooths more.
     rank

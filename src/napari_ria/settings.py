@@ -90,7 +90,8 @@ class Settings:
     stack_axis: int | None = _option(
         None,
         "Match along",
-        "A time or z axis along which neighbouring planes lend each other similar patches.",
+        "A time or z axis whose planes are denoised together. Each keeps its own geometry, and "
+        "where they have nothing in common they are denoised apart.",
         int,
         methods=("patch",),
     )

@@ -1,6 +1,5 @@
 """Denoising one tile: from the user's dtype and axes to a method, and back."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,24 +7,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..noise.blanks import find_data
-from ..noise.estimation.planes import local_noise
 from ..noise.estimation.sample import Sample
 from ..noise.model import NoiseModel
-from ..noise.observation import Observation
-from ..noise.ranges import varies
-from ..progress import Progress, part_of
+from ..progress import Progress
 from ..ria.compiling import prepare_kernels
-from ..ria.fit import Fit
-from ..ria.patches.method import denoise_patches
 from ..ria.sampling import sample_masks
-from ..ria.whole import denoise_whole
 from ..settings import Settings
 from ..slices import within
 from .errors import expected_error
+from .fitting import Fitter
 from .layout import Layout
 from .repeats import Repeats
 from .restoring import restore
-from .tiles import CHANNEL_GROUP, Tile
+from .tiles import Tile
 
 
 @dataclass(frozen=True)
@@ -102,7 +96,8 @@ def _denoise_volume(
         Sample(*pair, places, job.layout.plane, zoom) for pair in zip(volume, present, strict=True)
     ]
     ranks: list[int] = []
-    for channel, seen, fit in _fit_channels(samples, masks, origin, job, progress):
+    fitter = Fitter(job.settings, job.noise, masks, origin, job.stages)
+    for channel, seen, fit in fitter.fit(samples, progress):
         restore(found["image"][channel], seen, fit, origin, job.predict)
         ranks += fit.ranks
         if job.stages:
@@ -115,34 +110,3 @@ def _denoise_volume(
 def float_type(dtype: np.dtype[Any]) -> np.dtype[Any]:
     """Return the narrowest of float32 and float64 that holds values of `dtype`."""
     return np.promote_types(dtype, np.float32).newbyteorder("=")
-
-
-def _fit_channels(
-    samples: list[Sample],
-    masks: NDArray[np.bool_],
-    origin: tuple[int, int],
-    job: Job,
-    progress: Progress,
-) -> Iterator[tuple[int, Observation, Fit]]:
-    """Fit the channels that have noise, a few at a time."""
-    settings = job.settings
-    noisy = [
-        channel
-        for channel, sample in enumerate(samples)
-        if job.noise.channel(channel).has_noise and varies(sample.data)
-    ]
-    size = CHANNEL_GROUP if settings.method == "patch" else 1
-    for first in range(0, len(noisy), size):
-        channels = noisy[first : first + size]
-        report = part_of(progress, first / len(noisy), len(channels) / len(noisy))
-        seen = []
-        for channel in channels:
-            sample = samples[channel]
-            model, scale = local_noise(sample, job.noise.channel(channel))
-            exclude = settings.exclude_impulses
-            seen.append(Observation(sample.values, model, exclude, sample.present, scale))
-        if settings.method == "patch":
-            fits = denoise_patches(seen, masks, origin, settings, report, job.stages)
-        else:
-            fits = [denoise_whole(seen[0], masks, settings, report)]
-        yield from zip(channels, seen, fits, strict=True)

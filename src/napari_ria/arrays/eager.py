@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from ..progress import Progress, part_of
 from ..slices import Region, shape_of, within
 from .blocks import Job, denoise_block
-from .tiles import tiles_of
+from .tiles import FADE, Tile, fade, tiles_of
 
 
 def denoise_region(
@@ -30,6 +30,20 @@ def denoise_region(
         for name, array in arrays.items():
             if name not in found:
                 found[name] = np.empty(array.shape[: -len(shape)] + shape, array.dtype)
+            if job.layout.stack is not None:
+                array = _faded_in(found[name][place], array, tile, job.layout.stack)
             found[name][place] = array
     report(1.0)
     return found, ranks
+
+
+def _faded_in(earlier: NDArray[Any], array: NDArray[Any], tile: Tile, stack: int) -> NDArray[Any]:
+    """Blend the first planes of a window's result with those that the window before left."""
+    core, window = tile.core[stack], tile.padded[stack]
+    skipped, axis = core.start - window.start, stack - len(tile.core)
+    if not window.start or skipped >= FADE:
+        return array
+    shared: Any = (..., slice(FADE - skipped), *[slice(None)] * (-axis - 1))
+    array = array.copy()
+    array[shared] = fade(earlier[shared], array[shared], axis, skipped)
+    return array

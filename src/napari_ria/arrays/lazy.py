@@ -9,35 +9,51 @@ from numpy.typing import NDArray
 
 from ..slices import shape_of
 from .blocks import Job, denoise_block
-from .tiles import pad_span, pad_tile, tile_spans
+from .tiles import FADE, fade, tile_of, tile_spans
 
 
 def denoise_lazily(image: Any, job: Job) -> da.Array:
     """Return a dask array whose chunks are the tiles of the result."""
     layout, settings = job.layout, job.settings
     spans = tile_spans(layout, settings, layout.check_region(None))
-    chunks = tuple(map(shape_of, spans))
-    reads = [
-        [pad_span(layout, settings, axis, part) for part in parts]
-        for axis, parts in enumerate(spans)
-    ]
+    cores, reads = ([[span[side] for span in axis] for axis in spans] for side in (0, 1))
+    chunks = tuple(map(shape_of, cores))
+    # The same without the planes that windows share.
+    plain = tuple(
+        tuple(np.diff([*(core.start for core in axis), axis[-1].stop]).tolist()) for axis in cores
+    )
 
     def padded(array: Any) -> Any:
-        array = array if isinstance(array, da.Array) else da.from_array(array, chunks=chunks)
+        array = array if isinstance(array, da.Array) else da.from_array(array, chunks=plain)
         for axis, parts in enumerate(reads):
-            if parts != spans[axis]:
+            if shape_of(parts) != plain[axis]:
                 # dask's own overlap would merge a last tile that is thinner than the halo.
                 array = da.concatenate([array[(slice(None),) * axis + (p,)] for p in parts], axis)
         return array.rechunk(tuple(map(shape_of, reads)))
 
-    return da.map_blocks(  # type: ignore[no-any-return]
+    result: da.Array = da.map_blocks(
         _DenoiseChunk(replace(job, mask=None), spans),
         padded(image),
-        None if job.mask is None else padded(_lazy_mask(job.mask, chunks)),
+        None if job.mask is None else padded(_lazy_mask(job.mask, plain)),
         chunks=chunks,
         meta=np.empty((0,) * len(chunks), settings.dtype or image.dtype),
         token="ria-denoise",
     )
+    return result if layout.stack is None else _joined(result, layout.stack)
+
+
+def _joined(windows: da.Array, axis: int) -> da.Array:
+    """Fade each chunk along `axis` into the next, whose first planes are its last."""
+
+    def planes(start: int, stop: int) -> Any:
+        return windows[(slice(None),) * axis + (slice(start, stop),)]
+
+    parts, start = [], 0
+    for stop in np.cumsum(windows.chunks[axis])[:-1].tolist():
+        pair = planes(stop - FADE, stop), planes(stop, stop + FADE)
+        parts += [planes(start, stop - FADE), da.map_blocks(fade, *pair, axis, meta=windows._meta)]
+        start = stop + FADE
+    return da.concatenate([*parts, planes(start, windows.shape[axis])], axis)  # type: ignore[no-any-return]
 
 
 def _lazy_mask(mask: Any, chunks: tuple[tuple[int, ...], ...]) -> Any:
@@ -52,14 +68,13 @@ def _lazy_mask(mask: Any, chunks: tuple[tuple[int, ...], ...]) -> Any:
 class _DenoiseChunk:
     """The task for one chunk; a class, so that dask does not search its fields for tasks."""
 
-    def __init__(self, job: Job, spans: list[list[slice]]) -> None:
+    def __init__(self, job: Job, spans: list[list[tuple[slice, slice]]]) -> None:
         self.job, self.spans = job, spans
 
     def __call__(
         self, block: NDArray[Any], mask: NDArray[Any] | None, block_id: tuple[int, ...] = ()
     ) -> NDArray[Any]:
-        core = [axis[index] for axis, index in zip(self.spans, block_id, strict=True)]
-        tile = pad_tile(self.job.layout, self.job.settings, core)
+        tile = tile_of(axis[index] for axis, index in zip(self.spans, block_id, strict=True))
         return np.ascontiguousarray(
             denoise_block(np.asarray(block), mask, tile, self.job)[0]["image"]
         )

@@ -10,7 +10,7 @@ from ..arrays.blocks import Job
 from ..arrays.eager import denoise_region
 from ..arrays.jobs import plan_job
 from ..arrays.layout import Layout
-from ..arrays.tiles import pad_tile
+from ..arrays.tiles import pad_region
 from ..checks import check_image
 from ..kernels.blurs import smooth
 from ..noise.blanks import find_blanks
@@ -108,7 +108,7 @@ def assess(
     box = central_region(job.layout) if region is None else job.layout.check_region(region)
     if result is not None and (shape := check_image(result, "result").shape) != shape_of(box):
         raise ValueError(f"result must have the scored part's shape {shape_of(box)}, not {shape}")
-    padded = pad_tile(job.layout, settings, box).padded
+    padded = pad_region(job.layout, settings, box)
     if (size := size_of(padded)) > VALUE_LIMIT:
         raise ValueError(
             f"scoring would hold {size:,} values, past the limit of {VALUE_LIMIT:,}; "

@@ -1,5 +1,6 @@
 """What each pixel of a tile says about the truth, under a noise model."""
 
+from copy import copy
 from dataclasses import dataclass
 from typing import Any
 
@@ -145,6 +146,12 @@ class Observation:
         # A mean needs about the same number of good pixels, however many are lost.
         self.reach = float(max(1 - model.impulse_density * exclude_impulses, 0.02) ** -0.5)
 
+    def fresh(self) -> "Observation":
+        """Return a copy that `first_look` can change without changing this one."""
+        other = copy(self)
+        other.values, other.usable = self.values.copy(), self.usable.copy()
+        return other
+
     def variance(self, estimate: Floats) -> Floats:
         """Return the noise variance of each pixel, if its true value is `estimate`."""
         variance = self.curve(estimate)
@@ -243,6 +250,10 @@ class Observation:
         return (
             estimate.astype(np.float64) * (self.polarity * self.unit) + self.polarity * self.offset
         )
+
+    def from_image_unit(self, values: NDArray[Any]) -> Floats:
+        """Undo `to_image_unit`."""
+        return self._scaled(self.polarity * values)
 
     def _scaled(self, values: NDArray[Any]) -> Floats:
         scaled = np.subtract(values, self.offset, dtype=np.float64, order="C")

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.lib.stride_tricks import sliding_window_view
 
-from napari_ria.ria.patches.matching import OTHER_PLANE, PATCH, PLANE_REACH, WINDOW, match_patches
+from napari_ria.ria.patches.matching import PATCH, WINDOW, match_patches
 
 
 def match(guide, corner, size):
@@ -20,9 +20,7 @@ def plain_match(guide, corner, size):
         np.subtract(corner[1:], WINDOW // 2), 0, np.subtract(distances.shape[1:], WINDOW)
     )
     searched = np.full_like(distances, np.inf)
-    planes = slice(max(corner[0] - PLANE_REACH, 0), corner[0] + PLANE_REACH + 1)
-    window = planes, slice(top, top + WINDOW), slice(left, left + WINDOW)
-    distances[corner[0]] /= OTHER_PLANE
+    window = corner[0], slice(top, top + WINDOW), slice(left, left + WINDOW)
     searched[window] = distances[window]
     nearest = np.argsort(searched, axis=None)[:size]
     return list(zip(*np.unravel_index(nearest, searched.shape), strict=True))

@@ -16,7 +16,6 @@ from ...kernels.vectors import (
     lowest_bit,
     splat,
     spread,
-    store,
     store_block,
     subroutine,
     total,
@@ -29,11 +28,6 @@ Indices = NDArray[np.int32]
 PATCH = 8
 #: The side of the square of positions that is searched: two vectors.
 WINDOW = 32
-#: Planes before and after the reference's that are searched.
-PLANE_REACH = 2
-#: Distances to other planes count this much more. Among five times as many patches, more match
-#: by their noise alone, and those would harm a scene that has changed.
-OTHER_PLANE = 1.15
 #: The least side of an image that holds a whole search window.
 SMALLEST = WINDOW + PATCH - 1
 
@@ -45,35 +39,27 @@ _BISECTIONS = 36
 
 @kernel
 def match_patches(guide: Floats, references: Indices, distances: Floats, matches: Indices) -> None:
-    """Fill each row of `matches` with the patches nearest to that reference, itself first.
+    """Fill each row of `matches` with the reference and the patches of its plane most like it.
 
     `guide` has the axes (channel, plane, y, x). A patch is named by the flat index of its top left
     pixel within a channel. `distances` is room for one value for each position searched.
     """
-    _, depth, height, width = guide.shape
+    _, _, height, width = guide.shape
     for group in range(len(references)):
         reference = references[group]
         plane, y, x = reference // (height * width), reference // width % height, reference % width
-        first, last = max(plane - PLANE_REACH, 0), min(plane + PLANE_REACH + 1, depth)
         top = min(max(y - WINDOW // 2, 0), height - SMALLEST)
         left = min(max(x - WINDOW // 2, 0), width - SMALLEST)
-        corner = (first * height + top) * width + left
-        for other in range(last - first):
-            for row in range(0, WINDOW, 4):
-                start = corner + (other * height + row) * width
-                at = (other * WINDOW + row) * WINDOW
-                for part in range(0, WINDOW, _ACROSS * LANES):
-                    _measure(guide, reference, start + part, distances, at + part)
-            if first + other != plane:
-                for at in range(other * WINDOW**2, (other + 1) * WINDOW**2, LANES):
-                    store(distances, at, load(distances, at) * splat(OTHER_PLANE))
-        distances[((plane - first) * WINDOW + y - top) * WINDOW + x - left] = np.inf
+        corner = (plane * height + top) * width + left
+        for row in range(0, WINDOW, 4):
+            for part in range(0, WINDOW, _ACROSS * LANES):
+                start = corner + row * width + part
+                _measure(guide, reference, start, distances, row * WINDOW + part)
+        distances[(y - top) * WINDOW + x - left] = np.inf
         chosen = matches[group, 1:]
-        _choose(distances, (last - first) * WINDOW * WINDOW, chosen)
+        _choose(distances, WINDOW * WINDOW, chosen)
         for index in range(len(chosen)):
-            at = chosen[index]
-            other, row, column = at // WINDOW**2, at // WINDOW % WINDOW, at % WINDOW
-            chosen[index] = corner + (other * height + row) * width + column
+            chosen[index] = corner + chosen[index] // WINDOW * width + chosen[index] % WINDOW
         matches[group, 0] = reference
 
 

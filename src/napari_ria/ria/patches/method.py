@@ -71,7 +71,9 @@ def denoise_patches(
     """
     # With impulses alone there is no noise for the network to measure by.
     learned = settings.is_learned and not any(one.impulses_only for one in seen)
-    channels = fit_patches(seen, masks, origin, settings, learned, part_of(progress, 0, 0.8), companion)
+    channels = fit_patches(
+        seen, masks, origin, settings, learned, part_of(progress, 0, 0.8), companion
+    )
     progress(0.8)
     if not learned:
         levels = [Level(c.estimate, c.data, c.variance) for c in channels]

@@ -11,7 +11,7 @@ from ...kernels.matrices import aligned
 from ...kernels.threads import in_parallel
 from ...kernels.vectors import Floats
 from .groups import Images, fit_groups, thread_workspace
-from .matching import PATCH, PLANE_REACH, SMALLEST, WINDOW, match_patches
+from .matching import PATCH, SMALLEST, WINDOW, match_patches
 
 # Rows of reference patches that one thread takes at a time.
 _STRIP = 64
@@ -50,7 +50,7 @@ def run_pass(
     def fit_strip(ys: NDArray[np.intp]) -> tuple[slice, Floats]:
         corners = (np.arange(depth)[:, None, None] * height + ys[:, None]) * width + columns
         matches = np.empty((corners.size, plan.size), np.int32)
-        distances = aligned((2 * PLANE_REACH + 1) * WINDOW**2)
+        distances = aligned(WINDOW**2)
         match_patches(guide, corners.ravel().astype(np.int32), distances, matches)
         top, last = np.clip(ys[[0, -1]] - WINDOW // 2, 0, height - SMALLEST).tolist()
         found = np.zeros((len(channels), 2, depth, last + SMALLEST - top, width), np.float32)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft
 
 from ...kernels.blurs import smooth
-from ...kernels.matrices import product
+from ...kernels.matrices import times
 from ...kernels.vectors import Floats
 from ..factorisation import alternate
 
@@ -23,8 +23,13 @@ _FEW_PLANES = 4
 _SWEEPS = 2
 _RIDGE = 0.02
 _GAPS = 0.005
-# A detail costs a denoiser about its square, up to this many variances of the noise.
-_COSTLIEST = 9.0
+# Refitted loadings count once they move by this many variances of their error.
+_SURE = 3.0
+# A detail costs a denoiser about its square, counted from the first of these variances of the noise
+# up to the second. Noise alone makes that sum `_BY_CHANCE` for each, and an empty area costs `_EMPTY`.
+_LARGE, _COSTLIEST = 3.0, 9.0
+_BY_CHANCE = 0.137
+_EMPTY = 0.02
 _CELL = 8
 
 
@@ -52,23 +57,27 @@ class Block:
         The residual of each plane is then unrelated to every image, so that what one plane lacks
         is not lent to it by the others.
         """
-        rank = len(images)
-        design = np.concatenate([images.reshape(rank, -1), np.ones((1, images[0].size), "f4")])
+        rank, pixels = len(images), images[0].size
+        design = np.concatenate([images.reshape(rank, -1), np.ones((1, pixels), np.float32)])
         rest = (self.values - mix(self.loadings, images)) * self.trust
-        weights = 1 / self.variance[0].ravel()
-        weighted = design * (weights / weights.mean())
-        covered = self.trust.mean(axis=(1, 2))[:, None]
-        gram = product(weighted * self.trust.mean(axis=0).ravel(), design.T) / covered.mean()
-        # An image that is mostly noise would fit that noise again, so it is held back.
-        prior = np.diag([REFIT * images[0].size] * rank + [1e-3])
-        sides = product(rest.reshape(len(rest), -1), weighted.T) / np.maximum(covered, 0.3)
-        change = np.linalg.solve(gram + prior, sides.T.astype(float)).T.astype(np.float32)
-        return self.loadings + change[:, :rank], self.offsets + self.scales * change[:, rank:, None]
+        covered = np.maximum(self.trust.mean(axis=(1, 2)), 0.3)[:, None]
+        sides = times(rest.reshape(len(rest), -1), design.T) / covered
+        # An image that is no stronger than the noise holds some of it, and would fit that again.
+        inverse = np.linalg.inv(times(design, design.T) + np.diag([0.25 * pixels] * rank + [0]))
+        change = times(sides, inverse)
+        # Only what exceeds the change that noise alone would make is taken.
+        chance = (
+            _SURE * np.diag(inverse)[:rank] / (np.square(change[:, :rank]).mean(axis=0) + 1e-30)
+        )
+        loadings = self.loadings + change[:, :rank] * np.maximum(1 - chance, 0).astype(np.float32)
+        rest = (self.values - mix(loadings, images)) * self.trust
+        shift = rest.sum(axis=(1, 2)) / np.maximum(self.trust.sum(axis=(1, 2)), 1)
+        return loadings, self.offsets + self.scales * shift[:, None, None]
 
-REFIT=1.0
+
 def mix(loadings: Floats, images: Floats) -> Floats:
     """Return ``loadings @ images`` along the first axis."""
-    return product(loadings, images.reshape(len(images), -1)).reshape(-1, *images.shape[1:])
+    return times(loadings, images.reshape(len(images), -1)).reshape(-1, *images.shape[1:])
 
 
 def factorise_block(filled: Floats, trust: Floats, variance: Floats, most: int) -> Block:
@@ -79,16 +88,17 @@ def factorise_block(filled: Floats, trust: Floats, variance: Floats, most: int) 
     values, variance = (filled - offsets) / scales, variance / scales**2
     deviation = np.sqrt(variance.mean(axis=0))
     present = np.maximum(trust.mean(axis=0), 1 / count)
-    # The planes' own means are taken off first, or uneven noise would turn them into a pattern.
     even = values / smooth(deviation[None], 2.0)
     loadings = _loadings(even, min(most, count))
     complete = values
     if trust.mean() < 1 - _GAPS:
         matrices = values.reshape(count, -1), trust.reshape(count, -1)
-        complete = values + (1 - trust) * (_completed(*matrices, loadings).reshape(values.shape) - values)
+        complete = values + (1 - trust) * (
+            _completed(*matrices, loadings).reshape(values.shape) - values
+        )
     images = mix(loadings.T, complete)
     spread = mix(np.square(loadings.T), variance) / present
-    worth = _worth(even, loadings, float(np.mean(trust)))
+    worth = _worth(even, loadings)
     return Block(offsets, scales, loadings, images, spread, worth, values, trust)
 
 
@@ -98,7 +108,7 @@ def _loadings(planes: Floats, most: int) -> Floats:
     details = fft.dctn(planes, axes=(1, 2), norm="ortho")
     frequency = np.hypot(np.arange(height)[:, None] / height, np.arange(width) / width) / 2
     rings = [details[:, (frequency > a) & (frequency <= b)] for a, b in pairwise((0, *_BANDS))]
-    grams = np.cumsum([product(ring, ring.T) for ring in rings], axis=0, dtype=float)
+    grams = np.cumsum([times(ring, ring.T) for ring in rings], axis=0, dtype=float)
     sizes = np.cumsum([ring.shape[1] for ring in rings])
     found = np.zeros((count, 0))
     # All details fix the strong components best, so they come first.
@@ -115,10 +125,10 @@ def _loadings(planes: Floats, most: int) -> Floats:
         images = mix(loadings.T, details)
         energy = smooth(np.square(images), 2.0)
         kept = (images * np.maximum(1 - 1.2 / (energy + 1e-9), 0)).reshape(len(images), -1)
-        left, _, right = np.linalg.svd(product(flat, kept.T) + 1e-3 * loadings, full_matrices=False)
+        left, _, right = np.linalg.svd(times(flat, kept.T) + 1e-3 * loadings, full_matrices=False)
         span = (left @ right).astype(np.float32)
-        order = np.linalg.eigh(product(kept, kept.T))[1][:, ::-1]
-        loadings = product(span, order)
+        order = np.linalg.eigh(times(kept, kept.T))[1][:, ::-1]
+        loadings = times(span, order)
     return loadings[:, :most]
 
 
@@ -127,26 +137,32 @@ def _completed(values: Floats, trust: Floats, loadings: Floats) -> Floats:
     sweeps = alternate(values, trust, loadings, _RIDGE)
     for _ in range(_SWEEPS):
         left, right = next(sweeps)
-    return product(left, right.T)
+    return times(left, right.T)
 
 
-def _worth(planes: Floats, loadings: Floats, trusted: float) -> float:
+def _worth(planes: Floats, loadings: Floats) -> float:
     """Compare how sparse the planes are in small cosine transforms, alone and as components."""
     count, height, width = planes.shape
     tall, wide = min(_CELL, height), min(_CELL, width)
     cells = planes[:, : height // tall * tall, : width // wide * wide]
-    details = fft.dctn(cells.reshape(count, -1, tall, width // wide, wide), axes=(2, 4), norm="ortho")
+    details = fft.dctn(
+        cells.reshape(count, -1, tall, width // wide, wide), axes=(2, 4), norm="ortho"
+    )
     # The coarse quarter holds most of the signal, and noise that interpolation has left alone.
     details = details[:, :, : tall // 2 + 1, :, : wide // 2 + 1].reshape(count, -1)
     images = mix(loadings.T, details)
-    missed = details - mix(loadings, images)
+    missed, rank = details - mix(loadings, images), loadings.shape[1]
+    # What no component holds shows the noise as it really is, with gaps and errors of its model.
+    noise = float(np.square(missed).mean()) * count / (count - rank) if 2 * rank <= count else 1.0
+    noise = min(max(noise, 0.1), 1.3)
 
-    def cost(values: Floats) -> float:
-        """Return the error beyond that of noise alone: the squares of the large details, capped."""
-        squares = np.square(values)
-        return float(np.sum(np.clip(squares - 3, 0, _COSTLIEST - 3)) - 0.155 * trusted * squares.size)
+    def cost(values: Floats, variance: float = noise) -> float:
+        """Return the sum of the large details' squares, capped, beyond that of noise alone."""
+        large = np.clip(
+            np.square(values / np.float32(variance**0.5)) - _LARGE, 0, _COSTLIEST - _LARGE
+        )
+        return max(float(large.sum(dtype=float)) - _BY_CHANCE * values.size, 0)
 
-    rank, floor = loadings.shape[1], 0.02 * details.shape[1]
-    beyond = float(np.sum(np.square(missed))) - (count - rank) * details.shape[1]
-    alone = max(cost(details), 0) + floor * count
-    return alone / (max(cost(images), 0) + floor * rank + max(beyond, 0) / 2)
+    floor = _EMPTY * details.shape[1]
+    beyond = cost(missed, noise * (1 - rank / count)) * (1 - rank / count) if rank < count else 0
+    return (cost(details) + floor * count) / (cost(images) + beyond + floor * rank)

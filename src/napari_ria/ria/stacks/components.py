@@ -71,7 +71,9 @@ def _columns(count: int) -> int:
 
 def _tiled(images: Sequence[NDArray[np.generic]]) -> NDArray[np.generic]:
     columns = _columns(len(images))
-    framed = np.pad(images, [(0, -len(images) % columns), (0, 0), *[(_MARGIN, _MARGIN)] * 2], "symmetric")
+    framed = np.pad(
+        images, [(0, -len(images) % columns), (0, 0), *[(_MARGIN, _MARGIN)] * 2], "symmetric"
+    )
     _, layers, height, width = framed.shape
     grid = framed.reshape(-1, columns, layers, height, width).transpose(2, 0, 3, 1, 4)
     return grid.reshape(layers, -1, columns * width)

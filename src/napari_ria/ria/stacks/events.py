@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from ...kernels.blurs import gaussian_taps, smooth
 from ...kernels.vectors import Floats
+from ...noise.observation import Observation
 from ...noise.spikes import RARE, find_spikes
 
 # Events are sought at these widths: that of a diffraction-limited spot, and that of a small body.
@@ -41,17 +42,24 @@ def events(residual: Floats, variance: Floats, photon: float) -> tuple[Floats, F
     return kept, doubt
 
 
-def fixed_spikes(values: Floats, trust: Floats, variance: Floats) -> NDArray[np.bool_]:
+def fixed_spikes(seen: Observation) -> NDArray[np.bool_]:
     """Mark the pixels of a plane that are hot or dead in the mean of all planes.
 
     The mean shows those that are too weak for one plane, and shows the shape of a bead clearly.
     """
-    counts = trust.sum(axis=0, keepdims=True)
-    if len(values) < _FEWEST_PLANES:
+    values = seen.values
+    if len(values) < _FEWEST_PLANES or not seen.exclude or seen.impulses_only:
         return np.zeros(values.shape[1:], bool)
+    usable = seen.present.copy()
+    for _, rate, at_end, _ in seen.ends:
+        usable &= ~at_end if rate else True
+    trust = usable.astype(np.float32)
+    counts = trust.sum(axis=0, keepdims=True)
     weights = trust / np.maximum(counts, 1e-6)
     mean = (weights * values).sum(axis=0, keepdims=True)
-    error = np.sqrt((weights**2 * variance).sum(axis=0, keepdims=True))
+    error = np.sqrt(
+        (weights**2 * seen.variance(np.broadcast_to(mean, values.shape))).sum(axis=0, keepdims=True)
+    )
     heights = find_spikes(mean, counts > 1, error * np.float32(RARE))[0]
     # One plane's photon or spark also lifts the mean, but not the median.
     at = np.nonzero(heights[0])

@@ -22,7 +22,8 @@ _OVERLAP = 12
 _LARGEST_RANK = 32
 # A block is denoised together if that is expected to divide its error by this much.
 _WORTH = 1.15
-DEBUG=False
+DEBUG = False
+
 
 @dataclass(frozen=True)
 class Together:
@@ -49,7 +50,9 @@ def denoise_together(
     stages: bool,
 ) -> Together | None:
     """Denoise planes whose gaps are roughly `filled`; return None if no block gains from it."""
-    motion = find_motion(filled / np.sqrt(variance.mean(axis=(1, 2), keepdims=True))) if moving else None
+    motion = (
+        find_motion(filled / np.sqrt(variance.mean(axis=(1, 2), keepdims=True))) if moving else None
+    )
     progress(0.05)
     given = filled, trust / variance
     if motion is not None:
@@ -59,7 +62,11 @@ def denoise_together(
         # Beyond a plane's edge, the mean of the planes that reach there stands in.
         reached = inside + np.float32(1e-4)
         filled = np.where(inside, filled, (filled * reached).sum(axis=0) / reached.sum(axis=0))
-        masks = np.pad(masks, [(0, 0), *((0, n - m) for n, m in zip(filled.shape[1:], masks.shape[1:], strict=True))], "wrap")
+        masks = np.pad(
+            masks,
+            [(0, 0), *((0, n - m) for n, m in zip(filled.shape[1:], masks.shape[1:], strict=True))],
+            "wrap",
+        )
     count, height, width = filled.shape
     side = _SIDES[count < _MANY_PLANES]
     boxes = [(slice(None), *box) for box in product(_spans(height, side), _spans(width, side))]
@@ -69,7 +76,8 @@ def denoise_together(
         return factorise_block(filled[box], trust[box], variance[box], most)
 
     blocks = in_parallel(factorise, boxes)
-    if DEBUG: print('    ',motion is not None,[(len(b.images),round(b.worth,2)) for b in blocks])
+    if DEBUG:
+        print("    ", motion is not None, [(len(b.images), round(b.worth, 2)) for b in blocks])
     chosen = [index for index, block in enumerate(blocks) if block.worth > _WORTH]
     if not chosen:
         return None

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy import fft, ndimage
 
 from ...kernels.blurs import double, halve, smooth
-from ...kernels.matrices import product
+from ...kernels.matrices import times
 from ...kernels.vectors import Floats
 
 # Motion is measured at half size, on planes smoothed this much and freed of their shading.
@@ -22,6 +22,10 @@ _MEMORY = 4
 # No plane is sought further than this share of its side from the one before.
 _LONGEST_STEP = 0.2
 _SMALLEST = 24
+# The error that is left in the flow is about this many pixels, and smooth over this many planes and
+# pixels.
+_LEFT = 0.5
+_SETTLING = (3.0, 4.0)
 # Motion is followed if that leaves less than this share of the change between planes, and if that
 # change is at least this share of the noise.
 _HELPS = 0.6
@@ -43,7 +47,9 @@ class Motion:
     def align(self, planes: Floats, order: int) -> Floats:
         """Return `planes` on the canvas, by splines of this `order`, mirrored at their edges."""
         pairs = zip(planes, self._places(), strict=True)
-        return np.stack([ndimage.map_coordinates(*pair, order=order, mode="reflect") for pair in pairs])
+        return np.stack(
+            [ndimage.map_coordinates(*pair, order=order, mode="reflect") for pair in pairs]
+        )
 
     def inside(self) -> NDArray[np.bool_]:
         """Mark the part of the canvas that each plane covers."""
@@ -78,15 +84,16 @@ def find_motion(planes: Floats) -> Motion | None:
         return None
     small = smooth(halve(planes), _BLUR)
     small -= smooth(small, _SHADING)
-    # A plane that has faded or flared has not moved.
+    # The variance that halving and smoothing leave of the noise.
     noise = 1 / (16 * np.pi * _BLUR**2)
     still = _change(small, np.ones_like(small), noise)
     if still < _NOTICEABLE * noise:
         return None
     shifts = np.zeros((2, *small.shape), np.float32) + _drift(small)[:, :, None, None]
     grid = np.indices(small.shape[1:], np.float32)
-    times = np.linspace(-1, 1, count)
-    terms = np.linalg.qr(np.polynomial.legendre.legvander(times, 1 + count // _PLANES_PER_TERM))[0]
+    terms = np.linalg.qr(
+        np.polynomial.legendre.legvander(np.linspace(-1, 1, count), 1 + count // _PLANES_PER_TERM)
+    )[0]
     in_time = (terms @ terms.T).astype(np.float32)
     for step in range(_STEPS + 1):
         places = grid[:, None] + shifts
@@ -105,7 +112,7 @@ def _sample(plane: Floats, places: Floats) -> Floats:
 
 
 def _errors(planes: Floats, inside: Floats) -> tuple[Floats, Floats]:
-    """Return the mean plane, and what each plane has beyond a multiple of it."""
+    """Return the mean plane, and what each has beyond a multiple of it, since fading is no motion."""
     mean = (planes * inside).sum(axis=0) / np.maximum(inside.sum(axis=0), 1)
     seen = mean * inside
     factors = (planes * seen).sum(axis=(1, 2)) / (np.square(seen).sum(axis=(1, 2)) + 1e-12)
@@ -143,17 +150,18 @@ def _step(aligned: Floats, inside: Floats, in_time: Floats, noise: float) -> Flo
     mean, errors = _errors(aligned, inside)
     slopes = np.stack(np.gradient(mean))
     pairs = np.stack([slopes[0] ** 2, slopes[0] * slopes[1], slopes[1] ** 2])
-    gram = product(pairs.reshape(3, -1), inside.reshape(len(inside), -1).T)
-    sides = product(slopes.reshape(2, -1), errors.reshape(len(errors), -1).T)
+    gram = times(pairs.reshape(3, -1), inside.reshape(len(inside), -1).T)
+    sides = times(slopes.reshape(2, -1), errors.reshape(len(errors), -1).T)
     rigid = _solve(gram, sides, 10 * noise)[:, :, None, None]
     errors = errors - (rigid * slopes[:, None]).sum(axis=0) * inside
-    errors = product(in_time, errors.reshape(len(errors), -1)).reshape(errors.shape)
+    errors = times(in_time, errors.reshape(len(errors), -1)).reshape(errors.shape)
     sides = np.stack([smooth(errors * slope, _STIFFNESS) for slope in slopes])
-    field = _solve(smooth(pairs, _STIFFNESS)[:, None], sides, 0.03 * noise + 0.1 * float(pairs[0].mean()))
+    field = _solve(
+        smooth(pairs, _STIFFNESS)[:, None], sides, 0.03 * noise + 0.1 * float(pairs[0].mean())
+    )
     return np.asarray(rigid + field).clip(-1.5, 1.5)
 
 
-SP,TM,RG=5.0,3.0,1.0
 def settled(estimate: Floats, values: Floats, weights: Floats) -> Floats:
     """Return `estimate` moved, by fractions of a pixel, to where each plane's own `values` have it.
 
@@ -162,14 +170,14 @@ def settled(estimate: Floats, values: Floats, weights: Floats) -> Floats:
     """
 
     def around(products: Floats) -> Floats:
-        small = smooth(halve(products), SP / 2)
-        return np.asarray(ndimage.gaussian_filter1d(small, TM, axis=0, mode="constant"))
+        small = smooth(halve(products), _SETTLING[1] / 2)
+        return np.asarray(ndimage.gaussian_filter1d(small, _SETTLING[0], axis=0, mode="constant"))
 
     down, across = np.gradient(estimate, axis=(1, 2))
     rest = weights * (values - estimate)
     gram = [around(weights * a * b) for a, b in ((down, down), (down, across), (across, across))]
-    # A shift is expected to be about `RG` pixels, and is seen over this many values.
-    ridge = 1 / (RG**2 * 4 * np.pi * SP**2 * 2 * np.sqrt(np.pi) * TM)
+    # A shift is expected to be about `_LEFT` pixels, and is seen over this many values.
+    ridge = 1 / (_LEFT**2 * 4 * np.pi * _SETTLING[1] ** 2 * 2 * np.sqrt(np.pi) * _SETTLING[0])
     shifts = _solve(np.stack(gram), np.stack([around(rest * down), around(rest * across)]), ridge)
     down_by, across_by = (double(along.clip(-1.5, 1.5), estimate.shape) for along in shifts)
     return np.asarray(estimate + down * down_by + across * across_by, np.float32)

@@ -13,8 +13,11 @@ from ...settings import Settings
 from ..fit import Fit
 from ..patches.channel import Channel
 from .evening import Evening
-from .events import events, fixed_spikes
+from .events import events
 from .method import denoise_together
+
+# The width of the areas whose light is kept, in pixels.
+_FLUX_BLUR = 8.0
 
 
 def denoise_jointly(
@@ -30,15 +33,14 @@ def denoise_jointly(
     `alone` returns the fits without it, which are used in the blocks where it gains nothing.
     """
     is_stack = len(seen) == 1
-    if is_stack and seen[0].exclude:
-        (planes,) = seen
-        inner = planes.present & ~np.logical_or.reduce([at & bool(rate) for _, rate, at, _ in planes.ends])
-        variance = planes.variance(planes.values.mean(axis=0, keepdims=True) + 0 * planes.values)
-        planes.usable &= ~fixed_spikes(planes.values, inner.astype(np.float32), variance)
     channels = [Channel(observation, settings.strength) for observation in seen]
     scales = [Evening(observation) for observation in seen]
     parts = [
-        (scale.forward(c.data.filled(c.estimate)), c.data.trust, c.variance * scale.slope(smooth(c.estimate, 1.5)) ** 2)
+        (
+            scale.forward(c.data.filled(c.estimate)),
+            c.data.trust,
+            c.variance * scale.slope(smooth(c.estimate, 1.5)) ** 2,
+        )
         for c, scale in zip(channels, scales, strict=True)
     ]
     filled, trust, variance = map(np.concatenate, zip(*parts, strict=True))
@@ -55,12 +57,21 @@ def denoise_jointly(
         share = found.share[own]
         scale = scales[index]
         rough = scale.back(found.image[own], np.float32(0))
-        spread = channel.seen.variance(rough) * (channel.factor / settings.strength**2) * channel.data.trust.mean()
+        spread = (
+            channel.seen.variance(rough)
+            * (channel.factor / settings.strength**2)
+            * channel.data.trust.mean()
+        )
         channel.update(np.where(share > 0, scale.back(found.image[own], spread), channel.estimate))
         residual = channel.data.trust * (channel.data.values - channel.estimate)
         photon = channel.seen.model.gain / channel.seen.unit * float(channel.factor)
         kept, doubt = events(residual, channel.variance, photon)
+        if is_stack:
+            # The light of each area is restored over all planes at once, which adds little noise.
+            lost = (residual - kept * channel.data.trust) * (share > 0)
+            kept += smooth(lost.mean(axis=0, keepdims=True), _FLUX_BLUR)
         image = channel.coloured(channel.estimate + kept)
+        image = image if is_stack else channel.with_flux(image)
         shown = channel.coloured(scale.back(found.fits[:, own], spread)) if stages else image[None]
         error = np.sqrt((found.error[own] / scale.slope(rough)) ** 2 + doubt) if stages else None
         if separate is not None:
