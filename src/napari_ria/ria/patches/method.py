@@ -25,6 +25,8 @@ _LAST_REFIT = Pass(stride=8, size=64, sweeps=2, steps=2)
 # is exceeded adds one.
 _REFITS = 2
 _MORE_REFITS = (0.02, 0.6, 0.8)
+# In a thinner plane, a group holds a few patches many times over, and a refit follows their noise.
+_THINNEST = 3
 # A refit about halves the error of the filled gaps, and so leaves this share of its square.
 _MISFIT_LEFT = 0.25
 
@@ -41,6 +43,8 @@ def denoise_patches(
     channels = [Channel(observation, settings.strength) for observation in seen]
     lost = max(observation.model.impulse_density for observation in seen)
     refits = _REFITS + sum(lost > share for share in _MORE_REFITS)
+    if min(seen[0].values.shape[1:]) < _THINNEST:
+        refits = 0
     stages = len(masks) + refits + 1
 
     def run(stage: int, plan: Pass, guide: Floats, images: list[Images]) -> list[Floats]:
