@@ -88,7 +88,8 @@ def _denoise_volume(
     job: Job,
     progress: Progress,
 ) -> tuple[dict[str, NDArray[Any]], list[int]]:
-    found = {"image": volume.astype(job.settings.dtype or volume.dtype)}
+    with np.errstate(over="ignore"):
+        found = {"image": volume.astype(job.settings.dtype or volume.dtype)}
     if job.stages:
         shape = (len(masks), *volume.shape)
         found["masks"] = np.broadcast_to(masks[:, None, None], shape)

@@ -30,6 +30,8 @@ _SHAPES = 4.0
 _IMPROBABLE = 20.0
 # Where the value of a letter starts fewer than this share of all runs, its dots are ink as well.
 _RARE_INK = 0.05
+# Larger values stand for "no data" in some programs, and sums of their squares would overflow.
+_ABSURD = 1e140
 
 
 def find_blanks(volume: NDArray[Any]) -> Mask:
@@ -39,6 +41,8 @@ def find_blanks(volume: NDArray[Any]) -> Mask:
 
 def find_data(channels: NDArray[Any], mask: NDArray[Any] | None) -> Mask:
     """Mark the finite pixels that are no blanks and that `mask` allows, by (channel, plane, y, x)."""
+    if channels.dtype.kind == "f" and channels.dtype.itemsize > 4:
+        channels = np.where(abs(channels) < _ABSURD, channels, np.nan)
     present = np.isfinite(channels, order="C")
     if mask is not None:
         present &= mask != 0

@@ -98,7 +98,7 @@ class Observation:
         # With impulses alone there is no noise to measure by; the fit only has to fill the gaps.
         self.unit = float(np.hypot(model.read_noise, model.gain)) or (high - low) / 255 or 1.0
         self.offset = min(max(model.black_level, low), high)
-        self.floor = np.float32((low - self.offset) / self.unit)
+        self.floor = np.float32(max((low - self.offset) / self.unit, -_LARGEST))
         self.lowest, self.highest = self._scaled(np.array(self.bounds))
         self._bottom_variance = (model.deviation(low) / self.unit) ** 2
         self.span = (high - low) / self.unit or 1.0
