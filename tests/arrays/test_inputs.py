@@ -191,7 +191,7 @@ def test_a_drawing_with_stray_pixels_is_not_smoothed():
     image = drawing()
     image[5::20, 80] = 90
     stages = denoise_stages(image)
-    # The strays go, and the two ends of the line, which look the same.
+    # At most the strays go, and the two ends of the line, which look the same.
     assert stages.impulses.sum() <= 7
     np.testing.assert_array_equal(stages.image[~stages.impulses], image[~stages.impulses])
 
@@ -206,4 +206,4 @@ def test_a_drawing_with_stray_pixels_is_not_smoothed():
     ],
 )
 def test_an_absurd_model_gives_finite_values(noise):
-    assert np.isfinite(denoise(NOISY * 1.0, noise=noise)).all()
+    assert np.isfinite(denoise(NOISY * 1.0, noise=noise, check=False)).all()

@@ -31,8 +31,9 @@ def plain_spike_height(window):
     return is_spike * (value - np.minimum(ring, high).mean())
 
 
-def test_spikes_are_those_of_the_plain_rule():
+def test_lone_spikes_are_those_of_the_plain_rule(monkeypatch):
     values = np.random.default_rng(0).standard_t(1.5, (1, 40, 40)).astype(np.float32)
+    monkeypatch.setattr(spikes, "find_clusters", lambda values, *_: np.zeros_like(values))
     heights, _ = spikes.find_spikes(values, np.ones(values.shape, bool), np.zeros_like(values))
     windows = np.lib.stride_tricks.sliding_window_view(values[0], (5, 5)).reshape(-1, 5, 5)
     expected = [plain_spike_height(w) - plain_spike_height(-w) for w in windows]

@@ -37,6 +37,10 @@ SMOOTH = (
     "smoothed, enlarged or compressed. It is kept; denoise the raw frame instead."
 )
 IMPULSES = f"The image has salt, pepper or other outliers that the model lacks. {_MEASURE}."
+NO_STRIPES = (
+    "The model has offsets of rows or columns that the image lacks, so straight lines may fade. "
+    f"{_MEASURE}."
+)
 STRIPES = (
     f"The rows or columns have offsets that the model lacks, so stripes will stay. {_MEASURE}."
 )

@@ -190,7 +190,8 @@ class NoiseModel:
         logs = np.log(self.field or ((1.0,),))
         for places in (across, down):
             knots = np.linspace(0, 1, logs.shape[1])
-            logs = np.stack([np.interp(places, knots, row) for row in logs], axis=1)
+            tents = [np.interp(places, knots, row) for row in np.eye(len(knots))]
+            logs = np.einsum("kp,rk->pr", tents, logs)
         return np.asarray(np.exp(logs))
 
     def inverted(self) -> "NoiseModel":

@@ -27,6 +27,8 @@ _LEAST_SHARE = 0.005
 # Offsets have the same power at all frequencies. That of structure rises more than this from the
 # finest octave to the next.
 _MOST_RISE = 2.2
+# By chance, the logarithm of that rise reaches this over the root of the number of frequencies.
+_RISE_ERRORS = 7.0
 
 
 def column_deviation(values: Floats, valid: NDArray[np.bool_]) -> float:
@@ -56,8 +58,11 @@ def column_deviation(values: Floats, valid: NDArray[np.bool_]) -> float:
         return float(np.median(spectra[:, (frequency > low) & (frequency <= 2 * low)])) / np.log(2)
 
     finest, chance = power(both, 0.25), power(apart, 0.25)
-    if finest <= chance * np.exp(_SIGNIFICANT * 2 / np.sqrt(upper.size / 4)) or (
-        power(both, 0.125) - power(apart, 0.125) > _MOST_RISE * finest
+    # The relative error of a median of these powers.
+    error = 2 / np.sqrt(upper.size / 4)
+    most_rise = max(_MOST_RISE, np.exp(_RISE_ERRORS / np.sqrt(width / 4)))
+    if finest <= chance * np.exp(_SIGNIFICANT * error) or (
+        power(both, 0.125) - power(apart, 0.125) > most_rise * finest
     ):
         return 0.0
     # A few sharp lines have a flat spectrum too, but leave the median column as it is.
@@ -68,6 +73,7 @@ def column_deviation(values: Floats, valid: NDArray[np.bool_]) -> float:
 
 def column_offsets(values: Floats, trust: Floats, deviation: float) -> Floats:
     """Return each column's offset, with the axes (plane, 1, x), given their `deviation`."""
+    deviation = min(max(deviation, 1e-6), 1e12)
     filled = values
     if trust.min() < 1:
         filled = values + (1 - trust) * (local_mean(values, trust, 1.0) - values)

@@ -9,7 +9,7 @@ from scipy import ndimage
 from skimage import restoration
 
 from napari_ria import NoiseModel, add_noise, denoise, denoise_stages
-from napari_ria.ria.patches import method
+from napari_ria.ria.patches import channel, method
 from tests.scenes import as_bytes, blobs, gain_in_db, rms, spots, tissue
 
 
@@ -86,12 +86,12 @@ def test_correlated_noise_is_removed_with_the_coarse_levels(monkeypatch):
 
 
 def test_the_fits_shown_are_those_that_were_fused(noisy, monkeypatch):
-    fused, fuse = [], method.fuse
-    monkeypatch.setattr(method, "fuse", lambda fits, *more: fused.append(fits) or fuse(fits, *more))
+    fused, fuse = [], channel.fuse
+    monkeypatch.setattr(channel, "fuse", lambda fits, *more: fused.append(fits) or fuse(fits, *more))
     stages = denoise_stages(noisy)
     assert np.corrcoef(fused[0].ravel(), stages.fits.ravel())[0, 1] > 1 - 1e-6
     np.testing.assert_array_equal(stages.image, denoise(noisy))
-    monkeypatch.setattr(method, "fuse", lambda fits, *more: np.zeros_like(fits[0]))
+    monkeypatch.setattr(channel, "fuse", lambda fits, *more: np.zeros_like(fits[0]))
     assert gain_in_db(tissue(96), denoise(noisy), stages.image) > 0.5
 
 
@@ -119,7 +119,7 @@ def test_more_strength_is_smoother(noisy):
 def test_with_impulses_alone_the_other_pixels_are_untouched():
     clean = as_bytes(tissue(64))
     noisy = add_noise(clean, impulse_density=0.2, seed=0)
-    result = denoise(noisy, noise=NoiseModel(salt=0.1, pepper=0.1))
+    result = denoise(noisy, noise=NoiseModel(salt=0.1, pepper=0.1), check=False)
     np.testing.assert_array_equal(result[noisy == clean], clean[noisy == clean])
     assert rms(result, clean) < 3
 

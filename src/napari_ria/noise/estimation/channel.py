@@ -10,6 +10,7 @@ import numpy as np
 
 from ...kernels.blurs import local_mean
 from ...kernels.vectors import Floats
+from ..clipping import Numbers
 from ..model import NoiseModel
 from ..observation import Observation
 from ..ranges import finite_extremes
@@ -36,6 +37,8 @@ _OUTLIERS_PER_ROUND = 0.05
 _LEAST_VALID = 0.75
 # Counts pile up at their dark end, with at least this many times the pixels of the other end.
 _PILED = 10
+# This many equal steps between values are no accident.
+_FEWEST_LEVELS = 6
 
 
 @dataclass(frozen=True)
@@ -73,12 +76,15 @@ class _Channel:
         self.some = data[:: 1 + data.size // 20_000].astype(float)
         self.centre = float(np.median(self.some))
         self.unit = float(np.quantile(abs(self.some - self.centre), 0.9)) or high - low
-        scaled = (np.subtract(sample.values, self.centre, dtype=float) / self.unit).clip(-1e9, 1e9)
-        self.values = values = np.where(present, scaled, 0).astype(np.float32)
+        self.step = _rounding_step(self.some, is_whole)
+        scaled = np.zeros(present.shape)
+        np.subtract(sample.values, self.centre, out=scaled, where=present, dtype=float)
+        scaled.clip(-1e9 * self.unit, 1e9 * self.unit, out=scaled)
+        self.values = values = (scaled / self.unit).astype(np.float32)
         self.ends = ends = (sample.values == low) & present, (sample.values == high) & present
         self.limits = tuple(float(values.flat[at_end.argmax()]) for at_end in ends)
         self.valid, self.rates, self.outliers = present.copy(), (0.0, 0.0), 0.0
-        self.is_drawing = is_drawing(values, present)
+        self.is_drawing = is_drawing(sample.values, present)
         self.sparse = self.unlit = not self.is_drawing and are_counts(data, self.some, low)
         if not (self.is_drawing or self.sparse):
             self._find_impulses()
@@ -105,13 +111,14 @@ class _Channel:
         if self.is_drawing:
             return Estimate(NoiseModel(value_range=self.range))
         bottom, top = self.limits
+        step = self.step / self.unit
         known = NoiseModel(
             pepper=self.rates[0],
             salt=self.rates[1],
             outliers=self.outliers * (1 - sum(self.rates)),
             value_range=(bottom, top),
         )
-        grain = Grain(self.sample, self.values, self.ends, known, self.unlit)
+        grain = Grain(self.sample, self.values, self.ends, known, self.unlit, step)
         if self.sparse or not self.valid.any():
             model = grain.measure(self.valid)
         elif self.outliers:
@@ -123,7 +130,7 @@ class _Channel:
                 data = seen.weigh(seen.from_neighbours(data), data)
             model = grain.measure(self.valid & (data.trust > 0.25))
         else:
-            model = measure_among_spikes(self.values, self.valid, grain.measure)
+            model = measure_among_spikes(self.values, self.valid, step, grain.measure)
         return Estimate(self._unless_negligible(self._in_image_unit(model)), grain.suspected)
 
     def _in_image_unit(self, model: NoiseModel) -> NoiseModel:
@@ -148,11 +155,19 @@ class _Channel:
     def _unless_negligible(self, model: NoiseModel) -> NoiseModel:
         span = np.array([self.centre - self.unit, self.centre + self.unit])
         contrast = float(np.std(self.some.clip(*span)))
-        least = _ROUNDING_VARIANCE**0.5 if self.is_whole else _LEAKED_DEVIATION * contrast
+        least = _ROUNDING_VARIANCE**0.5 * self.step or _LEAKED_DEVIATION * contrast
         if self.sparse or model.deviation(span).max() >= least:
             return model
         kept = {name: getattr(model, name) for name in ("salt", "pepper", "hot", "outliers")}
         return NoiseModel(black_level=model.black_level, value_range=self.range, **kept)
+
+
+def _rounding_step(some: Numbers, is_whole: bool) -> float:
+    """Return the step between the values that occur, which scaling and shifting integers keeps."""
+    gaps = np.diff(np.unique(some))
+    if _FEWEST_LEVELS <= len(gaps) < some.size / 4 and np.median(gaps) < 1.01 * gaps.min():
+        return float(np.median(gaps))
+    return float(is_whole)
 
 
 def _filled(values: Floats, valid: Mask) -> Floats:

@@ -2,7 +2,7 @@
 
 What a fit removes holds no more than the noise, and its error at pixels that it did not sample
 holds no less. A model that leaves those bounds is corrected if it is the estimate, and doubted if
-it still does or was given.
+it still does or was given. A given model is also compared with the estimate.
 """
 
 from collections.abc import Callable
@@ -12,11 +12,13 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from ...kernels.blurs import local_mean
 from ...kernels.vectors import Floats
 from .. import doubts
 from ..clipping import Numbers
 from ..model import NoiseModel
 from ..observation import Observation
+from ..ranges import varies
 from ..spectrum import SIDE, Table, resampled
 from ..whitening import whitened_share
 from .channel import Estimate, estimate_channel
@@ -31,17 +33,25 @@ _FEWEST_BLOCKS = 24
 # The bounds hold if whitening makes this share of the spectrum level.
 _WHITENED = 0.9
 _LAST = ((0, 0), (0, 1), (0, 1))
+_AROUND = ((0, 0), (1, 2), (1, 2))
 # Of planes that differ, this many are checked.
 _MOST_PLANES = 3
 # Errors are white noise if their finest detail holds this share of their power or more, and their
 # kurtosis is under this.
 _WHITE = 0.75
 _GAUSSIAN = 4.2
+# Fine texture leaves such errors too, but its second wavelet level has over this many times the
+# power of its first. There, only as much counts as noise as the estimate finds.
+_TEXTURED = 1.4
+# With fewer photons than this in a pixel, the errors are too far from Gaussian to set bounds.
+_FEW_PHOTONS = 4.0
 # The error at unsampled pixels exceeds the noise by about this factor even where the image is flat.
 _PREDICTION = 1.15
 # The estimate is corrected where most blocks of a brightness are off by this factor.
 _CORRECTED = 1.35
 _MOST = 0.7
+# No correction goes beyond these factors.
+_CORRECTIONS = (0.1, 4.0)
 # Noise beyond this multiple of the model's variance stays in the result. It is mentioned if it
 # makes this share of all noise, which is about the error of a good result.
 _KEPT = 1.55
@@ -54,6 +64,8 @@ _OTHER_SPECTRUM = 0.3
 # Impulses and offsets are missing from a model if the image shows this much more of them.
 _MISSING_IMPULSES = 0.002
 _MISSING_OFFSETS = 0.2
+# Offsets that the image lacks cost detail from this share of the noise's deviation on.
+_FALSE_OFFSETS = 0.5
 
 
 @dataclass(frozen=True)
@@ -80,6 +92,12 @@ class _Blocks:
     variance: Numbers
     level: Numbers
 
+    @property
+    def misfit(self) -> float:
+        """The mean logarithm of the factor by which the model lies outside the bounds."""
+        factors = np.maximum(self.least, 1) / np.clip(self.most, 1e-3, 1)
+        return float(np.mean(np.log(factors)))
+
 
 class Checker:
     """Estimates and checks the noise of one channel's `sample`; `fit` gives a model's `Errors`."""
@@ -93,28 +111,19 @@ class Checker:
         return estimate_channel(self._sample)
 
     def corrected(self) -> NoiseModel:
-        """Return the estimate, with its variance moved to within the bounds that a fit sets."""
+        """Return the estimate, moved to within the bounds that a fit sets if a new fit agrees."""
         model = self._estimate.model
         if model.planes_differ or (blocks := self._blocks(model)) is None:
             return model
-        thirds = np.array_split(np.argsort(blocks.level, kind="stable"), 3)
-        factors = np.ones(3)
-        for index, members in enumerate(thirds):
-            if np.mean(blocks.least[members] > _CORRECTED) > _MOST:
-                factors[index] = np.median(blocks.least[members])
-            elif np.mean(blocks.most[members] < 1 / _CORRECTED) > _MOST:
-                factors[index] = max(float(np.median(blocks.most[members])), 0.1)
-        if (factors == 1).all():
+        if (moved := _moved(model, blocks)) == model:
             return model
-        if factors.max() < _CORRECTED * factors.min():
-            return model.scaled(float(np.median(factors)))
-        middles = [np.median(blocks.level[members]) for members in thirds]
-        levels = np.unique([*middles, *(level for level, _ in model.bend)])
-        bent = model.bend_at(levels) * np.interp(levels, middles, factors)
-        return replace(model, bend=tuple(zip(levels.tolist(), bent.tolist(), strict=True)))
+        after = self._blocks(moved)
+        return moved if after is not None and after.misfit < blocks.misfit / 2 else model
 
     def doubts(self, model: NoiseModel) -> list[str]:
         """Return what speaks against `model`."""
+        if not varies(self._sample.data):
+            return []
         planes = np.unique(self._sample.places[:, 0])
         if model.planes_differ and len(planes) > 1:
             chosen = planes[np.unique(np.linspace(0, len(planes) - 1, _MOST_PLANES, dtype=int))]
@@ -130,17 +139,15 @@ class Checker:
     def _about_kinds(self, model: NoiseModel) -> list[str]:
         """Compare `model` with the kinds of noise that the image itself shows."""
         own, suspected = self._estimate.model, self._estimate.suspected
-        found = []
-        if own.impulse_density > 2 * model.impulse_density + _MISSING_IMPULSES + own.hot:
-            found.append(doubts.IMPULSES)
+        found = [doubts.IMPULSES] * _lacks_impulses(model, own)
         if not (model.read_noise or model.gain or own.read_noise or own.gain):
             return found + [doubts.SMOOTH] * (suspected is not None)
-        deviation = float(own.deviation(np.median(self._sample.data[::7])))
-        missing = np.hypot(own.row_offsets, own.column_offsets) * (
-            not (model.row_offsets or model.column_offsets)
-        )
-        if missing > _MISSING_OFFSETS * deviation:
+        deviation = float(own.deviation(self._sample.middle))
+        offsets = (own.row_offsets, model.row_offsets), (own.column_offsets, model.column_offsets)
+        if any(real > 3 * stated + _MISSING_OFFSETS * deviation for real, stated in offsets):
             found.append(doubts.STRIPES)
+        if any(stated > 3 * real + _FALSE_OFFSETS * deviation for real, stated in offsets):
+            found.append(doubts.NO_STRIPES)
         assumed, shown = model.power(), own.power()
         likeliest = shown if suspected is None else suspected
         if _unexplained(likeliest, assumed) > _OTHER_SPECTRUM:
@@ -155,14 +162,6 @@ class Checker:
         if not (model.read_noise or model.gain):
             own = self._estimate.model
             return [doubts.TOO_LITTLE] * bool(model.has_noise and (own.read_noise or own.gain))
-        if _is_band_limited(model):
-            levels = np.quantile(self._sample.data[::7].astype(float), (0.25, 0.5, 0.75))
-            ratio = np.median(
-                self._estimate.model.variance(levels) / (model.variance(levels) + 1e-300)
-            )
-            return [doubts.TOO_LITTLE] * bool(ratio > _KEPT) + [doubts.TOO_MUCH] * bool(
-                ratio < _OVERSTATED
-            )
         if (blocks := self._blocks(model)) is None:
             return []
         kept = np.sum(np.maximum(blocks.least - _KEPT, 0) * blocks.variance)
@@ -171,57 +170,130 @@ class Checker:
         found += [doubts.TOO_MUCH] * bool(np.mean(blocks.most < _OVERSTATED) > _MANY)
         return [doubts.UNEVEN] if len(found) == 2 else found
 
+    @cached_property
+    def _pieces(self) -> Sample:
+        return self._sample.cut(_PIECE_SIDE, _PIECES)
+
     def _blocks(self, model: NoiseModel) -> _Blocks | None:
         if model not in self._measured:
-            self._measured[model] = None
-            fits = min(self._sample.values.shape[1:]) >= _BLOCK and not _is_band_limited(model)
-            if fits and (model.read_noise or model.gain):
-                pieces = self._sample.cut(_PIECE_SIDE, _PIECES)
-                scale = local_noise(pieces, model)[1]
-                seen = Observation(pieces.values, model, True, pieces.present, scale)
-                self._measured[model] = _in_blocks(self._fit(seen))
+            can = min(self._sample.values.shape[1:]) >= _BLOCK and (model.read_noise or model.gain)
+            self._measured[model] = self._measure(model) if can else None
         return self._measured[model]
 
+    def _measure(self, model: NoiseModel) -> _Blocks | None:
+        """Bound the variance by a fit; or, where a fit sets no bounds, by the estimate alone."""
+        pieces, own = self._pieces, replace(self._estimate.model, planes_differ=False)
+        is_sparse = own.variance(pieces.middle) < _FEW_PHOTONS * own.gain**2
+        sets_bounds = not (is_sparse or _is_band_limited(model))
+        if model == own and not sets_bounds:
+            return None
+        scale = local_noise(pieces, model)[1]
+        seen = Observation(pieces.values, model, True, pieces.present, scale)
 
-def _in_blocks(errors: Errors) -> _Blocks | None:
-    def sums(values: NDArray[np.generic]) -> Numbers:
-        count, height, width = values.shape
-        padded = np.pad(values, [(0, 0), (0, -height % _BLOCK), (0, -width % _BLOCK)])
-        blocks = padded.reshape(count, -(-height // _BLOCK), _BLOCK, -1, _BLOCK)
-        return np.asarray(blocks.sum(axis=(2, 4), dtype=float).ravel())
+        def variance(of: NoiseModel, level: Numbers) -> Numbers:
+            factor = local_noise(pieces, of)[1]
+            return np.asarray(of.variance(level) * (1 if factor is None else factor))
 
-    trusted = errors.trusted
-    counts = sums(trusted)
-    used = counts > 0.5 * max(float(np.quantile(counts, 0.9)), _BLOCK**2 / 3)
-    if used.sum() < _FEWEST_BLOCKS:
-        return None
+        if sets_bounds:
+            errors = self._fit(seen)
+            level, trusted = errors.level, errors.trusted
+        else:
+            data = seen.first_look()[1]
+            level = seen.to_image_unit(local_mean(data.values, data.trust, _BLOCK / 4))
+            trusted = ~data.impulses
+        grid = _Grid(trusted)
+        if grid.used.sum() < _FEWEST_BLOCKS:
+            return None
+        stated = grid.means(variance(model, level))
+        stated = np.maximum(stated, 1e-6 * stated.max() + 1e-300)
+        estimated = stated if model == own else grid.means(variance(own, level))
+        estimated = np.minimum(estimated, 1e12 * stated) / stated
+        bounds = _bounds(errors, grid, estimated) if sets_bounds else (estimated, estimated)
+        return _Blocks(*bounds, stated / stated.max(), grid.means(level))
 
-    def means(values: NDArray[np.floating]) -> Numbers:
-        return sums(values * trusted)[used] / counts[used]
 
+class _Grid:
+    """The blocks in which enough pixels are `trusted`."""
+
+    def __init__(self, trusted: NDArray[np.bool_]) -> None:
+        self._trusted = trusted
+        counts = _block_sums(trusted)
+        self.used = counts > 0.5 * max(float(np.quantile(counts, 0.9)), _BLOCK**2 / 3)
+        self._counts = counts[self.used]
+
+    def sums(self, values: NDArray[np.generic]) -> Numbers:
+        """Return each block's sum over all of its pixels."""
+        return _block_sums(values)[self.used]
+
+    def means(self, values: NDArray[np.floating]) -> Numbers:
+        """Return each block's mean over its trusted pixels."""
+        return self.sums(values * self._trusted) / self._counts
+
+
+def _block_sums(values: NDArray[np.generic]) -> Numbers:
+    rows = np.add.reduceat(values, np.arange(0, values.shape[1], _BLOCK), axis=1, dtype=float)
+    return np.asarray(np.add.reduceat(rows, np.arange(0, values.shape[2], _BLOCK), axis=2).ravel())
+
+
+def _bounds(errors: Errors, grid: _Grid, estimated: Numbers) -> tuple[Numbers, Numbers]:
+    """Return the least and the most variance that each block can have, over the model's."""
+    trusted, sums, means = errors.trusted, grid.sums, grid.means
     whole = trusted[:, 1:] & trusted[:, :-1]
     whole = np.pad(whole[:, :, 1:] & whole[:, :, :-1], _LAST)
     deviation = np.sqrt(np.maximum(errors.variance, 1e-12))
-    squares = np.maximum(sums(whole)[used], 1)
+    squares = np.maximum(sums(whole), 1)
 
     def finest(values: Floats) -> Numbers:
         """Return the power of the diagonal Haar detail, to which structure adds least."""
         detail = np.pad(np.diff(np.diff(values, axis=1), axis=2), _LAST) / (2 * deviation)
-        return sums(detail**2 * whole)[used] / squares
+        return sums(detail**2 * whole) / squares
 
     unsampled = (errors.unsampled / deviation).astype(float)
     power, fine = means(unsampled**2) + 1e-30, finest(errors.unsampled)
-    kurtosis = means(unsampled**4) / power**2
+    kurtosis = means(np.square(unsampled**2)) / power**2
     is_noise = (fine > _WHITE * power) & (kurtosis < _GAUSSIAN)
     # On a steep slope, sampling itself makes white errors; but the pixels have none of them.
     least = np.minimum(np.minimum(power, fine) / _PREDICTION, finest(errors.values))
     least = np.where(is_noise, least / (1 + 1 / np.sqrt(squares)), 0)
+    filled = np.where(trusted, errors.values, errors.values - errors.removed)
+    pairs = filled[:, 1:] + filled[:, :-1]
+    pairs = pairs[:, :, 1:] + pairs[:, :, :-1]
+    pairs = pairs[:, 2:] - pairs[:, :-2]
+    second = np.pad(pairs[:, :, 2:] - pairs[:, :, :-2], _AROUND, "edge") / (4 * deviation)
+    is_texture = means(second**2) > _TEXTURED * finest(filled)
+    least = np.where(is_texture, np.minimum(least, estimated), least)
     # A few photons make all of a dark block's power, so it may well have next to none.
     dense = np.median(kurtosis) < _GAUSSIAN
     most = np.maximum(finest(errors.removed), finest(errors.values)) * (1 + 1 / np.sqrt(squares))
     most = np.where(squares < _BLOCK**2 / 4, power, np.minimum(power, most))
     most = most if dense else np.maximum(most, most.mean())
-    return _Blocks(least, most, means(errors.variance), means(errors.level))
+    return least, most
+
+
+def _moved(model: NoiseModel, blocks: _Blocks) -> NoiseModel:
+    """Return `model`, scaled in each third of the brightnesses where most blocks demand it."""
+    thirds = np.array_split(np.argsort(blocks.level, kind="stable"), 3)
+    factors = np.ones(3)
+    for index, members in enumerate(thirds):
+        if np.mean(blocks.least[members] > _CORRECTED) > _MOST:
+            factors[index] = np.median(blocks.least[members])
+        elif np.mean(blocks.most[members] < 1 / _CORRECTED) > _MOST:
+            factors[index] = np.median(blocks.most[members])
+    factors = factors.clip(*_CORRECTIONS)
+    middles = [np.median(blocks.level[members]) for members in thirds]
+    # Thirds that lie within one deviation differ by place, and not by brightness.
+    if factors.max() < _CORRECTED * factors.min() or np.ptp(middles) < model.deviation(middles[1]):
+        return model.scaled(float(np.median(factors)))
+    levels = np.unique([*middles, *(level for level, _ in model.bend)])
+    bent = model.bend_at(levels) * np.interp(levels, middles, factors)
+    return replace(model, bend=tuple(zip(levels.tolist(), bent.tolist(), strict=True)))
+
+
+def _lacks_impulses(model: NoiseModel, own: NoiseModel) -> bool:
+    """Tell whether the estimate `own` has over twice the impulses of some kind that `model` has."""
+    pairs = (own.salt, model.salt), (own.pepper, model.pepper), (own.outliers, model.hot)
+    # Random values may take any value, the ends included.
+    return any(real > 2 * (stated + model.outliers) + _MISSING_IMPULSES for real, stated in pairs)
 
 
 def _is_band_limited(model: NoiseModel) -> bool:

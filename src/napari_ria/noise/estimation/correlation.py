@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy import fft, ndimage
 
 from ..clipping import Numbers
-from ..spectrum import SIDE, Table, normalised, radius
+from ..spectrum import SIDE, Table, neighbour_correlations, normalised, radius
 from .windows import Detail, taper_of
 
 _SIDE = 2 * SIDE
@@ -47,10 +47,30 @@ _SCATTER = (1.1, 1.2)
 _STRONG = 0.1
 # The same for the innermost ring. A spectrum that is level that far in is hardly that of structure.
 _LEVEL_SCATTER = (1.28, 1.42)
+# Windows of a pattern that repeats are more alike than those of noise.
+_REPEATING = (0.75, 0.6)
+# Overlapping windows differ less than independent ones, by about this share over their number.
+_OVERLAP = 4.5
+# Beyond this frequency lies the floor. It is white noise if its 85th centile over its 15th is under
+# the first number, plus the second over the root of the number of windows; and if it has this many
+# times the power of rounding. What stands `_BUMP` times above white noise is the specimen.
+_OUTER = 0.36
+_FLAT = (1.25, 4.0)
+_ABOVE_ROUNDING = 3.0
+_BUMP = 8.0
+# Detail with this skewness that spreads both ways, with this correlation, and stands on white
+# noise is a field of spots. The pulses of a detector are skewed too, but spill along the line only.
+_SKEWED = 0.8
+_ROUND = 0.1
+# The spectrum's coefficient of variation must pass the first number, plus the second over the root
+# of the number of windows, which is what chance gives.
+_UNEVEN = (0.15, 0.8)
 # The ratio of the spectrum's 90th to its 10th centile: whitening gains nothing below the first.
 _CONTRAST = (1.5, 2.0)
 # The self-check is told of spectra that pass limits this much wider.
 _SUSPICION = 1.5
+# And of those whose last rise is that of noise blurred by 0.55 to 0.8 pixels.
+_BLURRED = (2.4, 9.0)
 
 
 @dataclass(frozen=True)
@@ -61,8 +81,11 @@ class Correlation:
     suspected: Table | None = None
 
 
-def find_correlation(detail: Detail) -> Correlation:
-    """Measure the spectrum in the calm windows."""
+def find_correlation(detail: Detail, step: float, unlit: bool) -> Correlation:
+    """Measure the spectrum in the calm windows.
+
+    The values were rounded to multiples of `step`. `unlit` says that they are lone photons.
+    """
     windows = detail.windows(_SIDE, _MOST_WINDOWS)
     if len(windows.valid) < _FEWEST_WINDOWS or np.median(windows.valid) < 0.45:
         return Correlation()
@@ -71,23 +94,33 @@ def find_correlation(detail: Detail) -> Correlation:
     calm = (ratio <= _CALM * np.quantile(ratio, 0.15)) & (fine > 0)
     if calm.sum() < _FEWEST_WINDOWS:
         return Correlation()
-    power = windows.power[calm] / (fine + 0.1 * coarse)[calm, None]
+    scales, chance = (fine + 0.1 * coarse)[calm], calm.sum() ** -0.5
+    power = windows.power[calm] / scales[:, None]
     pooled = power.mean(axis=0, dtype=float)
     if not (pooled > 0).any():
         return Correlation()
     # Gaps make the weakest frequencies uncertain by a share of the strongest.
     lost = 1 - float(np.median(windows.valid))
-    pooled = np.maximum(pooled, (1e-6 + 0.05 * lost) * pooled[_RING == 2].clip(0).mean() + 1e-30)
+    least = (1e-6 + 0.05 * lost) * pooled[_RING == 2].clip(0).mean() + 1e-30
+    pooled = np.maximum(pooled, least)
     plain = _without_peaks(_mirrored(pooled))
     rings = np.digitize(_FULL_RADIUS, _EDGES) - 1
     profile = np.array([plain[rings == ring].mean() for ring in range(len(_MIDDLES))])
     rises = profile[:-1] / profile[1:]
+    floor, ceiling = np.quantile(plain[_FULL_RADIUS > _OUTER], (0.15, 0.85))
+    has_floor = floor > _ABOVE_ROUNDING * max(step**2 / 12 * np.mean(1 / scales), least)
+    is_flat = ceiling < (_FLAT[0] + _FLAT[1] * chance) * (1 + lost) * floor
+    if has_floor and is_flat and profile[1] > _BUMP * floor:
+        return Correlation()
     strong = plain[:, : _SIDE // 2 + 1].ravel() >= _STRONG * profile[1]
-    scatter = _scatter(power / pooled, strong) / (1 + lost / 2)
+    scatter = _scatter(power / pooled, strong) * (1 + _OVERLAP / len(calm)) / (1 + lost / 2)
     limits = _RESAMPLED_RISE if np.quantile(plain, 0.1) < _NO_FLOOR * profile[1] else _RISE
+    # Noise that was blurred falls ever faster. A fall that slows down ends in white noise.
+    is_settled = has_floor and rises[-1] < rises[-2]
 
     def spectrum(slack: float) -> Table | None:
         belief = np.interp(rises / slack, limits, (1, 0))
+        belief *= np.interp(scatter, _REPEATING[::-1], (0, 1))
         belief[1:] *= np.interp(scatter / slack**0.25, _SCATTER, (1, 0))
         belief[0] *= np.interp(
             scatter / slack**0.25, _LEVEL_SCATTER if rises[0] < _RISE[1] else _SCATTER, (1, 0)
@@ -99,9 +132,23 @@ def find_correlation(detail: Detail) -> Correlation:
             logs += shares[ring] * np.log(_levelled(plain, profile, ring))
         contrast = np.exp(np.ptp(np.quantile(logs, (0.1, 0.9))))
         logs *= np.interp(contrast / (1 + lost), _CONTRAST, (0, 1))
-        return normalised(np.exp(logs)[::2, : _SIDE // 2 + 1 : 2]) if logs.any() else None
+        shape = np.exp(logs)
+        if shape.std() < (_UNEVEN[0] + _UNEVEN[1] * chance) * shape.mean():
+            return None
+        table = normalised(shape[::2, : _SIDE // 2 + 1 : 2])
+        is_round = is_settled and not unlit and min(neighbour_correlations(table)) > _ROUND
+        if is_round and abs(detail.skewness(windows.centres[calm], SIDE)) > _SKEWED:
+            return None
+        return table
 
-    return Correlation(spectrum(1.0), spectrum(_SUSPICION))
+    found = spectrum(1.0)
+    if is_settled:
+        return Correlation(found, found)
+    suspected = spectrum(_SUSPICION)
+    if suspected is None and _BLURRED[0] < rises[-1] < _BLURRED[1] and rises[-1] > rises[-2]:
+        # Whatever the inner rings hold, there is no white noise under the outer ones.
+        suspected = normalised(_levelled(plain, profile, 2)[::2, : _SIDE // 2 + 1 : 2])
+    return Correlation(found, suspected)
 
 
 def _mirrored(half: Numbers) -> Numbers:
@@ -128,7 +175,9 @@ def _levelled(power: Numbers, profile: Numbers, ring: int) -> Numbers:
         # As a share of the power, so that it cannot exceed what an outer ring holds.
         share = structure * np.minimum(middle / np.maximum(_FULL_RADIUS, 1e-9), 1) ** _FALL
         around = np.exp(np.interp(_FULL_RADIUS, _MIDDLES, np.log(profile)))
-        power = power * (1 - np.minimum(share * profile[ring] / around, structure))
+        # What lies under the weakest ring is noise at any rate.
+        most = (1 - profile[ring:].min() / around).clip(0, structure)
+        power = power * (1 - np.minimum(share * profile[ring] / around, most))
     outside = ((middle if ring else _EDGES[0] * 1.5) <= _FULL_RADIUS).astype(float)
     logs = np.log(power) * outside
     near, wide = (

@@ -1,31 +1,41 @@
 """Telling a drawing, which has no noise, from a picture."""
 
-import numpy as np
+from typing import Any
 
-from ...kernels.vectors import Floats
+import numpy as np
+from numpy.typing import NDArray
+
 from .windows import Mask
 
 # Noise makes a local extreme of two pixels in nine, and of a few in a hundred even if it is sparse
 # or correlated. The edges of a drawing make next to none.
 _DRAWING_EXTREMES = 0.004
+# Where most of the image is exactly flat, this many are stray dots.
+_STRAYS = 0.015
 # Noise on a steep slope makes none either; but a drawing's pixels also repeat, this often at least.
 _DRAWING_REPEATS = 0.4
 
 
-def is_drawing(values: Floats, finite: Mask) -> bool:
-    """Tell whether the image has flat parts, and hardly a pixel that stands out by itself."""
+def is_drawing(values: NDArray[Any], present: Mask) -> bool:
+    """Tell whether the image has flat parts, and hardly a pixel that stands out by itself.
+
+    The flat parts of a drawing pass for padding, so what is not `present` still counts as flat.
+    """
     if min(values.shape[1:]) < 3:
         return False
     highest, lowest = (_ring(values, pick) for pick in (np.maximum, np.minimum))
-    middle, inside = values[:, 1:-1, 1:-1], finite[:, 1:-1, 1:-1]
-    lone = np.count_nonzero(((middle > highest) | (middle < lowest)) & inside)
-    uneven = (highest > lowest) & inside
-    repeats = uneven & ((middle == values[:, 1:-1, 2:]) | (middle == values[:, 2:, 1:-1]))
+    middle = values[:, 1:-1, 1:-1]
+    lone = np.count_nonzero(((middle > highest) | (middle < lowest)) & present[:, 1:-1, 1:-1])
+    repeats = (middle == values[:, 1:-1, 2:]) | (middle == values[:, 2:, 1:-1])
+    uneven = (highest > lowest) & (present[:, 1:-1, 1:-1] | repeats)
     count = np.count_nonzero(uneven)
-    return bool(lone < _DRAWING_EXTREMES * count and repeats.sum() > _DRAWING_REPEATS * count)
+    most = _STRAYS if 2 * np.count_nonzero(highest == lowest) > middle.size else _DRAWING_EXTREMES
+    return bool(
+        lone < most * count and np.count_nonzero(repeats & uneven) > _DRAWING_REPEATS * count
+    )
 
 
-def _ring(values: Floats, pick: np.ufunc) -> Floats:
+def _ring(values: NDArray[Any], pick: np.ufunc) -> NDArray[Any]:
     """Return the largest or smallest of each inner pixel's eight neighbours."""
     vertical = pick(values[:, :-2], values[:, 2:])
     columns = pick(vertical, values[:, 1:-1])

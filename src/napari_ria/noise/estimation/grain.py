@@ -17,6 +17,8 @@ from .windows import Detail, Mask, Windows
 
 # A window with more of its pixels at an end than impulses explain has lost variance to clipping.
 _CLIPPED = 0.05
+# Among impulses that share says little, so its mean must also lie this many deviations from the end.
+_CLEAR = 2.2
 # In an area of noise alone, the coarse and the finest band differ by less than this share.
 _TILT = 0.25
 
@@ -25,6 +27,7 @@ class Grain:
     """Completes the model `known`, which holds the impulses of `values` and their range.
 
     `ends` marks the pixels at either end, and `unlit` says that the low one means zero photons.
+    The values were rounded to multiples of `step`.
     """
 
     def __init__(
@@ -34,9 +37,10 @@ class Grain:
         ends: tuple[Mask, Mask],
         known: NoiseModel,
         unlit: bool,
+        step: float,
     ) -> None:
         self._sample, self._values, self._ends = sample, values, ends
-        self._known, self._unlit = known, unlit
+        self._known, self._unlit, self._step = known, unlit, step
         #: The spectrum that the latest measurement would have had with wider limits.
         self.suspected: Table | None = None
 
@@ -48,7 +52,7 @@ class Grain:
         if by_row or by_column:
             values = values - line_offsets(values, valid.astype(np.float32), by_row, by_column)
         detail = Detail(values, valid, self._sample.present)
-        correlation = find_correlation(detail)
+        correlation = find_correlation(detail, self._step, self._unlit)
         spectrum, self.suspected = correlation.spectrum, correlation.suspected
         windows = detail.windows(SIDE, MOST_WINDOWS, spectrum, self._ends)
         if not len(windows.means):
@@ -102,9 +106,13 @@ class Grain:
             outer = windows.band_power(bands.rings[1] | bands.rings[2])
             tilt = ((coarse - outer)[calm] / fine[calm]).clip(-1, 1)
             calm[calm] = abs(smooth_surface(places[calm], tilt)[1]) < _TILT
-        for share, rate in zip(windows.shares, (model.pepper, model.salt), strict=True):
-            calm &= share < 2 * rate + _CLIPPED
-        expected = model.variance(windows.means[calm].astype(float))
+        expected = model.variance(windows.means.astype(float))
+        assert model.value_range is not None
+        rates = model.pepper, model.salt
+        for share, rate, end in zip(windows.shares, rates, model.value_range, strict=True):
+            is_clear = (windows.means - end) ** 2 > _CLEAR**2 * expected
+            calm &= is_clear & (share < 2 * rate + _CLIPPED) if rate else share < _CLIPPED
+        expected = expected[calm]
         return calm, np.log(fine[calm] / np.maximum(expected, 1e-3 * fine[calm]))
 
 

@@ -13,6 +13,8 @@ from .ends import Mask
 
 # Suspects stand out by this many median differences between neighbours: about five deviations.
 _SUSPECT = 5.0
+# Where most neighbours are equal, it takes this many steps of the values' rounding.
+_STEPS = 2.5
 # The fit is repeated, this often at most, while the suspects taken back would add this share to it.
 _REFITS = 3
 _NOTICEABLE = 0.03
@@ -24,17 +26,18 @@ _FEWEST_PHOTONS = 20
 
 
 def measure_among_spikes(
-    values: Floats, valid: Mask, measure: Callable[[Mask], NoiseModel]
+    values: Floats, valid: Mask, step: float, measure: Callable[[Mask], NoiseModel]
 ) -> NoiseModel:
     """Fit the noise with every suspect left out, then take back those that it explains.
 
     Where an image is bright, photons merge into a noise that shows their size, and under that gain
     the lone ones are no longer surprising. `measure` fits a model to the pixels that it is given.
+    The values were rounded to multiples of `step`.
     """
-    least = np.full(values.shape, _SUSPECT * _median_step(values, valid) + 1e-6, np.float32)
-    heights, levels = find_spikes(values, valid, least)
+    least = max(_SUSPECT * _median_step(values, valid), _STEPS * step) + 1e-6
+    heights, levels = find_spikes(values, valid, np.full(values.shape, least, np.float32))
     if _make_the_picture(heights, values * valid):
-        return _with_photons(measure(valid), heights, levels)
+        return _with_photons(measure(valid), heights, levels, least)
     suspects = np.flatnonzero(heights)
     for _ in range(_REFITS):
         kept = valid.copy()
@@ -49,15 +52,16 @@ def measure_among_spikes(
     return replace(model, hot=min(len(suspects) / values.size, 1 - model.impulse_density))
 
 
-def _with_photons(model: NoiseModel, heights: Floats, levels: Floats) -> NoiseModel:
+def _with_photons(model: NoiseModel, heights: Floats, levels: Floats, least: float) -> NoiseModel:
     """Take the gain from the lone photons themselves, if they were too rare to show in the fit."""
     pulses = heights[heights > 0].astype(float)
     gain = float(pulses @ pulses / pulses.sum())
-    # Only pulses that clear the read noise are found, so this overstates the gain, up to twofold.
     if model.gain > gain / 4:
         return model
+    # Only pulses above `least` are found. If their heights are exponential, that added this much.
+    gain = max(gain - least**2 / float(pulses.mean()), gain / 2)
     dark = float(np.median(levels[heights > 0]))
-    return replace(model, read_noise=model.deviation(dark), gain=gain / 2, black_level=dark)
+    return replace(model, read_noise=model.deviation(dark), gain=gain, black_level=dark)
 
 
 def _median_step(values: Floats, valid: Mask) -> float:

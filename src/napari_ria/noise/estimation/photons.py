@@ -32,9 +32,9 @@ def are_counts(sample: NDArray[Any], some: NDArray[np.float64], low: float) -> b
         return False
     levels, numbers = np.unique(sample, return_counts=True)
     step = float(levels[1]) - low
-    steps = (levels.astype(float) - low) / step
-    if len(levels) == 2 and step != 1:
+    if (len(levels) == 2 and step != 1) or float(levels[-1]) - low > 2 * _MOST_COUNTS * step:
         return False
+    steps = (levels.astype(float) - low) / step
     regular = (
         steps[-1] <= min(_MOST_COUNTS, 3 * len(levels)) and abs(steps - steps.round()).max() < 0.01
     )

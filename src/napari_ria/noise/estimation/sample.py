@@ -1,6 +1,7 @@
 """The part of an image from which its noise is read."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -29,10 +30,16 @@ class Sample:
         present = np.isfinite(planes) if present is None else present
         return cls(planes, present, places, (planes.shape[1], planes.shape[2]))
 
-    @property
+    @cached_property
     def data(self) -> NDArray[Any]:
         """The values that are data, along one axis."""
         return self.values.ravel() if self.present.all() else self.values[self.present]
+
+    @cached_property
+    def middle(self) -> float:
+        """The median of some of the data, or 0 if there are none."""
+        some = self.data[:: 1 + self.values.size // 5000]
+        return float(np.median(some.astype(float))) if some.size else 0.0
 
     def pieces(self, which: Any) -> "Sample":
         """Return some of the pieces."""

@@ -103,18 +103,20 @@ def measure_curve(
     floors = np.maximum(spectra[:, band].mean(axis=1), 0.02 * scales)
     excess = np.maximum(spectra[:, bands.coarse].mean(axis=1) / floors - 1, 0)
     leaks = _LEAK * np.minimum(excess, _STRONG) + _STRONG_LEAK * excess
-    floors = floors / (1 + _LEAK * np.minimum(excess, _STRONG))
     counts = sizes * band.sum()
     # Strong structure may still end before the highest frequencies, as it does behind real optics.
     inner, outer, last = (
         np.maximum(np.median(spectra[:, ring], axis=1), 1e-5 * scales) for ring in bands.rings
     )
+    # Structure that reaches the floor tilts it, by more than the share that it adds.
+    tilt = np.maximum(inner / last - 1, 0)
+    floors = floors / (1 + np.minimum(_LEAK * np.minimum(excess, _STRONG), tilt))
     strong = excess > _STRONG
     tail = np.maximum(outer / last - 1, 0)
     falling = strong & (inner > _STILL_FALLING * outer)
     floors = np.where(falling, np.minimum(floors, last), floors)
     counts = np.where(falling, sizes * bands.rings[-1].sum() / 2, counts)
-    slope = np.where(falling, tail, np.maximum(inner / last - 1, 0))
+    slope = np.where(falling, tail, tilt)
     leaks = np.where(strong, np.minimum(leaks, _LEAK + slope), leaks)
     bounds = falling & (outer > _STILL_FALLING * last)
     errors = np.sqrt(8 / counts + _LEAST_ERROR**2 + leaks**2)
@@ -145,20 +147,22 @@ def measure_curve(
 
 def _classes(order: NDArray[np.intp], windows: Windows, power: Floats) -> list[NDArray[np.intp]]:
     """Cut windows, in `order` of brightness, into classes that differ by more than noise."""
+    means, powers = windows.means[order], (power / windows.valid)[order]
     cuts = [0]
     for cut in (round(share * len(order)) for share in _CLASSES):
-        if min(cut - cuts[-1], len(order) - cut) >= _FEWEST_WINDOWS:
-            members = order[cuts[-1] : cut]
-            sides = members, order[cut : cut + len(members)]
-            largest = max(abs(np.median(power[side] / windows.valid[side])) for side in sides)
-            error = np.sqrt(largest / _PIXELS)
+        if min(size := cut - cuts[-1], len(order) - cut) >= _FEWEST_WINDOWS:
+            below, above = slice(cut - size, cut), slice(cut, cut + size)
+            largest = max(abs(_median(powers[side])) for side in (below, above))
             # Classes that only noise sets apart would show its skew as a gain.
-            if (
-                np.median(windows.means[sides[1]]) - np.median(windows.means[members])
-                > _APART * error
-            ):
+            if _median(means[above]) - _median(means[below]) > _APART * np.sqrt(largest / _PIXELS):
                 cuts.append(cut)
     return np.split(order, cuts[1:])
+
+
+def _median(values: Floats) -> float:
+    """Return the median of a short array, several times as fast as `np.median`."""
+    ordered = np.sort(values)
+    return (float(ordered[len(values) // 2]) + float(ordered[(len(values) - 1) // 2])) / 2
 
 
 def _calm(
@@ -168,7 +172,7 @@ def _calm(
     power = coarse[members]
     # Gaps make the measured power scatter more.
     scatter = 1 + (CALM - 1) / max(float(windows.valid[members].mean()), 0.02)
-    limit = max(scatter * np.median(fine[members]), np.quantile(power, _CALMEST))
+    limit = max(scatter * _median(fine[members]), np.sort(power)[int(_CALMEST * len(power))])
     return members[power <= limit]
 
 
