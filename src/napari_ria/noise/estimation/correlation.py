@@ -113,7 +113,10 @@ def find_correlation(detail: Detail, step: float, unlit: bool) -> Correlation:
     if has_floor and is_flat and profile[1] > _BUMP * floor:
         return Correlation()
     strong = plain[:, : _SIDE // 2 + 1].ravel() >= _STRONG * profile[1]
-    scatter = _scatter(power / pooled, strong) * (1 + _OVERLAP / len(calm)) / (1 + lost / 2)
+    # Powers scatter as those of Gaussian noise do only with the share of the gaps left in.
+    seen = power + (windows.scattered[calm] / scales)[:, None]
+    scatter = _scatter(seen / np.maximum(seen.mean(axis=0), least), strong)
+    scatter *= 1 + _OVERLAP / len(calm)
     limits = _RESAMPLED_RISE if np.quantile(plain, 0.1) < _NO_FLOOR * profile[1] else _RISE
     # Noise that was blurred falls ever faster. A fall that slows down ends in white noise.
     is_settled = has_floor and rises[-1] < rises[-2]

@@ -28,6 +28,7 @@ class Windows:
     `power` is scaled so that the noise has its variance at every frequency. `means` holds the
     window means of the valid values, `valid` the share of those, and `shares` that of each mask
     that was asked for. `centres` holds the piece, row and column of each window's middle.
+    `scattered` is the white power that gaps added, and that was taken off `power`.
     """
 
     power: Floats
@@ -35,6 +36,7 @@ class Windows:
     valid: Floats
     shares: tuple[Floats, ...]
     centres: NDArray[np.intp]
+    scattered: Floats
 
     def band_power(self, band: Mask) -> Floats:
         """Return each window's mean power over these frequencies."""
@@ -93,11 +95,12 @@ class Detail:
         power = (spectra.real**2 + spectra.imag**2) / (taper**2).sum()
         white = _white_response(side, self._trend)
         share = np.ones(len(centres), np.float32)
+        scattered = 0 * share
         if any(missing) or not self._valid.all():
             share = np.maximum(mean(cut(self._valid)), 1e-6)
             # Gaps scatter a part of the total power evenly over all frequencies; take it back.
-            total = mean(np.square(detail)) / white.mean()
-            power = (power - ((1 - share) * total)[:, None] * white) / (share**2)[:, None]
+            scattered = mean(np.square(detail)) / white.mean() * (1 - share) / share**2
+            power = power / (share**2)[:, None] - scattered[:, None] * white
         power /= white if spectrum is None else _response(side, self._trend, spectrum)
         shares = [mean(cut(mask)) if mask.sum() > 1 else 0 * share for mask in masks]
         level = abs(power).mean(axis=1)
@@ -117,6 +120,7 @@ class Detail:
             share[shown],
             tuple(part[shown] for part in shares),
             centres[shown],
+            scattered[shown],
         )
 
 
