@@ -26,7 +26,8 @@ def restore(
 ) -> None:
     """Write the result into `out`, which holds the input; `predict` also fills what is no data."""
     estimate = fit.image
-    image = seen.to_image_unit(estimate).clip(*sorted(seen.polarity * end for end in seen.bounds))
+    low, high = sorted(seen.polarity * end for end in seen.bounds)
+    image = seen.to_image_unit(estimate).clip(low, high)
     if out.dtype.kind != "f" and not seen.impulses_only:
         _dither(image, _terracing(estimate, seen), origin)
     changed = fit.impulses if seen.impulses_only and not seen.has_offsets else np.True_

@@ -128,7 +128,8 @@ class NoiseModel:
                 f"spectrum must have an even number N of rows with N/2 + 1 values each, not "
                 f"{len(spectrum)} rows of {len(spectrum[0])}"
             )
-        for name, factors in zip(_TABLES, ([row[1] for row in bend], field, spectrum), strict=True):
+        tables: tuple[Any, ...] = [row[1] for row in bend], field, spectrum
+        for name, factors in zip(_TABLES, tables, strict=True):
             if len(factors) and np.min(factors) <= 0:
                 raise ValueError(f"the factors of {name} must be above 0, not {np.min(factors):g}")
         levels = tuple(check_number("correlation", one, 0) for one in self._listed("correlation"))

@@ -55,7 +55,7 @@ def column_deviation(values: Floats, valid: NDArray[np.bool_]) -> float:
 
     def power(spectra: Numbers, low: float) -> float:
         # The median passes over the peaks of a grating; that of an exponential is ln 2.
-        return float(np.median(spectra[:, (frequency > low) & (frequency <= 2 * low)])) / np.log(2)
+        return float(np.median(spectra[:, (frequency > low) & (frequency <= 2 * low)]) / np.log(2))
 
     finest, chance = power(both, 0.25), power(apart, 0.25)
     # The relative error of a median of these powers.
@@ -96,12 +96,12 @@ def column_offsets(values: Floats, trust: Floats, deviation: float) -> Floats:
 
 def line_offsets(values: Floats, trust: Floats, by_row: float, by_column: float) -> Floats:
     """Return the offsets of rows and columns together, given the deviation of each."""
-    offsets = np.zeros((len(values), 1, 1), np.float32)
+    offsets: Floats = np.zeros((len(values), 1, 1), np.float32)
     if by_column:
         offsets = offsets + column_offsets(values, trust, by_column)
     if by_row:
-        turned = (np.ascontiguousarray(a.swapaxes(1, 2)) for a in (values - offsets, trust))
-        offsets = offsets + column_offsets(*turned, by_row).swapaxes(1, 2)
+        rest, weights = (np.ascontiguousarray(a.swapaxes(1, 2)) for a in (values - offsets, trust))
+        offsets = offsets + column_offsets(rest, weights, by_row).swapaxes(1, 2)
     return offsets
 
 

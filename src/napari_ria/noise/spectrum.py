@@ -23,7 +23,7 @@ _FINEST = 0.42
 
 def radius(side: int) -> Table:
     """Return each entry's distance from zero frequency, in cycles a pixel."""
-    return np.hypot(np.fft.fftfreq(side)[:, None], np.fft.rfftfreq(side))
+    return np.asarray(np.hypot(np.fft.fftfreq(side)[:, None], np.fft.rfftfreq(side)))
 
 
 def normalised(table: Any) -> Table:
@@ -37,7 +37,7 @@ def resampled(table: Any, shape: tuple[int, int]) -> Table:
     """Return a spectrum at the frequencies of ``rfft2`` for planes of this `shape`."""
     logs, side = np.log(normalised(table)), len(table)
 
-    def weights(frequencies: Table, count: int) -> Table:
+    def weights(frequencies: NDArray[Any], count: int) -> Table:
         distance = abs(
             (frequencies[:, None] * side - np.arange(count) + side / 2) % side - side / 2
         )

@@ -40,7 +40,7 @@ class Whitening:
         return self._filter(planes, 1 / self._gain)
 
     def fill(self, values: Floats, trust: Floats) -> Floats:
-        """Fill the gaps with what their neighbours' noise predicts; whitening would spread a dent."""
+        """Fill gaps with what their neighbours' noise predicts; whitening would spread a dent."""
         gaps = (trust < 0.5).astype(np.float32)
         if not gaps.any():
             return values
@@ -70,5 +70,5 @@ class Whitening:
 
 
 def whitened_share(table: Table) -> float:
-    """Return the variance of whitened noise over what `Whitening.factor` says: 1 but for the floor."""
+    """Return the variance of whitened noise over `Whitening.factor`: 1 but for the floor."""
     return float(np.mean(table / np.maximum(table, _FLOOR * table.max())))

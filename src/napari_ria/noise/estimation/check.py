@@ -151,10 +151,12 @@ class Checker:
         assumed, shown = model.power(), own.power()
         likeliest = shown if suspected is None else suspected
         if _unexplained(likeliest, assumed) > _OTHER_SPECTRUM:
-            is_sure = _unexplained(shown, assumed) > _OTHER_SPECTRUM
-            found.append(doubts.CORRELATED if is_sure else doubts.PERHAPS_CORRELATED)
-        elif _unexplained(assumed, likeliest) > _OTHER_SPECTRUM:
-            found.append(doubts.NOT_CORRELATED)
+            if likeliest.std() < assumed.std() / 2:
+                found.append(doubts.NOT_CORRELATED)
+            elif _unexplained(shown, assumed) > _OTHER_SPECTRUM:
+                found.append(doubts.CORRELATED)
+            else:
+                found.append(doubts.PERHAPS_CORRELATED)
         return found
 
     def _about_amount(self, model: NoiseModel) -> list[str]:
@@ -208,8 +210,8 @@ class Checker:
         stated = np.maximum(stated, 1e-6 * stated.max() + 1e-300)
         estimated = stated if model == own else grid.means(variance(own, level))
         estimated = np.minimum(estimated, 1e12 * stated) / stated
-        bounds = _bounds(errors, grid, estimated) if sets_bounds else (estimated, estimated)
-        return _Blocks(*bounds, stated / stated.max(), grid.means(level))
+        least, most = _bounds(errors, grid, estimated) if sets_bounds else (estimated, estimated)
+        return _Blocks(least, most, stated / stated.max(), grid.means(level))
 
 
 class _Grid:
@@ -276,7 +278,7 @@ def _moved(model: NoiseModel, blocks: _Blocks) -> NoiseModel:
     factors = np.ones(3)
     for index, members in enumerate(thirds):
         if np.mean(blocks.least[members] > _CORRECTED) > _MOST:
-            factors[index] = np.median(blocks.least[members])
+            factors[index] = np.median(np.sqrt(blocks.least * blocks.most)[members])
         elif np.mean(blocks.most[members] < 1 / _CORRECTED) > _MOST:
             factors[index] = np.median(blocks.most[members])
     factors = factors.clip(*_CORRECTIONS)
@@ -297,7 +299,7 @@ def _lacks_impulses(model: NoiseModel, own: NoiseModel) -> bool:
 
 
 def _is_band_limited(model: NoiseModel) -> bool:
-    """Tell whether neighbours predict the noise even once it is whitened, so that no bound holds."""
+    """Tell whether neighbours predict the noise even when whitened, so that no bound holds."""
     return model.is_correlated and whitened_share(model.power()) < _WHITENED
 
 

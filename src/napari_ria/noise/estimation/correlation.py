@@ -51,10 +51,12 @@ _LEVEL_SCATTER = (1.28, 1.42)
 _REPEATING = (0.75, 0.6)
 # Overlapping windows differ less than independent ones, by about this share over their number.
 _OVERLAP = 4.5
-# Beyond this frequency lies the floor. It is white noise if its 85th centile over its 15th is under
-# the first number, plus the second over the root of the number of windows; and if it has this many
-# times the power of rounding. What stands `_BUMP` times above white noise is the specimen.
-_OUTER = 0.36
+# The floor lies beyond the first frequency; or beyond the second, if any rise is over `_STEEP`.
+_OUTER = (0.36, 0.48)
+_STEEP = 10.0
+# It is white noise if its 85th centile over its 15th is under the first number, plus the second
+# over the root of the number of windows; and if it has this many times the power of rounding. What
+# stands `_BUMP` times above white noise is the specimen.
 _FLAT = (1.25, 4.0)
 _ABOVE_ROUNDING = 3.0
 _BUMP = 8.0
@@ -107,7 +109,8 @@ def find_correlation(detail: Detail, step: float, unlit: bool) -> Correlation:
     rings = np.digitize(_FULL_RADIUS, _EDGES) - 1
     profile = np.array([plain[rings == ring].mean() for ring in range(len(_MIDDLES))])
     rises = profile[:-1] / profile[1:]
-    floor, ceiling = np.quantile(plain[_FULL_RADIUS > _OUTER], (0.15, 0.85))
+    outer = _OUTER[int(rises.max() > _STEEP)]
+    floor, ceiling = np.quantile(plain[outer < _FULL_RADIUS], (0.15, 0.85))
     has_floor = floor > _ABOVE_ROUNDING * max(step**2 / 12 * np.mean(1 / scales), least)
     is_flat = ceiling < (_FLAT[0] + _FLAT[1] * chance) * (1 + lost) * floor
     if has_floor and is_flat and profile[1] > _BUMP * floor:
@@ -131,7 +134,7 @@ def find_correlation(detail: Detail, step: float, unlit: bool) -> Correlation:
         # Each ring speaks for as much as no ring inside it did; the rest of the belief is white.
         shares = np.diff(np.maximum.accumulate(belief), prepend=0)
         logs = np.zeros_like(plain)
-        for ring in np.flatnonzero(shares):
+        for ring in np.flatnonzero(shares).tolist():
             logs += shares[ring] * np.log(_levelled(plain, profile, ring))
         contrast = np.exp(np.ptp(np.quantile(logs, (0.1, 0.9))))
         logs *= np.interp(contrast / (1 + lost), _CONTRAST, (0, 1))

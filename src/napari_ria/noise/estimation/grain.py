@@ -17,7 +17,7 @@ from .windows import Detail, Mask, Windows
 
 # A window with more of its pixels at an end than impulses explain has lost variance to clipping.
 _CLIPPED = 0.05
-# Among impulses that share says little, so its mean must also lie this many deviations from the end.
+# Among impulses that share says little, so its mean must also be this many deviations from it.
 _CLEAR = 2.2
 # In an area of noise alone, the coarse and the finest band differ by less than this share.
 _TILT = 0.25

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from scipy import ndimage
 
 from ...kernels.blurs import halve
 from ...kernels.vectors import Floats
@@ -23,6 +24,7 @@ _NOTICEABLE = 0.03
 _GATHERED = 1.3
 _FOLLOWING = 0.7
 _FEWEST_PHOTONS = 20
+_IN_PLANE = np.pad(np.ones((1, 3, 3)), ((1, 1), (0, 0), (0, 0)))
 
 
 def measure_among_spikes(
@@ -73,12 +75,15 @@ def _median_step(values: Floats, valid: Mask) -> float:
 
 def _make_the_picture(heights: Floats, values: Floats) -> bool:
     """Tell whether the spikes gather where the image is bright, as lone photons do."""
-    # A cluster is one event, so a pixel that continues one above or to its left does not count.
-    bright = np.pad(heights > 0, ((0, 0), (1, 0), (1, 1)))
-    follows = bright[:, 1:, :-2] | bright[:, :-1, :-2] | bright[:, :-1, 1:-1] | bright[:, :-1, 2:]
-    lit = ((heights > 0) & ~follows).astype(np.float32)
-    if lit.sum() < _FEWEST_PHOTONS:
+    bright = np.flatnonzero(heights > 0)
+    if len(bright) < _FEWEST_PHOTONS:
         return False
+    # A cluster is one event, so only its first pixel counts.
+    labels, events = ndimage.label(heights > 0, _IN_PLANE)
+    if events < _FEWEST_PHOTONS:
+        return False
+    lit = np.zeros(heights.shape, np.float32)
+    lit.put(bright[np.unique(labels.take(bright), return_index=True)[1]], 1)
     for _ in range(4):
         lit, values = halve(lit), halve(values)
     counts = 4**4 * lit.ravel()

@@ -17,7 +17,7 @@ _ALIKE = 1.15
 
 
 def local_noise(sample: Sample, model: NoiseModel) -> tuple[NoiseModel, NDArray[Any] | None]:
-    """Return the model of `sample`, and a factor of the variance for each of its pixels, or None."""
+    """Return the model of `sample`, and a factor of the variance for each pixel, or None."""
     factors = np.ones(len(sample.values))
     if model.planes_differ:
         for index in range(len(factors)):

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -79,7 +80,7 @@ class Detail:
         # The grid is centred, so that a flipped image meets the same windows.
         top, left = (max(n - side, 0) % step // 2 for n in self._valid.shape[1:])
 
-        def cut(planes: NDArray[np.generic]) -> NDArray[np.generic]:
+        def cut(planes: NDArray[Any]) -> NDArray[Any]:
             if any(missing):
                 planes = np.pad(planes, [(0, 0), *((n // 2, n - n // 2) for n in missing)])
             return sliding_window_view(planes, (side, side), (1, 2))[:, top::step, left::step]
