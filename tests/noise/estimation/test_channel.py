@@ -97,3 +97,11 @@ def test_blank_planes_and_borders_do_not_dilute_the_noise():
     stack[::3, 60:] = np.random.default_rng(0).normal(100, 5, stack[::3, 60:].shape)
     model = estimate_noise(stack)
     assert (model.deviation(100), model.pepper) == pytest.approx((5, 0), abs=0.3)
+
+
+def test_slanting_tracks_are_no_gathered_photons():
+    image = np.random.default_rng(0).normal(200, 5, (192, 192))
+    for y, x in np.ndindex(5, 5):
+        image[12 + 32 * y - np.arange(8) // 2, 4 + 32 * x + np.arange(8)] += 1500
+    model = estimate_noise(image)
+    assert (model.gain, model.hot) == (0, pytest.approx(200 / image.size, rel=0.1))

@@ -87,7 +87,9 @@ def test_correlated_noise_is_removed_with_the_coarse_levels(monkeypatch):
 
 def test_the_fits_shown_are_those_that_were_fused(noisy, monkeypatch):
     fused, fuse = [], channel.fuse
-    monkeypatch.setattr(channel, "fuse", lambda fits, *more: fused.append(fits) or fuse(fits, *more))
+    monkeypatch.setattr(
+        channel, "fuse", lambda fits, *more: fused.append(fits) or fuse(fits, *more)
+    )
     stages = denoise_stages(noisy)
     assert np.corrcoef(fused[0].ravel(), stages.fits.ravel())[0, 1] > 1 - 1e-6
     np.testing.assert_array_equal(stages.image, denoise(noisy))

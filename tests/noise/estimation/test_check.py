@@ -1,0 +1,84 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import ndimage
+
+from benchmarks.selfcheck import NOISES, PLAIN, SCENES, scene, wrong_models
+from napari_ria import NoiseModel, NoiseModelWarning, check_noise, denoise, estimate_noise
+from napari_ria.noise import doubts
+from napari_ria.noise.estimation import check
+from napari_ria.noise.estimation.channel import Estimate
+
+
+def drawn(noise, name="cells", shape=(128, 128)):
+    rng = np.random.default_rng(11)
+    return NOISES[noise](rng, scene(name, rng, shape))
+
+
+@pytest.mark.parametrize(
+    ("noise", "mistake", "doubt"),
+    [
+        ("white", "too little noise", doubts.TOO_LITTLE),
+        ("white", "too much noise", doubts.TOO_MUCH),
+        ("white", "a false correlation", doubts.NOT_CORRELATED),
+        ("white", "false stripes", doubts.NO_STRIPES),
+        ("white", "a wrong field", doubts.UNEVEN),
+        ("counts", "too little noise", doubts.TOO_LITTLE),
+        ("impulses", "no impulses", doubts.IMPULSES),
+        ("blurred", "no correlation", doubts.CORRELATED),
+        ("blurred", "too much noise", doubts.TOO_MUCH),
+        ("lagging", "no correlation", doubts.CORRELATED),
+        ("striped", "no stripes", doubts.STRIPES),
+    ],
+    ids=lambda value: value[:20],
+)
+def test_a_mistake_gets_its_own_sentence(noise, mistake, doubt):
+    frame = drawn(noise)
+    models = [model for name, model in wrong_models(frame) if name == mistake]
+    assert models
+    assert all(doubt in check_noise(frame.noisy, model) for model in models)
+    assert check_noise(frame.noisy, frame.model) == ()
+
+
+@pytest.mark.parametrize("name", SCENES)
+@pytest.mark.parametrize("noise", PLAIN)
+def test_it_is_silent_on_plain_frames(name, noise):
+    for shape in (40, 48), (128, 128):
+        noisy = drawn(noise, name, shape).noisy
+        assert check_noise(noisy, estimate_noise(noisy)) == ()
+
+
+def test_denoise_warns_its_caller_and_names_the_channel():
+    frame = drawn("white")
+    options = {"channel_axis": 0, "noise": [frame.model, frame.model.scaled(0.1)]}
+    with pytest.warns(NoiseModelWarning, match="^Channel 1: The image has more noise") as caught:
+        result = denoise(np.stack([frame.noisy] * 2), **options)
+    assert [warning.filename for warning in caught] == [__file__]
+    np.testing.assert_array_equal(result, denoise([frame.noisy] * 2, check=False, **options))
+
+
+def pretend(monkeypatch, model):
+    monkeypatch.setattr(check, "estimate_channel", lambda sample: Estimate(model))
+
+
+@pytest.mark.parametrize("factor", [0.3, 5])
+def test_an_estimate_that_is_off_is_corrected(factor, monkeypatch):
+    frame = drawn("white")
+    pretend(monkeypatch, frame.model.scaled(factor))
+    found = estimate_noise(frame.noisy).deviation(np.median(frame.truth))
+    assert found == pytest.approx(frame.model.read_noise, rel=0.2)
+
+
+def test_fine_texture_does_not_raise_a_right_estimate(monkeypatch):
+    rng = np.random.default_rng(0)
+    texture = ndimage.gaussian_filter(rng.normal(0, 40, (144, 144)), 0.6)
+    pretend(monkeypatch, model := NoiseModel(read_noise=2))
+    assert estimate_noise(rng.normal(texture, 2)) == model
+
+
+def test_a_correction_that_a_new_fit_refutes_is_dropped(monkeypatch):
+    frame = drawn("white")
+    pretend(monkeypatch, frame.model)
+    monkeypatch.setattr(check, "_moved", lambda model, blocks: replace(model, read_noise=99))
+    assert estimate_noise(frame.noisy) == frame.model

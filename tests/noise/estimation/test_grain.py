@@ -1,0 +1,83 @@
+"""The estimate recovers known spectra, fields and offsets, and takes no structure for them."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import ndimage, signal
+
+from napari_ria import add_noise, estimate_noise
+from napari_ria.noise.spectrum import neighbour_correlations
+from tests.scenes import as_bytes, blobs, spots
+
+SCENE = 90 + 60 * blobs((224, 224))
+seeded = settings(derandomize=True, max_examples=12, deadline=None)
+seeds = st.integers(0, 999)
+
+
+@seeded
+@given(seeds, st.floats(0.3, 0.55), st.sampled_from([0, 1]), st.sampled_from([0, 0.1, 0.3]))
+def test_correlation_along_one_axis_among_impulses(seed, lag, axis, density):
+    noise = signal.lfilter(
+        [1], [1, -lag], np.random.default_rng(seed).normal(0, 10, SCENE.shape), axis
+    )
+    model = estimate_noise(add_noise(as_bytes(SCENE + noise), impulse_density=density, seed=seed))
+    expected = (0, lag) if axis else (lag, 0)
+    assert neighbour_correlations(model.power()) == pytest.approx(expected, abs=0.12)
+    assert model.deviation(SCENE.mean()) == pytest.approx(noise.std(), rel=0.15)
+
+
+@seeded
+@given(seeds, st.floats(2, 6), st.booleans())
+def test_offsets_of_lines(seed, deviation, by_row):
+    rng = np.random.default_rng(seed)
+    offsets = rng.normal(0, deviation, (224, 1) if by_row else 224)
+    model = estimate_noise(rng.normal(SCENE + offsets, 6))
+    expected = (deviation, 0) if by_row else (0, deviation)
+    assert (model.row_offsets, model.column_offsets) == pytest.approx(expected, rel=0.3)
+    assert model.deviation(SCENE.mean()) == pytest.approx(6, rel=0.1)
+
+
+@seeded
+@given(seeds, st.floats(1.6, 3))
+def test_a_field(seed, ratio):
+    deviations = np.geomspace(8, 8 * ratio, 224)
+    model = estimate_noise(np.random.default_rng(seed).normal(SCENE, deviations))
+    places = np.array([0.15, 0.5, 0.85])
+    found = model.deviation(SCENE.mean()) * np.sqrt(model.field_at(places, places))
+    np.testing.assert_allclose(found, np.tile(8 * ratio**places, (3, 1)), rtol=0.15)
+
+
+@seeded
+@given(seeds, st.floats(0.5, 5))
+def test_a_falling_curve(seed, gain):
+    photons = 5 + 200 * blobs((224, 224))
+    model = estimate_noise(3000 - gain * np.random.default_rng(seed).poisson(photons))
+    assert model.gain == pytest.approx(-gain, rel=0.15)
+
+
+@seeded
+@given(seeds, st.floats(1.3, 3), st.floats(0.02, 0.3))
+def test_smooth_dense_texture_on_white_noise_is_the_specimen(seed, width, sigma):
+    rng = np.random.default_rng(seed)
+    texture = ndimage.gaussian_filter(rng.normal(size=(160, 160)), width)
+    model = estimate_noise(rng.normal(texture / texture.std(), sigma))
+    assert not model.is_correlated
+    assert model.deviation(0) == pytest.approx(sigma, rel=0.25)
+
+
+@pytest.mark.parametrize("sigma", [0.8, 1.5])
+def test_a_field_of_spots_is_no_correlated_noise(sigma):
+    noisy = np.random.default_rng(0).poisson(100 + 400 * spots(sigma=sigma)[0])
+    assert not estimate_noise(noisy).is_correlated
+
+
+def test_clipping_among_impulses_is_no_field():
+    clean = as_bytes(np.broadcast_to(np.linspace(0, 130, 256), (256, 256)))
+    assert not estimate_noise(add_noise(clean, sigma=20, impulse_density=0.3, seed=0)).field
+
+
+@pytest.mark.parametrize("store", [np.uint16, lambda counts: 0.37 * counts - 0.04])
+def test_steps_of_rounding_are_no_hot_pixels(store):
+    noise = np.random.default_rng(0).normal(0, 0.3, (128, 128))
+    assert estimate_noise(store(np.round(3 + 12 * blobs() ** 2 + noise))).hot < 1e-3
