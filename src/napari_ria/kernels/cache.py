@@ -31,7 +31,7 @@ def _cache_folders(folder: Path) -> list[Path]:
 
 
 def mark_compiled() -> None:
-    """Renew the dates of the cache: numba keeps kernels whose source was touched but not changed."""
+    """Renew the dates of the cache: numba keeps kernels that were touched but not changed."""
     for source in _sources():
         for index in _indexes(source):
             with suppress(OSError):

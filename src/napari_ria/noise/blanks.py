@@ -40,7 +40,7 @@ def find_blanks(volume: NDArray[Any]) -> Mask:
 
 
 def find_data(channels: NDArray[Any], mask: NDArray[Any] | None) -> Mask:
-    """Mark the finite pixels that are no blanks and that `mask` allows, by (channel, plane, y, x)."""
+    """Mark finite pixels that are no blanks and that `mask` allows, by (channel, plane, y, x)."""
     if channels.dtype.kind == "f" and channels.dtype.itemsize > 4:
         channels = np.where(abs(channels) < _ABSURD, channels, np.nan)
     present = np.isfinite(channels, order="C")

@@ -36,7 +36,7 @@ def find_clusters(values: Floats, usable: NDArray[np.bool_], least: Floats) -> F
     heights = np.zeros(padded.shape, np.float32)
     room = np.empty(8 * _RING, np.float32), np.empty(_LARGEST + 9, np.intp)
     for _ in range(_ROUNDS):
-        if not _peel(padded.ravel(), limits.ravel(), padded.shape[2], heights.ravel(), *room):
+        if not _peel(padded.ravel(), limits.ravel(), padded.shape[-1], heights.ravel(), *room):
             break
     return heights[inner]
 

@@ -166,7 +166,7 @@ class Observation:
         return self.continued(local_mean(data.values, data.trust, _GUIDE_BLUR * self.reach))
 
     def continued(self, estimate: Floats) -> Floats:
-        """Return `estimate` with its wide gaps filled smoothly, so that they hold no false detail."""
+        """Return `estimate` with its wide gaps filled smoothly, so they hold no false detail."""
         if self.present.all():
             return estimate
         present = self.present.astype(np.float32)

@@ -32,7 +32,8 @@ def significant(
     """Tell which spikes stand more than `limit` deviations of the noise off their level."""
     # Taking the mean of both deviations is the square-root transform, under which the long upper
     # tail of photon counts is no surprise.
-    return abs(heights) > limit * (variance(levels) ** 0.5 + variance(levels + heights) ** 0.5) / 2
+    deviation = (variance(levels) ** 0.5 + variance(levels + heights) ** 0.5) / 2
+    return np.asarray(abs(heights) > limit * deviation)
 
 
 def find_spikes(values: Floats, usable: NDArray[np.bool_], least: Floats) -> tuple[Floats, Floats]:

@@ -22,7 +22,7 @@ _UNCLIPPED = 0.9
 
 
 def fit_halves(seen: Observation) -> Errors:
-    """Return the errors of both fits. The planes of `seen` are small pieces, fitted side by side."""
+    """Return the errors of both fits. The planes of `seen` are pieces, fitted side by side."""
     channel = Channel(seen, strength=1.0)
     values, trust = channel.data.values, channel.data.trust
     count, height, width = values.shape
