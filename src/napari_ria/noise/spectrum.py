@@ -41,7 +41,7 @@ def resampled(table: Any, shape: tuple[int, int]) -> Table:
         distance = abs(
             (frequencies[:, None] * side - np.arange(count) + side / 2) % side - side / 2
         )
-        return np.maximum(1 - distance, 0)
+        return np.asarray(np.maximum(1 - distance, 0))
 
     down = weights(np.fft.fftfreq(shape[0]), side)
     across = weights(np.fft.rfftfreq(shape[1]), side // 2 + 1)
