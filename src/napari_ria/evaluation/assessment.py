@@ -27,6 +27,8 @@ from .residuals import score_residual
 VALUE_LIMIT = 2**23
 
 _DEFAULT_SIDE = 512
+# With a stack axis, up to two whole windows of planes are read for the one that is scored.
+_STACK_SIDE = 128
 # One sub-image of this many is left out: few enough pixels to leave the fit much as it was.
 _PARTITIONS = 12
 _FEWEST_PIXELS = 50
@@ -90,7 +92,8 @@ def assess(
     image, progress, **options
         As for `denoise`.
     region
-        The part to score; by default the central 512×512 pixels of the middle plane.
+        The part to score; by default the central 512×512 pixels of the middle plane, or 128×128
+        with a `stack_axis`.
     result
         What `denoise` gave for that part with these options, if it is at hand. It saves the first
         of the two runs.
@@ -141,6 +144,11 @@ def assess(
     unseen = sample_masks(layout.plane, partitions=_PARTITIONS, seed=settings.seed + 1)[0]
     others = [axis for axis in range(source.ndim) if axis not in (layout.y, layout.x)]
     hidden = np.broadcast_to(np.expand_dims(unseen, others), source.shape)
+    if layout.stack is not None:
+        # Each plane hides other pixels, or its neighbours would have nothing to lend there.
+        planes = np.moveaxis(hidden, layout.stack, 0)
+        rolled = [np.roll(plane, 7 * at, layout.x - 1) for at, plane in enumerate(planes)]
+        hidden = np.stack(rolled, layout.stack)
     weights = seen.trust * _planes(hidden[box], layout)
     if reason := _objection(job.noise, float(weights.sum())):
         report(1.0)
@@ -164,10 +172,11 @@ def assess(
 
 def central_region(layout: Layout) -> Region:
     """Return the part that `assess` scores unless it is given a region."""
+    side = _DEFAULT_SIDE if layout.stack is None else _STACK_SIDE
     box = [slice(length // 2, length // 2 + 1) for length in layout.shape]
     for axis in (layout.y, layout.x):
-        start = max(layout.shape[axis] - _DEFAULT_SIDE, 0) // 2
-        box[axis] = slice(start, start + _DEFAULT_SIDE)
+        start = max(layout.shape[axis] - side, 0) // 2
+        box[axis] = slice(start, start + side)
     if layout.channel is not None:
         box[layout.channel] = slice(None)
     return layout.check_region(box)

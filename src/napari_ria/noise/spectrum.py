@@ -23,7 +23,7 @@ _FINEST = 0.42
 
 def radius(side: int) -> Table:
     """Return each entry's distance from zero frequency, in cycles a pixel."""
-    return np.hypot(np.fft.fftfreq(side)[:, None], np.fft.rfftfreq(side))
+    return np.asarray(np.hypot(np.fft.fftfreq(side)[:, None], np.fft.rfftfreq(side)))
 
 
 def normalised(table: Any) -> Table:
@@ -37,11 +37,11 @@ def resampled(table: Any, shape: tuple[int, int]) -> Table:
     """Return a spectrum at the frequencies of ``rfft2`` for planes of this `shape`."""
     logs, side = np.log(normalised(table)), len(table)
 
-    def weights(frequencies: Table, count: int) -> Table:
+    def weights(frequencies: NDArray[Any], count: int) -> Table:
         distance = abs(
             (frequencies[:, None] * side - np.arange(count) + side / 2) % side - side / 2
         )
-        return np.maximum(1 - distance, 0)
+        return np.asarray(np.maximum(1 - distance, 0))
 
     down = weights(np.fft.fftfreq(shape[0]), side)
     across = weights(np.fft.rfftfreq(shape[1]), side // 2 + 1)

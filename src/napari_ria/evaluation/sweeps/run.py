@@ -252,7 +252,7 @@ def _run_blind(
     noisy: Any, keywords: dict[str, Any], keep: bool, progress: Progress
 ) -> tuple[NDArray[Any], dict[str, float], str]:
     start = time.perf_counter()
-    layout = Layout.of(noisy.shape, keywords["channel_axis"])
+    layout = Layout.of(noisy.shape, keywords["channel_axis"], keywords["stack_axis"])
     region = layout.check_region(keywords["region"])
     scored = region if keywords["region"] else central_region(layout)
     region = region if keep else scored

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from scipy import ndimage
 
 from ...kernels.blurs import halve
 from ...kernels.vectors import Floats
@@ -13,6 +14,8 @@ from .ends import Mask
 
 # Suspects stand out by this many median differences between neighbours: about five deviations.
 _SUSPECT = 5.0
+# Where most neighbours are equal, it takes this many steps of the values' rounding.
+_STEPS = 2.5
 # The fit is repeated, this often at most, while the suspects taken back would add this share to it.
 _REFITS = 3
 _NOTICEABLE = 0.03
@@ -21,20 +24,22 @@ _NOTICEABLE = 0.03
 _GATHERED = 1.3
 _FOLLOWING = 0.7
 _FEWEST_PHOTONS = 20
+_IN_PLANE = np.pad(np.ones((1, 3, 3)), ((1, 1), (0, 0), (0, 0)))
 
 
 def measure_among_spikes(
-    values: Floats, valid: Mask, measure: Callable[[Mask], NoiseModel]
+    values: Floats, valid: Mask, step: float, measure: Callable[[Mask], NoiseModel]
 ) -> NoiseModel:
     """Fit the noise with every suspect left out, then take back those that it explains.
 
     Where an image is bright, photons merge into a noise that shows their size, and under that gain
     the lone ones are no longer surprising. `measure` fits a model to the pixels that it is given.
+    The values were rounded to multiples of `step`.
     """
-    least = np.full(values.shape, _SUSPECT * _median_step(values, valid) + 1e-6, np.float32)
-    heights, levels = find_spikes(values, valid, least)
+    least = max(_SUSPECT * _median_step(values, valid), _STEPS * step) + 1e-6
+    heights, levels = find_spikes(values, valid, np.full(values.shape, least, np.float32))
     if _make_the_picture(heights, values * valid):
-        return _with_photons(measure(valid), heights, levels)
+        return _with_photons(measure(valid), heights, levels, least)
     suspects = np.flatnonzero(heights)
     for _ in range(_REFITS):
         kept = valid.copy()
@@ -49,15 +54,16 @@ def measure_among_spikes(
     return replace(model, hot=min(len(suspects) / values.size, 1 - model.impulse_density))
 
 
-def _with_photons(model: NoiseModel, heights: Floats, levels: Floats) -> NoiseModel:
+def _with_photons(model: NoiseModel, heights: Floats, levels: Floats, least: float) -> NoiseModel:
     """Take the gain from the lone photons themselves, if they were too rare to show in the fit."""
     pulses = heights[heights > 0].astype(float)
     gain = float(pulses @ pulses / pulses.sum())
-    # Only pulses that clear the read noise are found, so this overstates the gain, up to twofold.
     if model.gain > gain / 4:
         return model
+    # Only pulses above `least` are found. If their heights are exponential, that added this much.
+    gain = max(gain - least**2 / float(pulses.mean()), gain / 2)
     dark = float(np.median(levels[heights > 0]))
-    return replace(model, read_noise=model.deviation(dark), gain=gain / 2, black_level=dark)
+    return replace(model, read_noise=model.deviation(dark), gain=gain, black_level=dark)
 
 
 def _median_step(values: Floats, valid: Mask) -> float:
@@ -69,12 +75,15 @@ def _median_step(values: Floats, valid: Mask) -> float:
 
 def _make_the_picture(heights: Floats, values: Floats) -> bool:
     """Tell whether the spikes gather where the image is bright, as lone photons do."""
-    # A cluster is one event, so a pixel that continues one above or to its left does not count.
-    bright = np.pad(heights > 0, ((0, 0), (1, 0), (1, 1)))
-    follows = bright[:, 1:, :-2] | bright[:, :-1, :-2] | bright[:, :-1, 1:-1] | bright[:, :-1, 2:]
-    lit = ((heights > 0) & ~follows).astype(np.float32)
-    if lit.sum() < _FEWEST_PHOTONS:
+    bright = np.flatnonzero(heights > 0)
+    if len(bright) < _FEWEST_PHOTONS:
         return False
+    # A cluster is one event, so only its first pixel counts.
+    labels, events = ndimage.label(heights > 0, _IN_PLANE)
+    if events < _FEWEST_PHOTONS:
+        return False
+    lit = np.zeros(heights.shape, np.float32)
+    lit.put(bright[np.unique(labels.take(bright), return_index=True)[1]], 1)
     for _ in range(4):
         lit, values = halve(lit), halve(values)
     counts = 4**4 * lit.ravel()

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -28,6 +29,7 @@ class Windows:
     `power` is scaled so that the noise has its variance at every frequency. `means` holds the
     window means of the valid values, `valid` the share of those, and `shares` that of each mask
     that was asked for. `centres` holds the piece, row and column of each window's middle.
+    `scattered` is the white power that gaps added, and that was taken off `power`.
     """
 
     power: Floats
@@ -35,6 +37,7 @@ class Windows:
     valid: Floats
     shares: tuple[Floats, ...]
     centres: NDArray[np.intp]
+    scattered: Floats
 
     def band_power(self, band: Mask) -> Floats:
         """Return each window's mean power over these frequencies."""
@@ -58,6 +61,14 @@ class Detail:
         self._values, self._valid = values * weights, valid
         self._detail = (values - local_mean(values, weights, self._trend)) * weights
 
+    def skewness(self, centres: NDArray[np.intp], side: int) -> float:
+        """Return the median skewness of the squares of this `side` around `centres`."""
+        padded = np.pad(self._detail, [(0, 0), (side // 2, side // 2), (side // 2, side // 2)])
+        squares = sliding_window_view(padded, (side, side), (1, 2))[*centres.T].astype(float)
+        power = np.square(squares)
+        second, third = power.mean(axis=(1, 2)), (power * squares).mean(axis=(1, 2))
+        return float(np.median(third / (second**1.5 + 1e-300)))
+
     def windows(
         self, side: int, most: int, spectrum: Table | None = None, masks: tuple[Mask, ...] = ()
     ) -> Windows:
@@ -69,7 +80,7 @@ class Detail:
         # The grid is centred, so that a flipped image meets the same windows.
         top, left = (max(n - side, 0) % step // 2 for n in self._valid.shape[1:])
 
-        def cut(planes: NDArray[np.generic]) -> NDArray[np.generic]:
+        def cut(planes: NDArray[Any]) -> NDArray[Any]:
             if any(missing):
                 planes = np.pad(planes, [(0, 0), *((n // 2, n - n // 2) for n in missing)])
             return sliding_window_view(planes, (side, side), (1, 2))[:, top::step, left::step]
@@ -85,11 +96,12 @@ class Detail:
         power = (spectra.real**2 + spectra.imag**2) / (taper**2).sum()
         white = _white_response(side, self._trend)
         share = np.ones(len(centres), np.float32)
+        scattered = 0 * share
         if any(missing) or not self._valid.all():
             share = np.maximum(mean(cut(self._valid)), 1e-6)
             # Gaps scatter a part of the total power evenly over all frequencies; take it back.
-            total = mean(np.square(detail)) / white.mean()
-            power = (power - ((1 - share) * total)[:, None] * white) / (share**2)[:, None]
+            scattered = mean(np.square(detail)) / white.mean() * (1 - share) / share**2
+            power = power / (share**2)[:, None] - scattered[:, None] * white
         power /= white if spectrum is None else _response(side, self._trend, spectrum)
         shares = [mean(cut(mask)) if mask.sum() > 1 else 0 * share for mask in masks]
         level = abs(power).mean(axis=1)
@@ -109,6 +121,7 @@ class Detail:
             share[shown],
             tuple(part[shown] for part in shares),
             centres[shown],
+            scattered[shown],
         )
 
 

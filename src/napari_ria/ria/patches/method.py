@@ -49,6 +49,8 @@ _BEFORE_NETWORK = _Plan(
     last=Pass(stride=10, size=64, sweeps=2, steps=2),
     early_from=(0.02, 0.6, 0.8),
 )
+# In a thinner plane, a group holds a few patches many times over, and a refit follows their noise.
+_THINNEST = 3
 # A refit about halves the error of the filled gaps, and so leaves this share of its square.
 _MISFIT_LEFT = 0.25
 # A companion is smoothed as the first guide is.
@@ -110,6 +112,8 @@ def fit_patches(
     channels = [Channel(observation, settings.strength) for observation in seen]
     lost = max(observation.model.impulse_density for observation in seen)
     refits = [plan.early for share in plan.early_from if lost >= share] + [plan.last]
+    if min(seen[0].values.shape[1:]) < _THINNEST:
+        refits = []
     extra = [] if companion is None else [smooth(companion, _COMPANION_BLUR)]
     stages = len(masks) + len(refits)
 
