@@ -18,9 +18,11 @@ HALO = 48
 #: The same around a tile under `_NARROW` pixels, such as a preview, where more costs too much.
 NARROW_HALO = 32
 _NARROW = 384
+#: The same along a stack axis, where the planes tell more than the surroundings do.
+STACK_HALO = 24
 #: The most planes along the stack axis that are factorised together. More gain little, and make a
 #: lazy result slow to show.
-WINDOW = 72
+WINDOW = 104
 #: Successive windows share this many planes, over which one result fades into the next.
 FADE = 8
 #: The most channels that are factorised together.
@@ -29,7 +31,7 @@ JOINT_CHANNELS = 64
 ALIGNMENT = 8
 
 # A tile takes about 120 bytes a value while it is denoised, so these sizes bound the memory.
-_EDGES = (768, 512, 384, 256, 192, 128)
+_EDGES = (768, 512, 384, 256, 192, 160, 128)
 _MOST_VALUES = 1_700_000
 # Many planes or channels take less each, since only a few components are denoised at a time.
 _FEW = 4
@@ -61,7 +63,9 @@ def tile_spans(
         sizes[layout.y], sizes[layout.x] = layout.plane
     else:
         most = _MOST_VALUES if depth <= _FEW else _MOST_JOINT_VALUES
-        fitting = (edge for edge in _EDGES if depth * (edge + 2 * _plane_halo(edge)) ** 2 <= most)
+        fitting = (
+            edge for edge in _EDGES if depth * (edge + 2 * _plane_halo(layout, edge)) ** 2 <= most
+        )
         sizes[layout.y] = sizes[layout.x] = next(fitting, _EDGES[-1])
     spans = []
     for axis, (part, size) in enumerate(zip(region, sizes, strict=True)):
@@ -128,8 +132,10 @@ def _pad_span(layout: Layout, settings: Settings, axis: int, span: slice) -> sli
 def _halo(layout: Layout, settings: Settings, axis: int, span: int) -> int:
     if axis not in (layout.y, layout.x):
         return 0
-    return layout.shape[axis] if settings.method == "global" else _plane_halo(span)
+    return layout.shape[axis] if settings.method == "global" else _plane_halo(layout, span)
 
 
-def _plane_halo(span: int) -> int:
+def _plane_halo(layout: Layout, span: int) -> int:
+    if layout.stack is not None and layout.shape[layout.stack] > _FEW:
+        return STACK_HALO
     return HALO if span >= _NARROW else NARROW_HALO

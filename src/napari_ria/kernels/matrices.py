@@ -80,3 +80,8 @@ def times(left: ArrayLike, right: ArrayLike) -> Floats:
     out = aligned(len(first), second.shape[1], zeroed=False)
     multiply(first, False, second, out, False)
     return out[:rows, :columns]
+
+
+def mix(loadings: Floats, images: Floats) -> Floats:
+    """Return ``loadings @ images`` along the first axis."""
+    return times(loadings, images.reshape(len(images), -1)).reshape(-1, *images.shape[1:])

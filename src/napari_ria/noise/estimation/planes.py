@@ -8,32 +8,26 @@ from numpy.typing import NDArray
 from ..model import NoiseModel
 from .channel import estimate_channel
 from .sample import Sample
+from .variance import CALM, SIDE, Bands
+from .windows import Detail
 
 # A smaller plane gives a level of noise, but no reliable curve or spectrum of its own.
 _FEWEST_PIXELS = 96 * 96
 # A plane keeps the shared model if its own variance is within this factor at all intensities, so
 # that like planes are treated alike.
 _ALIKE = 1.15
+# This many windows fix a plane's factor to a few percent.
+_WINDOWS = 150
 
 
 def local_noise(sample: Sample, model: NoiseModel) -> tuple[NoiseModel, NDArray[Any] | None]:
     """Return the model of `sample`, and a factor of the variance for each pixel, or None."""
     factors = np.ones(len(sample.values))
-    if model.planes_differ:
-        for index in range(len(factors)):
-            piece = sample.pieces([index])
-            own = estimate_channel(piece).model
-            if not (own.read_noise or own.gain) or not (model.read_noise or model.gain):
-                continue
-            levels = np.quantile(piece.data[::7].astype(float), (0.2, 0.5, 0.8))
-            ratios = np.log((own.variance(levels) + 1e-300) / (model.variance(levels) + 1e-300))
-            same_ends = own.value_range == model.value_range or not (own.salt or own.pepper)
-            if abs(ratios).max() < np.log(_ALIKE) and same_ends:
-                continue
-            if len(factors) == 1 and piece.present.sum() >= _FEWEST_PIXELS:
-                model = own
-            else:
-                factors[index] = np.exp(np.median(ratios).clip(-20, 20))
+    if model.planes_differ and (model.read_noise or model.gain):
+        if len(factors) == 1 and sample.present.sum() >= _FEWEST_PIXELS:
+            model = _own_model(sample, model)
+        else:
+            factors = np.array([_factor(sample.pieces([at]), model) for at in range(len(factors))])
     if not model.field:
         return model, None if (factors == 1).all() else factors[:, None, None]
     _, height, width = sample.values.shape
@@ -46,3 +40,37 @@ def local_noise(sample: Sample, model: NoiseModel) -> tuple[NoiseModel, NDArray[
         for _, top, left in sample.places
     ]
     return model, np.stack(fields) * factors[:, None, None]
+
+
+def _own_model(plane: Sample, shared: NoiseModel) -> NoiseModel:
+    """Return the model of one plane, or the shared one if that is as good."""
+    own = estimate_channel(plane).model
+    if not (own.read_noise or own.gain):
+        return shared
+    levels = np.quantile(plane.data[::7].astype(float), (0.2, 0.5, 0.8))
+    ratios = np.log((own.variance(levels) + 1e-300) / (shared.variance(levels) + 1e-300))
+    same_ends = own.value_range == shared.value_range or not (own.salt or own.pepper)
+    return shared if abs(ratios).max() < np.log(_ALIKE) and same_ends else own
+
+
+def _factor(plane: Sample, shared: NoiseModel) -> float:
+    """Return one plane's variance over the shared model's, as its calmer windows show it."""
+    valid = plane.present.copy()
+    for rate, end in zip((shared.pepper, shared.salt), shared.value_range or (), strict=False):
+        valid &= plane.values != end if rate else True
+    if not valid.any():
+        return 1.0
+    centre = float(np.median(plane.values[valid][::7]))
+    unit = float(shared.deviation(centre)) or abs(shared.gain)
+    values = np.where(valid, np.subtract(plane.values, centre, dtype=float) / unit, 0)
+    spectrum = shared.power() if shared.is_correlated else None
+    detail = Detail(values.clip(-1e9, 1e9).astype(np.float32), valid, plane.present)
+    windows, bands = detail.windows(SIDE, _WINDOWS, spectrum), Bands.of(spectrum)
+    if not len(windows.means):
+        return 1.0
+    fine, coarse = windows.band_power(bands.fine), windows.band_power(bands.coarse)
+    expected = shared.variance(windows.means.astype(float) * unit + centre) / unit**2
+    ratios = fine / np.maximum(expected, 1e-3)
+    calm = coarse < CALM * fine
+    factor = float(np.median(ratios[calm]) if calm.mean() > 0.2 else np.quantile(ratios, 0.25))
+    return 1.0 if 1 / _ALIKE < factor < _ALIKE else min(max(factor, 1e-8), 1e8)

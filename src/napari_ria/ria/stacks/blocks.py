@@ -7,17 +7,22 @@ import numpy as np
 from scipy import fft
 
 from ...kernels.blurs import smooth
-from ...kernels.matrices import times
+from ...kernels.matrices import mix, times
 from ...kernels.vectors import Floats
 from ..factorisation import alternate
+from .sparsity import coarse_details, sparsest, worth
+from .traces import denoise_traces
 
-# Components are sought among ever coarser details, up to these frequencies in cycles a pixel. Signal
-# is mostly coarse, so it stands out of the noise long before it does in the pixels themselves.
+# Components are sought among ever coarser details, up to these frequencies in cycles a pixel.
+# Signal is mostly coarse, so it stands out of the noise there before it does in the pixels.
 _BANDS = (0.06, 0.12, 0.25, 1.0)
 # A component must exceed the largest eigenvalue of noise by this factor.
 _MARGIN = 1.12
 # With this many planes or fewer, dropping a component saves little and risks real detail.
 _FEW_PLANES = 4
+# A detail costs no more to denoise once its square passes about this many variances, so it has no
+# more weight in the order of the components.
+_STRONG = 20.0
 # Sweeps of LRMF-AM that fill the gaps; its ridge, as a share of a component's weight; and the share
 # of lost pixels from which it is needed.
 _SWEEPS = 2
@@ -25,12 +30,6 @@ _RIDGE = 0.02
 _GAPS = 0.005
 # Refitted loadings count once they move by this many variances of their error.
 _SURE = 3.0
-# A detail costs a denoiser about its square, counted from the first of these variances of the noise
-# up to the second. Noise alone makes that sum `_BY_CHANCE` for each, and an empty area costs `_EMPTY`.
-_LARGE, _COSTLIEST = 3.0, 9.0
-_BY_CHANCE = 0.137
-_EMPTY = 0.02
-_CELL = 8
 
 
 @dataclass(frozen=True)
@@ -70,14 +69,10 @@ class Block:
             _SURE * np.diag(inverse)[:rank] / (np.square(change[:, :rank]).mean(axis=0) + 1e-30)
         )
         loadings = self.loadings + change[:, :rank] * np.maximum(1 - chance, 0).astype(np.float32)
+        loadings = denoise_traces(loadings, np.sqrt(np.diag(inverse)[:rank]))
         rest = (self.values - mix(loadings, images)) * self.trust
         shift = rest.sum(axis=(1, 2)) / np.maximum(self.trust.sum(axis=(1, 2)), 1)
         return loadings, self.offsets + self.scales * shift[:, None, None]
-
-
-def mix(loadings: Floats, images: Floats) -> Floats:
-    """Return ``loadings @ images`` along the first axis."""
-    return times(loadings, images.reshape(len(images), -1)).reshape(-1, *images.shape[1:])
 
 
 def factorise_block(filled: Floats, trust: Floats, variance: Floats, most: int) -> Block:
@@ -90,6 +85,8 @@ def factorise_block(filled: Floats, trust: Floats, variance: Floats, most: int) 
     present = np.maximum(trust.mean(axis=0), 1 / count)
     even = values / smooth(deviation[None], 2.0)
     loadings = _loadings(even, min(most, count))
+    details = coarse_details(even)
+    loadings = sparsest(loadings, even, details)
     complete = values
     if trust.mean() < 1 - _GAPS:
         matrices = values.reshape(count, -1), trust.reshape(count, -1)
@@ -98,8 +95,7 @@ def factorise_block(filled: Floats, trust: Floats, variance: Floats, most: int) 
         )
     images = mix(loadings.T, complete)
     spread = mix(np.square(loadings.T), variance) / present
-    worth = _worth(even, loadings)
-    return Block(offsets, scales, loadings, images, spread, worth, values, trust)
+    return Block(offsets, scales, loadings, images, spread, worth(details, loadings), values, trust)
 
 
 def _loadings(planes: Floats, most: int) -> Floats:
@@ -127,7 +123,8 @@ def _loadings(planes: Floats, most: int) -> Floats:
         kept = (images * np.maximum(1 - 1.2 / (energy + 1e-9), 0)).reshape(len(images), -1)
         left, _, right = np.linalg.svd(times(flat, kept.T) + 1e-3 * loadings, full_matrices=False)
         span = (left @ right).astype(np.float32)
-        order = np.linalg.eigh(times(kept, kept.T))[1][:, ::-1]
+        capped = kept / (1 + np.square(kept).sum(axis=0) / _STRONG)
+        order = np.linalg.eigh(times(capped, kept.T))[1][:, ::-1]
         loadings = times(span, order)
     return loadings[:, :most]
 
@@ -138,31 +135,3 @@ def _completed(values: Floats, trust: Floats, loadings: Floats) -> Floats:
     for _ in range(_SWEEPS):
         left, right = next(sweeps)
     return times(left, right.T)
-
-
-def _worth(planes: Floats, loadings: Floats) -> float:
-    """Compare how sparse the planes are in small cosine transforms, alone and as components."""
-    count, height, width = planes.shape
-    tall, wide = min(_CELL, height), min(_CELL, width)
-    cells = planes[:, : height // tall * tall, : width // wide * wide]
-    details = fft.dctn(
-        cells.reshape(count, -1, tall, width // wide, wide), axes=(2, 4), norm="ortho"
-    )
-    # The coarse quarter holds most of the signal, and noise that interpolation has left alone.
-    details = details[:, :, : tall // 2 + 1, :, : wide // 2 + 1].reshape(count, -1)
-    images = mix(loadings.T, details)
-    missed, rank = details - mix(loadings, images), loadings.shape[1]
-    # What no component holds shows the noise as it really is, with gaps and errors of its model.
-    noise = float(np.square(missed).mean()) * count / (count - rank) if 2 * rank <= count else 1.0
-    noise = min(max(noise, 0.1), 1.3)
-
-    def cost(values: Floats, variance: float = noise) -> float:
-        """Return the sum of the large details' squares, capped, beyond that of noise alone."""
-        large = np.clip(
-            np.square(values / np.float32(variance**0.5)) - _LARGE, 0, _COSTLIEST - _LARGE
-        )
-        return max(float(large.sum(dtype=float)) - _BY_CHANCE * values.size, 0)
-
-    floor = _EMPTY * details.shape[1]
-    beyond = cost(missed, noise * (1 - rank / count)) * (1 - rank / count) if rank < count else 0
-    return (cost(details) + floor * count) / (cost(images) + beyond + floor * rank)

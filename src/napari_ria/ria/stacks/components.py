@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +16,7 @@ from ..fit import Fit
 from ..patches.method import denoise_patches
 from .blocks import Block
 
-# Images are mirrored by this much, so that none meets its neighbour's edge.
+# A gap this wide surrounds each image, so that none meets its neighbour's edge.
 _MARGIN = 4
 # A sheet of images has at most this side, which bounds the memory.
 _SHEET = 640
@@ -43,7 +44,8 @@ def denoise_components(
             _tiled([part[None] for part in parts])
             for parts in zip(*(_cell(blocks[at], k) for at, k in sheet), strict=True)
         )
-        seen = Observation(images, _WHITE, False, scale=variance)
+        present = _tiled([np.ones((1, height, width), bool)] * len(sheet), "constant")
+        seen = Observation(images, _WHITE, False, present, variance)
         report = part_of(progress, index / len(sheets), 1 / len(sheets))
         (fit,) = denoise_patches([seen], sheet_masks, (0, 0), settings, report, stages, first)
         arrays = [fit.image, fit.fits[:, 0], fit.error] if stages else [fit.image]
@@ -69,11 +71,9 @@ def _columns(count: int) -> int:
     return min(range(max(side // 2, 1), side + 1), key=lambda n: (-count % n, -n))
 
 
-def _tiled(images: Sequence[NDArray[np.generic]]) -> NDArray[np.generic]:
+def _tiled(images: Sequence[NDArray[Any]], mode: Any = "symmetric") -> NDArray[Any]:
     columns = _columns(len(images))
-    framed = np.pad(
-        images, [(0, -len(images) % columns), (0, 0), *[(_MARGIN, _MARGIN)] * 2], "symmetric"
-    )
+    framed = np.pad(images, [(0, -len(images) % columns), (0, 0), *[(_MARGIN, _MARGIN)] * 2], mode)
     _, layers, height, width = framed.shape
     grid = framed.reshape(-1, columns, layers, height, width).transpose(2, 0, 3, 1, 4)
     return grid.reshape(layers, -1, columns * width)

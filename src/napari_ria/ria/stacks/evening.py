@@ -9,8 +9,9 @@ from ...kernels.vectors import Floats
 from ...noise.observation import Observation
 
 # The square root starts from this many photons' variance, so that it is nearly straight over the
-# noise of sparse counts, and its bias is known from its curvature alone.
-_SOFTNESS = 1.5
+# noise of sparse counts, and its bias is known from its curvature alone. It also keeps dim
+# sources additive, and so of low rank.
+_SOFTNESS = 8.0
 # Below this share of that variance it goes on as a line.
 _LOWEST = 0.1
 
@@ -37,7 +38,7 @@ class Evening:
         return 1 / np.sqrt(self._base + self._photon * np.maximum(values - self._black, self._knee))
 
     def back(self, even: Floats, variance: Floats) -> Floats:
-        """Return the mean of values whose mean is `even` on the even scale, given their variance."""
+        """Return the mean of values averaging `even` on the even scale, given their variance."""
         root, knee = np.sqrt(self._base), self.forward(np.asarray(self._black + self._knee))
         curved = np.maximum(even, knee)
         values = self._black + curved * (root + self._photon * curved / 4)

@@ -6,11 +6,12 @@ from itertools import product
 import numpy as np
 from numpy.typing import NDArray
 
+from ...kernels.matrices import mix
 from ...kernels.threads import in_parallel
 from ...kernels.vectors import Floats
 from ...progress import Progress, part_of
 from ...settings import Settings
-from .blocks import Block, factorise_block, mix
+from .blocks import Block, factorise_block
 from .components import denoise_components
 from .motion import find_motion, settled
 
@@ -22,7 +23,6 @@ _OVERLAP = 12
 _LARGEST_RANK = 32
 # A block is denoised together if that is expected to divide its error by this much.
 _WORTH = 1.15
-DEBUG = False
 
 
 @dataclass(frozen=True)
@@ -76,8 +76,6 @@ def denoise_together(
         return factorise_block(filled[box], trust[box], variance[box], most)
 
     blocks = in_parallel(factorise, boxes)
-    if DEBUG:
-        print("    ", motion is not None, [(len(b.images), round(b.worth, 2)) for b in blocks])
     chosen = [index for index, block in enumerate(blocks) if block.worth > _WORTH]
     if not chosen:
         return None

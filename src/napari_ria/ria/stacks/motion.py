@@ -30,6 +30,8 @@ _SETTLING = (3.0, 4.0)
 # change is at least this share of the noise.
 _HELPS = 0.6
 _NOTICEABLE = 0.08
+# The search ends at once if its first step leaves more than this share.
+_PROMISING = 0.8
 
 
 class Motion:
@@ -100,6 +102,8 @@ def find_motion(planes: Floats) -> Motion | None:
         aligned = np.stack([_sample(plane, places[:, t]) for t, plane in enumerate(small)])
         ends = np.reshape(small.shape[1:], (2, 1, 1, 1)) - 1
         inside = ((places >= 0) & (places <= ends)).all(axis=0).astype(np.float32)
+        if step == 1 and _change(aligned, inside, noise) > _PROMISING * still:
+            return None
         if step < _STEPS:
             shifts -= _step(aligned, inside, in_time, noise)
     if _change(aligned, inside, 0.85 * noise) > _HELPS * still:
@@ -112,7 +116,7 @@ def _sample(plane: Floats, places: Floats) -> Floats:
 
 
 def _errors(planes: Floats, inside: Floats) -> tuple[Floats, Floats]:
-    """Return the mean plane, and what each has beyond a multiple of it, since fading is no motion."""
+    """Return the mean plane, and what each has beyond a multiple of it: fading is no motion."""
     mean = (planes * inside).sum(axis=0) / np.maximum(inside.sum(axis=0), 1)
     seen = mean * inside
     factors = (planes * seen).sum(axis=(1, 2)) / (np.square(seen).sum(axis=(1, 2)) + 1e-12)

@@ -1,0 +1,69 @@
+"""What it costs to denoise planes, or their components: the sparser in cosines, the less."""
+
+import numpy as np
+from scipy import fft
+
+from ...kernels.blurs import halve, smooth
+from ...kernels.matrices import mix, times
+from ...kernels.vectors import Floats
+
+# Components are rotated if that lowers their cost to this share.
+_SPARSER = 0.93
+# A detail costs a denoiser about its square, counted from the first of these variances of the noise
+# up to the second. Noise alone gives each a cost of `_BY_CHANCE`, and a flat area costs `_EMPTY`.
+_LARGE, _COSTLIEST = 3.0, 9.0
+_BY_CHANCE = 0.137
+_EMPTY = 0.02
+_CELL = 8
+
+
+def sparsest(loadings: Floats, planes: Floats, details: Floats) -> Floats:
+    """Rotate the components so that each holds a source of its own, if that makes them sparser.
+
+    A cell that fires by itself is then denoised once, and not again in every component.
+    """
+    if loadings.shape[1] < 3:
+        return loadings
+    images = halve(smooth(mix(loadings.T[1:], planes), 1.0)).reshape(loadings.shape[1] - 1, -1)
+    rotation = np.eye(len(images), dtype=np.float32)
+    # The quartimax rotation, which makes the sum of the fourth powers largest.
+    for _ in range(20):
+        turned = times(rotation, images)
+        left, _, right = np.linalg.svd(times(turned * turned * turned, images.T))
+        rotation = left @ right
+    rotated = np.hstack([loadings[:, :1], times(loadings[:, 1:], rotation.T)])
+    before, after = (_cost(mix(one.T[1:], details), 1.0) for one in (loadings, rotated))
+    return rotated if after < _SPARSER * before else loadings
+
+
+def coarse_details(planes: Floats) -> Floats:
+    """Return the coarse part of each plane's small cosine transforms, one row for each plane.
+
+    It holds most of the signal, and noise that interpolation has left alone.
+    """
+    count, height, width = planes.shape
+    tall, wide = min(_CELL, height), min(_CELL, width)
+    cells = planes[:, : height // tall * tall, : width // wide * wide]
+    details = fft.dctn(
+        cells.reshape(count, -1, tall, width // wide, wide), axes=(2, 4), norm="ortho"
+    )
+    return np.asarray(details[:, :, : tall // 2 + 1, :, : wide // 2 + 1].reshape(count, -1))
+
+
+def _cost(details: Floats, variance: float) -> float:
+    """Return the sum of the large details' squares, capped, beyond that of noise alone."""
+    large = np.clip(np.square(details) / np.float32(variance) - _LARGE, 0, _COSTLIEST - _LARGE)
+    return max(float(large.sum(dtype=float)) - _BY_CHANCE * details.size, 0)
+
+
+def worth(details: Floats, loadings: Floats) -> float:
+    """Compare how sparse the planes are alone and as components."""
+    count = len(details)
+    images = mix(loadings.T, details)
+    missed, rank = details - mix(loadings, images), loadings.shape[1]
+    # What no component holds shows the noise as it really is, with gaps and errors of its model.
+    noise = float(np.square(missed).mean()) * count / (count - rank) if 2 * rank <= count else 1.0
+    noise = min(max(noise, 0.1), 1.3)
+    floor = _EMPTY * details.shape[1]
+    beyond = _cost(missed, noise * (1 - rank / count)) * (1 - rank / count) if rank < count else 0
+    return (_cost(details, noise) + floor * count) / (_cost(images, noise) + beyond + floor * rank)
