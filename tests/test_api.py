@@ -90,7 +90,8 @@ def test_stages_add_up(method):
     np.testing.assert_array_equal(stages.image + stages.residual, NOISY)
     np.testing.assert_array_equal(stages.subimages, NOISY * stages.masks)
     np.testing.assert_array_equal(stages.impulses, (NOISY == 0) | (NOISY == 255))
-    np.testing.assert_allclose(stages.uncertainty, stages.fits.std(axis=0), atol=1e-3)
+    error = np.square(stages.image - tissue(48)).mean() ** 0.5
+    assert np.square(stages.uncertainty).mean() ** 0.5 == pytest.approx(error, rel=0.4)
     assert (len(stages.fits), stages.noise) == (5, estimate_noise(NOISY))
 
 

@@ -61,7 +61,13 @@ def convolve(
 
 @kernel
 def _convolve(
-    source: Floats, packed: Floats, bias: Floats, least: float, top: int, bottom: int, out: Floats
+    source: Floats,
+    packed: Floats,
+    bias: Floats,
+    least: np.float32,
+    top: int,
+    bottom: int,
+    out: Floats,
 ) -> None:
     _, stride, inputs = source.shape
     blocks, size, run, _ = packed.shape

@@ -79,10 +79,11 @@ def test_correlated_noise_is_removed_with_the_coarse_levels(monkeypatch):
     noisy = clean + ndimage.gaussian_filter(
         np.random.default_rng(0).normal(0, 30, clean.shape), 0.7
     )
-    result = denoise(noisy)
+    result = denoise(noisy, fusion="gated")
+    assert gain_in_db(clean, noisy, denoise(noisy)) > 10
     monkeypatch.setattr(method, "LEVELS", 0)
     assert gain_in_db(clean, noisy, result) > 10
-    assert gain_in_db(clean, denoise(noisy), result) > 0.5
+    assert gain_in_db(clean, denoise(noisy, fusion="gated"), result) > 0.5
 
 
 def test_the_fits_shown_are_those_that_were_fused(noisy, monkeypatch):

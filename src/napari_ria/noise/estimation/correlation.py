@@ -51,6 +51,8 @@ _LEVEL_SCATTER = (1.28, 1.42)
 _REPEATING = (0.75, 0.6)
 # Overlapping windows differ less than independent ones, by about this share over their number.
 _OVERLAP = 4.5
+# Where every window holds structure, it takes this many of them to tell the noise from it.
+_ENOUGH = (90, 160)
 # The floor lies beyond the first frequency; or beyond the second, if any rise is over `_STEEP`.
 _OUTER = (0.36, 0.48)
 _STEEP = 10.0
@@ -128,6 +130,8 @@ def find_correlation(detail: Detail, step: float, unlit: bool) -> Correlation:
         belief = np.interp(rises / slack, limits, (1, 0))
         belief *= np.interp(scatter, _REPEATING[::-1], (0, 1))
         belief[1:] *= np.interp(scatter / slack**0.25, _SCATTER, (1, 0))
+        # Structure at one end and white noise at the other leave no need for a third part.
+        belief[1:] *= np.interp(len(calm), _ENOUGH, (0, 1)) * (not (is_settled and is_flat))
         belief[0] *= np.interp(
             scatter / slack**0.25, _LEVEL_SCATTER if rises[0] < _RISE[1] else _SCATTER, (1, 0)
         )

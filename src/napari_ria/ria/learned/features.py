@@ -4,6 +4,7 @@ Every input is in units of the local noise, so the unit of the intensity cannot 
 """
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -40,7 +41,9 @@ class Evidence:
 
     def plane(self, index: int) -> "Evidence":
         """Return the evidence of one plane."""
-        arrays = {name: a for name, a in vars(self).items() if isinstance(a, np.ndarray) and a.ndim}
+        arrays: dict[str, Any] = {
+            name: a for name, a in vars(self).items() if isinstance(a, np.ndarray) and a.ndim
+        }
         return replace(
             self, **{name: a[..., index : index + 1, :, :] for name, a in arrays.items()}
         )

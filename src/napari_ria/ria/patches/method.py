@@ -24,13 +24,15 @@ class _Plan:
     """The passes over the sub-images, the early refits and the last.
 
     Gaps fill in slowly: there is an early refit for each share of lost pixels in `early_from` that
-    is reached.
+    is reached, and one for each limit in `more_from` that the squared error of the filled gaps
+    passes, as a mean over all pixels in variances of the noise. Fine patterns do.
     """
 
     sampled: Pass
     early: Pass
     last: Pass
     early_from: tuple[float, ...]
+    more_from: tuple[float, ...] = ()
 
 
 # These strides put a pixel into 20 to 64 patches of a pass; more adds time and no quality. A group
@@ -42,12 +44,13 @@ _THOROUGH = _Plan(
     last=Pass(stride=8, size=64, sweeps=2, steps=2),
     early_from=(0, 0.02, 0.6, 0.8),
 )
-# The network makes up for sparser grids, a refit and the coarse levels. It is trained on this plan.
+# The network makes up for sparser grids and for the coarse levels. It is trained on this plan.
 _BEFORE_NETWORK = _Plan(
-    sampled=Pass(stride=16, size=48, sweeps=2, steps=0),
+    sampled=Pass(stride=14, size=48, sweeps=2, steps=0),
     early=Pass(stride=12, size=48, sweeps=2, steps=2),
-    last=Pass(stride=10, size=64, sweeps=2, steps=2),
-    early_from=(0.02, 0.6, 0.8),
+    last=Pass(stride=8, size=64, sweeps=2, steps=2),
+    early_from=(0, 0.02, 0.6, 0.8),
+    more_from=(0.1, 0.25),
 )
 # In a thinner plane, a group holds a few patches many times over, and a refit follows their noise.
 _THINNEST = 3
@@ -110,15 +113,11 @@ def fit_patches(
     """Fit the sub-images, fuse their fits, and refit on all trusted pixels."""
     plan, rank = _BEFORE_NETWORK if for_network else _THOROUGH, _rank(settings)
     channels = [Channel(observation, settings.strength) for observation in seen]
-    lost = max(observation.model.impulse_density for observation in seen)
-    refits = [plan.early for share in plan.early_from if lost >= share] + [plan.last]
-    if min(seen[0].values.shape[1:]) < _THINNEST:
-        refits = []
     extra = [] if companion is None else [smooth(companion, _COMPANION_BLUR)]
-    stages = len(masks) + len(refits)
+    stages = len(masks) + 4
 
     def run(stage: int, how: Pass, guide: Floats, images: list[Images]) -> list[Floats]:
-        progress(stage / stages)
+        progress(min(stage / stages, 1))
         # Each pass takes another grid, so that together they cover the plane evenly.
         phase = 3 * stage - origin[0], 5 * stage + stage // 2 - origin[1]
         return run_pass(how, guide, images, phase, rank)
@@ -131,13 +130,23 @@ def fit_patches(
     fits = [np.stack(channel_fits) for channel_fits in zip(*by_mask, strict=True)]
     for channel, channel_fits in zip(channels, fits, strict=True):
         channel.fuse(channel_fits, masks, settings)
-    for stage, refit in enumerate(refits, len(masks)):
+    for stage, refit in enumerate(_refits(plan, channels), len(masks)):
         guide = np.stack([channel.guide() for channel in channels] + extra)
         estimates = run(stage, refit, guide, [channel.piloted() for channel in channels])
         for channel, estimate in zip(channels, estimates, strict=True):
             channel.update(estimate)
             channel.misfit *= _MISFIT_LEFT
     return channels
+
+
+def _refits(plan: _Plan, channels: list[Channel]) -> list[Pass]:
+    if min(channels[0].estimate.shape[1:]) < _THINNEST:
+        return []
+    lost = max(channel.seen.model.impulse_density for channel in channels)
+    early = sum(lost >= share for share in plan.early_from)
+    misfit = lost * max(float(np.mean(c.misfit / c.variance)) for c in channels)
+    early += sum(misfit > limit for limit in plan.more_from)
+    return [plan.early] * early + [plan.last]
 
 
 def _rank(settings: Settings) -> int:

@@ -23,6 +23,8 @@ _FEW_PLANES = 4
 # A detail costs no more to denoise once its square passes about this many variances, so it has no
 # more weight in the order of the components.
 _STRONG = 20.0
+# A plane has a component to itself if the components hold this share of its noise.
+_OWN = 0.75
 # Sweeps of LRMF-AM that fill the gaps; its ridge, as a share of a component's weight; and the share
 # of lost pixels from which it is needed.
 _SWEEPS = 2
@@ -36,7 +38,7 @@ _SURE = 3.0
 class Block:
     """Planes as ``offsets + scales * (loadings @ images)``, plus noise.
 
-    `loadings` has orthonormal columns, and `variance` is that of the noise in `images`. `worth` is
+    `loadings` has columns of about length 1, and `variance` is that of the noise in `images`. `worth` is
     the error expected plane by plane over that of this model. `values` and `trust` are the data, in
     the unit of the images.
     """
@@ -87,15 +89,18 @@ def factorise_block(filled: Floats, trust: Floats, variance: Floats, most: int) 
     loadings = _loadings(even, min(most, count))
     details = coarse_details(even)
     loadings = sparsest(loadings, even, details)
+    gain = worth(details, loadings)
+    loadings = _with_brief_events_apart(loadings, even, details)
+    analysis = np.linalg.pinv(loadings)
     complete = values
     if trust.mean() < 1 - _GAPS:
         matrices = values.reshape(count, -1), trust.reshape(count, -1)
         complete = values + (1 - trust) * (
             _completed(*matrices, loadings).reshape(values.shape) - values
         )
-    images = mix(loadings.T, complete)
-    spread = mix(np.square(loadings.T), variance) / present
-    return Block(offsets, scales, loadings, images, spread, worth(details, loadings), values, trust)
+    images = mix(analysis, complete)
+    spread = mix(np.square(analysis), variance) / present
+    return Block(offsets, scales, loadings, images, spread, gain, values, trust)
 
 
 def _loadings(planes: Floats, most: int) -> Floats:
@@ -127,6 +132,25 @@ def _loadings(planes: Floats, most: int) -> Floats:
         order = np.linalg.eigh(times(capped, kept.T))[1][:, ::-1]
         loadings = times(span, order)
     return loadings[:, :most]
+
+
+def _with_brief_events_apart(loadings: Floats, planes: Floats, details: Floats) -> Floats:
+    """Give a plane that stands alone a component that is zero in all others.
+
+    An orthogonal basis would spread a flash over the components, and what denoising then took from
+    one of them would show as its ghost in the other planes.
+    """
+    count, rank = loadings.shape
+    alone = np.square(loadings).sum(axis=1) > _OWN
+    if not 0 < alone.sum() < rank <= count / 2:
+        return loadings
+    others = planes[~alone]
+    shared = sparsest(_loadings(others, rank - int(alone.sum())), others, details[~alone])
+    images = mix(shared.T, details[~alone])
+    common = np.empty((count, len(images)), np.float32)
+    common[~alone] = shared
+    common[alone] = np.linalg.solve(times(images, images.T), times(images, details[alone].T)).T
+    return np.hstack([common, np.eye(count, dtype=np.float32)[:, alone]])
 
 
 def _completed(values: Floats, trust: Floats, loadings: Floats) -> Floats:

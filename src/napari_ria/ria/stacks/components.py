@@ -48,7 +48,11 @@ def denoise_components(
         seen = Observation(images, _WHITE, False, present, variance)
         report = part_of(progress, index / len(sheets), 1 / len(sheets))
         (fit,) = denoise_patches([seen], sheet_masks, (0, 0), settings, report, stages, first)
-        arrays = [fit.image, fit.fits[:, 0], fit.error] if stages else [fit.image]
+        arrays = (
+            [fit.image, fit.fits[:, 0], fit.error]
+            if fit.error is not None and stages
+            else [fit.image]
+        )
         found += zip(*(_untiled(a, len(sheet), height, width) for a in arrays), strict=True)
     fits, start = [], 0
     for block in blocks:

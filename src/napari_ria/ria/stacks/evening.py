@@ -31,16 +31,18 @@ class Evening:
         above = np.maximum(values - self._black, self._knee)
         root = 1 / self.slope(values)
         below = np.minimum(values - self._black - self._knee, 0)
-        return 2 * above / (root + np.sqrt(self._base)) + below / root
+        return np.asarray(2 * above / (root + np.sqrt(self._base)) + below / root)
 
     def slope(self, values: Floats) -> Floats:
         """Return the derivative of `forward`."""
-        return 1 / np.sqrt(self._base + self._photon * np.maximum(values - self._black, self._knee))
+        return np.asarray(
+            1 / np.sqrt(self._base + self._photon * np.maximum(values - self._black, self._knee))
+        )
 
-    def back(self, even: Floats, variance: Floats) -> Floats:
+    def back(self, even: Floats, variance: Floats | float) -> Floats:
         """Return the mean of values averaging `even` on the even scale, given their variance."""
         root, knee = np.sqrt(self._base), self.forward(np.asarray(self._black + self._knee))
         curved = np.maximum(even, knee)
         values = self._black + curved * (root + self._photon * curved / 4)
         values += (even - curved) * root * np.float32(_LOWEST**0.5)
-        return values + self._photon * variance * self.slope(values) ** 2 / 4
+        return np.asarray(values + self._photon * variance * self.slope(values) ** 2 / 4)

@@ -63,7 +63,7 @@ def fixed_spikes(seen: Observation) -> NDArray[np.bool_]:
     heights = find_spikes(mean, counts > 1, error * np.float32(RARE))[0]
     # One plane's photon or spark also lifts the mean, but not the median.
     at = np.nonzero(heights[0])
-    middle = np.median(values[:, *at], axis=0) - (mean - heights)[0][at]
+    middle = np.median(values[:, at[0], at[1]], axis=0) - (mean - heights)[0][at]
     found = np.zeros(values.shape[1:], bool)
     found[at] = middle / heights[0][at] > 0.5
     return found

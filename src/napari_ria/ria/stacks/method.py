@@ -127,4 +127,4 @@ def _taper(box: tuple[slice, ...], shape: tuple[int, int]) -> Floats:
         after = span.stop - places if span.stop < length else np.inf
         distance = np.minimum(np.minimum(before, after), np.full_like(places, _OVERLAP))
         ramps.append(np.sin(np.pi / 2 * distance / _OVERLAP) ** 2)
-    return np.outer(*ramps).astype(np.float32)
+    return np.asarray(np.outer(*ramps), np.float32)

@@ -32,6 +32,12 @@ _HELPS = 0.6
 _NOTICEABLE = 0.08
 # The search ends at once if its first step leaves more than this share.
 _PROMISING = 0.8
+# What is left must also be under this share of the scene's own variance, and the planes must share
+# this much of their area.
+_ALIKE = 0.25
+_SHARED = 0.5
+# Linear interpolation leaves this share of the variance of the smoothed noise.
+_INTERPOLATED = 0.85
 
 
 class Motion:
@@ -106,9 +112,11 @@ def find_motion(planes: Floats) -> Motion | None:
             return None
         if step < _STEPS:
             shifts -= _step(aligned, inside, in_time, noise)
-    if _change(aligned, inside, 0.85 * noise) > _HELPS * still:
-        return None
-    return Motion(shifts, (height, width))
+    left = _change(aligned, inside, _INTERPOLATED * noise)
+    signal = float(np.average(np.square(aligned), weights=inside + 1e-9)) - _INTERPOLATED * noise
+    # Any two scenes can be shifted to look more alike; one that has moved becomes nearly the same.
+    is_one_scene = left < _ALIKE * signal and inside.mean() > _SHARED
+    return Motion(shifts, (height, width)) if is_one_scene and left < _HELPS * still else None
 
 
 def _sample(plane: Floats, places: Floats) -> Floats:
@@ -143,7 +151,7 @@ def _drift(planes: Floats) -> Floats:
             match = fft.irfft2(spectra[index] * template.conj(), shape)
             near = [abs(lags[a] - last[a]) <= _LONGEST_STEP * planes.shape[a + 1] for a in (0, 1)]
             y, x = np.unravel_index(np.where(np.outer(*near), match, -np.inf).argmax(), shape)
-            last = shifts[:, index] = lags[0][y], lags[1][x]
+            last = shifts[:, index] = np.array([lags[0][y], lags[1][x]], np.float32)
             turn = np.exp(2j * np.pi * (frequencies[0] * last[0] + frequencies[1] * last[1]))
             template = template + (spectra[index] * turn - template) / min(seen, _MEMORY)
     return shifts
@@ -152,7 +160,7 @@ def _drift(planes: Floats) -> Floats:
 def _step(aligned: Floats, inside: Floats, in_time: Floats, noise: float) -> Floats:
     """Return one step of Lucas and Kanade's method: a shift of each plane, and a smooth field."""
     mean, errors = _errors(aligned, inside)
-    slopes = np.stack(np.gradient(mean))
+    slopes = np.array(np.gradient(mean))
     pairs = np.stack([slopes[0] ** 2, slopes[0] * slopes[1], slopes[1] ** 2])
     gram = times(pairs.reshape(3, -1), inside.reshape(len(inside), -1).T)
     sides = times(slopes.reshape(2, -1), errors.reshape(len(errors), -1).T)
@@ -189,4 +197,5 @@ def settled(estimate: Floats, values: Floats, weights: Floats) -> Floats:
 
 def _solve(gram: Floats, sides: Floats, ridge: float) -> Floats:
     a, b, c = gram[0] + ridge, gram[1], gram[2] + ridge
-    return np.stack([c * sides[0] - b * sides[1], a * sides[1] - b * sides[0]]) / (a * c - b * b)
+    both = np.stack([c * sides[0] - b * sides[1], a * sides[1] - b * sides[0]])
+    return np.asarray(both / (a * c - b * b))

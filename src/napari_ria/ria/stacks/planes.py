@@ -56,7 +56,7 @@ def denoise_jointly(
         own = slice(None) if is_stack else slice(index, index + 1)
         share = found.share[own]
         scale = scales[index]
-        rough = scale.back(found.image[own], np.float32(0))
+        rough = scale.back(found.image[own], 0.0)
         spread = (
             channel.seen.variance(rough)
             * (channel.factor / settings.strength**2)

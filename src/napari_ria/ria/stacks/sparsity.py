@@ -22,18 +22,28 @@ def sparsest(loadings: Floats, planes: Floats, details: Floats) -> Floats:
 
     A cell that fires by itself is then denoised once, and not again in every component.
     """
-    if loadings.shape[1] < 3:
-        return loadings
-    images = halve(smooth(mix(loadings.T[1:], planes), 1.0)).reshape(loadings.shape[1] - 1, -1)
+    rank = loadings.shape[1]
+    images = halve(smooth(mix(loadings.T, planes), 1.0)).reshape(rank, -1)
+    best, least = loadings, _SPARSER * _cost(mix(loadings.T[1:], details), 1.0)
+    first = _cost(mix(loadings.T[:1], details), 1.0)
+    # The first component is mostly the still scene, so it is tried both in and out.
+    for start in (1, 0):
+        if rank - start >= 2:
+            turned = times(loadings[:, start:], _quartimax(images[start:]).T)
+            rotated = np.hstack([loadings[:, :start], turned])
+            if (cost := _cost(mix(rotated.T, details), 1.0) - first) < least:
+                best, least = rotated, cost
+    return best
+
+
+def _quartimax(images: Floats) -> Floats:
+    """Return the rotation of these rows that makes the sum of their fourth powers largest."""
     rotation = np.eye(len(images), dtype=np.float32)
-    # The quartimax rotation, which makes the sum of the fourth powers largest.
     for _ in range(20):
         turned = times(rotation, images)
         left, _, right = np.linalg.svd(times(turned * turned * turned, images.T))
         rotation = left @ right
-    rotated = np.hstack([loadings[:, :1], times(loadings[:, 1:], rotation.T)])
-    before, after = (_cost(mix(one.T[1:], details), 1.0) for one in (loadings, rotated))
-    return rotated if after < _SPARSER * before else loadings
+    return rotation
 
 
 def coarse_details(planes: Floats) -> Floats:
@@ -66,4 +76,5 @@ def worth(details: Floats, loadings: Floats) -> float:
     noise = min(max(noise, 0.1), 1.3)
     floor = _EMPTY * details.shape[1]
     beyond = _cost(missed, noise * (1 - rank / count)) * (1 - rank / count) if rank < count else 0
-    return (_cost(details, noise) + floor * count) / (_cost(images, noise) + beyond + floor * rank)
+    alone = _cost(details, noise) + floor * count
+    return float(alone / (_cost(images, noise) + beyond + floor * rank))

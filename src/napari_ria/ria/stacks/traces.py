@@ -1,6 +1,7 @@
 """Denoising the loadings along the axis: a source changes slowly, or now and then at once."""
 
 import numpy as np
+from scipy.ndimage import median_filter
 
 from ...kernels.vectors import Floats
 
@@ -8,6 +9,7 @@ from ...kernels.vectors import Floats
 # number of deviations, and in full from the second.
 _SHORTEST = 12
 _THRESHOLD = (1.7, 3.2)
+_SPIKE = 4.0
 
 
 def denoise_traces(traces: Floats, errors: Floats) -> Floats:
@@ -16,7 +18,11 @@ def denoise_traces(traces: Floats, errors: Floats) -> Floats:
         return traces
     levels = min(int(np.log2(len(traces))) - 1, 5)
     border = 2**levels
-    means, kept = np.pad(traces / errors, [(border, border), (0, 0)], "symmetric"), []
+    scaled = traces / errors
+    # A spike of one plane is set aside, since dropping its coarse details would spread it.
+    spikes = scaled - median_filter(scaled, (3, 1), mode="mirror")
+    spikes *= abs(spikes) > _SPIKE
+    means, kept = np.pad(scaled - spikes, [(border, border), (0, 0)], "symmetric"), []
     # The transform is taken at every shift, so that no step appears where there was none.
     for level in range(levels):
         after = np.roll(means, -(2**level), axis=0)
@@ -25,4 +31,4 @@ def denoise_traces(traces: Floats, errors: Floats) -> Floats:
         kept.append(detail * ((deviations - _THRESHOLD[0]) / np.ptp(_THRESHOLD)).clip(0, 1))
     for level in reversed(range(levels)):
         means = (means + kept[level] + np.roll(means - kept[level], 2**level, axis=0)) / 2
-    return np.asarray(means[border:-border] * errors, np.float32)
+    return np.asarray((means[border:-border] + spikes) * errors, np.float32)

@@ -1,0 +1,113 @@
+from importlib.resources import files
+
+import numpy as np
+import pytest
+from scipy import ndimage
+
+from napari_ria import NoiseModel, denoise, denoise_stages
+from napari_ria.ria.learned.features import FEATURES, GATED
+from napari_ria.ria.learned.network import predict
+from napari_ria.ria.learned.weights import load_weights
+from napari_ria.ria.patches import method
+from tests.scenes import blobs, gain_in_db, rms, spots, tissue
+
+
+def plain_predict(inputs):
+    weights = load_weights()
+
+    def layer(name, values):
+        kernel = weights[f"{name}.weight"].astype(float)
+        size, (height, width, _) = len(kernel), values.shape
+        padded = np.pad(values, [(size // 2,) * 2] * 2 + [(0, 0)])
+        taps = np.ndindex(size, size)
+        products = (padded[y : y + height, x : x + width] @ kernel[y, x] for y, x in taps)
+        return sum(products) + weights[f"{name}.bias"]
+
+    def block(index, values):
+        hidden = layer(f"blocks.{index}.first", values).clip(0)
+        return values + layer(f"blocks.{index}.second", hidden)
+
+    def fold(values):
+        return np.concatenate([values[y::2, x::2] for y, x in np.ndindex(2, 2)], axis=-1)
+
+    def unfold(values):
+        out = np.empty((2 * len(values), 2 * values.shape[1], values.shape[2] // 4))
+        for (y, x), part in zip(np.ndindex(2, 2), np.split(values, 4, axis=-1), strict=True):
+            out[y::2, x::2] = part
+        return out
+
+    _, height, width = inputs.shape
+    plane = np.pad(inputs.transpose(1, 2, 0), [(0, -height % 8), (0, -width % 8), (0, 0)])
+    half = block(0, layer("head", fold(plane)))
+    quarter = block(1, layer("down.0", fold(half)))
+    eighth = block(3, block(2, layer("down.1", fold(quarter))))
+    quarter = block(4, quarter + unfold(layer("up.0", eighth)))
+    out = unfold(layer("tail", block(5, half + unfold(layer("up.1", quarter)))))
+    correction = ((out[..., :GATED] * plane[..., :GATED]).sum(axis=-1) + out[..., GATED]) / 4
+    error = np.exp((2 * out[..., GATED + 1] - 3).clip(-9, 6) / 2)
+    return correction[:height, :width], error[:height, :width]
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (37, 53), (64, 40)])
+def test_the_kernels_compute_the_plain_network(shape):
+    inputs = np.random.default_rng(0).normal(0, 0.5, (FEATURES, *shape)).astype(np.float32)
+    for found, expected in zip(predict(inputs), plain_predict(inputs), strict=True):
+        assert abs(expected).max() > 1e-3
+        np.testing.assert_allclose(found, expected, rtol=2e-3, atol=2e-4)
+
+
+def test_the_weights_are_small():
+    assert len(files("napari_ria.ria.learned").joinpath("weights.npz").read_bytes()) < 2e6
+
+
+@pytest.mark.parametrize(("kind", "most"), [("white", 0.02), ("photons", 0.02), ("blurred", 0.05)])
+def test_nothing_is_drawn_into_pure_noise(kind, most):
+    rng = np.random.default_rng(3)
+    noise = rng.poisson(6, (208, 208)) - 6.0 if kind == "photons" else rng.normal(size=(208, 208))
+    noise = ndimage.gaussian_filter(noise, 0.65) if kind == "blurred" else noise
+    result = denoise(50 + noise)
+    assert rms(result, ndimage.gaussian_filter(result, 6)) < most * noise.std()
+
+
+def test_dim_spots_keep_their_light():
+    pattern, centres = spots(192, sigma=1.4)
+    noisy = np.random.default_rng(0).poisson(8 + 10 * pattern) * 1.0
+    kept, given = (
+        ndimage.uniform_filter(image - 8, 7)[centres].sum() for image in (denoise(noisy), noisy)
+    )
+    assert kept == pytest.approx(given, rel=0.06)
+
+
+def test_a_grating_under_the_noise_stays():
+    y, x = np.mgrid[:128, :128]
+    wave = np.sin(0.9 * x + 0.5 * y)
+    result = denoise(np.random.default_rng(0).normal(100 + 8 * wave, 10))
+    assert np.sum((result - 100) * wave) / np.sum(8 * wave**2) == pytest.approx(1, abs=0.1)
+
+
+def test_the_network_earns_its_place_and_can_be_switched_off(monkeypatch):
+    clean = 30 + 80 * blobs()
+    noisy = np.random.default_rng(0).normal(clean, 15)
+    learned, gated = denoise(noisy), denoise(noisy, fusion="gated")
+    assert gain_in_db(clean, gated, learned) > 0.2
+    monkeypatch.delattr(method, "correct")
+    np.testing.assert_array_equal(denoise(noisy, fusion="gated"), gated)
+
+
+def test_the_global_method_has_no_learned_stage():
+    noisy = np.random.default_rng(0).normal(tissue(48), 10)
+    gated = denoise(noisy, method="global", fusion="gated")
+    np.testing.assert_array_equal(denoise(noisy, method="global"), gated)
+
+
+@pytest.mark.parametrize("fusion", ["learned", "gated"])
+def test_the_uncertainty_is_the_size_of_the_error(fusion):
+    clean = 5 + 120 * blobs((160, 160))
+    noisy = np.random.default_rng(0).poisson(clean) * 1.0
+    noisy[:8] = np.nan
+    stages = denoise_stages(noisy, fusion=fusion, noise=NoiseModel(gain=1))
+    assert not stages.uncertainty[:8].any()
+    errors, bars = (stages.image - clean)[8:], stages.uncertainty[8:]
+    assert np.mean(abs(errors) < 2 * bars) > 0.9
+    for part in (clean[8:] < 6, clean[8:] > 30):
+        assert 1 / 1.5 < rms(bars[part], 0) / rms(errors[part], 0) < 1.5

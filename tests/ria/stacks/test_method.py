@@ -1,0 +1,186 @@
+"""Movies, volumes and channels."""
+
+import dask.array as da
+import numpy as np
+import pytest
+from scipy import ndimage
+
+from napari_ria import NoiseModel, add_noise, denoise, denoise_stages
+from napari_ria.arrays import tiles
+from napari_ria.ria.stacks.motion import find_motion
+from napari_ria.ria.stacks.traces import denoise_traces
+from tests.scenes import blobs, gain_in_db, rms, spots, tissue
+
+STILL = tissue(64) / 12
+
+
+def film(photons, seed=0):
+    rng = np.random.default_rng(seed)
+    return rng.normal(rng.poisson(photons), 1).astype(np.float32)
+
+
+def gain_of_stack_axis(clean, noisy=None):
+    noisy = film(clean) if noisy is None else noisy
+    return gain_in_db(clean, denoise(noisy), denoise(noisy, stack_axis=0))
+
+
+def firing(frames=48):
+    rng, (y, x) = np.random.default_rng(1), np.mgrid[:64, :64]
+    movie = np.stack([STILL / 3] * frames)
+    for top, left in rng.uniform(6, 58, (7, 2)):
+        trace = ndimage.gaussian_filter1d(20.0 * (rng.random(frames) < 0.06), 1.5)
+        movie += trace[:, None, None] * np.exp(-((y - top) ** 2 + (x - left) ** 2) / 24)
+    return movie
+
+
+def drifting(frames=16):
+    steps = np.cumsum(np.random.default_rng(2).normal(0.4, 0.6, (frames, 2)), axis=0)
+    return np.stack([ndimage.shift(tissue(96) / 6, step)[24:88, 24:88] for step in steps])
+
+
+def test_firing_cells_gain():
+    assert gain_of_stack_axis(firing()) > 4
+
+
+def test_drift_is_followed_and_each_plane_keeps_its_place():
+    clean = drifting()
+    noisy = film(clean)
+    result = denoise(noisy, stack_axis=0)
+    assert gain_in_db(clean, denoise(noisy), result) > 3
+    for plane, truth in zip(result, clean, strict=True):
+        slopes = np.reshape(np.gradient(truth), (2, -1)).T
+        assert abs(np.linalg.lstsq(slopes, (plane - truth).ravel())[0]).max() < 0.15
+
+
+def test_firing_is_not_taken_for_motion():
+    assert find_motion(film(firing()) / 2.2) is None
+
+
+def test_a_volume_gains():
+    field = np.random.default_rng(0).normal(size=(20, 64, 64))
+    field = ndimage.gaussian_filter(field, (2, 1.5, 1.5))
+    assert gain_of_stack_axis(3 + 8 * (field / field.std()).clip(0) ** 2) > 1.5
+
+
+@pytest.mark.parametrize("count", [2, 5, 14])
+def test_unrelated_planes_lose_nothing(count):
+    clean = np.stack([4 + 30 * blobs((64, 64), seed) for seed in range(count)])
+    clean[1] = STILL
+    assert gain_of_stack_axis(clean) > -0.1
+
+
+def test_a_change_of_scene_is_sharp():
+    clean = np.stack([STILL] * 10 + [5 + 20 * blobs((64, 64))] * 10)
+    errors = denoise(film(clean), stack_axis=0) - clean
+    change = clean[10] - clean[9]
+    change -= change.mean()
+    assert max(abs(np.sum(errors[t] * change) / np.sum(change**2)) for t in (9, 10)) < 0.04
+
+
+def test_a_single_blink_survives_and_does_not_leak():
+    clean = np.stack([STILL] * 30)
+    y, x = np.mgrid[:64, :64]
+    blink = 22 * np.exp(-((y - 30) ** 2 + (x - 41) ** 2) / (2 * 1.3**2))
+    clean[13] += blink
+    found = denoise(film(clean), stack_axis=0) - STILL
+    seen = np.sum(found * blink, axis=(1, 2)) / np.sum(blink**2)
+    assert seen[13] > 0.7
+    assert max(seen[12], seen[14]) < 0.06
+
+
+def test_weak_hot_pixels_go_and_a_still_bead_stays():
+    beads, centres = spots(64, sigma=0.7, step=32)
+    clean = np.stack([10 + 30 * beads] * 40)
+    noisy = film(clean)
+    noisy[:, 5::13, 7::13] += 9
+    result = denoise(noisy, stack_axis=0).mean(axis=0)
+    assert abs(result - clean[0])[5::13, 7::13].mean() < 1
+    assert result[centres].mean() > 37
+
+
+def test_impulses_and_masked_pixels_are_left_out():
+    clean = 8 * firing(24)
+    noisy = add_noise(clean, sigma=10, impulse_density=0.3, value_range=(0, 255), seed=0)
+    mask = np.ones(clean.shape, bool)
+    mask[5:9, 20:40, 10:50] = False
+    noisy[~mask] = 99
+    result = denoise(noisy, stack_axis=0, mask=mask)
+    assert (result[~mask] == 99).all()
+    assert gain_in_db(clean[mask], denoise(noisy, mask=mask)[mask], result[mask]) > 2
+
+
+def test_planes_that_were_rescaled_are_weighed_by_their_own_noise():
+    light = np.geomspace(10, 0.5, 16)[:, None, None]
+    noisy = (film(STILL * light) / light).astype(np.float32)
+    result = denoise(noisy, stack_axis=0)
+    assert rms(result[-1], STILL) < 0.4 * rms(denoise(noisy[-1]), STILL)
+
+
+@pytest.mark.parametrize("clean", [firing(30), drifting(10)], ids=["firing", "drifting"])
+def test_the_stages_hold_for_stacks(clean):
+    noisy = film(clean)
+    stages = denoise_stages(noisy, stack_axis=0)
+    np.testing.assert_array_equal(stages.image, denoise(noisy, stack_axis=0))
+    errors = stages.image - clean
+    assert np.mean(abs(errors) < 2 * stages.uncertainty) > 0.88
+    assert 1 / 1.5 < rms(stages.uncertainty, 0) / rms(errors, 0) < 1.5
+    assert all(rms(errors, 0) < rms(fit, clean) < rms(noisy, clean) / 2 for fit in stages.fits)
+
+
+def test_windows_leave_no_seam_and_a_region_or_a_lazy_array_gives_the_same(monkeypatch):
+    monkeypatch.setattr(tiles, "WINDOW", 24)
+    noisy = film(np.stack([STILL[:48, :48]] * 56))
+    result = denoise(noisy, stack_axis=0)
+    steps = np.diff(result - result.mean(axis=(1, 2), keepdims=True), axis=0).std(axis=(1, 2))
+    assert steps.max() < 0.3 * rms(result, STILL[:48, :48])
+    for planes in (slice(17, 18), slice(20, 45), slice(55, 56)):
+        part = denoise(noisy, stack_axis=0, region=(planes, slice(None), slice(None)))
+        np.testing.assert_array_equal(part, result[planes])
+    lazy = denoise(da.from_array(noisy, (5, 48, 48)), stack_axis=0)
+    np.testing.assert_array_equal(lazy.compute(), result)
+
+
+def test_what_a_tile_reads_does_not_grow_with_the_movie():
+    def largest(frames):
+        source = da.zeros((frames, 600, 600), chunks=(1, 600, 600))
+        result = denoise(source, stack_axis=0, noise=NoiseModel(read_noise=1), check=False)
+        return np.prod(result.chunksize)
+
+    assert largest(10_000) <= 1.1 * largest(1000) < 5e6
+
+
+@pytest.mark.parametrize("shape", [(2, 1, 1), (9, 3, 50), (30, 9, 9), (3, 25, 31), (13, 24, 90)])
+@pytest.mark.parametrize("axis", ["stack_axis", "channel_axis"])
+def test_odd_shapes_and_planes_without_data(shape, axis):
+    noisy = np.random.default_rng(0).normal(100, 10, shape)
+    noisy[0], noisy[-1, :, : shape[2] // 2] = 0, np.nan
+    stages = denoise_stages(noisy, check=False, **{axis: 0})
+    np.testing.assert_array_equal(np.isnan(stages.image), np.isnan(noisy))
+    assert np.isfinite(stages.uncertainty).all()
+    assert not stages.image[0].any()
+    assert np.nanstd(stages.image[1:]) <= np.nanstd(noisy[1:])
+
+
+def test_spectral_channels_gain():
+    spectra = np.exp(-(((np.arange(16) - np.array([[3], [11]])) / 4) ** 2))
+    clean = 1 + np.einsum("dc,dyx->cyx", spectra, [STILL, 15 * blobs((64, 64))])
+    noisy = film(clean)
+    assert gain_in_db(clean, denoise(noisy), denoise(noisy, channel_axis=0)) > 3
+
+
+def test_the_spots_of_one_channel_do_not_appear_in_another():
+    body, puncta = 10 + 60 * blobs(), 30 * spots(sigma=1.3, step=11)[0]
+    clean = np.stack([body + puncta, body])
+    stray = denoise(film(clean), channel_axis=0)[1] - body
+    puncta -= puncta.mean()
+    assert abs(np.sum(stray * puncta) / np.sum(puncta**2)) < 0.015
+
+
+def test_a_trace_loses_its_noise_and_keeps_its_jumps():
+    trace = np.repeat([0.0, 12, 0, 0], 25)[:, None]
+    trace[80] = 15
+    noisy = np.random.default_rng(0).normal(trace, 1).astype(np.float32)
+    result = denoise_traces(noisy, np.ones(1))
+    assert rms(result, trace) < 0.6
+    assert result[80] > 12 > 1.5 > abs(result[[79, 81]]).max()
+    np.testing.assert_allclose(denoise_traces(noisy, np.full(1, 1e-4)), noisy, atol=1e-3)
