@@ -49,3 +49,10 @@ def test_zero_counts_are_data(rate):
 def test_clipped_noise_is_data():
     clipped = np.random.default_rng(0).normal(60 * blobs() - 3, 4).clip(0).round()
     assert not blanks.find_blanks(clipped[None]).any()
+
+
+def test_the_zeros_between_smoothed_photons_are_data():
+    rng = np.random.default_rng(0)
+    rate = np.linspace(0.08, 0.5, 160)
+    photons = ndimage.uniform_filter(300.0 * rng.poisson(rate, (4, 160, 160)), (1, 3, 2))
+    assert not blanks.find_blanks(np.rint(photons * rng.uniform(0.5, 1.5, photons.shape))).any()

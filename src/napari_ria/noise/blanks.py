@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..kernels.vectors import kernel
+from .ranges import varies
 
 Mask = NDArray[np.bool_]
 Numbers = NDArray[np.float64]
@@ -20,6 +21,9 @@ _LETTER = 12
 _AREA = 256
 # A border is abrupt if the step across it is this many times the next step outwards.
 _ABRUPT = 5.0
+# An area with a softer border must have this many pixels for each step across it. The zeros between
+# smoothed photons form long, branching areas.
+_SOLID = 2.0
 # Rounding alone leaves flat areas whose neighbours are a count or so away.
 _ROUNDED = 1.5
 # Impulses or photons that fell into an area leave holes of one pixel in more than this share of it.
@@ -59,6 +63,8 @@ def _run_length(plane: NDArray[Any]) -> int:
 
 
 def _in_plane(plane: NDArray[Any]) -> Mask:
+    if not varies(plane):
+        return np.isfinite(plane)
     values = np.full((plane.shape[0] + 4, plane.shape[1] + 4), np.nan)
     inner = values[2:-2, 2:-2]
     np.copyto(inner, plane, where=plane.dtype.kind != "f" or np.isfinite(plane))
@@ -66,6 +72,7 @@ def _in_plane(plane: NDArray[Any]) -> Mask:
     value, size, crossings, returns, holes, step, next_step = areas.T
     abrupt = step > _ABRUPT * next_step
     candidate = (size >= np.where(abrupt, _LETTER, _AREA)) & (holes <= _MOST_HOLES * size)
+    candidate &= abrupt | (size >= _SOLID * crossings)
     if plane.dtype.kind != "f":
         candidate &= step >= _ROUNDED * (crossings - returns)
     # What its own border explains, as with most runs of impulses, needs no count over the plane.

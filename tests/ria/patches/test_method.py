@@ -148,7 +148,9 @@ def test_the_bits_do_not_depend_on_the_number_of_threads():
     script = (
         "import hashlib, numpy as np, napari_ria as ria\n"
         "x = np.random.default_rng(0).poisson(np.linspace(5, 90, 300), (300, 300)) * 1.0\n"
-        "for m in 'patch', 'global': print(hashlib.md5(ria.denoise(x, method=m)).hexdigest())"
+        "for m in 'patch', 'global': print(hashlib.md5(ria.denoise(x, method=m)).hexdigest())\n"
+        "movie = x.reshape(100, 30, 30) + np.sin(np.arange(100))[:, None, None] * x[:30, -30:]\n"
+        "print(hashlib.md5(ria.denoise(movie, stack_axis=0, check=False)).hexdigest())"
     )
     names = "NUMBA_NUM_THREADS", "OPENBLAS_NUM_THREADS"
     one, five = (
@@ -158,4 +160,4 @@ def test_the_bits_do_not_depend_on_the_number_of_threads():
         for n in "15"
     )
     assert one == five
-    assert len(one.split()) == 2
+    assert len(one.split()) == 3

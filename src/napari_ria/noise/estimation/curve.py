@@ -61,11 +61,12 @@ def fit_curve(points: Points, span: tuple[float, float], zero: float | None = No
         gain = float(np.exp(np.average(np.log(gains), weights=weights)))
         black, at_black, misfit = zero, 0.0, 0.0
     line = at_black + np.maximum(gain * (points.levels - black), 0)
-    least = 0.5 * float(points.variances.min())
-    if zero is None and line.min() < least:
+    if zero is None:
         # A factor cannot lift a line that has reached zero.
-        at_black += least - line.min()
-        line += least - line.min()
+        lowest = (line <= 1.01 * line.min()) & ~points.bounds
+        wanted = 0.5 * points.variances[lowest].max(initial=points.variances.min())
+        lift = max(float(wanted - line.min()), 0)
+        at_black, line = at_black + lift, line + lift
     return Curve(black, at_black, gain, _fit_bend(points, np.maximum(line, 1e-30)), misfit)
 
 

@@ -24,6 +24,8 @@ def events(residual: Floats, variance: Floats, photon: float) -> tuple[Floats, F
     `photon` is the intensity of one photon; a few of them together are no surprise.
     """
     kept, doubt = np.zeros((2, *residual.shape), np.float32)
+    # Lone photons would leave an event grainy, so it is then smoothed up to twice as much.
+    smoothing = _SMOOTHING * (1 + min(photon**2 / float(np.median(variance[:, ::4, ::4])), 1))
     for width in _WIDTHS:
         rest = residual - kept
         mean = smooth(rest, width)
@@ -37,8 +39,8 @@ def events(residual: Floats, variance: Floats, photon: float) -> tuple[Floats, F
             plane = slice(index, index + 1)
             # Even one sure pixel opens the whole footprint of the event.
             area = np.minimum(smooth(sure[plane], 1.3 * width) * np.float32(20 * width**2), 1)
-            kept[plane] += area * smooth(rest[plane], _SMOOTHING * width)
-            doubt[plane] += area**2 * variance[plane] * np.float32(share / _SMOOTHING) ** 2
+            kept[plane] += area * smooth(rest[plane], smoothing * width)
+            doubt[plane] += area**2 * variance[plane] * np.float32(share / smoothing) ** 2
     return kept, doubt
 
 
