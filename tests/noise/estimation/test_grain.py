@@ -81,3 +81,14 @@ def test_clipping_among_impulses_is_no_field():
 def test_steps_of_rounding_are_no_hot_pixels(store):
     noise = np.random.default_rng(0).normal(0, 0.3, (128, 128))
     assert estimate_noise(store(np.round(3 + 12 * blobs() ** 2 + noise))).hot < 1e-3
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_field_among_impulses_and_clipping(seed):
+    rng = np.random.default_rng(seed)
+    deviation = np.linspace(6, 22, 176)
+    clean = 25 + 120 * blobs((176, 176), seed)
+    noisy = np.clip(rng.normal(clean, deviation), 0, 255)
+    model = estimate_noise(np.where(rng.random(clean.shape) < 0.1, 255 * (noisy % 1 < 0.5), noisy))
+    left, right = model.field_at(np.full(1, 0.5), np.array([0.1, 0.6]))[0]
+    assert right > 2 * left

@@ -71,7 +71,8 @@ class Grain:
             # The first curve took up a part of the field, so both are fitted again.
             evened = windows.over(np.exp(np.einsum("ki,i->k", tent_weights(places), field.ravel())))
             model = self._with_curve(evened, bands)
-            field = fit_field(places[calm], self._misses(windows, places, bands, model)[1])
+            calm, logs = self._misses(windows, places, bands, model)
+            field = fit_field(places[calm], logs)
         return replace(
             model,
             row_offsets=by_row,
