@@ -10,7 +10,7 @@ import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
-from typing import TypeVar
+from typing import TypeVar, cast
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -30,6 +30,12 @@ def in_parallel(work: Callable[[Item], Result], items: Iterable[Item]) -> list[R
     items = list(items)
     alone = len(items) < 2 or hasattr(_THREAD, "in_pool")
     return list(map(work, items) if alone else _pool().map(work, items))
+
+
+def at_once(first: Callable[[], Item], second: Callable[[], Result]) -> tuple[Item, Result]:
+    """Return the results of two functions, which run side by side."""
+    one, other = in_parallel(lambda work: work(), (first, second))
+    return cast(Item, one), cast(Result, other)
 
 
 def in_strips(work: Callable[[int, int], Result], shape: tuple[int, ...]) -> list[Result]:

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from ...kernels.threads import at_once
 from ...kernels.vectors import Floats
 from ..model import NoiseModel, Rows
 from ..offsets import column_deviation, line_offsets
@@ -47,14 +48,21 @@ class Grain:
     def measure(self, valid: Mask) -> NoiseModel:
         """Return the model of the `valid` pixels."""
         values = self._values
-        by_row = column_deviation(values.swapaxes(1, 2), valid.swapaxes(1, 2))
-        by_column = column_deviation(values, valid)
+        by_row, by_column = at_once(
+            lambda: column_deviation(self._values.swapaxes(1, 2), valid.swapaxes(1, 2)),
+            lambda: column_deviation(self._values, valid),
+        )
         if by_row or by_column:
             values = values - line_offsets(values, valid.astype(np.float32), by_row, by_column)
         detail = Detail(values, valid, self._sample.present)
-        correlation = find_correlation(detail, self._step, self._unlit)
+        # Noise is mostly white, so the windows are measured for that meanwhile.
+        correlation, windows = at_once(
+            lambda: find_correlation(detail, self._step, self._unlit),
+            lambda: detail.windows(SIDE, MOST_WINDOWS, None, self._ends),
+        )
         spectrum, self.suspected = correlation.spectrum, correlation.suspected
-        windows = detail.windows(SIDE, MOST_WINDOWS, spectrum, self._ends)
+        if spectrum is not None:
+            windows = detail.windows(SIDE, MOST_WINDOWS, spectrum, self._ends)
         if not len(windows.means):
             return self._known
         bands = Bands.of(spectrum)

@@ -1,8 +1,10 @@
 """Fitting two halves of the pixels apart, so that each pixel has a fit that never saw it."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...kernels.blurs import local_mean, smooth
+from ...kernels.threads import in_parallel
 from ...kernels.vectors import Floats
 from ...noise.estimation.check import Errors
 from ...noise.observation import Data, Observation
@@ -31,15 +33,16 @@ def fit_halves(seen: Observation) -> Errors:
     def joined(pieces: Floats) -> Floats:
         return np.concatenate(list(pieces), axis=1)[None]
 
-    fits = []
-    for mask in masks:
+    def fit_half(mask: NDArray[np.bool_]) -> Floats:
         sampled = Data(values, trust * mask)
         guide = local_mean(values, sampled.trust, _GUIDE_BLUR * seen.reach)
         noise = joined(channel.variance * np.maximum(smooth(sampled.trust, _WIDE_BLUR), 0.02))
         source = joined(sampled.filled(guide))
         images = Images(source, noise, source, joined(sampled.trust))
         (fit,) = run_pass(_QUICK, joined(guide)[None], [images], (0, 0), _RANK)
-        fits.append(fit.reshape(height, count, width).swapaxes(0, 1))
+        return fit.reshape(height, count, width).swapaxes(0, 1)
+
+    fits = in_parallel(fit_half, masks)
     level = smooth((fits[0] + fits[1]) / 2, _WIDE_BLUR)
     variance, kept = seen.variance(level), seen.kept_variance(level)
     return Errors(

@@ -90,7 +90,11 @@ def denoise_patches(
         report = part_of(progress, 0.8 + 0.2 * index / len(channels), 0.2 / len(channels))
         estimate, error = channel.estimate, None
         if learned:
-            estimate, error = correct(channel.evidence(), report)
+            better, error = correct(channel.evidence(), report)
+            # The network would know the grain that a low strength keeps for noise, and remove it.
+            share = np.float32(min(settings.strength, 1))
+            estimate = estimate + share * (better - estimate)
+            error = np.hypot(error, better - estimate) if stages else error
         elif stages and not channel.seen.impulses_only:
             # The network's correction is then a part of the error that it can see.
             better, error = correct(channel.evidence(), report)
