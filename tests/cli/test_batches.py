@@ -98,3 +98,13 @@ def test_a_folder_of_folders_is_told_the_pattern_that_reaches_them(run):
     write_tiff(Path("raw/day 1/b.tif"))
     pattern = run("denoise raw -o out", status=1).stderr.split('"')[1]
     assert run("denoise -o out", pattern).stdout == "1 written\n"
+
+
+def test_a_movie_is_denoised_plane_by_plane_and_its_axis_is_offered(run):
+    movie = noisy((3, 24, 24))
+    tifffile.imwrite("m.tif", movie, imagej=True, metadata={"axes": "TYX"})
+    assert "Use --stack-axis T." in run("denoise m.tif -o out").output
+    assert_array_equal(tifffile.imread("out/m.tif"), denoise(movie))
+    assert "--stack-axis Z." in run("denoise m.tif -o z --axes ZYX").output
+    for more in ("--stack-axis T", "--method global", "--axes CYX"):
+        assert "--stack-axis" not in run(f"denoise m.tif -o out --overwrite {more}").output

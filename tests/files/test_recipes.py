@@ -125,7 +125,7 @@ def test_a_stored_version_2_recipe_is_read_and_written_with_a_row_to_a_line(tmp_
         row_offsets=1.5,
         column_offsets=0.5,
     )
-    assert load_recipe(stored) == Settings(dtype="float32", noise=noise)
+    assert load_recipe(stored) == Settings(dtype="float32", fusion="gated", noise=noise)
     save_recipe(tmp_path / "a.toml", load_recipe(stored))
     assert "spectrum = [\n    [2.0, 1.0, 0.25],\n" in (tmp_path / "a.toml").read_text()
     assert load_recipe(tmp_path / "a.toml") == load_recipe(stored)

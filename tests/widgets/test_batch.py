@@ -53,3 +53,20 @@ def test_a_mask_floats_and_doubts(open_widget, click, tmp_path):
     np.testing.assert_array_equal(tifffile.imread(tmp_path / "out" / "a.tif"), expected)
     assert check_noise(image, noise, mask=marked == 0)[0] in widget.log.toPlainText()
     assert "m.tif: skipped (it is the mask)" in widget.log.toPlainText()
+
+
+def test_a_folder_of_movies_offers_time(open_widget, click, wait, tmp_path):
+    movie = noisy_image((4, 24, 24))
+    tifffile.imwrite(tmp_path / "a.tif", movie, imagej=True, metadata={"axes": "TYX"})
+    (tmp_path / "0.tif").write_text("no image")
+    widget = open_widget("Batch")
+    widget.folder.value, widget.output.value = tmp_path, tmp_path / "out"
+    wait(lambda: not widget.scout.busy)
+    assert "planes in time." in widget.offer.value
+    widget.match_along.value = "T"
+    assert not widget.offer.value
+    click(widget)
+    result = tifffile.imread(tmp_path / "out" / "a.tif")
+    np.testing.assert_array_equal(result, denoise(movie, stack_axis=0))
+    widget.match_along.native.setCurrentIndex(0)
+    assert widget.offer.value

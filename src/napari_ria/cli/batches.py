@@ -106,10 +106,24 @@ def _run(
             progress=progress,
             report=_report,
         )
+    _offer_axes(outcomes)
     counts = Counter(outcome.status for outcome in outcomes)
     typer.echo(", ".join(f"{count} {status}" for status, count in counts.items()))
     if not all(outcome.ok for outcome in outcomes) or set(counts) == {"skipped"}:
         raise typer.Exit(1)
+
+
+def _offer_axes(outcomes: list["Outcome"]) -> None:
+    from ..files.offers import GAIN, in_words
+
+    stacks = [outcome for outcome in outcomes if outcome.unused_axes]
+    if letters := "".join(sorted({letter for one in stacks for letter in one.unused_axes})):
+        more = f" and {len(stacks) - 1} more" if len(stacks) > 1 else ""
+        flags = " or ".join(f"--stack-axis {letter}" for letter in letters)
+        say(
+            f"note: the planes in {in_words(letters)} of {stacks[0].source.name}{more} were "
+            f"denoised one by one. {GAIN} Use {flags}."
+        )
 
 
 def _report(outcome: "Outcome") -> None:

@@ -21,14 +21,10 @@ from ..ria.sampling import sample_masks
 from ..settings import Settings
 from ..slices import Region, shape_of, size_of, within
 from .local_noise import model_within
+from .parts import VALUE_LIMIT, quick_part
 from .residuals import score_residual
 
-#: The most values that one assessment takes; it holds several float copies of them.
-VALUE_LIMIT = 2**23
-
 _DEFAULT_SIDE = 512
-# With a stack axis, up to two whole windows of planes are read for the one that is scored.
-_STACK_SIDE = 128
 # One sub-image of this many is left out: few enough pixels to leave the fit much as it was.
 _PARTITIONS = 12
 _FEWEST_PIXELS = 50
@@ -93,7 +89,7 @@ def assess(
         As for `denoise`.
     region
         The part to score; by default the central 512×512 pixels of the middle plane, or 128×128
-        with a `stack_axis`.
+        with a `stack_axis`, and less if it also has several channels.
     result
         What `denoise` gave for that part with these options, if it is at hand. It saves the first
         of the two runs.
@@ -172,14 +168,13 @@ def assess(
 
 def central_region(layout: Layout) -> Region:
     """Return the part that `assess` scores unless it is given a region."""
-    side = _DEFAULT_SIDE if layout.stack is None else _STACK_SIDE
     box = [slice(length // 2, length // 2 + 1) for length in layout.shape]
     for axis in (layout.y, layout.x):
-        start = max(layout.shape[axis] - side, 0) // 2
-        box[axis] = slice(start, start + side)
+        start = max(layout.shape[axis] - _DEFAULT_SIDE, 0) // 2
+        box[axis] = slice(start, start + _DEFAULT_SIDE)
     if layout.channel is not None:
         box[layout.channel] = slice(None)
-    return layout.check_region(box)
+    return quick_part(layout, Settings(), layout.check_region(box))
 
 
 def _planes(array: NDArray[Any], layout: Layout) -> NDArray[Any]:

@@ -49,10 +49,18 @@ def record(settings: Settings) -> dict[str, Any]:
     """
     given = {name: value for name, value in settings.keywords().items() if value is not None}
     noise = given.pop("noise", None)
-    weights = {"weights": weights_name()} if settings.is_learned else {}
-    return (
-        versions() | weights | {"settings": given} | ({"noise": noise.to_dict()} if noise else {})
-    )
+    made = versions() | weights_of(settings) | {"settings": given}
+    return made | ({"noise": noise.to_dict()} if noise else {})
+
+
+def weights_of(settings: Settings) -> dict[str, str]:
+    """Return the entry that names the network's weights, or none if it takes no part.
+
+    The network works in units of the noise, so it leaves out an image with impulses alone.
+    """
+    noise = settings.noise
+    has_unit = noise is None or any(m.read_noise or m.gain for m in noise.channels or (noise,))
+    return {"weights": weights_name()} if settings.is_learned and has_unit else {}
 
 
 def migrate(values: Mapping[str, Any]) -> dict[str, Any]:

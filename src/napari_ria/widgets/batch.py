@@ -9,10 +9,13 @@ from magicgui.widgets import CheckBox, ComboBox, FileEdit, LineEdit
 from qtpy.QtWidgets import QPlainTextEdit
 
 from ..files.batch.run import Outcome, run_batch
+from ..files.names import expand_home
+from ..files.offers import GAIN, in_words, offered_in
 from ..files.recipes import load_recipe
 from ..settings import OPTIONS, Settings
 from .controls.base import TaskWidget
-from .controls.fields import RECIPE_FILTER, Section, embed, form
+from .controls.fields import RECIPE_FILTER, Note, Section, embed, form
+from .controls.worker import Worker
 from .jobs.compiling import ensure_compiled
 from .jobs.job import Job
 
@@ -44,8 +47,11 @@ class BatchWidget(TaskWidget):
         self.match_along = ComboBox(
             label="Match along",
             choices=[("as the recipe says", None), ("time", "T"), ("z", "Z")],
-            tooltip="Let neighbouring planes along this axis lend each other similar patches.",
+            tooltip=OPTIONS["stack_axis"].help,
         )
+        self.offer = Note()
+        self.scout = Worker(self.native)
+        self._offered = ""
         self.axes = LineEdit(
             label="Axes", tooltip="Letters such as TCYX, in place of the axes that the files state."
         )
@@ -69,15 +75,37 @@ class BatchWidget(TaskWidget):
 
         for path in (self.folder, self.output):
             path.line_edit.changed.connect(self.refresh)
+        self.folder.line_edit.changed.connect(self._look_at_folder)
+        # magicgui does not announce an entry whose value is None.
+        self.match_along.native.currentIndexChanged.connect(lambda _: self._offer(self._offered))
         self.worker.changed.connect(self._list_outcomes)
         more = Section(
             "More options",
-            "Stacks, axes, the type of the results, and a mask.",
-            form(self.match_along, self.axes, self.dtype, self.mask, self.invert_mask),
+            "The axes, the type of the results, and a mask.",
+            form(self.axes, self.dtype, self.mask, self.invert_mask),
         )
-        self.lay_out(
-            [form(self.folder, self.output, self.recipe, self.overwrite)], [more, embed(self.log)]
-        )
+        main = form(self.folder, self.output, self.recipe, self.match_along, self.overwrite)
+        self.lay_out([main, self.offer], [more, embed(self.log)])
+
+    def on_closed(self) -> None:
+        super().on_closed()
+        self.scout.cancel()
+
+    def _look_at_folder(self) -> None:
+        self.scout.cancel()
+        self._offer("")
+        if (folder := _chosen(self.folder)) is not None:
+            # A folder that cannot be listed offers nothing; the run says why.
+            self.scout.start(
+                lambda job: offered_in(folder) if folder.is_dir() else "",
+                self._offer,
+                lambda error: None,
+            )
+
+    def _offer(self, letters: str) -> None:
+        self._offered = letters
+        text = f"Images here have planes in {in_words(letters)}. {GAIN} Choose it in Match along."
+        self.offer.say(text if letters and self.match_along.value is None else "")
 
     def obstacle(self) -> str:
         if _chosen(self.folder) is None:
@@ -121,6 +149,8 @@ class BatchWidget(TaskWidget):
 
     def _sum_up(self, outcomes: list[Outcome]) -> None:
         counts = Counter(_WORDS[outcome.status] for outcome in outcomes)
+        if letters := {letter for outcome in outcomes for letter in outcome.unused_axes}:
+            self._offer("".join(sorted(letters)))
         self.status.say(", ".join(f"{count} {word}" for word, count in counts.items()) + ".")
 
 
@@ -134,4 +164,4 @@ def _path(label: str, tooltip: str, **options: Any) -> FileEdit:
 def _chosen(edit: FileEdit) -> Path | None:
     # An empty FileEdit would stand for the working folder.
     text = edit.line_edit.value.strip()
-    return Path(text).expanduser() if text else None
+    return expand_home(text) if text else None

@@ -1,11 +1,14 @@
 import socket
 
+import dask.array as da
 import numpy as np
 import pytest
 import tifffile
+import zarr
 from distributed import Client, LocalCluster, WorkerPlugin
 
 from napari_ria import Settings, denoise
+from napari_ria.arrays.tiles import WINDOW
 from napari_ria.files.batch import engines
 from napari_ria.files.batch.run import run_batch
 from tests.files.samples import denoised, noisy, write_tiff, write_zarr
@@ -84,3 +87,14 @@ def test_a_mask_and_floats_reach_the_workers(client, tmp_path, either_way):
     result = denoised(write_tiff(tmp_path / "a.tif"), Settings(dtype="float32"), **options)
     expected = denoise(noisy(), mask=keep, dtype="float32")
     np.testing.assert_array_equal(tifffile.imread(result), expected)
+
+
+def test_a_stack_of_two_windows_is_the_same_by_every_route(client, tmp_path, either_way):
+    movie = noisy((WINDOW + 8, 16, 20))
+    source = write_zarr(tmp_path / "movie.zarr", movie, "tyx", chunks=(7, 16, 16))
+    expected = denoise(movie, stack_axis=0)
+    lazy = denoise(da.from_array(movie, chunks=(7, 16, 16)), stack_axis=0)
+    np.testing.assert_array_equal(lazy.compute(scheduler="synchronous"), expected)
+    for scheduler in (None, client.scheduler.address):
+        result = denoised(source, match_along="T", scheduler=scheduler, overwrite=True)
+        np.testing.assert_array_equal(zarr.open_group(result)["0"][...], expected)

@@ -2,14 +2,8 @@ import numpy as np
 import pytest
 from napari.components import ViewerModel
 
-from napari_ria.widgets.layers.images import (
-    add_derived,
-    axis_names,
-    channel_axis_of,
-    derived_from,
-    region_of,
-    source_of,
-)
+from napari_ria.widgets.layers.axes import axis_names, channel_axis_of
+from napari_ria.widgets.layers.images import add_derived, derived_from, region_of, source_of
 
 PLACED = {
     "scale": (2, 0.5, 0.25),

@@ -48,12 +48,15 @@ class Outcome:
         or "failed".
     message
         The cause, or remarks on a result, the self-check's doubts among them; may be empty.
+    unused_axes
+        "T", "Z" or both, if a file that was written plane by plane has such an axis to match along.
     """
 
     source: Path
     target: Path
     status: Status
     message: str = ""
+    unused_axes: str = ""
 
     @property
     def ok(self) -> bool:
@@ -243,7 +246,7 @@ def _make(
     overwrite: bool,
     engine: Engine,
     advance: Progress,
-) -> tuple[Status, str]:
+) -> tuple[Status, str, str]:
     with open_file(source) as file:
         origin = {"name": target.name if source.is_dir() else source.name}
         origin["fingerprint"] = file.fingerprint()
@@ -251,7 +254,7 @@ def _make(
         if os.path.lexists(target):
             if not overwrite:
                 discard_stages(target)
-                return _judge_existing(target, requests, origin["fingerprint"])
+                return *_judge_existing(target, requests, origin["fingerprint"]), ""
             if target.is_dir() and not (is_zarr(target) and source.is_dir()):
                 raise IsADirectoryError(f"{target} is a folder and no earlier result; move it away")
         if task.dtype:
@@ -272,11 +275,13 @@ def _make(
                 name = f"image {index}: " if len(requests) > 1 else ""
                 file.notes += [name + remark for remark in task.remarks(image, made)]
             # Several images share no noise model; their request leads to each one's again.
-            summary = records[0] if len(records) == 1 else task.request() | _gathered(records)
+            request = {key: value for key, value in task.request().items() if key != "weights"}
+            summary = records[0] if len(records) == 1 else request | _gathered(records)
             stored = summary | {"source": origin, "requests": requests}
             file.write(draft, results, stored, scratch)
             advance(1.0)
-        return "written", "; ".join(dict.fromkeys(file.notes))
+        unused = "".join(sorted(set("".join(map(task.unused_axes, file.images)))))
+        return "written", "; ".join(dict.fromkeys(file.notes)), unused
 
 
 def _gathered(records: list[dict[str, Any]]) -> dict[str, Any]:
@@ -286,7 +291,8 @@ def _gathered(records: list[dict[str, Any]]) -> dict[str, Any]:
         for index, made in enumerate(records)
         for doubt in made.get("doubts", ())
     ]
-    return {"images": records} | ({"doubts": doubts} if "doubts" in records[0] else {})
+    weights = next(({"weights": made["weights"]} for made in records if "weights" in made), {})
+    return {"images": records} | weights | ({"doubts": doubts} if "doubts" in records[0] else {})
 
 
 def _judge_existing(

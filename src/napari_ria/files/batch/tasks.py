@@ -16,7 +16,8 @@ from ..axes import Arrangement, as_array, check_axes
 from ..doubts import find_doubts
 from ..formats import Image
 from ..masks import MaskFile
-from ..recipes import record, versions
+from ..offers import offered_axes
+from ..recipes import record, versions, weights_of
 from ..scratch import IN_MEMORY_BYTES, Scratch, nbytes
 from .engines import Engine
 
@@ -47,6 +48,9 @@ class Task(Protocol):
 
     def remarks(self, image: Image, made: Record) -> list[str]:
         """Return what a user would not expect of the result that `made` is the record of."""
+
+    def unused_axes(self, image: Image) -> str:
+        """Return the letters of the axes of time or depth that a better result could use."""
 
 
 class Denoising:
@@ -103,7 +107,18 @@ class Denoising:
             mask = None if mask is None else np.asarray(mask)
             values, found = engine.call(_denoise, pixels, settings, mask, alpha, step=step)
             result = scratch.keep(arrangement.restore(values))
-        return result, self.request(image) | found
+        made = self.request(image) | found
+        if not weights_of(replace(settings, noise=NoiseModel.from_dict(found["noise"]))):
+            made.pop("weights", None)
+        return result, made
+
+    def unused_axes(self, image: Image) -> str:
+        arrangement = self._arrangement(image)
+        settings = arrangement.settings
+        if settings.method != "patch" or settings.stack_axis is not None:
+            return ""
+        channel = "" if settings.channel_axis is None else arrangement.axes[settings.channel_axis]
+        return offered_axes(arrangement.axes, image.shape).replace(channel, "")
 
     def remarks(self, image: Image, made: Record) -> list[str]:
         found = []
@@ -153,6 +168,9 @@ class AddingNoise:
 
     def remarks(self, image: Image, made: Record) -> list[str]:
         return []
+
+    def unused_axes(self, image: Image) -> str:
+        return ""
 
 
 def doubts_of(made: Record) -> list[str]:

@@ -16,9 +16,9 @@ from ...progress import part_of
 from ...slices import shape_of, size_of
 from ..controls.judging import JudgingWidget
 from ..jobs.job import Job
+from ..layers.axes import channel_axis_of
 from ..layers.images import (
     add_derived,
-    channel_axis_of,
     derived_from,
     full_data,
     provenance,

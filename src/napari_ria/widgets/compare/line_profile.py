@@ -18,6 +18,7 @@ from ..controls.worker import Worker
 from ..jobs.job import Job
 from ..layers.images import remove_layers, unique_name, unwrapped
 from ..layers.regions import current_plane, turn_to_planes, visible_part
+from .curves import draw_curves
 from .work import Candidate
 
 if TYPE_CHECKING:
@@ -133,28 +134,11 @@ def _draw(
     noisy: int | None,
     figure: "Figure",
 ) -> None:
-    axes = figure.subplots()
-    faint: dict[str, Any] = {"color": "grey", "linestyle": "", "marker": ".", "markersize": 2}
-    lines = [
-        axes.plot(distance, curve, **(faint if index == noisy else {"linewidth": 1}))[0]
-        for index, curve in enumerate(curves)
-    ]
+    dots = {"linestyle": "", "marker": ".", "markersize": 2}
+    axes = draw_curves(figure, distance, names, curves, noisy, dots)
     # Impulses in the noisy layer would flatten all the other curves.
     others = [curve for index, curve in enumerate(curves) if index != noisy]
     low, high = finite_extremes(np.array(others))
     if low < high:
         axes.set_ylim(low - (high - low) / 4, high + (high - low) / 4)
     axes.set_xlabel(f"Distance ({unit})")
-    labels = [name if len(name) <= 17 else f"{name[:5]}…{name[-11:]}" for name in names]
-    if lines:
-        figure.legend(
-            lines,
-            labels,
-            loc="outside upper center",
-            ncols=3,
-            frameon=False,
-            fontsize="small",
-            labelspacing=0.2,
-            columnspacing=1,
-            handlelength=1.2,
-        )

@@ -12,11 +12,13 @@ from ..controls.judging import JudgingWidget
 from ..controls.table import COLUMNS, Cell, ScoreTable, export_buttons
 from ..denoise.assessment_panel import SCORED_SIDE
 from ..jobs.job import Job
-from ..layers.images import ancestry, channel_axis_of, full_data, kind_of, unwrapped, without_alpha
+from ..layers.axes import channel_axis_of
+from ..layers.images import ancestry, full_data, kind_of, unwrapped, without_alpha
 from ..layers.regions import plane_within
 from .additions import add_alternatives, add_maps
 from .candidates import candidates
 from .line_profile import LineProfile
+from .trace import Trace
 from .work import Candidate, Line, against_noise, against_reference
 
 # Long enough to gather the events of one action, or of a dragged slider, into one update.
@@ -54,6 +56,7 @@ class CompareWidget(JudgingWidget):
             text="Line profile", tooltip="Plot the ticked layers along a line that you can drag."
         )
         self.profile = LineProfile(self, self._plotted)
+        self.trace = Trace(self, self._plotted, self._update_soon)
 
         self._rows: list[Candidate] = []
         self._ticks: dict[Any, bool] = {}
@@ -72,6 +75,9 @@ class CompareWidget(JudgingWidget):
         self.table.itemSelectionChanged.connect(self._update_soon)
         self.show_profile.changed.connect(self._toggle_profile)
         self.subscribe(self.viewer.dims.events.point, self._update_soon)
+        camera = self.viewer.scene.camera.events
+        for event in (camera.center, camera.zoom, self.viewer.dims.events.order):
+            self.subscribe(event, self._on_view_moved)
         self.subscribe(self.viewer.layers.events, self._on_layer_event)
         self.lay_out(
             [form(self.image, self.reference, self.scope.widget, self.data_range)],
@@ -82,6 +88,7 @@ class CompareWidget(JudgingWidget):
                     row(self.alternatives_button, self.maps_button),
                     row(self.show_profile, self.copy_button, self.save_button),
                     self.profile.plot.holder,
+                    self.trace.widget,
                 )
             ],
         )
@@ -89,8 +96,9 @@ class CompareWidget(JudgingWidget):
 
     @property
     def settled(self) -> bool:
-        """Whether the table and the profile have caught up with the layers."""
-        return not (self._timer.isActive() or self.worker.busy or self.profile.worker.busy)
+        """Whether the table and the plots have caught up with the layers."""
+        workers = (self.worker, self.profile.worker, self.trace.worker)
+        return not (self._timer.isActive() or any(worker.busy for worker in workers))
 
     def ticked(self) -> list[Candidate]:
         """Return the rows that the user wants scored."""
@@ -113,6 +121,7 @@ class CompareWidget(JudgingWidget):
     def run(self) -> None:
         # Pixels may have been painted in place, which napari does not announce.
         self._lines.clear()
+        self.trace.forget()
         self.status.say("")
         self._live = True
         self._update()
@@ -147,6 +156,7 @@ class CompareWidget(JudgingWidget):
     def on_closed(self) -> None:
         super().on_closed()
         self._live = False
+        self.trace.toggle.value = False
         self._timer.stop()
         self.profile.stop()
 
@@ -177,6 +187,7 @@ class CompareWidget(JudgingWidget):
         if event.type != "data":
             return
         changed = unwrapped(event.sources[0])
+        self.trace.forget(changed)
         if changed is self.truth or changed is self.layer:
             self._lines.clear()
         for one in self._rows:
@@ -185,6 +196,10 @@ class CompareWidget(JudgingWidget):
         if changed in (self.truth, self.layer, *(one.layer for one in self._rows)):
             self._stop_scoring()
         self._relist()
+
+    def _on_view_moved(self) -> None:
+        if self.trace.toggle.value:
+            self._timer.start()
 
     def _on_ticked(self, item: Any) -> None:
         self._ticks[self.table.key_at(item.row())] = item.checkState() == Qt.CheckState.Checked
@@ -198,10 +213,11 @@ class CompareWidget(JudgingWidget):
         self._lines = {key: line for key, line in self._lines.items() if key in keys}
         self._check_basis()
         self._show()
+        self.trace.offer()
         self._update_soon()
 
     def _update_soon(self) -> None:
-        if self._live or self.show_profile.value:
+        if self._live or self.show_profile.value or self.trace.toggle.value:
             self._timer.start()
 
     def _check_basis(self) -> Region | None:
@@ -235,6 +251,7 @@ class CompareWidget(JudgingWidget):
         region = self._check_basis()
         self._show()
         self.profile.update()
+        self.trace.update()
         rows = [one for one in self.ticked() if self._is_scored(one) and one.key not in self._lines]
         if not (self._live and rows and region) or self.worker.busy:
             return
@@ -275,7 +292,7 @@ class CompareWidget(JudgingWidget):
             self.show_profile.value = self.profile.shapes is not None
 
     def _plotted(self) -> list[tuple[str, Candidate]]:
-        """Return the rows of the profile, by their labels; all the fits would bury the rest."""
+        """Return the rows of the plots, by their labels; all the fits would bury the rest."""
         selected = self.table.selected_key()
         rows = [one for one in self.ticked() if one.index is None or one.key == selected]
         return [(self._short_name(one), one) for one in rows]

@@ -4,7 +4,9 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
+import dask.array as da
 import numpy as np
+from numpy.typing import NDArray
 
 from ...evaluation.local_noise import model_within
 from ...evaluation.metrics import compare, range_for
@@ -115,6 +117,30 @@ def against_noise(job: Job, rows: list[Candidate], given: Input, region: Region)
         note = "The image shows no noise to score against." if math.isnan(ratio) else ""
         lines.append(Line(found, common, _caveat(common, region) + note))
     return lines
+
+
+def mean_along(
+    job: Job, row: Candidate, region: Region, axis: int, ndim: int, inside: NDArray[np.bool_]
+) -> NDArray[np.float64]:
+    """Return the mean of the finite pixels `inside` each plane of `region` along `axis`.
+
+    The plane is the last two of `ndim` axes. Where `row` lacks a part of it, the mean is NaN.
+    """
+    means = np.full(region[axis].stop, np.nan)
+    common = row.overlap(region)
+    if common is None or common[ndim - 2 :] != region[ndim - 2 :]:
+        return means
+    data = row.within(common)
+    if not isinstance(data, da.Array):
+        data = da.from_array(data, name=False)
+    counts = da.isfinite(data) & inside.reshape(inside.shape + (1,) * (data.ndim - ndim))
+    others = tuple(other for other in range(data.ndim) if other != axis)
+    sums = da.where(counts, data, 0).sum(others, dtype=float), counts.sum(others)
+    # One graph computes each window of a lazy result once, and can be cancelled between tasks.
+    cancellable = [(None, None, lambda *_: job.check(), None, None)]
+    total, count = da.compute(*sums, scheduler="synchronous", callbacks=cancellable)
+    means[common[axis]] = np.where(count > 0, total / np.maximum(count, 1), np.nan)
+    return means
 
 
 def _caveat(common: Region, region: Region) -> str:

@@ -8,15 +8,8 @@ from magicgui.widgets import ComboBox
 from ...settings import Settings
 from ...slices import Region
 from ..jobs.runs import Input
-from ..layers.images import (
-    ancestry,
-    channel_axis_of,
-    derived_from,
-    full_data,
-    image_layers,
-    kind_of,
-    levels_of,
-)
+from ..layers.axes import channel_axis_of
+from ..layers.images import ancestry, derived_from, full_data, image_layers, kind_of, levels_of
 from .base import LayerWidget
 from .fields import set_choices
 from .region_picker import RegionPicker

@@ -17,12 +17,20 @@ from ..controls.fields import (
     set_choices,
     whole_box,
 )
-from ..layers.images import axis_names, channel_axis_of, full_data, nominal_range_of
+from ..layers.axes import axis_names, channel_axis_of, stack_axes_of
+from ..layers.images import full_data, nominal_range_of
+from .stack_offer import StackOffer
 
 _AXES = ("channel_axis", "stack_axis")
 _MAIN = ("strength", *_AXES)
-# These are lists, in which None is an entry.
-_LISTS = (*_AXES, "dtype")
+# The entries of these lists are not their values, and None may be one.
+_LISTS = (*_AXES, "dtype", "fusion")
+_FUSIONS = {
+    "learned": "learned (network)",
+    "gated": "gated wavelets",
+    "max": "max wavelets (paper)",
+    "average": "average",
+}
 # A box with a number below the option's range shows this, and stands for None.
 _OPEN = "automatic"
 
@@ -39,6 +47,8 @@ class OptionControls:
     def __init__(self) -> None:
         self._values = Settings().keywords()
         self._axes: list[tuple[str, int]] = []
+        self._kinds: dict[int, str] = {}
+        self._showing = False
         self._rgb = False
         self._ndim = 2
         self._span = 255.0
@@ -46,7 +56,12 @@ class OptionControls:
             name: _control(name, option) for name, option in OPTIONS.items() if name != "noise"
         }
         for name, control in self.controls.items():
-            control.changed.connect(partial(self._on_edited, name))
+            if name in _LISTS:
+                # magicgui does not announce an entry whose value is None.
+                control.native.currentIndexChanged.connect(partial(self._on_listed, name))
+            else:
+                control.changed.connect(partial(self._on_edited, name))
+        self.offer = StackOffer(lambda axis: self.set(stack_axis=axis))
         self.published = button(
             "Published settings",
             "The paper's method and values: global, rank 10, τ 15 of 255, 'max' fusion.",
@@ -93,6 +108,7 @@ class OptionControls:
     def offer_axes(self, viewer: Any, layer: Any) -> None:
         """List the axes of `layer` by name."""
         names = [] if layer is None else axis_names(viewer, layer)[:-2]
+        self._kinds = {} if layer is None else stack_axes_of(viewer, layer)
         # Qt's boxes find their items by text, so equal names must differ.
         self._axes = [
             (name if names.count(name) == 1 else f"{name} ({index})", index)
@@ -124,6 +140,10 @@ class OptionControls:
             return False
         return self._values["method"] in OPTIONS[name].methods
 
+    def _on_listed(self, name: str, index: int) -> None:
+        if not self._showing and index >= 0:
+            self._on_edited(name, self.controls[name].native.itemData(index))
+
     def _on_edited(self, name: str, value: Any) -> None:
         option = OPTIONS[name]
         if name not in _LISTS and option.optional and value < option.low:
@@ -137,6 +157,13 @@ class OptionControls:
         self.changed.emit()
 
     def _show(self) -> None:
+        self._showing = True
+        try:
+            self._fill()
+        finally:
+            self._showing = False
+
+    def _fill(self) -> None:
         values, controls = self._values, self.controls
         along = [axis for axis in self._axes if axis[1] != values["channel_axis"]]
         if values["stack_axis"] not in dict(along).values():
@@ -148,6 +175,14 @@ class OptionControls:
         )
         types = [(name, name) for name in OPTIONS["dtype"].choices]
         set_choices(controls["dtype"], [("as the image", None), *types], values["dtype"])
+        # The global method has no network, and takes "learned" as "gated".
+        learns = values["method"] == "patch"
+        rules = [(text, rule) for rule, text in _FUSIONS.items() if learns or rule != "learned"]
+        set_choices(controls["fusion"], rules, values["fusion"])
+        is_open = self._applies("stack_axis") and values["stack_axis"] is None
+        if self.offer.widget.native.parent() is not None:
+            axes = {axis: self._kinds[axis] for _, axis in along if axis in self._kinds}
+            self.offer.show(axes if is_open else {})
         offered = {"channel_axis": bool(channels), "stack_axis": bool(along)}
         for name, control in controls.items():
             with control.changed.blocked():

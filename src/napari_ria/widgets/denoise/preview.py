@@ -7,6 +7,7 @@ from magicgui.widgets import CheckBox
 from qtpy.QtCore import QTimer
 
 from ... import api
+from ...evaluation.parts import STACK_SIDE, quick_part, with_free_planes
 from ...files.recipes import record
 from ...settings import Settings
 from ...slices import Region
@@ -16,7 +17,7 @@ from ..controls.worker import Worker
 from ..jobs.job import Job
 from ..jobs.runs import Input, prepare
 from ..layers.images import add_derived, move_derived, remove_layers, source_of, unwrapped
-from ..layers.regions import shows_planes, visible_part
+from ..layers.regions import layout_of, shows_planes, visible_part
 
 #: A quarter of a 512×512 frame.
 PREVIEW_SIDE = 256
@@ -39,7 +40,8 @@ class Preview:
         self.toggle = CheckBox(
             text="Preview",
             tooltip=f"Show the result for up to {PREVIEW_SIDE}×{PREVIEW_SIDE} pixels in the middle "
-            "of the view. It follows panning, the sliders and the settings.",
+            f"of the view, or {STACK_SIDE}×{STACK_SIDE} when matching along an axis. It follows "
+            "panning, the sliders and the settings.",
         )
         self.note = Note()
         self.worker = Worker(owner.native)
@@ -103,6 +105,9 @@ class Preview:
         if region is None:
             return self._discard("The image is out of view.")
         settings = given.settings
+        # A stack's window is denoised whole, so all its planes are kept to step through.
+        layout = layout_of(source, settings)
+        region = quick_part(layout, settings, with_free_planes(layout, settings, region))
         if (region, settings) == self._wanted:
             return None
         self._wanted = (region, settings)
@@ -131,7 +136,9 @@ class Preview:
 
     def _show_step(self) -> None:
         job = self.worker.job
-        self.note.say("" if job is None else job.message)
+        along = self._wanted is not None and self._wanted[1].stack_axis is not None
+        waiting = "Denoising the planes around this one…" if along else ""
+        self.note.say("" if job is None else job.message or waiting)
 
     def _show(self, source: Any, data: Any, region: Region, made: dict[str, Any]) -> None:
         layers = self._viewer.layers

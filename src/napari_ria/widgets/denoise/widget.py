@@ -10,7 +10,7 @@ from ... import api
 from ...checks import is_lazy
 from ...files.recipes import settings_from_record
 from ...settings import OPTIONS, Settings
-from ...slices import Region, size_of, within
+from ...slices import Region, shape_of, size_of, within
 from ..controls.base import LayerWidget
 from ..controls.fields import Section, button, column, form, row
 from ..controls.region_picker import RegionPicker
@@ -19,7 +19,7 @@ from ..jobs.masks import Mask
 from ..jobs.runs import Findings, Input, Outcome, examine, prepare
 from ..layers.images import derived_from, identity, levels_of, provenance, region_of, unwrapped
 from ..layers.inspection import Inspection
-from ..layers.regions import plane_within, whole
+from ..layers.regions import plane_within, quick_plane, whole
 from ..layers.results import AFTER_RESULT, BEFORE_RESULT, add_result, add_stages, stages_of
 from .assessment_panel import SCORED_SIDE, AssessmentPanel
 from .mask_picker import MaskPicker
@@ -31,6 +31,8 @@ from .work import EAGER_VALUES, denoise_layer
 
 # The intermediate layers take some 50 bytes for each pixel that they cover.
 _STAGED_SIDE = 2048
+# With a stack axis, the stages of a whole window of planes are worked out for the one in view.
+_STAGED_STACK_SIDE = 256
 
 
 class DenoiseWidget(LayerWidget):
@@ -50,13 +52,14 @@ class DenoiseWidget(LayerWidget):
         self.inspection: Inspection | None = None
         self.intermediates = CheckBox(
             text="Show intermediate layers",
-            tooltip="Also add the sub-images, their fits, the residual, the uncertainty, the "
-            "impulses and the excluded area, hidden until you click their eyes. For a large stack "
-            "they cover the current plane.",
+            tooltip="Also add the sub-images, their fits, the residual, the uncertainty (the "
+            "expected error, in the image's unit), the impulses and the excluded area, hidden "
+            "until you click their eyes. For a large stack they cover the current plane.",
         )
         self.inspect_button = button(
             "Inspect",
             "Lay the input, sub-images, fits, result, residual and uncertainty side by side. "
+            "The uncertainty is the expected error, in the image's unit. "
             "Click again to restore the view.",
             lambda: self.attempt(self._toggle_inspection),
         )
@@ -66,9 +69,11 @@ class DenoiseWidget(LayerWidget):
         self.noise.changed.connect(self.preview.request)
         self.mask.changed.connect(self._on_mask_changed)
         self.subscribe(self.viewer.dims.events.axis_labels, self._on_axes_renamed)
+        self.subscribe(self.viewer.layers.events, self._on_layer_event)
         self.lay_out(
             [
                 form(self.image, self.region.widget, *self.mask.controls, *self.choices.main),
+                self.choices.offer.widget,
                 column(row(self.preview.toggle, self.intermediates), self.preview.note),
             ],
             [
@@ -130,6 +135,10 @@ class DenoiseWidget(LayerWidget):
         if self.assessment.worker.busy:
             self.assessment.clear()
         self._end_inspection()
+
+    def _on_layer_event(self, event: Any) -> None:
+        if event.type in ("axis_labels", "units") and self.layer in self.viewer.layers:
+            self._on_axes_renamed()
 
     def _on_axes_renamed(self) -> None:
         self.choices.offer_axes(self.viewer, self.layer)
@@ -196,15 +205,15 @@ class DenoiseWidget(LayerWidget):
         """Return the part of `region` that the intermediate layers cover."""
         if size_of(region) <= EAGER_VALUES and not is_lazy(levels_of(source)[0]):
             return region
-        return plane_within(self.viewer, source, region, _STAGED_SIDE, settings.channel_axis)
+        side = _STAGED_SIDE if settings.stack_axis is None else _STAGED_STACK_SIDE
+        return plane_within(self.viewer, source, region, side, settings.channel_axis)
 
     def run(self, inspect: bool = False) -> None:
         given, plane, found = self._read()
         source, settings = self.layer, given.settings
-        axis = settings.channel_axis
-        region = self.region.region(axis)
-        sample = plane_within(self.viewer, source, region, PREVIEW_SIDE, axis)
-        scored = plane_within(self.viewer, source, region, SCORED_SIDE, axis)
+        region = self.region.region(settings.channel_axis)
+        sample = quick_plane(self.viewer, source, region, PREVIEW_SIDE, settings)
+        scored = quick_plane(self.viewer, source, region, SCORED_SIDE, settings)
         keep_stages = self.intermediates.value
         staged = self._staged(source, region, settings) if keep_stages or inspect else None
         self.assessment.clear()
@@ -220,7 +229,11 @@ class DenoiseWidget(LayerWidget):
             if result.multiscale or is_lazy(result.data):
                 remarks.append("The result is lazy: each part is denoised as you come to it.")
             if staged not in (None, region):
-                remarks.append("The intermediate layers cover only the plane that was in view.")
+                size = "×".join(map(str, shape_of(staged)[source.ndim - 2 : source.ndim]))
+                remarks.append(
+                    f"The intermediate layers cover only the plane that was in view, in {size} "
+                    "pixels."
+                )
             self.status.say(" ".join(remarks))
             if outcome.stages is not None and staged is not None:
                 add_stages(self.viewer, source, result, outcome.stages, outcome.settings, staged)

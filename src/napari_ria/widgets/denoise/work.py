@@ -20,6 +20,8 @@ from ..jobs.runs import Input, Outcome, examine, prepare
 EAGER_VALUES = 2**22
 # A lazy plane longer than this gets coarser levels, or every look at it would denoise it all.
 _LONGEST_SINGLE_LEVEL = 2048
+# With a stack axis, the first look at a plane denoises a whole window of them.
+_LONGEST_STACK_LEVEL = 512
 
 
 def denoise_layer(
@@ -64,11 +66,11 @@ def _lazy_result(job: Job, given: Input, settings: Settings, region: Region, is_
         # It fits whole planes, so no view of a plane is cheaper than another.
         return result
     coarse = given.levels[1:] if is_whole else []
-    coarse += _thinned(coarse[-1] if coarse else given.data[region], given.rgb)
+    longest = _LONGEST_SINGLE_LEVEL if settings.stack_axis is None else _LONGEST_STACK_LEVEL
+    coarse += _thinned(coarse[-1] if coarse else given.data[region], given.rgb, longest)
     levels = [result]
-    plain = Settings(
-        channel_axis=settings.channel_axis, strength=settings.strength, dtype=settings.dtype
-    )
+    kept = ("channel_axis", "stack_axis", "strength", "fusion", "dtype")
+    plain = Settings(**{name: getattr(settings, name) for name in kept})
     for level in coarse:
         # Coarse levels serve only the view from afar. Averaging has changed their noise.
         mask = given.mask and given.mask.for_level(region, level.shape)
@@ -84,11 +86,11 @@ def _lazy_result(job: Job, given: Input, settings: Settings, region: Region, is_
     return levels if coarse else result
 
 
-def _thinned(data: Any, rgb: bool) -> list[Any]:
+def _thinned(data: Any, rgb: bool, longest: int) -> list[Any]:
     plane = data.shape[-3:-1] if rgb else data.shape[-2:]
-    if max(plane) <= _LONGEST_SINGLE_LEVEL:
+    if max(plane) <= longest:
         return []
     # Down to half of the limit, so that the first view of the whole plane comes quickly.
-    count = math.ceil(math.log2(max(plane) / _LONGEST_SINGLE_LEVEL)) + 1
+    count = math.ceil(math.log2(max(plane) / longest)) + 1
     halves = [(slice(None, None, 2**level),) * 2 for level in range(1, count + 1)]
     return [data[(..., *half, slice(None)) if rgb else (..., *half)] for half in halves]

@@ -49,31 +49,6 @@ def nominal_range_of(layer: Any) -> tuple[float, float]:
     return nominal_range(full_data(layer).dtype, *layer.contrast_limits_range)
 
 
-def axis_names(viewer: Any, layer: Any) -> list[str]:
-    """Return a name for each of a layer's axes: its own, else its slider's, else a number."""
-    sliders = viewer.dims.axis_labels[-layer.ndim :]
-    if len(sliders) < layer.ndim:
-        sliders = layer.axis_labels
-    return [
-        next(filter(_is_word, (own, slider)), f"axis {slider.removeprefix('axis ')}")
-        for own, slider in zip(layer.axis_labels, sliders, strict=True)
-    ]
-
-
-def _is_word(name: str) -> bool:
-    return bool(name.removeprefix("axis ").lstrip("-").strip("0123456789"))
-
-
-def channel_axis_of(layer: Any) -> int | None:
-    """Return the axis of a layer's data that it declares as colours or channels, if any."""
-    if layer.rgb:
-        return int(layer.ndim)
-    labels = [label.lower() for label in layer.axis_labels[:-2]]
-    return next(
-        (i for i, label in enumerate(labels) if label in ("c", "channel", "channels")), None
-    )
-
-
 def provenance(layer: Any) -> Mapping[str, Any]:
     """Return what a layer made here recorded: "kind", "source", "source_id" and its settings."""
     record = layer.metadata.get(METADATA_KEY)

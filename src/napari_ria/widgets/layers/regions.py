@@ -6,6 +6,9 @@ from typing import Any
 import numpy as np
 from napari.layers import Shapes
 
+from ...arrays.layout import Layout
+from ...evaluation.parts import quick_part
+from ...settings import Settings
 from ...slices import Region
 from .images import full_data
 
@@ -70,6 +73,17 @@ def plane_within(
     return centre_of(layer, inside, side)
 
 
+def layout_of(layer: Any, settings: Settings) -> Layout:
+    """Return the roles that `settings` give to the axes of a layer's data."""
+    return Layout.of(tuple(full_data(layer).shape), settings.channel_axis, settings.stack_axis)
+
+
+def quick_plane(viewer: Any, layer: Any, region: Region, side: int, settings: Settings) -> Region:
+    """Do as `plane_within` does, but take less of a stack, whose other planes are read too."""
+    plane = plane_within(viewer, layer, region, side, settings.channel_axis)
+    return quick_part(layout_of(layer, settings), settings, plane)
+
+
 def visible_part(viewer: Any, layer: Any, side: int, channel_axis: int | None) -> Region | None:
     """Return at most `side`² pixels of the current plane near the middle of the view, if any."""
     camera = viewer.scene.camera
@@ -79,7 +93,7 @@ def visible_part(viewer: Any, layer: Any, side: int, channel_axis: int | None) -
     signs = np.array([(-1, -1), (-1, 1), (1, -1), (1, 1)])
     corners[:, list(viewer.dims.displayed)] = centre + signs * half
     points = np.array([layer.world_to_data(corner)[-2:] for corner in corners])
-    window = _box_around(layer, points)
+    window = box_around(layer, points)
     if window is None:
         return None
     rows, columns = (
@@ -100,15 +114,20 @@ def rectangle(viewer: Any, layer: Any, shapes: Any) -> Region:
     if not drawn:
         raise ValueError("The region's shapes layer has no rectangle yet: draw one on the image.")
     chosen = [index for index in drawn if index in shapes.selected_data] or drawn
-    points = []
-    for vertex in shapes.data[chosen[-1]]:
-        world = np.array(viewer.dims.point, float)
-        world[-shapes.ndim :] = shapes.data_to_world(vertex)
-        points.append(layer.world_to_data(world)[-2:])
-    window = _box_around(layer, np.array(points))
+    window = box_around(layer, in_pixels(viewer, layer, shapes, chosen[-1]))
     if window is None:
         raise ValueError("The rectangle holds no pixel of the image: move or enlarge it.")
     return with_window(layer, whole(layer), *window)
+
+
+def in_pixels(viewer: Any, layer: Any, shapes: Any, index: int) -> Any:
+    """Return the vertices of one of `shapes` as rows and columns of `layer`."""
+    points = []
+    for vertex in shapes.data[index]:
+        world = np.array(viewer.dims.point, float)
+        world[-shapes.ndim :] = shapes.data_to_world(vertex)
+        points.append(layer.world_to_data(world)[-2:])
+    return np.array(points)
 
 
 def _around(middle: float, length: int, within: slice) -> slice:
@@ -116,7 +135,7 @@ def _around(middle: float, length: int, within: slice) -> slice:
     return slice(start, min(start + length, within.stop))
 
 
-def _box_around(layer: Any, points: Any) -> tuple[slice, slice] | None:
+def box_around(layer: Any, points: Any) -> tuple[slice, slice] | None:
     """Return the pixels whose centres lie in the box around `points`, or None."""
     lengths = full_data(layer).shape[layer.ndim - 2 : layer.ndim]
     # Rounding undoes the error of going through world coordinates.

@@ -1,12 +1,13 @@
 """The layers that a run of Denoise adds: the result, and the stages that led to it."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ...api import Stages
 from ...checks import is_lazy
-from ...files.recipes import record
+from ...files.recipes import record, weights_of
 from ...settings import Settings
 from ...slices import Region
 from ..jobs.runs import Outcome
@@ -103,6 +104,8 @@ def add_stages(
     }
     made = record(settings) | {"result_id": identity(result)}
     made |= {key: value for key, value in provenance(result).items() if key in ("mask", "doubts")}
+    # Whatever the fusion, the patch method's expected error comes from the network.
+    error_weights = weights_of(replace(settings, fusion="learned"))
     for kind, (data, style) in parts.items():
         layer = add_derived(
             viewer,
@@ -110,7 +113,7 @@ def add_stages(
             data,
             kind=kind,
             name=f"{source.name} {kind}",
-            record=made,
+            record=made | (error_weights if kind == "uncertainty" else {}),
             region=unless_whole(source, region),
             visible=False,
             **style,

@@ -5,6 +5,7 @@ from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox, LineEdit, SpinBox
 
+from ...evaluation.parts import STACK_SIDE, with_window
 from ...evaluation.sweeps.parameters import PARAMETERS, default_values
 from ...evaluation.sweeps.result import Sweep
 from ...files.recipes import record
@@ -15,9 +16,9 @@ from ..controls.fields import Section, fit_to_span, form, intensity_box, percent
 from ..controls.judging import JudgingWidget
 from ..denoise.widget import DenoiseWidget
 from ..jobs.job import Job
+from ..layers.axes import channel_axis_of
 from ..layers.images import (
     add_derived,
-    channel_axis_of,
     derived_from,
     full_data,
     levels_of,
@@ -27,7 +28,7 @@ from ..layers.images import (
     unwrapped,
     without_alpha,
 )
-from ..layers.regions import plane_within, unless_whole, whole
+from ..layers.regions import layout_of, quick_plane, unless_whole, whole
 from .results_panel import SweepResults
 from .work import parse_values, run_sweep
 
@@ -44,7 +45,9 @@ class SweepWidget(JudgingWidget):
         super().__init__(napari_viewer, "Sweep", "Denoise at each value, and plot the scores.")
         self.quick = CheckBox(
             value=True,
-            tooltip="Quick, and usually enough: use the middle of the region, in one plane.",
+            tooltip="Quick, and usually enough: use the middle of the region, in one plane. If "
+            f"Denoise matches along an axis, at most {STACK_SIDE}×{STACK_SIDE} pixels are used, "
+            "with the planes around them.",
         )
         self.method = ComboBox(
             label="Method",
@@ -96,7 +99,7 @@ class SweepWidget(JudgingWidget):
     def refresh(self) -> None:
         super().refresh()
         varied = self.parameter.value == "impulse_density"
-        self.quick.text = "Only the central {0}×{0}".format(_QUICK_SIDES[self.method.value])
+        self.quick.text = "At most the central {0}×{0}".format(_QUICK_SIDES[self.method.value])
         self.redraw.visible = not varied
         self.sigma.visible = self._adds_noise
         self.impulses.visible = self._adds_noise and not varied
@@ -122,7 +125,10 @@ class SweepWidget(JudgingWidget):
         region = self.scope.region(settings.channel_axis)
         if self.quick.value:
             side = _QUICK_SIDES[settings.method]
-            region = plane_within(self.viewer, source, region, side, settings.channel_axis)
+            region = quick_plane(self.viewer, source, region, side, settings)
+        if self._adds_noise:
+            # Only the region gets noise and is denoised, so it must hold the planes that help.
+            region = with_window(layout_of(source, settings), settings, region)
         part = unless_whole(source, region)
         what = "×".join(map(str, shape_of(region)[: source.ndim]))
         colours = without_alpha(source, whole(source))

@@ -1,0 +1,134 @@
+"""Denoise and Sweep on layers with planes in time or depth."""
+
+import dask.array as da
+import numpy as np
+import pytest
+
+from napari_ria import NoiseModel, add_noise, api, denoise
+from napari_ria.arrays import lazy
+from napari_ria.arrays.tiles import WINDOW
+from napari_ria.widgets.layers.images import provenance, region_of
+from tests.widgets.pairs import add_pair
+from tests.widgets.scenes import clean_image, noisy_image, of_kind
+
+NOISE = NoiseModel(read_noise=12)
+
+
+def movie(shape):
+    return add_noise(clean_image(shape), sigma=12, seed=0)
+
+
+def offered(widget):
+    offer = widget.choices.offer
+    return [kind for kind, one in offer.buttons.items() if one.native.isVisibleTo(widget.native)]
+
+
+def test_an_axis_that_says_time_or_depth_is_offered(viewer, open_widget):
+    widget = open_widget("Denoise")
+    for stated, kinds in [
+        ({}, []),
+        ({"metadata": {"axes": "TZYX"}}, ["time", "depth"]),
+        ({"metadata": {"axes": [{"name": name} for name in "zcyx"]}}, ["depth"]),
+        ({"axis_labels": ("position", "Time (s)", "y", "x")}, ["time"]),
+    ]:
+        viewer.add_image(noisy_image((3, 2, 16, 16)), **stated)
+        assert offered(widget) == kinds, stated
+        assert widget.settings().stack_axis is None
+    assert "planes in time" in widget.choices.offer.note.value
+    widget.choices.offer.buttons["time"].native.click()
+    assert widget.settings().stack_axis == 1
+    assert offered(widget) == []
+    widget.set_options(stack_axis=None, method="global")
+    assert offered(widget) == []
+
+
+def test_a_unit_or_a_later_label_says_it_too(viewer, open_widget):
+    layer = viewer.add_image(noisy_image((3, 1, 16, 16)), units=("s", "um", "um", "um"))
+    widget = open_widget("Denoise")
+    assert offered(widget) == ["time"]
+    layer.axis_labels = ("z", "t", "y", "x")
+    assert offered(widget) == ["depth"]
+
+
+@pytest.mark.parametrize("name", ["channel_axis", "stack_axis", "dtype"])
+def test_a_list_goes_back_to_none(viewer, open_widget, name):
+    viewer.add_image(noisy_image((3, 16, 16)))
+    widget = open_widget("Denoise")
+    box = widget.choices.controls[name].native
+    box.setCurrentIndex(1)
+    assert getattr(widget.settings(), name) is not None
+    box.setCurrentIndex(0)
+    assert getattr(widget.settings(), name) is None
+
+
+def test_only_the_patch_method_offers_the_network(viewer, open_widget):
+    viewer.add_image(noisy_image())
+    widget = open_widget("Denoise")
+    fusion = widget.choices.controls["fusion"]
+    widget.set_options(method="global")
+    assert "learned" not in fusion.choices
+    assert fusion.value == widget.settings().wavelet_rule == "gated"
+    widget.set_options(method="patch")
+    assert fusion.value == "learned"
+    widget.choices.published.native.click()
+    assert fusion.value == widget.settings().fusion == "max"
+    widget.choices.defaults.native.click()
+    assert widget.settings().is_learned
+
+
+def test_the_preview_keeps_the_planes_of_its_window(viewer, open_widget, wait, monkeypatch):
+    source = viewer.add_image(movie((WINDOW + 8, 24, 24)))
+    viewer.dims.set_current_step(0, 0)
+    widget, calls = open_widget("Denoise"), []
+    monkeypatch.setattr(api, "denoise", lambda *a, **k: calls.append(1) or denoise(*a, **k))
+    widget.set_options(stack_axis=0, noise=NOISE)
+    widget.preview.toggle.value = True
+    for step in (0, 1, 20):
+        viewer.dims.set_current_step(0, step)
+        wait(lambda: not widget.preview.busy)
+    (layer,) = of_kind(viewer, "preview")
+    assert len(calls) == 1 and len(layer.data) > 20
+    expected = denoise(source.data, stack_axis=0, noise=NOISE)
+    np.testing.assert_array_equal(layer.data, expected[region_of(layer)])
+
+
+def test_scrubbing_a_lazy_result_computes_each_window_once(
+    viewer, open_widget, click, wait, monkeypatch
+):
+    image, windows, denoise_block = movie((WINDOW + 8, 24, 24)), [], lazy.denoise_block
+
+    def counted(block, mask, tile, job):
+        windows.append(tile.padded[0].start)
+        return denoise_block(block, mask, tile, job)
+
+    monkeypatch.setattr(lazy, "denoise_block", counted)
+    viewer.add_image(da.from_array(image, chunks=(1, 24, 24)))
+    viewer.dims.set_current_step(0, 0)
+    widget = open_widget("Denoise")
+    widget.set_options(stack_axis=0, noise=NOISE)
+    widget.intermediates.value = True
+    click(widget)
+    (result,) = of_kind(viewer, "denoised")
+    wait(lambda: result.loaded and not widget.assessment.worker.busy)
+    assert "Estimated error" in widget.assessment.text.value
+    expected = denoise(image, stack_axis=0, noise=NOISE)
+    (residual,) = of_kind(viewer, "residual")
+    np.testing.assert_array_equal(residual.data, image[:1] - expected[:1].astype(float))
+    # Through the first window, the planes that both share, the second, and back.
+    for step in (1, 2, 35, 36, 37, 43, 44, 79, 40, 3):
+        viewer.dims.set_current_step(-3, step)
+        wait(lambda: result.loaded)
+        assert result.get_value(viewer.dims.point[:-2] + (5, 7), world=True) == expected[step, 5, 7]
+    assert sorted(windows) == [0, 36]
+
+
+def test_a_sweep_that_adds_noise_keeps_the_planes_that_help(viewer, open_widget, click):
+    add_pair(viewer, (6, 24, 24))
+    open_widget("Denoise").set_options(stack_axis=0)
+    widget = open_widget("Sweep")
+    widget.parameter.value = "strength"
+    widget.values.value, widget.trials.value = "1", 1
+    click(widget)
+    (layer,) = of_kind(viewer, "sweep")
+    assert provenance(layer)["settings"]["stack_axis"] == 0
+    assert layer.data.shape == (1, 6, 24, 24)
