@@ -8,14 +8,25 @@ from pathlib import Path
 
 from napari_ria.ria.compiling import compile_kernels
 
-from . import measurement, paper, peers, scaling, selfcheck, speed, stages, trust
+from . import faint, measurement, paper, peers, scaling, selfcheck, speed, stacks, stages, trust
 from .images import LEAST_SIDE, InputError
 from .options import Options
 from .report import save_report, write_section
 
 BENCHMARKS = {
     module.__name__.rpartition(".")[2]: module
-    for module in (paper, peers, stages, measurement, speed, scaling, trust, selfcheck)
+    for module in (
+        paper,
+        peers,
+        stages,
+        measurement,
+        faint,
+        stacks,
+        speed,
+        scaling,
+        trust,
+        selfcheck,
+    )
 }
 DOCS = Path(__file__).parents[1] / "docs"
 

@@ -1,40 +1,32 @@
-"""Large images, worker processes, tiles and stacks."""
+"""Large images, worker processes and tiles."""
 
-import itertools
 import logging
 import os
 from functools import partial
-from statistics import fmean
 
 import dask.array as da
 import numpy as np
 from distributed import Client, LocalCluster
-from numpy.typing import NDArray
-from scipy.ndimage import shift
 
 from napari_ria import compare, denoise, estimate_noise
 from napari_ria.ria.compiling import compile_kernels
 
 from .cases import NOISES, PUBLISHED, Case, noisy_case
-from .images import IMAGES, as_bytes, centre, mirrored
+from .images import IMAGES, mirrored
 from .meters import metered, release_memory
 from .options import Options
 from .report import Report, table
 
-_DRIFT = 0.25
-_STACK_NOISES = (PUBLISHED, "photons, gain 4")
-
 
 def run(options: Options) -> Report:
-    """Measure how cost and quality change with the size and the shape of the data."""
-    quick, trials = options.quick, options.trials_or(1)
-    report = Report("scaling", f"one run of each size, and {trials} of each stack")
+    """Measure how cost and quality change with the size of the data."""
+    quick = options.quick
+    report = Report("scaling", "one run of each size")
     report.add(
         f"Sizes and tiles use the mirrored tissue image under {PUBLISHED}.",
         _sizes((128, 256) if quick else (512, 2048, 8192)),
-        _workers(256 if quick else 3072),
+        _workers(256 if quick else 2304),
         _tiles(*((128, (64,)) if quick else (768, (384, 128)))),
-        _stacks(*((3, 64) if quick else (6, 192)), trials),
     )
     return report
 
@@ -103,24 +95,3 @@ def _tiles(side: int, edges: tuple[int, ...]) -> str:
         psnr = compare(case.clean, joined).psnr
         rows.append([f"tiles of {edge}×{edge}", f"{psnr:.3f}", f"{psnr - whole:+.3f}"])
     return table([f"{side}×{side} as", "PSNR (dB)", "change"], rows)
-
-
-def _scenes(planes: int, side: int) -> dict[str, NDArray]:
-    tissue = IMAGES["tissue"]().astype(float)
-    drifting = [shift(tissue, _DRIFT * plane * np.array([0.6, 0.8])) for plane in range(planes)]
-    unrelated = [load() for load in list(IMAGES.values())[:planes]]
-    scenes = {f"slow: drift of {_DRIFT} pixels a plane": drifting, "abrupt: unrelated": unrelated}
-    return {name: as_bytes(np.stack([centre(p, side) for p in s])) for name, s in scenes.items()}
-
-
-def _stacks(planes: int, side: int, trials: int) -> str:
-    rows = []
-    for (scene, clean), noise in itertools.product(_scenes(planes, side).items(), _STACK_NOISES):
-        cases = [noisy_case(scene, clean, trial, **NOISES[noise]) for trial in range(trials)]
-        apart, joint = (
-            fmean(compare(clean, denoise(case.noisy, stack_axis=axis)).psnr for case in cases)
-            for axis in (None, 0)
-        )
-        rows.append([scene, noise, f"{apart:.2f}", f"{joint:.2f}", f"{joint - apart:+.2f}"])
-    headings = ["noise", "plane by plane (dB)", "with stack_axis (dB)", "gain"]
-    return table([f"{planes} planes of {side}×{side}", *headings], rows)

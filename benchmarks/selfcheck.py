@@ -66,7 +66,7 @@ SCENES = {
     "texture": _texture,
     "packed cells": _packed,
     "gravel": _photograph(data.gravel),
-    "camera": _photograph(data.camera),
+    "astronaut": _photograph(lambda: data.astronaut()[..., 1]),
 }
 
 
@@ -173,7 +173,8 @@ def wrong_models(frame: Frame) -> Iterator[tuple[str, NoiseModel]]:
 
 def frames(noises: dict, shapes: tuple, trials: int) -> Iterator[tuple[str, str, Frame]]:
     """Yield each scene under each noise, with the names of both."""
-    for trial, shape in product(range(trials), shapes):
+    # The check's limits were settled on trial 0.
+    for trial, shape in product(range(1, trials + 1), shapes):
         for index, (name, noise) in enumerate(product(SCENES, noises)):
             rng = np.random.default_rng([trial, index, *shape])
             yield name, noise, noises[noise](rng, scene(name, rng, shape))
@@ -187,7 +188,7 @@ def error(frame: Frame, model: NoiseModel) -> float:
 
 def run(options: Options) -> Report:
     """Count the warnings on wrong models, by what they cost, and on plain frames."""
-    trials, every = options.trials_or(2), 25 if options.quick else 1
+    trials, every = options.trials_or(1), 25 if options.quick else 1
     outcomes: dict[str, list[tuple[float, bool]]] = {}
     for _, _, frame in list(frames(NOISES, ((_SIDE, _SIDE),), trials))[::every]:
         least = error(frame, frame.model)

@@ -1,14 +1,17 @@
 """What each stage of the default method earns."""
 
 from collections.abc import Callable
+from contextlib import ExitStack
 from statistics import fmean
 from typing import Any
 from unittest.mock import patch
 
+import numpy as np
 from numpy.typing import NDArray
 from skimage.restoration import estimate_sigma
 
 from napari_ria import NoiseModel, compare, denoise
+from napari_ria.ria.patches.channel import Channel
 
 from .cases import NOISES, Case, standard_case
 from .images import IMAGES
@@ -17,17 +20,34 @@ from .report import Report, table
 
 Variant = Callable[[Case], NDArray]
 
-
-def _with(**settings: Any) -> Variant:
-    return lambda case: denoise(case.noisy, **settings)
+_NO_RIA = {"partitions": 1, "overlap": 1}
 
 
-def _patched(name: str, replacement: object) -> Variant:
+def _with(patches: dict[str, object] | None = None, **settings: Any) -> Variant:
+    """Return the method with other `settings`, and with names in `ria.patches` replaced."""
+
     def variant(case: Case) -> NDArray:
-        with patch(f"napari_ria.ria.patches.method.{name}", replacement):
-            return denoise(case.noisy)
+        with ExitStack() as stack:
+            for name, replacement in (patches or {}).items():
+                stack.enter_context(patch(f"napari_ria.ria.patches.{name}", replacement))
+            return denoise(case.noisy, check=False, **settings)
 
     return variant
+
+
+def _ending_at(estimate: Callable[[Channel], NDArray], **settings: Any) -> Variant:
+    """Return the default method with an earlier `estimate` in place of the network's."""
+    patches = {"channel.Channel.evidence": estimate, "method.correct": lambda e, _: (e, None)}
+    return _with(patches, **settings)
+
+
+def _first_guide(channel: Channel) -> NDArray:
+    return Channel(channel.seen.fresh(), strength=1).estimate
+
+
+def _skip_fusion(channel: Channel, fits: NDArray, *_: object) -> None:
+    """Throw the fits away: the refit and the network get the rough guide in their place."""
+    channel.fits, channel.pilot = np.broadcast_to(channel.estimate, fits.shape), channel.estimate
 
 
 def _naive_noise(case: Case) -> NDArray:
@@ -35,43 +55,75 @@ def _naive_noise(case: Case) -> NDArray:
     salt, pepper = (float((case.noisy == end).mean()) for end in (255, 0))
     sigma = float(estimate_sigma(case.noisy))
     noise = NoiseModel(read_noise=sigma, salt=salt, pepper=pepper, value_range=(0, 255))
-    return denoise(case.noisy, noise=noise)
+    return denoise(case.noisy, noise=noise, check=False)
 
 
+#: Each step adds one stage to the step before it; the last is the default.
+STEPS: dict[str, Variant] = {
+    "the rough guide": _ending_at(_first_guide),
+    "the low-rank fits, of all pixels": _ending_at(lambda c: c.fits.mean(axis=0), **_NO_RIA),
+    "RIA's sampling, fits averaged": _ending_at(lambda c: c.fits.mean(axis=0)),
+    "the wavelet fusion": _ending_at(lambda c: c.pilot),
+    "the refit": _ending_at(lambda c: c.estimate),
+    "the network": _with(),
+}
+GATED = 'the whole method with fusion="gated"'
+
+#: Each changes one thing, and leaves the later stages to make up for it.
 VARIANTS: dict[str, Variant] = {
-    "RIA off: every sub-image holds all pixels": _with(partitions=1, overlap=1),
-    # Without the fusion, the sub-images' fits reach nothing, and the refit starts from the guide.
-    "sub-image fits and their fusion bypassed": _patched("_Channel.fuse", lambda *_, **__: None),
-    "fusion by the plain mean": _with(fusion="average"),
-    "fusion by the largest detail": _with(fusion="max"),
+    "sub-image fits and their fusion bypassed": _with({"channel.Channel.fuse": _skip_fusion}),
+    "RIA off: every sub-image holds all pixels": _with(**_NO_RIA),
+    "wavelet fusion off: the plain mean": _with({"channel.fuse": lambda fits, *_: fits.mean(0)}),
+    "refit off": _with({"method._THINNEST": np.inf}),
+    GATED: _with(fusion="gated"),
+    'the whole method with fusion="max"': _with(fusion="max"),
     "impulse handling off": _with(exclude_impulses=False),
-    "coarse levels off": _patched("LEVELS", 0),
-    "true noise model": lambda case: denoise(case.noisy, noise=case.noise),
+    "true noise model": lambda case: denoise(case.noisy, noise=case.noise, check=False),
     "naive noise model": _naive_noise,
 }
 
 
 def run(options: Options) -> Report:
-    """Switch off or replace one stage at a time."""
+    """Add the stages one by one, then switch off or replace one at a time."""
     trials, side = options.trials_or(1), 64 if options.quick else 192
     images = list(IMAGES)[: 1 if options.quick else None]
-    default, changes = [], {name: [] for name in VARIANTS}
-    for noise in NOISES:
-        cases = [standard_case(i, noise, side, trial) for i in images for trial in range(trials)]
-        default.append(_mean_psnr(_with(), cases))
-        for name, variant in VARIANTS.items():
-            changes[name].append(_mean_psnr(variant, cases) - default[-1])
-    rows = [["default (dB)", *(f"{psnr:.2f}" for psnr in [*default, fmean(default)])]]
-    rows += [
-        [name, *(f"{one:+.2f}" for one in [*row, fmean(row)])] for name, row in changes.items()
+    noises = list(NOISES)[:: 5 if options.quick else 1]
+    groups = [
+        [standard_case(i, noise, side, trial) for i in images for trial in range(trials)]
+        for noise in noises
+    ]
+    psnr = {name: _scores(variant, groups) for name, variant in (STEPS | VARIANTS).items()}
+    first, *later = STEPS
+    guide, default = psnr[first], psnr[later[-1]]
+    whole = (default - guide)[-1]
+
+    def gain(name: str, change: NDArray) -> list[str]:
+        return [name, *_cells(change, "+"), f"{change[-1] / whole:.0%}"]
+
+    steps = [
+        [f"{first} (dB)", *_cells(guide), ""],
+        *(gain(f"+ {b}", psnr[b] - psnr[a]) for a, b in zip(STEPS, later, strict=False)),
+        ["default (dB)", *_cells(default), ""],
+        gain(f"{GATED}, over the guide", psnr[GATED] - guide),
     ]
     report = Report("stages", f"{trials} of each image under each noise")
     report.add(
-        f"Means over {side}×{side} pixels of {', '.join(images)}.",
-        table(["variant", *NOISES, "mean"], rows),
+        f"Means over {side}×{side} pixels of {', '.join(images)}. The stages, added in order:",
+        table(["stage", *noises, "mean", "share of the gain"], steps),
+        "One change at a time, against the default:",
+        table(
+            ["variant", *noises, "mean"],
+            [[name, *_cells(psnr[name] - default, "+")] for name in VARIANTS],
+        ),
     )
     return report
 
 
-def _mean_psnr(variant: Variant, cases: list[Case]) -> float:
-    return fmean(compare(case.clean, variant(case)).psnr for case in cases)
+def _scores(variant: Variant, groups: list[list[Case]]) -> NDArray:
+    """Return the mean PSNR of each group, and last of all."""
+    means = [fmean(compare(case.clean, variant(case)).psnr for case in cases) for cases in groups]
+    return np.array([*means, fmean(means)])
+
+
+def _cells(values: NDArray, sign: str = "") -> list[str]:
+    return [f"{value:{sign}.2f}" for value in values]

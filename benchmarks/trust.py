@@ -1,5 +1,6 @@
-"""How far the uncertainty map and the reference-free score can be trusted."""
+"""How far the error bars and the reference-free score can be trusted."""
 
+from dataclasses import dataclass
 from statistics import fmean, median
 
 import numpy as np
@@ -26,6 +27,30 @@ _CHOICES = (
 )
 
 
+@dataclass(frozen=True, eq=False)
+class Bars:
+    """An unrounded result, the expected error of each of its pixels, and the true one."""
+
+    result: NDArray
+    expected: NDArray
+    error: NDArray
+
+    @classmethod
+    def of(cls, case: Case) -> "Bars":
+        """Denoise `case` with the default method."""
+        stages = denoise_stages(case.noisy, dtype="float32", check=False)
+        return cls(stages.image, stages.uncertainty, stages.image - case.clean)
+
+    def within(self, count: int) -> float:
+        """Return the share of the pixels whose error is at most `count` bars."""
+        return float(np.mean(abs(self.error) <= count * self.expected))
+
+    @property
+    def size(self) -> float:
+        """The RMS of the bars over that of the error."""
+        return float(np.linalg.norm(self.expected) / np.linalg.norm(self.error))
+
+
 def run(options: Options) -> Report:
     """Hold both against the true error, on every image under every noise."""
     trials, side = options.trials_or(1), 64 if options.quick else 128
@@ -35,14 +60,20 @@ def run(options: Options) -> Report:
         for noise in list(NOISES)[:: 5 if options.quick else 1]
     }
     cases = [case for group in by_noise.values() for case in group]
+    bars = {noise: list(map(Bars.of, group)) for noise, group in by_noise.items()}
     block = f"{_BLOCK}×{_BLOCK} block"
     report = Report("trust", f"{trials} of each image under each noise")
     report.add(
         f"{side}×{side} pixels of {', '.join(images)}. "
-        "Rank correlation with the true error, as the mean over the images:",
+        "Coverage and size of the error bars, as the mean over the images:",
+        table(
+            ["noise", "within one bar", "within two", "worst image, two", "size", "range of sizes"],
+            [[noise, *_coverages(group)] for noise, group in bars.items()],
+        ),
+        "Their rank correlation with the true error:",
         table(
             ["noise", "by pixel", f"by {block}", "worst image, by block", "edges, by block"],
-            [[noise, *_correlations(group)] for noise, group in by_noise.items()],
+            [[noise, *_correlations(group)] for noise, group in bars.items()],
         ),
         "The value that `risk` prefers, against the best of the same values:",
         table(
@@ -71,15 +102,20 @@ def loss_by_risk(case: Case, method: str, parameter: str, values: tuple) -> floa
     return float(psnr.max() - psnr[values.index(preferred)])
 
 
-def _correlations(cases: list[Case]) -> list[str]:
-    pixels, blocks, edges = [], [], []
-    for case in cases:
-        stages = denoise_stages(case.noisy)
-        result = stages.image.astype(float)
-        error = result - case.clean
-        pixels.append(rank_correlation(stages.uncertainty, error))
-        blocks.append(rank_correlation(stages.uncertainty, error, _BLOCK))
-        edges.append(rank_correlation(gaussian_gradient_magnitude(result, 1), error, _BLOCK))
+def _coverages(group: list[Bars]) -> list[str]:
+    one, two = ([bars.within(count) for bars in group] for count in (1, 2))
+    sizes = [bars.size for bars in group]
+    shares = [f"{share:.0%}" for share in (fmean(one), fmean(two), min(two))]
+    return [*shares, f"{fmean(sizes):.2f}", f"{min(sizes):.2f} to {max(sizes):.2f}"]
+
+
+def _correlations(group: list[Bars]) -> list[str]:
+    pixels = [rank_correlation(one.expected, one.error) for one in group]
+    blocks = [rank_correlation(one.expected, one.error, _BLOCK) for one in group]
+    edges = [
+        rank_correlation(gaussian_gradient_magnitude(one.result, 1), one.error, _BLOCK)
+        for one in group
+    ]
     return [f"{one:.2f}" for one in (fmean(pixels), fmean(blocks), min(blocks), fmean(edges))]
 
 

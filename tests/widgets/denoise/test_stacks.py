@@ -95,14 +95,14 @@ def test_the_preview_keeps_the_planes_of_its_window(viewer, open_widget, wait, m
 def test_scrubbing_a_lazy_result_computes_each_window_once(
     viewer, open_widget, click, wait, monkeypatch
 ):
-    image, windows, denoise_block = movie((WINDOW + 8, 24, 24)), [], lazy.denoise_block
+    image, windows, denoise_block = movie((WINDOW + 8, 32, 32)), [], lazy.denoise_block
 
     def counted(block, mask, tile, job):
         windows.append(tile.padded[0].start)
         return denoise_block(block, mask, tile, job)
 
     monkeypatch.setattr(lazy, "denoise_block", counted)
-    viewer.add_image(da.from_array(image, chunks=(1, 24, 24)))
+    viewer.add_image(da.from_array(image, chunks=(1, 32, 32)))
     viewer.dims.set_current_step(0, 0)
     widget = open_widget("Denoise")
     widget.set_options(stack_axis=0, noise=NOISE)
@@ -118,7 +118,7 @@ def test_scrubbing_a_lazy_result_computes_each_window_once(
     for step in (1, 2, 35, 36, 37, 43, 44, 79, 40, 3):
         viewer.dims.set_current_step(-3, step)
         wait(lambda: result.loaded)
-        assert result.get_value(viewer.dims.point[:-2] + (5, 7), world=True) == expected[step, 5, 7]
+        assert result.get_value((*viewer.dims.point[:-2], 5, 7), world=True) == expected[step, 5, 7]
     assert sorted(windows) == [0, 36]
 
 

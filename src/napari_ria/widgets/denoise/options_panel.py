@@ -48,7 +48,7 @@ class OptionControls:
         self._values = Settings().keywords()
         self._axes: list[tuple[str, int]] = []
         self._kinds: dict[int, str] = {}
-        self._showing = False
+        self._declared = self._showing = False
         self._rgb = False
         self._ndim = 2
         self._span = 255.0
@@ -122,9 +122,10 @@ class OptionControls:
         self._rgb = layer is not None and bool(layer.rgb)
         self._ndim = 2 if layer is None else len(full_data(layer).shape)
         declared = None if layer is None else channel_axis_of(layer)
-        # The user's choice of axes carries over between layers of one kind.
-        if before != (self._ndim, self._rgb) or declared is not None:
+        # The user's choice of axes carries over between layers of one kind; a layer's does not.
+        if before != (self._ndim, self._rgb) or declared is not None or self._declared:
             self._values["channel_axis"] = -1 if self._rgb else declared
+        self._declared = declared is not None
         if before != (self._ndim, self._rgb):
             self._values["stack_axis"] = None
         if layer is not None:

@@ -1,0 +1,22 @@
+import numpy as np
+import pytest
+
+from benchmarks.movies import movie
+from benchmarks.rivals.volumes import local_pca
+from benchmarks.stacks import exposed, stabilised
+
+
+def test_a_peer_meets_noise_of_deviation_one_and_gets_no_bias():
+    frames, truth = exposed(np.full((400, 8, 8), 0.2), seed=0)
+
+    def mean(stack):
+        assert stack.std() == pytest.approx(1, abs=0.03)
+        return stack.mean()
+
+    assert stabilised(mean, frames) == pytest.approx(truth.mean(), abs=0.15)
+
+
+def test_local_pca_keeps_what_changes_and_drops_the_noise():
+    clean = 20 * movie("firing cells", 40, 36)
+    noisy = np.random.default_rng(0).normal(clean, 1)
+    assert np.std(local_pca(noisy, 16, 1) - clean) < 0.4 < np.std(clean - clean.mean(axis=0))
