@@ -29,29 +29,35 @@ _PCA_SIDES, _PCA_THRESHOLDS = (8, 16, 32), (0.9, 1.0, 1.1)
 def run(options: Options) -> Report:
     """Score every method on every scene, then stream a long movie."""
     quick, trials = options.quick, options.trials_or(1)
-    planes, side = (12, 32) if quick else (40, 64)
-    contests = {
-        name: [_contest(movie(name, planes, side, trial), trial, quick) for trial in range(trials)]
-        for name in list(MOVIES)[:: 4 if quick else 1]
-    }
-    methods = list(next(iter(contests.values()))[0])
+    names = list(MOVIES)[:: 4 if quick else 1]
+    report = Report("stacks", f"{trials} of each scene; one run of each length")
+    report.add(f"The scenes have {_DARKEST:g} to {_DARKEST + _SPAN:g} photons a pixel.")
+    report.add(*_tables(names, *((12, 32) if quick else (64, 96)), trials, with_bm4d=False))
+    if has_bm4d(quick):
+        report.add(f"Smaller cases, with `bm4d` {version('bm4d')}:")
+        report.add(*_tables(names, 20, 40, trials, with_bm4d=True))
+    else:
+        report.add(NO_BM4D)
+    report.add(_lengths(*((12, 24) if quick else (136, 128))))
+    return report
+
+
+def _tables(names: list[str], planes: int, side: int, trials: int, with_bm4d: bool) -> list[str]:
     quality, times = [], []
-    for name, some in contests.items():
+    for name in names:
+        some = [_contest(movie(name, planes, side, at), at, with_bm4d) for at in range(trials)]
+        methods = list(some[0])
         psnr, seconds = ({m: fmean(c[m][at] for c in some) for m in methods} for at in (0, 1))
         lead = psnr[_JOINT] - max(psnr[m] for m in methods if m not in (_JOINT, _APART))
         gain = psnr[_JOINT] - psnr[_APART]
         quality.append([name, *(f"{v:.2f}" for v in psnr.values()), f"{gain:+.2f}", f"{lead:+.2f}"])
         times.append([name, *(f"{value:.2f}" for value in seconds.values())])
-    source = f"BM4D is `bm4d` {version('bm4d')}." if has_bm4d(quick) else NO_BM4D
-    report = Report("stacks", f"{trials} of each scene; one run of each length")
-    report.add(
-        f"{planes} planes of {side}×{side} pixels, with {_DARKEST:g} to {_DARKEST + _SPAN:g} "
-        f"photons a pixel. {source}",
-        table(["PSNR (dB)", *methods, f"gain over {_APART}", "lead over the best peer"], quality),
-        table(["time (s)", *methods], times),
-        _lengths(*((12, 24) if quick else (136, 128))),
-    )
-    return report
+    size = f"{planes} planes of {side}×{side}"
+    leads = [f"gain over {_APART}", "lead over the best peer"]
+    return [
+        table([f"PSNR (dB), {size}", *methods, *leads], quality),
+        table([f"time (s), {size}", *methods], times),
+    ]
 
 
 def exposed(scene: NDArray, seed: int) -> tuple[NDArray, NDArray]:
@@ -69,7 +75,7 @@ def stabilised(peer: Method, frames: NDArray) -> NDArray:
     return _OFFSET + _GAIN * (np.square(result / 2) + 1 / 4 - shift)
 
 
-def _contest(scene: NDArray, trial: int, quick: bool) -> dict[str, tuple[float, float]]:
+def _contest(scene: NDArray, trial: int, with_bm4d: bool) -> dict[str, tuple[float, float]]:
     """Return each method's PSNR and seconds."""
     frames, truth = exposed(scene, trial)
 
@@ -87,7 +93,7 @@ def _contest(scene: NDArray, trial: int, quick: bool) -> dict[str, tuple[float, 
         _APART: scored(ours),
         "local PCA": max(scored(partial(stabilised, pca)) for pca in pcas),
     }
-    return found | ({"BM4D": scored(partial(stabilised, bm4d))} if has_bm4d(quick) else {})
+    return found | ({"BM4D": scored(partial(stabilised, bm4d))} if with_bm4d else {})
 
 
 def _lengths(planes: int, side: int) -> str:
