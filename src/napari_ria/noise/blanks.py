@@ -64,7 +64,7 @@ def _run_length(plane: NDArray[Any]) -> int:
 
 def _in_plane(plane: NDArray[Any]) -> Mask:
     if not varies(plane):
-        return np.isfinite(plane)
+        return np.asarray(np.isfinite(plane))
     values = np.full((plane.shape[0] + 4, plane.shape[1] + 4), np.nan)
     inner = values[2:-2, 2:-2]
     np.copyto(inner, plane, where=plane.dtype.kind != "f" or np.isfinite(plane))

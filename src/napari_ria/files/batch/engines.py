@@ -111,7 +111,7 @@ def open_engine(scheduler: str | None) -> Iterator[Engine]:
         from distributed import Client
     except ImportError:
         raise ValueError(
-            'a scheduler needs dask.distributed: pip install "napari-ria[cluster]"'
+            'a scheduler needs dask.distributed: in the clone, run pip install ".[cluster]"'
         ) from None
     if not scheduler.strip():
         raise ValueError("scheduler must be an address such as tcp://HOST:8786, but it is empty")

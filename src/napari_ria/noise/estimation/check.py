@@ -199,7 +199,9 @@ class Checker:
         if sets_bounds:
             errors = self._fit(seen)
             level, trusted = errors.level, errors.trusted
-        else:
+            # A model of far too much noise takes every pixel for clipped, which leaves no bounds.
+            sets_bounds = model == own or _Grid(trusted).used.sum() >= _FEWEST_BLOCKS
+        if not sets_bounds:
             data = seen.first_look()[1]
             level = seen.to_image_unit(local_mean(data.values, data.trust, _BLOCK / 4))
             trusted = ~data.impulses

@@ -38,9 +38,9 @@ _SURE = 3.0
 class Block:
     """Planes as ``offsets + scales * (loadings @ images)``, plus noise.
 
-    `loadings` has columns of about length 1, and `variance` is that of the noise in `images`. `worth` is
-    the error expected plane by plane over that of this model. `values` and `trust` are the data, in
-    the unit of the images.
+    `loadings` has columns of about length 1, and `variance` is that of the noise in `images`.
+    `worth` is the error expected plane by plane over that of this model. `values` and `trust` are
+    the data, in the unit of the images.
     """
 
     offsets: Floats
