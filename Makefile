@@ -1,6 +1,8 @@
 # Every target builds what it needs: the virtual environment and, on Linux, the system libraries.
 PYTHON ?= python3
 VENV ?= .venv
+# Processes that run the tests.
+JOBS ?= 2
 BIN := $(VENV)/bin
 # PyTorch is large, and only training needs it, so it gets an environment of its own.
 TRAIN_VENV ?= .venv-train
@@ -13,7 +15,7 @@ demo: $(VENV)/.demo
 	$(BIN)/napari-ria demo
 
 test: $(VENV)/.dev
-	$(WITH_DISPLAY) $(BIN)/python -m pytest $(ARGS)
+	$(WITH_DISPLAY) $(BIN)/python -m pytest --numprocesses $(JOBS) --dist loadfile $(ARGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -115,11 +115,12 @@ def test_scrubbing_a_lazy_result_computes_each_window_once(
     (residual,) = of_kind(viewer, "residual")
     np.testing.assert_array_equal(residual.data, image[:1] - expected[:1].astype(float))
     # Through the first window, the planes that both share, the second, and back.
-    for step in (1, 2, 35, 36, 37, 43, 44, 79, 40, 3):
+    second = WINDOW // 2
+    for step in (1, 2, *(second + n for n in (-1, 0, 1, 7, 8)), WINDOW + 7, second + 4, 3):
         viewer.dims.set_current_step(-3, step)
         wait(lambda: result.loaded)
         assert result.get_value((*viewer.dims.point[:-2], 5, 7), world=True) == expected[step, 5, 7]
-    assert sorted(windows) == [0, 36]
+    assert sorted(windows) == [0, second]
 
 
 def test_a_sweep_that_adds_noise_keeps_the_planes_that_help(viewer, open_widget, click):

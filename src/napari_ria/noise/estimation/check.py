@@ -206,13 +206,16 @@ class Checker:
             level = seen.to_image_unit(local_mean(data.values, data.trust, _BLOCK / 4))
             trusted = ~data.impulses
         grid = _Grid(trusted)
-        if grid.used.sum() < _FEWEST_BLOCKS:
+        is_small = grid.used.sum() < _FEWEST_BLOCKS
+        if is_small and (model == own or grid.used.sum() < _FEWEST_BLOCKS / 4):
             return None
         stated = grid.means(variance(model, level))
         stated = np.maximum(stated, 1e-6 * stated.max() + 1e-300)
         estimated = stated if model == own else grid.means(variance(own, level))
         estimated = np.minimum(estimated, 1e12 * stated) / stated
-        least, most = _bounds(errors, grid, estimated) if sets_bounds else (estimated, estimated)
+        # The estimate of a small image is good to about a factor of two.
+        rough = estimated / (1 + is_small), estimated * (1 + is_small)
+        least, most = _bounds(errors, grid, estimated) if sets_bounds else rough
         return _Blocks(least, most, stated / stated.max(), grid.means(level))
 
 
