@@ -9,21 +9,30 @@ from scipy import ndimage, signal
 from .scenes import Scene, between
 
 
-def record(rng: Generator, scene: Scene) -> tuple[Scene, Scene]:
-    """Return a noisy frame and its truth. Pixels that are no data are NaN in the frame."""
+def record(rng: Generator, scene: Scene, correlated: float = 0.2) -> tuple[Scene, Scene]:
+    """Return a noisy frame and its truth. Pixels that are no data are NaN in the frame.
+
+    `correlated` is the chance that neighbours plainly share their noise.
+    """
     if rng.random() < 0.1:
         scene = scene.max() - scene
     # The scene's contrast in deviations of the noise; now and then there is next to nothing.
     contrast = between(rng, 0.02, 1) if rng.random() < 0.07 else between(rng, 1.0, 40)
     frame, truth = _detect(rng, scene, contrast)
-    if rng.random() < 0.2:
+    if rng.random() < correlated:
         spread = _spreading(rng)
         # The scene keeps its sharpness in some, as when only the amplifier is slow.
         frame, truth = (
             (spread(frame), spread(truth))
-            if rng.random() < 0.6
+            if rng.random() < 0.45
             else (truth + spread(frame - truth), truth)
         )
+    elif rng.random() < 0.4 and frame.min():
+        # Real detectors share a little noise between neighbours: too little to be modelled.
+        noise = frame - truth
+        for axis, part in enumerate(rng.uniform(0, (0.04, 0.07))):
+            noise = ndimage.convolve1d(noise, [part, 1, part], axis) / (1 + 2 * part)
+        frame = truth + noise
     deviation, side = float(np.std(frame - truth)), len(frame)
     if rng.random() < 0.04:
         ramp = np.linspace(-1, 1, side)

@@ -14,9 +14,12 @@ from napari_ria.ria.patches.method import fit_patches
 from napari_ria.ria.sampling import sample_masks
 
 from .detectors import record
-from .scenes import scene
+from .scenes import lattice, scene
 
 SIDE = 176
+# Whitening turns a regular pattern into something that the other scenes never show, and the network
+# must learn to leave it to the fits.
+_LATTICES = 0.1
 # An estimate that leaves errors of this many variances is no lesson: the self-check speaks there.
 _HOPELESS = 12.0
 
@@ -25,7 +28,10 @@ def example(seed: int, index: int) -> NDArray[np.float16]:
     """Return the network's inputs, then the right correction, then 1 where that counts."""
     rng = np.random.default_rng([seed, index])
     while True:
-        frame, truth = record(rng, scene(rng, SIDE))
+        if rng.random() < _LATTICES:
+            frame, truth = record(rng, lattice(rng, SIDE), correlated=0.65)
+        else:
+            frame, truth = record(rng, scene(rng, SIDE))
         model = estimate_noise(frame)
         if not (model.read_noise or model.gain):
             continue

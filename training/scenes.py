@@ -44,6 +44,23 @@ def scene(rng: Generator, side: int) -> Scene:
     return _spanning(image)
 
 
+def lattice(rng: Generator, side: int) -> Scene:
+    """Return a regular pattern that fills the field, with edges of any sharpness."""
+    if rng.random() < 0.4:
+        return _grating(rng, side)
+    y, x = np.mgrid[:side, :side]
+    period, angle = between(rng, 4, 20), rng.uniform(0, np.pi) * (rng.random() < 0.6)
+    cosine, sine = np.cos(angle), np.sin(angle)
+    first, second = (
+        np.tanh(between(rng, 0.5, 6) * (np.sin(2 * np.pi * along / length) + rng.normal(0, 0.2)))
+        for along, length in (
+            (x * cosine + y * sine, period),
+            (y * cosine - x * sine, period * between(rng, 1, 1.8)),
+        )
+    )
+    return _spanning(first * second if rng.random() < 0.5 else np.minimum(first, second))
+
+
 def _spanning(image: Scene) -> Scene:
     image = image - image.min()
     return image / (max(np.quantile(image, 0.995), 0.2 * image.max()) + 1e-12)
