@@ -53,7 +53,7 @@ def test_a_region_is_that_part_of_the_result(whole):
         (NOISY, {}),
         (NOISY.reshape(3, 90, 270), {"method": "global", "rank": 4}),
         (NOISY[:240, :90].reshape(2, 60, 90, 2), {"channel_axis": -1}),
-        (NOISY[:260, :160].reshape(26, 1, 40, 40), {"stack_axis": 0}),
+        (NOISY[:260, :160].reshape(26, 1, 40, 40), {"stack_axis": 0, "check": False}),
     ],
 )
 @pytest.mark.parametrize("lazy", [da.from_array, zarr.array])

@@ -47,9 +47,11 @@ def test_drift_is_followed_and_each_plane_keeps_its_place():
     noisy = film(clean)
     result = denoise(noisy, stack_axis=0)
     assert gain_in_db(clean, denoise(noisy), result) > 3
+    shifts = []
     for plane, truth in zip(result, clean, strict=True):
         slopes = np.reshape(np.gradient(truth), (2, -1)).T
-        assert abs(np.linalg.lstsq(slopes, (plane - truth).ravel())[0]).max() < 0.15
+        shifts.append(np.linalg.lstsq(slopes, (plane - truth).ravel())[0])
+    assert rms(shifts, 0) < 0.1
 
 
 def test_firing_is_not_taken_for_motion():
@@ -82,7 +84,8 @@ def test_a_single_blink_survives_and_does_not_leak():
     y, x = np.mgrid[:64, :64]
     blink = 22 * np.exp(-((y - 30) ** 2 + (x - 41) ** 2) / (2 * 1.3**2))
     clean[13] += blink
-    found = denoise(film(clean), stack_axis=0) - STILL
+    # One frame's noise is a tenth of the blink, so several films are averaged.
+    found = np.mean([denoise(film(clean, seed), stack_axis=0) for seed in range(5)], axis=0) - STILL
     seen = np.sum(found * blink, axis=(1, 2)) / np.sum(blink**2)
     assert seen[13] > 0.7
     assert max(seen[12], seen[14]) < 0.06

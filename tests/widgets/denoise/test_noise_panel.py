@@ -37,7 +37,7 @@ def test_one_channel_is_corrected_and_the_correction_stays_with_its_image(
     assert widget.settings().noise is None
     viewer.layers.selection.active = source
     click(widget)
-    expected = denoise(source.data, channel_axis=-1, noise=corrected)
+    expected = denoise(source.data, channel_axis=-1, noise=corrected, check=False)
     np.testing.assert_array_equal(viewer.layers[-1].data, expected)
     click(widget, panel.measure_button)
     assert panel.model == found

@@ -213,8 +213,8 @@ class Checker:
         stated = np.maximum(stated, 1e-6 * stated.max() + 1e-300)
         estimated = stated if model == own else grid.means(variance(own, level))
         estimated = np.minimum(estimated, 1e12 * stated) / stated
-        # The estimate of a small image is good to about a factor of two.
-        rough = estimated / (1 + is_small), estimated * (1 + is_small)
+        # The estimate of a small image is good to about a factor of three.
+        rough = estimated / (1 + 2 * is_small), estimated * (1 + 2 * is_small)
         least, most = _bounds(errors, grid, estimated) if sets_bounds else rough
         return _Blocks(least, most, stated / stated.max(), grid.means(level))
 

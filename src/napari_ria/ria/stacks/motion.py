@@ -26,6 +26,8 @@ _SMALLEST = 24
 # pixels.
 _LEFT = 0.5
 _SETTLING = (3.0, 4.0)
+# That of each plane's own shift is about this many pixels.
+_JITTER = 0.15
 # Motion is followed if that leaves less than this share of the change between planes, and if that
 # change is at least this share of the noise.
 _HELPS = 0.6
@@ -186,8 +188,16 @@ def settled(estimate: Floats, values: Floats, weights: Floats) -> Floats:
         return np.asarray(ndimage.gaussian_filter1d(small, _SETTLING[0], axis=0, mode="constant"))
 
     down, across = np.gradient(estimate, axis=(1, 2))
+    pairs = [weights * a * b for a, b in ((down, down), (down, across), (across, across))]
     rest = weights * (values - estimate)
-    gram = [around(weights * a * b) for a, b in ((down, down), (down, across), (across, across))]
+    # First each plane as a whole, since a stage's jitter is not smooth in time.
+    whole = [
+        np.sum(one, axis=(1, 2), keepdims=True) for one in (*pairs, rest * down, rest * across)
+    ]
+    jitter = _solve(np.stack(whole[:3]), np.stack(whole[3:]), 1 / _JITTER**2)
+    estimate = estimate + down * jitter[0] + across * jitter[1]
+    rest = weights * (values - estimate)
+    gram = list(map(around, pairs))
     # A shift is expected to be about `_LEFT` pixels, and is seen over this many values.
     ridge = 1 / (_LEFT**2 * 4 * np.pi * _SETTLING[1] ** 2 * 2 * np.sqrt(np.pi) * _SETTLING[0])
     shifts = _solve(np.stack(gram), np.stack([around(rest * down), around(rest * across)]), ridge)
