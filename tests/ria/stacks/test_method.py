@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
+from benchmarks.movies import movie
+from benchmarks.stacks import exposed
 from napari_ria import NoiseModel, add_noise, denoise, denoise_stages
 from napari_ria.arrays import tiles
 from napari_ria.ria.stacks.motion import find_motion
@@ -26,11 +28,11 @@ def gain_of_stack_axis(clean, noisy=None):
 
 def firing(frames=48):
     rng, (y, x) = np.random.default_rng(1), np.mgrid[:64, :64]
-    movie = np.stack([STILL / 3] * frames)
+    planes = np.stack([STILL / 3] * frames)
     for top, left in rng.uniform(6, 58, (7, 2)):
         trace = ndimage.gaussian_filter1d(20.0 * (rng.random(frames) < 0.06), 1.5)
-        movie += trace[:, None, None] * np.exp(-((y - top) ** 2 + (x - left) ** 2) / 24)
-    return movie
+        planes += trace[:, None, None] * np.exp(-((y - top) ** 2 + (x - left) ** 2) / 24)
+    return planes
 
 
 def drifting(frames=16):
@@ -187,3 +189,8 @@ def test_a_trace_loses_its_noise_and_keeps_its_jumps():
     assert rms(result, trace) < 0.6
     assert result[80] > 12 > 1.5 > abs(result[[79, 81]]).max()
     np.testing.assert_allclose(denoise_traces(noisy, np.full(1, 1e-4)), noisy, atol=1e-3)
+
+
+def test_a_volume_that_is_easy_plane_by_plane_still_gains():
+    noisy, clean = exposed(movie("z-stack", 32, 96, 1), 1)
+    assert gain_of_stack_axis(clean, noisy) > 0.3

@@ -23,6 +23,9 @@ _OVERLAP = 12
 _LARGEST_RANK = 32
 # A block is denoised together if that is expected to divide its error by this much.
 _WORTH = 1.15
+# Mixing many planes also costs the network its knowledge of what a specimen looks like. Under this
+# worth both results are about as good, and their mean is better than either.
+_CLEARLY = 1.85
 
 
 @dataclass(frozen=True)
@@ -85,7 +88,7 @@ def denoise_together(
     )
     layers = 1 + stages * (1 + len(masks))
     sums = np.zeros((layers, *filled.shape), np.float32)
-    weights, everywhere = np.zeros((2, 1, height, width), np.float32)
+    weights, believed, everywhere = np.zeros((3, 1, height, width), np.float32)
     for box in boxes:
         everywhere[box] += _taper(box, (height, width))
     for index, fit in zip(chosen, found, strict=True):
@@ -98,14 +101,15 @@ def denoise_together(
             parts.append(block.scales**2 * squares)
         taper = _taper(box, (height, width))
         weights[box] += taper
+        believed[box] += taper * (0.5 if count >= _MANY_PLANES and block.worth < _CLEARLY else 1)
         for total, part in zip(sums, parts, strict=True):
             total[box] += taper * part
     sums /= np.maximum(weights, 1e-12)
-    share = np.broadcast_to(weights / everywhere, filled.shape)
+    share = np.broadcast_to(believed / everywhere, filled.shape)
     if motion is not None:
         # Where no block holds, the data stand in, so that interpolation meets no edge.
         sums[: layers - stages] += filled * (weights == 0)
-        share = motion.place(share, 1) if len(chosen) < len(boxes) else share[:, :1, :1]
+        share = motion.place(share, 1) if share.min() < 1 else share[:, :1, :1]
         sums = np.stack([motion.place(layer, 3) for layer in sums])
         sums[0] = settled(sums[0], *given)
     return Together(sums[0], share, sums[1:-1], np.sqrt(sums[-1].clip(0)) if stages else sums[:0])
