@@ -5,6 +5,8 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 
+#: Formats that are read but not written: their results are OME-TIFF.
+VENDOR_SUFFIXES = (".nd2", ".czi", ".lif", ".mrc", ".mrcs", ".map", ".rec", ".st")
 JPEG_SUFFIXES = (".jpg", ".jpeg")
 SUFFIXES = (".tif", ".tiff", ".btf", ".tf8", ".tf2", ".png", ".zarr", *JPEG_SUFFIXES)
 #: Images that cannot be read. They are listed all the same, so that no data go missing unremarked.

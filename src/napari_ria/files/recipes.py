@@ -23,7 +23,7 @@ FORMAT_VERSION = 2
 #: A recipe takes at most about 5 kB for each channel; anything past this is another kind of file.
 RECIPE_BYTE_LIMIT = 2**20
 
-_RECIPE_KEYS = ("format_version", "package_version", "weights", "settings", "noise")
+_RECIPE_KEYS = ("format_version", "package_version", "weights", "image_axes", "settings", "noise")
 _SETTING_KEYS = tuple(name for name in OPTIONS if name != "noise")
 # UTF-32 comes first, since its little-endian mark begins with that of UTF-16.
 _MARKS = {
@@ -37,10 +37,11 @@ def versions() -> dict[str, Any]:
     return {"format_version": FORMAT_VERSION, "package_version": __version__}
 
 
-def record(settings: Settings) -> dict[str, Any]:
+def record(settings: Settings, axes: str | None = None) -> dict[str, Any]:
     """Return what a result stores about its making, as plain values for JSON or TOML.
 
-    Options that are left open (None) are absent, since TOML has no null.
+    Options that are left open (None) are absent, since TOML has no null. `axes` are the letters of
+    the image that `channel_axis` and `stack_axis` count in, with Q for an axis that has no name.
 
     Examples
     --------
@@ -49,7 +50,8 @@ def record(settings: Settings) -> dict[str, Any]:
     """
     given = {name: value for name, value in settings.keywords().items() if value is not None}
     noise = given.pop("noise", None)
-    made = versions() | weights_of(settings) | {"settings": given}
+    letters = {"image_axes": axes} if axes else {}
+    made = versions() | weights_of(settings) | letters | {"settings": given}
     return made | ({"noise": noise.to_dict()} if noise else {})
 
 
@@ -97,15 +99,17 @@ def settings_from_record(values: Mapping[str, Any]) -> Settings:
         raise ValueError(str(error)) from None
 
 
-def save_recipe(path: str | os.PathLike[str], settings: Settings) -> None:
-    """Write `settings` to a TOML file, in place of any recipe of that name."""
+def save_recipe(
+    path: str | os.PathLike[str], settings: Settings, *, axes: str | None = None
+) -> None:
+    """Write `settings` to a TOML file, in place of any recipe of that name; see `record`."""
     path = Path(path)
     if is_image_name(path):
         raise ValueError(f"{path} is the name of an image; a recipe's name should end in .toml")
     if not path.parent.is_dir():
         raise FileNotFoundError(f"there is no folder {path.parent} to hold {path.name}")
     with staged(path, overwrite=True) as draft:
-        draft.write_bytes(_with_rows_on_lines(tomli_w.dumps(record(settings))).encode())
+        draft.write_bytes(_with_rows_on_lines(tomli_w.dumps(record(settings, axes))).encode())
 
 
 def _with_rows_on_lines(text: str) -> str:

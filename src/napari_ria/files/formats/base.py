@@ -6,7 +6,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
 
@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..scratch import IN_MEMORY_BYTES, Scratch, nbytes
+from .description import Description
 
 #: Values (pixels times channels) in one image of a TIFF or an OME-Zarr.
 STREAMED_VALUE_LIMIT = 2**36
@@ -42,6 +43,8 @@ class Image:
         Returns an array that can be read piece by piece.
     alpha
         Whether the last of the colour samples is transparency.
+    description
+        Its name, calibration and channels, as far as the file states them.
     """
 
     axes: str
@@ -49,6 +52,7 @@ class Image:
     dtype: np.dtype[Any]
     load: Callable[[Scratch], Any]
     alpha: bool = False
+    description: Description = field(default_factory=Description)
 
     def read(self, scratch: Scratch) -> Any:
         """Return the pixels: a numpy array if they are few, and lazy if the format allows."""
