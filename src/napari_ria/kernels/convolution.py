@@ -1,42 +1,63 @@
-"""Layers of a convolutional network, on planes with the axes (y, x, channel)."""
+"""Layers of a convolutional network, on planes with the axes (y, x, channel).
+
+3×3 layers use Winograd's minimal filtering, F(4×4, 3×3) in Lavin and Gray (2016): a square of 4×4
+results takes 36 multiplications for each pair of channels, where the plain sum takes 144.
+"""
+
+import threading
+from typing import Any
 
 import numpy as np
 
+from .matrices import ROWS, aligned, product
 from .threads import in_parallel
 from .vectors import (
-    ACCUMULATORS,
     LANES,
     Floats,
-    add_outer,
     kernel,
     larger,
     load,
+    load_block,
+    multiply_add,
     splat,
     store,
-    zero_block,
+    store_block,
+    subroutine,
 )
 
-# The pixels that are summed at once, each in its own registers.
-_PIXELS = min(ACCUMULATORS, 12)
+# The side of a square of results, and of the square of inputs that it depends on.
+_OUT, _IN = 4, 6
+# The squares that are transformed before their products are taken; they fit the second-level cache.
+_BATCH = 4 * ROWS
 # Rows that one thread takes at a time.
 _STRIP = 16
+# The zeros below and to the right of a plane: its last square, or run of pixels, reaches into them.
+_BELOW, _BESIDE = _OUT, ROWS
+# Evaluates a filter of three taps at 0, 1, -1, 2, -2 and infinity, each over its Lagrange factor.
+_FILTER_TRANSFORM = (
+    np.array([[6, 0, 0], [-4, -4, -4], [-4, 4, -4], [1, 2, 4], [1, -2, 4], [0, 0, 24]]) / 24
+)
+
+_THREAD = threading.local()
 
 
 def framed(height: int, width: int, channels: int) -> Floats:
     """Return zeros for a plane of this size, with the frame that `convolve` needs around it."""
-    return np.zeros((height + 2, width + 1 + _PIXELS, channels), np.float32)
+    return aligned(1 + height + _BELOW, 1 + width + _BESIDE, channels)
 
 
 def inside(plane: Floats) -> Floats:
     """Return a view of a plane without its frame."""
-    return plane[1:-1, 1:-_PIXELS]
+    return plane[1:-_BELOW, 1:-_BESIDE]
 
 
 def pack(weights: Floats) -> Floats:
-    """Arrange weights with the axes (y, x, input, output) in the order in which they are read."""
-    size, _, inputs, outputs = weights.shape
-    blocks = weights.reshape(size, size * inputs, outputs // LANES, LANES)
-    return np.ascontiguousarray(blocks.transpose(2, 0, 1, 3), np.float32)
+    """Turn weights with the axes (y, x, input, output) into the matrices that `convolve` takes."""
+    if len(weights) > 1:
+        weights = np.einsum("ay,bx,yxio->abio", *[_FILTER_TRANSFORM] * 2, weights, optimize=False)
+    packed = aligned(len(weights) ** 2, *weights.shape[2:])
+    packed[:] = weights.reshape(packed.shape)
+    return packed
 
 
 def convolve(
@@ -44,46 +65,144 @@ def convolve(
 ) -> Floats:
     """Correlate a framed plane with 1×1 or 3×3 weights, and add `bias`.
 
-    `rectify` sets negative results to 0. With `onto`, they are added to that plane, in place.
+    Channels come in multiples of `LANES`. `rectify` sets negative results to 0. With `onto`, they
+    are added to that plane, in place.
     """
-    height, width, channels = inside(source).shape
-    out = framed(height, width, len(bias)) if onto is None else onto
-    expected = (len(bias) // LANES, len(packed[0]), len(packed[0]) * channels, LANES)
-    if packed.shape != expected or out.shape != (*source.shape[:2], len(bias)):
+    height, width, inputs = inside(source).shape
+    outputs = len(bias)
+    out = framed(height, width, outputs) if onto is None else onto
+    fits = packed.shape[1:] == (inputs, outputs) and out.shape == (*source.shape[:2], outputs)
+    if not fits or inputs % LANES or outputs % LANES:
         raise ValueError(f"weights of shape {packed.shape} do not fit planes of {source.shape}")
     least = np.float32(0 if rectify else -np.inf)
-    in_parallel(
-        lambda top: _convolve(source, packed, bias, least, top, min(top + _STRIP, height), out),
-        range(0, height, _STRIP),
-    )
+
+    def strip(top: int) -> None:
+        rows, after = (top, min(top + _STRIP, height)), _room("after", outputs)
+        if len(packed) == 1:
+            _mix_channels(source, packed[0], bias, least, rows, after[0, :ROWS], out)
+        else:
+            _filter(source, packed, bias, least, rows, _room("before", inputs), after, out)
+
+    in_parallel(strip, range(0, height, _STRIP))
     return out
 
 
+def _room(name: str, channels: int) -> Floats:
+    """Return the calling thread's room for a batch of transformed squares."""
+    rooms: dict[tuple[str, int], Floats] = vars(_THREAD).setdefault("rooms", {})
+    if (name, channels) not in rooms:
+        # The spare row keeps the 36 matrices from falling on the same lines of the cache.
+        rooms[name, channels] = aligned(_IN * _IN, _BATCH + 1, channels)
+    return rooms[name, channels]
+
+
 @kernel
-def _convolve(
+def _mix_channels(
+    source: Floats,
+    weights: Floats,
+    bias: Floats,
+    least: np.float32,
+    rows: tuple[int, int],
+    sums: Floats,
+    out: Floats,
+) -> None:
+    _, stride, outputs = out.shape
+    width = stride - 1 - _BESIDE
+    for y in range(rows[0] + 1, rows[1] + 1):
+        for x in range(1, width + 1, ROWS):
+            product(source[y, x : x + ROWS], False, weights, sums, False)
+            first = (y * stride + x) * outputs
+            for at in range(0, min(ROWS, width + 1 - x) * outputs, outputs):
+                for lane in range(0, outputs, LANES):
+                    value = larger(load(sums, at + lane) + load(bias, lane), splat(least))
+                    store(out, first + at + lane, load(out, first + at + lane) + value)
+
+
+@kernel
+def _filter(
     source: Floats,
     packed: Floats,
     bias: Floats,
     least: np.float32,
-    top: int,
-    bottom: int,
+    rows: tuple[int, int],
+    before: Floats,
+    after: Floats,
     out: Floats,
 ) -> None:
-    _, stride, inputs = source.shape
-    blocks, size, run, _ = packed.shape
-    outputs, width = out.shape[2], stride - 1 - _PIXELS
-    for y in range(top + 1, bottom + 1):
-        for block in range(blocks):
-            for x in range(1, width + 1, _PIXELS):
-                sums = zero_block(_PIXELS)
-                for row in range(size):
-                    # The channels of the pixels in one row of the window follow each other.
-                    start = ((y + row - size // 2) * stride + x - size // 2) * inputs
-                    first = (block * size + row) * run
-                    for index in range(run):
-                        weights = load(packed, (first + index) * LANES)
-                        sums = add_outer(sums, source, start + index, inputs, weights)
-                at = (y * stride + x) * outputs + block * LANES
-                for pixel in range(min(_PIXELS, width + 1 - x)):
-                    value = larger(sums[pixel] + load(bias, block * LANES), splat(least))
-                    store(out, at + pixel * outputs, load(out, at + pixel * outputs) + value)
+    top, bottom = rows
+    across = (source.shape[1] - 1 - _BESIDE + _OUT - 1) // _OUT
+    squares = across * ((bottom - top + _OUT - 1) // _OUT)
+    for first in range(0, squares, _BATCH):
+        count = min(_BATCH, squares - first)
+        for slot in range(count):
+            y, x = divmod(first + slot, across)
+            _transform_square(source, top + y * _OUT, x * _OUT, before, slot)
+        whole = (count + ROWS - 1) // ROWS * ROWS
+        for point in range(_IN * _IN):
+            product(before[point], False, packed[point], after[point, :whole], False)
+        for slot in range(count):
+            y, x = divmod(first + slot, across)
+            _add_square(after, slot, bias, least, top + y * _OUT, x * _OUT, out)
+
+
+@subroutine
+def _transform_square(source: Floats, y: int, x: int, before: Floats, slot: int) -> None:
+    _, stride, channels = source.shape
+    step = before.shape[1] * channels
+    for lane in range(0, channels, LANES):
+        start, at = (y * stride + x) * channels + lane, slot * channels + lane
+        for row in range(_IN):
+            values = load_block(source, start + row * stride * channels, channels, _IN)
+            store_block(before, at + row * _IN * step, step, _forward(values))
+        for column in range(_IN):
+            values = load_block(before, at + column * step, _IN * step, _IN)
+            store_block(before, at + column * step, _IN * step, _forward(values))
+
+
+@subroutine
+def _add_square(
+    after: Floats, slot: int, bias: Floats, least: np.float32, y: int, x: int, out: Floats
+) -> None:
+    height, stride, channels = out.shape
+    step = after.shape[1] * channels
+    columns = min(_OUT, stride - 1 - _BESIDE - x)
+    for lane in range(0, channels, LANES):
+        at = slot * channels + lane
+        for column in range(_IN):
+            values = load_block(after, at + column * step, _IN * step, _IN)
+            store_block(after, at + column * step, _IN * step, _back(values))
+        for row in range(min(_OUT, height - 1 - _BELOW - y)):
+            sums = _back(load_block(after, at + row * _IN * step, step, _IN))
+            start = ((y + row + 1) * stride + x + 1) * channels + lane
+            for column in range(_OUT):
+                if column < columns:
+                    value = larger(sums[column] + load(bias, lane), splat(least))
+                    place = start + column * channels
+                    store(out, place, load(out, place) + value)
+
+
+@subroutine
+def _forward(values: Any) -> Any:
+    a, b, c, d, e, f = values
+    even, odd = multiply_add(splat(-4), c, e), multiply_add(splat(-4), b, d)
+    outer, inner = e - c, d - b
+    return (
+        multiply_add(splat(4), a - c, outer),
+        even + odd,
+        even - odd,
+        multiply_add(splat(2), inner, outer),
+        multiply_add(splat(-2), inner, outer),
+        multiply_add(splat(-4), inner, f - d),
+    )
+
+
+@subroutine
+def _back(values: Any) -> Any:
+    a, b, c, d, e, f = values
+    near, far, near_odd, far_odd = b + c, d + e, b - c, d - e
+    return (
+        a + near + far,
+        multiply_add(splat(2), far_odd, near_odd),
+        multiply_add(splat(4), far, near),
+        multiply_add(splat(8), far_odd, near_odd) + f,
+    )
