@@ -10,6 +10,8 @@ WIDTHS = (32, 48, 64)
 # The weights of two parts of the loss; see `loss_of`.
 _OFFSET = 0.5
 _DIMMING = 0.25
+# Where the processor has these instructions a step takes half the time. Elsewhere it takes longer.
+_HAS_BFLOAT16 = torch.cpu._is_avx512_bf16_supported()
 
 
 def _layer(inputs: int, outputs: int, size: int = 3) -> nn.Conv2d:
@@ -49,7 +51,7 @@ class Network(nn.Module):
         eighth = self.blocks[3](self.blocks[2](self.down[1](fold(quarter))))
         quarter = self.blocks[4](quarter + unfold(self.up[0](eighth)))
         half = self.blocks[5](half + unfold(self.up[1](quarter)))
-        out = unfold(self.tail(half))
+        out = unfold(self.tail(half)).float()
         correction = (out[:, :GATED] * features[:, :GATED]).sum(1) + out[:, GATED]
         return correction / 4, 2 * out[:, GATED + 1] - 3
 
@@ -73,7 +75,8 @@ def loss_of(network: Network, batch: Tensor, before: Tensor) -> tuple[Tensor, Te
 
     `batch` holds crops of examples, and `before` the mean square error of each one's whole example.
     """
-    correction, log_variance = network(batch[:, :FEATURES])
+    with torch.autocast("cpu", torch.bfloat16, enabled=_HAS_BFLOAT16):
+        correction, log_variance = network(batch[:, :FEATURES])
     right, counts = batch[:, FEATURES], batch[:, FEATURES + 1]
     errors, pixels = (correction - right) * counts, counts.sum((1, 2)) + 1
     squares = errors.square().sum((1, 2)) / pixels

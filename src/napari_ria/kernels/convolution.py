@@ -42,8 +42,10 @@ _THREAD = threading.local()
 
 
 def framed(height: int, width: int, channels: int) -> Floats:
-    """Return zeros for a plane of this size, with the frame that `convolve` needs around it."""
-    return aligned(1 + height + _BELOW, 1 + width + _BESIDE, channels)
+    """Return room for a plane of this size, within the frame of zeros that `convolve` needs."""
+    plane = aligned(1 + height + _BELOW, 1 + width + _BESIDE, channels, zeroed=False)
+    plane[:1] = plane[-_BELOW:] = plane[:, :1] = plane[:, -_BESIDE:] = 0
+    return plane
 
 
 def inside(plane: Floats) -> Floats:
@@ -78,6 +80,8 @@ def convolve(
 
     def strip(top: int) -> None:
         rows, after = (top, min(top + _STRIP, height)), _room("after", outputs)
+        if onto is None:
+            inside(out)[slice(*rows)] = 0
         if len(packed) == 1:
             _mix_channels(source, packed[0], bias, least, rows, after[0, :ROWS], out)
         else:

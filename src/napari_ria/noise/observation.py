@@ -10,6 +10,7 @@ from scipy.special import ndtr
 
 from ..kernels.blurs import blur, local_mean, smooth
 from ..kernels.matrices import dense
+from ..kernels.threads import in_parallel
 from ..kernels.vectors import Floats, kernel
 from .clipping import truncated_moments
 from .model import NoiseModel
@@ -142,6 +143,7 @@ class Observation:
                 ((-1, model.pepper, low), (1, model.salt, high))
             )
         ]
+        self._has_two_ends = low < high
         self.usable = self.present.copy()
         # A mean needs about the same number of good pixels, however many are lost.
         self.reach = float(max(1 - model.impulse_density * exclude_impulses, 0.02) ** -0.5)
@@ -234,7 +236,9 @@ class Observation:
             base = 1 + np.square(values - estimate) / (_FREEDOM * doubt)
             likelihood = clean / np.sqrt(2 * np.pi * doubt) * base ** (-(_FREEDOM + 1) / 2)
             trust *= likelihood / (likelihood + np.float32(outliers / self.span))
-        for sign, rate, at_end, clips in self.ends:
+
+        def settle(side: int) -> None:
+            sign, rate, at_end, clips = self.ends[side]
             at = np.flatnonzero(at_end & self.usable)
             if rate:
                 near, spread = (dense(a, values.shape).ravel() for a in (estimate, doubt))
@@ -243,6 +247,13 @@ class Observation:
             if clips and not self.impulses_only:
                 edge = values.take(at) - sign * self.half_step
                 values.put(at, self._beyond(sign, edge, estimate.take(at), noise.take(at)))
+
+        # Ends that differ share no pixel, and many pixels at them are worth a second thread.
+        if self.model.salt * self.model.pepper > 0 and self._has_two_ends:
+            in_parallel(settle, range(2))
+        else:
+            settle(0)
+            settle(1)
         return Data(values, trust)
 
     def to_image_unit(self, estimate: Floats) -> NDArray[np.float64]:

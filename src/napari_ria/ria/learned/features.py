@@ -3,12 +3,14 @@
 Every input is in units of the local noise, so the unit of the intensity cannot matter.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ...kernels.blurs import double, halve, smooth
+from ...kernels.threads import in_parallel
 from ...kernels.vectors import Floats
 
 #: The number of inputs. The first `GATED` of them can be passed on to the correction.
@@ -55,20 +57,30 @@ def features(evidence: Evidence) -> Floats:
     scale = 1 / np.sqrt(evidence.variance)
     residual = evidence.trust * (evidence.values - estimate) * scale
     half = smooth(halve(estimate), 1.3)
-    wide = double(double(smooth(halve(half), 1.8), half.shape), shape)
-    spread = np.sqrt(sum(np.square(fit - evidence.pilot) for fit in evidence.fits))
+
+    def wide() -> Floats:
+        return double(double(smooth(halve(half), 1.8), half.shape), shape)
+
+    def spread() -> Floats:
+        return np.asarray(np.sqrt(sum(np.square(fit - evidence.pilot) for fit in evidence.fits)))
+
+    unbounded: list[Callable[[], Floats]] = [
+        lambda: residual,
+        lambda: 4 * (estimate - smooth(estimate, 1.0)) * scale,
+        lambda: 3 * (estimate - double(half, shape)) * scale,
+        lambda: 2 * (estimate - wide()) * scale,
+        lambda: 3 * (evidence.pilot - estimate) * scale,
+        lambda: 5 * smooth(residual, 1.5),
+        lambda: 5 / len(evidence.fits) ** 0.5 * spread() * scale,
+        lambda: evidence.photon * scale,
+    ]
     out = np.empty((FEATURES, *shape), np.float32)
-    out[0] = residual
-    out[1] = 4 * (estimate - smooth(estimate, 1.0)) * scale
-    out[2] = 3 * (estimate - double(half, shape)) * scale
-    out[3] = 2 * (estimate - wide) * scale
-    out[4] = 3 * (evidence.pilot - estimate) * scale
-    out[5] = 5 * smooth(residual, 1.5)
-    out[6] = 5 / np.sqrt(len(evidence.fits)) * spread * scale
-    out[7] = evidence.photon * scale
-    for plane in out[:8]:
-        plane /= np.sqrt(1 + abs(plane) / 4)
-        plane.clip(-_LARGEST, _LARGEST, out=plane)
+
+    def compress(index: int) -> None:
+        plane = unbounded[index]()
+        (plane / np.sqrt(1 + abs(plane) / 4)).clip(-_LARGEST, _LARGEST, out=out[index])
+
+    in_parallel(compress, range(len(unbounded)))
     out[8], out[9] = 2 * (1 - evidence.trust - evidence.absent), evidence.absent
     out[10], out[11] = evidence.at_end * evidence.trust, 2 * evidence.unwhitened
     return out

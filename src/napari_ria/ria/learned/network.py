@@ -1,10 +1,12 @@
 """Running the network: a residual U-Net at a half, a quarter and an eighth of the image's size."""
 
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
 
 from ...kernels.convolution import convolve, framed, inside, pack
+from ...kernels.threads import in_parallel
 from ...kernels.vectors import Floats
 from ...progress import Progress
 from .features import GATED, Evidence, features
@@ -12,6 +14,8 @@ from .weights import load_weights
 
 # Three halvings.
 _MULTIPLE = 8
+# Rows of blocks that one thread rearranges at a time.
+_STRIP = 32
 # The network's last layer is scaled so that its values are about 1.
 _CORRECTION_SCALE = 0.25
 _LOG_VARIANCE_OFFSET = -3.0
@@ -31,19 +35,28 @@ def correct(evidence: Evidence, progress: Progress) -> tuple[Floats, Floats]:
 
 def predict(inputs: Floats) -> tuple[Floats, Floats]:
     """Return the correction and its error, in units of the noise, for one plane's features."""
-    count, height, width = inputs.shape
-    plane = np.zeros((height + -height % _MULTIPLE, width + -width % _MULTIPLE, count), np.float32)
-    plane[:height, :width] = inputs.transpose(1, 2, 0)
-    half = _block(0, _layer("head", _fold(plane)))
+    _, height, width = inputs.shape
+    if height % _MULTIPLE or width % _MULTIPLE:
+        inputs = np.pad(inputs, ((0, 0), (0, -height % _MULTIPLE), (0, -width % _MULTIPLE)))
+    half = _block(0, _layer("head", _fold(inputs.transpose(1, 2, 0))))
     quarter = _block(1, _layer("down.0", _fold(inside(half))))
     eighth = _block(3, _block(2, _layer("down.1", _fold(inside(quarter)))))
-    inside(quarter)[:] += _unfold(_layer("up.0", eighth))
-    inside(half)[:] += _unfold(_layer("up.1", _block(4, quarter)))
-    out = _unfold(_layer("tail", _block(5, half)))[:height, :width]
-    # The correction is mostly made of the inputs themselves, each through a gate.
-    gated = np.einsum("yxc,yxc->yx", out[..., :GATED], plane[:height, :width, :GATED])
-    log_variance = np.clip(2 * out[..., GATED + 1] + _LOG_VARIANCE_OFFSET, *_LOG_VARIANCE_RANGE)
-    return (gated + out[..., GATED]) * _CORRECTION_SCALE, np.exp(log_variance / 2)
+    _add_unfolded(_layer("up.0", eighth), quarter)
+    _add_unfolded(_layer("up.1", _block(4, quarter)), half)
+    outputs = _blocks(inside(_layer("tail", _block(5, half))))
+    correction, error = found = np.empty((2, *inputs.shape[1:]), np.float32)
+
+    def strip(first: int, stop: int) -> None:
+        rows = slice(2 * first, 2 * stop)
+        out = outputs[first:stop].reshape(2 * (stop - first), inputs.shape[2], -1)
+        # The correction is mostly made of the inputs themselves, each through a gate.
+        gated = sum(out[..., index] * inputs[index, rows] for index in range(GATED))
+        correction[rows] = (gated + out[..., GATED]) * _CORRECTION_SCALE
+        log_variance = 2 * out[..., GATED + 1] + _LOG_VARIANCE_OFFSET
+        error[rows] = np.exp(log_variance.clip(*_LOG_VARIANCE_RANGE) / 2)
+
+    _by_rows(strip, len(outputs))
+    return found[0, :height, :width], found[1, :height, :width]
 
 
 @cache
@@ -64,14 +77,27 @@ def _fold(values: Floats) -> Floats:
     """Return a framed plane of half the size, in which each pixel holds a block of four."""
     height, width, channels = values.shape
     out = framed(height // 2, width // 2, 4 * channels)
-    for row in range(2):
-        pairs = values[row::2].reshape(height // 2, width // 2, 2 * channels)
-        inside(out)[..., 2 * row * channels : 2 * (row + 1) * channels] = pairs
+    source, target = _split(values), _blocks(inside(out))
+    _by_rows(lambda first, stop: np.copyto(target[first:stop], source[first:stop]), len(target))
     return out
 
 
-def _unfold(plane: Floats) -> Floats:
-    """Undo `_fold`."""
-    height, width, channels = inside(plane).shape
-    blocks = inside(plane).reshape(height, width, 2, channels // 2)
-    return blocks.swapaxes(1, 2).reshape(2 * height, 2 * width, channels // 4)
+def _add_unfolded(folded: Floats, onto: Floats) -> None:
+    """Undo `_fold`, and add the result to a framed plane."""
+    source, target = _blocks(inside(folded)), _split(inside(onto))
+    _by_rows(lambda a, b: np.add(target[a:b], source[a:b], out=target[a:b]), len(target))
+
+
+def _split(values: Floats) -> Floats:
+    """Return a view with the axes (block's row, row in it, block's column, column in it, value)."""
+    height, width, channels = values.shape
+    return values.reshape(height // 2, 2, width // 2, 2, channels)
+
+
+def _blocks(folded: Floats) -> Floats:
+    """Return the same view as `_split` of values that have been folded."""
+    return folded.reshape(*folded.shape[:2], 2, 2, -1).swapaxes(1, 2)
+
+
+def _by_rows(work: Callable[[int, int], object], height: int) -> None:
+    in_parallel(lambda top: work(top, min(top + _STRIP, height)), range(0, height, _STRIP))
