@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..kernels.threads import one_blas_thread
 from ..noise.blanks import find_data
 from ..noise.estimation.sample import Sample
 from ..noise.model import NoiseModel
@@ -74,6 +75,7 @@ def denoise_block(
     return {name: layout.from_volume(array)[core] for name, array in found.items()}, ranks
 
 
+@one_blas_thread()
 def _denoise_volume(
     volume: NDArray[Any],
     present: NDArray[np.bool_],

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..checks import is_lazy
+from ..kernels.threads import one_blas_thread
 from ..noise.blanks import find_data
 from ..noise.estimation.check import Checker
 from ..noise.estimation.sample import Sample
@@ -42,10 +43,12 @@ class Survey:
         self._image, self._mask = image, mask
         self._layout = Layout.of(layout.shape, layout.channel)
 
+    @one_blas_thread()
     def estimate(self) -> NoiseModel:
         """Return one model for each channel."""
         return NoiseModel.of_channels([checker.corrected() for checker in self._checkers])
 
+    @one_blas_thread()
     def check(self, noise: NoiseModel) -> tuple[str, ...]:
         """Return what speaks against `noise`, with the channels that each sentence is about."""
         channels: dict[str, list[str]] = {}

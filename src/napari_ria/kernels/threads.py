@@ -7,10 +7,11 @@ napari and dask do.
 
 import os
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import cache
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -19,6 +20,8 @@ Result = TypeVar("Result")
 _STRIP_PIXELS = 2**17
 
 _THREAD = threading.local()
+_BLAS_LOCK = threading.Lock()
+_BLAS_LIMITS: list[Any] = []
 
 
 def in_parallel(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
@@ -44,6 +47,31 @@ def in_strips(work: Callable[[int, int], Result], shape: tuple[int, ...]) -> lis
     # Strips read some rows beyond their own, so they must not be thin.
     count = max(min(depth * height * width // _STRIP_PIXELS, height // 128), 1)
     return in_parallel(lambda n: work(height * n // count, height * (n + 1) // count), range(count))
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Hold BLAS to one thread until the last caller, from whichever thread, has left.
+
+    Its threads gain nothing on our small matrices, and while they wait for more work they spin on
+    the cores that the kernels need. Their number could also change the last bits of a result.
+    """
+    with _BLAS_LOCK:
+        _BLAS_LIMITS.append(_BLAS_LIMITS[0] if _BLAS_LIMITS else _blas().limit(limits=1))
+    try:
+        yield
+    finally:
+        with _BLAS_LOCK:
+            limit = _BLAS_LIMITS.pop()
+            if not _BLAS_LIMITS:
+                limit.restore_original_limits()
+
+
+@cache
+def _blas() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")
 
 
 @cache
