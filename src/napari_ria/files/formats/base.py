@@ -27,6 +27,8 @@ PIECE_BYTE_LIMIT = 2**30
 
 #: The name under which a result holds its record.
 RECORD_KEY = "napari-ria"
+#: Holds a result's record as JSON; TIFF leaves the codes from 65000 to anyone.
+RECORD_TAG = 65111
 
 _SAMPLES, _SAMPLE_BYTES = 16, 2**16
 
@@ -45,6 +47,10 @@ class Image:
         Whether the last of the colour samples is transparency.
     description
         Its name, calibration and channels, as far as the file states them.
+    levels
+        Returns the image and the coarser levels of its pyramid, finest first, as dask arrays with
+        the same axes. They need no scratch space, can be read from several threads, and are valid
+        while the file is open. None if the format can only be decoded whole.
     """
 
     axes: str
@@ -53,6 +59,7 @@ class Image:
     load: Callable[[Scratch], Any]
     alpha: bool = False
     description: Description = field(default_factory=Description)
+    levels: Callable[[], list[Any]] | None = None
 
     def read(self, scratch: Scratch) -> Any:
         """Return the pixels: a numpy array if they are few, and lazy if the format allows."""

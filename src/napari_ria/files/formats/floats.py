@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from .base import Image
-from .tiff_pages import RECORD_TAG
+from .base import RECORD_TAG, Image
 
 _OME_TYPES = {4: b"float", 8: b"double"}
 

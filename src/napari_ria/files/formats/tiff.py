@@ -17,9 +17,9 @@ import tifffile
 
 from ..pyramids import shrink
 from ..scratch import RawArray, Scratch, nbytes
-from .base import Image, ImageFile, check_streamed, damaged, is_ramp, parse_record
+from .base import RECORD_TAG, Image, ImageFile, check_streamed, damaged, is_ramp, parse_record
 from .floats import retyped_ome
-from .tiff_pages import RECORD_TAG, PageContents, check_page, lost_tags, unpack_pages, write_pages
+from .tiff_pages import PageContents, check_page, lost_tags, unpack_pages, write_pages
 
 # Classic TIFF ends at 4 GiB; this leaves room for tags.
 _CLASSIC_BYTES = 2**32 - 2**27

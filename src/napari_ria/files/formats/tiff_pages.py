@@ -11,10 +11,7 @@ from tifffile import COMPRESSION, DATATYPE, PHOTOMETRIC, TIFF
 
 from ..pyramids import shrink
 from ..scratch import IN_MEMORY_BYTES, STEP_BYTES, RawArray, Scratch, steps_within, windows
-from .base import check_piece, check_streamed, damaged, reading
-
-#: Holds a result's record as JSON; TIFF leaves the codes from 65000 to anyone.
-RECORD_TAG = 65111
+from .base import RECORD_TAG, check_piece, check_streamed, damaged, reading
 
 _TILE = (512, 512)
 _LOSSLESS = (
