@@ -1,0 +1,159 @@
+"""Writing new OME-TIFFs, a bounded part at a time."""
+
+import json
+import math
+import struct
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tifffile
+from numpy.typing import NDArray
+
+from ...scratch import STEP_BYTES, RawArray, steps_within, windows
+from ..base import RECORD_TAG
+from . import Exported
+from .ome_xml import METRES, Layout, OmeXml
+
+# Classic TIFF ends at 4 GiB.
+_CLASSIC_BYTES = 2**32 - 2**25
+_STRIP_BYTES = 2**18
+# More than the tags of a page take, besides its list of strips.
+_PAGE_BYTES = 512
+_RESOLUTION_TAGS = (282, 283, 296)
+
+
+def write_ome_tiff(
+    path: Path,
+    images: Sequence[Exported],
+    record: dict[str, Any] | None,
+    checkpoint: Callable[[], object] = lambda: None,
+    texts: Mapping[str, str] | None = None,
+) -> list[str]:
+    """Write `images` as one uncompressed file, and return remarks on what it could not hold.
+
+    `texts` become annotations under their titles. `checkpoint` is called between pieces.
+    """
+    if not images:
+        raise ValueError("there is no image to save")
+    layouts = [Layout.of(image.axes, image.pixels.shape) for image in images]
+    xml, dtypes, size = OmeXml(), [], 0
+    for image, layout in zip(images, layouts, strict=True):
+        dtypes.append(dtype := _stored_type(image.pixels, checkpoint))
+        if dtype.name != image.pixels.dtype.name:
+            xml.remarks.append(
+                f"{image.pixels.dtype.name} is stored as {dtype.name}, with the same values"
+            )
+        xml.add_image(image, layout, dtype)
+        size += math.prod(image.pixels.shape) * dtype.itemsize + layout.planes * _PAGE_BYTES
+    for title, text in (texts or {}).items():
+        xml.add_text(title, text)
+    description, stamp = xml.encode(), json.dumps(record)
+    first: dict[str, Any] = {"description": description}
+    if record is not None:
+        first["extratags"] = [(RECORD_TAG, 2, 0, stamp, True)]
+    big = size + len(description) + len(stamp) > _CLASSIC_BYTES
+
+    # The pages are laid out empty and then filled in the order of the source's own chunks, so
+    # that a lazy chunk which spans many planes is computed once.
+    targets = []
+    with tifffile.TiffWriter(path, bigtiff=big, byteorder="<", ome=False) as writer:
+        for image, layout, dtype in zip(images, layouts, dtypes, strict=True):
+            checkpoint()
+            offset = _reserve(writer, image, layout, dtype, first)
+            shape = tuple(image.pixels.shape[axis] for axis in layout.order)
+            targets.append(RawArray(path, shape, dtype, offset))
+            first = {}
+    _drop_unstated_resolution(path)
+    for image, layout, target in zip(images, layouts, targets, strict=True):
+        for window, values in _pieces(image.pixels, checkpoint):
+            target[tuple(window[axis] for axis in layout.order)] = values.transpose(layout.order)
+    return list(dict.fromkeys(xml.remarks))
+
+
+def _pieces(
+    pixels: Any, checkpoint: Callable[[], object]
+) -> Iterator[tuple[tuple[slice, ...], NDArray[Any]]]:
+    # dask lists every chunk under `chunks`, where zarr gives the shape of one.
+    unit = getattr(pixels, "chunksize", None) or getattr(pixels, "chunks", None)
+    steps = steps_within(pixels.shape, STEP_BYTES // pixels.dtype.itemsize, unit)
+    for window in windows(pixels.shape, steps):
+        checkpoint()
+        yield window, np.asarray(pixels[window])
+
+
+def _stored_type(pixels: Any, checkpoint: Callable[[], object]) -> np.dtype[Any]:
+    """Return a type of OME that holds every one of the values."""
+    dtype: np.dtype[Any] = pixels.dtype
+    if dtype.kind == "b":
+        return np.dtype("u1")
+    if dtype.kind == "f" and dtype.itemsize <= 8:
+        return np.dtype(f"<f{max(dtype.itemsize, 4)}")
+    if dtype.kind not in "iu":
+        raise ValueError(f"pixels of the type {dtype} cannot be saved; use integers or floats")
+    if dtype.itemsize <= 4:
+        return dtype.newbyteorder("<")
+    ends = [int(end) for _, part in _pieces(pixels, checkpoint) for end in (part.min(), part.max())]
+    narrow = np.dtype(f"<{dtype.kind}4")
+    if np.iinfo(narrow).min <= min(ends) and max(ends) <= np.iinfo(narrow).max:
+        return narrow
+    if (largest := max(ends, key=abs)) not in range(-(2**53), 2**53 + 1):
+        raise ValueError(
+            f"OME-TIFF has no {dtype.name}, and no type that holds {largest:,} exactly; save it "
+            "as OME-Zarr"
+        )
+    return np.dtype("<f8")
+
+
+def _reserve(
+    writer: Any, image: Exported, layout: Layout, dtype: np.dtype[Any], options: dict[str, Any]
+) -> int:
+    """Write the image's pages without their pixels, and return where those belong."""
+    lengths = dict(zip(image.axes, image.pixels.shape, strict=True))
+    height, width, samples = lengths["Y"], lengths["X"], lengths.get("S", 1)
+    alpha = image.alpha and samples > 1
+    colours = 3 if samples - alpha >= 3 else 1
+    extra = ["unspecified"] * (samples - colours - alpha) + ["unassalpha"] * alpha
+    offset, _ = writer.write(
+        shape=(layout.planes, height, width, samples)[: 4 if samples > 1 else 3],
+        dtype=dtype,
+        photometric="rgb" if colours == 3 else "minisblack",
+        planarconfig="contig" if samples > 1 else None,
+        extrasamples=extra or None,
+        rowsperstrip=max(_STRIP_BYTES // (width * samples * dtype.itemsize), 1),
+        software="napari-ria",
+        metadata=None,
+        returnoffset=True,
+        **_resolution(image),
+        **options,
+    )
+    return int(offset)
+
+
+def _resolution(image: Exported) -> dict[str, Any]:
+    """Return the pixel size for programs that read no OME-XML, if TIFF's fractions can hold it."""
+    steps = [image.description.steps.get(letter) for letter in "XY"]
+    sizes = [100 * step.value * METRES.get(step.unit, 0) if step else 0 for step in steps]
+    if not all(2**-31 < size < 2**31 for size in sizes):
+        return {}
+    return {"resolution": [1 / size for size in sizes], "resolutionunit": "centimeter"}
+
+
+def _drop_unstated_resolution(path: Path) -> None:
+    """Remove the resolution of 1/1 that tifffile always writes, which Bio-Formats reads as 1 µm."""
+    with tifffile.TiffFile(path) as file:
+        form = file.tiff
+        offset = file.pages.first.offset
+    with path.open("r+b") as file:
+        while offset:
+            file.seek(offset)
+            (count,) = struct.unpack(form.tagnoformat, file.read(form.tagnosize))
+            entries = [file.read(form.tagsize) for _ in range(count)]
+            link = file.read(form.offsetsize)
+            tags = {int.from_bytes(entry[:2], "little"): entry for entry in entries}
+            if tags[296][-form.offsetsize] == tifffile.RESUNIT.NONE:
+                kept = [entry for code, entry in tags.items() if code not in _RESOLUTION_TAGS]
+                file.seek(offset)
+                file.write(struct.pack(form.tagnoformat, len(kept)) + b"".join(kept) + link)
+            offset = int.from_bytes(link, "little")
