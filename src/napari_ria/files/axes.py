@@ -6,6 +6,7 @@ from typing import Any
 from ..checks import is_lazy
 from ..settings import Settings
 from .formats import Image
+from .letters import channel_axis_of
 
 # What a file calls an axis that it knows nothing about.
 _UNNAMED = frozenset("IQ")
@@ -92,11 +93,6 @@ def _axes_of(image: Image, override: str | None) -> str:
     return override or image.axes
 
 
-def _channel_axis_of(axes: str) -> int | None:
-    """Return the axis of colour samples or else of channels, if there is one."""
-    return next((axes.index(letter) for letter in "SC" if letter in axes), None)
-
-
 def _settings_for(axes: str, settings: Settings, match_along: str | None) -> Settings:
     """Return `settings` with the channel and stack axes of an image whose axes are `axes`."""
     channel, stack = settings.channel_axis, settings.stack_axis
@@ -107,7 +103,7 @@ def _settings_for(axes: str, settings: Settings, match_along: str | None) -> Set
                 "name them with --axes"
             )
         stack = axes.index(match_along)
-    if channel is None and (found := _channel_axis_of(axes)) is not None:
+    if channel is None and (found := channel_axis_of(axes)) is not None:
         # One model and no channel axis is the record of channels denoised as separate planes.
         as_planes = settings.noise is not None and not settings.noise.channels
         if found > axes.find("Y") >= 0 or not (as_planes or stack in (found, found - len(axes))):

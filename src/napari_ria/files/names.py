@@ -9,8 +9,10 @@ from pathlib import Path
 VENDOR_SUFFIXES = (".nd2", ".czi", ".lif", ".mrc", ".mrcs", ".map", ".rec", ".st")
 JPEG_SUFFIXES = (".jpg", ".jpeg")
 SUFFIXES = (".tif", ".tiff", ".btf", ".tf8", ".tf2", ".png", ".zarr", *JPEG_SUFFIXES)
+#: The file that describes an OME-TIFF set, and holds no pixels.
+COMPANION_SUFFIX = ".companion.ome"
 #: Images that cannot be read. They are listed all the same, so that no data go missing unremarked.
-FOREIGN_SUFFIXES = (".czi", ".nd2", ".lif", ".lsm", ".oib", ".oir", ".vsi", ".ims", ".dv", ".bmp")
+FOREIGN_SUFFIXES = (".lsm", ".oib", ".oir", ".vsi", ".ims", ".dv", ".bmp")
 
 
 def is_zarr(path: Path) -> bool:
@@ -20,7 +22,12 @@ def is_zarr(path: Path) -> bool:
 
 def is_image_name(path: Path) -> bool:
     """Tell whether `path` looks like an image of a format that can be read."""
-    return path.suffix.lower() in SUFFIXES or is_zarr(path)
+    return path.suffix.lower() in SUFFIXES + VENDOR_SUFFIXES or is_companion(path) or is_zarr(path)
+
+
+def is_companion(path: Path) -> bool:
+    """Tell whether `path` is named as the companion file of an OME-TIFF set."""
+    return path.name.lower().endswith(COMPANION_SUFFIX)
 
 
 def is_litter(path: Path) -> bool:
@@ -56,8 +63,11 @@ def find_images(inputs: Iterable[str | os.PathLike[str]]) -> list[Path]:
 def result_name(source: Path, floats: bool = False) -> str:
     """Return the input's own name; a JPEG's result is a PNG, since JPEG would add new noise.
 
-    Neither of those two holds `floats`, which go into a TIFF.
+    Neither of those two holds `floats`, which go into a TIFF. A microscope's own format is not
+    written, so its result is an OME-TIFF.
     """
+    if source.suffix.lower() in VENDOR_SUFFIXES and not source.is_dir():
+        return f"{source.stem}.ome.tif"
     if floats and source.suffix.lower() in (".png", *JPEG_SUFFIXES):
         return f"{source.stem}.tif"
     name = Path(os.path.abspath(source)).name  # noqa: PTH100 (a link keeps its own name)

@@ -6,6 +6,7 @@ import os
 import re
 import tomllib
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from ..noise.model import NoiseModel
 from ..ria.learned.weights import weights_name
 from ..settings import OPTIONS, Settings
 from .atomic import staged
+from .letters import carry_axes, plain_letters
 from .names import is_image_name
 
 FORMAT_VERSION = 2
@@ -50,7 +52,7 @@ def record(settings: Settings, axes: str | None = None) -> dict[str, Any]:
     """
     given = {name: value for name, value in settings.keywords().items() if value is not None}
     noise = given.pop("noise", None)
-    letters = {"image_axes": axes} if axes else {}
+    letters = {"image_axes": plain_letters(axes)} if axes else {}
     made = versions() | weights_of(settings) | letters | {"settings": given}
     return made | ({"noise": noise.to_dict()} if noise else {})
 
@@ -92,11 +94,34 @@ def settings_from_record(values: Mapping[str, Any]) -> Settings:
     if not isinstance(options, Mapping):
         raise ValueError("it has no [settings] table of denoising options")
     _check_keys(options, _SETTING_KEYS, "in [settings]")
+    for key in ("image_axes", "axes", "file_axes", "match_along"):
+        if key in values and not (isinstance(values[key], str) and values[key].isalpha()):
+            raise ValueError(f'{key} must be letters such as "ZCYX", not {values[key]!r}')
     try:
         noise = NoiseModel.from_dict(values["noise"]) if "noise" in values else None
         return Settings(**options, noise=noise)
     except TypeError as error:
         raise ValueError(str(error)) from None
+
+
+def settings_for_axes(values: Mapping[str, Any], axes: str) -> Settings:
+    """Return a record's settings for an image whose axes have the letters `axes`.
+
+    The channel and stack axes go by their letters, and one that the image lacks becomes None. In
+    a record without letters they are numbers, and stay as they are. The noise model is not
+    touched, so it may be for another number of channels.
+
+    Examples
+    --------
+    >>> settings_for_axes(record(Settings(channel_axis=0), "CYX"), "ZCYX").channel_axis
+    1
+    """
+    settings = settings_from_record(values)
+    if letters := values.get("image_axes"):
+        settings = carry_axes(settings, letters, axes)
+    if along := values.get("match_along"):
+        settings = replace(settings, stack_axis=axes.index(along) if along in axes else None)
+    return settings
 
 
 def save_recipe(
@@ -129,7 +154,9 @@ def load_record(path: str | os.PathLike[str]) -> dict[str, Any]:
     path = Path(path)
     try:
         values = _stored_record(path) if is_image_name(path) else _parse(path)
-        settings_from_record(values)
+        settings = settings_from_record(values)
+        if letters := values.get("image_axes"):
+            carry_axes(settings, letters, letters)
     except ValueError as error:
         raise ValueError(f"{path} cannot be used as a recipe: {error}") from None
     return migrate(values)
@@ -139,9 +166,14 @@ def _stored_record(path: Path) -> dict[str, Any]:
     from .formats import open_file
 
     with open_file(path) as file:
-        values = file.record
-    if values is None or "settings" not in values:
+        values, stated = file.record or {}, {image.axes for image in file.images}
+    if "settings" not in values:
         raise ValueError("this image was not denoised by napari-ria, so it records no settings")
+    # Version 1 stored no letters, but a result has the axes of its input.
+    if len(stated) == 1:
+        (letters,) = map(plain_letters, stated)
+        own = {"file_axes": letters} if "axes" in values else {}
+        values = own | {"image_axes": values.get("axes", letters)} | values
     return values
 
 

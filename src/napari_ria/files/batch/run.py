@@ -26,7 +26,7 @@ from ..names import (
 )
 from ..scratch import Scratch
 from .engines import Engine, open_engine
-from .tasks import Denoising, Task, differences, doubts_of
+from .tasks import Denoising, Task, differences, digest_of, doubts_of
 
 Inputs = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 Status = Literal["written", "kept", "conflict", "skipped", "failed"]
@@ -254,7 +254,7 @@ def _make(
         if os.path.lexists(target):
             if not overwrite:
                 discard_stages(target)
-                return *_judge_existing(target, requests, origin["fingerprint"]), ""
+                return *_judge_existing(target, requests, origin["fingerprint"], task), ""
             if target.is_dir() and not (is_zarr(target) and source.is_dir()):
                 raise IsADirectoryError(f"{target} is a folder and no earlier result; move it away")
         if task.dtype:
@@ -277,7 +277,7 @@ def _make(
             # Several images share no noise model; their request leads to each one's again.
             request = {key: value for key, value in task.request().items() if key != "weights"}
             summary = records[0] if len(records) == 1 else request | _gathered(records)
-            stored = summary | {"source": origin, "requests": requests}
+            stored = summary | {"source": origin, "requests": requests, "batch": digest_of(task)}
             file.write(draft, results, stored, scratch)
             advance(1.0)
         unused = "".join(sorted(set("".join(map(task.unused_axes, file.images)))))
@@ -292,11 +292,12 @@ def _gathered(records: list[dict[str, Any]]) -> dict[str, Any]:
         for doubt in made.get("doubts", ())
     ]
     weights = next(({"weights": made["weights"]} for made in records if "weights" in made), {})
-    return {"images": records} | weights | ({"doubts": doubts} if "doubts" in records[0] else {})
+    is_checked = any("doubts" in made for made in records)
+    return {"images": records} | weights | ({"doubts": doubts} if is_checked else {})
 
 
 def _judge_existing(
-    target: Path, requests: list[dict[str, object]], fingerprint: str
+    target: Path, requests: list[dict[str, object]], fingerprint: str, task: Task
 ) -> tuple[Status, str]:
     try:
         with open_file(target) as existing:
@@ -305,6 +306,9 @@ def _judge_existing(
         # A request that spells out what an earlier one left open leads to the same result.
         earlier = stored["requests"], stored.get("images", [stored])
         changes = min((differences(old, requests) for old in earlier), key=len)
+        # A companion file has no image to ask anything of, but belongs to one batch's results.
+        if not requests and stored["batch"] != digest_of(task):
+            changes = ["those of another batch"]
         remarks = doubts_of(stored)
     except Exception:
         cause = "exists and is no result of napari-ria"

@@ -1,5 +1,7 @@
 """What a batch can do to each image, and what it records of that."""
 
+import hashlib
+import json
 import secrets
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -84,7 +86,8 @@ class Denoising:
         if image is None:
             along = {"match_along": self._match_along} if self._match_along else {}
             return record(self._settings) | named | along
-        return record(self._arrangement(image).settings) | named
+        arrangement = self._arrangement(image)
+        return record(arrangement.settings, arrangement.axes) | named
 
     def _arrangement(self, image: Image) -> Arrangement:
         return Arrangement.of(image, self._settings, self._axes, self._match_along)
@@ -171,6 +174,12 @@ class AddingNoise:
 
     def unused_axes(self, image: Image) -> str:
         return ""
+
+
+def digest_of(task: Task) -> str:
+    """Return a name for what is asked, which all files of a run and of its reruns share."""
+    asked = {key: value for key, value in task.request().items() if key not in versions()}
+    return hashlib.sha256(json.dumps(asked, sort_keys=True).encode()).hexdigest()[:16]
 
 
 def doubts_of(made: Record) -> list[str]:
