@@ -16,6 +16,7 @@ from qtpy.QtWidgets import (
 from napari_ria import compare
 from napari_ria.demo import set_up_viewer
 from napari_ria.widgets.layers.images import source_of
+from napari_ria.widgets.layers.versions import docked_widgets
 from tests.widgets.scenes import PLACED, assert_lies_on, clean_image, noisy_image
 
 NAMES = ["Add noise", "Denoise", "Compare", "Sweep", "Batch"]
@@ -53,7 +54,7 @@ def test_each_sample_s_noisy_layer_remembers_the_clean_one(viewer):
 
 def test_the_demo_opens_ready_to_denoise(viewer, open_widget):
     set_up_viewer(viewer)
-    assert len(viewer.window.dock_widgets) == 3
+    assert len(docked_widgets(viewer)) == 3
     assert open_widget("Denoise").layer.name == "tissue noisy"
 
 

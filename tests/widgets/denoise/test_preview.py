@@ -3,6 +3,7 @@ import pytest
 
 from napari_ria import api, denoise
 from napari_ria.widgets.layers.images import region_of
+from napari_ria.widgets.layers.versions import camera_of
 from tests.widgets.scenes import PLACED, assert_lies_on, noisy_image, of_kind
 
 
@@ -19,8 +20,8 @@ def shown(viewer, wait):
 
 
 def look_at(viewer, layer, point, zoom):
-    viewer.scene.camera.center = layer.data_to_world(point)[-2:]
-    viewer.scene.camera.zoom = zoom
+    camera_of(viewer).center = layer.data_to_world(point)[-2:]
+    camera_of(viewer).zoom = zoom
 
 
 def test_the_preview_follows_the_view_and_matches_the_result(viewer, open_widget, click, shown):

@@ -3,16 +3,22 @@ import pytest
 
 from napari_ria import denoise_stages
 from napari_ria.widgets.layers.images import kind_of
+from napari_ria.widgets.layers.versions import camera_of, grid_of, grid_skips_hidden, name_overlay
 from tests.widgets.scenes import noisy_colours, noisy_image, of_kind
+
+
+def is_labelled(layer):
+    return name_overlay(layer) is not None and name_overlay(layer).visible
 
 
 def view_of(viewer):
     layers = [
-        (layer.name, layer.visible, layer.name_overlay.visible, tuple(layer.contrast_limits))
+        (layer.name, layer.visible, is_labelled(layer), tuple(layer.contrast_limits))
         for layer in viewer.layers
     ]
-    camera = viewer.scene.camera
-    return layers, viewer.canvas.grid.model_dump(), camera.center, camera.zoom, viewer.dims.ndim
+    camera = camera_of(viewer)
+    grid = [getattr(grid_of(viewer), name) for name in ("enabled", "shape", "stride", "spacing")]
+    return layers, grid, camera.center, camera.zoom, viewer.dims.ndim
 
 
 @pytest.mark.parametrize("intermediates", [False, True])
@@ -24,7 +30,7 @@ def test_one_click_lays_out_the_stages_and_one_restores_the_view(
     widget = open_widget("Denoise")
     widget.intermediates.value = intermediates
     click(widget)
-    viewer.scene.camera.zoom = 3
+    camera_of(viewer).zoom = 3
     before = view_of(viewer)
     widget.set_options(strength=3)
 
@@ -32,8 +38,11 @@ def test_one_click_lays_out_the_stages_and_one_restores_the_view(
     panels = [layer for layer in viewer.layers if layer.visible]
     kinds = [None, "sub-images", "fits", "denoised", "residual", "uncertainty"]
     assert [kind_of(layer) for layer in panels] == kinds
-    assert viewer.canvas.grid.enabled
-    assert all(layer.name_overlay.visible for layer in panels)
+    assert grid_of(viewer).enabled
+    names = ", ".join(layer.name for layer in panels)
+    assert all(map(is_labelled, panels)) or names in widget.status.value
+    if not grid_skips_hidden(viewer):
+        assert list(viewer.layers)[:6] == panels
     # They are the stages of the result, not of the settings as they are now.
     np.testing.assert_array_equal(panels[2].data, denoise_stages(source.data).fits)
     source.contrast_limits = (30, 90)
@@ -52,12 +61,12 @@ def test_inspect_runs_first_if_need_be_and_survives_deleted_layers(viewer, open_
     source = viewer.add_image(noisy_colours(), rgb=True)
     widget = open_widget("Denoise")
     click(widget, widget.inspect_button)
-    assert viewer.canvas.grid.enabled
+    assert grid_of(viewer).enabled
     viewer.layers.remove(of_kind(viewer, "fits")[0])
     viewer.layers.remove(source)
     click(widget, widget.inspect_button)
     assert [kind_of(layer) for layer in viewer.layers] == ["denoised"]
-    assert not viewer.canvas.grid.enabled
+    assert not grid_of(viewer).enabled
 
 
 def test_a_result_that_was_denoised_again_is_labelled_as_the_input(viewer, open_widget, click):

@@ -15,6 +15,7 @@ from ..jobs.job import Job
 from ..layers.axes import channel_axis_of
 from ..layers.images import ancestry, full_data, kind_of, unwrapped, without_alpha
 from ..layers.regions import plane_within
+from ..layers.versions import camera_of
 from .additions import add_alternatives, add_maps
 from .candidates import candidates
 from .line_profile import LineProfile
@@ -75,7 +76,7 @@ class CompareWidget(JudgingWidget):
         self.table.itemSelectionChanged.connect(self._update_soon)
         self.show_profile.changed.connect(self._toggle_profile)
         self.subscribe(self.viewer.dims.events.point, self._update_soon)
-        camera = self.viewer.scene.camera.events
+        camera = camera_of(self.viewer).events
         for event in (camera.center, camera.zoom, self.viewer.dims.events.order):
             self.subscribe(event, self._on_view_moved)
         self.subscribe(self.viewer.layers.events, self._on_layer_event)

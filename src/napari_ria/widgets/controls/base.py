@@ -168,8 +168,9 @@ class LayerWidget(TaskWidget):
     def lay_out(self, above: list[Widget], below: list[Widget] | None = None) -> None:
         super().lay_out(above, below)
         events = self.viewer.layers.events
-        for event in (events.inserted, events.removed, events.reordered, events.renamed):
+        for event in (events.inserted, events.removed, events.reordered):
             self.subscribe(event, self._on_list_changed)
+        self.subscribe(events, self._on_renamed)
         self.subscribe(self.viewer.layers.selection.events.active, self._on_selected)
         self._adopt()
         self.on_layers_changed()
@@ -212,6 +213,10 @@ class LayerWidget(TaskWidget):
         self._list_layers(self._layer)
         self._adopt()
         self.on_layers_changed()
+
+    def _on_renamed(self, event: Any) -> None:
+        if event.type == "name":
+            self._on_list_changed()
 
     def _on_selected(self) -> None:
         active = unwrapped(self.viewer.layers.selection.active)

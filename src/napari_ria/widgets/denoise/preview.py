@@ -18,6 +18,7 @@ from ..jobs.job import Job
 from ..jobs.runs import Input, prepare
 from ..layers.images import add_derived, move_derived, remove_layers, source_of, unwrapped
 from ..layers.regions import layout_of, shows_planes, visible_part
+from ..layers.versions import camera_of
 
 #: A quarter of a 512×512 frame.
 PREVIEW_SIDE = 256
@@ -51,7 +52,7 @@ class Preview:
         self._timer.timeout.connect(self._launch)
         self.toggle.changed.connect(self.restart)
         self.worker.changed.connect(self._show_step)
-        camera, dims = self._viewer.scene.camera.events, self._viewer.dims.events
+        camera, dims = camera_of(self._viewer).events, self._viewer.dims.events
         for event in (camera.center, camera.zoom, dims.point, dims.order, dims.ndisplay):
             owner.subscribe(event, self.request)
         owner.subscribe(self._viewer.layers.events.removed, self._on_removed)

@@ -283,12 +283,16 @@ class DenoiseWidget(LayerWidget):
         panels = [*linked, layers["residual"], layers["uncertainty"]]
         extra = list(layers.values()) if borrowed else []
         self.inspection = Inspection(self.viewer, panels, linked, extra)
+        if self.inspection.legend:
+            self.status.say(self.inspection.legend)
         self.refresh()
 
     def _end_inspection(self) -> None:
         inspection, self.inspection = self.inspection, None
         if inspection:
             inspection.restore()
+            if self.status.value == inspection.legend:
+                self.status.say("")
             self.refresh()
 
 

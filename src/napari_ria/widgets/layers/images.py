@@ -11,6 +11,7 @@ from napari.utils.transforms import CompositeAffine
 from ...checks import is_lazy
 from ...noise.ranges import nominal_range
 from ...slices import Region
+from .versions import batched_update, slider_unit
 
 #: The key in `layer.metadata` under which a layer made here says how it was made.
 METADATA_KEY = "napari_ria"
@@ -195,7 +196,7 @@ def placement(
     if viewer.dims.ndim > ndim:
         # The axis shares a slider with other layers, so it takes that slider's steps.
         start, _, step = viewer.dims.range[-ndim - 1]
-        unit = unwrapped(viewer.dims).units[-ndim - 1]
+        unit = slider_unit(viewer, -ndim - 1)
     return {
         "scale": [step, *place["scale"]],
         "translate": [start, *place["translate"]],
@@ -212,7 +213,7 @@ def remove_layers(viewer: Any, layers: Sequence[Any]) -> None:
     present = [layer for layer in layers if layer in viewer.layers]
     if present:
         # Outside a batch, napari collects garbage after each layer.
-        with viewer.layers.batched_update():
+        with batched_update(viewer):
             for layer in present:
                 viewer.layers.remove(layer)
 

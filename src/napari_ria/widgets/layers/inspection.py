@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 from napari.experimental import link_layers, unlink_layers
 
-from .images import kind_of, remove_layers, source_of, unique_name
+from .images import kind_of, remove_layers, source_of, unique_name, unwrapped
+from .versions import camera_of, canvas_size, grid_of, grid_options, grid_skips_hidden, name_overlay
 
 _LINKED = ("contrast_limits", "gamma")
-# Pixels between the panels.
-_SPACING = 4
 
 
 class Inspection:
@@ -24,20 +23,24 @@ class Inspection:
         self, viewer: Any, panels: Sequence[Any], linked: Sequence[Any], borrowed: Sequence[Any]
     ) -> None:
         self._viewer, self._linked, self._borrowed = viewer, list(linked), list(borrowed)
-        grid, camera = viewer.canvas.grid, viewer.scene.camera
+        grid, camera = grid_of(viewer), camera_of(viewer)
         self._grid = {
             name: getattr(grid, name) for name in ("enabled", "shape", "stride", "spacing")
         }
         self._camera = {"center": camera.center, "zoom": camera.zoom}
         self._visible = [(layer, layer.visible) for layer in viewer.layers]
-        self._labelled = [(layer, layer.name_overlay.visible) for layer in panels]
+        overlays = [one for one in map(name_overlay, panels) if one is not None]
+        self._labelled = [(overlay, overlay.visible) for overlay in overlays]
+        self._order = [] if grid_skips_hidden(viewer) else list(viewer.layers)
         self._looks = [(layer, name, getattr(layer, name)) for layer in linked for name in _LINKED]
 
         for layer in viewer.layers:
             layer.visible = layer in panels
+        _put_lowest(viewer, [layer for layer in self._order if layer in panels])
+        for overlay in overlays:
+            overlay.visible = True
         self._renamed = []
         for layer in panels:
-            layer.name_overlay.visible = True
             if kind_of(layer) not in (None, "noisy"):
                 # A label is cut at the panel's edge, and these names differ only in their ends.
                 is_input = layer is source_of(viewer, linked[0])
@@ -48,25 +51,37 @@ class Inspection:
             setattr(layer, name, getattr(linked[0], name))
         link_layers(linked, _LINKED)
         height, width = np.ptp(linked[0].extent.world[:, -2:], axis=0)
-        room = np.multiply(viewer.canvas.size, (width, height))
+        room = np.multiply(canvas_size(viewer), (width, height))
         # Of the two ways to lay out six panels, take the one that shows them larger.
         shape = max((2, 3), (3, 2), key=lambda shape: np.min(room / shape))
-        grid.update({"shape": shape, "stride": 1, "spacing": _SPACING, "enabled": True})
+        grid.update({"shape": shape, **grid_options(viewer), "enabled": True})
         viewer.fit_to_view()
+        names = ", ".join(layer.name for layer in viewer.layers if layer.visible)
+        #: What the panels are, if napari cannot write that on them.
+        self.legend = "" if overlays else f"The panels, row by row: {names}."
 
     def restore(self) -> None:
         """Undo it all; layers that were removed meanwhile stay removed."""
         viewer = self._viewer
         unlink_layers(self._linked, _LINKED)
-        viewer.canvas.grid.update(self._grid)
-        for layer, visible in self._labelled:
-            layer.name_overlay.visible = visible
+        grid_of(viewer).update(self._grid)
+        for overlay, visible in self._labelled:
+            overlay.visible = visible
         for layer, name, label in self._renamed:
             if layer.name == label:
                 layer.name = name
         for layer, name, value in self._looks:
             setattr(layer, name, value)
         remove_layers(viewer, self._borrowed)
+        _put_lowest(viewer, self._order)
         for layer, visible in self._visible:
             layer.visible = visible
-        viewer.scene.camera.update(self._camera)
+        camera_of(viewer).update(self._camera)
+
+
+def _put_lowest(viewer: Any, layers: Sequence[Any]) -> None:
+    """Move those of `layers` that still exist to the bottom of the list, in this order."""
+    selected = set(map(unwrapped, viewer.layers.selection))
+    for place, layer in enumerate([one for one in layers if one in viewer.layers]):
+        viewer.layers.move(viewer.layers.index(layer), place)
+    viewer.layers.selection = selected

@@ -11,6 +11,7 @@ from ...evaluation.parts import quick_part
 from ...settings import Settings
 from ...slices import Region
 from .images import full_data
+from .versions import camera_of, canvas_size
 
 
 def whole(layer: Any) -> Region:
@@ -86,8 +87,8 @@ def quick_plane(viewer: Any, layer: Any, region: Region, side: int, settings: Se
 
 def visible_part(viewer: Any, layer: Any, side: int, channel_axis: int | None) -> Region | None:
     """Return at most `side`² pixels of the current plane near the middle of the view, if any."""
-    camera = viewer.scene.camera
-    half = np.asarray(viewer.canvas.size) / camera.zoom / 2
+    camera = camera_of(viewer)
+    half = np.asarray(canvas_size(viewer)) / camera.zoom / 2
     centre = np.asarray(camera.center[-2:])
     corners = np.tile(np.asarray(viewer.dims.point, float), (4, 1))
     signs = np.array([(-1, -1), (-1, 1), (1, -1), (1, 1)])

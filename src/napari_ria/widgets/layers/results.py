@@ -14,6 +14,7 @@ from ..jobs.runs import Outcome
 from . import background_slicing
 from .images import add_derived, derived_from, identity, provenance, remove_layers
 from .regions import unless_whole
+from .versions import camera_of
 
 #: The kinds of intermediate layer, in their order in the layer list, on either side of the result.
 BEFORE_RESULT = ("sub-images", "fits")
@@ -70,7 +71,7 @@ def add_stages(
     viewer: Any, source: Any, result: Any, stages: Stages, settings: Settings, region: Region
 ) -> None:
     """Add hidden intermediate layers around `result`, in place of the source's earlier ones."""
-    camera = viewer.scene.camera
+    camera = camera_of(viewer)
     view = {"center": camera.center, "zoom": camera.zoom}
     remove_layers(viewer, derived_from(viewer, source, *BEFORE_RESULT, *AFTER_RESULT))
     residual, uncertainty, impulses = stages.residual, stages.uncertainty, stages.impulses

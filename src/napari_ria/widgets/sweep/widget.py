@@ -25,10 +25,10 @@ from ..layers.images import (
     nominal_range_of,
     provenance,
     source_of,
-    unwrapped,
     without_alpha,
 )
 from ..layers.regions import layout_of, quick_plane, unless_whole, whole
+from ..layers.versions import docked_widgets
 from .results_panel import SweepResults
 from .work import parse_values, run_sweep
 
@@ -203,8 +203,7 @@ class SweepWidget(JudgingWidget):
         return high - low
 
     def _denoiser(self) -> DenoiseWidget | None:
-        docked = map(unwrapped, self.viewer.window.dock_widgets.values())
-        found = (one for one in docked if isinstance(one, DenoiseWidget))
+        found = (one for one in docked_widgets(self.viewer) if isinstance(one, DenoiseWidget))
         return next((one for one in found if one.layer is self.layer), None)
 
     def _settings(self) -> Settings:

@@ -1,0 +1,71 @@
+"""All that differs between napari 0.6 and 0.9.
+
+Each function asks for the newer name and falls back on the older one, since patch releases add
+names too. A private name is used only where a finished release has no public one.
+"""
+
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any
+
+# The gap between the panels of a grid: in pixels, or as a share of a panel.
+_GAP_PIXELS = 4
+_GAP_SHARE = 0.01
+
+
+def camera_of(viewer: Any) -> Any:
+    """Return the camera, which 0.9 moved to the scene."""
+    return getattr(viewer, "scene", viewer).camera
+
+
+def grid_of(viewer: Any) -> Any:
+    """Return the grid, which 0.9 moved to the canvas."""
+    return getattr(viewer, "canvas", viewer).grid
+
+
+def canvas_size(viewer: Any) -> tuple[int, int]:
+    """Return the canvas's height and width in pixels, which are public from 0.9."""
+    height, width = viewer.canvas.size if hasattr(viewer, "canvas") else _bare(viewer)._canvas_size
+    return height, width
+
+
+def grid_skips_hidden(viewer: Any) -> bool:
+    """Tell whether hidden layers take no cell of the grid, as from 0.9."""
+    return hasattr(viewer, "canvas")
+
+
+def grid_options(viewer: Any) -> dict[str, Any]:
+    """Return the stride and spacing that lay layers out from the lowest on, with a thin gap."""
+    if hasattr(grid_of(viewer), "contents_at"):
+        return {"stride": 1, "spacing": _GAP_PIXELS}
+    # Early in 0.6, the grid shifts the layers within one view, and begins with the topmost.
+    return {"stride": -1, "spacing": _GAP_SHARE}
+
+
+def name_overlay(layer: Any) -> Any:
+    """Return the overlay that writes a layer's name on the canvas; None before 0.7."""
+    return getattr(layer, "name_overlay", None)
+
+
+def batched_update(viewer: Any) -> AbstractContextManager[Any]:
+    """Return a context in which layers are removed as one change; before 0.7 it does nothing."""
+    return getattr(viewer.layers, "batched_update", nullcontext)()
+
+
+def slider_unit(viewer: Any, axis: int) -> Any:
+    """Return the unit of a slider, counted from the end; before 0.7 only layers have units."""
+    if units := getattr(_bare(viewer.dims), "units", None):
+        return units[axis]
+    return next((_bare(one).units[axis] for one in viewer.layers if one.ndim >= -axis), "pixel")
+
+
+def docked_widgets(viewer: Any) -> list[Any]:
+    """Return the widgets in the window's docks, which early releases of 0.6 do not list."""
+    window = _bare(viewer.window)
+    if hasattr(window, "dock_widgets"):
+        return list(window.dock_widgets.values())
+    held = (dock.widget() for dock in window._dock_widgets.values())
+    return [getattr(widget, "_magic_widget", widget) for widget in held]
+
+
+def _bare(item: Any) -> Any:
+    return getattr(item, "__wrapped__", item)
