@@ -28,6 +28,34 @@ contributions:
     - id: napari-ria.texture_sample
       title: Open the low-rank texture sample
       python_name: napari_ria.widgets.samples:texture
+    - id: napari-ria.read
+      title: Open microscope images
+      python_name: napari_ria.widgets.storage:get_reader
+    - id: napari-ria.save_ome_tiff
+      title: Save layers as OME-TIFF
+      python_name: napari_ria.widgets.storage:save_ome_tiff
+    - id: napari-ria.save_ome_zarr
+      title: Save layers as OME-Zarr
+      python_name: napari_ria.widgets.storage:save_ome_zarr
+  readers:
+    # PNG and JPEG are left to napari: it would ask which reader to use, and they state no axes.
+    - command: napari-ria.read
+      accepts_directories: true
+      filename_patterns:
+        ["*.tif", "*.tiff", "*.btf", "*.tf8", "*.tf2", "*.zarr",
+         "*.nd2", "*.czi", "*.lif", "*.mrc", "*.mrcs", "*.map", "*.rec", "*.st"]
+  writers:
+    # napari prefers the writer with the fewest layer types. With two, these come after its own,
+    # which stays the default for one image and for a name that ends in a plain .tif.
+    # Older versions of npe2 match only the last suffix, so the short ones are listed too.
+    - command: napari-ria.save_ome_tiff
+      display_name: OME-TIFF
+      layer_types: ["image+", "labels*"]
+      filename_extensions: [".ome.tif", ".ome.tiff", ".tif", ".tiff"]
+    - command: napari-ria.save_ome_zarr
+      display_name: OME-Zarr
+      layer_types: ["image+", "labels*"]
+      filename_extensions: [".ome.zarr", ".zarr"]
   widgets:
     - command: napari-ria.add_noise
       display_name: Add noise

@@ -1,0 +1,168 @@
+"""Turning the images of a file into layers."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import closing
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...files.formats import Image, describe_error
+from ...files.formats.base import reading
+from ...files.formats.description import Channel
+from ...files.scratch import nbytes
+from ..layers.images import METADATA_KEY
+from . import pixels
+from .calibration import placed
+from .entries import ORIGIN_KEY, Entry, LayerData, plain_entries, stored_entries
+from .looks import colormap_of, sampled_limits, stored_colormap
+from .pixels import Series, Source, layer_levels
+from .records import layer_record
+
+# The coarsest level that is at least this long stands for a pyramid when limits are read.
+_SAMPLED_SIDE = 1024
+
+
+@dataclass
+class Opening:
+    """One file on its way into a viewer.
+
+    Attributes
+    ----------
+    units
+        The unit that the viewer's layers have for "[length]" and for "[time]", if any.
+    remarks
+        What the user should be told once the layers are made.
+    """
+
+    path: Path
+    units: Mapping[str, str]
+    remarks: list[str] = field(default_factory=list)
+
+    def scenes(self, source: Source, numbers: Sequence[int]) -> list[LayerData]:
+        """Return the layers of some images of a file, which is closed if they are small."""
+        images, record = source.file.images, source.file.record
+        is_small = sum(nbytes(images[number]) for number in numbers) <= pixels.EAGER_BYTES
+        levels = {
+            number: [source.read(images[number])]
+            if is_small
+            else source.lazy_levels(images[number])
+            for number in numbers
+        }
+        if is_small:
+            source.close()
+        entries = [entry for entry in stored_entries(record, images) if entry.image in numbers]
+        if record and "layers" in record and not entries:
+            self.remarks.append("its list of layers no longer fits its images, and was not used")
+            record = None
+        for number in () if entries else numbers:
+            scene = images[number].description.name or f"scene {number}"
+            for entry in self._named(number, images[number], scene if len(images) > 1 else ""):
+                entry.record = record and self._record(record, images[number], entry)
+                # Scenes lie on top of each other, and would add up to no real image.
+                entry.visible = number == numbers[0]
+                entries.append(entry)
+        if not any(entry.visible for entry in entries):
+            entries = [entry.model_copy(update={"visible": True}) for entry in entries]
+        return [self._layer(levels[entry.image], images[entry.image], entry) for entry in entries]
+
+    def stack(self, paths: Sequence[Path]) -> list[LayerData]:
+        """Return the layers of files of one image each, stacked along a new axis with no name."""
+        first = _only_image(paths[0])
+        for path in paths[1:]:
+            other = _only_image(path)
+            if _form(other) != _form(first):
+                raise ValueError(
+                    f"it is {_form(first)} and {path.name} is {_form(other)}, so they form no "
+                    "stack; open them one by one"
+                )
+            if other.description.steps != first.description.steps:
+                raise ValueError(
+                    f"{path.name} has another pixel size, so they form no stack; open them one by one"
+                )
+        series = Series(paths, first)
+        description = replace(first.description, position={})
+        image = replace(first, axes=f"Q{first.axes}", shape=series.shape, description=description)
+        is_small = nbytes(image) <= pixels.EAGER_BYTES
+        data = series[(slice(None),) * series.ndim] if is_small else series.as_dask()
+        layers = [self._layer([data], image, entry) for entry in self._named(0, image, "")]
+        for _, keywords, _ in layers:
+            keywords["metadata"][ORIGIN_KEY]["paths"] = [str(path) for path in series.paths]
+        return layers
+
+    def _named(self, number: int, image: Image, scene: str) -> list[Entry]:
+        entries = plain_entries(number, image)
+        stem = self.path.resolve().stem
+        stem = stem[:-4] if stem.lower().endswith(".ome") else stem
+        for entry in entries:
+            entry.channel_name = _channel(image, entry).name
+            channel = entry.channel_name or f"channel {entry.channel}"
+            parts = (stem, scene, channel if len(entries) > 1 else "")
+            entry.name = " ".join(filter(None, parts))
+        return entries
+
+    def _record(self, stored: Mapping[str, Any], image: Image, entry: Entry) -> Any:
+        try:
+            return layer_record(stored, image, entry)
+        except ValueError as error:
+            self.remarks.append(f"its record cannot be read: {error}")
+            return None
+
+    def _layer(self, stored: Sequence[Any], image: Image, entry: Entry) -> LayerData:
+        levels = layer_levels(stored, image, entry)
+        place, stage = placed(image.description, entry, self.units, self.path.is_dir())
+        origin = {"paths": [str(self.path.resolve())], "scene": entry.image}
+        origin |= {"channel": entry.source_channel, "stage_position": stage}
+        metadata = {"axes": entry.axes, ORIGIN_KEY: origin}
+        metadata |= {"channel_name": entry.channel_name} if entry.channel_name else {}
+        metadata |= {METADATA_KEY: entry.record} if entry.record else {}
+        keywords = place | {"name": entry.name, "metadata": metadata, "visible": entry.visible}
+        keywords["multiscale"] = len(levels) > 1
+        if entry.layer_type == "image":
+            long = [one for one in levels[: len(stored)] if max(one.shape) >= _SAMPLED_SIDE]
+            with reading():
+                limits, origin["range"] = sampled_limits((long or levels[:1])[-1], entry.rgb)
+            if image.dtype == np.uint8:
+                origin["range"] = (0, 255)
+                limits = (0, 255) if entry.rgb else limits
+            keywords |= {"rgb": entry.rgb} | _looks(image, entry, limits)
+        return levels if len(levels) > 1 else levels[0], keywords, entry.layer_type
+
+
+def _looks(image: Image, entry: Entry, sampled: tuple[float, float]) -> dict[str, Any]:
+    if entry.looks is not None:
+        looks = entry.looks.model_dump(exclude={"table"})
+        looks["colormap"] = stored_colormap(entry.looks)
+    else:
+        channel, (split, _) = _channel(image, entry), entry.places(image)
+        count = 1 if split is None else image.shape[split]
+        looks = {"contrast_limits": channel.limits or sampled}
+        looks |= {} if entry.rgb else {"colormap": colormap_of(channel, entry.channel or 0, count)}
+        looks |= {"blending": "additive"} if count > 1 else {}
+    low, high = looks["contrast_limits"]
+    return looks if -np.inf < low < high < np.inf else looks | {"contrast_limits": sampled}
+
+
+def _channel(image: Image, entry: Entry) -> Channel:
+    channels, index = image.description.channels, entry.channel or 0
+    is_sample = entry.channel is not None and "C" not in image.axes
+    return channels[index] if index < len(channels) and not is_sample else Channel()
+
+
+def _only_image(path: Path) -> Image:
+    try:
+        with closing(Source(path)) as source:
+            images = source.file.images
+    except (ValueError, OSError) as error:
+        raise ValueError(f"of the stack, {path.name} fails: {describe_error(error)}") from error
+    if len(images) != 1:
+        raise ValueError(
+            f"{path.name} holds {len(images)} images, where a stack takes one from each file; "
+            "open the files one by one"
+        )
+    return images[0]
+
+
+def _form(image: Image) -> str:
+    return f"{image.axes} {image.shape} of {image.dtype.name}"

@@ -1,0 +1,140 @@
+"""A file's pixels for layers: in memory if they are few, and else read as they are shown."""
+
+import math
+import tempfile
+import weakref
+from collections.abc import Sequence
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import Any
+from uuid import uuid4
+
+import dask.array as da
+import numpy as np
+from numpy.typing import NDArray
+
+from ...checks import is_lazy
+from ...files.axes import as_array
+from ...files.formats import Image, open_file
+from ...files.formats.base import reading
+from ...files.scratch import STEP_BYTES, Scratch, steps_within
+from .entries import Entry
+
+#: Up to this much is read at once, and the file closed.
+EAGER_BYTES = 2**28
+#: A plane longer than this may not fit a graphics card's texture, and is shown as a pyramid.
+LONGEST_PLANE = 8192
+_COARSEST_SIDE = 2048
+
+_open: "weakref.WeakSet[Source | Series]" = weakref.WeakSet()
+
+
+class Source:
+    """An open file, which stays open until `close` or until no lazy array needs it any more."""
+
+    def __init__(self, path: Path) -> None:
+        self.paths = [path.resolve()]
+        self._held = ExitStack()
+        self.file = self._held.enter_context(open_file(path))
+        self._finalizer = weakref.finalize(self, self._held.close)
+        _open.add(self)
+
+    def close(self) -> None:
+        self._finalizer()
+        _open.discard(self)
+
+    def read(self, image: Image) -> NDArray[Any]:
+        """Return all of an image's pixels."""
+        with reading():
+            if image.levels is not None:
+                return np.asarray(image.levels()[0])
+            with tempfile.TemporaryDirectory() as folder:
+                return np.asarray(image.read(Scratch(Path(folder)))[...])
+
+    def lazy_levels(self, image: Image) -> list[Any]:
+        """Return an image's levels as dask arrays, which keep the file open."""
+        with reading():
+            if image.levels is not None:
+                levels = image.levels()
+            else:
+                folder = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
+                scratch = Scratch(Path(self._held.enter_context(folder)))
+                scratch.require([image])
+                levels = [as_array(image.read(scratch))]
+        return [
+            level.map_blocks(_Holding(self), meta=np.empty((0,) * level.ndim, level.dtype))
+            if is_lazy(level)
+            else level
+            for level in levels
+        ]
+
+
+class _Holding:
+    """A step of a dask graph that does nothing but refer to the file."""
+
+    def __init__(self, source: Source) -> None:
+        self._source = source
+        self._token = uuid4().hex
+
+    def __call__(self, block: Any) -> Any:
+        return block
+
+    def __dask_tokenize__(self) -> str:
+        # napari caches blocks by their keys, and the file may have changed since it was last open.
+        return self._token
+
+
+def paths_in_use() -> list[Path]:
+    """Return the files that lazy layers, or results made from them, are still read from."""
+    return [path for source in list(_open) for path in source.paths]
+
+
+def layer_levels(levels: Sequence[Any], image: Image, entry: Entry) -> list[Any]:
+    """Return one layer's part of an image's levels, with coarser ones if its planes need them."""
+    split, places = entry.places(image)
+    kept = sorted(axis for axis in places if axis is not None)
+    index = tuple(
+        slice(None) if axis in kept else entry.channel if axis == split else 0
+        for axis in range(len(image.shape))
+    )
+    order = [kept.index(axis) for axis in places if axis is not None]
+    spread = tuple(None if axis is None else slice(None) for axis in places)
+    found = [level[index].transpose(order)[spread] for level in levels]
+    if _side(found[-1], entry) > LONGEST_PLANE:
+        coarsest = found[-1]
+        for power in range(1, math.ceil(math.log2(_side(coarsest, entry) / _COARSEST_SIDE)) + 1):
+            step = slice(None, None, 2**power)
+            found.append(coarsest[(..., step, step, *[slice(None)] * entry.rgb)])
+    return found
+
+
+def _side(level: Any, entry: Entry) -> int:
+    return int(max(level.shape[-3:-1] if entry.rgb else level.shape[-2:]))
+
+
+class Series:
+    """The one image of each of several files along a new first axis, for `dask.from_array`.
+
+    A file is open only while it is read, since a series may have more files than can be open.
+    """
+
+    def __init__(self, paths: Sequence[Path], like: Image) -> None:
+        self.paths = [path.resolve() for path in paths]
+        self.shape, self.dtype = (len(paths), *like.shape), like.dtype
+        self.ndim = len(self.shape)
+        _open.add(self)
+
+    def as_dask(self) -> Any:
+        size = STEP_BYTES // self.dtype.itemsize
+        chunks = (1, *steps_within(self.shape[1:], size))
+        meta = np.empty((0,) * self.ndim, self.dtype)
+        return da.from_array(self, chunks=chunks, name=False, fancy=False, meta=meta)
+
+    def __getitem__(self, key: tuple[Any, ...]) -> NDArray[Any]:
+        if isinstance(key[0], slice):
+            return np.stack([self._read(path, key[1:]) for path in self.paths[key[0]]])
+        return self._read(self.paths[key[0]], key[1:])
+
+    def _read(self, path: Path, key: tuple[Any, ...]) -> NDArray[Any]:
+        with closing(Source(path)) as source, reading():
+            return np.asarray(source.lazy_levels(source.file.images[0])[0][key])

@@ -1,0 +1,120 @@
+"""The reader in the manifest, and the choice of a file's scenes."""
+
+import operator
+import os
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import closing
+from contextvars import ContextVar
+from pathlib import Path
+from typing import Any
+
+from napari import current_viewer
+
+from ...files.formats import Image, ImageFile, describe_error
+from ..layers.images import unwrapped
+from .calibration import dimension_of
+from .entries import ORIGIN_KEY, LayerData, stored_entries
+from .opening import Opening
+from .pixels import Source
+from .prompts import ask_for_scenes, is_opened_by_hand, tell
+
+PLUGIN = "napari-ria"
+
+# napari hands a reader nothing but the path, so `open_scenes` leaves its viewer and choice here.
+_request: ContextVar[tuple[Any, Sequence[int] | None] | None] = ContextVar("request", default=None)
+
+
+def get_reader(path: str | list[str]) -> Callable[[Any], list[Any]] | None:
+    """Return the reader, unless `path` is a URL."""
+    paths = path if isinstance(path, list) else [path]
+    return None if any("://" in str(one) for one in paths) else _read
+
+
+def list_scenes(path: str | os.PathLike[str]) -> list[str]:
+    """Return a line about each scene of a file, in the order of their numbers."""
+    with closing(Source(Path(path))) as source:
+        return [_about(number, image) for number, image in enumerate(source.file.images)]
+
+
+def open_scenes(
+    viewer: Any, path: str | os.PathLike[str], scenes: Iterable[int] | None = None, **keywords: Any
+) -> list[Any]:
+    """Open scenes of a file by their numbers, from 0, or else all; return the new layers.
+
+    It never asks. `keywords` go to `viewer.open`.
+    """
+    numbers = None if scenes is None else list(dict.fromkeys(map(operator.index, scenes)))
+    token = _request.set((viewer, numbers))
+    try:
+        return list(viewer.open(os.fspath(path), plugin=PLUGIN, **keywords))
+    finally:
+        _request.reset(token)
+
+
+def _read(path: str | list[str]) -> list[Any]:
+    paths = [Path(one) for one in (path if isinstance(path, list) else [path])]
+    request = _request.get()
+    viewer = request[0] if request else current_viewer()
+    opening = Opening(paths[0], _units_in(viewer))
+    try:
+        layers = opening.stack(paths) if len(paths) > 1 else _read_file(opening, viewer)
+    except (ValueError, OSError, MemoryError) as error:
+        raise ValueError(f"{paths[0].name} cannot be opened: {describe_error(error)}") from None
+    tell(paths[0].name, opening.remarks)
+    if viewer is not None:
+        viewer.layers.events.inserted.connect(_finish)
+    # This is napari's sign for a reader that has done its work and has no layer to add.
+    return layers or [(None,)]
+
+
+def _read_file(opening: Opening, viewer: Any) -> list[LayerData]:
+    source = Source(opening.path)
+    try:
+        if numbers := _choose(source.file, opening, viewer):
+            return opening.scenes(source, numbers)
+    except BaseException:
+        source.close()
+        raise
+    source.close()
+    return []
+
+
+def _choose(file: ImageFile, opening: Opening, viewer: Any) -> Sequence[int]:
+    every = range(len(file.images))
+    if not every:
+        raise ValueError("it describes other files and holds no pixels; open one of those")
+    if request := _request.get():
+        if unknown := [number for number in request[1] or () if number not in every]:
+            raise ValueError(f"it has no scene {unknown[0]}; its scenes are 0 to {every[-1]}")
+        return every if request[1] is None else request[1]
+    if len(every) == 1 or stored_entries(file.record, file.images):
+        return every
+    if viewer is not None and is_opened_by_hand():
+        lines = [_about(number, image) for number, image in enumerate(file.images)]
+        return ask_for_scenes(opening.path.name, lines)
+    opening.remarks.append(
+        f"only the first of its {len(every)} scenes was opened; choose others in File > Open, or "
+        "with napari_ria.widgets.storage.open_scenes(viewer, path, scenes)"
+    )
+    return [0]
+
+
+def _about(number: int, image: Image) -> str:
+    sizes = ", ".join(f"{a} {n}" for a, n in zip(image.axes, image.shape, strict=True) if n > 1)
+    return f"{number}: {image.description.name or 'unnamed'} ({sizes}; {image.dtype.name})"
+
+
+def _units_in(viewer: Any) -> dict[str, str]:
+    layers = reversed(list(viewer.layers)) if viewer is not None else ()
+    names = (str(unit) for layer in layers for unit in unwrapped(layer).units)
+    return {dimension: name for name in names if (dimension := dimension_of(name))}
+
+
+def _finish(event: Any) -> None:
+    """Set what a reader's keywords cannot: the contrast slider's range, and in 0.6 the labels."""
+    layer, origin = event.value, event.value.metadata.get(ORIGIN_KEY, {})
+    if layer.source.reader_plugin != PLUGIN:
+        return
+    if "range" in origin and hasattr(layer, "contrast_limits_range"):
+        ends = (*origin["range"], *layer.contrast_limits)
+        layer.contrast_limits_range = min(ends), max(ends)
