@@ -5,7 +5,7 @@ import tifffile
 import zarr
 
 from napari_ria import Settings, denoise
-from napari_ria.files.formats import tiff
+from napari_ria.files.formats.tiff import file as tiff
 from tests.files.samples import attempt, colours, denoised, noisy, record_of, write_zarr
 
 FLOATS = Settings(dtype="float32")

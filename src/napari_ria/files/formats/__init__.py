@@ -21,7 +21,7 @@ def open_file(path: Path) -> ImageFile:
     with path.open("rb") as file:
         start = file.read(4)
     if start in (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"):
-        from .tiff import Tiff
+        from .tiff.file import Tiff
 
         return Tiff(path)
     if start == b"\x89PNG":

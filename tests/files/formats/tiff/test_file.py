@@ -5,7 +5,7 @@ from numpy.testing import assert_array_equal
 
 from napari_ria import Settings, denoise, estimate_noise
 from napari_ria.files.formats import open_file
-from napari_ria.files.formats.tiff_pages import RECORD_TAG
+from napari_ria.files.formats.base import RECORD_TAG
 from napari_ria.files.recipes import load_recipe
 from tests.files.samples import attempt, colours, denoised, noisy, record_of, write_tiff
 

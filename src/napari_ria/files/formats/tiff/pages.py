@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 from tifffile import COMPRESSION, DATATYPE, PHOTOMETRIC, TIFF
 
-from ..pyramids import shrink
-from ..scratch import IN_MEMORY_BYTES, STEP_BYTES, RawArray, Scratch, steps_within, windows
-from .base import RECORD_TAG, check_piece, check_streamed, damaged, reading
+from ...pyramids import shrink
+from ...scratch import IN_MEMORY_BYTES, STEP_BYTES, RawArray, Scratch, steps_within, windows
+from ..base import RECORD_TAG, check_piece, check_streamed, damaged, reading
 
 _TILE = (512, 512)
 _LOSSLESS = (

@@ -15,11 +15,11 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from ..pyramids import shrink
-from ..scratch import RawArray, Scratch, nbytes
-from .base import RECORD_TAG, Image, ImageFile, check_streamed, damaged, is_ramp, parse_record
-from .floats import retyped_ome
-from .tiff_pages import PageContents, check_page, lost_tags, unpack_pages, write_pages
+from ...pyramids import shrink
+from ...scratch import RawArray, Scratch, nbytes
+from ..base import RECORD_TAG, Image, ImageFile, check_streamed, damaged, is_ramp, parse_record
+from ..floats import retyped_ome
+from .pages import PageContents, check_page, lost_tags, unpack_pages, write_pages
 
 # Classic TIFF ends at 4 GiB; this leaves room for tags.
 _CLASSIC_BYTES = 2**32 - 2**27

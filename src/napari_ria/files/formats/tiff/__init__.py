@@ -1,0 +1,1 @@
+"""TIFF of every flavour: plain, ImageJ, OME, Micro-Manager and ScanImage."""
