@@ -96,7 +96,7 @@ def grid_of(state: Mapping[str, Any]) -> list[Axis]:
             label=None if re.fullmatch(r"(axis )?-?\d+", label) else label,
             scale=scale,
             translate=translate,
-            unit=str(unit) if not isinstance(unit, pint.Unit) else f"{unit:D}",
+            unit=f"{unit:D}",
         )
         for label, scale, translate, unit in zip(*columns, strict=True)
     ]

@@ -79,7 +79,8 @@ class Opening:
                 )
             if other.description.steps != first.description.steps:
                 raise ValueError(
-                    f"{path.name} has another pixel size, so they form no stack; open them one by one"
+                    f"{path.name} has another pixel size, so they form no stack; "
+                    "open them one by one"
                 )
         series = Series(paths, first)
         description = replace(first.description, position={})
@@ -112,9 +113,10 @@ class Opening:
     def _layer(self, stored: Sequence[Any], image: Image, entry: Entry) -> LayerData:
         levels = layer_levels(stored, image, entry)
         place, stage = placed(image.description, entry, self.units, self.path.is_dir())
-        origin = {"paths": [str(self.path.resolve())], "scene": entry.image}
-        origin |= {"channel": entry.source_channel, "stage_position": stage}
-        metadata = {"axes": entry.axes, ORIGIN_KEY: origin}
+        origin: dict[str, Any] = {"paths": [str(self.path.resolve())], "scene": entry.image}
+        origin |= {"scene_name": image.description.name, "stage_position": stage}
+        origin["channel"] = entry.channel if entry.source_channel is None else entry.source_channel
+        metadata: dict[str, Any] = {"axes": entry.axes, ORIGIN_KEY: origin}
         metadata |= {"channel_name": entry.channel_name} if entry.channel_name else {}
         metadata |= {METADATA_KEY: entry.record} if entry.record else {}
         keywords = place | {"name": entry.name, "metadata": metadata, "visible": entry.visible}

@@ -11,14 +11,11 @@ from typing import Any
 from napari import current_viewer
 
 from ...files.formats import Image, ImageFile, describe_error
-from ..layers.images import unwrapped
-from .calibration import dimension_of
-from .entries import ORIGIN_KEY, LayerData, stored_entries
+from .arrival import PLUGIN, units_in, watch
+from .entries import LayerData, stored_entries
 from .opening import Opening
 from .pixels import Source
 from .prompts import ask_for_scenes, is_opened_by_hand, tell
-
-PLUGIN = "napari-ria"
 
 # napari hands a reader nothing but the path, so `open_scenes` leaves its viewer and choice here.
 _request: ContextVar[tuple[Any, Sequence[int] | None] | None] = ContextVar("request", default=None)
@@ -55,14 +52,14 @@ def _read(path: str | list[str]) -> list[Any]:
     paths = [Path(one) for one in (path if isinstance(path, list) else [path])]
     request = _request.get()
     viewer = request[0] if request else current_viewer()
-    opening = Opening(paths[0], _units_in(viewer))
+    opening = Opening(paths[0], units_in(viewer))
     try:
         layers = opening.stack(paths) if len(paths) > 1 else _read_file(opening, viewer)
     except (ValueError, OSError, MemoryError) as error:
         raise ValueError(f"{paths[0].name} cannot be opened: {describe_error(error)}") from None
     tell(paths[0].name, opening.remarks)
     if viewer is not None:
-        viewer.layers.events.inserted.connect(_finish)
+        watch(viewer)
     # This is napari's sign for a reader that has done its work and has no layer to add.
     return layers or [(None,)]
 
@@ -102,19 +99,3 @@ def _choose(file: ImageFile, opening: Opening, viewer: Any) -> Sequence[int]:
 def _about(number: int, image: Image) -> str:
     sizes = ", ".join(f"{a} {n}" for a, n in zip(image.axes, image.shape, strict=True) if n > 1)
     return f"{number}: {image.description.name or 'unnamed'} ({sizes}; {image.dtype.name})"
-
-
-def _units_in(viewer: Any) -> dict[str, str]:
-    layers = reversed(list(viewer.layers)) if viewer is not None else ()
-    names = (str(unit) for layer in layers for unit in unwrapped(layer).units)
-    return {dimension: name for name in names if (dimension := dimension_of(name))}
-
-
-def _finish(event: Any) -> None:
-    """Set what a reader's keywords cannot: the contrast slider's range, and in 0.6 the labels."""
-    layer, origin = event.value, event.value.metadata.get(ORIGIN_KEY, {})
-    if layer.source.reader_plugin != PLUGIN:
-        return
-    if "range" in origin and hasattr(layer, "contrast_limits_range"):
-        ends = (*origin["range"], *layer.contrast_limits)
-        layer.contrast_limits_range = min(ends), max(ends)

@@ -129,7 +129,7 @@ def _image(
             "or time with a unit, so only napari-ria will read it back"
         )
     channels = () if "C" in first.axes else _channels([layer.entry for layer in group])
-    name = first.name if len(group) == 1 else None
+    name = first.name if len(group) == 1 else group[0].origin.get("scene_name")
     alpha = first.rgb and pixels.shape[-1] == 4
     return Exported(pixels, axes, Description(name, steps, position, channels), alpha)
 

@@ -1,0 +1,33 @@
+import numpy as np
+import pytest
+import tifffile
+from napari.components import ViewerModel
+
+
+@pytest.fixture(autouse=True)
+def _in_a_folder_of_its_own(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def model():
+    """A viewer with no window, which is much quicker to make."""
+    return ViewerModel()
+
+
+@pytest.fixture
+def cells():
+    """The pixels of cells.tif: ZCYX, with 0.25 µm pixels, 2 µm apart."""
+    rng = np.random.default_rng(0)
+    scene = 40 + 30 * np.sin(np.arange(40) / 5) * np.cos(np.arange(32) / 4)[:, None]
+    pixels = rng.poisson(scene, (3, 2, 32, 40)).astype(np.uint16)
+    pixels[:, 1] *= 16
+    metadata = {"axes": "ZCYX", "unit": "um", "spacing": 2}
+    tifffile.imwrite("cells.tif", pixels, imagej=True, resolution=(4, 4), metadata=metadata)
+    return pixels
+
+
+@pytest.fixture
+def lazily(monkeypatch):
+    """Take every file for a large one."""
+    monkeypatch.setattr("napari_ria.widgets.storage.pixels.EAGER_BYTES", 0)
