@@ -5,7 +5,7 @@ import tifffile
 import zarr
 
 from napari_ria import Settings, denoise
-from napari_ria.files.formats.tiff import file as tiff
+from napari_ria.files.formats.tiff import rewriting
 from tests.files.samples import attempt, colours, denoised, noisy, record_of, write_zarr
 
 FLOATS = Settings(dtype="float32")
@@ -54,7 +54,7 @@ def test_a_pyramid_is_rebuilt_in_floats(tmp_path):
 def test_floats_that_outgrow_a_classic_tiff_stay_readable(tmp_path, monkeypatch, imagej):
     image = noisy((5, 40, 48))
     tifffile.imwrite(tmp_path / "a.tif", image, imagej=imagej)
-    monkeypatch.setattr(tiff, "_CLASSIC_BYTES", 2 * image.nbytes)
+    monkeypatch.setattr(rewriting, "_CLASSIC_BYTES", 2 * image.nbytes)
     with tifffile.TiffFile(denoised(tmp_path / "a.tif", FLOATS)) as result:
         assert (result.is_bigtiff, len(result.pages)) == ((False, 1) if imagej else (True, 5))
         assert result.asarray().shape == image.shape

@@ -76,12 +76,14 @@ def test_what_is_no_usable_ome_zarr_is_named(tmp_path):
     zarr.open_array(write_zarr(tmp_path / "huge.zarr", noisy(), "yx") / "0").resize((10**6, 10**6))
     next((write_zarr(tmp_path / "cut.zarr", noisy(), "yx") / "0/c/0").iterdir()).write_bytes(b"x")
     zarr.open_group(tmp_path / "old.zarr", mode="w").attrs["multiscales"] = [{"version": "0.1"}]
+    zarr.open_group(tmp_path / "odd.zarr", mode="w").attrs["multiscales"] = [{"version": "0.4"}]
     causes = {
         "bare": "bare Zarr array",
         "empty": "no OME-Zarr image",
         "huge": "over the limit",
         "cut": "truncated or damaged",
-        "old": "not those of OME-Zarr 0.4 or 0.5 (multiscales.axes: Field required)",
+        "old": "it is OME-Zarr 0.1, and only versions 0.3 to 0.5 are read",
+        "odd": "not those of OME-Zarr 0.3 to 0.5 (multiscales.axes: Field required)",
     }
     for name, cause in causes.items():
         assert cause in attempt(tmp_path / f"{name}.zarr").message

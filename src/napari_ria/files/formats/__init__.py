@@ -1,11 +1,15 @@
 """Image files. A result is its input's file again, metadata and all, with other pixels."""
 
+import re
 from pathlib import Path
 
 from ..names import is_zarr
 from .base import Image, ImageFile, describe_error
 
 __all__ = ["Image", "ImageFile", "describe_error", "open_file"]
+
+# Enough to reach the root of OME-XML, past the comment that Bio-Formats puts first.
+_HEAD_BYTES = 4096
 
 
 def open_file(path: Path) -> ImageFile:
@@ -19,7 +23,8 @@ def open_file(path: Path) -> ImageFile:
     if path.exists() and not path.is_file():
         raise ValueError("it is neither a file nor an OME-Zarr folder")
     with path.open("rb") as file:
-        start = file.read(4)
+        head = file.read(_HEAD_BYTES)
+    start = head[:4]
     if start in (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"):
         from .tiff.file import Tiff
 
@@ -32,4 +37,18 @@ def open_file(path: Path) -> ImageFile:
         from .jpeg import Jpeg
 
         return Jpeg(path)
-    raise ValueError("it is not a TIFF, PNG, JPEG or OME-Zarr image" if start else "it is empty")
+    if not head:
+        raise ValueError("it is empty")
+    if re.match(rb"(\xef\xbb\xbf)?\s*<", head) and re.search(rb"<(\w+:)?OME[\s>]", head):
+        from .ome.companion import Companion
+
+        return Companion(path)
+    if start == b"PK\x03\x04":
+        raise ValueError(
+            "it is a ZIP archive; if it holds an OME-Zarr or other images, unpack it first"
+        )
+    from .vendors import open_vendor
+
+    if (opened := open_vendor(path)) is None:
+        raise ValueError("it is not a TIFF, PNG, JPEG, OME-Zarr, ND2, CZI, LIF or MRC image")
+    return opened

@@ -74,12 +74,15 @@ class ImageFile(ABC):
     Attributes
     ----------
     images
-        At least one; several for a file of several series or a plate.
+        Several for a file of several series or a plate; none only without `holds_pixels`.
     record
         How napari-ria made the file, if it did.
     notes
         What a user should know about the result, such as metadata that it lacks.
     """
+
+    #: False for a file that only describes others.
+    holds_pixels = True
 
     def __init__(self, path: Path) -> None:
         self.path = path.resolve()
@@ -88,7 +91,7 @@ class ImageFile(ABC):
         try:
             with reading():
                 self.images = self._open()
-            if not self.images:
+            if self.holds_pixels and not self.images:
                 raise ValueError("it holds no image of integers or floats")
         except BaseException:
             self.close()
@@ -190,6 +193,8 @@ def reading() -> Iterator[None]:
         is_own = type(error) is ValueError and str(error).startswith(("it ", "its "))
         if is_system or is_own or isinstance(error, MemoryError | InterruptedError):
             raise
+        if isinstance(error, NotImplementedError):
+            raise ValueError(f"it is stored in a way that cannot be read ({error})") from error
         raise damaged(describe_error(error)) from error
 
 

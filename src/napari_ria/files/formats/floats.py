@@ -1,49 +1,31 @@
-"""What a result of floats changes in a file that held another type."""
+"""The TIFF that takes a result of floats in place of a PNG, which cannot hold them."""
 
 import json
-import re
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import tifffile
 
 from .base import RECORD_TAG, Image
-
-_OME_TYPES = {4: b"float", 8: b"double"}
-
-
-def retyped_ome(xml: bytes, dtype: np.dtype[Any]) -> bytes:
-    """Return OME-XML in which every image has floats of this `dtype`, bar those of one bit."""
-
-    def retype(match: re.Match[bytes]) -> bytes:
-        element = match[0]
-        if re.search(rb"""Type\s*=\s*["']bit["']""", element):
-            return element
-        for name, value in (
-            (rb"(?:Pixel)?Type", _OME_TYPES[dtype.itemsize]),
-            (rb"SignificantBits", b"%d" % (8 * dtype.itemsize)),
-        ):
-            element = re.sub(rb"""(\s%s\s*=\s*["'])[^"']*""" % name, rb"\g<1>" + value, element)
-        return element
-
-    return re.sub(rb"<(?:\w+:)?Pixels\s[^>]*>", retype, xml)
+from .tiff.directories import drop_tags
+from .tiff.tags import RESOLUTION_TAGS
 
 
 def write_as_tiff(
-    path: Path, image: Image, pixels: Any, record: dict[str, Any], info: dict[Any, Any]
+    path: Path, image: Image, pixels: Any, record: dict[str, Any], dpi: tuple[float, float] | None
 ) -> str:
-    """Write a PNG's or JPEG's result with the pixel size in Pillow's `info`; return a remark."""
+    """Write a PNG's or JPEG's result with its dots per inch, if it has any; return a remark."""
     samples = image.shape[2] if len(image.shape) > 2 else 1
-    dpi = info.get("dpi")
     tifffile.imwrite(
         path,
         pixels[...],
         photometric="rgb" if samples > 2 else "minisblack",
         planarconfig="contig" if samples > 1 else None,
         extrasamples=["unassalpha"] if image.alpha else None,
-        resolution=(float(dpi[0]), float(dpi[1])) if dpi and min(dpi) > 0 else None,
+        resolution=dpi,
         extratags=[(RECORD_TAG, 2, 0, json.dumps(record), True)],
         metadata=None,
     )
+    if dpi is None:
+        drop_tags(path, lambda *_: RESOLUTION_TAGS)
     return "its format holds no floats, so the result is a TIFF, with no metadata but pixel size"

@@ -1,26 +1,24 @@
-"""OME-Zarr 0.4 and 0.5: single images, series and plates."""
+"""OME-Zarr 0.3 to 0.5: single images, series and plates."""
 
 import hashlib
 import math
+import re
 import shutil
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import zarr
-from yaozarrs import v05
 
 from ..pyramids import shrink
 from ..scratch import IN_MEMORY_BYTES, STEP_BYTES, Scratch, nbytes
+from . import ngff, stated
 from .base import RECORD_KEY, Image, ImageFile, check_piece, check_streamed, reading
-from .floats import retyped_ome
+from .ome.document import retyped_ome
 
 _ARRAY_METADATA = ("zarr.json", ".zarray", ".zattrs")
-_LETTERS = {"time": "T", "channel": "C"}
-_USUAL_TYPES = {"t": "time", "c": "channel", "z": "space", "y": "space", "x": "space"}
 
 
 class OmeZarr(ImageFile):
@@ -34,31 +32,42 @@ class OmeZarr(ImageFile):
             self.record = stored
         self._pyramids: list[list[Any]] = []
         images = []
-        for group, entry in self._multiscales(self.path):
-            multiscale = _parse_multiscale(entry)
+        for group, entry, attributes in self._multiscales(self.path):
+            multiscale = ngff.parse_multiscale(entry, attributes.get("version"))
             levels = [self._array(group / dataset.path) for dataset in multiscale.datasets]
             if any(levels[0][0] == known[0][0] for known in self._pyramids):
                 self._pyramids.append(levels)
                 continue
             array = levels[0][1]
-            axes = _letters(multiscale.axes)
+            axes = ngff.letters(multiscale.axes)
             if len(axes) != array.ndim:
                 raise ValueError(f"its axes {axes} do not fit its shape {array.shape}")
             check_streamed(array.shape, math.prod(array.shape[:-2]))
             self._pyramids.append(levels)
             dtype = np.dtype(array.dtype).newbyteorder("=")
-            images.append(Image(axes, array.shape, dtype, partial(_load, array)))
+            said = ngff.describe(entry, attributes.get("omero"), axes, group.relative_to(self.path))
+            images.append(
+                Image(
+                    axes,
+                    array.shape,
+                    dtype,
+                    partial(_load, array),
+                    description=stated.fitted(said, axes, array.shape),
+                    levels=partial(_lazy_levels, [level for _, level in levels]),
+                )
+            )
         if not images:
             raise ValueError("it is a Zarr group with no OME-Zarr image in it")
-        return images
+        return stated.told_apart(images)
 
-    def _multiscales(self, folder: Path) -> Iterator[tuple[Path, Any]]:
+    def _multiscales(self, folder: Path) -> Iterator[tuple[Path, Any, Any]]:
         try:
             attributes: Any = zarr.open_group(folder, mode="r", use_consolidated=False).attrs
         except (FileNotFoundError, zarr.errors.ContainsArrayError):
             return
-        for entry in attributes.get("ome", attributes).get("multiscales", ()):
-            yield folder, entry
+        attributes = attributes.get("ome", attributes)
+        for entry in attributes.get("multiscales", ()):
+            yield folder, entry, attributes
         for child in sorted(folder.iterdir()):
             if child.is_dir() and child.name not in ("labels", "tables"):
                 yield from self._multiscales(child)
@@ -66,7 +75,15 @@ class OmeZarr(ImageFile):
     def _array(self, folder: Path) -> tuple[Path, Any]:
         if ".." in folder.parts or not folder.is_relative_to(self.path):
             raise ValueError(f"its metadata point outside it, to {folder}")
-        array = zarr.open_array(folder, mode="r")
+        try:
+            array = zarr.open_array(folder, mode="r")
+        except (KeyError, ValueError) as error:
+            if re.search("unknown codec|codec not available", str(error), re.IGNORECASE):
+                raise ValueError(
+                    f"it is compressed in a way that cannot be read ({error}); save it with "
+                    "Blosc or Zstandard"
+                ) from None
+            raise
         check_piece(array.shards or array.chunks, np.dtype(array.dtype))
         return folder.relative_to(self.path), array
 
@@ -154,36 +171,11 @@ def _retyped(like: Any, folder: Path, dtype: np.dtype[Any]) -> Any:
     )
 
 
-def _parse_multiscale(entry: Any) -> Any:
-    """Return the checked description of a pyramid, which both versions give alike."""
-    with suppress(AttributeError, KeyError, TypeError):
-        # An axis may omit its type. Its unit is only copied, so an unusual one needs no warning.
-        axes = [
-            {
-                "name": axis["name"],
-                "type": axis.get("type") or _USUAL_TYPES.get(axis["name"].lower()),
-            }
-            for axis in entry["axes"]
-        ]
-        entry = entry | {"axes": axes}
-    try:
-        return v05.Multiscale.model_validate(entry)
-    except ValueError as error:
-        # Pydantic's own text runs to a paragraph for each fault.
-        fault = cast(Any, error).errors()[0]
-        raise ValueError(
-            "its metadata are not those of OME-Zarr 0.4 or 0.5 "
-            f"({'.'.join(map(str, ('multiscales', *fault['loc'])))}: {fault['msg']})"
-        ) from None
+def _lazy_levels(arrays: Sequence[Any]) -> list[Any]:
+    import dask.array as da
 
-
-def _letters(axes: Sequence[Any]) -> str:
-    space = list("ZYX"[-sum(axis.type == "space" for axis in axes) :])
-    if sorted(names := [a.name.upper() for a in axes if a.type == "space"]) == sorted(space):
-        space = names
-    return "".join(
-        space.pop(0) if axis.type == "space" else _LETTERS.get(axis.type, "Q") for axis in axes
-    )
+    lazy = (da.from_array(array, array.chunks, name=False) for array in arrays)
+    return [level.astype(level.dtype.newbyteorder("=")) for level in lazy]
 
 
 def _load(array: Any, scratch: Scratch) -> Any:

@@ -3,7 +3,7 @@
 import json
 import struct
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import IO, Any
 
@@ -13,7 +13,9 @@ from numpy.typing import NDArray
 from PIL.PngImagePlugin import PngImageFile
 
 from ..scratch import Scratch
+from . import stated
 from .base import RECORD_KEY, Image, ImageFile, check_whole, damaged, is_ramp, parse_record
+from .description import Channel, Description, Quantity
 from .floats import write_as_tiff
 
 Chunk = tuple[bytes, bytes]
@@ -23,7 +25,14 @@ _RECORD_PREFIX = RECORD_KEY.encode() + b"\0"
 _INDEXED = 3
 _SAMPLES = {0: 1, 2: 3, _INDEXED: 3, 4: 2, 6: 4}
 # These speak of the stored numbers, and are wrong once those are expanded to plain colours.
-_OF_STORED_VALUES = (b"PLTE", b"tRNS", b"bKGD", b"hIST", b"sBIT")
+_OF_STORED_VALUES = (b"PLTE", b"tRNS", b"bKGD", b"sBIT")
+# Known to hold for new pixels, though their names say that they are unsafe to copy.
+_STILL_TRUE = (
+    *_OF_STORED_VALUES,
+    *(b"gAMA", b"cHRM", b"sRGB", b"iCCP", b"cICP", b"mDCV", b"sPLT"),
+    *(b"tIME", b"pCAL", b"sCAL", b"sTER"),
+)
+_METRES = 1
 
 
 class Png(ImageFile):
@@ -32,7 +41,9 @@ class Png(ImageFile):
     def _open(self) -> list[Image]:
         with self.path.open("rb") as file:
             chunks = _chunks(file, skip=b"IDAT")
-            width, height, bits, colour = struct.unpack(">IIBB", next(chunks)[1][:10])
+            kind, header = next(chunks)
+            _check_known(kind, b"IHDR")
+            width, height, bits, colour = struct.unpack(">IIBB", header[:10])
             check_whole(height, width)
             self._metadata = [chunk for chunk in chunks if chunk[0] != b"IEND"]
         found = dict(self._metadata)
@@ -41,19 +52,33 @@ class Png(ImageFile):
         for chunk in [chunk for chunk in self._metadata if chunk[1].startswith(_RECORD_PREFIX)]:
             self.record = parse_record(chunk[1].removeprefix(_RECORD_PREFIX))
             self._metadata.remove(chunk)
-        self._palette_size = 0
+        self._drop_unsafe_chunks()
+        self._palette_size, channel = 0, Channel()
         samples = _SAMPLES[colour] + (b"tRNS" in found)
         if colour == _INDEXED:
             palette = np.frombuffer(found[b"PLTE"], np.uint8).reshape(-1, 3)
             if is_ramp(palette):
                 self._palette_size, samples = len(palette), 1
+                channel = stated.coloured(palette)
             else:
                 self.notes.append("its palette is no scale of intensities, so the result is RGB")
         if not self._palette_size and (colour == _INDEXED or bits < 8 or b"tRNS" in found):
             self._metadata = [c for c in self._metadata if c[0] not in _OF_STORED_VALUES]
         shape = (height, width, samples) if samples > 1 else (height, width)
         dtype = np.dtype(np.uint16 if bits == 16 else np.uint8)
-        return [Image("YXS"[: len(shape)], shape, dtype, self._load, alpha=samples in (2, 4))]
+        axes, self._dpi = "YXS"[: len(shape)], _dpi(found)
+        description = stated.fitted(Description(None, _steps(found), {}, (channel,)), axes, shape)
+        return [Image(axes, shape, dtype, self._load, samples in (2, 4), description)]
+
+    def _drop_unsafe_chunks(self) -> None:
+        """Leave out what may depend on the pixels, which a name's last capital letter marks."""
+        kinds = {kind for kind, _ in self._metadata}
+        for kind in kinds:
+            _check_known(kind, b"PLTE")
+        if unsafe := {kind for kind in kinds if kind[3:].isupper() and kind not in _STILL_TRUE}:
+            self._metadata = [chunk for chunk in self._metadata if chunk[0] not in unsafe]
+            names = b", ".join(sorted(unsafe)).decode()
+            self.notes.append(f"these chunks may depend on its pixels, and were left out: {names}")
 
     def _load(self, _: Scratch) -> NDArray[Any]:
         if self._palette_size:
@@ -65,8 +90,7 @@ class Png(ImageFile):
         self, path: Path, results: Sequence[Any], record: dict[str, Any], scratch: Scratch
     ) -> None:
         if results[0].dtype.kind == "f":
-            with PngImageFile(self.path) as picture:
-                remark = write_as_tiff(path, self.images[0], results[0], record, picture.info)
+            remark = write_as_tiff(path, self.images[0], results[0], record, self._dpi)
             return self.notes.append(remark)
         pixels = results[0][...]
         if self._palette_size:
@@ -85,6 +109,31 @@ class Png(ImageFile):
             file.writelines(_pack(chunk) for chunk in chunks if chunk[0] in (b"IDAT", b"IEND"))
 
 
+def _check_known(kind: bytes, *known: bytes) -> None:
+    if kind[:1].isupper() and kind not in known:
+        raise ValueError(
+            f"it needs a chunk that is not part of the PNG standard ({kind.decode()}); "
+            "save it as a plain PNG or as TIFF"
+        )
+
+
+def _dpi(found: Mapping[bytes, bytes]) -> tuple[float, float] | None:
+    if len(found.get(b"pHYs", b"")) != 9:
+        return None
+    across, down, unit = struct.unpack(">IIB", found[b"pHYs"])
+    inch = stated.INCH / stated.METRE
+    return (across * inch, down * inch) if unit == _METRES and across and down else None
+
+
+def _steps(found: Mapping[bytes, bytes]) -> dict[str, Quantity]:
+    """Return the size of a pixel in the specimen if that is stated, or else that in print."""
+    scale = found.get(b"sCAL", b"")
+    if scale[:1] == bytes([_METRES]):
+        sizes = [(stated.number(text) or 0) * stated.METRE for text in scale[1:].split(b"\0")]
+        return stated.steps({axis: (size, "µm") for axis, size in zip("XY", sizes, strict=False)})
+    return stated.pixel_size(_dpi(found) or (0, 0), stated.INCH)
+
+
 def _chunks(file: IO[bytes], skip: bytes = b"") -> Iterator[Chunk]:
     size = file.seek(0, 2)
     position, kind = len(_SIGNATURE), b""
@@ -94,8 +143,14 @@ def _chunks(file: IO[bytes], skip: bytes = b"") -> Iterator[Chunk]:
         position += length + 12
         if position > size:
             raise damaged("it ends before its last chunk")
+        if not kind.isalpha():
+            raise damaged("it has a chunk with no name")
         if kind != skip:
-            yield kind, file.read(length)
+            data = file.read(length)
+            # Copying would give a garbled chunk a sound checksum. The header is not copied.
+            if kind != b"IHDR" and file.read(4) != _pack((kind, data))[-4:]:
+                raise damaged(f"its {kind.decode()} chunk fails its checksum")
+            yield kind, data
 
 
 def _pack(chunk: Chunk) -> bytes:

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 import tifffile
@@ -62,13 +64,22 @@ KINDS = {
 }
 
 
+def without_uuids(text):
+    return re.sub(r"urn:uuid:[-\w]+", "", text)
+
+
 def described(path):
     with tifffile.TiffFile(path) as tiff:
         page = tiff.pages.first
         return {
             "series": [(s.kind, s.axes, s.shape, s.dtype, len(s.levels)) for s in tiff.series],
             "file": (tiff.is_bigtiff, tiff.byteorder, len(tiff.pages)),
-            "page": (page.description, page.photometric, page.compression, page.extrasamples),
+            "page": (
+                without_uuids(page.description),
+                page.photometric,
+                page.compression,
+                page.extrasamples,
+            ),
             "size": (page.resolution, page.resolutionunit),
             "colours": page.colormap,
             "ImageJ": tiff.imagej_metadata,

@@ -1,44 +1,32 @@
-"""TIFF of every flavour, rewritten page for page so that its descriptions stay true."""
+"""Opening a TIFF of any flavour, and choosing how its result is written."""
 
-import json
 import logging
-import math
 import re
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
-from functools import partial
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import tifffile
+from tifffile import EXTRASAMPLE
 
-from ...pyramids import shrink
-from ...scratch import RawArray, Scratch, nbytes
-from ..base import RECORD_TAG, Image, ImageFile, check_streamed, damaged, is_ramp, parse_record
-from ..floats import retyped_ome
-from .pages import PageContents, check_page, lost_tags, unpack_pages, write_pages
+from ...scratch import Scratch
+from .. import stated
+from ..base import RECORD_TAG, Image, ImageFile, damaged, is_ramp, parse_record
+from ..description import Description
+from ..ome.document import retyped_ome
+from ..ome.sets import Member
+from . import imagej, micromanager, scanimage, tags
+from .pages import check_page
+from .rewriting import page_contents, rewrite
+from .stacks import Stack, find_stacks, is_extra
 
-# Classic TIFF ends at 4 GiB; this leaves room for tags.
-_CLASSIC_BYTES = 2**32 - 2**27
 # These state the pixel type in texts of their own, which are copied as they are.
 _VENDORS = frozenset({"micromanager", "metaseries", "scanimage", "qpi", "scn", "philips"})
-
-
-@dataclass
-class _Stack:
-    """Pages that form one image or one level of its pyramid."""
-
-    axes: str
-    shape: tuple[int, ...]
-    pages: Sequence[Any]
-    #: Where the pixels start, if they lie in one uncompressed run.
-    offset: int | None = None
-    #: Whether readers expect that one run, as ImageJ does, whatever the later pages say.
-    is_block: bool = False
-    levels: list["_Stack"] = field(default_factory=list)
+_ALPHAS = (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA)
 
 
 class Tiff(ImageFile):
@@ -46,6 +34,7 @@ class Tiff(ImageFile):
 
     def __init__(self, path: Path) -> None:
         self._open_files = ExitStack()
+        self._name = path.name
         super().__init__(path)
 
     def close(self) -> None:
@@ -54,104 +43,90 @@ class Tiff(ImageFile):
     def _open(self) -> list[Image]:
         with self._complaints():
             # Micro-Manager's own index spans files; its OME description serves as well.
-            opened = tifffile.TiffFile(self.path, is_mmstack=False, is_ndtiff=False)
-            self._tiff: Any = self._open_files.enter_context(opened)
+            options: dict[str, Any] = {"is_mmstack": False, "is_ndtiff": False}
+            with tifffile.TiffFile(self.path, is_scanimage=False) as glance:
+                options |= self._read_header(glance)
+            self._tiff: Any = self._open_files.enter_context(
+                tifffile.TiffFile(self.path, **options)
+            )
+            self._tiff.filehandle.set_lock(True)
             # Counting the pages follows their whole chain, and so meets any cut.
-            if len(self._tiff.pages) == 0:
-                raise damaged("it has no page")
-            first = self._tiff.pages.first
-            check_page(first)
-            if RECORD_TAG in first.tags:
-                self.record = parse_record(first.tags[RECORD_TAG].value)
-            _check_ome_sizes(self._tiff.ome_metadata or "")
-            self._stacks: list[_Stack] = []
-            for series in self._tiff.series:
-                self._add(series)
-            self._check_complete()
-        return [self._image(stack) for stack in self._stacks]
+            len(self._tiff.pages)
+            self._stacks = find_stacks(self._tiff)
+            images = [self._image(stack) for stack in self._stacks]
+        is_part = self._member is not None and self._member.is_part
+        if not is_part and any(stack.held for stack in self._stacks):
+            self.notes.append("it lacks some of the planes that its description lists")
+        return stated.told_apart(images)
 
-    def _is_extra(self, series: Any) -> bool:
-        key = series.keyframe
-        return bool(key.is_mask or (key.is_reduced and series is not self._tiff.series[0]))
+    def _read_header(self, tiff: Any) -> dict[str, Any]:
+        """Read what the first page says of the file; return how tifffile is to open it."""
+        if not tiff.pages:
+            raise damaged("it has no page")
+        first = tiff.pages.first
+        check_page(first)
+        if RECORD_TAG in first.tags:
+            self.record = parse_record(first.tags[RECORD_TAG].value)
+        self._blocks: dict[str, Any] | None = None
+        if micromanager.has_blocks(tiff):
+            self._blocks = tifffile.read_micromanager_metadata(tiff.filehandle)
+        # Without the header, tifffile guesses where ScanImage's pages lie and can miss the last.
+        options: dict[str, Any] = {} if scanimage.header(tiff) else {"is_scanimage": False}
+        self._member: Member | None = None
+        if first.is_ome:
+            plane = micromanager.first_plane(self._blocks or {}, first)
+            self._member = member = Member(first.description, self.path, self._name, plane)
+            self.notes += member.notes
+            # Given the links, tifffile would open every file of the set.
+            options |= {"omexml": member.own_xml()} if member.is_described else {"is_ome": False}
+        return options
 
-    def _add(self, series: Any) -> None:
-        key = series.keyframe
-        if self._is_extra(series) or series.dtype.kind not in "uif":
-            return
-        check_streamed(series.shape, series.size // max(key.size, 1))
-        stacks = self._own_stacks(series)
-        # Levels in SubIFDs are met while writing: tifffile lists them reliably only for OME-TIFF.
-        for level in (level for level in series.levels[1:] if not level.keyframe.is_subifd):
-            for stack, coarser in zip(stacks, self._own_stacks(level), strict=True):
-                stack.levels.append(coarser)
-        self._stacks += stacks
-
-    def _own_stacks(self, series: Any) -> list[_Stack]:
-        """Return the part of a series that lies in this file: OME-TIFF may spread over many."""
-        key = series.keyframe
-        is_plain = not (key.is_tiled or key.subifds or key.is_subifd)
-        is_block = series.is_truncated or (is_plain and series.kind in ("imagej", "shaped"))
-        if is_block and series.dataoffset is not None:
-            return [_Stack(series.axes, series.shape, [series[0]], series.dataoffset, True)]
-        pages = list(series)
-        own = np.array([page is not None and page.parent is self._tiff for page in pages])
-        if own.all():
-            return [_Stack(series.axes, series.shape, pages, series.dataoffset)]
-        if not own.any():
-            return []
-        self.notes.append("it holds a part of a larger OME-TIFF set, and was denoised on its own")
-        own = own.reshape(series.shape[: series.ndim - key.ndim])
-        where = np.nonzero(own)
-        box = tuple(len(np.unique(indices)) for indices in where)
-        pages = [page for page, is_own in zip(pages, own.flat, strict=True) if is_own]
-        if math.prod(box) == len(pages):
-            return [_Stack(series.axes, box + key.shape, pages)]
-        channels = where[series.axes.index("C")] if "C" in series.axes else np.zeros(len(pages))
-        groups = [np.flatnonzero(channels == channel) for channel in np.unique(channels)]
-        return [
-            _Stack("I" + key.axes, (len(group), *key.shape), [pages[index] for index in group])
-            for group in groups
-        ]
-
-    def _check_complete(self) -> None:
-        size, planes = self._tiff.filehandle.size, 0
-        for stack in self._stacks:
-            key = stack.pages[0].keyframe
-            planes += math.prod(stack.shape) // key.size * key.shaped[0]
-            for page in stack.pages:
-                check_page(page)
-            if stack.offset and stack.offset + math.prod(stack.shape) * key.dtype.itemsize > size:
-                raise damaged("its pixels end early")
-        # tifffile reads what is left of a cut ImageJ stack as if that were all.
-        claimed = (self._tiff.imagej_metadata or {}).get("images", 1)
-        if 0 < planes < claimed and not self._tiff.is_ome:
-            raise damaged(f"it holds {planes} of its {claimed} planes")
-
-    def _image(self, stack: _Stack) -> Image:
-        key = stack.pages[0].keyframe
-        table = key.colormap if key.photometric == tifffile.PHOTOMETRIC.PALETTE else None
-        if table is not None and not is_ramp(table.T // (256 if table.max() > 255 else 1)):
+    def _image(self, stack: Stack) -> Image:
+        key = stack.key
+        is_palette = key.photometric == tifffile.PHOTOMETRIC.PALETTE
+        if is_palette and (table := tags.colour_table(key)) is not None and not is_ramp(table):
             self.notes.append(
                 "its colour table is no smooth scale, yet its values were taken as intensities; "
                 "if they only number colours, convert it to RGB first"
             )
-        alpha = "S" in stack.axes and bool(key.extrasamples) and key.extrasamples[-1] != 0
+        alpha = "S" in stack.axes and bool(key.extrasamples) and key.extrasamples[-1] in _ALPHAS
         if alpha and not stack.axes.endswith("S"):
             self.notes.append(
                 "it marks its last plane as alpha, which stays as is unless --axes says otherwise"
             )
-        return Image(stack.axes, stack.shape, key.dtype, partial(self._load, stack), alpha)
+        if set(key.extrasamples) - set(EXTRASAMPLE):
+            self.notes.append(
+                "it has an extra sample of a kind that TIFF does not define, which was denoised "
+                "as a channel and is marked as unspecified"
+            )
+        description = stated.fitted(self._describe(stack), stack.axes, stack.shape)
+        return Image(
+            stack.axes, stack.shape, key.dtype, stack.load, alpha, description, stack.lazy_levels
+        )
 
-    def _load(self, stack: _Stack, scratch: Scratch) -> Any:
-        if stack.offset is None:
-            return unpack_pages(stack.pages, scratch).reshape(stack.shape)
-        stored = stack.pages[0].keyframe.dtype.newbyteorder(self._tiff.byteorder)
-        return RawArray(self.path, stack.shape, stored, stack.offset)
+    def _describe(self, stack: Stack) -> Description:
+        tiff, series = self._tiff, stack.series
+        index = int(series.name) if series.kind == "ome" else None
+        if self._member and index is not None:
+            found = self._member.describe(index, stack.held)
+        elif self._blocks is not None or self._member:
+            # Where they know no pixel size, Micro-Manager and Bio-Formats put 1 µm in the tags.
+            found = Description()
+        elif tiff.is_imagej:
+            found = imagej.describe(stack.key, tiff.imagej_metadata or {}, stack.axes, stack.shape)
+        else:
+            found = tags.describe(stack.key)
+            found = replace(found, name=stated.label(series.name) or found.name)
+        if series.kind == "scanimage":
+            return scanimage.describe(found, scanimage.settings(tiff), stack.axes, stack.shape)
+        if self._blocks is not None:
+            return micromanager.describe(found, self._blocks, index, stack.held.get("C"))
+        return found
 
     def check_result_type(self, dtype: np.dtype[Any]) -> None:
         if all(image.dtype == dtype for image in self.images):
             return
-        tiff, keys = self._tiff, [stack.pages[0].keyframe for stack in self._stacks]
+        tiff, keys = self._tiff, [stack.key for stack in self._stacks]
         if tiff.is_imagej and dtype.itemsize > 4:
             raise ValueError("it is an ImageJ file, which cannot hold float64; ask for float32")
         if tiff.is_imagej and any(key.samplesperpixel > 1 for key in keys):
@@ -159,9 +134,9 @@ class Tiff(ImageFile):
                 "it is an RGB file of ImageJ, which cannot hold floats; keep its type, or save it "
                 "as a composite of three channels first"
             )
-        if tiff.is_ome and (
-            "BinaryOnly" in tiff.ome_metadata
-            or any(self._is_extra(one) and one.dtype != bool for one in tiff.series)
+        if self._member and (
+            (self._member.is_part and not self._member.is_described)
+            or any(is_extra(tiff, one) and one.dtype != bool for one in tiff.series)
         ):
             raise ValueError(
                 "its OME description lies in another file or covers thumbnails, and would not be "
@@ -179,19 +154,6 @@ class Tiff(ImageFile):
     def write(
         self, path: Path, results: Sequence[Any], record: dict[str, Any], scratch: Scratch
     ) -> None:
-        contents = self._contents(results, scratch)
-        alone = {
-            series.keyframe.offset: series.kind
-            for series in self._tiff.series
-            if series.is_truncated and not series.keyframe.is_subifd
-        }
-        # Only these two describe, in a tag that is kept, the planes that have no page of their own.
-        truncate = bool({"imagej", "shaped"} & set(alone.values()))
-        # ImageJ reads no BigTIFF: its large files are classic ones with a single page.
-        is_large = self._size_bound(results) > _CLASSIC_BYTES
-        if is_large and not self._tiff.is_bigtiff and self._tiff.series[0].kind == "imagej":
-            truncate |= len(self._stacks) == 1 and self._stacks[0].is_block
-        big = self._tiff.is_bigtiff or (is_large and not truncate)
         retyped = [
             new.dtype
             for new, old in zip(results, self.images, strict=True)
@@ -199,59 +161,35 @@ class Tiff(ImageFile):
         ]
 
         def describe(text: bytes) -> bytes:
-            return retyped_ome(text, retyped[0]) if retyped and self._tiff.is_ome else text
+            if self._member is None or not text.rstrip(b"\0 \t\r\n").endswith(b"OME>"):
+                return text
+            text = self._member.for_result(text, record)
+            return retyped_ome(text, retyped[0]) if retyped else text
 
-        stamp = [(RECORD_TAG, 2, 0, json.dumps(record), True)]
-        lost: set[str] = set()
-        with (
-            self._complaints(),
-            # Opened anew, since series keep only the offsets of their later pages, not the tags.
-            tifffile.TiffFile(self.path, is_scanimage=False) as source,
-            tifffile.TiffWriter(path, bigtiff=big, byteorder=source.byteorder, ome=False) as writer,
-        ):
-            index = 0
-            while index < len(source.pages):
-                parent = source.pages[index].aspage()
-                family = [parent, *(page.aspage() for page in parent.pages or ())]
-                parts = contents.of_family(family)
-                for page, (planes, held) in zip(family, parts, strict=True):
-                    children = len(family) - 1 if page is parent else 0
-                    write_pages(
-                        writer, page, planes, held, stamp, children, truncate, scratch, describe
-                    )
-                    lost |= lost_tags(page)
-                    stamp = []
-                # A block's later pages were written with its first, unless it has none.
-                index += 1 if parent.offset in alone else len(parts[0][1])
+        tiff, stacks = self._tiff, self._stacks
+        if self._blocks is not None:
+            pages = [page for stack in stacks for page in stack.pages]
+            if not retyped and micromanager.can_copy(tiff, pages, record):
+                contents = page_contents(stacks, results, scratch)
+                micromanager.write_copy(path, tiff, pages, contents, record, describe, scratch)
+                if "IndexMap" not in self._blocks and self._blocks.get("MajorVersion"):
+                    self.notes.append("copy NDTiff.index beside it, which holds for the result too")
+                return
+            self.notes.append(
+                "Micro-Manager's summary, index map, display settings and comments "
+                + ("hold only for the input's pixel type" if retyped else "do not fit the result")
+                + " and were left out, so Micro-Manager will not open it"
+            )
+        with self._complaints():
+            lost = rewrite(path, tiff, stacks, results, record, describe, scratch)
         if lost:
             self.notes.append(f"these tags could not be carried over: {', '.join(sorted(lost))}")
-
-    def _contents(self, results: Sequence[Any], scratch: Scratch) -> PageContents:
-        contents = PageContents(scratch)
-        for stack, pixels in zip(self._stacks, results, strict=True):
-            for level in (stack, *stack.levels):
-                if level is not stack:
-                    pixels = shrink(pixels, level.shape, scratch)
-                contents.add(level.pages, pixels, level.is_block)
-        return contents
-
-    def _size_bound(self, results: Sequence[Any]) -> int:
-        """Return a size that the result will not pass, however badly it compresses."""
-        size = self._tiff.filehandle.size
-        for stack, result in zip(self._stacks, results, strict=True):
-            key = stack.pages[0].keyframe
-            if key.is_final:
-                growth = nbytes(result) - math.prod(stack.shape) * key.dtype.itemsize
-                size += max(growth, 0) * (1.5 if stack.levels or key.subifds else 1)
-            else:
-                # LZW can grow noise by half, and a pyramid adds a third.
-                size += 2 * nbytes(result)
-        return int(size)
 
     @contextmanager
     def _complaints(self) -> Iterator[None]:
         """Act on what tifffile only logs: it reads on past a cut, and returns less."""
-        thread, messages = threading.get_ident(), []
+        thread = threading.get_ident()
+        messages: list[str] = []
 
         def collect(entry: logging.LogRecord) -> bool:
             if entry.thread == thread and entry.levelno >= logging.WARNING:
@@ -266,11 +204,6 @@ class Tiff(ImageFile):
         for message in messages:
             if re.search("invalid (page |value )?offset|corrupt", message):
                 raise damaged(message)
+        # Planes that are not in this file have a remark of their own.
+        messages = [text for text in messages if not re.match(r"OME series is missing", text)]
         self.notes += [f"tifffile remarks: {message}" for message in messages[:1]]
-
-
-def _check_ome_sizes(description: str) -> None:
-    # tifffile makes a list with an entry for each plane that the description claims.
-    for element in re.findall(r"<(?:\w+:)?Pixels\s[^>]*>", description):
-        sizes = {a: int(n) for a, n in re.findall(r"\bSize([XYZCT])=.(\d+)", element)}
-        check_streamed(list(sizes.values()), math.prod(sizes.get(a, 1) for a in "ZCT"))

@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from tifffile import COMPRESSION, DATATYPE, PHOTOMETRIC, TIFF
+from tifffile import COMPRESSION, DATATYPE, EXTRASAMPLE, PHOTOMETRIC, RESUNIT, TIFF
 
 from ...pyramids import shrink
 from ...scratch import IN_MEMORY_BYTES, STEP_BYTES, RawArray, Scratch, steps_within, windows
 from ..base import RECORD_TAG, check_piece, check_streamed, damaged, reading
+from ..stated import number
+from .tags import RESOLUTION_TAGS, RESOLUTION_UNIT, resolution
 
 _TILE = (512, 512)
 _LOSSLESS = (
@@ -23,13 +25,13 @@ _LOSSLESS = (
     COMPRESSION.LZMA,
     COMPRESSION.ZSTD,
 )
-_DESCRIPTION, _COLOUR_MAP = 270, 320
+DESCRIPTION, _COLOUR_MAP = 270, 320
 _DIRECTORIES = (34665, 34853)  # Exif and GPS
 # Tags on how the old pixels were stored: the writer sets its own, or they no longer hold.
 _STORAGE = (
     (TIFF.TAG_FILTERED - set(_DIRECTORIES))
     | {280, 281, 340, 341}  # extremes of the values
-    | {282, 283, 296}  # resolution, passed by keyword
+    | set(RESOLUTION_TAGS)  # passed by keyword
     | {288, 289, 292, 293, 347, *range(512, 522), *range(529, 533)}  # free space, fax and JPEG
     | {RECORD_TAG}
 )
@@ -45,6 +47,12 @@ def check_page(page: Any) -> None:
     check_streamed(key.shape)
     if key.dtype is None or not key.size:
         raise ValueError("it has a page with no pixels, or with pixels of an unknown type")
+    if key.compression not in TIFF.DECOMPRESSORS:
+        name = getattr(key.compression, "name", key.compression)
+        raise ValueError(
+            f"it is compressed in a way that cannot be read ({name}); save it uncompressed or "
+            "with LZW or Deflate"
+        )
     ends = map(sum, zip(page.dataoffsets, page.databytecounts, strict=True))
     if (
         max(ends, default=0) > page.parent.filehandle.size
@@ -109,7 +117,7 @@ class PageContents:
         for page in family:
             if page.offset in self._at_offset:
                 contents.append(self._at_offset[page.offset])
-            elif finer and page.dtype == family[0].dtype and _is_level(page, finer[0]):
+            elif finer and page.dtype == family[0].dtype and is_level(page, finer[0].shape[1:]):
                 planes, held = finer
                 key = id(planes), page.shaped
                 if key not in self._levels:
@@ -124,8 +132,9 @@ class PageContents:
         return contents
 
 
-def _is_level(page: Any, finer: Any) -> bool:
-    old, new = finer.shape[1:], page.shaped
+def is_level(page: Any, old: Sequence[int]) -> bool:
+    """Tell whether a page is a reduced copy of one whose `shaped` is `old`."""
+    new = page.shaped
     fits = (old[0], old[-1]) == (new[0], new[-1]) and all(map(operator.le, new, old))
     return bool(page.is_reduced and not page.is_mask and fits)
 
@@ -148,7 +157,7 @@ def write_pages(
     options = _layout(like) | _colours(like)
     tags = [tag.astuple() for tag in like.tags if _is_portable(tag)]
     for index, (code, kind, _, value, *rest) in enumerate(tags):
-        if code == _DESCRIPTION and (text := describe(value)) != value:
+        if code == DESCRIPTION and (text := describe(value)) != value:
             tags[index] = (code, kind, len(text), text, *rest)
     if "colormap" in options:
         # Floats index no palette, but ImageJ applies a colour table to them all the same.
@@ -159,7 +168,7 @@ def write_pages(
             tags = [tag for tag in tags if tag[0] != _COLOUR_MAP]
     plain = options["compression"] == COMPRESSION.NONE and not like.is_tiled
     if plain and like.dtype != bool:
-        data: Any = _runs(planes, held, scratch)
+        data: Any = runs(planes, held, scratch)
     elif like.nbytes <= IN_MEMORY_BYTES or like.dtype == bool:
         scratch.checkpoint()
         data = planes[held.start].reshape(like.shape)
@@ -187,6 +196,20 @@ def lost_tags(page: Any) -> set[str]:
     return {tag.name for tag in page.tags if tag.code not in _STORAGE and not _is_portable(tag)}
 
 
+def unstated_tags(page: Any) -> set[int]:
+    """Return the tags of resolution that tifffile always writes, and that the page lacks.
+
+    Bio-Formats would read tifffile's 1/1 as a pixel size of 1 µm.
+    """
+    has = [*map(_is_ratio, resolution(page)), RESOLUTION_UNIT in page.tags]
+    return {code for code, is_stated in zip(RESOLUTION_TAGS, has, strict=True) if not is_stated}
+
+
+def _is_ratio(value: Any) -> bool:
+    found = number(value)
+    return found is not None and 0 <= found < 2**32 and np.shape(value) in ((), (2,))
+
+
 def _is_portable(tag: Any) -> bool:
     return tag.code not in _STORAGE and (
         tag.code < _FIRST_PRIVATE
@@ -205,14 +228,18 @@ def _layout(page: Any) -> dict[str, Any]:
         options["predictor"] = True
     if page.is_tiled:
         options["tile"] = page.tile
-    resolution = [page.tags.valueof(name) for name in ("XResolution", "YResolution")]
-    if all(isinstance(ratio, tuple) and len(ratio) == 2 and ratio[1] for ratio in resolution):
-        options |= {"resolution": resolution, "resolutionunit": page.resolutionunit}
+    options["resolution"] = [ratio if _is_ratio(ratio) else 1 for ratio in resolution(page)]
+    unit = page.tags.valueof(RESOLUTION_UNIT)
+    options["resolutionunit"] = unit if unit in list(RESUNIT) else RESUNIT.NONE
     return options
 
 
 def _colours(page: Any) -> dict[str, Any]:
-    options = {"photometric": page.photometric, "extrasamples": page.extrasamples or None}
+    extras = [kind if kind in list(EXTRASAMPLE) else 0 for kind in page.extrasamples]
+    # tifffile would call a fourth sample that the page leaves unexplained alpha.
+    if page.photometric == PHOTOMETRIC.RGB:
+        extras = (extras + [0] * page.samplesperpixel)[: max(page.samplesperpixel - 3, 0)]
+    options = {"photometric": page.photometric, "extrasamples": extras or None}
     if page.samplesperpixel > 1:
         options["planarconfig"] = page.planarconfig
     # The decoders of these hand back RGB.
@@ -225,7 +252,8 @@ def _colours(page: Any) -> dict[str, Any]:
     return options
 
 
-def _runs(planes: Any, held: range, scratch: Scratch) -> Iterator[NDArray[Any]]:
+def runs(planes: Any, held: range, scratch: Scratch) -> Iterator[NDArray[Any]]:
+    """Yield the values of the `held` planes in order, a bounded run at a time."""
     size, step = math.prod(planes.shape[1:]), STEP_BYTES // planes.dtype.itemsize
     flat, stop = planes.reshape((planes.shape[0] * size,)), held.stop * size
     for start in range(held.start * size, stop, step):

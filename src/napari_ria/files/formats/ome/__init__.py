@@ -1,0 +1,1 @@
+"""OME-XML, which describes an OME-TIFF or a set of them."""

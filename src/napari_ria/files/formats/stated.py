@@ -1,0 +1,144 @@
+"""From the ways in which files state sizes and colours to the terms of `description`.
+
+Metadata are often garbled or mere placeholders. Whatever is no real statement becomes None.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .base import Image, is_ramp
+from .description import Channel, Description, Quantity
+
+#: Micrometres in the lengths that resolutions are counted in.
+INCH, CENTIMETRE, METRE = 25_400.0, 10_000.0, 1e6
+
+_LENGTHS = {
+    "pm": "picometer picometre",
+    "Å": "å a angstrom ångström",
+    "nm": "nanometer nanometre",
+    "µm": "μm um micron micrometer micrometre",
+    "mm": "millimeter millimetre",
+    "cm": "centimeter centimetre",
+    "dm": "decimeter decimetre",
+    "m": "meter metre",
+    "km": "kilometer kilometre",
+    "in": "inch inches",
+}
+_DURATIONS = {
+    "fs": "femtosecond",
+    "ps": "picosecond",
+    "ns": "nanosecond",
+    "µs": "μs us usec microsecond",
+    "ms": "msec millisecond",
+    "s": "sec second",
+    "min": "minute",
+    "h": "hr hour",
+    "d": "day",
+}
+# What programs write when they know no size: dots per inch of screens, and one dot per unit.
+_PLACEHOLDER_DPI = (72, 96, 120, 144, 192, 1, INCH / CENTIMETRE, INCH / METRE)
+
+
+def number(value: Any) -> float | None:
+    """Return a finite number from a number, a text or a (numerator, denominator)."""
+    try:
+        found = value[0] / value[1] if isinstance(value, tuple) else float(value)
+    except (ArithmeticError, LookupError, TypeError, ValueError):
+        return None
+    return found if math.isfinite(found) else None
+
+
+def label(value: Any) -> str | None:
+    """Return a name, unless it is blank or no text."""
+    return (value.strip() or None) if isinstance(value, str) else None
+
+
+def quantity(axis: str, value: Any, unit: Any) -> Quantity | None:
+    """Return a duration along T or a length along X, Y or Z, with the unit's usual symbol."""
+    found, word = number(value), (label(unit) or "").lower()
+    if found is None or axis not in "TZYX":
+        return None
+    for symbol, names in (_DURATIONS if axis == "T" else _LENGTHS).items():
+        if word == symbol or {word, word.removesuffix("s")} & set(names.split()):
+            return Quantity(found, symbol)
+    return None
+
+
+def places(given: Mapping[str, tuple[Any, Any]]) -> dict[str, Quantity]:
+    """Return the quantities among a (value, unit) for each axis."""
+    return {axis: found for axis, pair in given.items() if (found := quantity(axis, *pair))}
+
+
+def steps(given: Mapping[str, tuple[Any, Any]]) -> dict[str, Quantity]:
+    """Do as `places` does; a step of 0 stands for one that is not known."""
+    return {axis: step for axis, step in places(given).items() if step.value > 0}
+
+
+def pixel_size(resolution: Sequence[Any], per: float | None) -> dict[str, Quantity]:
+    """Return the steps for the pixels along X and Y in a length of `per` micrometres."""
+    counts = [number(count) or 0 for count in resolution]
+    if not per or min(counts) <= 0:
+        return {}
+    for dpi in _PLACEHOLDER_DPI:
+        # Whole dots per centimetre are up to 1.3% off the inch's value.
+        usual = dpi * per / INCH
+        if all(
+            math.isclose(n, usual, rel_tol=1e-3) or n in (int(usual), round(usual)) for n in counts
+        ):
+            return {}
+    return steps({axis: (per / count, "µm") for axis, count in zip("XY", counts, strict=True)})
+
+
+def limits(low: Any, high: Any) -> tuple[float, float] | None:
+    """Return a range for display, unless it is empty."""
+    low, high = number(low), number(high)
+    return None if low is None or high is None or low >= high else (low, high)
+
+
+def packed_colour(value: Any, shift: int = 0) -> tuple[int, int, int] | None:
+    """Return the colour in an integer whose blue starts `shift` bits up, below green and red."""
+    if (found := number(value)) is None:
+        return None
+    red, green, blue = (int(found) >> shift & 0xFFFFFF).to_bytes(3)
+    return (red, green, blue) if red or green or blue else None
+
+
+def coloured(table: NDArray[Any]) -> Channel:
+    """Return the looks that an (N, 3) look-up table of 8-bit colours gives a channel."""
+    if len(table) < 2 or not is_ramp(table):
+        return Channel()
+    rows = tuple((red, green, blue) for red, green, blue in table.tolist())
+    plain = np.outer(np.linspace(0, 1, len(table)), table[-1])
+    return Channel(colour=rows[-1], table=None if np.abs(table - plain).max() < 1.5 else rows)
+
+
+def fitted(description: Description, axes: str, shape: Sequence[int]) -> Description:
+    """Return what of a description applies to an image with these axes."""
+    count = shape[axes.index("C")] if "C" in axes else 1
+    channels = description.channels
+    fits = len(channels) == count and any(channel != Channel() for channel in channels)
+    return replace(
+        description,
+        steps={axis: step for axis, step in description.steps.items() if axis in axes},
+        channels=channels if fits else (),
+    )
+
+
+def told_apart(images: list[Image]) -> list[Image]:
+    """Return a file's images, numbered in their names where those do not tell them apart."""
+    if len(images) < 2:
+        return images
+    counts = Counter(image.description.name for image in images)
+    named = []
+    for index, image in enumerate(images):
+        name = image.description.name
+        if name is None or counts[name] > 1:
+            name = f"{name}, image {index}" if name else f"image {index}"
+        named.append(replace(image, description=replace(image.description, name=name)))
+    return named

@@ -1,0 +1,48 @@
+"""What the standard tags of a page say about its image."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from tifffile import PHOTOMETRIC, RESUNIT
+
+from .. import stated
+from ..description import Channel, Description
+
+X_RESOLUTION, Y_RESOLUTION, RESOLUTION_UNIT = RESOLUTION_TAGS = (282, 283, 296)
+
+# Without the tag the standard assumes inches, but writers that omit it know no unit at all.
+_MICROMETRES = {
+    RESUNIT.INCH: stated.INCH,
+    RESUNIT.CENTIMETER: stated.CENTIMETRE,
+    RESUNIT.MILLIMETER: 1000.0,
+    RESUNIT.MICROMETER: 1.0,
+}
+
+
+def resolution(page: Any) -> list[Any]:
+    """Return the values of the tags for X and Y, or None for each that is absent."""
+    return [page.tags.valueof(code) for code in (X_RESOLUTION, Y_RESOLUTION)]
+
+
+def colour_table(page: Any) -> NDArray[Any] | None:
+    """Return the page's colour map as rows of 8-bit colours."""
+    table = page.colormap
+    if not isinstance(table, np.ndarray) or table.ndim != 2 or not table.size:
+        return None
+    return table.T // (256 if table.max() > 255 else 1)
+
+
+def describe(page: Any) -> Description:
+    """Describe an image by its first page."""
+    channel = Channel()
+    if (table := colour_table(page)) is not None:
+        channel = stated.coloured(table)
+    elif page.photometric == PHOTOMETRIC.MINISWHITE:
+        channel = stated.coloured(np.outer(np.arange(255, -1, -1), [1, 1, 1]))
+    unit = _MICROMETRES.get(page.tags.valueof(RESOLUTION_UNIT))
+    return Description(
+        stated.label(page.tags.valueof("PageName")),
+        stated.pixel_size(resolution(page), unit),
+        channels=(channel,),
+    )
