@@ -1,0 +1,178 @@
+"""Nikon's ND2: one image for each stage position."""
+
+import json
+import math
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import asdict
+from functools import partial
+from typing import Any
+
+import nd2
+import numpy as np
+
+from ..base import Image, check_piece, check_streamed, damaged
+from ..description import Channel, Description, Quantity
+from .nikon_frames import FrameLayout, chunk_offsets, fetch_old, frame_offsets, locate, read_chunk
+from .stored import Patchwork, Piece, check_size, read_bytes
+from .vendor_file import GAPS_NOTE, VendorFile, image_of, position_of, steps_of
+
+_LETTERS = {"TimeLoop": "T", "NETimeLoop": "T", "ZStackLoop": "Z"}
+_TIMES = b"CustomData|AcqTimesCache!"
+
+
+class Nd2(VendorFile):
+    """An ND2 file, whose frames are numbered through the nested loops of its experiment."""
+
+    def _open(self) -> list[Image]:
+        is_old = read_bytes(self.path, 0, 1) == b"\0"
+        chunks = {} if is_old else chunk_offsets(self.path)
+        for name, offset in chunks.items():
+            # The library would ask for as much memory as a garbled chunk claims.
+            if name.startswith((b"ImageAttributes", b"ImageMetadata", b"ImageText")):
+                locate(self.path, offset)
+        with nd2.ND2File(self.path) as opened:
+            file: Any = opened
+            self._attributes, self._loops, dtype = file.attributes, file.experiment, file.dtype
+            self._channels, text = file.metadata.channels or [], file.text_info
+            stage = None if is_old else _first_position(file)
+        offsets = frame_offsets(chunks)
+        if is_old:
+            check_streamed([], self._attributes.sequenceCount)
+        numbers = range(self._attributes.sequenceCount) if is_old else sorted(offsets)
+        counts, letters = self._nesting(max(numbers, default=0) + 1)
+        planned = math.prod(counts)
+        if extra := sum(number >= planned for number in numbers):
+            self.lost.append(f"{extra:,} frames that belong to no loop of its experiment")
+        if len(numbers) - extra < planned:
+            self.notes.append(f"it holds {len(numbers) - extra:,} of {planned:,} planned frames")
+        layout = self._layout("".join(letters.values()), dtype, is_old)
+        times = np.frombuffer(read_chunk(self.path, chunks[_TIMES]) if _TIMES in chunks else b"")
+
+        def fetch(number: int) -> Callable[[], Any]:
+            if is_old:
+                return partial(fetch_old, self.path, number, layout.shape)
+            return partial(layout.fetch, offsets[number])
+
+        frames: dict[tuple[int, ...], dict[tuple[int, ...], int]] = defaultdict(dict)
+        for number in numbers[: len(numbers) - extra]:
+            index = [int(i) for i in np.unravel_index(number, counts)] if counts else []
+            place = tuple(i for loop, i in enumerate(index) if loop not in letters)
+            frames[place][tuple(index[loop] for loop in letters)] = number
+        images = []
+        for place, own in frames.items():
+            within = (0,) * (len(layout.axes) - len(letters))
+            pieces = [Piece(at + within, layout.shape, fetch(n)) for at, n in own.items()]
+            pixels = Patchwork(layout.axes, pieces, dtype, layout.is_packed)
+            if pixels.has_gaps:
+                self.notes.append(GAPS_NOTE)
+            others = [loop for loop in range(len(counts)) if loop not in letters]
+            name, position = self._place(dict(zip(others, place, strict=True)), stage)
+            steps = self._steps(layout.axes, own, times)
+            images.append(image_of([pixels], Description(name, steps, position, self._looks())))
+        self._keep_metadata(text, times[: max(numbers, default=0) + 1])
+        return images
+
+    def _nesting(self, frames: int) -> tuple[list[int], dict[int, str]]:
+        """Return the length of each loop, and the letters of those that are an image's axes."""
+        if not self._loops:
+            return ([frames], {0: "Q"}) if frames > 1 else ([], {})
+        letters: dict[int, str] = {}
+        for index, loop in enumerate(self._loops):
+            if loop.count > 1 and _LETTERS.get(loop.type) not in (None, *letters.values()):
+                letters[index] = _LETTERS[loop.type]
+        return [loop.count for loop in self._loops], letters
+
+    def _layout(self, outer: str, dtype: np.dtype[Any], is_old: bool) -> FrameLayout:
+        stated, item = self._attributes, dtype.itemsize
+        if stated.compressionType == "lossy":
+            raise ValueError("it has Nikon's lossy compression; save it again without that")
+        height, width, row = stated.heightPx, stated.widthPx, stated.widthBytes
+        components = stated.componentCount
+        samples = 3 if components == 3 * (stated.channelCount or 1) else 1
+        check_size("CYXS", (components // samples, height, width, samples))
+        if row < width * components * item:
+            raise damaged("its rows are shorter than its width")
+        layout = dict.fromkeys(outer, (1, 0))
+        if components > samples:
+            layout["C"] = components // samples, samples * item
+        layout |= {"Y": (height, row), "X": (width, components * item)}
+        if samples > 1:
+            # Colours are stored as blue, green, red.
+            layout["S"] = samples, -item
+        shape, strides = zip(*layout.values(), strict=True)
+        if is_packed := is_old or stated.compressionType == "lossless":
+            check_piece((height, row), np.dtype("u1"))
+        elif height * row > self.path.stat().st_size:
+            raise damaged(f"it is smaller than one frame of {width:,} × {height:,} pixels")
+        first, axes = (samples - 1) * item, "".join(layout)
+        return FrameLayout(self.path, axes, shape, strides, dtype, first, height * row, is_packed)
+
+    def _place(self, at: dict[int, int], stage: Any) -> tuple[str | None, dict[str, Quantity]]:
+        """Return the name and the stage position of the image at these indices of its loops."""
+        names = []
+        x, y, z = stage or (None, None, None)
+        for index, i in at.items():
+            loop = self._loops[index]
+            if loop.type == "XYPosLoop":
+                point = loop.parameters.points[i]
+                names.append(point.name or f"position {i + 1}")
+                x, y, height = point.stagePositionUm
+                z = height if loop.parameters.isSettingZ else z
+            elif loop.count > 1:
+                names.append(f"part {i + 1}")
+        # Without a motorised stage they are zero. In a stack, Z is that of no particular plane.
+        stated = {"Y": y, "X": x} if x or y or at else {}
+        if z and not any(loop.type == "ZStackLoop" for loop in self._loops):
+            stated["Z"] = z
+        return " ".join(names) or None, position_of(stated)
+
+    def _steps(self, axes: str, frames: dict[tuple[int, ...], int], ms: Any) -> dict[str, Quantity]:
+        steps: dict[str, float | None] = {}
+        for volume in (channel.volume for channel in self._channels[:1]):
+            for i, letter in enumerate("XY"):
+                if volume.axesCalibrated[i] and volume.axesInterpretation[i] == "distance":
+                    steps[letter] = volume.axesCalibration[i]
+        for loop in reversed(self._loops):
+            if loop.type == "ZStackLoop":
+                steps["Z"] = loop.parameters.stepUm
+            elif loop.type == "TimeLoop":
+                # The period that was asked for is often not the one that was reached.
+                steps["T"] = (loop.parameters.periodDiff.avg or 0) / 1000
+        if "T" in axes and max(frames.values()) < len(ms):
+            firsts = {at[axes.index("T")]: number for at, number in reversed(frames.items())}
+            steps["T"] = self._time_step(ms[sorted(firsts.values())] / 1000)
+        return steps_of(steps)
+
+    def _looks(self) -> tuple[Channel, ...]:
+        count, components = len(self._channels), self._attributes.componentCount
+        found = []
+        for channel in self._channels:
+            colour = tuple(channel.channel.color[:3])
+            has_colour = count == components and any(colour)
+            looks = Channel(channel.channel.name or None, colour if has_colour else None)
+            # A colour camera among grey ones gives three channels.
+            is_mixed = components not in (count, 3 * count)
+            found += [looks] * (min(channel.volume.componentCount, 4) if is_mixed else 1)
+        return tuple(found) if len(found) in (components, components / 3) else ()
+
+    def _keep_metadata(self, text: dict[str, str], times: Any) -> None:
+        values = {
+            "attributes": self._attributes._asdict(),
+            "channels": [asdict(channel) for channel in self._channels],
+            "experiment": [asdict(loop) for loop in self._loops],
+            "frame times in ms": times.tolist(),
+        }
+        self.texts["Nikon ND2 metadata"] = json.dumps(values, ensure_ascii=False, default=str)
+        if text:
+            lines = (f"{name}: {value}" for name, value in text.items())
+            self.texts["Nikon ND2 description"] = "\n".join(lines)
+        self.lost.append("binary metadata (any ROIs, masks, events and device logs)")
+
+
+def _first_position(file: Any) -> Any:
+    """Return the stage position of a file with one position, if it is stated."""
+    name = "ImageMetadataSeqLV|0" if file.version >= (3, 0) else "ImageMetadataSeq|0"
+    values = file.unstructured_metadata(strip_prefix=False, include={name}).get(name, {})
+    values = values.get("SLxPictureMetadata", values)
+    return [values.get(f"d{letter}Pos") for letter in "XYZ"]
