@@ -27,6 +27,8 @@ PIECE_BYTE_LIMIT = 2**30
 
 #: The name under which a result holds its record.
 RECORD_KEY = "napari-ria"
+#: Holds a result's record as JSON; TIFF leaves the codes from 65000 to anyone.
+RECORD_TAG = 65111
 
 _SAMPLES, _SAMPLE_BYTES = 16, 2**16
 
@@ -45,6 +47,10 @@ class Image:
         Whether the last of the colour samples is transparency.
     description
         Its name, calibration and channels, as far as the file states them.
+    levels
+        Returns the image and the coarser levels of its pyramid, finest first, as dask arrays with
+        the same axes. They need no scratch space, can be read from several threads, and are valid
+        while the file is open. None if the format can only be decoded whole.
     """
 
     axes: str
@@ -53,6 +59,7 @@ class Image:
     load: Callable[[Scratch], Any]
     alpha: bool = False
     description: Description = field(default_factory=Description)
+    levels: Callable[[], list[Any]] | None = None
 
     def read(self, scratch: Scratch) -> Any:
         """Return the pixels: a numpy array if they are few, and lazy if the format allows."""
@@ -67,12 +74,15 @@ class ImageFile(ABC):
     Attributes
     ----------
     images
-        At least one; several for a file of several series or a plate.
+        Several for a file of several series or a plate; none only without `holds_pixels`.
     record
         How napari-ria made the file, if it did.
     notes
         What a user should know about the result, such as metadata that it lacks.
     """
+
+    #: False for a file that only describes others.
+    holds_pixels = True
 
     def __init__(self, path: Path) -> None:
         self.path = path.resolve()
@@ -81,7 +91,7 @@ class ImageFile(ABC):
         try:
             with reading():
                 self.images = self._open()
-            if not self.images:
+            if self.holds_pixels and not self.images:
                 raise ValueError("it holds no image of integers or floats")
         except BaseException:
             self.close()
@@ -183,6 +193,8 @@ def reading() -> Iterator[None]:
         is_own = type(error) is ValueError and str(error).startswith(("it ", "its "))
         if is_system or is_own or isinstance(error, MemoryError | InterruptedError):
             raise
+        if isinstance(error, NotImplementedError):
+            raise ValueError(f"it is stored in a way that cannot be read ({error})") from error
         raise damaged(describe_error(error)) from error
 
 

@@ -1,0 +1,209 @@
+"""Opening a TIFF of any flavour, and choosing how its result is written."""
+
+import logging
+import re
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tifffile
+from tifffile import EXTRASAMPLE
+
+from ...scratch import Scratch
+from .. import stated
+from ..base import RECORD_TAG, Image, ImageFile, damaged, is_ramp, parse_record
+from ..description import Description
+from ..ome.document import retyped_ome
+from ..ome.sets import Member
+from . import imagej, micromanager, scanimage, tags
+from .pages import check_page
+from .rewriting import page_contents, rewrite
+from .stacks import Stack, find_stacks, is_extra
+
+# These state the pixel type in texts of their own, which are copied as they are.
+_VENDORS = frozenset({"micromanager", "metaseries", "scanimage", "qpi", "scn", "philips"})
+_ALPHAS = (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA)
+
+
+class Tiff(ImageFile):
+    """A TIFF with any number of series; thumbnails, labels and masks are copied."""
+
+    def __init__(self, path: Path) -> None:
+        self._open_files = ExitStack()
+        self._name = path.name
+        super().__init__(path)
+
+    def close(self) -> None:
+        self._open_files.close()
+
+    def _open(self) -> list[Image]:
+        with self._complaints():
+            # Micro-Manager's own index spans files; its OME description serves as well.
+            options: dict[str, Any] = {"is_mmstack": False, "is_ndtiff": False}
+            with tifffile.TiffFile(self.path, is_scanimage=False) as glance:
+                options |= self._read_header(glance)
+            self._tiff: Any = self._open_files.enter_context(
+                tifffile.TiffFile(self.path, **options)
+            )
+            self._tiff.filehandle.set_lock(True)
+            # Counting the pages follows their whole chain, and so meets any cut.
+            len(self._tiff.pages)
+            self._stacks = find_stacks(self._tiff)
+            images = [self._image(stack) for stack in self._stacks]
+        is_part = self._member is not None and self._member.is_part
+        if not is_part and any(stack.held for stack in self._stacks):
+            self.notes.append("it lacks some of the planes that its description lists")
+        return stated.told_apart(images)
+
+    def _read_header(self, tiff: Any) -> dict[str, Any]:
+        """Read what the first page says of the file; return how tifffile is to open it."""
+        if not tiff.pages:
+            raise damaged("it has no page")
+        first = tiff.pages.first
+        check_page(first)
+        if RECORD_TAG in first.tags:
+            self.record = parse_record(first.tags[RECORD_TAG].value)
+        self._blocks: dict[str, Any] | None = None
+        if micromanager.has_blocks(tiff):
+            self._blocks = tifffile.read_micromanager_metadata(tiff.filehandle)
+        # Without the header, tifffile guesses where ScanImage's pages lie and can miss the last.
+        options: dict[str, Any] = {} if scanimage.header(tiff) else {"is_scanimage": False}
+        self._member: Member | None = None
+        if first.is_ome:
+            plane = micromanager.first_plane(self._blocks or {}, first)
+            self._member = member = Member(first.description, self.path, self._name, plane)
+            self.notes += member.notes
+            # Given the links, tifffile would open every file of the set.
+            options |= {"omexml": member.own_xml()} if member.is_described else {"is_ome": False}
+        return options
+
+    def _image(self, stack: Stack) -> Image:
+        key = stack.key
+        is_palette = key.photometric == tifffile.PHOTOMETRIC.PALETTE
+        if is_palette and (table := tags.colour_table(key)) is not None and not is_ramp(table):
+            self.notes.append(
+                "its colour table is no smooth scale, yet its values were taken as intensities; "
+                "if they only number colours, convert it to RGB first"
+            )
+        alpha = "S" in stack.axes and bool(key.extrasamples) and key.extrasamples[-1] in _ALPHAS
+        if alpha and not stack.axes.endswith("S"):
+            self.notes.append(
+                "it marks its last plane as alpha, which stays as is unless --axes says otherwise"
+            )
+        if set(key.extrasamples) - set(EXTRASAMPLE):
+            self.notes.append(
+                "it has an extra sample of a kind that TIFF does not define, which was denoised "
+                "as a channel and is marked as unspecified"
+            )
+        description = stated.fitted(self._describe(stack), stack.axes, stack.shape)
+        return Image(
+            stack.axes, stack.shape, key.dtype, stack.load, alpha, description, stack.lazy_levels
+        )
+
+    def _describe(self, stack: Stack) -> Description:
+        tiff, series = self._tiff, stack.series
+        index = int(series.name) if series.kind == "ome" else None
+        if self._member and index is not None:
+            found = self._member.describe(index, stack.held)
+        elif self._blocks is not None or self._member:
+            # Where they know no pixel size, Micro-Manager and Bio-Formats put 1 µm in the tags.
+            found = Description()
+        elif tiff.is_imagej:
+            found = imagej.describe(stack.key, tiff.imagej_metadata or {}, stack.axes, stack.shape)
+        else:
+            found = tags.describe(stack.key)
+            found = replace(found, name=stated.label(series.name) or found.name)
+        if series.kind == "scanimage":
+            return scanimage.describe(found, scanimage.settings(tiff), stack.axes, stack.shape)
+        if self._blocks is not None:
+            return micromanager.describe(found, self._blocks, index, stack.held.get("C"))
+        return found
+
+    def check_result_type(self, dtype: np.dtype[Any]) -> None:
+        if all(image.dtype == dtype for image in self.images):
+            return
+        tiff, keys = self._tiff, [stack.key for stack in self._stacks]
+        if tiff.is_imagej and dtype.itemsize > 4:
+            raise ValueError("it is an ImageJ file, which cannot hold float64; ask for float32")
+        if tiff.is_imagej and any(key.samplesperpixel > 1 for key in keys):
+            raise ValueError(
+                "it is an RGB file of ImageJ, which cannot hold floats; keep its type, or save it "
+                "as a composite of three channels first"
+            )
+        if self._member and (
+            (self._member.is_part and not self._member.is_described)
+            or any(is_extra(tiff, one) and one.dtype != bool for one in tiff.series)
+        ):
+            raise ValueError(
+                "its OME description lies in another file or covers thumbnails, and would not be "
+                "true of floats; keep its type, or export the image as an OME-TIFF of its own"
+            )
+        if not tiff.is_imagej and any(k.photometric == tifffile.PHOTOMETRIC.PALETTE for k in keys):
+            self.notes.append("floats can have no palette, so the result is grey")
+        if "cf" in (tiff.imagej_metadata or {}):
+            self.notes.append(
+                "its values are the stored ones, before ImageJ's calibration function"
+            )
+        if vendors := sorted(_VENDORS & keys[0].flags):
+            self.notes.append(f"its {vendors[0]} metadata still name the input's pixel type")
+
+    def write(
+        self, path: Path, results: Sequence[Any], record: dict[str, Any], scratch: Scratch
+    ) -> None:
+        retyped = [
+            new.dtype
+            for new, old in zip(results, self.images, strict=True)
+            if new.dtype != old.dtype
+        ]
+
+        def describe(text: bytes) -> bytes:
+            if self._member is None or not text.rstrip(b"\0 \t\r\n").endswith(b"OME>"):
+                return text
+            text = self._member.for_result(text, record)
+            return retyped_ome(text, retyped[0]) if retyped else text
+
+        tiff, stacks = self._tiff, self._stacks
+        if self._blocks is not None:
+            pages = [page for stack in stacks for page in stack.pages]
+            if not retyped and micromanager.can_copy(tiff, pages, record):
+                contents = page_contents(stacks, results, scratch)
+                micromanager.write_copy(path, tiff, pages, contents, record, describe, scratch)
+                if "IndexMap" not in self._blocks and self._blocks.get("MajorVersion"):
+                    self.notes.append("copy NDTiff.index beside it, which holds for the result too")
+                return
+            self.notes.append(
+                "Micro-Manager's summary, index map, display settings and comments "
+                + ("hold only for the input's pixel type" if retyped else "do not fit the result")
+                + " and were left out, so Micro-Manager will not open it"
+            )
+        with self._complaints():
+            lost = rewrite(path, tiff, stacks, results, record, describe, scratch)
+        if lost:
+            self.notes.append(f"these tags could not be carried over: {', '.join(sorted(lost))}")
+
+    @contextmanager
+    def _complaints(self) -> Iterator[None]:
+        """Act on what tifffile only logs: it reads on past a cut, and returns less."""
+        thread = threading.get_ident()
+        messages: list[str] = []
+
+        def collect(entry: logging.LogRecord) -> bool:
+            if entry.thread == thread and entry.levelno >= logging.WARNING:
+                messages.append(re.sub(r"^<.*?>\s*", "", entry.getMessage()))
+            return entry.thread != thread
+
+        tifffile.logger().addFilter(collect)
+        try:
+            yield
+        finally:
+            tifffile.logger().removeFilter(collect)
+        for message in messages:
+            if re.search("invalid (page |value )?offset|corrupt", message):
+                raise damaged(message)
+        # Planes that are not in this file have a remark of their own.
+        messages = [text for text in messages if not re.match(r"OME series is missing", text)]
+        self.notes += [f"tifffile remarks: {message}" for message in messages[:1]]
