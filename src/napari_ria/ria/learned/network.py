@@ -21,20 +21,23 @@ _CORRECTION_SCALE = 0.25
 _LOG_VARIANCE_OFFSET = -3.0
 # The range of the error's log variance that was trained.
 _LOG_VARIANCE_RANGE = (-9.0, 6.0)
+# The error was trained as the scale of Student's t with 16 degrees of freedom, whose standard
+# deviation is this much larger.
+_DEVIATION_PER_SCALE = (16 / 14) ** 0.5
 
 
 def correct(evidence: Evidence, progress: Progress) -> tuple[Floats, Floats]:
-    """Return the corrected estimate and the expected size of its error."""
+    """Return the corrected estimate and the standard deviation of its error."""
     found = np.empty((2, *evidence.estimate.shape), np.float32)
     for index in range(len(evidence.estimate)):
         progress(index / len(evidence.estimate))
         found[:, index] = predict(features(evidence.plane(index))[:, 0])
     deviation = np.sqrt(evidence.variance)
-    return evidence.estimate + deviation * found[0], deviation * found[1]
+    return evidence.estimate + deviation * found[0], deviation * found[1] * _DEVIATION_PER_SCALE
 
 
 def predict(inputs: Floats) -> tuple[Floats, Floats]:
-    """Return the correction and its error, in units of the noise, for one plane's features."""
+    """Return the correction and its error's scale, in units of the noise, for one plane's features."""
     _, height, width = inputs.shape
     if height % _MULTIPLE or width % _MULTIPLE:
         inputs = np.pad(inputs, ((0, 0), (0, -height % _MULTIPLE), (0, -width % _MULTIPLE)))

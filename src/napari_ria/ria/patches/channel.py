@@ -28,6 +28,9 @@ _PREDICTION_NOISE = 1.3
 # Mean intensity is restored over a Gaussian of 1.5 × 2³ pixels, which holds 2% of a pixel's noise.
 _FLUX_HALVINGS = 3
 _FLUX_BLUR = 1.5
+_FLUX_NOISE = 0.02
+# A wide gap takes its light from the pixels around it, so the noise of that stays bounded.
+_LEAST_TRUSTED = 0.1
 
 
 class Channel:
@@ -141,6 +144,11 @@ class Channel:
             shift = double(shift, finer.shape)
         # Light goes back where the noise is, which is where it went missing.
         return estimate + shift * variance
+
+    def flux_error(self) -> Floats:
+        """Return the deviation of the noise that `with_flux` brings back with the light."""
+        trusted = np.maximum(smooth(self.data.trust, _MISFIT_BLUR), _LEAST_TRUSTED)
+        return np.asarray(_FLUX_NOISE * np.sqrt(self.variance / trusted), np.float32)
 
     def _variance(self) -> Floats:
         level = self.estimate if self.seen.is_even else smooth(self.estimate, _VARIANCE_BLUR)

@@ -99,6 +99,8 @@ def denoise_patches(
             # The network's correction is then a part of the error that it can see.
             better, error = correct(channel.evidence(), report)
             error = np.hypot(error, better - estimate)
+        if error is not None and stages:
+            error = np.hypot(error, channel.flux_error())
         image = channel.with_flux(channel.coloured(estimate))
         shown = channel.coloured(channel.fits) if stages else channel.fits
         fits.append(Fit(image, shown, channel.data.impulses, error=error))
