@@ -1,4 +1,6 @@
 import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from threadpoolctl import threadpool_limits
@@ -33,3 +35,26 @@ def test_blas_gets_its_threads_back_when_the_last_caller_leaves():
         assert counts() <= {1}
         second.__exit__(None, None, None)
         assert counts() == before
+
+
+@pytest.mark.parametrize("failing", [0, 1, 7])
+def test_an_error_reaches_the_caller_after_all_threads_have_stopped(failing):
+    running = set()
+
+    def work(item):
+        if item == failing:
+            raise KeyError(item)
+        running.add(item)
+        time.sleep(0.002)
+        running.remove(item)
+
+    with pytest.raises(KeyError):
+        in_parallel(work, range(20))
+    assert not running
+    assert in_parallel(abs, range(-20, 0)) == list(range(20, 0, -1))
+
+
+def test_callers_on_many_threads_get_their_own_results():
+    with ThreadPoolExecutor(6) as pool:
+        found = list(pool.map(lambda n: in_parallel(lambda m: n * m, range(50)), range(60)))
+    assert found == [[n * m for m in range(50)] for n in range(60)]

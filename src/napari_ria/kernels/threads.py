@@ -7,8 +7,9 @@ napari and dask do.
 
 import os
 import threading
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from functools import cache
 from typing import Any, TypeVar, cast
@@ -31,8 +32,39 @@ def in_parallel(work: Callable[[Item], Result], items: Iterable[Item]) -> list[R
     do not depend on it.
     """
     items = list(items)
-    alone = len(items) < 2 or hasattr(_THREAD, "in_pool")
-    return list(map(work, items) if alone else _pool().map(work, items))
+    if len(items) < 2 or getattr(_THREAD, "is_working", False):
+        return list(map(work, items))
+    # The caller works too, and all take from one queue: waking a thread for each item costs as much
+    # as a small item does.
+    queue = deque(enumerate(items))
+    results: dict[int, Result] = {}
+
+    def drain() -> None:
+        _THREAD.is_working = True
+        try:
+            while taken := _next_of(queue):
+                results[taken[0]] = work(taken[1])
+        finally:
+            _THREAD.is_working = False
+            queue.clear()
+
+    helpers = [_pool().submit(drain) for _ in range(min(len(items), _count()) - 1)]
+    try:
+        drain()
+    finally:
+        # A helper that has not started is busy with another caller's items.
+        started = [helper for helper in helpers if not helper.cancel()]
+        wait(started)
+    for helper in started:
+        helper.result()
+    return [results[index] for index in range(len(items))]
+
+
+def _next_of(queue: deque[Item]) -> Item | None:
+    try:
+        return queue.popleft()
+    except IndexError:
+        return None
 
 
 def at_once(first: Callable[[], Item], second: Callable[[], Result]) -> tuple[Item, Result]:
@@ -75,12 +107,15 @@ def _blas() -> Any:
 
 
 @cache
-def _pool() -> ThreadPoolExecutor:
+def _count() -> int:
     import numba
 
-    return ThreadPoolExecutor(
-        numba.config.NUMBA_NUM_THREADS, "napari-ria", lambda: setattr(_THREAD, "in_pool", True)
-    )
+    return int(numba.config.NUMBA_NUM_THREADS)
+
+
+@cache
+def _pool() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(max(_count() - 1, 1), "napari-ria")
 
 
 if hasattr(os, "register_at_fork"):
