@@ -153,7 +153,8 @@ class OmeXml:
     def _add_modulo(self, layout: Layout) -> str:
         annotation = self._annotation("XMLAnnotation", "openmicroscopy.org/omero/dimension/modulo")
         modulo = SubElement(SubElement(annotation, "Value"), "Modulo", namespace=_MODULO)
-        for host, (letter, length) in layout.folded.items():
+        # The schema wants Z before T.
+        for host, (letter, length) in sorted(layout.folded.items(), reverse=True):
             kind = _MODULO_TYPES.get(letter, "other")
             SubElement(modulo, f"ModuloAlong{host}", Type=kind, Start="0", End=str(length - 1))
             self.remarks.append(

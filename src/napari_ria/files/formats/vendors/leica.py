@@ -66,7 +66,7 @@ class Lif(VendorFile):
                     self.notes.append(f"{name!r} holds no picture, and is left out")
                 images += found
             elif has_data:
-                self.lost.append(f"{name!r} (no image, such as FLIM photons)")
+                self.notes.append(f"{name!r} is no image (FLIM photons, say), and is left out")
         return images
 
     @property
@@ -82,10 +82,14 @@ class Lif(VendorFile):
         if "X" not in axes or len(axes) < 2 or not groups or 0 in lengths:
             return []
         check_size("".join(key[0] for key in axes), lengths)
+        if "T" in axes and len(times := _frame_times(element, axes)):
+            axes["T"] = axes["T"]._replace(step=self._time_step(times) and axes["T"].step)
         if "Y" not in axes:
             # An XZ or XT scan: its second axis gives the rows.
             rows = min(set(axes) - {"X"}, key=lambda key: axes[key].stride)
-            axes["Y"] = axes.pop(rows)._replace(step=None) if rows != "Z" else axes.pop(rows)
+            axes["Y"] = axes.pop(rows)
+            if rows != "Z":
+                axes["Y"] = axes["Y"]._replace(step=None)
             self.notes.append(f"the rows of {name!r} run along {rows}, and are labelled Y")
         reach = max(one.offset + _span(one.axes) + one.dtype.itemsize for one in groups)
         if (excess := reach + _span(axes) - block.size) > 0:
@@ -141,7 +145,7 @@ def _axes(element: Element) -> dict[str, _Axis]:
             int(one.attrib[n]) for n in ("DimID", "NumberOfElements", "BytesInc")
         )
         key = _LETTERS.get(kind) or _SPLIT.get(kind, "part")
-        if length == 1 and key not in ("Y", "X"):
+        if length == 1 and key != "X":
             continue
         if stride < 1 < length:
             raise damaged(f"its axis {key} has a stride of {stride}")
@@ -153,6 +157,25 @@ def _axes(element: Element) -> dict[str, _Axis]:
         step = number(one.get("Length"), factor / (length - 1)) if is_measured else None
         axes[key] = _Axis(length, stride, step)
     return axes
+
+
+def _frame_times(element: Element, axes: dict[str, _Axis]) -> list[float]:
+    """Return the seconds at which each index of T began, if every plane has a time stamp."""
+    stamps = element.findtext("Data/Image/TimeStampList", "").split()
+    channels = element.findall("Data/Image/ImageDescription/Channels/ChannelDescription")
+    planes = {key: axis for key, axis in axes.items() if key not in ("Y", "X")}
+    count, stride, _ = planes["T"]
+    if len(stamps) != len(channels) * math.prod(axis.length for axis in planes.values()):
+        return []
+    # The stamps follow the planes as they are stored, and count tenths of a microsecond.
+    gap = math.prod(axis.length for axis in planes.values() if axis.stride < stride)
+    gap *= sum(int(one.attrib["BytesInc"]) < stride for one in channels)
+    try:
+        ticks = [int(stamp, 16) for stamp in stamps[::gap][:count]]
+    except ValueError:
+        return []
+    # Planes that were never acquired have the stamp zero.
+    return [(tick - ticks[0]) / 1e7 for tick in ticks] if all(ticks) and len(set(ticks)) > 1 else []
 
 
 def _channels(element: Element) -> list[_Channels]:

@@ -19,6 +19,8 @@ _IMOD_STAMP, _IMOD_OFFSET = 1146047817, 152
 _IMOD_SIGNED, _IMOD_FOUR_BITS = 1, 16
 # Programs that write these often leave the space group at that of a volume.
 _STACK_SUFFIXES = (".mrcs", ".st")
+# Older programs leave it at that of a stack in these.
+_VOLUME_SUFFIXES = (".rec", ".map")
 
 
 class Mrc(VendorFile):
@@ -43,7 +45,8 @@ class Mrc(VendorFile):
         # The header says which axis of the cell runs along the columns, rows and sections.
         numbers = [int(header[name]) for name in ("mapc", "mapr", "maps")]
         letters = ["XYZ"[n - 1] for n in numbers] if sorted(numbers) == [1, 2, 3] else list("XYZ")
-        is_stack = header["ispg"] == 0 or self.path.suffix.lower() in _STACK_SUFFIXES
+        suffix = self.path.suffix.lower()
+        is_stack = suffix in _STACK_SUFFIXES or not (header["ispg"] or suffix in _VOLUME_SUFFIXES)
         depth = 1 if is_stack else nz
         if spacegroup_is_volume_stack(header["ispg"]):
             depth = int(header["mz"])

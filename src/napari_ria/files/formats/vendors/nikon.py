@@ -18,6 +18,8 @@ from .stored import Patchwork, Piece, check_size, read_bytes
 from .vendor_file import GAPS_NOTE, VendorFile, image_of, position_of, steps_of
 
 _LETTERS = {"TimeLoop": "T", "NETimeLoop": "T", "ZStackLoop": "Z"}
+# The codes of X and Y. The rows of a line scan run along time or depth instead.
+_LATERAL = (0, 1)
 _TIMES = b"CustomData|AcqTimesCache!"
 
 
@@ -34,8 +36,7 @@ class Nd2(VendorFile):
         with nd2.ND2File(self.path) as opened:
             file: Any = opened
             self._attributes, self._loops, dtype = file.attributes, file.experiment, file.dtype
-            self._channels, text = file.metadata.channels or [], file.text_info
-            stage = None if is_old else _first_position(file)
+            self._picture, text = _picture_metadata(file), file.text_info
         offsets = frame_offsets(chunks)
         if is_old:
             check_streamed([], self._attributes.sequenceCount)
@@ -43,7 +44,7 @@ class Nd2(VendorFile):
         counts, letters = self._nesting(max(numbers, default=0) + 1)
         planned = math.prod(counts)
         if extra := sum(number >= planned for number in numbers):
-            self.lost.append(f"{extra:,} frames that belong to no loop of its experiment")
+            self.notes.append(f"{extra:,} of its frames belong to no loop, and are left out")
         if len(numbers) - extra < planned:
             self.notes.append(f"it holds {len(numbers) - extra:,} of {planned:,} planned frames")
         layout = self._layout("".join(letters.values()), dtype, is_old)
@@ -59,7 +60,7 @@ class Nd2(VendorFile):
             index = [int(i) for i in np.unravel_index(number, counts)] if counts else []
             place = tuple(i for loop, i in enumerate(index) if loop not in letters)
             frames[place][tuple(index[loop] for loop in letters)] = number
-        images = []
+        images, looks = [], self._looks()
         for place, own in frames.items():
             within = (0,) * (len(layout.axes) - len(letters))
             pieces = [Piece(at + within, layout.shape, fetch(n)) for at, n in own.items()]
@@ -67,9 +68,9 @@ class Nd2(VendorFile):
             if pixels.has_gaps:
                 self.notes.append(GAPS_NOTE)
             others = [loop for loop in range(len(counts)) if loop not in letters]
-            name, position = self._place(dict(zip(others, place, strict=True)), stage)
+            name, position = self._place(dict(zip(others, place, strict=True)))
             steps = self._steps(layout.axes, own, times)
-            images.append(image_of([pixels], Description(name, steps, position, self._looks())))
+            images.append(image_of([pixels], Description(name, steps, position, looks)))
         self._keep_metadata(text, times[: max(numbers, default=0) + 1])
         return images
 
@@ -108,31 +109,35 @@ class Nd2(VendorFile):
         first, axes = (samples - 1) * item, "".join(layout)
         return FrameLayout(self.path, axes, shape, strides, dtype, first, height * row, is_packed)
 
-    def _place(self, at: dict[int, int], stage: Any) -> tuple[str | None, dict[str, Quantity]]:
+    def _place(self, at: dict[int, int]) -> tuple[str | None, dict[str, Quantity]]:
         """Return the name and the stage position of the image at these indices of its loops."""
         names = []
-        x, y, z = stage or (None, None, None)
+        x, y, z = (self._picture.get(f"{letter}Pos") for letter in "XYZ")
+        # Without a motorised stage they are zero.
+        stated = {"Y": y, "X": x} if x or y else {}
         for index, i in at.items():
             loop = self._loops[index]
             if loop.type == "XYPosLoop":
                 point = loop.parameters.points[i]
                 names.append(point.name or f"position {i + 1}")
-                x, y, height = point.stagePositionUm
-                z = height if loop.parameters.isSettingZ else z
+                stated["X"], stated["Y"], height = point.stagePositionUm
+                # The first frame's height says nothing of the other positions.
+                z = height if loop.parameters.isSettingZ else None if i else z
             elif loop.count > 1:
                 names.append(f"part {i + 1}")
-        # Without a motorised stage they are zero. In a stack, Z is that of no particular plane.
-        stated = {"Y": y, "X": x} if x or y or at else {}
+        # In a stack, Z is that of no particular plane.
         if z and not any(loop.type == "ZStackLoop" for loop in self._loops):
             stated["Z"] = z
         return " ".join(names) or None, position_of(stated)
 
     def _steps(self, axes: str, frames: dict[tuple[int, ...], int], ms: Any) -> dict[str, Quantity]:
         steps: dict[str, float | None] = {}
-        for volume in (channel.volume for channel in self._channels[:1]):
-            for i, letter in enumerate("XY"):
-                if volume.axesCalibrated[i] and volume.axesInterpretation[i] == "distance":
-                    steps[letter] = volume.axesCalibration[i]
+        size = self._picture.get("Calibration", 0) if self._picture.get("Calibrated") else 0
+        for letter in "XY":
+            if self._picture.get(f"Picture{letter}Axis", 0) in _LATERAL:
+                steps[letter] = max(size, 0)
+            else:
+                self.notes.append(f"its {letter} is no direction in the plane, and has no step")
         for loop in reversed(self._loops):
             if loop.type == "ZStackLoop":
                 steps["Z"] = loop.parameters.stepUm
@@ -145,21 +150,24 @@ class Nd2(VendorFile):
         return steps_of(steps)
 
     def _looks(self) -> tuple[Channel, ...]:
-        count, components = len(self._channels), self._attributes.componentCount
+        stated = self._picture.get("PicturePlanes", {})
+        planes = list((stated.get("PlaneNew") or stated.get("Plane") or {}).values())
+        components = self._attributes.componentCount
+        # A colour camera among grey ones gives three channels.
+        is_mixed = components not in (len(planes), 3 * len(planes))
         found = []
-        for channel in self._channels:
-            colour = tuple(channel.channel.color[:3])
-            has_colour = count == components and any(colour)
-            looks = Channel(channel.channel.name or None, colour if has_colour else None)
-            # A colour camera among grey ones gives three channels.
-            is_mixed = components not in (count, 3 * count)
-            found += [looks] * (min(channel.volume.componentCount, 4) if is_mixed else 1)
+        for plane in planes:
+            samples, code = plane.get("CompCount", 1), plane.get("Color", 0)
+            red, green, blue = (code % 2**24).to_bytes(3, "little")
+            colour = (red, green, blue) if samples == 1 and red + green + blue else None
+            name = plane.get("Description") or plane.get("OpticalConfigName") or None
+            found += [Channel(name, colour)] * (min(samples, 4) if is_mixed else 1)
         return tuple(found) if len(found) in (components, components / 3) else ()
 
     def _keep_metadata(self, text: dict[str, str], times: Any) -> None:
         values = {
             "attributes": self._attributes._asdict(),
-            "channels": [asdict(channel) for channel in self._channels],
+            "picture": self._picture,
             "experiment": [asdict(loop) for loop in self._loops],
             "frame times in ms": times.tolist(),
         }
@@ -170,9 +178,13 @@ class Nd2(VendorFile):
         self.lost.append("binary metadata (any ROIs, masks, events and device logs)")
 
 
-def _first_position(file: Any) -> Any:
-    """Return the stage position of a file with one position, if it is stated."""
+def _picture_metadata(file: Any) -> dict[str, Any]:
+    """Return the first frame's calibration, channels and devices, as the file states them.
+
+    The library's own summary puts 1 µm for a missing size, and fails at a channel with no dye.
+    """
+    if file.is_legacy:
+        return dict(file.frame_metadata(0))
     name = "ImageMetadataSeqLV|0" if file.version >= (3, 0) else "ImageMetadataSeq|0"
-    values = file.unstructured_metadata(strip_prefix=False, include={name}).get(name, {})
-    values = values.get("SLxPictureMetadata", values)
-    return [values.get(f"d{letter}Pos") for letter in "XYZ"]
+    values = file.unstructured_metadata(strip_prefix=True, include={name})[name]
+    return dict(values.get("SLxPictureMetadata", values))

@@ -110,8 +110,8 @@ class Patchwork(Stored):
     ----------
     box
         Where the array lies, in the coordinates of the pieces.
-    has_gaps
-        Whether there are fewer values in the pieces than in the box.
+    has_gaps, has_overlaps
+        Whether there are fewer values, or more, in the pieces than in the box.
     """
 
     def __init__(
@@ -134,7 +134,7 @@ class Patchwork(Stored):
         if is_packed:
             check_piece(self._largest, dtype)
         filled = sum(math.prod(piece.shape) for piece in pieces) / math.prod(self.shape)
-        self.has_gaps = filled < 1
+        self.has_gaps, self.has_overlaps = filled < 1, filled > 1
         if box is None and filled < _LEAST_FILLED:
             raise damaged(f"its pixels fill almost none of the shape {self.shape} that it claims")
 

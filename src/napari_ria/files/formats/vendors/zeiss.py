@@ -34,12 +34,15 @@ class Czi(VendorFile):
             self.texts["Zeiss CZI metadata"] = xml.rstrip("\0")
         if self._times:
             self.texts["Zeiss CZI time stamps in s"] = " ".join(map(repr, self._times))
-        self.lost.append("metadata of single planes")
+        if any(block.has_metadata for block in blocks):
+            self.lost.append("metadata of single planes")
         if others := [name for name in dict.fromkeys(attachments) if name != "TimeStamps"]:
             self.lost.append(f"attachments ({', '.join(others)})")
 
         letters = dict.fromkeys(letter for block in blocks for letter in block.extents)
         outer = [letter for letter in letters if letter not in _AXES + "M"]
+        if wide := [a for a in [*outer, "M"] if any(b.along(a).stored > 1 for b in blocks)]:
+            raise ValueError(f"its tiles each span several indices of {wide[0]}, which is not read")
         outer = [a for a in outer if len({block.along(a).start for block in blocks}) > 1]
         images = []
         for place, own in _grouped(blocks, lambda b: tuple(b.along(a).start for a in outer)):
@@ -69,6 +72,7 @@ class Czi(VendorFile):
                 levels = _levels(own, coarse, channels)
                 images.append(self._image(levels, own, words, channels, stage))
                 continue
+            self.notes.append("its tiles overlap or leave gaps, so each is an image of its own")
             for index, tile in tiles:
                 corner = {a: min(block.along(a).start for block in tile) for a in "YX"}
                 position = position_of(
@@ -91,6 +95,8 @@ class Czi(VendorFile):
         pixels = levels[0]
         if pixels.has_gaps:
             self.notes.append(GAPS_NOTE)
+        if pixels.has_overlaps:
+            self.notes.append("some of its pixels were acquired twice, and the later are kept")
         box = dict(zip(pixels.axes, pixels.box, strict=True))
         steps: dict[str, float | None] = {}
         for letter in "ZYX":

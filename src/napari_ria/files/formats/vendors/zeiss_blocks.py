@@ -8,6 +8,7 @@ import math
 import struct
 import warnings
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -23,6 +24,7 @@ _NONE, _JPEG, _LZW, _JPEG_XR, _ZSTD, _ZSTD_WITH_HEADER = 0, 1, 2, 4, 5, 6
 # From here on a code names a system's own data, which may well be plain pixels.
 _SYSTEM = 1000
 _TYPES = {0: "u1", 1: "u2", 2: "f4", 3: "3u1", 4: "3u2", 8: "3f4", 9: "4u1", 12: "i4", 13: "f8"}
+_FALSE_SIZE = "a tile is not of the size that it claims"
 _IN_PARTS = "it is one part of a CZI in several files; save it from ZEN as a single file"
 
 
@@ -43,6 +45,7 @@ class Subblock:
     size: int
     compression: int
     is_pyramid: bool
+    has_metadata: bool
     dtype: np.dtype[Any]
     samples: int
     extents: dict[str, Extent]
@@ -55,6 +58,10 @@ class Subblock:
     def nbytes(self) -> int:
         values = math.prod(extent.stored for extent in self.extents.values())
         return values * self.samples * self.dtype.itemsize
+
+    @property
+    def is_short(self) -> bool:
+        return not self.is_packed and self.size < self.nbytes
 
     def along(self, letter: str) -> Extent:
         return self.extents.get(letter, Extent(0, 1, 1))
@@ -80,15 +87,21 @@ class Subblock:
     def _decode(self) -> tuple[Any, bool]:
         """Return the bytes, and whether the codec has put the colours in the usual order."""
         data = read_bytes(self.path, self.offset, self.size)
+        height, width = self.along("Y").stored, self.along("X").stored
+        pixel = self.samples * self.dtype.itemsize
+        # Given this much room, a decoder takes no more memory whatever the data claim.
+        room = self.nbytes + (height + width + 1) * pixel
         try:
             if self.compression in (_JPEG, _JPEG_XR):
-                return self._decode_picture(data), True
+                is_jpeg = self.compression == _JPEG
+                decode = imagecodecs.jpeg8_decode if is_jpeg else imagecodecs.jpegxr_decode
+                return self._fitted(decode(data, out=bytearray(room))), True
             if self.compression == _LZW:
-                plain = imagecodecs.lzw_decode(data, out=self.nbytes)
+                plain = imagecodecs.lzw_decode(data, out=room)
             elif self.compression == _ZSTD:
-                plain = imagecodecs.zstd_decode(data, out=self.nbytes)
+                plain = imagecodecs.zstd_decode(data, out=room)
             else:
-                plain = imagecodecs.zstd_decode(data[data[0] :], out=self.nbytes)
+                plain = imagecodecs.zstd_decode(data[data[0] :], out=room)
                 # This header says that all low bytes come first, and then all high ones.
                 if data[:2] == b"\3\1" and data[2] & 1 and self.dtype.itemsize == 2:
                     plain = np.frombuffer(plain, "u1").reshape(2, -1).T.tobytes()
@@ -97,19 +110,25 @@ class Subblock:
             if len(data) != self.nbytes:
                 raise
             plain = data
-        if len(plain) != self.nbytes:
-            raise damaged("a tile has fewer pixels than it claims")
-        return plain, False
+        if len(plain) == self.nbytes:
+            return plain, False
+        for shape in product((height, height - 1), (width, width - 1)):
+            if math.prod(shape) * pixel == len(plain):
+                return self._fitted(np.frombuffer(plain, self.dtype).reshape(*shape, -1)), False
+        raise damaged(_FALSE_SIZE)
 
-    def _decode_picture(self, data: bytes) -> NDArray[Any]:
-        shape = (self.along("Y").stored, self.along("X").stored, self.samples)
-        # Given room, the decoder refuses a picture of another size before it takes any memory.
-        room = np.zeros(shape if self.samples > 1 else shape[:2], self.dtype)
-        if self.compression == _JPEG:
-            imagecodecs.jpeg8_decode(data, out=room)
-        else:
-            imagecodecs.jpegxr_decode(data, out=room)
-        return room
+    def _fitted(self, picture: NDArray[Any]) -> NDArray[Any]:
+        """Return a decoded picture in the stated size, which a reduced one may miss by a pixel."""
+        rows, columns = self.along("Y"), self.along("X")
+        picture = np.atleast_3d(picture)
+        missing = np.subtract((rows.stored, columns.stored), picture.shape[:2])
+        slack = int(rows.size > rows.stored or columns.size > columns.stored)
+        is_alike = (picture.dtype, picture.shape[2]) == (self.dtype, self.samples)
+        if not is_alike or np.abs(missing).max() > slack:
+            raise damaged(_FALSE_SIZE)
+        if missing.any():
+            picture = np.pad(picture, ((0, 1), (0, 1), (0, 0)), "edge")
+        return np.ascontiguousarray(picture[: rows.stored, : columns.stored])
 
 
 class Contents(NamedTuple):
@@ -133,30 +152,39 @@ def read_contents(path: Path) -> Contents:
         # czifile would search the file for a missing segment, and take a part for the whole.
         if not header.directory_position:
             raise damaged("it has no directory; its acquisition may have crashed")
+        count = _check_segment(path, header.directory_position, b"ZISRAWDIRECTORY")
         for position, name in (
-            (header.directory_position, b"ZISRAWDIRECTORY"),
             (header.metadata_position, b"ZISRAWMETADATA"),
             (header.attachment_directory_position, b"ZISRAWATTDIR"),
         ):
             if position:
                 _check_segment(path, position, name)
+        # The newer czifile leaves out the subblocks that lie in other files.
+        if len(file.subblock_directory) < count:
+            raise ValueError(_IN_PARTS)
         subblocks = [_subblock(path, handle, entry) for entry in file.subblock_directory]
+        # A flaw in a reduced copy is no reason to refuse what was acquired.
+        subblocks = [block for block in subblocks if not (block.is_short and block.is_pyramid)]
+        if any(block.is_short for block in subblocks):
+            raise damaged(_FALSE_SIZE)
         xml = file.metadata() if header.metadata_position else ""
         entries = file.attachment_directory if header.attachment_directory_position else ()
         times: list[float] = []
-        for entry in entries:
-            if entry.name == "TimeStamps":
+        names = [entry.name.partition("\0")[0] for entry in entries]
+        for entry, title in zip(entries, names, strict=True):
+            if title == "TimeStamps":
                 start = entry.file_position + 32 + 256
                 (count,) = struct.unpack("<4xi", read_bytes(path, start, 8))
                 times = np.frombuffer(read_bytes(path, start + 8, 8 * count), "<f8").tolist()
-        return Contents(subblocks, xml, [entry.name for entry in entries], times)
+        return Contents(subblocks, xml, names, times)
 
 
-def _check_segment(path: Path, position: int, name: bytes) -> None:
+def _check_segment(path: Path, position: int, name: bytes) -> int:
+    """Return the count of bytes or entries with which a segment starts."""
     found, _, used, first = struct.unpack("<16sqqi", read_bytes(path, position, 36))
-    # A segment starts with a count of its bytes or entries.
     if not found.startswith(name) or position + 32 + max(used, first) > path.stat().st_size:
         raise damaged(f"its segment {name.decode()} is missing or cut")
+    return int(first)
 
 
 def _subblock(path: Path, handle: Any, entry: Any) -> Subblock:
@@ -179,16 +207,16 @@ def _subblock(path: Path, handle: Any, entry: Any) -> Subblock:
     offset = entry.file_position + 32 + max(256, 48 + 20 * count) + metadata_size
     dtype = np.dtype(f"<{_TYPES[pixel_type]}")
     samples = math.prod(dtype.shape)
-    block = Subblock(path, offset, size, compression, bool(pyramid), dtype.base, samples, extents)
+    flags = bool(pyramid), metadata_size > len("<METADATA />")
+    block = Subblock(path, offset, size, compression, *flags, dtype.base, samples, extents)
     is_known = compression in (_NONE, _JPEG, _LZW, _JPEG_XR, _ZSTD, _ZSTD_WITH_HEADER)
     if not (is_known or (compression >= _SYSTEM and size == block.nbytes)):
         raise ValueError(
             f"its compression (CZI code {compression}) cannot be read; save it from ZEN "
             "uncompressed or with Zstandard"
         )
-    is_short = not block.is_packed and size < block.nbytes
     is_empty = any(min(extent.size, extent.stored) < 1 for extent in extents.values())
     check_streamed([], math.prod(one.stored for a, one in extents.items() if a not in "YX"))
-    if is_short or is_empty or offset + size > handle.seek(0, 2):
-        raise damaged("a tile has fewer pixels than it claims")
+    if is_empty or offset + size > handle.seek(0, 2):
+        raise damaged(_FALSE_SIZE)
     return block
