@@ -91,6 +91,13 @@ def test_refusals(path, claims, cause):
         read(make_nd2(path, ramp(1, 4, 5, 1), **claims))
 
 
+def test_an_index_without_the_attributes(path):
+    content = make_nd2(path, ramp(1, 4, 5, 1)).read_bytes()
+    path.write_bytes(content.replace(b"ImageAttributes", b"ImageAttr_butes"))
+    with pytest.raises(ValueError, match="lacks the description"):
+        read(path)
+
+
 def test_the_first_format_with_jpeg_2000(path):
     def xml(values):
         kinds = {int: "lx_int32", float: "double", str: "CLxStringW"}

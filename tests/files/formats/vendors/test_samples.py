@@ -31,6 +31,8 @@ def reference(path):
     return [planes[:2], planes[2:]]
 
 
+# mrcfile reads headers in a way that numpy 2.5 deprecates.
+@pytest.mark.filterwarnings("ignore:Setting the dtype:DeprecationWarning")
 @pytest.mark.parametrize(
     ("name", "axes", "steps", "channels"),
     [

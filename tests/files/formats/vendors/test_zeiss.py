@@ -11,7 +11,9 @@ XML = """
   <Distance Id="Z"><Value>0</Value></Distance>
 </Items></Scaling>
 <Information><Image><Dimensions>
-  <Channels><Channel Name="DAPI"/><Channel Name="µ &amp; m"><Color>#FF0080FF</Color></Channel></Channels>
+  <Channels>
+    <Channel Name="DAPI"/><Channel Name="µ &amp; m"><Color>#FF0080FF</Color></Channel>
+  </Channels>
   <S><Scenes><Scene Index="1" Name="B2"><CenterPosition>3,-4</CenterPosition></Scene></Scenes></S>
 </Dimensions></Image></Information>
 """
@@ -141,5 +143,19 @@ def test_refusals(path, blocks, compression, cause):
 @pytest.mark.parametrize(("width", "cause"), [(15, "damaged"), (17, "damaged"), (2**30, "limit")])
 def test_a_compressed_tile_of_a_false_size(path, compression, width, cause):
     make_czi(path, [(ramp(16, 16, dtype="u1"), {"claim": (16, width)})], compression=compression)
+    with pytest.raises(ValueError, match=cause):
+        read(path)
+
+
+@pytest.mark.parametrize(
+    ("true", "false", "cause"),
+    [
+        (b"ZISRAWDIRECTORY\0", b"ZISRAWDIRECTORY?", "DIRECTORY is missing"),
+        ((544).to_bytes(8, "little"), b"\xff" * 8, "not where its directory says"),
+        (b"Y\0\0\0", b"Y?\0\0", "dimensions are garbled"),
+    ],
+)
+def test_a_garbled_directory(path, true, false, cause):
+    path.write_bytes(make_czi(path, [(ramp(4, 5), {})]).read_bytes().replace(true, false))
     with pytest.raises(ValueError, match=cause):
         read(path)

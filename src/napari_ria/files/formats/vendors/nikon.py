@@ -2,6 +2,7 @@
 
 import json
 import math
+import string
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import asdict
@@ -20,6 +21,11 @@ from .vendor_file import GAPS_NOTE, VendorFile, image_of, position_of, steps_of
 _LETTERS = {"TimeLoop": "T", "NETimeLoop": "T", "ZStackLoop": "Z"}
 # The codes of X and Y. The rows of a line scan run along time or depth instead.
 _LATERAL = (0, 1)
+# The chunks without which no frame can be read, in versions 3 and 2.
+_REQUIRED = (
+    {b"ImageAttributesLV!", b"ImageMetadataSeqLV|0!"},
+    {b"ImageAttributes!", b"ImageMetadataSeq|0!"},
+)
 _TIMES = b"CustomData|AcqTimesCache!"
 
 
@@ -29,6 +35,8 @@ class Nd2(VendorFile):
     def _open(self) -> list[Image]:
         is_old = read_bytes(self.path, 0, 1) == b"\0"
         chunks = {} if is_old else chunk_offsets(self.path)
+        if not is_old and not any(names <= chunks.keys() for names in _REQUIRED):
+            raise damaged("its index lacks the description of its frames")
         for name, offset in chunks.items():
             # The library would ask for as much memory as a garbled chunk claims.
             if name.startswith((b"ImageAttributes", b"ImageMetadata", b"ImageText")):
@@ -36,7 +44,8 @@ class Nd2(VendorFile):
         with nd2.ND2File(self.path) as opened:
             file: Any = opened
             self._attributes, self._loops, dtype = file.attributes, file.experiment, file.dtype
-            self._picture, text = _picture_metadata(file), file.text_info
+            picture, text = _picture_metadata(file), file.text_info
+        self._picture = _without_prefixes(picture)
         offsets = frame_offsets(chunks)
         if is_old:
             check_streamed([], self._attributes.sequenceCount)
@@ -71,7 +80,7 @@ class Nd2(VendorFile):
             name, position = self._place(dict(zip(others, place, strict=True)))
             steps = self._steps(layout.axes, own, times)
             images.append(image_of([pixels], Description(name, steps, position, looks)))
-        self._keep_metadata(text, times[: max(numbers, default=0) + 1])
+        self._keep_metadata(picture, text, times[: max(numbers, default=0) + 1])
         return images
 
     def _nesting(self, frames: int) -> tuple[list[int], dict[int, str]]:
@@ -164,10 +173,10 @@ class Nd2(VendorFile):
             found += [Channel(name, colour)] * (min(samples, 4) if is_mixed else 1)
         return tuple(found) if len(found) in (components, components / 3) else ()
 
-    def _keep_metadata(self, text: dict[str, str], times: Any) -> None:
+    def _keep_metadata(self, picture: dict[str, Any], text: dict[str, str], times: Any) -> None:
         values = {
             "attributes": self._attributes._asdict(),
-            "picture": self._picture,
+            "picture": picture,
             "experiment": [asdict(loop) for loop in self._loops],
             "frame times in ms": times.tolist(),
         }
@@ -186,5 +195,15 @@ def _picture_metadata(file: Any) -> dict[str, Any]:
     if file.is_legacy:
         return dict(file.frame_metadata(0))
     name = "ImageMetadataSeqLV|0" if file.version >= (3, 0) else "ImageMetadataSeq|0"
-    values = file.unstructured_metadata(strip_prefix=True, include={name})[name]
+    values = file.unstructured_metadata(strip_prefix=False, include={name})[name]
     return dict(values.get("SLxPictureMetadata", values))
+
+
+def _without_prefixes(values: Any) -> Any:
+    """Spell names as the first format does: later ones put the type first, as in dCalibration."""
+    if not isinstance(values, dict):
+        return values
+    return {
+        name.lstrip(string.ascii_lowercase): _without_prefixes(value)
+        for name, value in values.items()
+    }

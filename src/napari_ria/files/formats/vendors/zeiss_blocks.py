@@ -4,6 +4,7 @@ czifile reads the directories and the metadata. Pixels are decoded here, because
 knows no Zstandard, in which ZEN now saves, and fails at LZW.
 """
 
+import logging
 import math
 import struct
 import warnings
@@ -25,7 +26,11 @@ _NONE, _JPEG, _LZW, _JPEG_XR, _ZSTD, _ZSTD_WITH_HEADER = 0, 1, 2, 4, 5, 6
 _SYSTEM = 1000
 _TYPES = {0: "u1", 1: "u2", 2: "f4", 3: "3u1", 4: "3u2", 8: "3f4", 9: "4u1", 12: "i4", 13: "f8"}
 _FALSE_SIZE = "a tile is not of the size that it claims"
+_MISPLACED = "a tile is not where its directory says"
 _IN_PARTS = "it is one part of a CZI in several files; save it from ZEN as a single file"
+
+# Without a handler, czifile prints its own lines about a flaw that the error here names.
+logging.getLogger("czifile").addHandler(logging.NullHandler())
 
 
 class Extent(NamedTuple):
@@ -142,6 +147,7 @@ class Contents(NamedTuple):
 
 def read_contents(path: Path) -> Contents:
     """Read the directories of a file, and check that it holds all that they list."""
+    _check_segment(path, 0, b"ZISRAWFILE")
     with path.open("rb") as handle:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "file is pending update")
@@ -182,7 +188,7 @@ def read_contents(path: Path) -> Contents:
 def _check_segment(path: Path, position: int, name: bytes) -> int:
     """Return the count of bytes or entries with which a segment starts."""
     found, _, used, first = struct.unpack("<16sqqi", read_bytes(path, position, 36))
-    if not found.startswith(name) or position + 32 + max(used, first) > path.stat().st_size:
+    if found.rstrip(b"\0") != name or position + 32 + max(used, first) > path.stat().st_size:
         raise damaged(f"its segment {name.decode()} is missing or cut")
     return int(first)
 
@@ -191,11 +197,13 @@ def _subblock(path: Path, handle: Any, entry: Any) -> Subblock:
     """Read a subblock's own header, which the two versions of czifile show differently."""
     if entry.file_part:
         raise ValueError(_IN_PARTS)
+    if not 0 <= entry.file_position <= handle.seek(0, 2) - 80:
+        raise damaged(_MISPLACED)
     handle.seek(entry.file_position)
     fields = struct.unpack("<16s16xi4xq2xi12xiB5xi", handle.read(80))
     name, metadata_size, size, pixel_type, compression, pyramid, count = fields
     if not name.startswith(b"ZISRAWSUBBLOCK") or not 0 < count < 64 or metadata_size < 0:
-        raise damaged("a tile is not where its directory says")
+        raise damaged(_MISPLACED)
     if pixel_type not in _TYPES:
         raise ValueError(f"its pixels (CZI type {pixel_type}) are no integers or real numbers")
     extents = {
@@ -204,6 +212,8 @@ def _subblock(path: Path, handle: Any, entry: Any) -> Subblock:
             list(struct.iter_unpack("<4sii4xi", handle.read(20 * count)))
         )
     }
+    if not all(len(letter) == 1 and letter.isalpha() for letter in extents):
+        raise damaged("a tile's dimensions are garbled")
     offset = entry.file_position + 32 + max(256, 48 + 20 * count) + metadata_size
     dtype = np.dtype(f"<{_TYPES[pixel_type]}")
     samples = math.prod(dtype.shape)
