@@ -152,6 +152,7 @@ def test_a_compressed_tile_of_a_false_size(path, compression, width, cause):
     [
         (b"ZISRAWDIRECTORY\0", b"ZISRAWDIRECTORY?", "DIRECTORY is missing"),
         ((544).to_bytes(8, "little"), b"\xff" * 8, "not where its directory says"),
+        (b"\2\0\0\0X", b"\2\0\0\x7fX", "directory is garbled"),
         (b"Y\0\0\0", b"Y?\0\0", "dimensions are garbled"),
     ],
 )

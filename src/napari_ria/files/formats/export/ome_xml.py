@@ -174,7 +174,8 @@ class OmeXml:
         return found
 
     def _quantities(self, values: Mapping[str, Quantity], is_step: bool) -> dict[str, str]:
-        names, found = _STEPS if is_step else _POSITIONS, {}
+        names = _STEPS if is_step else _POSITIONS
+        found: dict[str, str] = {}
         for letter, (value, unit) in values.items():
             is_number = math.isfinite(value) and (value > 0 or not is_step)
             if letter in names and is_number and unit in (_TIMES if letter == "T" else _LENGTHS):

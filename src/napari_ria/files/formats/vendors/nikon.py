@@ -37,9 +37,9 @@ class Nd2(VendorFile):
         chunks = {} if is_old else chunk_offsets(self.path)
         if not is_old and not any(names <= chunks.keys() for names in _REQUIRED):
             raise damaged("its index lacks the description of its frames")
-        for name, offset in chunks.items():
+        for title, offset in chunks.items():
             # The library would ask for as much memory as a garbled chunk claims.
-            if name.startswith((b"ImageAttributes", b"ImageMetadata", b"ImageText")):
+            if title.startswith((b"ImageAttributes", b"ImageMetadata", b"ImageText")):
                 locate(self.path, offset)
         with nd2.ND2File(self.path) as opened:
             file: Any = opened

@@ -52,7 +52,7 @@ class Stored(ABC):
         pairs = zip(self.axes, self.shape, strict=True)
         return tuple(min(n, _CHUNK_SIDE) if letter in "YXS" else 1 for letter, n in pairs)
 
-    def __getitem__(self, key: Any) -> NDArray[Any]:
+    def __getitem__(self, key: Any) -> Any:
         parts = list(key) if isinstance(key, tuple) else [key]
         at = parts.index(...) if ... in parts else len(parts)
         parts[at : at + 1] = [slice(None)] * (self.ndim - len(parts) + (at < len(parts)))
@@ -154,7 +154,7 @@ class Patchwork(Stored):
         for index in np.flatnonzero(((self._starts < high) & (self._stops > low)).all(axis=1)):
             start, stop = self._starts[index], self._stops[index]
             shared = tuple(map(slice, np.maximum(start, low), np.minimum(stop, high)))
-            piece = self._pieces[index].fetch()
+            piece = self._pieces[int(index)].fetch()
             values[within(shared, wanted)] = piece[within(shared, tuple(map(slice, start, stop)))]
         return values
 

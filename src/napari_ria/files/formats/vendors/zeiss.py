@@ -163,7 +163,8 @@ def _plane(block: Subblock) -> Hashable:
 
 def _split_pyramid(blocks: list[Subblock]) -> tuple[list[Subblock], list[Subblock]]:
     """Return the acquired subblocks, and the reduced copies, which are not always marked."""
-    full, coarse = [], []
+    full: list[Subblock] = []
+    coarse: list[Subblock] = []
     for _, own in _grouped(blocks, _plane):
         finest = min((max(_zoom(block)) for block in own if not block.is_pyramid), default=0)
         for block in own:

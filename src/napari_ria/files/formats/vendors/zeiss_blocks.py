@@ -1,7 +1,7 @@
 """The subblocks of a CZI file, alike under the czifile of Python 3.11 and its rewrite for 3.12.
 
-czifile reads the directories and the metadata. Pixels are decoded here, because the older one
-knows no Zstandard, in which ZEN now saves, and fails at LZW.
+czifile reads the metadata and lists attachments. Pixels are decoded here, because the older
+one knows no Zstandard, in which ZEN now saves, and fails at LZW.
 """
 
 import logging
@@ -99,7 +99,7 @@ class Subblock:
         try:
             if self.compression in (_JPEG, _JPEG_XR):
                 is_jpeg = self.compression == _JPEG
-                decode = imagecodecs.jpeg8_decode if is_jpeg else imagecodecs.jpegxr_decode
+                decode: Any = imagecodecs.jpeg8_decode if is_jpeg else imagecodecs.jpegxr_decode
                 return self._fitted(decode(data, out=bytearray(room))), True
             if self.compression == _LZW:
                 plain = imagecodecs.lzw_decode(data, out=room)
@@ -158,17 +158,14 @@ def read_contents(path: Path) -> Contents:
         # czifile would search the file for a missing segment, and take a part for the whole.
         if not header.directory_position:
             raise damaged("it has no directory; its acquisition may have crashed")
-        count = _check_segment(path, header.directory_position, b"ZISRAWDIRECTORY")
         for position, name in (
             (header.metadata_position, b"ZISRAWMETADATA"),
             (header.attachment_directory_position, b"ZISRAWATTDIR"),
         ):
             if position:
                 _check_segment(path, position, name)
-        # The newer czifile leaves out the subblocks that lie in other files.
-        if len(file.subblock_directory) < count:
-            raise ValueError(_IN_PARTS)
-        subblocks = [_subblock(path, handle, entry) for entry in file.subblock_directory]
+        positions = _subblock_positions(path, header.directory_position)
+        subblocks = [_subblock(path, handle, position) for position in positions]
         # A flaw in a reduced copy is no reason to refuse what was acquired.
         subblocks = [block for block in subblocks if not (block.is_short and block.is_pyramid)]
         if any(block.is_short for block in subblocks):
@@ -193,13 +190,30 @@ def _check_segment(path: Path, position: int, name: bytes) -> int:
     return int(first)
 
 
-def _subblock(path: Path, handle: Any, entry: Any) -> Subblock:
+def _subblock_positions(path: Path, directory: int) -> list[int]:
+    """Return where the subblocks start.
+
+    The newer czifile leaves out those in other files, and takes gigabytes for a garbled entry.
+    """
+    count, positions = _check_segment(path, directory, b"ZISRAWDIRECTORY"), []
+    with path.open("rb") as file:
+        file.seek(directory + 32 + 128)
+        for _ in range(count):
+            schema, position, part, dimensions = struct.unpack("<2s4xqi10xi", file.read(32))
+            if schema != b"DV" or not 0 < dimensions < 64:
+                raise damaged("its directory is garbled")
+            if part:
+                raise ValueError(_IN_PARTS)
+            positions.append(position)
+            file.seek(20 * dimensions, 1)
+    return positions
+
+
+def _subblock(path: Path, handle: Any, position: int) -> Subblock:
     """Read a subblock's own header, which the two versions of czifile show differently."""
-    if entry.file_part:
-        raise ValueError(_IN_PARTS)
-    if not 0 <= entry.file_position <= handle.seek(0, 2) - 80:
+    if not 0 <= position <= handle.seek(0, 2) - 80:
         raise damaged(_MISPLACED)
-    handle.seek(entry.file_position)
+    handle.seek(position)
     fields = struct.unpack("<16s16xi4xq2xi12xiB5xi", handle.read(80))
     name, metadata_size, size, pixel_type, compression, pyramid, count = fields
     if not name.startswith(b"ZISRAWSUBBLOCK") or not 0 < count < 64 or metadata_size < 0:
@@ -214,7 +228,7 @@ def _subblock(path: Path, handle: Any, entry: Any) -> Subblock:
     }
     if not all(len(letter) == 1 and letter.isalpha() for letter in extents):
         raise damaged("a tile's dimensions are garbled")
-    offset = entry.file_position + 32 + max(256, 48 + 20 * count) + metadata_size
+    offset = position + 32 + max(256, 48 + 20 * count) + metadata_size
     dtype = np.dtype(f"<{_TYPES[pixel_type]}")
     samples = math.prod(dtype.shape)
     flags = bool(pyramid), metadata_size > len("<METADATA />")
