@@ -153,7 +153,8 @@ class OmeXml:
     def _add_modulo(self, layout: Layout) -> str:
         annotation = self._annotation("XMLAnnotation", "openmicroscopy.org/omero/dimension/modulo")
         modulo = SubElement(SubElement(annotation, "Value"), "Modulo", namespace=_MODULO)
-        for host, (letter, length) in layout.folded.items():
+        # The schema wants Z before T.
+        for host, (letter, length) in sorted(layout.folded.items(), reverse=True):
             kind = _MODULO_TYPES.get(letter, "other")
             SubElement(modulo, f"ModuloAlong{host}", Type=kind, Start="0", End=str(length - 1))
             self.remarks.append(
@@ -173,7 +174,8 @@ class OmeXml:
         return found
 
     def _quantities(self, values: Mapping[str, Quantity], is_step: bool) -> dict[str, str]:
-        names, found = _STEPS if is_step else _POSITIONS, {}
+        names = _STEPS if is_step else _POSITIONS
+        found: dict[str, str] = {}
         for letter, (value, unit) in values.items():
             is_number = math.isfinite(value) and (value > 0 or not is_step)
             if letter in names and is_number and unit in (_TIMES if letter == "T" else _LENGTHS):
