@@ -6,6 +6,7 @@ import zarr
 
 from napari_ria import Settings, denoise
 from napari_ria.files.formats.tiff import rewriting
+from tests.files.formats.looks import resolution_tags, without_uuids
 from tests.files.samples import attempt, colours, denoised, noisy, record_of, write_zarr
 
 FLOATS = Settings(dtype="float32")
@@ -36,7 +37,8 @@ def test_a_tiff_holds_floats_and_says_so(tmp_path, either_way, options):
         assert_unrounded(new.asarray(), image)
         assert new.series[0].kind == old.series[0].kind
         expected = old.pages[0].description.replace('"uint16"', '"float"')
-        assert new.pages[0].description == expected.replace('Bits="12"', 'Bits="32"')
+        expected = expected.replace('Bits="12"', 'Bits="32"')
+        assert without_uuids(new.pages[0].description) == without_uuids(expected)
     assert attempt(source, FLOATS).status == "kept"
     assert "dtype was float32" in attempt(source).message
 
@@ -114,3 +116,11 @@ def test_every_level_of_a_zarr_holds_floats(tmp_path, either_way, version, optio
     assert (new["1"].dtype, old["0"].dtype) == (np.float32, np.uint8)
     assert (new["0"].chunks, new["0"].shards) == (old["0"].chunks, old["0"].shards)
     assert new["0"].metadata.encode_chunk_key((1, 1)) == old["0"].metadata.encode_chunk_key((1, 1))
+
+
+@pytest.mark.parametrize("name", ["a.png", "a.jpg"])
+def test_the_tiff_of_a_picture_without_a_resolution_has_none(tmp_path, name):
+    exif = PIL.Image.Exif()
+    exif[271] = "camera"
+    PIL.Image.fromarray(noisy()).save(tmp_path / name, exif=exif)
+    assert resolution_tags(attempt(tmp_path / name, FLOATS).target) == [{}]

@@ -1,10 +1,16 @@
+import json
+import shutil
+
 import pytest
 import zarr
 from numpy.testing import assert_array_equal
 
 from napari_ria import Settings, denoise, estimate_noise
 from napari_ria.files.batch.run import run_batch
+from napari_ria.files.formats import open_file
+from napari_ria.files.formats.description import Channel, Description
 from napari_ria.files.recipes import load_recipe
+from tests.files.formats.looks import description, descriptions
 from tests.files.samples import attempt, denoised, noisy, write_zarr
 
 
@@ -98,3 +104,107 @@ def test_axes_may_lack_a_type_or_have_an_unusual_unit(tmp_path):
     result = zarr.open_group(denoised(source))
     assert result.attrs["multiscales"] == [entry]
     assert_array_equal(result["0"], denoise(pixels, channel_axis=0))
+
+
+def test_an_image_is_described_and_its_pyramid_is_lazy(tmp_path):
+    source = write_zarr(tmp_path / "a.zarr", pixels := noisy((2, 1, 8, 8), ">u2"), "tcyx", "0.4")
+    attributes = zarr.open_group(source).attrs
+    (entry,) = attributes["multiscales"]
+    assert description(source).steps == {}
+    for axis, unit in zip(
+        entry["axes"], ["millisecond", None, "micrometer", "angstrom"], strict=True
+    ):
+        axis["unit"] = unit
+    shift = {"type": "translation", "translation": [0, 0, 3, 4]}
+    entry["datasets"][0]["coordinateTransformations"].append(shift)
+    entry["coordinateTransformations"] = [{"type": "scale", "scale": [50, 1, 2, 1]}]
+    channel = {"label": "GFP", "color": "00FF00", "window": {"start": 5, "end": 90}}
+    attributes.update({"multiscales": [entry | {"name": "cell"}], "omero": {"channels": [channel]}})
+    with open_file(source) as file:
+        assert file.images[0].description == Description(
+            "cell",
+            {"T": (50, "ms"), "Y": (0.5, "µm"), "X": (0.25, "Å")},
+            {"T": (0, "ms"), "Y": (6, "µm"), "X": (4, "Å")},
+            (Channel("GFP", (0, 255, 0), None, (5, 90)),),
+        )
+        fine, coarse = file.images[0].levels()
+        assert_array_equal(fine.compute(), pixels.astype("uint16"), strict=True)
+        assert coarse.shape == (2, 1, 4, 4)
+
+
+def test_the_images_of_a_plate_are_named_by_their_wells(tmp_path):
+    plate = zarr.open_group(tmp_path / "plate", mode="w")
+    for well in ("A/1", "B/12"):
+        plate.create_group(well)
+        write_zarr(tmp_path / "plate" / well / "0", noisy(), "yx")
+    names = [one.name for one in descriptions(tmp_path / "plate")]
+    assert names == ["well A1, field 0", "well B12, field 0"]
+
+
+def test_version_0_3_is_read_and_stays_as_it_is(tmp_path):
+    source = write_zarr(tmp_path / "a.zarr", pixels := noisy((2, 24, 28)), "cyx", "0.4")
+    entry = {"version": "0.3", "axes": list("cyx"), "datasets": [{"path": "0"}, {"path": "1"}]}
+    zarr.open_group(source).attrs["multiscales"] = [entry]
+    result = zarr.open_group(denoised(source))
+    assert result.attrs["multiscales"] == [entry]
+    assert_array_equal(result["0"], denoise(pixels, channel_axis=0))
+    assert description(source).steps == {}
+
+
+def test_valid_stores_that_cannot_be_read_are_not_called_damaged(tmp_path):
+    source = write_zarr(tmp_path / "a.zarr", noisy(), "yx")
+    zipped = tmp_path / shutil.make_archive(tmp_path / "a.ome.zarr", "zip", source)
+    with pytest.raises(ValueError, match=r"^it is a ZIP archive.*unpack it first"):
+        open_file(zipped)
+    entry = {"coordinateSystems": [{"name": "physical", "axes": []}], "datasets": [{"path": "0"}]}
+    zarr.open_group(source).attrs["ome"] = {"version": "0.6", "multiscales": [entry]}
+    assert attempt(source).message.startswith("it is OME-Zarr 0.6, and only versions 0.3 to 0.5")
+
+
+@pytest.mark.parametrize(
+    ("version", "name", "codec"),
+    [
+        ("0.4", ".zarray", {"compressor": {"id": "future"}}),
+        ("0.5", "zarr.json", {"codecs": [{"name": "future"}]}),
+    ],
+)
+def test_an_unknown_codec_is_named(tmp_path, version, name, codec):
+    path = write_zarr(tmp_path / "a.zarr", noisy(), "yx", version) / "0" / name
+    path.write_text(json.dumps(json.loads(path.read_text()) | codec))
+    message = attempt(tmp_path / "a.zarr").message
+    assert message.startswith("it is compressed in a way that cannot be read")
+    assert "future" in message
+
+
+@pytest.mark.parametrize("version", ["0.4", "0.5"])
+def test_images_below_plain_folders_are_found(tmp_path, version):
+    zarr.open_group(tmp_path / "plate", mode="w", zarr_format=2 if version == "0.4" else 3)
+    write_zarr(tmp_path / "plate/A/1/0", noisy(), "yx", version)
+    assert_array_equal(zarr.open_array(denoised(tmp_path / "plate") / "A/1/0/0"), denoise(noisy()))
+
+
+def test_chunks_in_folders_that_are_not_declared_do_not_pass_for_zeros(tmp_path):
+    keys = {"name": "v2", "separator": "/"}
+    source = write_zarr(tmp_path / "a.zarr", noisy(), "yx", "0.4", chunk_key_encoding=keys)
+    values = json.loads((source / "0/.zarray").read_text())
+    del values["dimension_separator"]
+    (source / "0/.zarray").write_text(json.dumps(values))
+    assert attempt(source).message.startswith("its chunks lie in nested folders")
+
+
+@pytest.mark.usefixtures("streaming")
+def test_a_broken_chunk_is_called_so_whenever_it_is_read(tmp_path):
+    source = write_zarr(tmp_path / "a.zarr", noisy(), "yx", chunks=(16, 16))
+    (source / "0/c/0/0").write_bytes(b"x")
+    assert attempt(source).message.startswith("it is truncated or damaged")
+    with open_file(source) as file, pytest.raises(ValueError, match="truncated or damaged"):
+        file.images[0].levels()[0].compute()
+
+
+def test_a_link_that_leads_in_a_circle_is_named(tmp_path):
+    source = write_zarr(tmp_path / "a.zarr", noisy(), "yx")
+    try:
+        (source / "again").symlink_to(source)
+    except OSError:
+        pytest.skip("needs symbolic links")
+    assert attempt(source).message.startswith("it holds a link to a folder around it")

@@ -7,6 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 from typing import Any, Self
 
@@ -50,7 +51,7 @@ class Image:
     levels
         Returns the image and the coarser levels of its pyramid, finest first, as dask arrays with
         the same axes. They need no scratch space, can be read from several threads, and are valid
-        while the file is open. None if the format can only be decoded whole.
+        while the file is open. A PNG or a JPEG is one chunk, decoded when it is first needed.
     """
 
     axes: str
@@ -128,6 +129,30 @@ class ImageFile(ABC):
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+
+def whole_image(
+    axes: str,
+    shape: tuple[int, ...],
+    dtype: np.dtype[Any],
+    decode: Callable[[], NDArray[Any]],
+    description: Description,
+    alpha: bool = False,
+) -> Image:
+    """Return an image that can only be decoded whole."""
+
+    def levels() -> list[Any]:
+        import dask.array as da
+        from dask.delayed import delayed
+
+        @cache
+        def decoded() -> NDArray[Any]:
+            with reading():
+                return decode()
+
+        return [da.from_delayed(delayed(decoded, pure=False)(), shape, dtype)]
+
+    return Image(axes, shape, dtype, lambda _: decode(), alpha, description, levels)
 
 
 def check_streamed(shape: Sequence[int], planes: int = 1) -> None:

@@ -5,12 +5,14 @@ import math
 import re
 import shutil
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import zarr
+from numpy.typing import NDArray
 
 from ..pyramids import shrink
 from ..scratch import IN_MEMORY_BYTES, STEP_BYTES, Scratch, nbytes
@@ -51,9 +53,9 @@ class OmeZarr(ImageFile):
                     axes,
                     array.shape,
                     dtype,
-                    partial(_load, array),
+                    partial(_load, _Checked(array)),
                     description=stated.fitted(said, axes, array.shape),
-                    levels=partial(_lazy_levels, [level for _, level in levels]),
+                    levels=partial(_lazy_levels, [_Checked(level) for _, level in levels]),
                 )
             )
         if not images:
@@ -61,15 +63,23 @@ class OmeZarr(ImageFile):
         return stated.told_apart(images)
 
     def _multiscales(self, folder: Path) -> Iterator[tuple[Path, Any, Any]]:
-        try:
-            attributes: Any = zarr.open_group(folder, mode="r", use_consolidated=False).attrs
-        except (FileNotFoundError, zarr.errors.ContainsArrayError):
+        if (folder / ".zarray").exists():
             return
+        attributes: Any
+        try:
+            attributes = zarr.open_group(folder, mode="r", use_consolidated=False).attrs
+        except zarr.errors.ContainsArrayError:
+            return
+        except FileNotFoundError:
+            # Some writers leave the rows of a plate as plain folders.
+            attributes = {}
         attributes = attributes.get("ome", attributes)
         for entry in attributes.get("multiscales", ()):
             yield folder, entry, attributes
-        for child in sorted(folder.iterdir()):
+        for child in sorted(folder.iterdir(), key=_in_counting_order):
             if child.is_dir() and child.name not in ("labels", "tables"):
+                if folder.resolve().is_relative_to(child.resolve()):
+                    raise ValueError(f"it holds a link to a folder around it, {child}")
                 yield from self._multiscales(child)
 
     def _array(self, folder: Path) -> tuple[Path, Any]:
@@ -84,6 +94,12 @@ class OmeZarr(ImageFile):
                     "Blosc or Zstandard"
                 ) from None
             raise
+        # Zarr would find no chunk, and fill the image with zeros.
+        if getattr(array.metadata, "dimension_separator", "/") == "." and (folder / "0").is_dir():
+            raise ValueError(
+                f"its chunks lie in nested folders, which {folder / '.zarray'} does not say; add "
+                '"dimension_separator": "/" to that file'
+            )
         check_piece(array.shards or array.chunks, np.dtype(array.dtype))
         return folder.relative_to(self.path), array
 
@@ -142,6 +158,39 @@ class OmeZarr(ImageFile):
                 shutil.copyfile(child, root / place / child.name)
 
 
+@dataclass(frozen=True)
+class _Checked:
+    """A Zarr array in the native byte order, whose broken chunks are called so at any time."""
+
+    stored: Any
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(self.stored.shape)
+
+    @property
+    def chunks(self) -> tuple[int, ...]:
+        return tuple(self.stored.chunks)
+
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        dtype: np.dtype[Any] = np.dtype(self.stored.dtype)
+        return dtype.newbyteorder("=")
+
+    def __getitem__(self, key: Any) -> NDArray[Any]:
+        with reading():
+            return np.asarray(self.stored[key], self.dtype)
+
+
+def _in_counting_order(path: Path) -> tuple[int, str]:
+    """Put "2" before "10", and row "B" before row "AA"."""
+    return len(path.name), path.name
+
+
 def _retyped(like: Any, folder: Path, dtype: np.dtype[Any]) -> Any:
     """Replace an empty array by one of `dtype`; filters go, since they were made for the old."""
     metadata, compressors = like.metadata, list(like.compressors)
@@ -174,8 +223,7 @@ def _retyped(like: Any, folder: Path, dtype: np.dtype[Any]) -> Any:
 def _lazy_levels(arrays: Sequence[Any]) -> list[Any]:
     import dask.array as da
 
-    lazy = (da.from_array(array, array.chunks, name=False) for array in arrays)
-    return [level.astype(level.dtype.newbyteorder("=")) for level in lazy]
+    return [da.from_array(array, array.chunks, name=False, fancy=False) for array in arrays]
 
 
 def _load(array: Any, scratch: Scratch) -> Any:

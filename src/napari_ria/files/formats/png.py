@@ -1,5 +1,6 @@
 """PNG, through imagecodecs: Pillow would cut 16-bit colour down to 8 bits."""
 
+import io
 import json
 import struct
 import zlib
@@ -14,7 +15,16 @@ from PIL.PngImagePlugin import PngImageFile
 
 from ..scratch import Scratch
 from . import stated
-from .base import RECORD_KEY, Image, ImageFile, check_whole, damaged, is_ramp, parse_record
+from .base import (
+    RECORD_KEY,
+    Image,
+    ImageFile,
+    check_whole,
+    damaged,
+    is_ramp,
+    parse_record,
+    whole_image,
+)
 from .description import Channel, Description, Quantity
 from .floats import write_as_tiff
 
@@ -33,6 +43,10 @@ _STILL_TRUE = (
     *(b"tIME", b"pCAL", b"sCAL", b"sTER"),
 )
 _METRES = 1
+# All that a decoder needs. It would warn of, or stop at, a long text or an odd profile.
+_OF_PIXELS = (b"IHDR", b"PLTE", b"tRNS", b"IDAT", b"IEND")
+# The longest side that libpng takes.
+_SIDE_LIMIT = 1_000_000
 
 
 class Png(ImageFile):
@@ -45,6 +59,11 @@ class Png(ImageFile):
             _check_known(kind, b"IHDR")
             width, height, bits, colour = struct.unpack(">IIBB", header[:10])
             check_whole(height, width)
+            if max(height, width) > _SIDE_LIMIT:
+                raise ValueError(
+                    f"its header claims a side of {max(height, width):,} pixels, over the limit of "
+                    f"{_SIDE_LIMIT:,} for PNG; save it as TIFF"
+                )
             self._metadata = [chunk for chunk in chunks if chunk[0] != b"IEND"]
         found = dict(self._metadata)
         if b"acTL" in found:
@@ -66,9 +85,9 @@ class Png(ImageFile):
             self._metadata = [c for c in self._metadata if c[0] not in _OF_STORED_VALUES]
         shape = (height, width, samples) if samples > 1 else (height, width)
         dtype = np.dtype(np.uint16 if bits == 16 else np.uint8)
-        axes, self._dpi = "YXS"[: len(shape)], _dpi(found)
+        axes, self._dpi = "YXS"[: len(shape)], _specimen_dpi(found) or _dpi(found)
         description = stated.fitted(Description(None, _steps(found), {}, (channel,)), axes, shape)
-        return [Image(axes, shape, dtype, self._load, samples in (2, 4), description)]
+        return [whole_image(axes, shape, dtype, self._decode, description, samples in (2, 4))]
 
     def _drop_unsafe_chunks(self) -> None:
         """Leave out what may depend on the pixels, which a name's last capital letter marks."""
@@ -80,11 +99,16 @@ class Png(ImageFile):
             names = b", ".join(sorted(unsafe)).decode()
             self.notes.append(f"these chunks may depend on its pixels, and were left out: {names}")
 
-    def _load(self, _: Scratch) -> NDArray[Any]:
+    def _decode(self) -> NDArray[Any]:
+        plain = io.BytesIO()
+        plain.write(_SIGNATURE)
+        with self.path.open("rb") as file:
+            plain.writelines(_pack(chunk) for chunk in _chunks(file) if chunk[0] in _OF_PIXELS)
         if self._palette_size:
-            with PngImageFile(self.path) as picture:
+            plain.seek(0)
+            with PngImageFile(plain) as picture:
                 return np.asarray(picture)
-        return np.asarray(imagecodecs.png_decode(self.path.read_bytes()))
+        return np.asarray(imagecodecs.png_decode(plain.getvalue()))
 
     def write(
         self, path: Path, results: Sequence[Any], record: dict[str, Any], scratch: Scratch
@@ -95,9 +119,8 @@ class Png(ImageFile):
         pixels = results[0][...]
         if self._palette_size:
             pixels = np.minimum(pixels, self._palette_size - 1)
-        encoded = path.with_name("pixels.png")
-        encoded.write_bytes(imagecodecs.png_encode(np.ascontiguousarray(pixels)))
-        with encoded.open("rb") as source, path.open("wb") as file:
+        source = io.BytesIO(imagecodecs.png_encode(np.ascontiguousarray(pixels)))
+        with path.open("wb") as file:
             chunks = _chunks(source)
             header = next(chunks)[1]
             if self._palette_size:
@@ -125,6 +148,14 @@ def _dpi(found: Mapping[bytes, bytes]) -> tuple[float, float] | None:
     return (across * inch, down * inch) if unit == _METRES and across and down else None
 
 
+def _specimen_dpi(found: Mapping[bytes, bytes]) -> tuple[float, float] | None:
+    """Return the size in the specimen as a TIFF can state it."""
+    if b"sCAL" not in found or len(steps := _steps(found)) < 2:
+        return None
+    across, down = (stated.INCH / steps[axis].value for axis in "XY")
+    return (across, down) if max(across, down) < 2**32 else None
+
+
 def _steps(found: Mapping[bytes, bytes]) -> dict[str, Quantity]:
     """Return the size of a pixel in the specimen if that is stated, or else that in print."""
     scale = found.get(b"sCAL", b"")
@@ -147,8 +178,8 @@ def _chunks(file: IO[bytes], skip: bytes = b"") -> Iterator[Chunk]:
             raise damaged("it has a chunk with no name")
         if kind != skip:
             data = file.read(length)
-            # Copying would give a garbled chunk a sound checksum. The header is not copied.
-            if kind != b"IHDR" and file.read(4) != _pack((kind, data))[-4:]:
+            # Copying would give a garbled chunk a sound checksum.
+            if file.read(4) != _pack((kind, data))[-4:]:
                 raise damaged(f"its {kind.decode()} chunk fails its checksum")
             yield kind, data
 

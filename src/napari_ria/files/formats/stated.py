@@ -41,8 +41,13 @@ _DURATIONS = {
     "h": "hr hour",
     "d": "day",
 }
-# What programs write when they know no size: dots per inch of screens, and one dot per unit.
-_PLACEHOLDER_DPI = (72, 96, 120, 144, 192, 1, INCH / CENTIMETRE, INCH / METRE)
+# What is written where no size is known: the dots per inch of screens, those that cameras and
+# plotting programs propose for print, and one dot per unit.
+_PLACEHOLDER_DPI = (
+    *(72, 96, 120, 144, 192),
+    *(100, 150, 180, 200, 240, 300, 350),
+    *(1, INCH / CENTIMETRE, INCH / METRE),
+)
 
 
 def number(value: Any) -> float | None:
@@ -88,9 +93,8 @@ def pixel_size(resolution: Sequence[Any], per: float | None) -> dict[str, Quanti
     for dpi in _PLACEHOLDER_DPI:
         # Whole dots per centimetre are up to 1.3% off the inch's value.
         usual = dpi * per / INCH
-        if all(
-            math.isclose(n, usual, rel_tol=1e-3) or n in (int(usual), round(usual)) for n in counts
-        ):
+        whole = (int(usual), round(usual)) if per >= CENTIMETRE else ()
+        if all(math.isclose(n, usual, rel_tol=1e-3) or n in whole for n in counts):
             return {}
     return steps({axis: (per / count, "µm") for axis, count in zip("XY", counts, strict=True)})
 

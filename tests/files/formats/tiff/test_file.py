@@ -1,6 +1,5 @@
-import re
-
 import numpy as np
+import PIL.Image
 import pytest
 import tifffile
 from numpy.testing import assert_array_equal
@@ -8,7 +7,10 @@ from numpy.testing import assert_array_equal
 from napari_ria import Settings, denoise, estimate_noise
 from napari_ria.files.formats import open_file
 from napari_ria.files.formats.base import RECORD_TAG
+from napari_ria.files.formats.tiff import lazy
+from napari_ria.files.formats.tiff.directories import drop_tags
 from napari_ria.files.recipes import load_recipe
+from tests.files.formats.looks import without_uuids
 from tests.files.samples import attempt, colours, denoised, noisy, record_of, write_tiff
 
 RAMP = np.outer([0, 1, 1], np.arange(256)).astype(np.uint8)
@@ -62,10 +64,6 @@ KINDS = {
     ),
     "volume": (noisy((5, 24, 28)), {"volumetric": True, "compression": "zlib"}, None),
 }
-
-
-def without_uuids(text):
-    return re.sub(r"urn:uuid:[-\w]+", "", text)
 
 
 def described(path):
@@ -234,3 +232,100 @@ def test_a_description_that_claims_too_many_planes_is_refused(tmp_path):
 def test_a_file_with_no_intensities_is_refused(tmp_path, dtype):
     tifffile.imwrite(tmp_path / "a.tif", np.ones((8, 8), dtype))
     assert "no image of integers or floats" in attempt(tmp_path / "a.tif").message
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_lazy_pixels_are_the_pixels(tmp_path, monkeypatch, kind):
+    monkeypatch.setattr(lazy, "_SIDE", 16)
+    pixels, options, _ = KINDS[kind]
+    tifffile.imwrite(tmp_path / "a.tif", pixels, **options)
+    with open_file(tmp_path / "a.tif") as file:
+        (level,) = file.images[0].levels()
+        assert_array_equal(level.compute(num_workers=4), pixels, strict=True)
+        assert_array_equal(level[..., 3:22:5, ::-2], pixels[..., 3:22:5, ::-2])
+        assert_array_equal(level[..., 17, 1], pixels[..., 17, 1])
+
+
+def test_a_look_at_one_tile_decodes_no_other(tmp_path, monkeypatch):
+    monkeypatch.setattr(lazy, "_SIDE", 16)
+    tifffile.imwrite(path := tmp_path / "a.ome.tif", STACK, tile=(16, 16), compression="zlib")
+    with tifffile.TiffFile(path) as tiff:
+        starts = [start for page in tiff.pages for start in page.dataoffsets]
+    content = bytearray(path.read_bytes())
+    for start in starts[:-1]:
+        content[start : start + 8] = bytes(8)
+    path.write_bytes(content)
+    with open_file(path) as file:
+        (level,) = file.images[0].levels()
+        assert_array_equal(level[1, 2, 1, 16:, 16:], STACK[1, 2, 1, 16:, 16:])
+        with pytest.raises(ValueError, match="truncated or damaged"):
+            level[1, 2, 0, 16:, 16:].compute()
+
+
+@pytest.mark.parametrize("layout", ["OME", "SubIFDs", "pages"])
+def test_the_lazy_pyramid_has_every_level(tmp_path, layout):
+    pixels = noisy((128, 128) if layout == "pages" else (2, 128, 128))
+    stored = [pixels[..., ::step, ::step] for step in (1, 2, 4)]
+    options = {"tile": (16, 16), "compression": "zlib", **GREY}
+    options |= {"metadata": None} if layout == "pages" else {}
+    with tifffile.TiffWriter(tmp_path / "a.tif", ome=layout == "OME") as writer:
+        writer.write(pixels, subifds=None if layout == "pages" else 2, **options)
+        for level in stored[1:]:
+            writer.write(level, subfiletype=1, **options)
+    with open_file(tmp_path / "a.tif") as file:
+        for level, expected in zip(file.images[0].levels(), stored, strict=True):
+            assert_array_equal(level, expected, strict=True)
+
+
+@pytest.mark.parametrize("extra", [0, 999, None])
+def test_an_extra_sample_that_is_no_alpha_is_a_channel(tmp_path, extra):
+    tifffile.imwrite(path := tmp_path / "a.tif", pixels := colours(4), photometric="rgb")
+    if extra is None:
+        drop_tags(path, lambda *_: [338])
+    else:
+        with tifffile.TiffFile(path, mode="r+") as tiff:
+            tiff.pages.first.tags["ExtraSamples"].overwrite((extra,))
+    outcome = attempt(path)
+    assert ("TIFF does not define" in outcome.message) == (extra == 999)
+    with tifffile.TiffFile(outcome.target) as tiff:
+        assert tiff.pages.first.extrasamples == (0,)
+        assert_array_equal(tiff.asarray(), denoise(pixels, channel_axis=2))
+
+
+@pytest.mark.parametrize("code", [32809, 60000])
+def test_a_compression_without_a_decoder_is_not_called_damage(tmp_path, code):
+    with tifffile.TiffFile(path := write_tiff(tmp_path / "a.tif"), mode="r+") as tiff:
+        tiff.pages.first.tags["Compression"].overwrite(code)
+    assert attempt(path).message.startswith("it is compressed in a way that cannot be read")
+
+
+def test_a_predictor_without_a_decoder_is_not_called_damage(tmp_path):
+    tifffile.imwrite(path := tmp_path / "a.tif", noisy(), compression="lzw", predictor=True)
+    with tifffile.TiffFile(path, mode="r+") as tiff:
+        tiff.pages.first.tags["Predictor"].overwrite(7)
+    assert attempt(path).message.startswith("it is compressed in a way that cannot be read")
+
+
+def test_a_second_image_of_half_the_size_is_no_level_of_the_first(tmp_path):
+    images = [noisy((128, 128)), noisy((64, 64), seed=1)[::-1]]
+    with tifffile.TiffWriter(source := tmp_path / "a.tif") as writer:
+        for pixels in images:
+            writer.write(pixels, metadata=None)
+    result = denoised(source)
+    for index, pixels in enumerate(images):
+        assert_array_equal(tifffile.imread(result, key=index), denoise(pixels))
+
+
+def test_a_palette_with_alpha_becomes_grey_and_says_so(tmp_path):
+    PIL.Image.fromarray(noisy()).convert("PA").save(source := tmp_path / "a.tif")
+    outcome = attempt(source)
+    assert "could not be carried over: PhotometricInterpretation" in outcome.message
+    assert tifffile.imread(outcome.target).shape == (40, 48, 2)
+
+
+def test_pixels_that_are_asked_for_after_closing_are_not_called_damaged(tmp_path):
+    tifffile.imwrite(tmp_path / "a.tif", noisy(), compression="lzw")
+    with open_file(tmp_path / "a.tif") as file:
+        (level,) = file.images[0].levels()
+    with pytest.raises(ValueError, match=r"^it has been closed"):
+        level.compute()

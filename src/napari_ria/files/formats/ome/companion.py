@@ -14,8 +14,8 @@ from ..base import RECORD_KEY, Image, ImageFile, parse_record
 from .document import parse, read_xml, retyped_ome
 from .sets import renewed, set_salt
 
-# A comment after the root is valid under every schema. Base64 keeps "--" out of it.
-_RECORD = re.compile(rb"<!-- %s ([\w+/=]*) -->\n?" % RECORD_KEY.encode())
+# A comment is valid under every schema. Base64 keeps "--" out of it.
+_RECORD = re.compile(rb"<!-- %s ([\w+/=]*) -->" % RECORD_KEY.encode())
 
 
 class Companion(ImageFile):
@@ -38,8 +38,9 @@ class Companion(ImageFile):
     def write(
         self, path: Path, results: Sequence[Any], record: dict[str, Any], scratch: Scratch
     ) -> None:
-        stamp = b"\n<!-- %s %s -->\n" % (
-            RECORD_KEY.encode(),
-            base64.b64encode(json.dumps(record).encode()),
-        )
-        path.write_bytes(renewed(self._xml, set_salt(record)).rstrip() + stamp)
+        encoded = base64.b64encode(json.dumps(record).encode())
+        stamp = b"<!-- %s %s -->" % (RECORD_KEY.encode(), encoded)
+        xml = renewed(self._xml, set_salt(record))
+        # tifffile knows OME-XML by its last characters, so the comment goes inside the root.
+        *_, end = re.finditer(rb"</(\w+:)?OME\s*>", xml)
+        path.write_bytes(xml[: end.start()] + stamp + xml[end.start() :])

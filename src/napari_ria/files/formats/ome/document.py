@@ -13,11 +13,13 @@ import numpy as np
 import tifffile
 
 from .. import stated
-from ..base import check_streamed, damaged
+from ..base import PLANE_LIMIT, check_streamed, damaged
 from ..description import Channel, Description
 
 #: Bytes in a companion file, which can only be parsed whole.
 XML_BYTE_LIMIT = 2**28
+#: Planes in all the images of one description.
+TOTAL_PLANE_LIMIT = 16 * PLANE_LIMIT
 
 _OME_TYPES = {4: b"float", 8: b"double"}
 
@@ -29,9 +31,21 @@ def parse(xml: str | bytes) -> Element:
     except ElementTree.ParseError as error:
         raise damaged(f"its OME description is no valid XML: {error}") from None
     # tifffile makes a list with an entry for each plane that the description claims.
+    total = 0
     for pixels in root.iterfind("{*}Image/{*}Pixels"):
         sizes = {axis: int(pixels.get(f"Size{axis}", 1)) for axis in "XYZCT"}
-        check_streamed(list(sizes.values()), math.prod(sizes[axis] for axis in "ZCT"))
+        listed = sum(
+            max(int(block.get("PlaneCount", block.get("NumPlanes", 1))), 0)
+            for block in pixels.iterfind("{*}TiffData")
+        )
+        planes = max(math.prod(sizes[axis] for axis in "ZCT"), listed)
+        check_streamed(list(sizes.values()), planes)
+        total += planes
+    if total > TOTAL_PLANE_LIMIT:
+        raise ValueError(
+            f"its header claims {total:,} planes in all, over the limit of {TOTAL_PLANE_LIMIT:,}; "
+            "if that is true, split it into several sets"
+        )
     return root
 
 

@@ -4,8 +4,8 @@ import json
 import re
 import uuid
 from collections.abc import Mapping, Sequence
-from copy import deepcopy
-from pathlib import Path
+from copy import copy
+from pathlib import Path, PureWindowsPath
 from typing import Any
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
@@ -63,9 +63,17 @@ class Member:
                 "its OME description does not tell which file of the set it is, so its pages were "
                 "taken as planes with no axes; give it its first name again"
             )
+        elif holder is None and not self.is_described:
+            self.notes.append(
+                "its OME description lists none of its pages, which were taken as planes with no "
+                "axes"
+            )
 
     def _follow(self, path: Path, holder: str) -> None:
         try:
+            # On Windows, a mere look at a path on another computer would log in there.
+            if PureWindowsPath(holder).anchor:
+                raise ValueError("it is not named relative to this file")
             if not path.is_file():
                 raise ValueError("it is missing")
             with reading():
@@ -101,14 +109,17 @@ class Member:
         return link is None or _uuid(link) == self._own
 
     def own_xml(self) -> str:
-        """Return the XML without links to any file, and with each image's index as its name."""
-        root = deepcopy(self._root)
-        for index, image in enumerate(root.iterfind("{*}Image")):
-            image.set("Name", str(index))
-            for pixels in image.iterfind("{*}Pixels"):
-                pixels[:] = [child for child in pixels if self._is_own(child)]
-                for block in pixels.iterfind("{*}TiffData"):
-                    del block[:]
+        """Return the XML of this file's images, without links and with their indices as names."""
+        root = copy(self._root)
+        root[:] = root.findall("{*}StructuredAnnotations")
+        for index, image in enumerate(self._images):
+            for whole in image.findall("{*}Pixels")[:1]:
+                blocks = filter(self._is_own, whole.iterfind("{*}TiffData"))
+                if own := [Element(block.tag, block.attrib) for block in blocks]:
+                    pixels, part = copy(whole), Element(image.tag, image.attrib, Name=str(index))
+                    pixels[:] = [*whole.iterfind("{*}Channel"), *own]
+                    part.extend([pixels, *image.iterfind("{*}AnnotationRef")])
+                    root.append(part)
         return ElementTree.tostring(root, "unicode")
 
     def describe(self, index: int, held: Mapping[str, Sequence[int]]) -> Description:

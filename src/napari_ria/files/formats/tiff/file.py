@@ -1,10 +1,7 @@
 """Opening a TIFF of any flavour, and choosing how its result is written."""
 
-import logging
-import re
-import threading
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Sequence
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,14 +12,15 @@ from tifffile import EXTRASAMPLE
 
 from ...scratch import Scratch
 from .. import stated
-from ..base import RECORD_TAG, Image, ImageFile, damaged, is_ramp, parse_record
+from ..base import RECORD_TAG, Image, ImageFile, damaged, is_ramp, parse_record, reading
 from ..description import Description
 from ..ome.document import retyped_ome
 from ..ome.sets import Member
 from . import imagej, micromanager, scanimage, tags
+from .damage import check_chain, complaints, may_be_cut_block
 from .pages import check_page
 from .rewriting import page_contents, rewrite
-from .stacks import Stack, find_stacks, is_extra
+from .stacks import Stack, find_stacks, is_extra, spare_pages
 
 # These state the pixel type in texts of their own, which are copied as they are.
 _VENDORS = frozenset({"micromanager", "metaseries", "scanimage", "qpi", "scn", "philips"})
@@ -41,28 +39,66 @@ class Tiff(ImageFile):
         self._open_files.close()
 
     def _open(self) -> list[Image]:
-        with self._complaints():
+        with complaints(self.notes), tifffile.TiffFile(self.path, is_scanimage=False) as glance:
             # Micro-Manager's own index spans files; its OME description serves as well.
-            options: dict[str, Any] = {"is_mmstack": False, "is_ndtiff": False}
-            with tifffile.TiffFile(self.path, is_scanimage=False) as glance:
-                options |= self._read_header(glance)
+            options = {"is_mmstack": False, "is_ndtiff": False} | self._read_header(glance)
+            self._imagej = glance.imagej_metadata if glance.is_imagej else None
+            states_shape = (glance.is_imagej or glance.is_shaped) and not glance.is_ome
+            may_be_stale = states_shape and not may_be_cut_block(glance)
+        if not may_be_stale:
+            self._find_stacks(options)
+        elif not self._fits_description(options):
+            self._ignore_description(options)
+        with complaints(self.notes):
+            images = [self._image(stack) for stack in self._stacks]
+            spare = spare_pages(self._tiff)
+        is_part = self._member is not None and self._member.is_part
+        if not is_part and any(stack.held for stack in self._stacks):
+            self.notes.append("it lacks some of the planes that its description lists")
+        if spare:
+            self.notes.append(
+                f"its description leaves out {spare} of its pages, which stay as they are"
+            )
+        return stated.told_apart(images)
+
+    def _find_stacks(self, options: dict[str, Any]) -> None:
+        with complaints(self.notes):
             self._tiff: Any = self._open_files.enter_context(
                 tifffile.TiffFile(self.path, **options)
             )
             self._tiff.filehandle.set_lock(True)
-            # Counting the pages follows their whole chain, and so meets any cut.
-            len(self._tiff.pages)
             self._stacks = find_stacks(self._tiff)
-            images = [self._image(stack) for stack in self._stacks]
-        is_part = self._member is not None and self._member.is_part
-        if not is_part and any(stack.held for stack in self._stacks):
-            self.notes.append("it lacks some of the planes that its description lists")
-        return stated.told_apart(images)
+
+    def _fits_description(self, options: dict[str, Any]) -> bool:
+        """Find the stacks as ImageJ's or tifffile's description has them, if it is true.
+
+        Programs that split, join or crop stacks copy that text as it is, into a valid TIFF.
+        """
+        known = len(self.notes)
+        try:
+            with reading():
+                self._find_stacks(options)
+                if not spare_pages(self._tiff):
+                    return True
+        except ValueError:
+            pass
+        del self.notes[known:]
+        self.close()
+        return False
+
+    def _ignore_description(self, options: dict[str, Any]) -> None:
+        self._find_stacks(options | {"is_imagej": False, "is_shaped": False})
+        if self._imagej is not None:
+            self._imagej = {k: v for k, v in self._imagej.items() if k in ("unit", "yunit")}
+        self.notes.append(
+            "its description does not fit its pages, which were taken as planes with no axes"
+        )
 
     def _read_header(self, tiff: Any) -> dict[str, Any]:
         """Read what the first page says of the file; return how tifffile is to open it."""
         if not tiff.pages:
             raise damaged("it has no page")
+        check_chain(tiff)
         first = tiff.pages.first
         check_page(first)
         if RECORD_TAG in first.tags:
@@ -112,8 +148,8 @@ class Tiff(ImageFile):
         elif self._blocks is not None or self._member:
             # Where they know no pixel size, Micro-Manager and Bio-Formats put 1 µm in the tags.
             found = Description()
-        elif tiff.is_imagej:
-            found = imagej.describe(stack.key, tiff.imagej_metadata or {}, stack.axes, stack.shape)
+        elif self._imagej is not None:
+            found = imagej.describe(stack.key, self._imagej, stack.axes, stack.shape)
         else:
             found = tags.describe(stack.key)
             found = replace(found, name=stated.label(series.name) or found.name)
@@ -180,30 +216,7 @@ class Tiff(ImageFile):
                 + ("hold only for the input's pixel type" if retyped else "do not fit the result")
                 + " and were left out, so Micro-Manager will not open it"
             )
-        with self._complaints():
+        with complaints(self.notes):
             lost = rewrite(path, tiff, stacks, results, record, describe, scratch)
         if lost:
             self.notes.append(f"these tags could not be carried over: {', '.join(sorted(lost))}")
-
-    @contextmanager
-    def _complaints(self) -> Iterator[None]:
-        """Act on what tifffile only logs: it reads on past a cut, and returns less."""
-        thread = threading.get_ident()
-        messages: list[str] = []
-
-        def collect(entry: logging.LogRecord) -> bool:
-            if entry.thread == thread and entry.levelno >= logging.WARNING:
-                messages.append(re.sub(r"^<.*?>\s*", "", entry.getMessage()))
-            return entry.thread != thread
-
-        tifffile.logger().addFilter(collect)
-        try:
-            yield
-        finally:
-            tifffile.logger().removeFilter(collect)
-        for message in messages:
-            if re.search("invalid (page |value )?offset|corrupt", message):
-                raise damaged(message)
-        # Planes that are not in this file have a remark of their own.
-        messages = [text for text in messages if not re.match(r"OME series is missing", text)]
-        self.notes += [f"tifffile remarks: {message}" for message in messages[:1]]

@@ -72,6 +72,8 @@ class _Pages:
         if key.is_final:
             stored = key.dtype.newbyteorder(page.parent.byteorder)
             return RawArray(file.path, key.shaped, stored, page.dataoffsets[0])[tuple(box)]
+        if file.closed:
+            raise ValueError("it has been closed; open it again")
         sides = (1, *self.piece, key.shaped[-1])
         grid = [-(-length // side) for length, side in zip(key.shaped, sides, strict=True)]
         values = np.zeros([part.stop - part.start for part in box], key.dtype)

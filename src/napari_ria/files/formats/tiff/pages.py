@@ -2,6 +2,7 @@
 
 import math
 import operator
+import struct
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -52,6 +53,11 @@ def check_page(page: Any) -> None:
         raise ValueError(
             f"it is compressed in a way that cannot be read ({name}); save it uncompressed or "
             "with LZW or Deflate"
+        )
+    if key.predictor not in TIFF.UNPREDICTORS:
+        raise ValueError(
+            f"it is compressed in a way that cannot be read (predictor {key.predictor}); save it "
+            "with no predictor"
         )
     ends = map(sum, zip(page.dataoffsets, page.databytecounts, strict=True))
     if (
@@ -155,7 +161,7 @@ def write_pages(
     `describe` turns each of the page's descriptions into the new one.
     """
     options = _layout(like) | _colours(like)
-    tags = [tag.astuple() for tag in like.tags if _is_portable(tag)]
+    tags = [_copied(tag) for tag in like.tags if _is_portable(tag)]
     for index, (code, kind, _, value, *rest) in enumerate(tags):
         if code == DESCRIPTION and (text := describe(value)) != value:
             tags[index] = (code, kind, len(text), text, *rest)
@@ -193,7 +199,8 @@ def write_pages(
 
 def lost_tags(page: Any) -> set[str]:
     """Return the names of the page's metadata that `write_pages` leaves out."""
-    return {tag.name for tag in page.tags if tag.code not in _STORAGE and not _is_portable(tag)}
+    lost = {tag.name for tag in page.tags if tag.code not in _STORAGE and not _is_portable(tag)}
+    return lost if _has_usual_colours(page) else lost | {"PhotometricInterpretation"}
 
 
 def unstated_tags(page: Any) -> set[int]:
@@ -208,6 +215,16 @@ def unstated_tags(page: Any) -> set[int]:
 def _is_ratio(value: Any) -> bool:
     found = number(value)
     return found is not None and 0 <= found < 2**32 and np.shape(value) in ((), (2,))
+
+
+def _copied(tag: Any) -> tuple[Any, ...]:
+    """Return a tag as tifffile's writer takes it."""
+    code, kind, count, value, once = tag.astuple()
+    # Given a ratio as bytes, the writer counts each of its two numbers as a ratio.
+    if kind in (DATATYPE.RATIONAL, DATATYPE.SRATIONAL):
+        number_type = "I" if kind == DATATYPE.RATIONAL else "i"
+        value = struct.unpack(f"{tag.parent.byteorder}{2 * count}{number_type}", value)
+    return code, kind, count, value, once
 
 
 def _is_portable(tag: Any) -> bool:
@@ -234,6 +251,13 @@ def _layout(page: Any) -> dict[str, Any]:
     return options
 
 
+def _has_usual_colours(page: Any) -> bool:
+    """Tell whether tifffile can write a page with this meaning of its samples."""
+    if page.photometric == PHOTOMETRIC.PALETTE:
+        return page.samplesperpixel == 1 and page.dtype.kind == "u" and page.colormap is not None
+    return page.photometric in list(PHOTOMETRIC)
+
+
 def _colours(page: Any) -> dict[str, Any]:
     extras = [kind if kind in list(EXTRASAMPLE) else 0 for kind in page.extrasamples]
     # tifffile would call a fourth sample that the page leaves unexplained alpha.
@@ -242,6 +266,8 @@ def _colours(page: Any) -> dict[str, Any]:
     options = {"photometric": page.photometric, "extrasamples": extras or None}
     if page.samplesperpixel > 1:
         options["planarconfig"] = page.planarconfig
+    if not _has_usual_colours(page):
+        return options | {"photometric": PHOTOMETRIC.MINISBLACK}
     # The decoders of these hand back RGB.
     if page.photometric == PHOTOMETRIC.YCBCR and page.compression not in _LOSSLESS:
         options["photometric"] = PHOTOMETRIC.RGB

@@ -89,14 +89,30 @@ def find_stacks(tiff: Any) -> list[Stack]:
         if is_extra(tiff, series) or series.dtype.kind not in "uif":
             continue
         check_streamed(series.shape, series.size // max(series.keyframe.size, 1))
-        stacks = _own_stacks(tiff, series)
+        stacks, others = _own_stacks(tiff, series), []
         # Levels in SubIFDs are met while writing: tifffile lists them reliably only for OME-TIFF.
         for level in (level for level in series.levels[1:] if not level.keyframe.is_subifd):
+            # In a plain TIFF, tifffile takes any later image of half the size for a level.
+            if series.kind == "generic" and not level.keyframe.is_reduced:
+                others += _own_stacks(tiff, level)
+                continue
             for stack, coarser in zip(stacks, _own_stacks(tiff, level), strict=True):
                 stack.levels.append(coarser)
-        found += stacks
+        found += stacks + others
     _check_complete(tiff, found)
     return found
+
+
+def spare_pages(tiff: Any) -> int:
+    """Count the pages, bar thumbnails and masks, that belong to no series."""
+    used = 0
+    for level in (level for series in tiff.series for level in series.levels):
+        if not level.keyframe.is_subifd:
+            # Counting a block's pages one by one would read them all.
+            is_run = level.dataoffset is not None
+            used += len(level) if is_run else sum(page is not None for page in level)
+    later = (tiff.pages[index].aspage() for index in range(used, len(tiff.pages)))
+    return sum(not (page.is_reduced or page.is_mask) for page in later)
 
 
 def _own_stacks(tiff: Any, series: Any) -> list[Stack]:
@@ -135,6 +151,11 @@ def _check_complete(tiff: Any, stacks: list[Stack]) -> None:
     for stack in stacks:
         key = stack.key
         planes += math.prod(stack.shape) // key.size * key.shaped[0]
+        if not stack.is_block and len(stack.pages) * key.size != math.prod(stack.shape):
+            raise ValueError(
+                f"its {len(stack.pages)} pages do not make up the shape {stack.shape} that its "
+                "description states; save it again as OME-TIFF"
+            )
         for page in stack.pages:
             check_page(page)
         if stack.offset and stack.offset + math.prod(stack.shape) * key.dtype.itemsize > size:
