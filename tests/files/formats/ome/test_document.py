@@ -70,7 +70,7 @@ def test_no_claim_of_planes_escapes_the_limits(tmp_path, old, new, images, cause
 @pytest.mark.parametrize(
     ("old", "new", "remark"),
     [
-        (r'(SizeZ|PlaneCount)="5"', r'\1="2"', "leaves out 3 of its pages, which stay as they are"),
+        (r'(SizeZ|PlaneCount)="5"', r'\1="2"', "leaves out 3 of its pages"),
         (r'(SizeZ|PlaneCount)="5"', r'\1="9"', "lacks some of the planes"),
         ("<TiffData.*?/>", "<MetadataOnly/>", "lists none of its pages"),
     ],

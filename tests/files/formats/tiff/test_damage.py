@@ -63,3 +63,12 @@ def test_pages_that_run_in_a_long_circle_are_refused(tmp_path):
         file.write(earlier.to_bytes(4, "little"))
     with pytest.raises(ValueError, match="its pages run in a circle"):
         open_file(path)
+
+
+def test_planes_with_no_page_are_never_dropped_in_silence(tmp_path):
+    with tifffile.TiffWriter(path := tmp_path / "a.tif") as writer:
+        writer.write(noisy((5, 8, 8)), truncate=True)
+        writer.write(noisy((6, 9, 9)), truncate=True)
+        writer.write(noisy())
+    with pytest.raises(ValueError, match="planes that have no page of their own"):
+        open_file(path)

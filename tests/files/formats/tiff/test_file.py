@@ -329,3 +329,13 @@ def test_pixels_that_are_asked_for_after_closing_are_not_called_damaged(tmp_path
         (level,) = file.images[0].levels()
     with pytest.raises(ValueError, match=r"^it has been closed"):
         level.compute()
+
+
+def test_tiles_of_a_size_that_tiff_does_not_allow_are_written_larger(tmp_path):
+    tifffile.imwrite(source := tmp_path / "a.tif", noisy((16, 32)), tile=(16, 32), metadata=None)
+    with tifffile.TiffFile(source, mode="r+") as tiff:
+        for name in ("ImageLength", "TileLength"):
+            tiff.pages.first.tags[name].overwrite(8)
+        for name in ("ImageWidth", "TileWidth"):
+            tiff.pages.first.tags[name].overwrite(64)
+    assert_array_equal(tifffile.imread(attempt(source).target), denoise(tifffile.imread(source)))

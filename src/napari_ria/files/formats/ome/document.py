@@ -53,7 +53,8 @@ def read_xml(path: Path) -> bytes:
     """Return the text of a companion file, or of the TIFF that describes its whole set."""
     with path.open("rb") as file:
         if file.read(2) in (b"II", b"MM"):
-            return (tifffile.tiffcomment(path) or "").encode()
+            text = tifffile.tiffcomment(path) or b""
+            return text.encode() if isinstance(text, str) else text
     if (size := path.stat().st_size) > XML_BYTE_LIMIT:
         raise ValueError(f"it holds {size:,} bytes of XML, over the limit of {XML_BYTE_LIMIT:,}")
     return path.read_bytes()

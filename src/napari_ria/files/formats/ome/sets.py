@@ -55,7 +55,7 @@ class Member:
         self.is_described = any(map(self._is_own, blocks))
         if self.is_part and self.is_described:
             self.notes.append(
-                "it holds a part of a larger OME-TIFF set, and was denoised on its own"
+                "it holds a part of a larger OME-TIFF set, and was read on its own"
                 + (f"; its calibration and channel names stay in {holder}" if holder else "")
             )
         elif files and not self.is_described:

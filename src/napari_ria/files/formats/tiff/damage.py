@@ -51,10 +51,15 @@ def _check_values(entries: bytes, tiff: Any) -> None:
             raise damaged(f"it ends before the value of its tag {code}")
 
 
+def is_pageless(page: Any) -> bool:
+    """Tell whether tifffile's description says that planes with no page follow this one."""
+    return '"truncated": true' in page.description
+
+
 def may_be_cut_block(tiff: Any) -> bool:
     """Tell whether the file ends in planes that have no page, whose loss leaves the chain whole."""
     last = tiff.pages[-1].aspage()
-    is_block = (tiff.is_imagej and len(tiff.pages) == 1) or '"truncated": true' in last.description
+    is_block = (tiff.is_imagej and len(tiff.pages) == 1) or is_pageless(last)
     if not (is_block and last.is_final):
         return False
     start = last.dataoffsets[0]

@@ -17,7 +17,7 @@ from ..description import Description
 from ..ome.document import retyped_ome
 from ..ome.sets import Member
 from . import imagej, micromanager, scanimage, tags
-from .damage import check_chain, complaints, may_be_cut_block
+from .damage import check_chain, complaints, is_pageless, may_be_cut_block
 from .pages import check_page
 from .rewriting import page_contents, rewrite
 from .stacks import Stack, find_stacks, is_extra, spare_pages
@@ -57,7 +57,7 @@ class Tiff(ImageFile):
             self.notes.append("it lacks some of the planes that its description lists")
         if spare:
             self.notes.append(
-                f"its description leaves out {spare} of its pages, which stay as they are"
+                f"its description leaves out {spare} of its pages, which were not read as images"
             )
         return stated.told_apart(images)
 
@@ -88,6 +88,11 @@ class Tiff(ImageFile):
 
     def _ignore_description(self, options: dict[str, Any]) -> None:
         self._find_stacks(options | {"is_imagej": False, "is_shaped": False})
+        if any(is_pageless(page.aspage()) for stack in self._stacks for page in stack.pages):
+            raise ValueError(
+                "it holds planes that have no page of their own and cannot be found; save it "
+                "again without tifffile's option truncate"
+            )
         if self._imagej is not None:
             self._imagej = {k: v for k, v in self._imagej.items() if k in ("unit", "yunit")}
         self.notes.append(
@@ -126,14 +131,10 @@ class Tiff(ImageFile):
                 "if they only number colours, convert it to RGB first"
             )
         alpha = "S" in stack.axes and bool(key.extrasamples) and key.extrasamples[-1] in _ALPHAS
-        if alpha and not stack.axes.endswith("S"):
-            self.notes.append(
-                "it marks its last plane as alpha, which stays as is unless --axes says otherwise"
-            )
         if set(key.extrasamples) - set(EXTRASAMPLE):
             self.notes.append(
-                "it has an extra sample of a kind that TIFF does not define, which was denoised "
-                "as a channel and is marked as unspecified"
+                "it has an extra sample of a kind that TIFF does not define, which is taken as an "
+                "unspecified one, and so as a channel"
             )
         description = stated.fitted(self._describe(stack), stack.axes, stack.shape)
         return Image(
@@ -202,6 +203,10 @@ class Tiff(ImageFile):
             text = self._member.for_result(text, record)
             return retyped_ome(text, retyped[0]) if retyped else text
 
+        if any(image.alpha and not image.axes.endswith("S") for image in self.images):
+            self.notes.append(
+                "it marks its last plane as alpha, which stays as is unless --axes says otherwise"
+            )
         tiff, stacks = self._tiff, self._stacks
         if self._blocks is not None:
             pages = [page for stack in stacks for page in stack.pages]

@@ -62,7 +62,7 @@ class _Pages:
             box = [slice(min(span), max(span) + 1) for span in inner]
             strides = tuple(slice(None, None, span.step) for span in inner)
             for place, index in zip(np.ndindex(values.shape[:-5]), product(*outer), strict=True):
-                page = self._pages[np.ravel_multi_index(index, self._leading) if index else 0]
+                page = self._pages[int(np.ravel_multi_index(index, self._leading)) if index else 0]
                 with reading():
                     values[place] = self._read(page, box)[strides]
         return values.reshape([len(one) for one in wanted if isinstance(one, range)])

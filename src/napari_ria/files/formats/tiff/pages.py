@@ -244,7 +244,8 @@ def _layout(page: Any) -> dict[str, Any]:
     if lossless and page.compression != COMPRESSION.NONE and page.predictor > 1:
         options["predictor"] = True
     if page.is_tiled:
-        options["tile"] = page.tile
+        # Some writers ignore that a tile's sides must be multiples of 16; tifffile does not.
+        options["tile"] = (*page.tile[:-2], *(-(-side // 16) * 16 for side in page.tile[-2:]))
     options["resolution"] = [ratio if _is_ratio(ratio) else 1 for ratio in resolution(page)]
     unit = page.tags.valueof(RESOLUTION_UNIT)
     options["resolutionunit"] = unit if unit in list(RESUNIT) else RESUNIT.NONE

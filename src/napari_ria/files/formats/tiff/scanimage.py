@@ -60,8 +60,8 @@ def describe(
     if rate:
         given["T"] = averaged / rate, "s"
     # The planes of several volumes lie along one axis, which then has no single step.
-    depths = values.get("SI.hStackManager.zs")
-    if "Z" in axes and len(depths := _flat(depths)) == shape[axes.index("Z")] > 1:
+    depths = _flat(values.get("SI.hStackManager.zs"))
+    if "Z" in axes and len(depths) == shape[axes.index("Z")] > 1:
         gaps = np.diff([stated.number(depth) or 0 for depth in depths])
         if np.allclose(gaps, gaps[0], rtol=1e-3):
             given["Z"] = abs(gaps[0]), "µm"
