@@ -8,9 +8,10 @@ from typing import Annotated
 import typer
 
 from .. import __version__
+from ..files.names import expand_home
 from .batches import add_noise, denoise
 from .options import examples
-from .reporting import plain_errors, say
+from .reporting import plain_errors, say, spell_out_on_streams
 from .scoring import compare, sweep
 
 app = typer.Typer(
@@ -58,15 +59,16 @@ def demo(
     """Open napari and the widgets on a noisy microscope image."""
     from ..demo import run_demo
 
-    run_demo(output)
+    run_demo(output and expand_home(output))
 
 
 app.command(epilog=examples("demo", "demo --output demo"))(demo)
 app.command(
     epilog=examples(
         "denoise raw --output denoised",
+        "denoise cells.nd2 slide.czi --output denoised",
         'denoise "day*/*.tif" --output denoised --stack-axis T',
-        "denoise raw --output again --recipe denoised/cells.tif",
+        "denoise raw --output again --recipe denoised/cells.tif --estimate-noise",
     )
 )(denoise)
 app.command(epilog=examples("add-noise clean.tif --output noisy --sigma 20 --impulse-density 0.3"))(
@@ -90,8 +92,10 @@ class _LogLines(logging.Handler):
 
 def main() -> None:
     """Run the command with this process's arguments."""
+    spell_out_on_streams()
     logging.getLogger("napari_ria").addHandler(_LogLines(logging.WARNING))
     # A lost scheduler is reported for each file; the client would add a traceback of its own.
     logging.getLogger("distributed.client").addFilter(lambda record: not record.exc_info)
     warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
-    app()
+    # On Windows typer would expand patterns itself, quoted ones too, and take img[1].tif for one.
+    app(windows_expand_args=False)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from ..files.names import FORMATS
 from .options import (
     ADDED_NOISE,
     DENOISING,
@@ -20,14 +21,12 @@ from .options import (
 from .reporting import plain_errors, progress_bar, say
 
 if TYPE_CHECKING:
-    from ..files.batch.run import Outcome
+    from ..files.batch.outcomes import Outcome
     from ..files.batch.tasks import Task
 
 Inputs = Annotated[
     list[str],
-    typer.Argument(
-        metavar="INPUT", help="TIFF, PNG, JPEG or OME-Zarr images, folders of them, or patterns."
-    ),
+    typer.Argument(metavar="INPUT", help=f"{FORMATS} images, folders of them, or patterns."),
 ]
 Output = Annotated[
     Path,
@@ -53,17 +52,14 @@ def denoise(
     ] = None,
     **options: Any,
 ) -> None:
-    """Denoise images. Each result keeps its input's name, format and calibration."""
+    """Denoise images. Each result keeps its input's name, format and calibration.
+
+    The result of an ND2, CZI, LIF or MRC file is NAME.ome.tif, and that of a JPEG is NAME.png.
+    """
     from ..files.batch.tasks import Denoising
     from ..files.masks import open_mask
 
-    choice = choose(options, axes, mask)
-    task = Denoising(
-        choice.settings,
-        axes=choice.axes,
-        match_along=choice.match_along,
-        mask=open_mask(mask, invert_mask),
-    )
+    task = Denoising(choose(options, axes, mask), open_mask(mask, invert_mask))
     _run("Denoising", inputs, output, task, overwrite, scheduler)
 
 
@@ -94,7 +90,19 @@ def _run(
     overwrite: bool,
     scheduler: str | None,
 ) -> None:
+    from ..files.batch.outcomes import borrowed_noise, by_cause, skipped_in
     from ..files.batch.run import run_task
+
+    noted: set[Path] = set()
+
+    def report(outcome: "Outcome") -> None:
+        if outcome.status != "skipped":
+            path = outcome.target if outcome.status in ("written", "kept") else outcome.source
+            say(f"{outcome.status:9}{path}" + (f": {outcome.message}" if outcome.message else ""))
+        # At the first such file, while a long batch is still worth stopping.
+        if outcome.noise_from and outcome.noise_from not in noted:
+            noted.add(outcome.noise_from)
+            say(f"note: {borrowed_noise(outcome.noise_from, outcome.source)}")
 
     with progress_bar(label) as progress:
         outcomes = run_task(
@@ -104,8 +112,10 @@ def _run(
             overwrite=overwrite,
             scheduler=scheduler,
             progress=progress,
-            report=_report,
+            report=report,
         )
+    for names, cause in by_cause(skipped_in(outcomes)):
+        say(f"skipped  {names}: {cause}")
     _offer_axes(outcomes)
     counts = Counter(outcome.status for outcome in outcomes)
     typer.echo(", ".join(f"{count} {status}" for status, count in counts.items()))
@@ -124,8 +134,3 @@ def _offer_axes(outcomes: list["Outcome"]) -> None:
             f"note: the planes in {in_words(letters)} of {stacks[0].source.name}{more} were "
             f"denoised one by one. {GAIN} Use {flags}."
         )
-
-
-def _report(outcome: "Outcome") -> None:
-    path = outcome.target if outcome.status in ("written", "kept") else outcome.source
-    say(f"{outcome.status:9}{path}" + (f": {outcome.message}" if outcome.message else ""))

@@ -3,16 +3,19 @@
 import inspect
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from .. import __version__
+from ..files.names import expand_home
 from ..noise.model import NoiseModel
 from ..settings import OPTIONS, Settings
 from .reporting import say
+
+if TYPE_CHECKING:
+    from ..files.batch.choice import Choice
 
 Command = Callable[..., None]
 
@@ -73,7 +76,8 @@ DENOISING = [
     _parameter(
         "recipe",
         Path,
-        "Repeat a recipe, or the record in a result file. Other options override its values.",
+        "Repeat a recipe, or the record in a result file. Its axes go by their letters, and any "
+        "noise model in it is used for every image. Other options override its values.",
         metavar="FILE",
     ),
     _parameter(
@@ -124,50 +128,36 @@ def check_some_noise(noise: Mapping[str, Any]) -> None:
         raise ValueError("say which noise to add: --sigma, --impulse-density or --gain")
 
 
-@dataclass(frozen=True)
-class Choice:
-    """The settings that a recipe and options add up to, and the axes named by letter."""
-
-    settings: Settings
-    axes: str | None
-    match_along: str | None
-
-
-def choose(options: Mapping[str, Any], axes: str | None, mask: Path | None = None) -> Choice:
+def choose(options: Mapping[str, Any], axes: str | None, mask: Path | None = None) -> "Choice":
     """Lay the options that were typed over the recipe, if there is one."""
+    from ..files.batch.choice import Choice, StoredNoise
     from ..files.recipes import load_record, settings_from_record
 
-    typed = given(DENOISING, options)
-    settings, stored = Settings(), {}
-    if recipe := typed.pop("recipe", None):
-        stored = load_record(recipe)
-        settings = settings_from_record(stored)
-        if (version := stored.get("package_version", __version__)) != __version__:
-            say(f"{recipe} is from napari-ria {version}; results of {__version__} may differ")
-        if mask is None and isinstance(used := stored.get("mask"), Mapping):
-            say(f"{recipe} was made with the mask {used.get('name')}; only --mask applies one")
+    typed, stored, match_along = given(DENOISING, options), None, None
+    recipe = typed.pop("recipe", None)
     if typed.pop("estimate_noise", False):
         if "noise" in typed:
             raise ValueError("give --noise or --estimate-noise, not both")
         typed["noise"] = None
+    elif "noise" in typed and os.path.lexists(path := expand_home(typed["noise"])):
+        values = load_record(path)
+        typed["noise"], stored = settings_from_record(values).noise, StoredNoise.of(path, values)
+        if typed["noise"] is None:
+            raise ValueError(f"--noise {path} holds no single noise model")
     elif "noise" in typed:
         typed["noise"] = _noise_model(typed["noise"])
-    match_along = stored.get("match_along")
     if "stack_axis" in typed:
         try:
-            typed["stack_axis"], match_along = int(typed["stack_axis"]), None
+            typed["stack_axis"] = int(typed["stack_axis"])
         except ValueError:
-            typed["stack_axis"], match_along = None, typed["stack_axis"]
-    return Choice(replace(settings, **typed), axes or stored.get("axes"), match_along)
+            match_along = typed.pop("stack_axis")
+    choice = Choice.of(recipe, axes, match_along, **typed)
+    for note in choice.notes(has_mask=mask is not None):
+        say(f"{recipe} {note}")
+    return replace(choice, stored_noise=stored or choice.stored_noise)
 
 
 def _noise_model(text: str) -> NoiseModel:
-    from ..files.recipes import load_recipe
-
-    if os.path.lexists(text):
-        if (model := load_recipe(text).noise) is None:
-            raise ValueError(f"--noise {text} holds no single noise model")
-        return model
     values: dict[str, Any] = {}
     for entry in text.split(","):
         name, _, value = entry.partition("=")

@@ -2,7 +2,7 @@
 
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ..evaluation.sweeps.parameters import PARAMETERS
+from ..files.names import expand_home, is_companion, is_image_name
 from ..settings import Settings
 from .options import (
     ADDED_NOISE,
@@ -51,13 +52,16 @@ def compare(
     """Score images against a reference: PSNR, SSIM and MSE."""
     from ..evaluation import metrics
     from ..files.axes import Arrangement
-    from ..files.names import find_images
+    from ..files.batch.outcomes import by_cause
+    from ..files.listing import list_inputs
     from ..progress import part_of
 
     check_style(as_csv, as_json)
     if data_range is not None:
         metrics.check_data_range(data_range)
-    settings, paths = Settings(channel_axis=channel_axis), find_images(images)
+    settings, listed = Settings(channel_axis=channel_axis), list_inputs(images)
+    listed |= {path: "it holds no pixels" for path in listed if is_companion(path)}
+    paths = [path for path, passed_over in listed.items() if not passed_over]
     rows: list[list[object]] = []
     failed = False
     with _opened(reference) as truths, progress_bar("Comparing") as progress:
@@ -81,8 +85,10 @@ def compare(
             except (ValueError, RuntimeError) as error:
                 say(f"failed   {path}: {str(error).removeprefix(f'{path}: ')}")
                 failed = True
+    for names, cause in by_cause({path: cause for path, cause in listed.items() if cause}):
+        say(f"skipped  {names}: {cause}")
     print_table(["image", *_SCORES], rows, as_csv, as_json)
-    if failed:
+    if failed or not paths:
         raise typer.Exit(1)
 
 
@@ -141,11 +147,13 @@ def sweep(
     from ..evaluation.sweeps.run import sweep as run_sweep
     from ..files import recipes
     from ..files.atomic import staged
-    from ..files.axes import Arrangement
+    from ..files.batch.outcomes import borrowed_noise
     from ..files.masks import open_mask
     from ..files.scratch import Scratch
 
     check_style(as_csv, as_json)
+    # No shell on Windows expands a ~.
+    plot, save_recipe = (path and expand_home(path) for path in (plot, save_recipe))
     choice, parameter = choose(options, axes, mask), parameter.replace("-", "_")
     noise = given(ADDED_NOISE, options)
     if parameter in PARAMETERS and options[parameter] is not None:
@@ -162,7 +170,7 @@ def sweep(
     _check_target("--save-recipe", save_recipe, (".toml",), overwrite, image, reference)
     marked = open_mask(mask, invert_mask)
     with (
-        tempfile.TemporaryDirectory(prefix="napari-ria-") as folder,
+        tempfile.TemporaryDirectory(prefix="napari-ria-", ignore_cleanup_errors=True) as folder,
         _opened(image) as found,
         _opened(reference) as truths,
         progress_bar("Sweeping") as progress,
@@ -172,7 +180,11 @@ def sweep(
         if truths:
             _check_alike(truths, found, image)
         first, pixels = found[0]
-        arrangement = Arrangement.of(first, choice.settings, choice.axes, choice.match_along)
+        arrangement = choice.arrange(first)
+        for remark in choice.remarks(first):
+            say(f"{image}: {remark}")
+        if (stored := choice.stored_noise) and stored.fingerprint != _fingerprint(image):
+            say(f"note: {borrowed_noise(stored.path, image)}")
         window = None if region is None else _region(region, first.shape, arrangement)
         result = run_sweep(
             arrangement.arrange(pixels),
@@ -198,9 +210,20 @@ def sweep(
         if result.best is None:
             raise ValueError(f"no value is best, so {save_recipe} was not written")
         best: dict[str, Any] = {parameter: result.best}
-        if choice.match_along:
-            best["stack_axis"] = arrangement.settings.stack_axis
-        recipes.save_recipe(save_recipe, replace(choice.settings, **best))
+        # A model in a result was measured on one image; only one that was asked for is passed on.
+        if stored and options["noise"] is None and is_image_name(stored.path):
+            best["noise"] = None
+            say(f"{save_recipe} holds no noise model; --noise {stored.path} would put it in")
+        recipes.save_recipe(
+            save_recipe, replace(arrangement.settings, **best), axes=arrangement.axes
+        )
+
+
+def _fingerprint(path: Path) -> str:
+    from ..files.formats import open_file
+
+    with open_file(expand_home(path)) as file:
+        return file.fingerprint()
 
 
 @contextmanager
@@ -209,17 +232,22 @@ def _opened(path: Path | None) -> Iterator[list[tuple["Image", Any]]]:
     from ..files.formats import describe_error, open_file
     from ..files.scratch import Scratch
 
-    with tempfile.TemporaryDirectory(prefix="napari-ria-") as folder:
-        images = []
-        if path is not None:
-            scratch = Scratch(Path(folder))
-            try:
-                with open_file(path) as file:
-                    images = [(image, image.read(scratch)) for image in file.images]
-            except OSError as error:
-                raise ValueError(f"{path}: {error.strerror or error}") from None
-            except ValueError as error:
-                raise ValueError(f"{path}: {describe_error(error)}") from None
+    if path is None:
+        yield []
+        return
+    with ExitStack() as held:
+        folder = tempfile.TemporaryDirectory(prefix="napari-ria-", ignore_cleanup_errors=True)
+        scratch = Scratch(Path(held.enter_context(folder)))
+        try:
+            # Large images are read as they are scored, so the file stays open.
+            file = held.enter_context(open_file(expand_home(path)))
+            images = [(image, image.read(scratch)) for image in file.images]
+        except OSError as error:
+            raise ValueError(f"{path}: {error.strerror or error}") from None
+        except ValueError as error:
+            raise ValueError(f"{path}: {describe_error(error)}") from None
+        if not images:
+            raise ValueError(f"{path}: it holds no pixels; name one of the files of its set")
         yield images
 
 
@@ -241,7 +269,8 @@ def _check_target(
     if not path.parent.is_dir():
         raise ValueError(f"{option} {path}: there is no folder {path.parent}")
     if path.exists():
-        if any(source and source.exists() and path.samefile(source) for source in inputs):
+        sources = [expand_home(source) for source in inputs if source]
+        if any(source.exists() and path.samefile(source) for source in sources):
             raise ValueError(f"{option} {path} is an input; choose another name")
         if not overwrite:
             raise ValueError(f"{option} {path} exists; it is replaced only with --overwrite")

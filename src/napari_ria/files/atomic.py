@@ -1,64 +1,106 @@
-"""Writing so that a result is either whole under its name or not there."""
+"""Writing so that a result is either whole under its name or not there, even after a power cut."""
 
-import hashlib
+import errno
 import os
-import secrets
-import shutil
-from collections.abc import Iterator
+import sys
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
+
+from .stages import discard_stages, is_claimed, is_in_use, open_stage, patiently
+
+# What file systems answer that have no way to force a file or a folder to the disk.
+_CANNOT_SYNC = (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS, errno.EBADF, errno.EACCES)
+_SWAPS = 5
 
 
 @contextmanager
-def staged(target: Path, *, overwrite: bool) -> Iterator[Path]:
+def staged(
+    target: Path, *, overwrite: bool, checkpoint: Callable[[], object] = lambda: None
+) -> Iterator[Path]:
     """Yield a path to write a file or folder to, which becomes `target` if no error is raised.
 
     The path lies in a hidden folder beside `target`, which may hold scratch files too. Such folders
-    that a killed process left for the same target are removed first.
+    that a killed process left for the same target are removed first. Close the file before the
+    block ends, since Windows renames no open one. `checkpoint` may raise to cancel.
     """
-    prefix = _prefix(target)
     discard_stages(target)
-    stage = target.with_name(prefix + secrets.token_hex(4))
-    stage.mkdir()
-    try:
-        claim = stage / "claim"
-        claim.touch()
+    with open_stage(target) as stage:
         draft = stage / "result"
         yield draft
+        for path in draft.rglob("*") if draft.is_dir() else ():
+            checkpoint()
+            _sync(path)
+        _sync(draft, last=True)
         # Zarr makes missing folders again, so a stage that was cleared could pass for a whole one.
-        if not claim.exists():
-            raise FileExistsError(f"another run has taken over writing {target}")
-        if not overwrite and os.path.lexists(target):
-            raise FileExistsError(f"{target} appeared during the run and was left as it is")
-        _publish(draft, target)
-    finally:
-        shutil.rmtree(stage, ignore_errors=True)
-
-
-def discard_stages(target: Path) -> None:
-    """Remove what interrupted writes of `target` left behind."""
-    for stale in list(target.parent.glob(_prefix(target) + "*")):
-        with suppress(OSError):
-            # The rename takes the claim from a live writer in one step.
-            shutil.rmtree(stale.rename(stale.with_name(stale.name + "x")))
-
-
-def _prefix(target: Path) -> str:
-    # A digest, since the name itself may already be as long as the file system allows.
-    return f".partial-{hashlib.sha256(os.fsencode(target.name)).hexdigest()[:12]}-"
-
-
-def _publish(draft: Path, target: Path) -> None:
-    if draft.is_file():
-        with draft.open("r+b") as file:
-            os.fsync(file.fileno())
-    elif os.path.lexists(target):
-        # No system replaces a full folder in one step, so the old one moves aside first.
-        old = target.rename(draft.with_name("old"))
+        if not is_claimed(stage):
+            raise OSError(f"another program removed the unfinished {target}; run it again")
         try:
-            draft.rename(target)
-        except OSError:
-            old.rename(target)
+            (_replace if overwrite else _add)(draft, target)
+        except OSError as error:
+            if not is_in_use(error):
+                raise
+            raise PermissionError(
+                f"{target} is open in another program, or read-only; close it and try again"
+            ) from None
+        _sync(target.parent, last=True)
+
+
+def _add(draft: Path, target: Path) -> None:
+    """Give the draft its name, unless that is taken."""
+    try:
+        if draft.is_file() and sys.platform != "win32":
+            # Here a rename would replace a file, and a link does not. Not every drive has links.
+            with suppress(OSError):
+                target.hardlink_to(draft)
+                return
+        if not os.path.lexists(target):
+            patiently(lambda: draft.rename(target))
+            return
+    except OSError:
+        if not os.path.lexists(target):
             raise
+    raise FileExistsError(f"{target} appeared during the run and was left as it is")
+
+
+def _replace(draft: Path, target: Path) -> None:
+    if draft.is_file():
+        patiently(lambda: draft.replace(target))
         return
-    draft.replace(target)
+    # No system replaces a full folder in one step, so the old one moves aside first. Another run
+    # can put its own there in between.
+    for swap in range(_SWAPS):
+        old = draft.with_name(f"old{swap}")
+        with suppress(FileNotFoundError):
+            patiently(partial(target.rename, old))
+        try:
+            _add(draft, target)
+            return
+        except FileExistsError:
+            if swap == _SWAPS - 1:
+                raise
+        except BaseException:
+            if os.path.lexists(old):
+                patiently(partial(old.rename, target))
+            raise
+
+
+def _sync(path: Path, last: bool = False) -> None:
+    """Force a file's content or a folder's listing to the disk."""
+    try:
+        # Windows flushes only what is open for writing, and refuses to open a folder.
+        descriptor = os.open(path, os.O_RDWR if sys.platform == "win32" else os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+            if sys.platform == "darwin" and last:
+                import fcntl
+
+                # There fsync stops at the drive's own cache, which this empties for all files.
+                with suppress(OSError):
+                    fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+        finally:
+            os.close(descriptor)
+    except OSError as error:
+        if error.errno not in _CANNOT_SYNC:
+            raise

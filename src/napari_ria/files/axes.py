@@ -35,7 +35,7 @@ class Arrangement:
         cls, image: Image, settings: Settings, axes: str | None, match_along: str | None = None
     ) -> "Arrangement":
         """Lay out `image`, with `axes` in place of its own letters if they are given."""
-        letters = _axes_of(image, axes and check_axes(axes))
+        letters = letters_of(image, axes and check_axes(axes))
         settings = _settings_for(letters, settings, match_along and match_along.upper())
         order = range(len(letters))
         plane = [axis for axis in order if letters[axis] in "YX"]
@@ -83,7 +83,7 @@ def check_axes(axes: str) -> str:
     return letters
 
 
-def _axes_of(image: Image, override: str | None) -> str:
+def letters_of(image: Image, override: str | None) -> str:
     """Return the letters of the image's axes: its own, or the user's."""
     if override is not None and len(override) != len(image.shape):
         raise ValueError(

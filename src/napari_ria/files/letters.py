@@ -67,7 +67,10 @@ def _stack_in(
     new: str, channel: int | None, old: str, was_channel: int | None, was: int
 ) -> int | None:
     if old[was] not in "QYX":
-        return new.index(old[was]) if old[was] in new else None
+        if old[was] in new:
+            return new.index(old[was])
+        # Unnamed planes that prove to have nothing in common are denoised apart all the same.
+        return was if len(new) == len(old) and new[was] == "Q" else None
     before, after = (
         [axis for axis, letter in enumerate(axes) if letter not in "YX" and axis != taken]
         for axes, taken in ((old, was_channel), (new, channel))

@@ -4,7 +4,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from .formats import open_file
-from .names import find_images
+from .listing import find_images
 
 #: The letters of the axes that are offered, and what they hold.
 STACK_AXES = {"T": "time", "Z": "depth"}

@@ -1,18 +1,20 @@
 """The Batch widget."""
 
 from collections import Counter
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox, FileEdit, LineEdit
 from qtpy.QtWidgets import QPlainTextEdit
 
-from ..files.batch.run import Outcome, run_batch
-from ..files.names import expand_home
+from ..files.batch.choice import Choice
+from ..files.batch.outcomes import Outcome, borrowed_noise, by_cause, skipped_in
+from ..files.batch.run import run_task
+from ..files.batch.tasks import Denoising
+from ..files.masks import open_mask
+from ..files.names import FORMATS, expand_home
 from ..files.offers import GAIN, in_words, offered_in
-from ..files.recipes import load_recipe
-from ..settings import OPTIONS, Settings
+from ..settings import OPTIONS
 from .controls.base import TaskWidget
 from .controls.fields import RECIPE_FILTER, Note, Section, embed, form
 from .controls.worker import Worker
@@ -26,6 +28,13 @@ _WORDS = {
     "skipped": "skipped",
     "failed": "failed",
 }
+# Messages name the command's options; these are the same things here.
+_CONTROLS = {
+    "with --overwrite": "if Overwrite is ticked",
+    "--estimate-noise": "the box Estimate each image's noise",
+    "--axes": "Axes",
+    "--mask": "Mask",
+}
 
 
 class BatchWidget(TaskWidget):
@@ -33,14 +42,18 @@ class BatchWidget(TaskWidget):
 
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer, "Batch", "Denoise every image in the folder.")
-        self.folder = _path("Images", "The folder of TIFF, PNG, JPEG or OME-Zarr images.", mode="d")
+        self.folder = _path("Images", f"The folder of {FORMATS} images.", mode="d")
         self.output = _path("Results", "The folder for the results, made if need be.", mode="d")
         self.recipe = _path(
             "Recipe",
-            "A recipe saved from Denoise. Without one, the defaults are used.",
+            "A recipe saved from Denoise, or a result. Without one, the defaults are used.",
             filter=RECIPE_FILTER,
         )
         self.recipe.line_edit.native.setPlaceholderText("default settings")
+        self.estimate_noise = CheckBox(
+            text="Estimate each image's noise",
+            tooltip="Measure the noise of each image even if the recipe holds a noise model.",
+        )
         self.overwrite = CheckBox(
             text="Overwrite", tooltip="Replace results that exist. An input is never replaced."
         )
@@ -50,6 +63,7 @@ class BatchWidget(TaskWidget):
             tooltip=OPTIONS["stack_axis"].help,
         )
         self.offer = Note()
+        self.borrowed = Note()
         self.scout = Worker(self.native)
         self._offered = ""
         self.axes = LineEdit(
@@ -84,8 +98,15 @@ class BatchWidget(TaskWidget):
             "The axes, the type of the results, and a mask.",
             form(self.axes, self.dtype, self.mask, self.invert_mask),
         )
-        main = form(self.folder, self.output, self.recipe, self.match_along, self.overwrite)
-        self.lay_out([main, self.offer], [more, embed(self.log)])
+        main = form(
+            self.folder,
+            self.output,
+            self.recipe,
+            self.estimate_noise,
+            self.match_along,
+            self.overwrite,
+        )
+        self.lay_out([main, self.offer, self.borrowed], [more, embed(self.log)])
 
     def on_closed(self) -> None:
         super().on_closed()
@@ -116,24 +137,30 @@ class BatchWidget(TaskWidget):
         folder, output, recipe = map(_chosen, (self.folder, self.output, self.recipe))
         if folder is None or output is None:
             return
-        settings = Settings() if recipe is None else load_recipe(recipe)
-        settings = replace(settings, dtype=self.dtype.value or settings.dtype)
-        options: dict[str, Any] = {
-            "mask": _chosen(self.mask),
-            "invert_mask": self.invert_mask.value,
-            "overwrite": self.overwrite.value,
-            "axes": self.axes.value.strip() or None,
-            "match_along": self.match_along.value,
-        }
+        options: dict[str, Any] = {"dtype": self.dtype.value} if self.dtype.value else {}
+        if self.estimate_noise.value:
+            options["noise"] = None
+        axes, along = self.axes.value.strip() or None, self.match_along.value
+        choice = Choice.of(recipe, axes, along, **options)
+        mask, invert, overwrite = _chosen(self.mask), self.invert_mask.value, self.overwrite.value
         # A list of this run's own, since a cancelled run may still be adding to the last one.
         outcomes: list[Outcome] = []
         self._outcomes, self._listed = outcomes, 0
         self.log.clear()
+        self.borrowed.say("")
+        for note in choice.notes(has_mask=mask is not None):
+            self.log.appendPlainText(f"The recipe {_in_controls(note)}.")
 
         def work(job: Job) -> list[Outcome]:
             ensure_compiled(job)
-            return run_batch(
-                folder, output, settings, **options, progress=job.progress, report=outcomes.append
+            task = Denoising(choice, open_mask(mask, invert))
+            return run_task(
+                folder,
+                output,
+                task,
+                overwrite=overwrite,
+                progress=job.progress,
+                report=outcomes.append,
             )
 
         self.start(work, self._sum_up, "Denoising the files…")
@@ -141,17 +168,30 @@ class BatchWidget(TaskWidget):
     def _list_outcomes(self) -> None:
         for outcome in self._outcomes[self._listed :]:
             self._listed += 1
+            if outcome.noise_from and not self.borrowed.value:
+                note = _in_controls(borrowed_noise(Path(outcome.noise_from.name), outcome.source))
+                self.borrowed.say(note[0].upper() + note[1:])
+            if outcome.status == "skipped":
+                continue
             word = _WORDS[outcome.status]
-            message = outcome.message.replace("with --overwrite", "if Overwrite is ticked")
-            message = message.removeprefix(f"{word}; ")
+            message = _in_controls(outcome.message).removeprefix(f"{word}; ")
             remark = f" ({message})" if message not in ("", word) else ""
             self.log.appendPlainText(f"{outcome.source.name}: {word}{remark}")
 
     def _sum_up(self, outcomes: list[Outcome]) -> None:
+        self._list_outcomes()
+        for names, cause in by_cause(skipped_in(outcomes), whole_paths=False):
+            self.log.appendPlainText(f"{names}: skipped ({cause})")
         counts = Counter(_WORDS[outcome.status] for outcome in outcomes)
         if letters := {letter for outcome in outcomes for letter in outcome.unused_axes}:
             self._offer("".join(sorted(letters)))
         self.status.say(", ".join(f"{count} {word}" for word, count in counts.items()) + ".")
+
+
+def _in_controls(message: str) -> str:
+    for option, control in _CONTROLS.items():
+        message = message.replace(option, control)
+    return message
 
 
 def _path(label: str, tooltip: str, **options: Any) -> FileEdit:
@@ -164,4 +204,7 @@ def _path(label: str, tooltip: str, **options: Any) -> FileEdit:
 def _chosen(edit: FileEdit) -> Path | None:
     # An empty FileEdit would stand for the working folder.
     text = edit.line_edit.value.strip()
+    # Windows' "Copy as path" adds quotes.
+    if text.startswith('"') and text.endswith('"'):
+        text = text[1:-1]
     return expand_home(text) if text else None

@@ -43,7 +43,7 @@ def test_bad_files_are_named_and_the_others_finish(raw, tmp_path):
         ("b.tif", "written", ""),
         ("b.tiff", "failed", "empty"),
         ("c.tif", "written", ""),
-        ("d.czi", "skipped", "export it as OME-TIFF"),
+        ("d.czi", "failed", "empty"),
         ("Thumbs.db", "skipped", "not an image"),
         ("*.gif", "failed", "no such file"),
         ("bare", "failed", "holds no TIFF"),

@@ -1,5 +1,6 @@
 """Running one task over many files."""
 
-from .run import Outcome, run_batch
+from .outcomes import Outcome
+from .run import run_batch
 
 __all__ = ["Outcome", "run_batch"]

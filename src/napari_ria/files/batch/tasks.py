@@ -14,13 +14,14 @@ from ...noise.model import NoiseModel, with_alpha
 from ...noise.synthesis import add_noise, add_noise_to_colours
 from ...progress import Progress
 from ...settings import Settings
-from ..axes import Arrangement, as_array, check_axes
+from ..axes import as_array
 from ..doubts import find_doubts
 from ..formats import Image
 from ..masks import MaskFile
 from ..offers import offered_axes
-from ..recipes import record, versions, weights_of
+from ..recipes import versions, weights_of
 from ..scratch import IN_MEMORY_BYTES, Scratch, nbytes
+from .choice import Choice, StoredNoise
 from .engines import Engine
 
 Record = dict[str, Any]
@@ -35,10 +36,13 @@ class Task(Protocol):
         The type of the results; None for that of each image.
     mask
         A file that the task reads, and that is therefore neither an input nor replaced.
+    stored_noise
+        Where its noise model comes from, if from a file.
     """
 
     dtype: str | None
     mask: MaskFile | None
+    stored_noise: StoredNoise | None
 
     def request(self, image: Image | None = None) -> Record:
         """Return what is asked for, in general or of one image, without reading any pixel."""
@@ -58,44 +62,17 @@ class Task(Protocol):
 class Denoising:
     """`denoise`, with the axes that each image states."""
 
-    def __init__(
-        self,
-        settings: Settings,
-        *,
-        axes: str | None = None,
-        match_along: str | None = None,
-        mask: MaskFile | None = None,
-    ) -> None:
-        if not isinstance(settings, Settings):
-            raise TypeError(f"settings must be a Settings, not {settings!r}")
-        if match_along is not None:
-            if len(match_along) != 1 or not match_along.isalpha():
-                raise ValueError(
-                    f"the stack axis must be a number or one letter such as T, not {match_along!r}"
-                )
-            if settings.method != "patch":
-                raise ValueError(f"matching along {match_along} needs method='patch'")
-        self._settings, self.dtype, self.mask = settings, settings.dtype, mask
-        self._axes = None if axes is None else check_axes(axes)
-        self._match_along = match_along and match_along.upper()
+    def __init__(self, choice: Choice, mask: MaskFile | None = None) -> None:
+        self._choice, self._settings = choice, choice.settings
+        self.dtype, self.mask, self.stored_noise = choice.settings.dtype, mask, choice.stored_noise
 
     def request(self, image: Image | None = None) -> Record:
-        named: Record = {"axes": self._axes} if self._axes else {}
-        if self.mask:
-            named["mask"] = self.mask.record
-        if image is None:
-            along = {"match_along": self._match_along} if self._match_along else {}
-            return record(self._settings) | named | along
-        arrangement = self._arrangement(image)
-        return record(arrangement.settings, arrangement.axes) | named
-
-    def _arrangement(self, image: Image) -> Arrangement:
-        return Arrangement.of(image, self._settings, self._axes, self._match_along)
+        return self._choice.request(image) | ({"mask": self.mask.record} if self.mask else {})
 
     def apply(
         self, image: Image, engine: Engine, scratch: Scratch, step: Progress
     ) -> tuple[Any, Record]:
-        arrangement = self._arrangement(image)
+        arrangement = self._choice.arrange(image)
         alpha = image.alpha and arrangement.settings.channel_axis == arrangement.axes.find("S")
         settings = arrangement.arranged_settings
         if nbytes(image) > IN_MEMORY_BYTES:
@@ -116,7 +93,7 @@ class Denoising:
         return result, made
 
     def unused_axes(self, image: Image) -> str:
-        arrangement = self._arrangement(image)
+        arrangement = self._choice.arrange(image)
         settings = arrangement.settings
         if settings.method != "patch" or settings.stack_axis is not None:
             return ""
@@ -124,8 +101,8 @@ class Denoising:
         return offered_axes(arrangement.axes, image.shape).replace(channel, "")
 
     def remarks(self, image: Image, made: Record) -> list[str]:
-        found = []
-        if self._arrangement(image).may_hide_channels(image.shape):
+        found = self._choice.remarks(image)
+        if self._choice.arrange(image).may_hide_channels(image.shape):
             found.append(
                 f"it names no axes, so its planes were taken to be {image.shape[-1]} pixels wide; "
                 f"if its last axis holds channels, use --axes {image.axes[:-3]}YXC"
@@ -142,6 +119,7 @@ class AddingNoise:
 
     dtype: str | None = None
     mask: MaskFile | None = None
+    stored_noise: StoredNoise | None = None
 
     def __init__(self, **options: Any) -> None:
         # A bad option is the same mistake for every file, so it is met before the first.

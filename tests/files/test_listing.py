@@ -1,4 +1,4 @@
-from napari_ria.files.names import find_images
+from napari_ria.files.listing import find_images
 
 
 def test_images_are_found_once_and_litter_is_skipped(tmp_path):

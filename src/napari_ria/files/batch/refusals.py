@@ -1,0 +1,80 @@
+"""The outcomes of a batch that follow from the paths alone."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+
+from ..formats import describe_error
+from ..names import FOREIGN_SUFFIXES, FORMATS, NOT_READ, folded, is_litter, is_zarr, result_name
+from .outcomes import Outcome, Status
+from .tasks import Task
+
+
+def refusals(listed: Mapping[Path, str], folder: Path, task: Task) -> dict[Path, Outcome]:
+    """Return an outcome for each of the entries of `list_inputs` that is not to be opened."""
+    masks = [task.mask.path] if task.mask else []
+    read = [source for source, passed_over in listed.items() if not passed_over] + masks
+    mask_identities = set(map(_identity, masks))
+    inputs = {_identity(source) for source in read} - {None}
+    holders = {_identity(parent) for source in read for parent in _real(source).parents}
+    protected = inputs | holders - {None}
+    within_input = any(
+        is_zarr(place) and _identity(place) in inputs
+        for place in (_real(folder), *_real(folder).parents)
+    )
+    owners: dict[str, Path] = {}
+    found = {}
+    for source, passed_over in listed.items():
+        target = folder / result_name(source, task.dtype is not None)
+        status: Status = "failed"
+        if _identity(source) in mask_identities:
+            status, cause = "skipped", "it is the mask"
+        elif passed_over:
+            status, cause = "skipped", passed_over
+        elif cause := _why_no_image(source):
+            pass
+        elif _identity(target) in mask_identities:
+            cause = f"its result, {target}, would overwrite the mask; choose another output folder"
+        elif is_litter(source):
+            status, cause = "skipped", "not an image"
+        elif source.suffix.lower() in FOREIGN_SUFFIXES:
+            cause = NOT_READ
+        elif within_input or _identity(target) in protected:
+            cause = f"its result, {target}, would overwrite an input; choose another output folder"
+        elif (owner := owners.setdefault(folded(target.name), source)) != source:
+            cause = (
+                f"its result would have the same name as that of {owner}, {target.name}; rename "
+                "one, or run it by itself into another folder"
+            )
+        else:
+            continue
+        found[source] = Outcome(source, target, status, cause)
+    return found
+
+
+def _why_no_image(source: Path) -> str:
+    try:
+        if not source.exists():
+            return "no such file, and no image matches it as a pattern"
+        if source.is_dir() and not is_zarr(source):
+            # A folder that may not be listed is not an empty one.
+            next(source.iterdir(), None)
+            return f"this folder holds no {FORMATS} image"
+    except OSError as error:
+        return describe_error(error)
+    return ""
+
+
+def _real(path: Path) -> Path:
+    # Path.resolve raises at a loop of links.
+    return Path(os.path.realpath(path))
+
+
+def _identity(path: Path) -> tuple[int, int] | Path | None:
+    """Return what all links to a file have in common, or None if there is no such file."""
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    # Some network drives number no file.
+    return (status.st_dev, status.st_ino) if status.st_ino else _real(path)

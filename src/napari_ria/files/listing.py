@@ -1,0 +1,102 @@
+"""Finding the images among files, folders and patterns, and what is passed over on the way."""
+
+import glob
+import os
+import re
+import unicodedata
+from collections.abc import Iterable
+from pathlib import Path
+
+from .names import NOT_READ, expand_home, is_image_name, is_litter, is_zarr
+
+# Microscopes write too many formats to list. So every file is mentioned but these, which hold text.
+_DOCUMENTS = re.compile(
+    r"\.(txt|md|rtf|log|csv|tsv|json|toml|ya?ml|xml|ini|cfg|html|docx?|xlsx?|pptx?|od[tsp]"
+    r"|py|ipynb|ijm|groovy|m|r|sh|bat)",
+    re.IGNORECASE,
+)
+
+
+def list_inputs(
+    inputs: Iterable[str | os.PathLike[str]], output: Path | None = None
+) -> dict[Path, str]:
+    """Return what the inputs stand for, once each and in order, with any cause to pass it over.
+
+    An input that leads to no image is returned as it is, with no cause. A name that exists is never
+    taken for a pattern, so brackets in it need no escaping. The `output` folder is not mentioned.
+    """
+    found: dict[str, tuple[Path, str]] = {}
+    entered = {os.path.realpath(output)} if output else set()
+    for given in inputs:
+        path = expand_home(given)
+        if not os.path.lexists(path):
+            places = [place for place in _matches(path) if not _is_left_out(place, path)]
+            entries = [entry for place in places for entry in _entries_at(place)]
+        elif _is_folder(path):
+            places, entries = [path], _entries_at(path)
+        else:
+            places, entries = [], [(path, "")]
+        entered.update(map(os.path.realpath, places))
+        if all(cause for _, cause in entries):
+            entries.insert(0, (path, ""))
+        for entry, cause in entries:
+            key = os.path.realpath(entry)
+            if key not in found or (found[key][1] and not cause):
+                found[key] = entry, cause
+    entered.update(str(Path(key).parent) for key, (_, cause) in found.items() if not cause)
+    return {
+        path: cause
+        for key, (path, cause) in found.items()
+        if not (cause and key in entered and _is_folder(path))
+    }
+
+
+def find_images(inputs: Iterable[str | os.PathLike[str]]) -> list[Path]:
+    """Return what `list_inputs` does not pass over."""
+    return [path for path, cause in list_inputs(inputs).items() if not cause]
+
+
+def _is_folder(path: Path) -> bool:
+    # Unlike Path's, this is False for what may not be looked at.
+    return os.path.isdir(path) and not is_zarr(path)  # noqa: PTH112
+
+
+def _matches(pattern: Path) -> list[Path]:
+    # Folders that exist are taken literally: "plate [2]/*.tif" has one wildcard, not two.
+    base = next(filter(os.path.isdir, pattern.parents), None)
+    if base is None:  # A drive or a server that is not there.
+        return []
+    rest = str(pattern.relative_to(base))
+    # Brackets that match nothing as a set of letters are part of a name, as in "img[1]*.tif".
+    for text in (rest, rest.replace("[", "[[]")):
+        # A keyboard gives é as one character, and macOS may store it as two.
+        forms = {text, *(unicodedata.normalize(form, text) for form in ("NFC", "NFD"))}
+        names = {n for form in forms for n in glob.glob(form, root_dir=base, recursive=True)}  # noqa: PTH207
+        if names:
+            return [base / name for name in sorted(names)]
+    return []
+
+
+def _is_left_out(match: Path, pattern: Path) -> bool:
+    """Tell whether a wildcard has reached into a Zarr image or into litter."""
+    reached = [place for place in (match, *match.parents) if place not in pattern.parents]
+    return any(map(is_zarr, match.parents)) or any(map(is_litter, reached))
+
+
+def _entries_at(place: Path) -> list[tuple[Path, str]]:
+    try:
+        paths = sorted(place.iterdir()) if _is_folder(place) else [place]
+    except OSError:
+        return [(place, "")]
+    entries = []
+    for path in paths:
+        if path.name.startswith(".") or is_litter(path):
+            continue
+        if _is_folder(path):
+            reach = place / "**" / "*"
+            entries.append((path, f'subfolders are not entered; the pattern "{reach}" does that'))
+        elif is_image_name(path):
+            entries.append((path, ""))
+        elif not _DOCUMENTS.fullmatch(path.suffix):
+            entries.append((path, NOT_READ))
+    return entries

@@ -1,0 +1,131 @@
+"""The hidden folders in which results are written, and telling live ones from leftovers.
+
+A writer puts a claim in its stage and then holds a lock of the operating system, which lasts while
+the process is suspended and ends when it dies. Whoever gets that lock may remove the claim, and a
+stage without a claim is rubbish.
+"""
+
+import hashlib
+import os
+import platform
+import secrets
+import shutil
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+import locket
+
+#: Where no lock can tell, a stage counts as abandoned once nothing in it has changed for so long.
+ABANDONED_SECONDS = 24 * 3600
+
+_CLAIM, _LOCK = "claim", "lock"
+_NO_LOCK = b"no lock"
+_ATTEMPTS = 5
+# Windows' codes for a file that is open elsewhere: access denied, sharing and lock violation.
+_IN_USE = (5, 32, 33)
+_PAUSES = (0.01, 0.05, 0.2, 0.5, 1.0, 2.0)
+
+
+@contextmanager
+def open_stage(target: Path) -> Iterator[Path]:
+    """Yield a new folder beside `target`, which other runs leave alone until it is removed."""
+    for _ in range(_ATTEMPTS):
+        stage = target.with_name(_prefix(target) + secrets.token_hex(4))
+        stage.mkdir()
+        with ExitStack() as held:
+            held.callback(_remove, stage)
+            # Until it is locked, another run may clear it as a leftover.
+            if _claim(stage, held):
+                yield stage
+                return
+    raise OSError(f"another program keeps removing the work in {target.parent}")
+
+
+def is_claimed(stage: Path) -> bool:
+    """Tell whether `stage` still belongs to its writer."""
+    return (stage / _CLAIM).exists()
+
+
+def discard_stages(target: Path) -> None:
+    """Remove what interrupted writes of `target` left behind, and nothing of a live one."""
+    for stage in list(target.parent.glob(_prefix(target) + "*")):
+        with suppress(OSError, locket.LockError):
+            if not any(stage.iterdir()):
+                # This fails if a writer has claimed it since.
+                stage.rmdir()
+            elif not is_claimed(stage) or _revoke(stage):
+                _remove(stage)
+
+
+def is_in_use(error: OSError) -> bool:
+    """Tell whether Windows may have refused because another program has the file open."""
+    return getattr(error, "winerror", None) in _IN_USE
+
+
+def patiently(action: Callable[[], object]) -> None:
+    """Rename or delete, waiting a few seconds for a virus scanner or an indexer to let go."""
+    for pause in _PAUSES:
+        try:
+            action()
+            return
+        except OSError as error:
+            if not is_in_use(error):
+                raise
+        time.sleep(pause)
+    action()
+
+
+def _claim(stage: Path, held: ExitStack) -> bool:
+    try:
+        (stage / _CLAIM).write_bytes(_computer())
+        try:
+            held.enter_context(_lock(stage))
+        except OSError:
+            with (stage / _CLAIM).open("r+b") as claim:
+                claim.write(_NO_LOCK)
+    except (FileNotFoundError, locket.LockError):
+        return False
+    return is_claimed(stage)
+
+
+def _revoke(stage: Path) -> bool:
+    """Take the claim from a writer that is gone; return False or raise if it may be alive."""
+    with ExitStack() as held:
+        try:
+            held.enter_context(_lock(stage))
+            # Some network drives keep each computer's locks to itself.
+            is_gone = (stage / _CLAIM).read_bytes() in (b"", _computer())
+        except OSError:
+            is_gone = False
+        if not is_gone and time.time() - _last_change(stage) < ABANDONED_SECONDS:
+            return False
+        (stage / _CLAIM).unlink()
+    return True
+
+
+def _lock(stage: Path) -> ExitStack:
+    held = ExitStack()
+    held.enter_context(locket.lock_file(str(stage.resolve() / _LOCK), timeout=0))
+    return held
+
+
+def _last_change(stage: Path) -> float:
+    # Each try at the lock renews its date.
+    return max(path.stat().st_mtime for path in stage.rglob("*") if path != stage / _LOCK)
+
+
+def _computer() -> bytes:
+    return hashlib.sha256(os.fsencode(platform.node())).hexdigest()[:16].encode()
+
+
+def _remove(stage: Path) -> None:
+    with suppress(OSError):
+        patiently(lambda: shutil.rmtree(stage))
+    shutil.rmtree(stage, ignore_errors=True)
+
+
+def _prefix(target: Path) -> str:
+    # A digest, since the name itself may already be as long as the file system allows.
+    return f".partial-{hashlib.sha256(os.fsencode(target.name)).hexdigest()[:12]}-"
