@@ -108,3 +108,12 @@ def test_a_movie_is_denoised_plane_by_plane_and_its_axis_is_offered(run):
     assert "--stack-axis Z." in run("denoise m.tif -o z --axes ZYX").output
     for more in ("--stack-axis T", "--method global", "--axes CYX"):
         assert "--stack-axis" not in run(f"denoise m.tif -o out --overwrite {more}").output
+
+
+def test_a_borrowed_noise_model_is_noted_once_and_a_misfit_warns(run):
+    save_recipe("r.toml", Settings(noise=NoiseModel(read_noise=90)))
+    for name in "ab":
+        tifffile.imwrite(f"{name}.tif", noisy((96, 96)))
+    said = run("denoise . -o out --recipe r.toml").stderr
+    assert said.count("the noise model stored in r.toml is used") == 1
+    assert said.count("warning: The image has less noise than the model says") == 2

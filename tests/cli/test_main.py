@@ -1,10 +1,13 @@
+import io
+import logging
 import subprocess
 import sys
 from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
 
-from napari_ria import __version__
+from napari_ria import __version__, cli
 from napari_ria.settings import OPTIONS
 
 
@@ -20,6 +23,50 @@ def test_the_command_starts_without_the_heavy_libraries():
 @pytest.mark.parametrize("command", ["", "demo", "denoise", "add-noise", "compare", "sweep"])
 def test_help_has_examples(run, command):
     assert f"Examples:\n    napari-ria {command}" in run(f"{command} --help").stdout
+
+
+@pytest.fixture
+def start(monkeypatch):
+    """Run `main` with both streams sent to one file in a code page, and return what that holds."""
+    monkeypatch.setattr("warnings.showwarning", None)
+    monkeypatch.setattr(logging.getLogger("napari_ria"), "handlers", [])
+    monkeypatch.setattr(logging.getLogger("distributed.client"), "filters", [])
+
+    def start(*arguments, encoding="cp1252", status=0):
+        file = io.TextIOWrapper(io.BytesIO(), encoding, write_through=True)
+        with monkeypatch.context() as patch, pytest.raises(SystemExit) as stop:
+            for name, value in (("stdout", file), ("stderr", file), ("argv", ["ria", *arguments])):
+                patch.setattr(sys, name, value)
+            cli.main()
+        assert stop.value.code == status
+        return file.buffer.getvalue().decode(encoding)
+
+    return start
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "cp437", "cp932"])
+@pytest.mark.parametrize("command", ["denoise", "add-noise", "compare", "sweep"])
+def test_help_can_be_sent_to_a_file_in_a_code_page(start, command, encoding):
+    page = start(command, "--help", encoding=encoding)
+    assert "Examples:" in page
+    assert "\\u" not in page
+
+
+def test_a_name_that_a_code_page_lacks_is_spelt_out(start, tmp_path):
+    said = start("denoise", str(tmp_path / "é α 細.tif"), "-o", str(tmp_path), status=1)
+    assert "é alpha \\u7d30.tif: no such file" in said
+
+
+def test_patterns_are_not_expanded_by_typer_on_windows(start, monkeypatch):
+    monkeypatch.setattr(cli, "app", app := Mock(side_effect=SystemExit(0)))
+    start()
+    app.assert_called_once_with(windows_expand_args=False)
+
+
+def test_a_scheduler_without_its_library_gives_the_line_that_installs_it(run, monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    said = run("denoise a.tif -o out --scheduler unused", status=2).stderr
+    assert said.endswith('python -m pip install "dask[distributed]"\n')
 
 
 def test_denoise_offers_every_option_of_the_api(run):

@@ -12,7 +12,8 @@ from ..files.names import expand_home
 from .batches import add_noise, denoise
 from .options import examples
 from .reporting import plain_errors, say, spell_out_on_streams
-from .scoring import compare, sweep
+from .scoring import compare
+from .sweeping import sweep
 
 app = typer.Typer(
     name="napari-ria",

@@ -1,0 +1,211 @@
+"""The command that scores a range of one setting."""
+
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ..evaluation.sweeps.parameters import PARAMETERS
+from ..files.names import expand_home, is_image_name
+from .opening import check_alike, fingerprint, opened
+from .options import (
+    ADDED_NOISE,
+    DENOISING,
+    AsCsv,
+    AsJson,
+    Axes,
+    DataRange,
+    InvertMask,
+    Mask,
+    check_some_noise,
+    choose,
+    given,
+    with_options,
+)
+from .reporting import check_style, plain_errors, print_table, progress_bar, say
+
+if TYPE_CHECKING:
+    from ..files.axes import Arrangement
+
+
+@plain_errors
+@with_options(ADDED_NOISE, DENOISING)
+def sweep(
+    image: Annotated[
+        Path, typer.Argument(metavar="IMAGE", help="A noisy image, or a clean one to add noise to.")
+    ],
+    parameter: Annotated[
+        str,
+        typer.Option(
+            "--parameter", "-p", metavar="NAME", help=f"What to vary: {', '.join(PARAMETERS)}."
+        ),
+    ] = "strength",
+    values: Annotated[
+        str | None,
+        typer.Option(metavar="A,B,...", help="The values to try; by default a suitable range."),
+    ] = None,
+    reference: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="The clean image. With neither this nor added noise, the error is estimated.",
+        ),
+    ] = None,
+    trials: Annotated[int, typer.Option(help="Runs at each value, with new random draws.")] = 1,
+    region: Annotated[
+        str | None,
+        typer.Option(
+            metavar="SLICES",
+            help="Work on a part only: an index or range for each axis, as in 5,:,0:512,0:512.",
+        ),
+    ] = None,
+    score_fits: Annotated[
+        bool, typer.Option("--score-fits", help="Also score the fit of each sub-image.")
+    ] = False,
+    data_range: DataRange = None,
+    axes: Axes = None,
+    mask: Mask = None,
+    invert_mask: InvertMask = False,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Save the plot as .png, .svg or .pdf.")
+    ] = None,
+    save_recipe: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Save the best settings as a recipe.")
+    ] = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace a plot or a recipe that exists.")
+    ] = False,
+    as_csv: AsCsv = False,
+    as_json: AsJson = False,
+    **options: Any,
+) -> None:
+    """Denoise at several values of one setting, and score each."""
+    from ..evaluation.sweeps.run import sweep as run_sweep
+    from ..files import recipes
+    from ..files.atomic import staged
+    from ..files.batch.outcomes import borrowed_noise
+    from ..files.masks import open_mask
+    from ..files.scratch import Scratch
+
+    check_style(as_csv, as_json)
+    # No shell on Windows expands a ~.
+    plot, save_recipe = (path and expand_home(path) for path in (plot, save_recipe))
+    choice, parameter = choose(options, axes, mask), parameter.replace("-", "_")
+    noise = given(ADDED_NOISE, options)
+    if parameter in PARAMETERS and options[parameter] is not None:
+        flag = parameter.replace("_", "-")
+        raise ValueError(
+            f"--{flag} is what this sweep varies; use --values, or another --parameter"
+        )
+    if parameter == "impulse_density":
+        if save_recipe:
+            raise ValueError("impulse density is no setting, so it has no best value to save")
+    elif noise:
+        check_some_noise(noise)
+    _check_target("--plot", plot, (".png", ".svg", ".pdf"), overwrite, image, reference, mask)
+    _check_target("--save-recipe", save_recipe, (".toml",), overwrite, image, reference)
+    marked = open_mask(mask, invert_mask)
+    with (
+        tempfile.TemporaryDirectory(prefix="napari-ria-", ignore_cleanup_errors=True) as folder,
+        opened(image) as found,
+        opened(reference) as truths,
+        progress_bar("Sweeping") as progress,
+    ):
+        if len(found) > 1:
+            say(f"{image} holds {len(found)} images; the first is swept")
+        if truths:
+            check_alike(truths, found, image)
+        first, pixels = found[0]
+        arrangement = choice.arrange(first)
+        for remark in choice.remarks(first):
+            say(f"{image}: {remark}")
+        stored = choice.stored_noise if arrangement.settings.noise else None
+        if stored and stored.fingerprint != fingerprint(image):
+            say(f"note: {borrowed_noise(stored.path, image)}")
+        window = None if region is None else _region(region, first.shape, arrangement)
+        result = run_sweep(
+            arrangement.arrange(pixels),
+            parameter,
+            None if values is None else _numbers(values),
+            reference=arrangement.arrange(truths[0][1]) if truths else None,
+            added_noise=noise or None,
+            trials=trials,
+            data_range=data_range,
+            score_fits=score_fits,
+            keep_images=False,
+            mask=marked and marked.fit(first.shape, arrangement, Scratch(Path(folder))),
+            region=tuple(window[axis] for axis in arrangement.order) if window else None,
+            progress=progress,
+            **arrangement.arranged_settings.keywords(),
+        )
+    print_table(*result.table(), as_csv, as_json)
+    say(result.reason if result.best is None else f"best {parameter}: {result.best:g}")
+    if plot:
+        with staged(plot, overwrite=overwrite) as draft:
+            result.plot().savefig(draft, format=plot.suffix[1:].lower())
+    if save_recipe:
+        if result.best is None:
+            raise ValueError(f"no value is best, so {save_recipe} was not written")
+        best: dict[str, Any] = {parameter: result.best}
+        # A model in a result was measured on one image; only one that was asked for is passed on.
+        if stored and options["noise"] is None and is_image_name(stored.path):
+            best["noise"] = None
+            say(f"{save_recipe} holds no noise model; --noise {stored.path} would put it in")
+        recipes.save_recipe(
+            save_recipe, replace(arrangement.settings, **best), axes=arrangement.axes
+        )
+
+
+def _check_target(
+    option: str, path: Path | None, suffixes: tuple[str, ...], overwrite: bool, *inputs: Path | None
+) -> None:
+    if path is None:
+        return
+    if path.suffix.lower() not in suffixes:
+        raise ValueError(f"{option} {path} must end in {' or '.join(suffixes)}")
+    if not path.parent.is_dir():
+        raise ValueError(f"{option} {path}: there is no folder {path.parent}")
+    if path.exists():
+        sources = [expand_home(source) for source in inputs if source]
+        if any(source.exists() and path.samefile(source) for source in sources):
+            raise ValueError(f"{option} {path} is an input; choose another name")
+        if not overwrite:
+            raise ValueError(f"{option} {path} exists; it is replaced only with --overwrite")
+
+
+def _numbers(text: str) -> list[float]:
+    try:
+        numbers = [float(part) for part in text.replace(",", " ").split()]
+    except ValueError:
+        raise ValueError(f"--values takes numbers such as 1,2,4, not {text!r}") from None
+    return [int(number) if number.is_integer() else number for number in numbers]
+
+
+def _region(text: str, shape: tuple[int, ...], arrangement: "Arrangement") -> list[slice]:
+    window = []
+    try:
+        for part in text.split(","):
+            if ":" in part:
+                start, stop = (int(end) if end.strip() else None for end in part.split(":"))
+            else:
+                start, stop = int(part), int(part) + 1 or None
+            window.append(slice(start, stop))
+    except ValueError:
+        window = []
+    axes = f"{arrangement.axes} of shape {shape}"
+    if len(window) != len(shape):
+        raise ValueError(
+            f"--region takes an index or START:STOP for each of the image's {len(shape)} axes, "
+            f"{axes}, joined by commas, not {text!r}"
+        )
+    lengths = [len(range(length)[part]) for length, part in zip(shape, window, strict=True)]
+    if not all(lengths):
+        raise ValueError(f"--region {text} holds no pixel of the image, {axes}")
+    channel = arrangement.settings.channel_axis
+    if channel is not None and lengths[channel] < shape[channel]:
+        raise ValueError(
+            f"--region {text} must hold every channel: write : for axis {channel} of {axes}"
+        )
+    return window
