@@ -73,5 +73,5 @@ def _why_no_viewer() -> str:
     if no_screen or os.environ.get("QT_QPA_PLATFORM") == "offscreen":
         return "There is no display"
     if not (find_spec("napari") and any(map(find_spec, _QT_BINDINGS))):
-        return "napari or Qt is not installed (the extra [all] brings both)"
+        return 'napari or Qt is missing (in the clone: python -m pip install ".[all]")'
     return ""

@@ -1,4 +1,6 @@
-from napari_ria.files.listing import find_images
+import unicodedata
+
+from napari_ria.files.listing import find_images, list_inputs
 
 
 def test_images_are_found_once_and_litter_is_skipped(tmp_path):
@@ -14,3 +16,27 @@ def test_images_are_found_once_and_litter_is_skipped(tmp_path):
     assert find_images([expected[1], folder, folder / "*.TIF"])[:2] == [expected[1], expected[0]]
     assert len(find_images([folder, folder / "*"])) == 5
     assert find_images([tmp_path / "**" / "*.png"]) == [expected[2]]
+
+
+def test_subfolders_other_formats_and_sidecars_are_mentioned(tmp_path):
+    for name in ("day 2", "out", "$RECYCLE.BIN"):
+        (tmp_path / name).mkdir()
+    for name in ("a.nd2", "a_metadata.txt", "b.ics", "c.companion.ome", "Notes.TXT", "day 2/d.tif"):
+        (tmp_path / name).touch()
+    listed = {path.name: cause for path, cause in list_inputs([tmp_path], tmp_path / "out").items()}
+    assert [name for name, cause in listed.items() if not cause] == ["a.nd2", "c.companion.ome"]
+    assert len(listed) == 5
+    assert "copy it to their results" in listed["a_metadata.txt"]
+    assert "not read" in listed["b.ics"]
+    deep = list_inputs([listed["day 2"].split('"')[1]])
+    assert deep[tmp_path / "day 2" / "d.tif"] == ""
+    assert tmp_path / "day 2" not in deep
+
+
+def test_brackets_and_accents_in_a_pattern_mean_what_was_typed(tmp_path):
+    # macOS may store the accent as a character of its own.
+    names = ["img[1].tif", "img1.tif", "run[a]0.tif", unicodedata.normalize("NFD", "é.tif")]
+    for name in names:
+        (tmp_path / name).touch()
+    for typed, name in zip(["img[1].tif", "img[12].tif", "run[a]*", "é*"], names, strict=True):
+        assert find_images([tmp_path / typed]) == [tmp_path / name]

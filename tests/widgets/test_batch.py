@@ -70,3 +70,20 @@ def test_a_folder_of_movies_offers_time(open_widget, click, wait, tmp_path):
     np.testing.assert_array_equal(result, denoise(movie, stack_axis=0))
     widget.match_along.native.setCurrentIndex(0)
     assert widget.offer.value
+
+
+def test_a_results_noise_is_noted_and_can_be_measured_instead(open_widget, click, tmp_path):
+    (tmp_path / "day 2").mkdir()
+    tifffile.imwrite(tmp_path / "a.tif", noisy_image())
+    save_recipe(tmp_path / "r.toml", Settings(noise=NoiseModel(read_noise=90)))
+    widget = open_widget("Batch")
+    widget.folder.line_edit.value = f'"{tmp_path}"'
+    widget.output.value, widget.recipe.value = tmp_path / "out", tmp_path / "r.toml"
+    click(widget)
+    assert "the box Estimate each image's noise" in widget.borrowed.value
+    assert "day 2: skipped (subfolders are not entered" in widget.log.toPlainText()
+    widget.estimate_noise.value = widget.overwrite.value = True
+    click(widget)
+    assert not widget.borrowed.value
+    result = tifffile.imread(tmp_path / "out" / "a.tif")
+    np.testing.assert_array_equal(result, denoise(noisy_image()))

@@ -11,10 +11,13 @@ from .names import NOT_READ, expand_home, is_image_name, is_litter, is_zarr
 
 # Microscopes write too many formats to list. So every file is mentioned but these, which hold text.
 _DOCUMENTS = re.compile(
-    r"\.(txt|md|rtf|log|csv|tsv|json|toml|ya?ml|xml|ini|cfg|html|docx?|xlsx?|pptx?|od[tsp]"
+    r"\.(txt|md|rtf|log|csv|tsv|json|toml|ya?ml|ini|cfg|html|docx?|xlsx?|pptx?|od[tsp]"
     r"|py|ipynb|ijm|groovy|m|r|sh|bat)",
     re.IGNORECASE,
 )
+# What Micro-Manager, Prairie View and others write beside their TIFFs.
+_SIDECARS = re.compile(r".*(metadata\.(txt|json)|\.xml)", re.IGNORECASE)
+_NOT_COPIED = "it is no image; if it describes the images, copy it to their results"
 
 
 def list_inputs(
@@ -97,6 +100,8 @@ def _entries_at(place: Path) -> list[tuple[Path, str]]:
             entries.append((path, f'subfolders are not entered; the pattern "{reach}" does that'))
         elif is_image_name(path):
             entries.append((path, ""))
+        elif _SIDECARS.fullmatch(path.name):
+            entries.append((path, _NOT_COPIED))
         elif not _DOCUMENTS.fullmatch(path.suffix):
             entries.append((path, NOT_READ))
     return entries

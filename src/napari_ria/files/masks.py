@@ -28,7 +28,9 @@ class MaskFile:
 
     def __init__(self, path: str | os.PathLike[str], invert: bool = False) -> None:
         self.path, self._invert = expand_home(path), check_flag("invert_mask", invert)
-        with tempfile.TemporaryDirectory(prefix="napari-ria-") as folder:
+        with tempfile.TemporaryDirectory(
+            prefix="napari-ria-", ignore_cleanup_errors=True
+        ) as folder:
             marked = self._read(Scratch(Path(folder)))
             digest, count = hashlib.sha256(str(marked.shape).encode()), 0
             for window in windows(marked.shape, steps_within(marked.shape, STEP_BYTES)):
@@ -90,7 +92,7 @@ def open_mask(path: str | os.PathLike[str] | None, invert: bool) -> MaskFile | N
 
 def _not_zero(path: Path, scratch: Scratch) -> Any:
     with open_file(path) as file:
-        if len(file.images) > 1:
+        if len(file.images) != 1:
             raise ValueError(f"it holds {len(file.images)} images, where one is needed")
         image = file.images[0]
         marked = as_array(image.read(scratch)) != 0

@@ -17,7 +17,14 @@ FOREIGN_SUFFIXES = (".lsm", ".oib", ".oir", ".vsi", ".ims", ".dv", ".bmp")
 FORMATS = "TIFF, PNG, JPEG, OME-Zarr, ND2, CZI, LIF or MRC"
 NOT_READ = "this format is not read; if it holds an image, export it as OME-TIFF"
 
-_LITTER = (".ds_store", "__macosx", "thumbs.db", "desktop.ini", "$recycle.bin")
+_LITTER = (
+    ".ds_store",
+    "__macosx",
+    "thumbs.db",
+    "desktop.ini",
+    "$recycle.bin",
+    "system volume information",
+)
 
 
 def is_zarr(path: Path) -> bool:

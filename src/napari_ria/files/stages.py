@@ -33,7 +33,11 @@ def open_stage(target: Path) -> Iterator[Path]:
     """Yield a new folder beside `target`, which other runs leave alone until it is removed."""
     for _ in range(_ATTEMPTS):
         stage = target.with_name(_prefix(target) + secrets.token_hex(4))
-        stage.mkdir()
+        try:
+            stage.mkdir()
+        except OSError as error:
+            # The stage's name would mean nothing to a user.
+            raise OSError(error.errno, error.strerror, str(target)) from None
         with ExitStack() as held:
             held.callback(_remove, stage)
             # Until it is locked, another run may clear it as a leftover.
@@ -113,7 +117,9 @@ def _lock(stage: Path) -> ExitStack:
 
 def _last_change(stage: Path) -> float:
     # Each try at the lock renews its date.
-    return max(path.stat().st_mtime for path in stage.rglob("*") if path != stage / _LOCK)
+    dates = (path.stat().st_mtime for path in stage.rglob("*") if path != stage / _LOCK)
+    # Its writer may have finished and removed it meanwhile.
+    return max(dates, default=time.time())
 
 
 def _computer() -> bytes:

@@ -39,8 +39,9 @@ class Choice:
     settings, axes, match_along
         As in `run_batch`. An image that these do not fit is an error.
     recipe, carried
-        A record, and those of the channel and stack axes that come from it. They go by their
-        letters, and an image may lack them.
+        A record, and which of the channel axis, the stack axis and the noise model come from it.
+        The axes go by their letters, and an image may lack them. An image with other channels than
+        the noise model's is measured.
     stored_noise
         Where the noise model of `settings` comes from, if from a file.
     """
@@ -82,7 +83,7 @@ class Choice:
         if match_along is not None:
             options["stack_axis"] = None
         settings = replace(settings_from_record(values), **options)
-        carried = tuple(name for name in _AXES if name not in options)
+        carried = tuple(name for name in (*_AXES, "noise") if name not in options)
         has_noise = "noise" in values and "noise" not in options
         stored = StoredNoise.of(path, values) if has_noise else None
         return cls(settings, axes, match_along, values, carried, stored)
@@ -111,25 +112,41 @@ class Choice:
 
     def arrange(self, image: Image) -> Arrangement:
         """Lay out `image`; raise ValueError if the axes or the noise model cannot be its."""
-        axes, settings, along = self._axes_for(image), self.settings, self.match_along
+        arrangement = self._lay_out(image, self.settings)
+        if not (misfit := self._misfit(image, arrangement)):
+            return arrangement
+        if "noise" not in self.carried:
+            raise ValueError(misfit)
+        return self._lay_out(image, replace(self.settings, noise=None))
+
+    def _lay_out(self, image: Image, settings: Settings) -> Arrangement:
+        axes, along = self._axes_for(image), self.match_along
         letters = letters_of(image, axes)
         if old := self.recipe.get("image_axes"):
-            numbers = {name: getattr(settings, name) for name in self.carried}
+            numbers = {name: getattr(settings, name) for name in _AXES if name in self.carried}
             given: dict[str, Any] = dict.fromkeys(_AXES) | numbers
             moved = carry_axes(replace(settings, **given), old, letters)
             given = {name: getattr(moved, name) for name in numbers if numbers[name] is not None}
             settings = replace(settings, **given)
         if self._recipes_along and self._recipes_along in letters:
             along = self._recipes_along
-        arrangement = Arrangement.of(image, settings, axes, along)
-        self._check_channels(image, arrangement)
-        return arrangement
+        return Arrangement.of(image, settings, axes, along)
 
     def remarks(self, image: Image) -> list[str]:
         """Return what the recipe asks for and `image` does not get."""
         arrangement, found = self.arrange(image), []
         if "axes" in self.recipe and not self._axes_for(image):
             found.append(f"it keeps its axes {image.axes}, not the recipe's {self.recipe['axes']}")
+        if misfit := self._misfit(image, arrangement):
+            found.append(f"warning: {misfit}, so its own noise was measured")
+        channel, letters = arrangement.settings.channel_axis, arrangement.axes
+        is_number = "channel_axis" in self.carried and "image_axes" not in self.recipe
+        if is_number and channel is not None and letters[channel] in "TZ":
+            found.append(
+                f"warning: the recipe gives its channel axis only as a number, which is "
+                f"{letters[channel]} of {letters} here; if that is wrong, save the recipe again "
+                "from an image like the one that it was made on"
+            )
         along, stack = self._recipes_along, self.settings.stack_axis
         if stack is not None and "stack_axis" in self.carried and "image_axes" in self.recipe:
             along = self.recipe["image_axes"][stack]
@@ -154,13 +171,14 @@ class Choice:
         is_alike = stated == corrected or all(own in (other, "Q") for own, other in pairs)
         return str(corrected) if is_alike else None
 
-    def _check_channels(self, image: Image, arrangement: Arrangement) -> None:
+    def _misfit(self, image: Image, arrangement: Arrangement) -> str:
+        """Return why the noise model cannot be that of these channels, if it cannot."""
         noise, axis = self.settings.noise, arrangement.settings.channel_axis
         count = 1 if axis is None else image.shape[axis]
-        if noise and noise.channels and len(noise.channels) != count:
-            origin = f"in {self.stored_noise.path}" if self.stored_noise else "that was given"
-            raise ValueError(
-                f"it has {count} channel{'s' * (count > 1)} (axes {arrangement.axes}), but the "
-                f"noise model {origin} is for {len(noise.channels)}; measure its own noise with "
-                "--estimate-noise"
-            )
+        if not (noise and noise.channels) or len(noise.channels) == count:
+            return ""
+        origin = f"in {self.stored_noise.path}" if self.stored_noise else "that was given"
+        return (
+            f"it has {count} channel{'s' * (count > 1)} (axes {arrangement.axes}), but the noise "
+            f"model {origin} is for {len(noise.channels)}"
+        )

@@ -111,7 +111,7 @@ def open_engine(scheduler: str | None) -> Iterator[Engine]:
         from distributed import Client
     except ImportError:
         raise ValueError(
-            'a scheduler needs dask.distributed: in the clone, run pip install ".[cluster]"'
+            'a scheduler needs dask.distributed: python -m pip install "dask[distributed]"'
         ) from None
     if not scheduler.strip():
         raise ValueError("scheduler must be an address such as tcp://HOST:8786, but it is empty")

@@ -51,7 +51,7 @@ def make(
             # Another run, perhaps of this very batch, was quicker.
             return Outcome(source, target, *_judge_existing(target, requests, fingerprint, task))
         unused = "".join(sorted(set("".join(map(task.unused_axes, file.images)))))
-        stored = task.stored_noise if file.images else None
+        stored = task.stored_noise if any("noise" in request for request in requests) else None
         noise_from = stored.path if stored and stored.fingerprint != fingerprint else None
         remarks = "; ".join(dict.fromkeys(file.notes))
         return Outcome(source, target, "written", remarks, unused, noise_from)

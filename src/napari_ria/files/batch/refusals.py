@@ -1,17 +1,55 @@
-"""The outcomes of a batch that follow from the paths alone."""
+"""Where each result goes, and the outcomes of a batch that follow from the paths alone."""
 
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 
-from ..formats import describe_error
-from ..names import FOREIGN_SUFFIXES, FORMATS, NOT_READ, folded, is_litter, is_zarr, result_name
+from ..formats import describe_error, open_file
+from ..names import (
+    FOREIGN_SUFFIXES,
+    FORMATS,
+    NOT_READ,
+    folded,
+    is_image_name,
+    is_litter,
+    is_zarr,
+    result_name,
+)
 from .outcomes import Outcome, Status
 from .tasks import Task
 
+_EARLIER = "it is in the output folder, under the name of another input's result"
 
-def refusals(listed: Mapping[Path, str], folder: Path, task: Task) -> dict[Path, Outcome]:
+
+def targets_of(listed: Mapping[Path, str], folder: Path, task: Task) -> dict[Path, Path]:
+    """Return the path of the result of each of the entries of `list_inputs`."""
+    return {
+        source: folder / f"{source.name}.ome.tif"
+        if not passed_over and _is_vendors_in_disguise(source)
+        else folder / result_name(source, task.dtype is not None)
+        for source, passed_over in listed.items()
+    }
+
+
+def _is_vendors_in_disguise(source: Path) -> bool:
+    """Tell a microscope's file whose name does not say so, such as IMOD's tilts.ali."""
+    if is_image_name(source):
+        return False
+    from ..formats.vendors.vendor_file import VendorFile
+
+    # The batch itself reports a file that cannot be read.
+    with suppress(Exception), open_file(source) as file:
+        return isinstance(file, VendorFile)
+    return False
+
+
+def refusals(
+    listed: Mapping[Path, str], targets: Mapping[Path, Path], task: Task, overwrite: bool
+) -> dict[Path, Outcome]:
     """Return an outcome for each of the entries of `list_inputs` that is not to be opened."""
+    if not overwrite:
+        listed = {**listed, **dict.fromkeys(_earlier_results(listed, targets), _EARLIER)}
     masks = [task.mask.path] if task.mask else []
     read = [source for source, passed_over in listed.items() if not passed_over] + masks
     mask_identities = set(map(_identity, masks))
@@ -20,12 +58,13 @@ def refusals(listed: Mapping[Path, str], folder: Path, task: Task) -> dict[Path,
     protected = inputs | holders - {None}
     within_input = any(
         is_zarr(place) and _identity(place) in inputs
+        for folder in {target.parent for target in targets.values()}
         for place in (_real(folder), *_real(folder).parents)
     )
     owners: dict[str, Path] = {}
     found = {}
     for source, passed_over in listed.items():
-        target = folder / result_name(source, task.dtype is not None)
+        target = targets[source]
         status: Status = "failed"
         if _identity(source) in mask_identities:
             status, cause = "skipped", "it is the mask"
@@ -50,6 +89,14 @@ def refusals(listed: Mapping[Path, str], folder: Path, task: Task) -> dict[Path,
             continue
         found[source] = Outcome(source, target, status, cause)
     return found
+
+
+def _earlier_results(listed: Mapping[Path, str], targets: Mapping[Path, Path]) -> list[Path]:
+    """Return the inputs that lie where another's result belongs, as a rerun may find them."""
+    own = {source: _identity(source) for source, passed_over in listed.items() if not passed_over}
+    at_target = {source: _identity(targets[source]) for source in own}
+    taken = {at_target[source] for source in own if at_target[source] != own[source]} - {None}
+    return [source for source in own if own[source] == at_target[source] and own[source] in taken]
 
 
 def _why_no_image(source: Path) -> str:

@@ -12,12 +12,12 @@ from ...settings import Settings
 from ..formats import describe_error
 from ..listing import list_inputs
 from ..masks import open_mask
-from ..names import SUFFIXES, expand_home, result_name
+from ..names import SUFFIXES, expand_home
 from .choice import Choice
 from .engines import Engine, open_engine
 from .making import make
 from .outcomes import Outcome
-from .refusals import refusals
+from .refusals import refusals, targets_of
 from .tasks import Denoising, Task
 
 Inputs = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
@@ -108,7 +108,8 @@ def run_task(
             "each result keeps its input's name and format"
         )
     sources = list_inputs(given, folder)
-    outcomes = refusals(sources, folder, task)
+    targets = targets_of(sources, folder, task)
+    outcomes = refusals(sources, targets, task, overwrite)
     if report:
         for outcome in outcomes.values():
             report(outcome)
@@ -121,7 +122,7 @@ def run_task(
                 raise InterruptedError("cancelled")
             fractions[source] = max(fractions[source], fraction)
 
-        target = folder / result_name(source, task.dtype is not None)
+        target = targets[source]
         try:
             advance(0.0)
             return make(source, target, task, overwrite, engine, advance)

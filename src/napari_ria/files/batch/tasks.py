@@ -63,7 +63,7 @@ class Denoising:
     """`denoise`, with the axes that each image states."""
 
     def __init__(self, choice: Choice, mask: MaskFile | None = None) -> None:
-        self._choice, self._settings = choice, choice.settings
+        self._choice = choice
         self.dtype, self.mask, self.stored_noise = choice.settings.dtype, mask, choice.stored_noise
 
     def request(self, image: Image | None = None) -> Record:
@@ -101,15 +101,14 @@ class Denoising:
         return offered_axes(arrangement.axes, image.shape).replace(channel, "")
 
     def remarks(self, image: Image, made: Record) -> list[str]:
-        found = self._choice.remarks(image)
-        if self._choice.arrange(image).may_hide_channels(image.shape):
+        found, arrangement = self._choice.remarks(image), self._choice.arrange(image)
+        if arrangement.may_hide_channels(image.shape):
             found.append(
                 f"it names no axes, so its planes were taken to be {image.shape[-1]} pixels wide; "
                 f"if its last axis holds channels, use --axes {image.axes[:-3]}YXC"
             )
-        noise = NoiseModel.from_dict(made["noise"])
-        is_estimated = self._settings.noise is None
-        if is_estimated and self._settings.method == "patch" and not noise.has_noise:
+        noise, settings = NoiseModel.from_dict(made["noise"]), arrangement.settings
+        if settings.noise is None and settings.method == "patch" and not noise.has_noise:
             found.append("no noise was found in it, so its pixels are unchanged")
         return found + doubts_of(made)
 
