@@ -1,3 +1,4 @@
+import gzip
 import os
 from contextlib import suppress
 from pathlib import Path
@@ -61,3 +62,9 @@ def test_what_is_no_image_hears_of_every_format(tmp_path):
     (tmp_path / "a.tif").write_text("notes")
     with pytest.raises(ValueError, match="not a TIFF, PNG, JPEG, OME-Zarr, ND2, CZI, LIF or MRC"):
         open_file(tmp_path / "a.tif")
+
+
+def test_a_gzipped_file_is_to_be_unpacked(tmp_path):
+    (tmp_path / "a.map.gz").write_bytes(gzip.compress(bytes(2000)))
+    with pytest.raises(ValueError, match="gzip; unpack it first"):
+        open_file(tmp_path / "a.map.gz")

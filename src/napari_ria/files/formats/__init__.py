@@ -47,6 +47,8 @@ def open_file(path: Path) -> ImageFile:
         raise ValueError(
             "it is a ZIP archive; if it holds an OME-Zarr or other images, unpack it first"
         )
+    if start.startswith(b"\x1f\x8b\x08"):
+        raise ValueError("it is compressed with gzip; unpack it first")
     from .vendors import open_vendor
 
     if (opened := open_vendor(path)) is None:

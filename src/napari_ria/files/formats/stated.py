@@ -41,6 +41,15 @@ _DURATIONS = {
     "h": "hr hour",
     "d": "day",
 }
+_COLOURS = {
+    "red": (255, 0, 0),
+    "green": (0, 255, 0),
+    "blue": (0, 0, 255),
+    "cyan": (0, 255, 255),
+    "magenta": (255, 0, 255),
+    "yellow": (255, 255, 0),
+    "gray": (255, 255, 255),
+}
 # What is written where no size is known: the dots per inch of screens, those that cameras and
 # plotting programs propose for print, and one dot per unit.
 _PLACEHOLDER_DPI = (
@@ -103,6 +112,11 @@ def limits(low: Any, high: Any) -> tuple[float, float] | None:
     """Return a range for display, unless it is empty."""
     low, high = number(low), number(high)
     return None if low is None or high is None or low >= high else (low, high)
+
+
+def named_colour(name: Any) -> tuple[int, int, int] | None:
+    """Return the colour of a plain name such as "Green"."""
+    return _COLOURS.get(str(name).lower())
 
 
 def packed_colour(value: Any, shift: int = 0) -> tuple[int, int, int] | None:

@@ -137,7 +137,7 @@ def test_every_series_is_denoised_under_its_own_model_and_extras_are_copied(tmp_
     for index, expected in enumerate([denoise(first, channel_axis=0), denoise(second), thumbnail]):
         assert_array_equal(tifffile.imread(result, series=index), expected)
     assert record_of(result)["images"][1]["noise"] == estimate_noise(second).to_dict()
-    assert load_recipe(result) == Settings()
+    assert load_recipe(result) == Settings(channel_axis=0)
     assert attempt(source).status == "kept"
 
 

@@ -12,15 +12,6 @@ from ..base import damaged
 from ..description import Channel, Description
 
 _START, _MAGIC = 16, 117637889
-_COLOURS = {
-    "red": (255, 0, 0),
-    "green": (0, 255, 0),
-    "blue": (0, 0, 255),
-    "cyan": (0, 255, 255),
-    "magenta": (255, 0, 255),
-    "yellow": (255, 255, 0),
-    "gray": (255, 255, 255),
-}
 
 
 def header(tiff: Any) -> bytes:
@@ -75,7 +66,7 @@ def describe(
         channels.append(
             Channel(
                 stated.label(name),
-                _COLOURS.get(str(colour).lower()),
+                stated.named_colour(colour),
                 limits=stated.limits(*pair) if len(pair) == 2 else None,
             )
         )
