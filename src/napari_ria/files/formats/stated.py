@@ -41,8 +41,22 @@ _DURATIONS = {
     "h": "hr hour",
     "d": "day",
 }
-# What programs write when they know no size: dots per inch of screens, and one dot per unit.
-_PLACEHOLDER_DPI = (72, 96, 120, 144, 192, 1, INCH / CENTIMETRE, INCH / METRE)
+_COLOURS = {
+    "red": (255, 0, 0),
+    "green": (0, 255, 0),
+    "blue": (0, 0, 255),
+    "cyan": (0, 255, 255),
+    "magenta": (255, 0, 255),
+    "yellow": (255, 255, 0),
+    "gray": (255, 255, 255),
+}
+# What is written where no size is known: the dots per inch of screens, those that cameras and
+# plotting programs propose for print, and one dot per unit.
+_PLACEHOLDER_DPI = (
+    *(72, 96, 120, 144, 192),
+    *(100, 150, 180, 200, 240, 300, 350),
+    *(1, INCH / CENTIMETRE, INCH / METRE),
+)
 
 
 def number(value: Any) -> float | None:
@@ -88,9 +102,8 @@ def pixel_size(resolution: Sequence[Any], per: float | None) -> dict[str, Quanti
     for dpi in _PLACEHOLDER_DPI:
         # Whole dots per centimetre are up to 1.3% off the inch's value.
         usual = dpi * per / INCH
-        if all(
-            math.isclose(n, usual, rel_tol=1e-3) or n in (int(usual), round(usual)) for n in counts
-        ):
+        whole = (int(usual), round(usual)) if per >= CENTIMETRE else ()
+        if all(math.isclose(n, usual, rel_tol=1e-3) or n in whole for n in counts):
             return {}
     return steps({axis: (per / count, "µm") for axis, count in zip("XY", counts, strict=True)})
 
@@ -99,6 +112,11 @@ def limits(low: Any, high: Any) -> tuple[float, float] | None:
     """Return a range for display, unless it is empty."""
     low, high = number(low), number(high)
     return None if low is None or high is None or low >= high else (low, high)
+
+
+def named_colour(name: Any) -> tuple[int, int, int] | None:
+    """Return the colour of a plain name such as "Green"."""
+    return _COLOURS.get(str(name).lower())
 
 
 def packed_colour(value: Any, shift: int = 0) -> tuple[int, int, int] | None:

@@ -12,15 +12,6 @@ from ..base import damaged
 from ..description import Channel, Description
 
 _START, _MAGIC = 16, 117637889
-_COLOURS = {
-    "red": (255, 0, 0),
-    "green": (0, 255, 0),
-    "blue": (0, 0, 255),
-    "cyan": (0, 255, 255),
-    "magenta": (255, 0, 255),
-    "yellow": (255, 255, 0),
-    "gray": (255, 255, 255),
-}
 
 
 def header(tiff: Any) -> bytes:
@@ -60,8 +51,8 @@ def describe(
     if rate:
         given["T"] = averaged / rate, "s"
     # The planes of several volumes lie along one axis, which then has no single step.
-    depths = values.get("SI.hStackManager.zs")
-    if "Z" in axes and len(depths := _flat(depths)) == shape[axes.index("Z")] > 1:
+    depths = _flat(values.get("SI.hStackManager.zs"))
+    if "Z" in axes and len(depths) == shape[axes.index("Z")] > 1:
         gaps = np.diff([stated.number(depth) or 0 for depth in depths])
         if np.allclose(gaps, gaps[0], rtol=1e-3):
             given["Z"] = abs(gaps[0]), "µm"
@@ -75,7 +66,7 @@ def describe(
         channels.append(
             Channel(
                 stated.label(name),
-                _COLOURS.get(str(colour).lower()),
+                stated.named_colour(colour),
                 limits=stated.limits(*pair) if len(pair) == 2 else None,
             )
         )
