@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from qtpy.QtCore import Qt
 
 import napari_ria
 from napari_ria import Settings, denoise, denoise_stages, estimate_noise
@@ -39,7 +40,7 @@ def test_one_click_gives_the_api_s_result_with_its_record_and_scores(
     wait(lambda: not widget.assessment.worker.busy)
     assert f"Estimated error: {napari_ria.assess(image).risk:.3g}" in widget.assessment.text.value
     assert widget.assessment.text.value.startswith("<b>x</b> denoised")
-    assert widget.assessment.text.native.textFormat().name == "PlainText"
+    assert widget.assessment.text.native.textFormat() == Qt.TextFormat.PlainText
 
 
 def test_scores_that_do_not_hold_give_way_to_the_reason():
