@@ -58,6 +58,16 @@ def slider_unit(viewer: Any, axis: int) -> Any:
     return next((_bare(one).units[axis] for one in viewer.layers if one.ndim >= -axis), "pixel")
 
 
+def sliders_follow_layers(viewer: Any) -> bool:
+    """Tell whether the sliders take their labels from the layers by themselves."""
+    return hasattr(viewer.layers, "axis_labels")
+
+
+def scale_bar_follows_layers(viewer: Any) -> bool:
+    """Tell whether the scale bar takes its unit from the layers by itself."""
+    return hasattr(viewer.layers, "units")
+
+
 def docked_widgets(viewer: Any) -> list[Any]:
     """Return the widgets in the window's docks, which early releases of 0.6 do not list."""
     window = _bare(viewer.window)
