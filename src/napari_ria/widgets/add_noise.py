@@ -20,6 +20,7 @@ from .controls.fields import (
     whole_box,
 )
 from .jobs.job import Job
+from .layers.composite import present
 from .layers.images import add_derived, full_data, kind_of, levels_of, nominal_range_of
 
 # Past this many values, finding the extremes would hold up the viewer on each change of layer.
@@ -78,6 +79,9 @@ class AddNoiseWidget(LayerWidget):
         main = form(self.image, self.preset, self.sigma, self.impulses, self.gain)
         self._apply_preset()
         self.lay_out([main], [self.more])
+        # The preset comes last, since setting any amount changes it to Custom.
+        amounts = (self.sigma, self.impulses, self.gain, self.salt, self.random_valued)
+        self.keep(*amounts, self.seed, self.preset)
 
     def follows(self, layer: Any) -> bool:
         return kind_of(layer) is None
@@ -142,7 +146,7 @@ class AddNoiseWidget(LayerWidget):
             return [add_noise_to_colours(level, alpha_axis, **options) for level in levels]
 
         def show(noisy: list[Any]) -> None:
-            add_derived(
+            layer = add_derived(
                 self.viewer,
                 source,
                 noisy if len(noisy) > 1 else noisy[0],
@@ -150,5 +154,6 @@ class AddNoiseWidget(LayerWidget):
                 name=f"{source.name} noisy",
                 record=versions() | {"add_noise": options},
             )
+            present(self.viewer, layer, source)
 
         self.start(work, show, "Adding noise…")

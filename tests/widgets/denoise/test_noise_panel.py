@@ -4,7 +4,7 @@ import numpy as np
 
 from napari_ria import NoiseModel, check_noise, denoise, estimate_noise
 from napari_ria.arrays.survey import Survey
-from napari_ria.widgets.denoise.noise_panel import in_words
+from napari_ria.widgets.denoise.noise_words import in_words
 from napari_ria.widgets.layers.images import provenance
 from tests.widgets.scenes import noisy_colours, noisy_image, of_kind
 
@@ -13,6 +13,13 @@ def test_the_noise_is_put_in_a_lab_s_words():
     model = NoiseModel(read_noise=3.456, gain=2, hot=0.0055)
     assert in_words(model) == "Read noise 3.46, gain 2 per photon, 0.55% hot or dead."
     assert in_words(NoiseModel()).startswith("No noise")
+
+
+def test_an_amount_is_zero_only_beside_larger_ones_and_has_no_exponent():
+    counted = NoiseModel(read_noise=3e-6, gain=1280, salt=1)
+    assert in_words(counted) == "Read noise 0, gain 1280 per photon, 100% salt."
+    faint = NoiseModel(read_noise=3e-6, value_range=(0, 1e-4))
+    assert in_words(faint) == "Read noise 0.000003."
 
 
 def test_one_channel_is_corrected_and_the_correction_stays_with_its_image(
@@ -50,6 +57,9 @@ def test_a_small_gain_is_not_shown_as_zero(viewer, open_widget):
     widget = open_widget("Denoise")
     widget.set_options(noise=NoiseModel(read_noise=12, gain=0.00144, value_range=(0, 255)))
     assert float(widget.noise.boxes["gain"].native.text()) == 0.00144
+    widget.set_options(noise=NoiseModel(read_noise=3e-6, gain=1280, value_range=(0, 65535)))
+    shown = [widget.noise.boxes[name].native.text() for name in ("read_noise", "gain")]
+    assert shown == ["0.00", "1280.00"]
 
 
 def test_each_part_is_named_drawn_and_can_be_switched_off(viewer, open_widget, click):

@@ -61,6 +61,19 @@ def test_a_list_goes_back_to_none(viewer, open_widget, name):
     assert getattr(widget.settings(), name) is None
 
 
+@pytest.mark.parametrize("name", ["channel_axis", "stack_axis"])
+def test_an_axis_holds_only_for_layers_with_the_same_axes(viewer, open_widget, name):
+    first = viewer.add_image(noisy_image((3, 16, 16)))
+    widget = open_widget("Denoise")
+    widget.set_options(**{name: 0})
+    for planes, stated, expected in [(3, {}, 0), (5, {}, None), (3, {"axes": "ZYX"}, None)]:
+        viewer.add_image(noisy_image((planes, 16, 16)), metadata=stated)
+        assert getattr(widget.settings(), name) == expected
+    viewer.layers.selection.active = first
+    first.axis_labels = ("position", "y", "x")
+    assert getattr(widget.settings(), name) == 0
+
+
 def test_only_the_patch_method_offers_the_network(viewer, open_widget):
     viewer.add_image(noisy_image())
     widget = open_widget("Denoise")

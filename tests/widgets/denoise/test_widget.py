@@ -41,6 +41,26 @@ def test_one_click_gives_the_api_s_result_with_its_record_and_scores(
     assert f"Estimated error: {napari_ria.assess(image).risk:.3g}" in widget.assessment.text.value
     assert widget.assessment.text.value.startswith("<b>x</b> denoised")
     assert widget.assessment.text.native.textFormat() == Qt.TextFormat.PlainText
+    # An opaque result covers its input, so its eye switches between the two.
+    assert source.visible
+    result.name = "kept"
+    assert widget.assessment.text.value.startswith("kept\n")
+    viewer.layers.remove(result)
+    assert widget.assessment.text.value == ""
+    assert not offered(widget.assessment.section)
+
+
+def test_names_tell_the_settings_apart(viewer, open_widget, click):
+    viewer.add_image(noisy_image((2, 24, 24)), name="a", axis_labels=("t", "y", "x"))
+    widget = open_widget("Denoise")
+    for options, name in [
+        ({"stack_axis": 0, "dtype": "float32"}, "a denoised (along t, float32)"),
+        (published_settings().keywords(), "a denoised global (rank 10, τ 15, max fusion)"),
+        ({"seed": 0}, "a denoised global (rank 10, τ 15, max fusion) 2"),
+    ]:
+        widget.set_options(**options)
+        click(widget)
+        assert viewer.layers[-1].name == name
 
 
 def test_scores_that_do_not_hold_give_way_to_the_reason():
@@ -60,7 +80,7 @@ def test_two_runs_keep_both_results_and_one_set_of_stages(viewer, open_widget, c
     widget.choices.controls["strength"].value = 2
     click(widget)
     results = of_kind(viewer, "denoised")
-    assert [layer.name for layer in results] == ["a denoised", "a denoised 2"]
+    assert [layer.name for layer in results] == ["a denoised", "a denoised (strength 2)"]
     np.testing.assert_array_equal(results[0].data, first)
     assert len(viewer.layers) == 3 + len(STAGES)
     assert viewer.layers.selection.active == results[1]
@@ -146,7 +166,8 @@ def test_a_rectangle_or_the_current_plane_limits_the_run(viewer, open_widget, cl
     corners = [source.data_to_world((0, *point))[1:] for point in ((9.5, 19.5), (39.5, 99))]
     shapes.add_rectangles([np.array([shapes.world_to_data(corner) for corner in corners])])
     click(widget)
-    result = viewer.layers[-1]
+    result = viewer.layers[-2]
+    assert viewer.layers[-1] == shapes
     np.testing.assert_array_equal(result.data, denoise(source.data, region=np.s_[:, 10:40, 20:]))
     assert_lies_on(result, source, (10, 20))
 

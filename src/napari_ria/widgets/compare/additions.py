@@ -15,6 +15,7 @@ from ...noise.model import NoiseModel
 from ...progress import part_of
 from ...slices import shape_of, size_of
 from ..controls.judging import JudgingWidget
+from ..controls.numbers import plain
 from ..jobs.job import Job
 from ..layers.axes import channel_axis_of
 from ..layers.images import (
@@ -145,8 +146,9 @@ def add_maps(widget: JudgingWidget, row: Candidate, data_range: float | None) ->
                 colormap=colormap,
                 contrast_limits=limits,
                 gamma=1,
+                opacity=1,
                 blending="translucent",
             )
-        widget.status.say(f"Error map: red is too bright, blue too dark, up to ±{limit:.3g}.")
+        widget.status.say(f"Error map: red is too bright, blue too dark, up to ±{plain(limit)}.")
 
     widget.start(work, done, f"Mapping {row.name}…")

@@ -1,7 +1,8 @@
 """What every widget has: a main button, a reason when it is disabled, progress and Cancel."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from magicgui.widgets import ComboBox, Container, ProgressBar, Widget
@@ -15,6 +16,7 @@ from ..layers.images import full_data, image_layers, kind_of, unwrapped
 from .closing import CloseWatcher
 from .docking import dock_as_tab
 from .fields import Note, button, column, form, row, set_choices
+from .memory import memory_of, restore, values_of
 from .worker import Worker
 
 _PROGRESS_STEPS = 1000
@@ -33,6 +35,9 @@ class TaskWidget(Container[Any]):
         super().__init__(labels=False, scrollable=True)
         self.viewer = napari_viewer
         self.title = title
+        #: What `on_closed` leaves for the widget that is opened next.
+        self.memory = memory_of(napari_viewer, title)
+        self._kept: tuple[Widget, ...] = ()
         self.run_button = button(title, tooltip, lambda: self.attempt(self.run))
         self.cancel_button = button("Cancel", "Stop the run.", self.cancel)
         self.progress_bar = ProgressBar(max=_PROGRESS_STEPS, tooltip="How far the run has come.")
@@ -64,6 +69,11 @@ class TaskWidget(Container[Any]):
         self.native.widget().layout().addStretch()
         self.native.setMinimumWidth(_LEAST_WIDTH)
         self.refresh()
+
+    def keep(self, *controls: Widget) -> None:
+        """Set `controls` as they were when the dock was last closed; call it after `lay_out`."""
+        self._kept = controls
+        restore(controls, self.memory.get("controls", ()))
 
     def subscribe(self, event: Any, callback: Callable[..., Any]) -> None:
         """Connect a method to one of the viewer's events, for as long as the widget exists."""
@@ -110,7 +120,8 @@ class TaskWidget(Container[Any]):
             self.status.say("Cancelled.")
 
     def on_closed(self) -> None:
-        """Stop all work: the widget or napari was closed."""
+        """Stop all work, and note the settings: the widget or napari was closed."""
+        self.memory["controls"] = values_of(self._kept)
         self.cancel()
 
     def attempt(self, action: Callable[[], Any]) -> None:
@@ -156,9 +167,10 @@ class LayerWidget(TaskWidget):
         active = unwrapped(self.viewer.layers.selection.active)
         self._labels_selected = isinstance(active, Labels)
         self._layer: Any = None
+        self.is_holding = False
         self._list_layers(active)
         self.image.changed.connect(self._on_picked)
-        self.image.native.activated.connect(self._on_picked)
+        self.image.native.activated.connect(lambda _: self._on_picked())
 
     @property
     def layer(self) -> Any:
@@ -174,6 +186,23 @@ class LayerWidget(TaskWidget):
         self.subscribe(self.viewer.layers.selection.events.active, self._on_selected)
         self._adopt()
         self.on_layers_changed()
+
+    def choose(self, layer: Any) -> None:
+        """Make `layer` the input."""
+        self._labels_selected = False
+        self._list_layers(layer)
+        self._adopt()
+
+    @contextmanager
+    def holding(self) -> Iterator[None]:
+        """Put the selection back afterwards, and do not take either change for the user's."""
+        layers, was_holding = self.viewer.layers, self.is_holding
+        selected, self.is_holding = list(layers.selection), True
+        try:
+            yield
+        finally:
+            layers.selection = {layer for layer in selected if layer in layers}
+            self.is_holding = was_holding
 
     def follows(self, layer: Any) -> bool:
         """Tell whether selecting `layer` makes it the input; results do not, so runs can repeat."""
@@ -219,6 +248,8 @@ class LayerWidget(TaskWidget):
             self._on_list_changed()
 
     def _on_selected(self) -> None:
+        if self.is_holding:
+            return
         active = unwrapped(self.viewer.layers.selection.active)
         self._labels_selected = isinstance(active, Labels)
         if active in image_layers(self.viewer) and self.follows(active):

@@ -9,7 +9,7 @@ from ...settings import Settings
 from ...slices import Region
 from ..jobs.runs import Input
 from ..layers.axes import channel_axis_of
-from ..layers.images import ancestry, derived_from, full_data, image_layers, kind_of, levels_of
+from ..layers.images import ancestry, derived_from, full_data, image_layers, input_of, kind_of
 from .base import LayerWidget
 from .fields import set_choices
 from .region_picker import RegionPicker
@@ -67,12 +67,11 @@ class JudgingWidget(LayerWidget):
 
     def region(self) -> Region:
         """Return the slices of the image that the scope stands for just now."""
-        return self.scope.region(channel_axis_of(self.layer))
+        return self.scope.region(self.layer, channel_axis_of(self.layer))
 
     def read(self) -> Input:
         """Return the image, with the settings by which its noise is measured."""
-        settings = Settings(channel_axis=channel_axis_of(self.layer))
-        return Input(levels_of(self.layer), bool(self.layer.rgb), settings)
+        return input_of(self.layer, Settings(channel_axis=channel_axis_of(self.layer)))
 
     def _on_reference_chosen(self) -> None:
         self._reference_chosen = True

@@ -38,13 +38,13 @@ class RegionPicker:
         set_choices(self.choice, choices, self.choice.value)
         self.draw_button.enabled = layer is not None
 
-    def region(self, channel_axis: int | None) -> Region:
-        """Return the chosen slices of the layer's data."""
+    def region(self, layer: Any, channel_axis: int | None) -> Region:
+        """Return the chosen slices of a layer's data."""
         if self.choice.value == _WHOLE:
-            return whole(self._layer)
+            return whole(layer)
         if self.choice.value == _PLANE:
-            return current_plane(self._viewer, self._layer, channel_axis)
-        return rectangle(self._viewer, self._layer, self.choice.value)
+            return current_plane(self._viewer, layer, channel_axis)
+        return rectangle(self._viewer, layer, self.choice.value)
 
     def _draw(self) -> None:
         turn_to_planes(self._viewer)

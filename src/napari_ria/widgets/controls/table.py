@@ -19,6 +19,7 @@ from qtpy.QtWidgets import (
 
 from ...evaluation.tables import as_text, csv_text, save_csv
 from .fields import button
+from .numbers import plain
 
 Export = Callable[[], tuple[Sequence[str], Sequence[Sequence[object]]]]
 
@@ -48,7 +49,7 @@ class Cell(QTableWidgetItem):
             super().__init__("")
             self.rank: Any = -math.inf
         else:
-            super().__init__(format(value, form).replace("inf", "∞") if form else str(value))
+            super().__init__(value if isinstance(value, str) else _written(value, form))
             self.rank = value.casefold() if isinstance(value, str) else value
         self.setFlags(Qt.ItemFlag.ItemIsEnabled | Qt.ItemFlag.ItemIsSelectable)
         if not isinstance(value, str):
@@ -59,6 +60,12 @@ class Cell(QTableWidgetItem):
 
     def __lt__(self, other: QTableWidgetItem) -> bool:
         return isinstance(other, Cell) and bool(self.rank < other.rank)
+
+
+def _written(value: float, form: str) -> str:
+    """Return a number in a format such as ".2f"; one such as ".4g" gives no exponent."""
+    text = plain(value, int(form[1:-1] or 6)) if form.endswith("g") else format(value, form)
+    return text.replace("inf", "∞")
 
 
 class ScoreTable(QTableWidget):

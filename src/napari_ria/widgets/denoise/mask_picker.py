@@ -101,6 +101,14 @@ class MaskPicker:
             self.changed.emit()
         return self._mask
 
+    def read_for(self, image: Any, afresh: bool = True) -> Mask | None:
+        """Return the mask as it lies on `image`, which need not be the owner's."""
+        if image is self._owner.layer:
+            return self.read(afresh)
+        if self.layer is None:
+            return None
+        return read_mask(self.layer, image, self.role.value, self.every_plane.value)
+
     def _catch_up(self) -> None:
         self._owner.attempt(self.read)
 

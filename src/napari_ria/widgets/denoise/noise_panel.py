@@ -1,17 +1,15 @@
 """The "What was found" section: an image's noise in a lab's words, open to correction."""
 
 import math
-from collections.abc import Callable, Hashable
-from dataclasses import replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-import numpy as np
 from magicgui.widgets import CheckBox, ComboBox
 from psygnal import Signal
 
 from ...noise.model import NoiseModel
-from ...noise.spectrum import neighbour_correlations
 from ..controls.base import TaskWidget
 from ..controls.fields import (
     Note,
@@ -26,13 +24,8 @@ from ..controls.fields import (
 from ..controls.plot import Plot
 from ..jobs.runs import Excluded, Findings
 from .noise_plot import TOOLTIP, draw_noise, percent
+from .noise_words import RATES, as_shown, in_words
 
-_RATES = {
-    "hot": ("Hot or dead", "Lone pixels far above or below their neighbours."),
-    "salt": ("Salt", "Pixels stuck at the top of the range."),
-    "pepper": ("Pepper", "Pixels stuck at the bottom of the range."),
-    "outliers": ("Other outliers", "Pixels with a random value."),
-}
 # The parts that can be switched off: a label, a tooltip, and the fields of a model without it.
 _PARTS: dict[str, tuple[str, str, dict[str, Any]]] = {
     "correlation": (
@@ -57,44 +50,23 @@ _PARTS: dict[str, tuple[str, str, dict[str, Any]]] = {
     ),
 }
 _PLOT_HEIGHT = 270
-# Rarer than this is a pixel or two in a frame, and not worth a mention.
-_LEAST_RATE = 1e-5
 # With more channels than this, only the chosen one is put in words.
 _MOST_LISTED = 4
 _COLOURS = ("red", "green", "blue")
 
 
-def in_words(model: NoiseModel) -> str:
-    """Return one channel's noise as a short sentence, leaving out what it does not have."""
-    parts = [f"read noise {model.read_noise:.3g}"] if model.read_noise else []
-    if model.gain:
-        inverted = " (inverted contrast)" if model.gain < 0 else ""
-        parts.append(f"gain {model.gain:.3g} per photon{inverted}")
-    parts += [
-        f"{100 * rate:.2g}% {label.lower()}"
-        for name, (label, _) in _RATES.items()
-        if (rate := getattr(model, name)) >= _LEAST_RATE
-    ]
-    if model.bend:
-        parts.append(f"a bend of {_reach([factor for _, factor in model.bend])} with intensity")
-    if model.field:
-        parts.append(f"a change of {_reach(model.field)} over the field")
-    if model.is_correlated:
-        down, along = (round(one, 2) + 0.0 for one in neighbour_correlations(model.power()))
-        parts.append(
-            f"shared by neighbouring pixels ({along:.2f} along rows, {down:.2f} down columns)"
-        )
-    for name, size in (("row", model.row_offsets), ("column", model.column_offsets)):
-        if size:
-            parts.append(f"{name} offsets of {size:.3g}")
-    if model.planes_differ:
-        parts.append("measured anew in each plane")
-    return ", ".join(parts).capitalize() + "." if parts else "No noise: it is left as it is."
+@dataclass(frozen=True)
+class Subject:
+    """What a noise model is of: a layer with its channel axis, and the channels that this gives.
 
+    `number` says which channel of its file the layer is, if it is one.
+    """
 
-def _reach(factors: Any) -> str:
-    """Return factors of the variance as factors of the deviation, which the plot shows."""
-    return f"×{np.min(factors) ** 0.5:.2g} to ×{np.max(factors) ** 0.5:.2g}"
+    identity: str = ""
+    channel_axis: int | None = None
+    channels: int = 1
+    rgb: bool = False
+    number: int | None = None
 
 
 class NoisePanel:
@@ -104,13 +76,13 @@ class NoisePanel:
     changed = Signal()
 
     def __init__(self, owner: TaskWidget, measure: Callable[[], None]) -> None:
-        self._image: Hashable = None
-        self._rgb = False
-        self._measured: dict[Hashable, NoiseModel] = {}
-        self._corrected: dict[Hashable, NoiseModel] = {}
-        self._from_recipe: NoiseModel | None = None
-        self._doubts: dict[Hashable, tuple[NoiseModel | None, tuple[str, ...]]] = {}
-        self._excluded: dict[Hashable, tuple[Excluded, ...]] = {}
+        self._image = Subject()
+        self._names: Mapping[Subject, str] = {}
+        self._measured: dict[Subject, NoiseModel] = {}
+        self._corrected: dict[Subject, NoiseModel] = dict(owner.memory.get("corrections", {}))
+        self._from_recipe: NoiseModel | None = owner.memory.get("noise")
+        self._doubts: dict[Subject, tuple[NoiseModel | None, tuple[str, ...]]] = {}
+        self._excluded: dict[Subject, tuple[Excluded, ...]] = {}
         self._measure = measure
 
         #: What the self-check has against the model in force; the owner lays it out.
@@ -133,7 +105,7 @@ class NoisePanel:
             "black_level": intensity_box(
                 "Black level", "The level from which photon noise grows.", -1e30
             ),
-            **{name: percent_box(*text, decimals=3) for name, text in _RATES.items()},
+            **{name: percent_box(*text, decimals=3) for name, text in RATES.items()},
         }
         self.parts = {
             name: CheckBox(text=text, tooltip=tooltip)
@@ -163,40 +135,50 @@ class NoisePanel:
         self._show()
 
     @property
-    def given(self) -> NoiseModel | None:
-        """The model that replaces the measured one, if any."""
-        return self._corrected.get(self._image) or self._from_recipe
-
-    @property
     def model(self) -> NoiseModel | None:
-        """The model in force, if known yet."""
-        return self.given or self._measured.get(self._image)
+        """The model in force for the image that is shown, if known yet."""
+        return self.model_for(self._image)
 
-    def show_image(self, image: Hashable, rgb: bool) -> None:
-        """Show the noise of what the key `image` stands for."""
-        self._image, self._rgb = image, rgb
+    def model_for(self, image: Subject) -> NoiseModel | None:
+        """Return the model in force for an image, if known yet."""
+        return self.given_for(image) or self._measured.get(image)
+
+    def given_for(self, image: Subject) -> NoiseModel | None:
+        """Return the model that replaces the measured one, if any."""
+        model = self._corrected.get(image) or self._from_recipe
+        count = len(model.channels) if model else 0
+        if model is None or count in (0, image.channels) or (image.rgb and count in (3, 4)):
+            return model
+        if image.channels == 1 and image.number is not None and image.number < count:
+            return model.channels[image.number]
+        return None
+
+    def remembered(self) -> dict[str, Any]:
+        """Return the entries of the owner's `memory` from which a new panel starts."""
+        return {"corrections": dict(self._corrected), "noise": self._from_recipe}
+
+    def show_image(self, image: Subject, names: Mapping[Subject, str]) -> None:
+        """Show the noise of `image`, and the doubts about each image that `names` lists."""
+        self._image, self._names = image, names
         self._show()
 
-    def found(self, image: Hashable, model: NoiseModel | None) -> None:
-        """Note what was measured in an image; None if that no longer holds."""
-        if model is None:
-            for known in (self._measured, self._doubts, self._excluded):
-                known.pop(image, None)
-        else:
-            self._measured[image] = model
+    def found(self, image: Subject, model: NoiseModel) -> None:
+        """Note what was measured in an image."""
+        self._measured[image] = model
         self._show()
 
-    def examined(self, image: Hashable, given: NoiseModel | None, findings: Findings) -> None:
+    def examined(self, image: Subject, given: NoiseModel | None, findings: Findings) -> None:
         """Note what was found in an image, under the `given` model or else the measured one."""
         if given is None and findings.settings.noise is not None:
             given = self._measured[image] = findings.settings.noise
         self._doubts[image], self._excluded[image] = (given, findings.doubts), findings.excluded
         self._show()
 
-    def forget(self) -> None:
-        """Drop what was found in every image, since other pixels are now data."""
+    def forget(self, identity: str | None = None) -> None:
+        """Drop what was found in one layer, or in all, since other pixels are now data."""
         for known in (self._measured, self._doubts, self._excluded):
-            known.clear()
+            for image in [image for image in known if identity in (None, image.identity)]:
+                del known[image]
         self._show()
 
     def use(self, model: NoiseModel | None) -> None:
@@ -220,7 +202,7 @@ class NoisePanel:
         self._correct(**_PARTS[name][2])
 
     def _on_edited(self, name: str, value: float) -> None:
-        self._correct(**{name: value / 100 if name in _RATES else value})
+        self._correct(**{name: value / 100 if name in RATES else value})
 
     def _correct(self, **fields: Any) -> None:
         if self.model is None:
@@ -237,31 +219,49 @@ class NoisePanel:
         self._show()
         self.changed.emit()
 
+    def _doubts_about(self, image: Subject) -> str:
+        checked, doubts = self._doubts.get(image, (None, ()))
+        found = list(doubts) if checked == self.model_for(image) else []
+        if self._from_recipe is not None and self.given_for(image) is None:
+            found.append(
+                f"The recipe's noise model is for {len(self._from_recipe.channels)} channels and "
+                f"the image has {image.channels}, so its noise is measured instead."
+            )
+        return " ".join(found)
+
     def _show(self) -> None:
         model = self.model
         self.problem.say("")
         self._fields.visible = model is not None
         self.measure_button.text = "Measure" if model is None else "Measure again"
-        checked, doubts = self._doubts.get(self._image, (None, ()))
-        self.doubts.say(" ".join(doubts) if checked == model else "")
+        several = len(self._names) > 1
+        self.doubts.say(
+            "\n".join(
+                f"{name}: {doubts}" if several else doubts
+                for image, name in self._names.items()
+                if (doubts := self._doubts_about(image))
+            )
+        )
         if model is None:
             self.summary.say("")
             self.plot.hide()
             self._drawn = None
             return
         count = len(model.channels) or 1
-        names = _COLOURS if self._rgb and count >= 3 else [f"channel {i}" for i in range(count)]
+        names = (
+            _COLOURS if self._image.rgb and count >= 3 else [f"channel {i}" for i in range(count)]
+        )
         set_choices(self.channel, [(name, i) for i, name in enumerate(names)], self.channel.value)
         self.channel.visible = count > 1
         shown = model.channel(self.channel.value)
         low, high = shown.value_range or (0, 100 * shown.read_noise)
         for name, box in self.boxes.items():
-            value = getattr(shown, name)
+            value = getattr(as_shown(shown), name)
             with box.changed.blocked():
-                if name not in _RATES:
+                if name not in RATES:
                     # A gain can be far too small to show on the scale of the intensities.
                     fit_to_span(box, min(high - low, 100 * abs(value) or math.inf))
-                box.value = value * (100 if name in _RATES else 1)
+                box.value = value * (100 if name in RATES else 1)
         for name, part in self.parts.items():
             has = any(getattr(shown, field) for field in _PARTS[name][2])
             with part.changed.blocked():
@@ -278,6 +278,8 @@ class NoisePanel:
             lines = [f"{names[i].capitalize()}: {in_words(model.channel(i))}" for i in listed]
         if excluded is not None and excluded.share:
             lines.append(f"{percent(excluded.share)} of the plane is no data, and stays as it is.")
-        if self.given is not None:
+        if self.given_for(self._image) is not None:
             lines.insert(0, "Corrected." if self._image in self._corrected else "From the recipe.")
+        if several:
+            lines.insert(0, self._names.get(self._image, ""))
         self.summary.say("\n".join(lines))

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...noise.model import NoiseModel
 from ...noise.spectrum import resampled
+from ..controls.numbers import plain
 from ..jobs.runs import Excluded
 
 if TYPE_CHECKING:
@@ -41,7 +42,7 @@ def draw_noise(figure: "Figure", model: NoiseModel, excluded: Excluded | None) -
 
 def percent(share: float) -> str:
     """Return a share to two digits, or "none"."""
-    return f"{float(f'{100 * share:.2g}'):g}%" if share else "none"
+    return f"{plain(100 * share, 2)}%" if share else "none"
 
 
 def _draw_curve(axes: Any, model: NoiseModel) -> None:

@@ -1,5 +1,7 @@
 """Controls for the denoiser's options, built from their descriptions in `Settings`."""
 
+from collections.abc import Hashable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -17,7 +19,7 @@ from ..controls.fields import (
     set_choices,
     whole_box,
 )
-from ..layers.axes import axis_names, channel_axis_of, stack_axes_of
+from ..layers.axes import axis_names, channel_axis_of, kind_of_axes, stack_axes_of
 from ..layers.images import full_data, nominal_range_of
 from .stack_offer import StackOffer
 
@@ -39,16 +41,18 @@ class OptionControls:
     """A control for each option but the noise.
 
     The values are kept apart from the controls, which round what they show: a recipe must come back
-    bit for bit.
+    bit for bit. A choice of axes holds only for layers with the axes that it was made on.
     """
 
     changed = Signal()
 
-    def __init__(self) -> None:
-        self._values = Settings().keywords()
+    def __init__(self, memory: Mapping[str, Any]) -> None:
+        self._values = Settings().keywords() | memory.get("options", {})
+        self._chosen: dict[Hashable, dict[str, int | None]] = dict(memory.get("axes", {}))
+        self._kind: Hashable = None
         self._axes: list[tuple[str, int]] = []
         self._kinds: dict[int, str] = {}
-        self._declared = self._showing = False
+        self._showing = False
         self._rgb = False
         self._ndim = 2
         self._span = 255.0
@@ -80,6 +84,17 @@ class OptionControls:
             **{name: self._values[name] for name in self.controls if self._applies(name)}
         )
 
+    def settings_for(self, layer: Any) -> Settings:
+        """Return the chosen options with the axes that hold for `layer`."""
+        axes = self._axes_for(layer)
+        if not self._applies("stack_axis"):
+            axes["stack_axis"] = None
+        return replace(self.settings(), **axes)
+
+    def remembered(self) -> dict[str, Any]:
+        """Return the `memory` from which new controls start as these are now."""
+        return {"options": dict(self._values), "axes": dict(self._chosen)}
+
     def set(self, **values: Any) -> None:
         """Change options; an axis that the layer does not have is refused."""
         unknown = set(values) - set(self.controls)
@@ -91,9 +106,20 @@ class OptionControls:
         for name in _AXES:
             if name in values:
                 values[name] = self._axis(name, values[name])
+        self._change(values)
+
+    def _change(self, values: dict[str, Any]) -> None:
         self._values |= values
         self._show()
+        if values.keys() & set(_AXES):
+            self._chosen[self._kind] = {name: self._values[name] for name in _AXES}
         self.changed.emit()
+
+    def _axes_for(self, layer: Any) -> dict[str, Any]:
+        if layer is None:
+            return dict.fromkeys(_AXES)
+        declared = {"channel_axis": -1 if layer.rgb else channel_axis_of(layer), "stack_axis": None}
+        return dict(self._chosen.get(kind_of_axes(layer), declared))
 
     def _axis(self, name: str, axis: int | None) -> int | None:
         if name == "channel_axis" and self._rgb:
@@ -106,7 +132,12 @@ class OptionControls:
         raise ValueError(f"{name}={axis} does not fit the chosen image layer")
 
     def offer_axes(self, viewer: Any, layer: Any) -> None:
-        """List the axes of `layer` by name."""
+        """List the axes of `layer` by name; what was chosen stays if they were only renamed."""
+        kind = None if layer is None else kind_of_axes(layer)
+        if kind != self._kind and self._kind in self._chosen:
+            self._chosen[kind] = self._chosen[self._kind]
+        self._kind = kind
+        self._values |= self._axes_for(layer)
         names = [] if layer is None else axis_names(viewer, layer)[:-2]
         self._kinds = {} if layer is None else stack_axes_of(viewer, layer)
         # Qt's boxes find their items by text, so equal names must differ.
@@ -118,16 +149,9 @@ class OptionControls:
 
     def adapt_to(self, viewer: Any, layer: Any) -> None:
         """Take the axes and the range of another layer, or of none."""
-        before = (self._ndim, self._rgb)
+        self._kind = None if layer is None else kind_of_axes(layer)
         self._rgb = layer is not None and bool(layer.rgb)
         self._ndim = 2 if layer is None else len(full_data(layer).shape)
-        declared = None if layer is None else channel_axis_of(layer)
-        # The user's choice of axes carries over between layers of one kind; a layer's does not.
-        if before != (self._ndim, self._rgb) or declared is not None or self._declared:
-            self._values["channel_axis"] = -1 if self._rgb else declared
-        self._declared = declared is not None
-        if before != (self._ndim, self._rgb):
-            self._values["stack_axis"] = None
         if layer is not None:
             low, high = nominal_range_of(layer)
             self._span = high - low
@@ -153,9 +177,7 @@ class OptionControls:
             value = round(value, 2)
         elif name not in _LISTS:
             value = option.kind(value)
-        self._values[name] = value
-        self._show()
-        self.changed.emit()
+        self._change({name: value})
 
     def _show(self) -> None:
         self._showing = True

@@ -1,27 +1,29 @@
 """The Recipe section: saving the Denoise widget's settings, and loading them."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 
 from magicgui.widgets import CheckBox
 from qtpy.QtWidgets import QFileDialog
 
-from ...files.recipes import load_recipe, save_recipe
+from ...files.recipes import load_record, save_recipe, settings_for_axes, settings_from_record
 from ...settings import Settings
-from ..controls.base import TaskWidget
+from ..controls.base import LayerWidget
 from ..controls.fields import RECIPE_FILTER, Section, button, row
+from ..layers.axes import letters_of
 
 
 class RecipePanel:
-    """Saves the settings that `read` returns, and hands loaded ones to `apply` as keywords."""
+    """Saves the settings that `read` returns, and hands loaded ones to `apply` as keywords.
+
+    `read` is told whether the noise model is wanted. Axes go by the letters of the owner's image.
+    """
 
     def __init__(
-        self, owner: TaskWidget, read: Callable[[], Settings], apply: Callable[..., None]
+        self, owner: LayerWidget, read: Callable[[bool], Settings], apply: Callable[..., None]
     ) -> None:
         self._owner, self._read, self._apply = owner, read, apply
         self.keep_noise = CheckBox(
-            value=True,
             text="Save the noise model too",
             tooltip="Ticked, every image that the recipe is used on is taken to have the noise "
             "that was found here. Unticked, each one is measured.",
@@ -41,17 +43,39 @@ class RecipePanel:
             row(self.save_button, self.load_button),
         )
 
+    def _letters(self) -> str | None:
+        layer = self._owner.layer
+        return None if layer is None else letters_of(self._owner.viewer, layer)
+
     def _save(self) -> None:
+        settings = self._read(self.keep_noise.value)
         name, _ = QFileDialog.getSaveFileName(
             self._owner.native, "Save recipe", "recipe.toml", "Recipes (*.toml)"
         )
         if name:
-            settings = self._read()
-            save_recipe(name, settings if self.keep_noise.value else replace(settings, noise=None))
+            save_recipe(name, settings, axes=self._letters())
             self._owner.status.say(f"Saved {Path(name).name}.")
 
     def _load(self) -> None:
         name, _ = QFileDialog.getOpenFileName(self._owner.native, "Load recipe", "", RECIPE_FILTER)
-        if name:
-            self._apply(**load_recipe(name).keywords())
-            self._owner.status.say(f"Loaded {Path(name).name}.")
+        if not name:
+            return
+        values = load_record(name)
+        stored, settings = settings_from_record(values), None
+        if letters := self._letters():
+            settings = settings_for_axes(values, letters)
+        elif stored.channel_axis is not None or stored.stack_axis is not None:
+            raise ValueError("This recipe names axes. Open an image first, and then load it.")
+        keywords = (settings or stored).keywords()
+        if "image_axes" not in values and stored.channel_axis is None and stored.noise is None:
+            # Such a recipe says nothing of channels, so those of the layer stay.
+            del keywords["channel_axis"]
+        self._apply(**keywords)
+        said = [f"Loaded {Path(name).name}."]
+        if keywords["stack_axis"] is None and (
+            stored.stack_axis is not None or values.get("match_along")
+        ):
+            said.append("This layer lacks the axis that it matches along.")
+        if stored.noise is not None:
+            said.append("Its noise model holds for every layer, until you click Measure again.")
+        self._owner.status.say(" ".join(said))

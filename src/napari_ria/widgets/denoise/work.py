@@ -2,7 +2,8 @@
 
 import math
 import time
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -24,20 +25,51 @@ _LONGEST_SINGLE_LEVEL = 2048
 _LONGEST_STACK_LEVEL = 512
 
 
-def denoise_layer(
-    job: Job, given: Input, region: Region, sample: Region, staged: Region | None, plane: Region
-) -> Outcome:
-    """Denoise `region`, and keep the stages of `staged`; `sample` stands in for a lazy result.
+@dataclass(frozen=True)
+class Order:
+    """What to denoise of the layer called `name`.
 
-    `plane` is the part whose excluded area is reported.
+    Attributes
+    ----------
+    sample
+        The part of `region` that stands in for a lazy result.
+    staged
+        The part whose stages are kept, if any.
+    plane
+        The part whose excluded area is reported.
     """
-    findings = examine(job, given, plane)
+
+    name: str
+    given: Input
+    region: Region
+    sample: Region
+    staged: Region | None
+    plane: Region
+
+
+def denoise_layers(job: Job, orders: Sequence[Order]) -> list[Outcome]:
+    """Carry out each order; among several, an error names its layer."""
+    outcomes = []
+    for index, order in enumerate(orders):
+        job.begin_part(index, len(orders), order.name)
+        try:
+            outcomes.append(_denoise_layer(job, order))
+        except (ValueError, TypeError) as error:
+            if len(orders) == 1:
+                raise
+            raise ValueError(f"{order.name}: {error}") from error
+    return outcomes
+
+
+def _denoise_layer(job: Job, order: Order) -> Outcome:
+    given, region, staged = order.given, order.region, order.staged
+    findings = examine(job, given, order.plane)
     settings = findings.settings
     job.say("Denoising…")
     image, keywords = given.data, given.keywords(settings)
     is_whole = size_of(region) == math.prod(image.shape)
     lazy = is_lazy(image) and (is_whole or size_of(region) > EAGER_VALUES)
-    computed = sample if lazy else region
+    computed = order.sample if lazy else region
 
     stages, share, start = None, 0.0, time.perf_counter()
     if staged is not None:

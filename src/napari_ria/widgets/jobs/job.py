@@ -22,6 +22,7 @@ class Job:
         self.fraction: float | None = None
         self.message = ""
         self.cancelled = False
+        self._part = (0, 1, "")
         self.result: Any = None
         self.error: BaseException | None = None
         self.thread = threading.Thread(target=self._run, args=(work,), daemon=True)
@@ -35,12 +36,18 @@ class Job:
     def progress(self, fraction: float) -> None:
         """Report the share of the work that is done, and stop here if cancelled."""
         self.check()
-        self.fraction = fraction
+        index, count, _ = self._part
+        self.fraction = (index + fraction) / count
+
+    def begin_part(self, index: int, count: int, name: str) -> None:
+        """Take the reports that follow to be about one of several equal parts, called `name`."""
+        self._part = (index, count, f"{name}: " if count > 1 else "")
 
     def say(self, message: str) -> None:
         """Name the step that begins, whose length is unknown until `progress` is called."""
         self.check()
-        self.message, self.fraction = message, None
+        index, count, name = self._part
+        self.message, self.fraction = name + message, index / count or None
 
     def _run(self, work: Callable[["Job"], Any]) -> None:
         try:

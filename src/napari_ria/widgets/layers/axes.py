@@ -1,14 +1,15 @@
 """What a layer says about its axes: their names, and which hold channels, time or depth."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
-from .images import full_data, unwrapped
+from .images import ORIGIN_KEY, full_data, unwrapped
 
 _WORDS = {
     "time": {"t", "time", "times", "timepoint", "timepoints", "frame", "frames"},
     "depth": {"z", "depth", "slice", "slices", "focus"},
 }
+_LETTERS = {"time": "T", "depth": "Z"}
 _DIMENSIONS = {"time": "[time]", "depth": "[length]"}
 
 
@@ -33,9 +34,47 @@ def channel_axis_of(layer: Any) -> int | None:
     return None
 
 
+def channel_number_of(layer: Any) -> int | None:
+    """Return which channel of its file a layer is, if it says."""
+    origin = layer.metadata.get(ORIGIN_KEY)
+    number = origin.get("channel") if isinstance(origin, Mapping) else None
+    return number if isinstance(number, int) else None
+
+
 def stack_axes_of(viewer: Any, layer: Any) -> dict[int, str]:
     """Return "time" or "depth" for each axis of several planes whose name or unit says so."""
-    found, shape, units = {}, full_data(layer).shape, unwrapped(layer).units
+    shape = full_data(layer).shape
+    return {axis: kind for axis, kind in _kinds(viewer, layer).items() if shape[axis] > 1}
+
+
+def letters_of(viewer: Any, layer: Any) -> str:
+    """Return the letters by which a recipe knows the axes of a layer's data; Q has no name."""
+    known = {axis: _LETTERS[kind] for axis, kind in _kinds(viewer, layer).items()}
+    known[-1 if (channel := channel_axis_of(layer)) is None else channel] = "C"
+    letters = ""
+    for axis, stated in enumerate(_stated(layer)[:-2]):
+        letter = known.get(axis, stated.upper())
+        is_usable = len(letter) == 1 and "A" <= letter <= "Z" and letter not in f"{letters}YXS"
+        letters += letter if is_usable else "Q"
+    return f"{letters}YX{'S' * layer.rgb}"
+
+
+def kind_of_axes(layer: Any) -> Hashable:
+    """Return what is equal for layers with the same axes.
+
+    Axes with no name count as the same only if they are equally long and have one unit. The
+    sliders' labels are left out, since they change with the other layers.
+    """
+    shape, units = full_data(layer).shape, unwrapped(layer).units
+    names = zip(layer.axis_labels[:-2], _stated(layer), strict=False)
+    return bool(layer.rgb), *(
+        next(filter(_is_word, own), "").lower() or (shape[axis], str(units[axis]))
+        for axis, own in enumerate(names)
+    )
+
+
+def _kinds(viewer: Any, layer: Any) -> dict[int, str]:
+    found, units = {}, unwrapped(layer).units
     for axis, name in enumerate(axis_names(viewer, layer)[:-2]):
         # A label may carry its unit, as "time (s)" does.
         word = name.lower().replace("(", " ").replace("[", " ").replace("_", " ").split()[:1]
@@ -43,7 +82,7 @@ def stack_axes_of(viewer: Any, layer: Any) -> dict[int, str]:
         if word == ["axis"]:
             dimensions = dict(units[axis].dimensionality)
             kinds = [kind for kind, one in _DIMENSIONS.items() if dimensions == {one: 1}]
-        if kinds and shape[axis] > 1:
+        if kinds:
             found[axis] = kinds[0]
     return found
 

@@ -10,11 +10,23 @@ from napari.utils.transforms import CompositeAffine
 
 from ...checks import is_lazy
 from ...noise.ranges import nominal_range
+from ...settings import Settings
 from ...slices import Region
+from ..jobs.masks import Mask
+from ..jobs.runs import Input
 from .versions import batched_update, slider_unit
 
 #: The key in `layer.metadata` under which a layer made here says how it was made.
 METADATA_KEY = "napari_ria"
+#: The key for the file, scene and channel that a layer's pixels came from.
+ORIGIN_KEY = "napari_ria_origin"
+
+# These only complete the picture on the screen, and are no input.
+_PASSING = ("preview", "surroundings")
+_LOOKS = (
+    *("rgb", "colormap", "gamma", "contrast_limits", "blending", "opacity", "projection_mode"),
+    *("interpolation2d", "interpolation3d", "rendering", "attenuation", "iso_threshold"),
+)
 
 
 def unwrapped(item: Any) -> Any:
@@ -23,9 +35,9 @@ def unwrapped(item: Any) -> Any:
 
 
 def image_layers(viewer: Any) -> list[Any]:
-    """Return the viewer's image layers, topmost first, without the passing preview."""
+    """Return the viewer's image layers, topmost first, without previews and surroundings."""
     layers = reversed(list(viewer.layers))
-    return [layer for layer in layers if isinstance(layer, Image) and kind_of(layer) != "preview"]
+    return [one for one in layers if isinstance(one, Image) and kind_of(one) not in _PASSING]
 
 
 def full_data(layer: Any) -> Any:
@@ -43,6 +55,11 @@ def levels_of(layer: Any) -> list[Any]:
         else da.from_array(level, chunks=getattr(level, "chunks", None) or "auto", name=False)
         for level in levels
     ]
+
+
+def input_of(layer: Any, settings: Settings, mask: Mask | None = None) -> Input:
+    """Return what a job needs to denoise a layer."""
+    return Input(levels_of(layer), bool(layer.rgb), settings, mask)
 
 
 def nominal_range_of(layer: Any) -> tuple[float, float]:
@@ -118,6 +135,7 @@ def add_derived(
     record: Mapping[str, Any] | None = None,
     region: Region | None = None,
     new_axis: str | None = None,
+    like: Any = None,
     **style: Any,
 ) -> Any:
     """Add an image layer that lies exactly on `source`, looks like it and remembers it.
@@ -135,13 +153,13 @@ def add_derived(
         The slices of the source's data that `data` covers.
     new_axis
         The label of an extra first axis of `data`.
+    like
+        The layer to look like, in place of the source.
     style
         Keywords of `viewer.add_image`, which override what is taken from the source.
     """
-    looks = {
-        key: getattr(source, key)
-        for key in ("rgb", "colormap", "gamma", "contrast_limits", "blending", "interpolation2d")
-    }
+    like = source if like is None else like
+    looks = {key: getattr(like, key) for key in _LOOKS}
     layer = Image(
         data,
         name=unique_name(viewer, name),
@@ -151,7 +169,7 @@ def add_derived(
         **looks | style,
     )
     if "contrast_limits" not in style:
-        layer.contrast_limits_range = source.contrast_limits_range
+        layer.contrast_limits_range = like.contrast_limits_range
     viewer.add_layer(layer)
     return layer
 

@@ -8,10 +8,12 @@ import numpy as np
 from ...api import Stages
 from ...checks import is_lazy
 from ...files.recipes import record, weights_of
-from ...settings import Settings
+from ...settings import OPTIONS, Settings
 from ...slices import Region
-from ..jobs.runs import Outcome
+from ..jobs.runs import Input, Outcome
 from . import background_slicing
+from .axes import axis_names, channel_axis_of, letters_of
+from .composite import model_for, present
 from .images import add_derived, derived_from, identity, provenance, remove_layers
 from .regions import unless_whole
 from .versions import camera_of
@@ -22,32 +24,59 @@ AFTER_RESULT = ("residual", "uncertainty", "impulses", "excluded")
 
 # Limits are read from at most about this many values.
 _SAMPLED_VALUES = 2**18
+# How a name mentions an option, where its label and its value would not do.
+_MENTIONS = {"tau": "τ {}", "fusion": "{} fusion", "exclude_impulses": "impulses fitted"}
+_MENTIONS |= {"dtype": "{}", "stack_axis": "along {}", "channel_axis": "channels: {}"}
 
 
 def add_result(
-    viewer: Any, source: Any, outcome: Outcome, region: Region, more: dict[str, Any]
+    viewer: Any, source: Any, given: Input, outcome: Outcome, region: Region, visible: bool
 ) -> Any:
-    """Add the denoised layer, with `more` in its record."""
+    """Add the denoised layer, in the place of `source` in the picture."""
     lazy = isinstance(outcome.data, list) or is_lazy(outcome.data)
     if lazy:
         background_slicing.begin()
-    method = "" if outcome.settings.method == "patch" else f" {outcome.settings.method}"
-    timing = {} if outcome.seconds is None else {"seconds": outcome.seconds}
+    made = record(outcome.settings, letters_of(viewer, source)) | given.mask_record
+    made["doubts"] = list(outcome.findings.doubts)
+    like, part = model_for(viewer, source), unless_whole(source, region)
     layer = add_derived(
         viewer,
         source,
         outcome.data,
         kind="denoised",
-        name=f"{source.name} denoised{method}",
-        record=record(outcome.settings) | {"doubts": list(outcome.findings.doubts)} | more | timing,
-        region=unless_whole(source, region),
+        name=_name(viewer, source, given, part),
+        record=made | ({} if outcome.seconds is None else {"seconds": outcome.seconds}),
+        region=part,
+        like=like,
+        visible=visible,
     )
     noise = outcome.settings.noise
     if noise is not None and noise.impulse_density:
-        layer.contrast_limits = _limits(source, *outcome.spans)
+        layer.contrast_limits = _limits(like, *outcome.spans)
     if lazy:
         background_slicing.keep_for(viewer, layer)
+    present(viewer, layer, source)
     return layer
+
+
+def _name(viewer: Any, source: Any, given: Input, part: Region | None) -> str:
+    """Return a name that says how the run differs from one with the defaults."""
+    settings, names = given.settings, axis_names(viewer, source)
+    usual = Settings(method=settings.method, channel_axis=channel_axis_of(source))
+    mentions = []
+    for name, value in settings.keywords().items():
+        if value == getattr(usual, name) or (name == "channel_axis" and source.rgb):
+            continue
+        if name == "noise":
+            value = "given"
+        elif name in ("channel_axis", "stack_axis"):
+            value = "none" if value is None else names[value]
+        elif isinstance(value, float):
+            value = f"{float(f'{value:.4g}'):g}"
+        mentions.append(_MENTIONS.get(name, f"{OPTIONS[name].label.lower()} {{}}").format(value))
+    mentions += ["masked"] * (given.mask is not None) + ["part"] * (part is not None)
+    method = "" if settings.method == "patch" else f" {settings.method}"
+    return f"{source.name} denoised{method}" + (f" ({', '.join(mentions)})" if mentions else "")
 
 
 def _limits(source: Any, before: tuple[float, float], after: tuple[float, float]) -> list[float]:
@@ -82,7 +111,7 @@ def add_stages(
     # Impulses would hide the rest of the residual, which is where lost structure shows.
     reach = _upper_limit(np.abs(stages.residual[~(stages.impulses | stages.excluded)]))
     stacked = {"new_axis": "sub-image", "contrast_limits": result.contrast_limits}
-    plain = {"gamma": 1.0, "rgb": False, "blending": "translucent_no_depth"}
+    plain = {"gamma": 1.0, "opacity": 1.0, "rgb": False, "blending": "translucent_no_depth"}
     parts: dict[str, tuple[Any, dict[str, Any]]] = {
         "sub-images": (stages.subimages, stacked),
         "fits": (stages.fits, stacked),

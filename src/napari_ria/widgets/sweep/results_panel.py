@@ -10,6 +10,7 @@ from ...evaluation.sweeps.result import Sweep
 from ...settings import OPTIONS
 from ..controls.base import TaskWidget
 from ..controls.fields import Note, Section, button, column, embed, row
+from ..controls.numbers import plain
 from ..controls.plot import Plot
 from ..controls.table import COLUMNS, Cell, ScoreTable, export_buttons
 from ..denoise.widget import hand_over
@@ -54,6 +55,7 @@ class SweepResults:
         self._shown: _Shown | None = None
         self.table.itemSelectionChanged.connect(self._on_row_selected)
         owner.subscribe(self.viewer.dims.events.point, self._on_slider_moved)
+        owner.subscribe(self.viewer.layers.events.removed, self._on_removed)
 
     @property
     def result(self) -> Sweep | None:
@@ -81,6 +83,11 @@ class SweepResults:
         self._go_to(len(rows) // 2 if found.best is None else found.values.index(found.best))
         self._on_slider_moved()
 
+    def _on_removed(self) -> None:
+        if self._shown and self._shown.layer not in self.viewer.layers:
+            self._shown = None
+            self.holder.visible = False
+
     def _on_row_selected(self) -> None:
         if (index := self.table.selected_key()) is not None:
             self._go_to(index)
@@ -101,7 +108,7 @@ class SweepResults:
             self.table.blockSignals(True)
             self.table.select(index)
             self.table.blockSignals(False)
-        now = f" The slider shows {found.values[index or 0]:g}." if showing else ""
+        now = f" The slider shows {plain(found.values[index or 0], 6)}." if showing else ""
         self.verdict.say(_in_words(found) + now)
 
     def _hand_over(self) -> None:
@@ -119,11 +126,11 @@ def _in_words(found: Sweep) -> str:
     index, option = found.values.index(found.best), OPTIONS[found.parameter]
     if "psnr" in found.scores:
         means = found.mean("psnr")
-        text = f"Best: {found.best:g}, with PSNR {means[index]:.2f} dB."
+        text = f"Best: {plain(found.best, 6)}, with PSNR {means[index]:.2f} dB."
         is_flat = means.min() >= means.max() - _NEGLIGIBLE_DB
     else:
         means = found.mean("risk")
-        text = f"Best: {found.best:g}, with estimated error {means[index]:.3g}."
+        text = f"Best: {plain(found.best, 6)}, with estimated error {plain(means[index])}."
         is_flat = means.max() <= means.min() * 10 ** (_NEGLIGIBLE_DB / 20)
     if len(means) == 1:
         return text

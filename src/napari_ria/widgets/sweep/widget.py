@@ -14,9 +14,11 @@ from ...settings import METHODS, OPTIONS, Settings
 from ...slices import shape_of
 from ..controls.fields import Section, fit_to_span, form, intensity_box, percent_box
 from ..controls.judging import JudgingWidget
+from ..controls.numbers import plain
 from ..denoise.widget import DenoiseWidget
 from ..jobs.job import Job
 from ..layers.axes import channel_axis_of
+from ..layers.composite import present
 from ..layers.images import (
     add_derived,
     derived_from,
@@ -95,6 +97,8 @@ class SweepWidget(JudgingWidget):
             [self.results.holder],
         )
         self._on_parameter_changed()
+        tried = (self.method, self.parameter, self.values, self.trials)
+        self.keep(*tried, self.scope.choice, self.quick, self.redraw, self.sigma, self.impulses)
 
     def refresh(self) -> None:
         super().refresh()
@@ -122,7 +126,7 @@ class SweepWidget(JudgingWidget):
         source, parameter, trials = self.layer, self.parameter.value, self.trials.value
         values = parse_values(self.values.value, whole_numbers=parameter in ("rank", "partitions"))
         settings = self._settings()
-        region = self.scope.region(settings.channel_axis)
+        region = self.scope.region(source, settings.channel_axis)
         if self.quick.value:
             side = _QUICK_SIDES[settings.method]
             region = quick_plane(self.viewer, source, region, side, settings)
@@ -181,6 +185,7 @@ class SweepWidget(JudgingWidget):
             for result in derived_from(self.viewer, source, "denoised")[-1:]:
                 # Unlike the source's, its limits are not stretched by impulses.
                 layer.contrast_limits = result.contrast_limits
+            present(self.viewer, layer, source)
             self.more.expand(False)
             self.results.show(found, layer, source)
             if part is not None:
@@ -229,5 +234,5 @@ class SweepWidget(JudgingWidget):
         if (layer := self.layer) is not None:
             side = min(full_data(layer).shape[layer.ndim - 2 : layer.ndim])
             values = default_values(self.parameter.value, self._span(), side)
-        self.values.value = self._offered = ", ".join(f"{value:g}" for value in values)
+        self.values.value = self._offered = ", ".join(plain(value, 6) for value in values)
         self.values.native.setCursorPosition(0)

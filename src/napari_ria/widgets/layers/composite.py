@@ -1,0 +1,189 @@
+"""Showing each channel of a composite exactly once, as results come and go.
+
+A layer that lets others show through would add to its source, and an opaque one on top would hide
+the other channels. So a new picture of a channel lies just above the older ones, which are hidden.
+If it covers only a part, a layer of its surroundings shows the rest.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+from weakref import WeakKeyDictionary, WeakSet
+
+import numpy as np
+from napari.experimental import link_layers, unlink_layers
+from napari.layers import Image
+from qtpy.QtCore import QTimer
+
+from ...checks import is_lazy
+from ...slices import Region
+from .images import (
+    add_derived,
+    ancestry,
+    full_data,
+    identity,
+    kind_of,
+    provenance,
+    remove_layers,
+    source_of,
+    unwrapped,
+)
+from .surroundings import part_under, with_hole
+
+#: What a user may change in how a channel is shown.
+LOOKS = ("contrast_limits", "gamma", "colormap", "opacity", "blending")
+
+# The other kinds, such as residuals and maps, are no pictures of the specimen.
+_PICTURES = (None, "noisy", "denoised", "alternative", "sweep", "preview")
+_COVERING = ("translucent", "translucent_no_depth", "opaque")
+
+# For each layer that took the place of others, their ids.
+_displaced: WeakKeyDictionary[Any, set[str]] = WeakKeyDictionary()
+_viewers: WeakSet[Any] = WeakSet()
+
+
+def in_view(viewer: Any, sources: Sequence[Any]) -> list[Any]:
+    """Return those of `sources` whose channel is shown by any layer; all of them if none is."""
+    return [source for source in sources if _showing(viewer, source)] or list(sources)
+
+
+def model_for(viewer: Any, source: Any) -> Any:
+    """Return the layer whose looks a new result takes: the result in view, or else `source`."""
+    results = [one for one in _showing(viewer, source) if kind_of(one) == "denoised"]
+    return next((one for one in results[::-1] if source_of(viewer, one) is source), source)
+
+
+def present(viewer: Any, layer: Any, source: Any) -> None:
+    """Let `layer`, which is new and was made from `source`, take its place in the picture."""
+    layers = viewer.layers
+    pictures = [one for one in _pictures(viewer) if one is not layer]
+    relatives = _relatives(viewer, layer)
+    is_composite = any(one.visible and not _covers(one) for one in (*pictures, layer))
+    if below := relatives if is_composite else pictures:
+        layers.move(layers.index(layer), layers.index(below[-1]) + 1)
+    # Volumes in a 3D view cut through each other, whatever their order.
+    if not layer.visible or not (is_composite or viewer.dims.ndisplay == 3):
+        return
+    shown = [one for one in relatives if one.visible]
+    if not shown or (_covers(layer) and provenance(layer).get("region")):
+        return
+    _displaced[layer] = {str(one.unique_id) for one in shown}
+    follow(viewer, layer, source)
+    for one in shown:
+        one.visible = False
+    _viewers.add(unwrapped(viewer))
+    layers.events.removed.connect(_on_removed)
+
+
+def follow(viewer: Any, layer: Any, source: Any) -> None:
+    """Show around `layer`, where it lies now, the rest of what it took the place of."""
+    if layer not in _displaced:
+        return
+    hidden = [one for one in viewer.layers if str(one.unique_id) in _displaced[layer]]
+    base = _base(viewer, hidden, source)
+    hole = part_under(layer, base)
+    existing = _surroundings(viewer, layer)
+    if hole is None:
+        _remove(viewer, existing)
+    elif existing and source_of(viewer, existing[0]) is base:
+        existing[0].data = with_hole(base, hole)
+    else:
+        _remove(viewer, existing)
+        _surround(viewer, layer, base, hole)
+
+
+def withdraw(viewer: Any, layer: Any) -> None:
+    """Remove `layer` if it is still there, and show again what it took the place of."""
+    displaced = _displaced.pop(layer, None)
+    _remove(viewer, [*_surroundings(viewer, layer), layer])
+    relatives = _relatives(viewer, layer)
+    if displaced and layer.visible and not any(one.visible for one in relatives):
+        earlier = [one for one in relatives if str(one.unique_id) in displaced]
+        for one in earlier or [one for one in relatives if one is source_of(viewer, layer)]:
+            one.visible = True
+
+
+def _remove(viewer: Any, layers: Sequence[Any]) -> None:
+    for layer in layers:
+        unlink_layers([layer])
+    remove_layers(viewer, layers)
+
+
+def _on_removed(event: Any) -> None:
+    for viewer in _viewers:
+        if viewer.layers is event.source and event.value in _displaced:
+            # napari may be halfway through removing several layers, or closing.
+            QTimer.singleShot(0, partial(_after_removal, viewer, event.value))
+
+
+def _after_removal(viewer: Any, layer: Any) -> None:
+    if layer not in viewer.layers:
+        withdraw(viewer, layer)
+
+
+def _surround(viewer: Any, layer: Any, base: Any, hole: Region) -> None:
+    around = add_derived(
+        viewer,
+        base,
+        with_hole(base, hole),
+        kind="surroundings",
+        name=f"around {layer.name}",
+        record={"result_id": identity(layer)},
+        like=layer,
+    )
+    viewer.layers.move(viewer.layers.index(around), viewer.layers.index(layer))
+    link_layers([layer, around], (*LOOKS, "visible"))
+    viewer.layers.selection.active = layer
+
+
+def _base(viewer: Any, shown: Sequence[Any], source: Any) -> Any:
+    """Return the layer that shows the most of the channel, to be kept around a new part."""
+    around = [source_of(viewer, one) for layer in shown for one in _surroundings(viewer, layer)]
+    usable = [
+        one
+        for one in (*around, *shown[::-1])
+        if one is not None and one.ndim == source.ndim
+        # A lazy result would be denoised anew whenever the hole moves.
+        if not (kind_of(one) == "denoised" and (one.multiscale or is_lazy(one.data)))
+    ]
+    return max([*usable, source], key=lambda one: math.prod(full_data(one).shape))
+
+
+def _surroundings(viewer: Any, layer: Any) -> list[Any]:
+    return [
+        one
+        for one in viewer.layers
+        if kind_of(one) == "surroundings" and provenance(one).get("result_id") == identity(layer)
+    ]
+
+
+def _pictures(viewer: Any) -> list[Any]:
+    return [one for one in viewer.layers if isinstance(one, Image) and kind_of(one) in _PICTURES]
+
+
+def _relatives(viewer: Any, layer: Any) -> list[Any]:
+    """Return the other pictures of the channel that `layer` shows, lowest first."""
+    channel = _channel(viewer, layer)
+    return [
+        one for one in _pictures(viewer) if one is not layer and _channel(viewer, one) == channel
+    ]
+
+
+def _showing(viewer: Any, source: Any) -> list[Any]:
+    return [one for one in (source, *_relatives(viewer, source)) if one.visible]
+
+
+def _channel(viewer: Any, layer: Any) -> str:
+    """Return the id of the layer that `layer` first stems from, even if that is gone."""
+    *_, first = ancestry(viewer, layer)
+    return str(provenance(first).get("source_id") or identity(first))
+
+
+def _covers(layer: Any) -> bool:
+    """Tell whether nothing below a layer shows through it."""
+    if layer.rgb:
+        is_solid = full_data(layer).shape[-1] == 3
+    else:
+        is_solid = bool(np.all(layer.colormap.colors[:, 3] == 1))
+    return layer.blending in _COVERING and layer.opacity == 1 and is_solid
