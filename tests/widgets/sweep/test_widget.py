@@ -48,6 +48,11 @@ def test_a_second_run_keeps_the_first(viewer, open_widget, click):
     click(widget)
     names = [layer.name for layer in of_kind(viewer, "sweep")]
     assert names == ["cells noisy rank sweep", "cells noisy rank sweep 2"]
+    viewer.layers.remove(names[0])
+    assert widget.results.result is not None
+    viewer.layers.remove(names[1])
+    assert widget.results.result is None
+    assert widget.results.holder.native.isHidden()
 
 
 def test_a_flat_sweep_says_so(viewer, open_widget, click):

@@ -90,7 +90,7 @@ class CompareWidget(JudgingWidget):
             ],
         )
         self.native.setMinimumWidth(_WIDTH)
-        self.keep(self.scope.choice, self.data_range)
+        self.keep(self.data_range)
 
     @property
     def settled(self) -> bool:

@@ -92,7 +92,8 @@ class Inspector:
         def done(stages: api.Stages) -> None:
             if result in viewer.layers:
                 self._clear_view()
-                add_stages(viewer, source, result, stages, settings, staged)
+                with self._owner.holding():
+                    add_stages(viewer, source, result, stages, settings, staged)
                 self.show(source, result, borrowed=not self.intermediates.value)
 
         return self._owner.start(work, done, "Working out the stages…")

@@ -49,7 +49,7 @@ class OptionControls:
     def __init__(self, memory: Mapping[str, Any]) -> None:
         self._values = Settings().keywords() | memory.get("options", {})
         self._chosen: dict[Hashable, dict[str, int | None]] = dict(memory.get("axes", {}))
-        self._kind: Hashable = None
+        self._kind: tuple[Hashable, ...] = ()
         self._axes: list[tuple[str, int]] = []
         self._kinds: dict[int, str] = {}
         self._showing = False
@@ -133,8 +133,8 @@ class OptionControls:
 
     def offer_axes(self, viewer: Any, layer: Any) -> None:
         """List the axes of `layer` by name; what was chosen stays if they were only renamed."""
-        kind = None if layer is None else kind_of_axes(layer)
-        if kind != self._kind and self._kind in self._chosen:
+        kind = () if layer is None else kind_of_axes(layer)
+        if len(kind) == len(self._kind) and self._kind in self._chosen:
             self._chosen[kind] = self._chosen[self._kind]
         self._kind = kind
         self._values |= self._axes_for(layer)
@@ -149,7 +149,7 @@ class OptionControls:
 
     def adapt_to(self, viewer: Any, layer: Any) -> None:
         """Take the axes and the range of another layer, or of none."""
-        self._kind = None if layer is None else kind_of_axes(layer)
+        self._kind = () if layer is None else kind_of_axes(layer)
         self._rgb = layer is not None and bool(layer.rgb)
         self._ndim = 2 if layer is None else len(full_data(layer).shape)
         if layer is not None:

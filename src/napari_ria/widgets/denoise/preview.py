@@ -68,7 +68,7 @@ class Preview:
         self._timer.setSingleShot(True)
         self._timer.setInterval(_SETTLE_MS)
         self._timer.timeout.connect(self._launch)
-        self.toggle.changed.connect(self._on_toggled)
+        self.toggle.changed.connect(self.restart)
         self.worker.changed.connect(self._show_step)
         camera, dims = camera_of(self._viewer).events, self._viewer.dims.events
         for event in (camera.center, camera.zoom, dims.point, dims.order, dims.ndisplay):
@@ -94,9 +94,10 @@ class Preview:
     def stop(self) -> None:
         """Untick the box, and remove the layers."""
         self.toggle.value = False
-        self._on_toggled()
+        self.restart()
 
-    def _on_toggled(self) -> None:
+    def restart(self) -> None:
+        """Throw away what is shown or under way, and begin anew if the box is ticked."""
         self._timer.stop()
         self._discard()
         self.request()
@@ -229,3 +230,5 @@ class Preview:
                 self.toggle.value = False
             self.worker.cancel()
             self._timer.start()
+        elif unwrapped(event.value) in self._models:
+            self.redo()

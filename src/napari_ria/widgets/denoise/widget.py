@@ -61,12 +61,12 @@ class DenoiseWidget(LayerWidget):
         self.subscribe(self.viewer.layers.events, self._on_layer_event)
         self.lay_out(
             [
-                column(self.picker, self.selected.note),
-                form(self.region.widget, *self.mask.controls, *self.choices.main),
+                form(self.image, self.region.widget, *self.mask.controls, *self.choices.main),
                 self.choices.offer.widget,
                 column(row(self.preview.toggle, self.intermediates), self.preview.note),
             ],
             [
+                self.selected.note,
                 self.noise.doubts,
                 self.inspect_button,
                 self.noise.section,
@@ -131,7 +131,7 @@ class DenoiseWidget(LayerWidget):
         elif event.type == "data" and (layer := unwrapped(event.sources[0])) in self.image.choices:
             self.noise.forget(identity(layer))
             if layer in self.selected.layers:
-                self.preview.redo()
+                self.preview.restart()
 
     def _on_axes_renamed(self) -> None:
         if self.layer is None or self.layer in self.viewer.layers:

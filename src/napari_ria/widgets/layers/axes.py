@@ -59,7 +59,7 @@ def letters_of(viewer: Any, layer: Any) -> str:
     return f"{letters}YX{'S' * layer.rgb}"
 
 
-def kind_of_axes(layer: Any) -> Hashable:
+def kind_of_axes(layer: Any) -> tuple[Hashable, ...]:
     """Return what is equal for layers with the same axes.
 
     Axes with no name count as the same only if they are equally long and have one unit. The

@@ -57,10 +57,10 @@ def model_for(viewer: Any, source: Any) -> Any:
 def present(viewer: Any, layer: Any, source: Any) -> None:
     """Let `layer`, which is new and was made from `source`, take its place in the picture."""
     layers = viewer.layers
-    pictures = [one for one in _pictures(viewer) if one is not layer]
+    images = [one for one in layers if isinstance(one, Image) and one is not layer]
     relatives = _relatives(viewer, layer)
-    is_composite = any(one.visible and not _covers(one) for one in (*pictures, layer))
-    if below := relatives if is_composite else pictures:
+    is_composite = any(one.visible and not _covers(one) for one in _pictures(viewer))
+    if below := relatives if is_composite or not layer.visible else images:
         layers.move(layers.index(layer), layers.index(below[-1]) + 1)
     # Volumes in a 3D view cut through each other, whatever their order.
     if not layer.visible or not (is_composite or viewer.dims.ndisplay == 3):
@@ -98,7 +98,8 @@ def withdraw(viewer: Any, layer: Any) -> None:
     displaced = _displaced.pop(layer, None)
     _remove(viewer, [*_surroundings(viewer, layer), layer])
     relatives = _relatives(viewer, layer)
-    if displaced and layer.visible and not any(one.visible for one in relatives):
+    was_shown = layer.visible or kind_of(layer) == "preview"
+    if displaced and was_shown and not any(one.visible for one in relatives):
         earlier = [one for one in relatives if str(one.unique_id) in displaced]
         for one in earlier or [one for one in relatives if one is source_of(viewer, layer)]:
             one.visible = True

@@ -97,8 +97,7 @@ class SweepWidget(JudgingWidget):
             [self.results.holder],
         )
         self._on_parameter_changed()
-        tried = (self.method, self.parameter, self.values, self.trials)
-        self.keep(*tried, self.scope.choice, self.quick, self.redraw, self.sigma, self.impulses)
+        self.keep(self.method, self.parameter, self.values, self.trials, self.quick)
 
     def refresh(self) -> None:
         super().refresh()
