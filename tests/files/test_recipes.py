@@ -83,6 +83,8 @@ def test_no_break_spaces_count_as_spaces(tmp_path):
         ("format_version = 1", "format_version = 3\nnew = 1", "format_version 3.*upgrade"),
         ("format_version = 1", "format_version = true", "whole number"),
         ("format_version = 1", "", "no format_version"),
+        ("[settings]", 'image_axes = "ＺＣYX"\n[settings]', "letters from A to Z"),
+        ("[settings]", 'image_axes = "X"\n[settings]', "none of the recipe's 1 axes"),
         ("rank = 6", 'rank = "6"', "rank must be a whole number"),
         ("1.25", "1,25", "not valid TOML.*line 7"),
         ("1.25", "nan", "strength must be a finite number"),
@@ -91,7 +93,7 @@ def test_no_break_spaces_count_as_spaces(tmp_path):
 )
 def test_a_mistake_is_named_with_its_file(tmp_path, old, new, cause):
     path = tmp_path / "mine.toml"
-    path.write_text(TEXT.replace(old, new))
+    path.write_text(TEXT.replace(old, new), "utf-8")
     with pytest.raises(ValueError, match=f"mine.toml.*{cause}"):
         load_recipe(path)
 

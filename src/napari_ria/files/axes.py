@@ -6,7 +6,7 @@ from typing import Any
 from ..checks import is_lazy
 from ..settings import Settings
 from .formats import Image
-from .letters import channel_axis_of
+from .letters import are_letters, channel_axis_of
 
 # What a file calls an axis that it knows nothing about.
 _UNNAMED = frozenset("IQ")
@@ -75,7 +75,7 @@ def check_axes(axes: str) -> str:
     """Return `axes` in capitals, if they could describe an image."""
     letters = axes.upper()
     named = [letter for letter in letters if letter not in _UNNAMED]
-    if not (letters.isalpha() and {"X", "Y"} <= set(named) and len(set(named)) == len(named)):
+    if not (are_letters(letters) and {"X", "Y"} <= set(named) and len(set(named)) == len(named)):
         raise ValueError(
             f"axes must be one letter for each axis, with Y and X and no repeat, such as 'TCYX', "
             f"not {axes!r}"

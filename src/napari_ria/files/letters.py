@@ -7,6 +7,11 @@ from ..settings import Settings
 _CHANNELS = "SC"
 
 
+def are_letters(text: object) -> bool:
+    """Tell whether `text` is made of A to Z in either case; look-alikes would match no axis."""
+    return isinstance(text, str) and text.isascii() and text.isalpha()
+
+
 def plain_letters(axes: str) -> str:
     """Return `axes` in capitals, with Q for every axis that has no name."""
     return axes.upper().replace("I", "Q")

@@ -17,7 +17,7 @@ from ..noise.model import NoiseModel
 from ..ria.learned.weights import weights_name
 from ..settings import OPTIONS, Settings
 from .atomic import staged
-from .letters import carry_axes, plain_letters
+from .letters import are_letters, carry_axes, plain_letters
 from .names import is_image_name
 
 FORMAT_VERSION = 2
@@ -95,8 +95,10 @@ def settings_from_record(values: Mapping[str, Any]) -> Settings:
         raise ValueError("it has no [settings] table of denoising options")
     _check_keys(options, _SETTING_KEYS, "in [settings]")
     for key in ("image_axes", "axes", "file_axes", "match_along"):
-        if key in values and not (isinstance(values[key], str) and values[key].isalpha()):
-            raise ValueError(f'{key} must be letters such as "ZCYX", not {values[key]!r}')
+        if key in values and not are_letters(values[key]):
+            raise ValueError(
+                f'{key} must be letters from A to Z, such as "ZCYX", not {values[key]!r}'
+            )
     try:
         noise = NoiseModel.from_dict(values["noise"]) if "noise" in values else None
         return Settings(**options, noise=noise)

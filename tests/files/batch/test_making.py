@@ -1,12 +1,20 @@
 import re
+import sys
 import uuid
+from pathlib import Path
 
+import mrcfile
 import numpy as np
+import PIL.Image
+import psutil
 import pytest
 import tifffile
 
 from napari_ria import Settings, denoise
+from napari_ria.files import atomic
 from napari_ria.files.batch import making, run_batch
+from napari_ria.files.batch.run import run_task
+from napari_ria.files.batch.tasks import AddingNoise
 from tests.files.samples import noisy, write_tiff, write_zarr
 
 OME = '<OME xmlns="http://www.openmicroscopy.org/Schemas/OME/2016-06" UUID="{}">{}</OME>'
@@ -28,6 +36,15 @@ def test_a_batch_that_another_overtakes_finishes(tmp_path, monkeypatch, name, ov
     outcomes.extend(run_batch(source, out, Settings(), overwrite=overwrite))
     assert [outcome.status for outcome in outcomes] == ["written", status]
     assert list(out.iterdir()) == [out / name]
+
+
+@pytest.mark.parametrize(("last", "which"), [(0, "each image"), (1, "images 0, 1")])
+def test_images_that_share_a_remark_get_it_once(tmp_path, last, which):
+    with tifffile.TiffWriter(tmp_path / "a.tif") as writer:
+        for factor in (0, 0, last):
+            writer.write(noisy() * factor)
+    (outcome,) = run_batch(tmp_path / "a.tif", tmp_path / "out", Settings())
+    assert outcome.message == f"{which}: no noise was found in it, so its pixels are unchanged"
 
 
 def write_set(folder, stack):
@@ -68,3 +85,28 @@ def test_a_set_that_is_finished_in_a_second_run_is_one_set(tmp_path):
     assert not linked & uuids(tmp_path / "s.companion.ome")
     np.testing.assert_array_equal(tifffile.imread(out / cut.name), denoise(stack[1]))
     assert run(Settings(strength=2)) == ["conflict"] * 3
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux lists a process's mapped files")
+@pytest.mark.usefixtures("either_way")
+def test_nothing_is_open_when_it_is_renamed_or_removed_as_windows_demands(tmp_path, monkeypatch):
+    def held(folder):
+        process = psutil.Process()
+        paths = [Path(one.path) for one in (*process.open_files(), *process.memory_maps())]
+        return [path for path in paths if path.is_relative_to(folder) and path.name != "lock"]
+
+    def add(draft, target, real=atomic._add):
+        still_open.extend(held(draft.parent))
+        real(draft, target)
+
+    write_tiff(tmp_path / "a.tif")
+    (tmp_path / "b.tif").write_bytes((tmp_path / "a.tif").read_bytes()[:900])
+    write_zarr(tmp_path / "c.zarr", noisy(), "yx")
+    mrcfile.write(tmp_path / "d.mrc", noisy(dtype="float32"))
+    for name in ("e.png", "f.jpg"):
+        PIL.Image.fromarray(noisy()).save(tmp_path / name)
+    still_open = []
+    monkeypatch.setattr(atomic, "_add", add)
+    outcomes = run_task(tmp_path, tmp_path / "out", AddingNoise(sigma=1))
+    assert [outcome.ok for outcome in outcomes] == [True, False, True, True, True, True]
+    assert still_open + held(tmp_path) == []

@@ -10,7 +10,7 @@ from ... import __version__
 from ...settings import Settings
 from ..axes import Arrangement, check_axes, letters_of
 from ..formats import Image
-from ..letters import carry_axes, plain_letters
+from ..letters import are_letters, carry_axes, plain_letters
 from ..names import expand_home
 from ..recipes import load_record, record, settings_from_record
 
@@ -57,7 +57,7 @@ class Choice:
         if not isinstance(self.settings, Settings):
             raise TypeError(f"settings must be a Settings, not {self.settings!r}")
         if (along := self.match_along) is not None:
-            if len(along) != 1 or not along.isalpha():
+            if len(along) != 1 or not are_letters(along):
                 raise ValueError(
                     f"the stack axis must be a number or one letter such as T, not {along!r}"
                 )

@@ -62,6 +62,7 @@ def _apply(
 ) -> tuple[list[Any], list[Record]]:
     scratch.require(replace(i, dtype=np.dtype(task.dtype or i.dtype)) for i in file.images)
     results, records, count = [], [], len(file.images)
+    remarks: dict[str, list[int]] = {}
     for index, image in enumerate(file.images):
 
         def step(fraction: float, index: int = index) -> None:
@@ -70,9 +71,17 @@ def _apply(
         result, made = task.apply(image, engine, scratch, step)
         results.append(result)
         records.append(made)
-        name = f"image {index}: " if count > 1 else ""
-        file.notes += [name + remark for remark in task.remarks(image, made)]
+        for remark in task.remarks(image, made):
+            remarks.setdefault(remark, []).append(index)
+    file.notes += [_which(indexes, count) + remark for remark, indexes in remarks.items()]
     return results, records
+
+
+def _which(indexes: list[int], count: int) -> str:
+    """Name the images that share a remark, so that a plate does not repeat it for every well."""
+    if len(indexes) == count:
+        return "each image: " if count > 1 else ""
+    return f"image{'s' * (len(indexes) > 1)} {', '.join(map(str, indexes))}: "
 
 
 def _summary(task: Task, requests: list[Record], records: list[Record]) -> Record:
