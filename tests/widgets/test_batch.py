@@ -87,3 +87,15 @@ def test_a_results_noise_is_noted_and_can_be_measured_instead(open_widget, click
     assert not widget.borrowed.value
     result = tifffile.imread(tmp_path / "out" / "a.tif")
     np.testing.assert_array_equal(result, denoise(noisy_image()))
+
+
+def test_settings_survive_closing_the_dock_and_empty_paths_stay_empty(
+    viewer, open_widget, tmp_path
+):
+    first = open_widget("Batch")
+    first.folder.value, first.match_along.value = tmp_path, "Z"
+    viewer.window.remove_dock_widget("all")
+    widget = open_widget("Batch")
+    assert widget is not first
+    assert (widget.folder.value, widget.match_along.value) == (tmp_path, "Z")
+    assert widget.output.line_edit.value == widget.mask.line_edit.value == ""

@@ -107,6 +107,10 @@ class BatchWidget(TaskWidget):
             self.overwrite,
         )
         self.lay_out([main, self.offer, self.borrowed], [more, embed(self.log)])
+        # The text of each path, since the value of an empty one is the working folder.
+        paths = [path.line_edit for path in (self.folder, self.output, self.recipe, self.mask)]
+        boxes = self.estimate_noise, self.overwrite, self.invert_mask
+        self.keep(*paths, *boxes, self.match_along, self.axes, self.dtype)
 
     def on_closed(self) -> None:
         super().on_closed()
