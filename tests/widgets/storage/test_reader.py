@@ -2,6 +2,7 @@ import gc
 from pathlib import Path
 
 import dask.array as da
+import mrcfile
 import numpy as np
 import psutil
 import pytest
@@ -168,9 +169,9 @@ def test_a_script_gets_the_first_scene_and_is_told_of_the_rest(viewer, scenes, n
 
 
 def test_a_script_picks_scenes(model, scenes):
-    assert list_scenes(scenes)[2] == "2: right (Y 4, X 7; uint8)"
+    assert list_scenes(scenes)[2] == "right (Y 4, X 7; uint8)"
     assert [layer.data[0, 0] for layer in open_scenes(model, scenes, [2, 0])] == [2, 0]
-    assert [layer.visible for layer in open_scenes(model, scenes)] == [True, False, False]
+    assert [layer.visible for layer in open_scenes(model, scenes)] == [False, False, True]
     with pytest.raises(ValueError, match="no scene 3; its scenes are 0 to 2"):
         open_scenes(model, scenes, [3])
 
@@ -206,6 +207,36 @@ def test_a_bad_file_gets_one_line(model, cells, kept, cause):
     with pytest.raises(ValueError, match=rf"^cut\.tif cannot be opened: [^\n]*{cause}[^\n]*$"):
         model.open("cut.tif", **RIA)
     assert not is_open("cut.tif")
+
+
+@pytest.mark.parametrize(("name", "offers"), [("empty.nd2", 0), ("empty.tif", 1)])
+def test_a_dropped_bad_file_shows_its_cause_and_other_readers_are_offered(
+    viewer, notifications, monkeypatch, name, offers
+):
+    asked = []
+    monkeypatch.setattr(QDialog, "exec_", lambda dialog: asked.append(1), raising=False)
+    get_settings().plugins.extension2reader = {"*.tif": "napari-ria"}
+    Path(name).touch()
+    unwrapped(viewer).window._qt_viewer._qt_open([name], stack=False)
+    assert (notifications, len(asked)) == ([f"{name} cannot be opened: it is empty"], offers)
+
+
+def test_a_folder_opens_as_a_stack_in_the_order_of_its_numbers(model):
+    (folder := Path("well 1.5")).mkdir()
+    (folder / "._t1.tif").touch()
+    with pytest.raises(ValueError, match="holds no images"):
+        model.open(folder, **RIA)
+    for number in (10, 2, 1):
+        write(folder / f"t{number}.tif", np.full((4, 5), number, np.uint8), "YX")
+    (layer,) = model.open(folder, **RIA)
+    assert (layer.name, list(layer.data[:, 0, 0])) == ("well 1.5", [1, 2, 10])
+
+
+def test_what_is_doubtful_about_a_file_is_told(model):
+    with mrcfile.new("a.mrc", np.ones((4, 5), np.float32)) as file:
+        file.voxel_size = 1
+    with pytest.warns(UserWarning, match=r"a\.mrc: its pixel size is exactly 1 Å"):
+        model.open("a.mrc", **RIA)
 
 
 def test_napari_s_own_reader_stays_the_default(viewer, cells, monkeypatch):

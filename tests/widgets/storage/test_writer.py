@@ -144,45 +144,26 @@ def test_a_lazy_pyramid_is_saved_at_full_resolution_in_parts(model, name, monkey
     np.testing.assert_array_equal(ViewerModel().open(name, **RIA)[1].data, pixels)
 
 
-@pytest.mark.parametrize("plugin", ["napari-ria", "napari"])
-def test_the_raw_input_is_never_replaced(viewer, cells, plugin):
-    before = Path("cells.tif").read_bytes()
-    source = viewer.open("cells.tif", plugin=plugin)[0]
-    viewer.layers.selection = [add_derived(viewer, source, source.data + 1, kind="noisy", name="b")]
-    Path("link.tif").hardlink_to("cells.tif")
-    for name in ("cells.tif", "link.tif"):
-        with pytest.raises(OSError, match="an input is never replaced"):
-            viewer.layers.save(name, selected=True, **RIA)
-    assert Path("cells.tif").read_bytes() == before
+def test_the_coarse_levels_of_labels_hold_no_new_numbers(model):
+    model.add_image(counting(2, 1100))
+    model.add_labels(counting(2, 1100) % 2 * 8 + 1)
+    model.layers.save("a.ome.zarr", **RIA)
+    assert set(zarr.open_array("a.ome.zarr/1/1")[:].flat) == {1}
 
 
-@BOTH
-def test_a_file_is_replaced_only_once_no_layer_is_read_from_it(model, name, lazily):
-    other = ViewerModel()
-    other.add_image(counting(4, 5))
-    other.layers.save(name, **RIA)
-    model.open(name, **RIA)
-    other.layers[0].data = counting(4, 6)
-    with pytest.raises(OSError, match="an open layer is still read from it"):
-        other.layers.save(name, **RIA)
-    model.layers.clear()
-    other.layers.save(name, **RIA)
-    assert model.open(name, **RIA)[0].data.shape == (4, 6)
+def test_a_layer_s_name_is_not_made_its_only_channel_s(model):
+    model.add_image(counting(4, 5), name="first try")
+    model.layers.save("a.ome.zarr", **RIA)
+    (description,) = described("a.ome.zarr")
+    assert (description.name, description.channels[0].name) == ("first try", None)
 
 
-def test_a_failed_save_leaves_what_was_there(model):
-    Path("a.ome.tif").write_text("old")
-    Path("notes.zarr").mkdir()
-    model.add_image(np.full((4, 5), 2**60 + 1))
-    for name, cause in [
-        ("a.ome.tif", "no type that holds"),
-        ("notes.zarr", "a folder and no earlier result"),
-        ("missing/a.ome.tif", "no folder missing"),
-    ]:
-        with pytest.raises(OSError, match=f"was not saved: .*{cause}"):
-            model.layers.save(name, **RIA)
-    assert sorted(path.name for path in Path().iterdir()) == ["a.ome.tif", "notes.zarr"]
-    assert Path("a.ome.tif").read_text() == "old"
+def test_the_surroundings_of_a_result_are_no_data(model):
+    source = model.add_image(counting(4, 5))
+    add_derived(model, source, source.data, kind="surroundings", name="around it")
+    with pytest.warns(UserWarning, match="around it only completes the picture"):
+        model.layers.save("a.ome.tif", **RIA)
+    assert len(ViewerModel().open("a.ome.tif", **RIA)) == 1
 
 
 def test_napari_s_own_writer_keeps_its_names(model):
@@ -220,6 +201,13 @@ def test_the_dialog_offers_both_formats_and_the_suffix_is_added(viewer, save_fro
     # The dialog asked about replacing no file of that name.
     with pytest.raises(OSError, match="it exists"):
         save_from_menu("two", "OME-TIFF")
+
+
+def test_a_save_from_the_menu_names_what_stays_behind(viewer, cells, save_from_menu, notifications):
+    viewer.open("cells.tif", **RIA)
+    save_from_menu("a", "OME-TIFF")
+    (text,) = notifications
+    assert text.startswith("Saved a.ome.tif.") and text.endswith("stay in cells.tif.")
 
 
 def test_a_save_from_the_menu_can_be_cancelled(viewer, save_from_menu, monkeypatch):

@@ -3,9 +3,9 @@
 from typing import Any
 from weakref import WeakKeyDictionary
 
-from ..layers.images import unwrapped
+from ..layers.images import ORIGIN_KEY, unwrapped
+from ..layers.versions import scale_bar_follows_layers, sliders_follow_layers
 from .calibration import dimension_of
-from .entries import ORIGIN_KEY
 
 PLUGIN = "napari-ria"
 
@@ -45,10 +45,10 @@ def _follow_layers(event: Any) -> None:
     if viewer is None:
         return
     is_new = layer in layers and layer.source.reader_plugin == PLUGIN
-    if is_new and not hasattr(layers, "axis_labels"):
+    if is_new and not sliders_follow_layers(viewer):
         viewer.dims.axis_labels = (*viewer.dims.axis_labels[: -layer.ndim], *layer.axis_labels)
     # A unit that the user has set stays.
-    if not hasattr(layers, "units") and viewer.scale_bar.unit == _watched[viewer]:
+    if not scale_bar_follows_layers(viewer) and viewer.scale_bar.unit == _watched[viewer]:
         units = {f"{one.units[-1]:D}" for one in layers if hasattr(one, "contrast_limits_range")}
         unit = units.pop() if len(units) == 1 else "pixel"
         viewer.scale_bar.unit = _watched[viewer] = unit if dimension_of(unit) else None

@@ -12,10 +12,6 @@ from pydantic import BaseModel, Field, FiniteFloat
 from ...files.formats import Image
 from ...files.letters import plain_letters
 
-#: The key in `layer.metadata` for the file, scene and channel that a layer's pixels came from.
-#: Layers that are made from it inherit it.
-ORIGIN_KEY = "napari_ria_origin"
-
 LayerData = tuple[Any, dict[str, Any], str]
 
 

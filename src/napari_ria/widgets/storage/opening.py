@@ -1,5 +1,6 @@
 """Turning the images of a file into layers."""
 
+import os
 from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
@@ -12,10 +13,10 @@ from ...files.formats import Image, describe_error
 from ...files.formats.base import reading
 from ...files.formats.description import Channel
 from ...files.scratch import nbytes
-from ..layers.images import METADATA_KEY
+from ..layers.images import METADATA_KEY, ORIGIN_KEY
 from . import pixels
 from .calibration import placed
-from .entries import ORIGIN_KEY, Entry, LayerData, plain_entries, stored_entries
+from .entries import Entry, LayerData, plain_entries, stored_entries
 from .looks import colormap_of, sampled_limits, stored_colormap
 from .pixels import Series, Source, layer_levels
 from .records import layer_record
@@ -43,6 +44,7 @@ class Opening:
     def scenes(self, source: Source, numbers: Sequence[int]) -> list[LayerData]:
         """Return the layers of some images of a file, which is closed if they are small."""
         images, record = source.file.images, source.file.record
+        self.remarks += source.file.notes
         is_small = sum(nbytes(images[number]) for number in numbers) <= pixels.EAGER_BYTES
         levels = {
             number: [source.read(images[number])]
@@ -57,11 +59,11 @@ class Opening:
             self.remarks.append("its list of layers no longer fits its images, and was not used")
             record = None
         for number in () if entries else numbers:
-            scene = images[number].description.name or f"scene {number}"
+            scene = scene_name(number, images[number])
             for entry in self._named(number, images[number], scene if len(images) > 1 else ""):
                 entry.record = record and self._record(record, images[number], entry)
-                # Scenes lie on top of each other, and would add up to no real image.
-                entry.visible = number == numbers[0]
+                # Scenes would add up to no real image. The last is shown, since napari selects it.
+                entry.visible = number == numbers[-1]
                 entries.append(entry)
         if not any(entry.visible for entry in entries):
             entries = [entry.model_copy(update={"visible": True}) for entry in entries]
@@ -74,8 +76,8 @@ class Opening:
             other = _only_image(path)
             if _form(other) != _form(first):
                 raise ValueError(
-                    f"it is {_form(first)} and {path.name} is {_form(other)}, so they form no "
-                    "stack; open them one by one"
+                    f"{paths[0].name} is {_form(first)} and {path.name} is {_form(other)}, so they "
+                    "form no stack; open them one by one"
                 )
             if other.description.steps != first.description.steps:
                 raise ValueError(
@@ -94,7 +96,8 @@ class Opening:
 
     def _named(self, number: int, image: Image, scene: str) -> list[Entry]:
         entries = plain_entries(number, image)
-        stem = self.path.resolve().stem
+        path = Path(os.path.abspath(self.path))  # noqa: PTH100 (a link keeps its own name)
+        stem = path.name if path.is_dir() and path.suffix.lower() != ".zarr" else path.stem
         stem = stem[:-4] if stem.lower().endswith(".ome") else stem
         for entry in entries:
             entry.channel_name = _channel(image, entry).name
@@ -130,6 +133,11 @@ class Opening:
                 limits = (0, 255) if entry.rgb else limits
             keywords |= {"rgb": entry.rgb} | _looks(image, entry, limits)
         return levels if len(levels) > 1 else levels[0], keywords, entry.layer_type
+
+
+def scene_name(number: int, image: Image) -> str:
+    """Return what the chooser and the layers call a scene."""
+    return image.description.name or f"scene {number + 1}"
 
 
 def _looks(image: Image, entry: Entry, sampled: tuple[float, float]) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 from napari import current_viewer
-from napari.utils.notifications import show_warning
+from napari.utils.notifications import show_info, show_warning
 from qtpy.QtCore import QElapsedTimer, Qt
 from qtpy.QtWidgets import (
     QAbstractItemView,
@@ -28,6 +28,15 @@ _PATIENCE_MS = 500
 def is_opened_by_hand() -> bool:
     """Tell whether the file comes from the File menu, a drop or napari's command line."""
     return _is_called_from("_qt_open")
+
+
+def is_chosen_by_napari() -> bool:
+    """Tell whether napari picked this reader, as the preferred or the only one for the file."""
+    return _is_called_from("_open_or_raise_error")
+
+
+def _is_saved_by_hand() -> bool:
+    return _is_called_from("_save_layers_dialog")
 
 
 def _is_called_from(function: str) -> bool:
@@ -91,7 +100,7 @@ def ask_for_scenes(name: str, lines: Sequence[str]) -> list[int]:
 @contextmanager
 def cancellable() -> Iterator[Callable[[], None]]:
     """Yield a checkpoint that keeps the window alive during a save from the File menu."""
-    if not _is_called_from("_save_layers_dialog"):
+    if not _is_saved_by_hand():
         yield lambda: None
         return
     dialog = QProgressDialog("Saving…", "Cancel", 0, 0, _window())
@@ -112,6 +121,12 @@ def cancellable() -> Iterator[Callable[[], None]]:
     finally:
         dialog.reset()
         dialog.deleteLater()
+
+
+def confirm(text: str) -> None:
+    """Show `text` after a save from the File menu."""
+    if _is_saved_by_hand():
+        show_info(text)
 
 
 def tell(name: str, remarks: Sequence[str]) -> None:

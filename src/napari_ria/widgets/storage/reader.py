@@ -2,6 +2,7 @@
 
 import operator
 import os
+import re
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing
 from contextvars import ContextVar
@@ -9,13 +10,16 @@ from pathlib import Path
 from typing import Any
 
 from napari import current_viewer
+from napari.utils.notifications import show_error
+from npe2 import PluginManager
 
 from ...files.formats import Image, ImageFile, describe_error
+from ...files.names import is_companion, is_image_name, is_zarr
 from .arrival import PLUGIN, units_in, watch
 from .entries import LayerData, stored_entries
-from .opening import Opening
+from .opening import Opening, scene_name
 from .pixels import Source
-from .prompts import ask_for_scenes, is_opened_by_hand, tell
+from .prompts import ask_for_scenes, is_chosen_by_napari, is_opened_by_hand, tell
 
 # napari hands a reader nothing but the path, so `open_scenes` leaves its viewer and choice here.
 _request: ContextVar[tuple[Any, Sequence[int] | None] | None] = ContextVar("request", default=None)
@@ -54,14 +58,39 @@ def _read(path: str | list[str]) -> list[Any]:
     viewer = request[0] if request else current_viewer()
     opening = Opening(paths[0], units_in(viewer))
     try:
-        layers = opening.stack(paths) if len(paths) > 1 else _read_file(opening, viewer)
+        if len(paths) > 1:
+            layers = opening.stack(paths)
+        elif paths[0].is_dir() and not is_zarr(paths[0]):
+            layers = opening.stack(_images_in(paths[0]))
+        else:
+            layers = _read_file(opening, viewer)
     except (ValueError, OSError, MemoryError) as error:
-        raise ValueError(f"{paths[0].name} cannot be opened: {describe_error(error)}") from None
+        _refuse(paths[0], f"{paths[0].name} cannot be opened: {describe_error(error)}")
+        return [(None,)]
     tell(paths[0].name, opening.remarks)
     if viewer is not None:
         watch(viewer)
     # This is napari's sign for a reader that has done its work and has no layer to add.
     return layers or [(None,)]
+
+
+def _refuse(path: Path, cause: str) -> None:
+    """Raise ValueError, and show the cause where napari would put its own words in its place."""
+    if is_opened_by_hand() and is_chosen_by_napari():
+        show_error(cause)
+        readers = PluginManager.instance().iter_compatible_readers([str(path)])
+        # At an error napari offers the other readers, if there are any.
+        if all(reader.plugin_name == PLUGIN for reader in readers):
+            return
+    raise ValueError(cause) from None
+
+
+def _images_in(folder: Path) -> list[Path]:
+    """Return a folder's images with 2 before 10, since napari offers the reader any folder."""
+    found = [one for one in folder.iterdir() if is_image_name(one) and not one.name.startswith(".")]
+    if not (found := [one for one in found if not is_companion(one)]):
+        raise ValueError("it is no OME-Zarr and holds no images")
+    return sorted(found, key=lambda one: re.sub(r"\d+", lambda n: n[0].zfill(20), one.name.lower()))
 
 
 def _read_file(opening: Opening, viewer: Any) -> list[LayerData]:
@@ -98,4 +127,4 @@ def _choose(file: ImageFile, opening: Opening, viewer: Any) -> Sequence[int]:
 
 def _about(number: int, image: Image) -> str:
     sizes = ", ".join(f"{a} {n}" for a, n in zip(image.axes, image.shape, strict=True) if n > 1)
-    return f"{number}: {image.description.name or 'unnamed'} ({sizes}; {image.dtype.name})"
+    return f"{scene_name(number, image)} ({sizes}; {image.dtype.name})"

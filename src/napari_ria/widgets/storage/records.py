@@ -10,8 +10,6 @@ from ...files.recipes import record, settings_for_axes, settings_from_record, ve
 from ...noise.model import NoiseModel
 from .entries import Entry
 
-# These tie a layer to others of its session, and mean nothing in a file.
-_TIES = ("id", "source_id", "result_id")
 # These are about a file or a batch as a whole.
 _OF_THE_FILE = ("images", "layers", "requests", "batch", "axes", "file_axes", "match_along")
 _REBUILT = ("settings", "noise", "image_axes")
@@ -19,7 +17,8 @@ _REBUILT = ("settings", "noise", "image_axes")
 
 def storable(made: Mapping[str, Any]) -> dict[str, Any] | None:
     """Return a layer's record as a file keeps it."""
-    kept = {key: value for key, value in made.items() if key not in _TIES}
+    # An id ties a layer to others in its viewer, and means nothing in a file.
+    kept = {str(key): value for key, value in made.items() if str(key).split("_")[-1] != "id"}
     if kept.get("kind") == "preview":
         # A layer of this kind is left out of every widget's choices.
         kept["kind"] = "denoised"

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from ...files.formats.description import Channel, Description
 from ...files.formats.export import Exported
 from ...files.letters import plain_letters
-from ..layers.images import METADATA_KEY
+from ..layers.images import METADATA_KEY, ORIGIN_KEY
 from .calibration import dimension_of, grid_of, lost_transforms, measured
-from .entries import ORIGIN_KEY, Axis, Entry, LayerData
+from .entries import Axis, Entry, LayerData
 from .looks import channel_of, looks_of
 from .records import storable
 
@@ -43,7 +43,12 @@ def exported(
 
     `stored_axes` gives the letters under which the format holds an image's axes.
     """
-    found = [_layer(*layer, remarks) for layer in layers]
+    found = []
+    for data, state, layer_type in layers:
+        if _made(state).get("kind") == "surroundings":
+            remarks.append(f"{state['name']} only completes the picture, and was left out")
+        else:
+            found.append(_layer(data, state, layer_type, remarks))
     groups: list[list[_Layer]] = []
     for layer in found:
         like = (group for group in groups if layer.grid and group[0].grid == layer.grid)
@@ -60,12 +65,15 @@ def exported(
     return images, [layer.entry for layer in found]
 
 
+def _made(state: Mapping[str, Any]) -> Mapping[str, Any]:
+    made = state["metadata"].get(METADATA_KEY)
+    return made if isinstance(made, Mapping) else {}
+
+
 def _layer(data: Any, state: Mapping[str, Any], layer_type: str, remarks: list[str]) -> _Layer:
     pixels = data[0] if state["multiscale"] else data
     metadata, rgb, grid = state["metadata"], state.get("rgb", False), grid_of(state)
-    made = metadata.get(METADATA_KEY)
-    made = made if isinstance(made, Mapping) else {}
-    origin = metadata.get(ORIGIN_KEY, {})
+    made, origin = _made(state), metadata.get(ORIGIN_KEY, {})
     axes = _letters(grid, (metadata.get("axes"), made.get("image_axes")), rgb)
     name = metadata.get("channel_name")
     entry = Entry(
@@ -139,15 +147,15 @@ def _channels(entries: Sequence[Entry]) -> tuple[Channel, ...]:
         return ()
     if entries[0].rgb:
         return (Channel(limits=entries[0].looks.contrast_limits),)
+    if len(entries) == 1:
+        return (channel_of(entries[0].looks, entries[0].channel_name),)
     stated = [entry.channel_name for entry in entries]
     channels = []
     for entry in entries:
         assert entry.looks is not None
         # A channel keeps the microscope's name, unless its layer was renamed or it is there twice.
         name = entry.channel_name
-        is_kept = (
-            name and stated.count(name) == 1 and (len(entries) == 1 or name in str(entry.name))
-        )
+        is_kept = name and stated.count(name) == 1 and name in str(entry.name)
         channels.append(channel_of(entry.looks, name if is_kept else entry.name))
     return tuple(channels)
 

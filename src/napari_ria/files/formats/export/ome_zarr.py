@@ -6,7 +6,7 @@ bioformats2raw lays them out.
 
 import math
 import tempfile
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -76,10 +76,12 @@ def write_ome_zarr(
     images: Sequence[Exported],
     record: dict[str, Any] | None,
     checkpoint: Callable[[], object] = lambda: None,
+    labels: Collection[int] = (),
 ) -> list[str]:
     """Write `images` as a new folder, and return remarks on what it could not hold.
 
-    `checkpoint` is called between pieces.
+    `checkpoint` is called between pieces. `labels` are the numbers of the images whose values
+    name objects, and so are never averaged.
     """
     if not images:
         raise ValueError("there is no image to save")
@@ -93,9 +95,9 @@ def write_ome_zarr(
         root.create_group("OME").attrs["series"] = list(series)
         groups = [root.create_group(name) for name in series]
     remarks: list[str] = []
-    for image, group in zip(images, groups, strict=True):
+    for number, (image, group) in enumerate(zip(images, groups, strict=True)):
         with tempfile.TemporaryDirectory(dir=path.parent) as folder:
-            _write_image(group, image, Scratch(Path(folder), checkpoint), remarks)
+            _write_image(group, image, number in labels, Scratch(Path(folder), checkpoint), remarks)
     if record is not None:
         root.attrs[RECORD_KEY] = record
     return list(dict.fromkeys(remarks))
@@ -111,7 +113,9 @@ def _check(image: Exported) -> None:
         raise ValueError(f"pixels of the type {dtype} cannot be saved; use integers or floats")
 
 
-def _write_image(group: Any, image: Exported, scratch: Scratch, remarks: list[str]) -> None:
+def _write_image(
+    group: Any, image: Exported, is_labels: bool, scratch: Scratch, remarks: list[str]
+) -> None:
     letters = stored_axes(image.axes)
     remarks += [
         f"OME-Zarr has no room for the axis {old}, so other programs will show it as {new}"
@@ -131,13 +135,20 @@ def _write_image(group: Any, image: Exported, scratch: Scratch, remarks: list[st
         finer = levels[-1]
         shape = [*finer.shape[:-2], *((length + 1) // 2 for length in finer.shape[-2:])]
         levels.append(_new_level(group, len(levels), shape, dtype))
-        scratch.copy(shrink(finer, shape, scratch), levels[-1], levels[-1].chunks)
+        coarser = _every_other(finer) if is_labels else shrink(finer, shape, scratch)
+        scratch.copy(coarser, levels[-1], levels[-1].chunks)
 
     group.attrs["multiscales"] = [_multiscale(image.description, axes, len(levels), remarks)]
     count = levels[0].shape[axes.index("C")] if "C" in axes else 1
     if channels := _channels(image, count, remarks):
         looks = [_omero_channel(channel, extremes, remarks) for channel in channels]
         group.attrs["omero"] = {"version": _VERSION, "channels": looks}
+
+
+def _every_other(level: Any) -> Any:
+    import dask.array as da
+
+    return da.from_array(level, level.chunks, name=False)[..., ::2, ::2]
 
 
 def _new_level(group: Any, number: int, shape: Sequence[int], dtype: np.dtype[Any]) -> Any:
