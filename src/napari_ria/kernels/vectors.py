@@ -29,6 +29,8 @@ from numba.extending import (
 )
 from numpy.typing import NDArray
 
+from .cache import keep_on_disk
+
 LANES = 16
 
 #: Arrays of float32, as kernels take them. numpy's stubs widen arithmetic, so the type is looser.
@@ -69,10 +71,7 @@ def kernel(function: Function) -> Function:
 
     It cannot make or return arrays: the caller hands it the room that it needs.
     """
-    try:
-        return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
-    except RuntimeError:  # No folder can be written to, as in some containers.
-        return cast(Function, numba.njit(nogil=True, **_OPTIONS)(function))
+    return cast(Function, keep_on_disk(numba.njit(nogil=True, **_OPTIONS)(function)))
 
 
 def subroutine(function: Function) -> Function:
