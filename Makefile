@@ -6,9 +6,10 @@ JOBS ?= 2
 BIN := $(VENV)/bin
 # PyTorch is large, and only training needs it, so it gets an environment of its own.
 TRAIN_VENV ?= .venv-train
+OLDEST_VENV ?= .venv-oldest
 WITH_DISPLAY := sh scripts/with-display.sh
 
-.PHONY: demo test lint benchmark benchmark-quick pictures train train-quick
+.PHONY: demo test test-oldest lint benchmark benchmark-quick pictures train train-quick
 
 demo: $(VENV)/.demo
 	@[ -z "$$DISPLAY$$WAYLAND_DISPLAY" ] || sh scripts/system-packages.sh || true
@@ -16,6 +17,10 @@ demo: $(VENV)/.demo
 
 test: $(VENV)/.dev
 	$(WITH_DISPLAY) $(BIN)/python -m pytest --numprocesses $(JOBS) --dist loadfile $(ARGS)
+
+test-oldest: $(OLDEST_VENV)/.ready
+	$(WITH_DISPLAY) $(OLDEST_VENV)/bin/python -m pytest --numprocesses $(JOBS) --dist loadfile \
+		$(or $(ARGS),tests/widgets)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -42,6 +47,12 @@ $(TRAIN_VENV)/.ready: pyproject.toml training/requirements.txt
 	$(PYTHON) -m venv $(TRAIN_VENV)
 	$(TRAIN_VENV)/bin/python -m pip install --disable-pip-version-check --editable . \
 		--requirement training/requirements.txt
+	@touch $@
+
+$(OLDEST_VENV)/.ready: pyproject.toml
+	$(PYTHON) -m venv $(OLDEST_VENV)
+	$(OLDEST_VENV)/bin/python -m pip install --disable-pip-version-check --editable ".[test]" \
+		"napari[pyqt5]==0.6.0"
 	@touch $@
 
 # Each stamp stands for the package, installed with these extras.

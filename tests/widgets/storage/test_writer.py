@@ -108,7 +108,7 @@ def test_a_stage_position_outlasts_two_saves(model):
     for old, new in [("0.ome.tif", "1.ome.zarr"), ("1.ome.zarr", "2.ome.tif")]:
         model.layers.clear()
         (layer,) = model.open(old, **RIA)
-        layer.translate = layer.translate + (0, 1)
+        layer.translate = np.add(layer.translate, (0, 1))
         model.layers.save(new, **RIA)
     assert (layer.translate[1], described(new)[0].position["X"]) == (2, (3002, "µm"))
 

@@ -37,7 +37,7 @@ def correct(evidence: Evidence, progress: Progress) -> tuple[Floats, Floats]:
 
 
 def predict(inputs: Floats) -> tuple[Floats, Floats]:
-    """Return the correction and its error's scale, in units of the noise, for one plane's features."""
+    """Return the correction and its error's scale for a plane's features, in units of the noise."""
     _, height, width = inputs.shape
     if height % _MULTIPLE or width % _MULTIPLE:
         inputs = np.pad(inputs, ((0, 0), (0, -height % _MULTIPLE), (0, -width % _MULTIPLE)))
