@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import ndimage, signal
+from scipy import ndimage, signal, spatial
 
-from napari_ria import add_noise, estimate_noise
+from napari_ria import add_noise, check_noise, denoise, estimate_noise
 from napari_ria.noise.spectrum import neighbour_correlations
 from tests.scenes import as_bytes, blobs, spots
 
@@ -70,6 +70,37 @@ def test_smooth_dense_texture_on_white_noise_is_the_specimen(seed, width, sigma)
 def test_a_field_of_spots_is_no_correlated_noise(sigma):
     noisy = np.random.default_rng(0).poisson(100 + 400 * spots(sigma=sigma)[0])
     assert not estimate_noise(noisy).is_correlated
+
+
+def membranes(rng, count, side=192):
+    places = np.indices((side, side)).transpose(1, 2, 0)
+    nearest = spatial.KDTree(rng.uniform(0, side, (count, 2))).query(places, 2)[0]
+    return np.exp(-((nearest[..., 1] - nearest[..., 0]) ** 2))
+
+
+def points(rng, count, side=192):
+    return 3 * (rng.random((side, side)) < count / side**2) * rng.uniform(0.5, 1, (side, side))
+
+
+@pytest.mark.parametrize(
+    ("draw", "count", "blur"),
+    [(membranes, 500, 0.8), (membranes, 750, 1.3), (membranes, 1500, 0.8), (points, 1200, 1.0)],
+)
+def test_a_dense_specimen_with_no_noise_is_kept_and_doubted(draw, count, blur):
+    sharp = draw(np.random.default_rng(3), count)
+    image = (200 + 3000 * ndimage.gaussian_filter(sharp, blur)).astype(np.uint16)
+    model = estimate_noise(image)
+    result = denoise(image, noise=model, check=False, dtype="float32")
+    assert np.std(result - image) < 0.05 * image.std()
+    assert check_noise(image, model)
+
+
+@pytest.mark.parametrize("photons", [2, 30])
+@pytest.mark.parametrize("side", [80, 192])
+def test_smoothed_photons_are_still_noise(photons, side):
+    counts = np.random.default_rng(side).poisson(photons, (side, side))
+    image = ndimage.gaussian_filter(100.0 * counts, 0.8)
+    assert estimate_noise(image).deviation(image.mean()) == pytest.approx(image.std(), rel=0.25)
 
 
 def test_clipping_among_impulses_is_no_field():

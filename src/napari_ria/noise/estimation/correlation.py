@@ -66,6 +66,13 @@ _BUMP = 8.0
 # noise is a field of spots. The pulses of a detector are skewed too, but spill along the line only.
 _SKEWED = 0.8
 _ROUND = 0.1
+# With no white noise under them, spots cannot be told from smoothed photons; they are kept.
+_SKEWED_ALONE = 1.0
+# Filtered Gaussian or photon noise has a kurtosis of at least 3 plus its squared skewness. A mesh
+# of membranes stays under the first number, minus the second over the root of the count of windows.
+_MESH = (2.75, 1.5)
+# A grating lowers the kurtosis by this much times the square of its share of the power.
+_GRATING = 1.5
 # The spectrum's coefficient of variation must pass the first number, plus the second over the root
 # of the number of windows, which is what chance gives.
 _UNEVEN = (0.15, 0.8)
@@ -147,11 +154,17 @@ def find_correlation(detail: Detail, step: float, unlit: bool) -> Correlation:
             return None
         table = normalised(shape[::2, : _SIDE // 2 + 1 : 2])
         is_round = is_settled and not unlit and min(neighbour_correlations(table)) > _ROUND
-        if is_round and abs(detail.skewness(windows.centres[calm], SIDE)) > _SKEWED:
+        if is_round and abs(detail.moments(windows.centres[calm], SIDE)[0]) > _SKEWED:
             return None
         return table
 
     found = spectrum(1.0)
+    if found is not None and min(neighbour_correlations(found)) > _ROUND:
+        skewness, kurtosis = detail.moments(windows.centres[calm], _SIDE)
+        periodic = 1 - plain[rings > 0].sum() / _mirrored(pooled)[rings > 0].sum()
+        least_kurtosis = _MESH[0] - _MESH[1] * chance + skewness**2 - _GRATING * periodic**2
+        if kurtosis < least_kurtosis or abs(skewness) > _SKEWED_ALONE:
+            return Correlation(None, found)
     if is_settled:
         return Correlation(found, found)
     suspected = spectrum(_SUSPICION)

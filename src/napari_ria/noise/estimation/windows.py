@@ -61,13 +61,15 @@ class Detail:
         self._values, self._valid = values * weights, valid
         self._detail = (values - local_mean(values, weights, self._trend)) * weights
 
-    def skewness(self, centres: NDArray[np.intp], side: int) -> float:
-        """Return the median skewness of the squares of this `side` around `centres`."""
+    def moments(self, centres: NDArray[np.intp], side: int) -> tuple[float, float]:
+        """Return the median skewness and kurtosis of squares of this `side` around `centres`."""
         padded = np.pad(self._detail, [(0, 0), (side // 2, side // 2), (side // 2, side // 2)])
         squares = sliding_window_view(padded, (side, side), (1, 2))[*centres.T].astype(float)
         power = np.square(squares)
-        second, third = power.mean(axis=(1, 2)), (power * squares).mean(axis=(1, 2))
-        return float(np.median(third / (second**1.5 + 1e-300)))
+        second = power.mean(axis=(1, 2))
+        third, fourth = ((power * factor).mean(axis=(1, 2)) for factor in (squares, power))
+        skewness, kurtosis = third / (second**1.5 + 1e-300), fourth / (second**2 + 1e-300)
+        return float(np.median(skewness)), float(np.median(kurtosis))
 
     def windows(
         self, side: int, most: int, spectrum: Table | None = None, masks: tuple[Mask, ...] = ()
