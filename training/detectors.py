@@ -16,8 +16,10 @@ def record(rng: Generator, scene: Scene, correlated: float = 0.2) -> tuple[Scene
     """
     if rng.random() < 0.1:
         scene = scene.max() - scene
-    # The scene's contrast in deviations of the noise; now and then there is next to nothing.
-    contrast = between(rng, 0.02, 1) if rng.random() < 0.07 else between(rng, 1.0, 40)
+    # The scene's contrast in deviations of the noise. Now and then there is next to nothing, or
+    # next to no noise: a network that has not seen bright frames sharpens them.
+    spans = (0.02, 1), (1, 40), (40, 3000)
+    contrast = between(rng, *spans[rng.choice(3, p=[0.06, 0.81, 0.13])])
     frame, truth = _detect(rng, scene, contrast)
     if rng.random() < correlated:
         spread = _spreading(rng)

@@ -140,4 +140,5 @@ class Scratch:
         steps = steps_within(source.shape, STEP_BYTES // source.dtype.itemsize, unit)
         for window in windows(source.shape, steps):
             self.checkpoint()
-            target[window] = source[window]
+            # zarr would compute a lazy part in its own loop, which hangs if that part reads a Zarr.
+            target[window] = np.asarray(source[window])
