@@ -5,6 +5,7 @@ import pytest
 from scipy import ndimage
 
 from napari_ria import NoiseModel, denoise, denoise_stages
+from napari_ria.ria.learned import network
 from napari_ria.ria.learned.features import FEATURES, GATED
 from napari_ria.ria.learned.network import predict
 from napari_ria.ria.learned.weights import load_weights
@@ -92,6 +93,32 @@ def test_the_network_earns_its_place_and_can_be_switched_off(monkeypatch):
     assert gain_in_db(clean, gated, learned) > 0.2
     monkeypatch.delattr(method, "correct")
     np.testing.assert_array_equal(denoise(noisy, fusion="gated"), gated)
+
+
+@pytest.mark.parametrize("contrast", [10, 30, 100, 1000])
+@pytest.mark.parametrize("width", [1, 2.5])
+def test_a_bright_dense_frame_is_not_made_worse(contrast, width):
+    rng = np.random.default_rng(0)
+    texture = ndimage.gaussian_filter(
+        abs(ndimage.gaussian_filter(rng.normal(size=(96, 96)), 2)), width
+    )
+    clean = contrast * texture / texture.std()
+    noisy, noise = rng.normal(clean), NoiseModel(read_noise=1)
+    learned, gated = (denoise(noisy, noise=noise, fusion=rule) for rule in ("learned", "gated"))
+    assert rms(learned, clean) < 1.1 * rms(gated, clean)
+
+
+def test_a_correction_far_beyond_the_noise_is_not_applied(monkeypatch):
+    noisy = np.random.default_rng(0).normal(30 + 80 * blobs(), 5)
+    stripes = np.float32(3) * (-1) ** np.arange(noisy.shape[1])
+
+    def result(correction):
+        planes = np.broadcast_to(correction, noisy.shape), np.ones(noisy.shape)
+        monkeypatch.setattr(network, "predict", lambda inputs: planes)
+        return denoise(noisy, noise=NoiseModel(read_noise=5))
+
+    np.testing.assert_allclose(result(stripes), result(0), atol=1e-3)
+    assert rms(result(stripes / 10), result(0)) == pytest.approx(1.5, rel=0.05)
 
 
 def test_the_global_method_has_no_learned_stage():
