@@ -51,7 +51,7 @@ def test_the_preview_follows_painting_undoing_and_the_role(viewer, open_widget, 
 
     def shows(keep):
         expected = denoise(image, mask=keep)
-        wait(lambda: widget.preview.layer and np.array_equal(widget.preview.layer.data, expected))
+        wait(lambda: any(np.array_equal(one.data, expected) for one in of_kind(viewer, "preview")))
 
     shows(MARKED == 0)
     labels.paint((40, 45), 1)

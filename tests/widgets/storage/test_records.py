@@ -6,6 +6,7 @@ import tifffile
 from napari.components import ViewerModel
 from typer.testing import CliRunner
 
+from napari_ria import denoise
 from napari_ria.cli import app
 from napari_ria.files.recipes import load_recipe, load_record, record, settings_from_record
 from napari_ria.noise.model import NoiseModel
@@ -52,18 +53,29 @@ def test_differing_settings_stay_with_their_layers(model, cells, name):
         }
 
 
-def test_a_saved_result_repeats_on_the_command_line(viewer, cells, open_widget, click):
-    raw = viewer.open("cells.tif", **RIA)
+def denoise_and_save(viewer, name, open_widget, click):
+    raw = viewer.open(name, **RIA)
     viewer.layers.select_all()
     click(open_widget("Denoise"))
     results = [layer for layer in viewer.layers if provenance(layer)]
     assert len(results) == len(raw)
     viewer.layers.selection = results
     viewer.layers.save("saved.ome.tif", selected=True, **RIA)
-    command("denoise", "cells.tif", "--recipe", "saved.ome.tif", "-o", "again")
-    np.testing.assert_array_equal(
-        tifffile.imread("again/cells.tif"), tifffile.imread("saved.ome.tif")
-    )
+    command("denoise", name, "--recipe", "saved.ome.tif", "-o", "again")
+    return results, tifffile.imread(f"again/{name}")
+
+
+def test_a_saved_result_repeats_on_the_command_line(viewer, cells, open_widget, click):
+    tifffile.imwrite("one.tif", cells[:, 0], imagej=True, metadata={"axes": "ZYX"})
+    _, again = denoise_and_save(viewer, "one.tif", open_widget, click)
+    np.testing.assert_array_equal(again, tifffile.imread("saved.ome.tif"))
+
+
+def test_saved_channels_give_the_command_a_model_for_each(viewer, cells, open_widget, click):
+    results, again = denoise_and_save(viewer, "cells.tif", open_widget, click)
+    models = [settings_from_record(provenance(layer)).noise for layer in results]
+    together = denoise(cells, channel_axis=1, noise=NoiseModel.of_channels(models))
+    np.testing.assert_array_equal(again, together)
 
 
 def test_the_command_s_record_is_shared_out_among_the_channels_and_joined_again(model, cells):

@@ -79,7 +79,8 @@ def test_a_file_behind_someone_else_s_lazy_array_is_kept(model, name, lazy):
     for one in ("a.tif", "b.tif", "other.tif"):
         tifffile.imwrite(one, np.ones((5, 6)))
     zarr.open_group("c.zarr", mode="w").create_array("0", data=np.ones((5, 6)))
-    model.add_image(lazy())
+    data = lazy()
+    model.add_image(data, axis_labels=tuple("ZYX")[-data.ndim :])
     with pytest.raises(OSError, match="still read from it"):
         model.layers.save(name, **RIA)
     assert model.layers.save("other.tif", **RIA) == ["other.tif"]

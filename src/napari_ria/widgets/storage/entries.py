@@ -18,7 +18,7 @@ LayerData = tuple[Any, dict[str, Any], str]
 class Axis(BaseModel):
     """One axis of a layer, as napari had it."""
 
-    label: str | None
+    label: str | None = None
     scale: FiniteFloat
     translate: FiniteFloat
     unit: str

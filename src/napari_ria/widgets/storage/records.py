@@ -82,6 +82,7 @@ def file_record(entries: Sequence[Entry]) -> tuple[dict[str, Any], list[str]]:
     made = [entry for entry in entries if "settings" in (entry.record or {})]
     # The stages of a run repeat the record of its result.
     results = [entry for entry in made if (entry.record or {}).get("kind") == "denoised"] or made
+    results.sort(key=lambda entry: (entry.image, entry.channel or 0))
     if not results:
         return versions() | listed, []
     try:

@@ -23,8 +23,8 @@ def check_target(target: Path, layers: Sequence[LayerData], is_confirmed: bool) 
     if not target.parent.is_dir():
         raise ValueError(f"there is no folder {target.parent}")
     # A Zarr folder is one image, where any other folder merely holds some.
-    if holder := next((one for one in target.resolve().parents if is_zarr(one)), None):
-        raise ValueError(f"it would lie inside the image {holder.name}; choose another folder")
+    if holders := [one for one in target.resolve().parents if is_zarr(one)]:
+        raise ValueError(f"it would lie inside the image {holders[-1].name}; choose another folder")
     if not os.path.lexists(target):
         return
     if not is_confirmed:
@@ -82,7 +82,8 @@ def _files_behind(item: Any) -> Iterator[Path]:
             is_listed = isinstance(layer, MaterializedLayer)
             yield from _files_behind(list(layer.values()) if is_listed else None)
     elif isinstance(item, zarr.Array):
-        if root := getattr(item.store, "root", None):
+        # zarr's own store has a root, and that of fsspec a path.
+        if root := getattr(item.store, "root", None) or getattr(item.store, "path", None):
             yield Path(root)
     elif isinstance(item, np.ndarray):
         yield from _files_behind(getattr(item, "filename", None) or item.base)
