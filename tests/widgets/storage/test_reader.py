@@ -145,6 +145,8 @@ def test_a_large_file_is_read_as_it_is_shown_and_closed_with_its_layers(model, c
     assert isinstance(model.layers[1].data, da.Array)
     np.testing.assert_array_equal(model.layers[1].data, cells[:, 1])
     model.layers.clear()
+    # napari holds on to the layer that was selected last, until another is.
+    model.add_image(np.ones((2, 2)))
     gc.collect()
     assert not is_open("big.tif")
 

@@ -35,6 +35,8 @@ def test_a_file_is_replaced_only_once_no_layer_is_read_from_it(model, name, lazi
     with pytest.raises(OSError, match="an open layer is still read from it"):
         other.layers.save(name, **RIA)
     model.layers.clear()
+    # napari holds on to the layer that was selected last, until another is.
+    model.add_image(np.ones((2, 2)))
     other.layers.save(name, **RIA)
     assert model.open(name, **RIA)[0].data.shape == (4, 6)
 
