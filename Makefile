@@ -18,9 +18,10 @@ demo: $(VENV)/.demo
 test: $(VENV)/.dev
 	$(WITH_DISPLAY) $(BIN)/python -m pytest --numprocesses $(JOBS) --dist loadfile $(ARGS)
 
+# An old napari calls what today's libraries have deprecated; `make test` catches our own such calls.
 test-oldest: $(OLDEST_VENV)/.ready
 	$(WITH_DISPLAY) $(OLDEST_VENV)/bin/python -m pytest --numprocesses $(JOBS) --dist loadfile \
-		$(or $(ARGS),tests/widgets)
+		-W ignore::DeprecationWarning $(or $(ARGS),tests/widgets)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
