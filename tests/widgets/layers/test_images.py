@@ -61,7 +61,8 @@ def test_the_source_is_found_after_renaming_and_names_stay_apart():
 def test_axes_are_named_and_channels_found():
     viewer = ViewerModel()
     plain = viewer.add_image(np.zeros((3, 2, 8, 8)))
-    assert axis_names(viewer, plain)[:2] == ["axis -4", "axis -3"]
+    # The numbers are those on the sliders, which napari 0.6 counts from the other end.
+    assert axis_names(viewer, plain)[:2] in (["axis -4", "axis -3"], ["axis 0", "axis 1"])
     assert channel_axis_of(plain) is None
     named = viewer.add_image(np.zeros((3, 2, 8, 8)), axis_labels=("Z", "C", "Y", "X"))
     assert axis_names(viewer, named) == ["Z", "C", "Y", "X"]

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import tifffile
 from napari.components import ViewerModel
+from npe2 import PluginManager
 
 
 @pytest.fixture(autouse=True)
@@ -12,6 +13,8 @@ def _in_a_folder_of_its_own(tmp_path, monkeypatch):
 @pytest.fixture
 def model():
     """A viewer with no window, which is much quicker to make."""
+    # A window would look for plugins by itself.
+    PluginManager.instance().discover()
     return ViewerModel()
 
 
