@@ -1,22 +1,25 @@
 """Redraw the pictures in docs/images by using the plugin: `make pictures`."""
 
-import tempfile
 import time
 from pathlib import Path
 
 import napari
+import numpy as np
+import tifffile
 from PIL import Image, ImageOps
 from qtpy.QtTest import QTest
 
-from napari_ria.demo import set_up_viewer, write_demo
+from napari_ria import denoise
+from napari_ria.demo import set_up_viewer
 from napari_ria.widgets.layers.images import unwrapped
 
 FOLDER = Path(__file__).parents[1] / "docs" / "images"
+RAW = FOLDER / "nuclei.tif"
 # A 1366×768 screen, less a task bar and the window's frame.
 WINDOW = (1280, 700)
 PATIENCE_SECONDS = 300
 # A palette would show as bands in these.
-IN_COLOUR = ("before-after.png", "screenshot.png")
+IN_COLOUR = ("screenshot.png",)
 
 
 def save(picture, name):
@@ -63,6 +66,16 @@ def shoot(viewer, name):
     save(Image.fromarray(viewer.screenshot(canvas_only=False, flash=False)), name)
 
 
+def draw_before_and_after():
+    """Show the raw frame and its result with one contrast."""
+    raw = tifffile.imread(RAW)
+    result = denoise(raw)
+    low, high = np.percentile(result, (0.1, 99.8))
+    pair = np.hstack([raw, np.full((len(raw), 6), high), result])
+    grey = np.interp(pair, (low, high), (0, 255)).round().astype(np.uint8)
+    save(Image.fromarray(grey), "before-after.png")
+
+
 def draw_screenshot(viewer):
     denoiser = bring_up(viewer, "Denoise")
     denoise_and_score(denoiser)
@@ -76,23 +89,32 @@ def draw_screenshot(viewer):
     viewer.canvas.grid.enabled = False
 
 
-def draw_walkthrough(viewer):
+def clear(viewer):
     viewer.layers.clear()
     # On Mesa, napari can crash if its emptied canvas gets a layer before it is drawn again.
     QTest.qWait(300)
-    viewer.open_sample("napari-ria", "cell")
+
+
+def draw_walkthrough(viewer):
+    clear(viewer)
+    viewer.open(RAW, plugin="napari-ria")
     denoiser = bring_up(viewer, "Denoise")
-    viewer.scene.camera.update({"center": (0, 375, 400), "zoom": 1.6})
     denoiser.preview.toggle.value = True
     wait_until(lambda: not denoiser.preview.busy)
     shoot(viewer, "preview.png")
 
-    denoiser.intermediates.value = True
     denoise_and_score(denoiser)
     press(denoiser, denoiser.inspect_button)
     shoot(viewer, "inspect.png")
     press(denoiser, denoiser.inspect_button)
 
+
+def draw_comparison(viewer):
+    clear(viewer)
+    viewer.open_sample("napari-ria", "cell")
+    denoiser = bring_up(viewer, "Denoise")
+    denoiser.intermediates.value = True
+    denoise_and_score(denoiser)
     comparer = bring_up(viewer, "Compare")
     press(comparer)
     wait_until(lambda: comparer.settled)
@@ -100,15 +122,14 @@ def draw_walkthrough(viewer):
 
 
 def main():
-    FOLDER.mkdir(exist_ok=True)
-    with tempfile.TemporaryDirectory() as folder, Image.open(write_demo(Path(folder))) as picture:
-        save(picture, "before-after.png")
+    draw_before_and_after()
     viewer = napari.Viewer()
     viewer.theme = "dark"
     viewer.window.resize(*WINDOW)
     set_up_viewer(viewer)
     draw_screenshot(viewer)
     draw_walkthrough(viewer)
+    draw_comparison(viewer)
     viewer.close()
 
 
