@@ -50,7 +50,7 @@ def denoise_and_score(denoiser):
     press(denoiser)
     wait_until(lambda: not denoiser.assessment.worker.busy)
     scores = denoiser.assessment.text.value
-    if "Estimated error" not in scores:
+    if "Removed / expected" not in scores:
         raise RuntimeError(f"the picture would show a failure: {denoiser.status.value} {scores}")
 
 

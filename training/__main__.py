@@ -14,8 +14,8 @@ _SHARD = 100
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m training", description=__doc__)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--examples", type=int, default=3200, help="each takes 0.9 MB on disk")
-    parser.add_argument("--steps", type=int, default=14_000)
+    parser.add_argument("--examples", type=int, default=4800, help="each takes 0.9 MB on disk")
+    parser.add_argument("--steps", type=int, default=24_000)
     parser.add_argument("--folder", type=Path, default=Path("training-run"), help="for resuming")
     parser.add_argument("--output", type=Path, default=WEIGHTS)
     options = parser.parse_args()
