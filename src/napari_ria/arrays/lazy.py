@@ -37,7 +37,6 @@ def denoise_lazily(image: Any, job: Job) -> da.Array:
         None if job.mask is None else padded(_lazy_mask(job.mask, plain)),
         chunks=chunks,
         meta=np.empty((0,) * len(chunks), settings.dtype or image.dtype),
-        token="ria-denoise",
     )
     return result if layout.stack is None else _joined(result, layout.stack)
 
@@ -70,6 +69,8 @@ class _DenoiseChunk:
 
     def __init__(self, job: Job, spans: list[list[tuple[slice, slice]]]) -> None:
         self.job, self.spans = job, spans
+        # dask names the tasks by this; its keyword for that differs between releases.
+        self.__name__ = "ria-denoise"
 
     def __call__(
         self, block: NDArray[Any], mask: NDArray[Any] | None, block_id: tuple[int, ...] = ()

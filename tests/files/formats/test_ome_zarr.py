@@ -79,7 +79,8 @@ def test_nothing_is_written_inside_an_input(tmp_path):
 def test_what_is_no_usable_ome_zarr_is_named(tmp_path):
     zarr.save_array(tmp_path / "bare.zarr", noisy())
     zarr.open_group(tmp_path / "empty.zarr", mode="w")
-    zarr.open_array(write_zarr(tmp_path / "huge.zarr", noisy(), "yx") / "0").resize((10**6, 10**6))
+    header = write_zarr(tmp_path / "huge.zarr", noisy(), "yx") / "0/zarr.json"
+    header.write_text(json.dumps(json.loads(header.read_text()) | {"shape": [10**6, 10**6]}))
     next((write_zarr(tmp_path / "cut.zarr", noisy(), "yx") / "0/c/0").iterdir()).write_bytes(b"x")
     zarr.open_group(tmp_path / "old.zarr", mode="w").attrs["multiscales"] = [{"version": "0.1"}]
     zarr.open_group(tmp_path / "odd.zarr", mode="w").attrs["multiscales"] = [{"version": "0.4"}]
