@@ -65,9 +65,12 @@ def plain_errors(command: Callable[..., None]) -> Callable[..., None]:
 @contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
     """Yield a function that moves a bar to a fraction; only a terminal shows the bar."""
+    if not _messages.is_terminal:
+        yield lambda fraction: None
+        return
     from rich.progress import Progress
 
-    with Progress(console=_messages, transient=True, disable=not _messages.is_terminal) as bar:
+    with Progress(console=_messages, transient=True) as bar:
         task = bar.add_task(label, total=1.0)
         yield lambda fraction: bar.update(task, completed=fraction)
 
