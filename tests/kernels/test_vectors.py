@@ -29,7 +29,7 @@ TWINS = [
     ("processor", "features", "expected"),
     [
         ("skylake-avx512", "", 30),
-        ("znver4", "", 30),
+        ("icelake-server", "", 30),
         ("skylake-avx512", "-avx512f", 6),
         ("haswell", "", 6),
         ("generic", "+avx2", 6),
