@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..kernels.vectors import Floats
+from ..kernels.functions import Floats
 from ..noise.observation import Observation
 from ..noise.ranges import cast_like
 from ..ria.fit import Fit

@@ -3,19 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from .functions import Floats, kernel, subroutine
 from .matrices import SUMS, aligned, dense, round_up
 from .threads import in_strips
-from .vectors import (
-    LANES,
-    Floats,
-    add_scaled,
-    kernel,
-    load_block,
-    spread,
-    store_block,
-    subroutine,
-    zero_block,
-)
+from .vectors import LANES, add_scaled, load_block, spread, store_block, zero_block
 
 # The mean at the next wider scale enters with this weight: enough to bridge a gap, too little
 # to matter beside one real neighbour.

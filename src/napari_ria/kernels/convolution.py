@@ -9,21 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from .functions import Floats, kernel, subroutine
 from .matrices import ROWS, aligned, product
 from .threads import in_parallel
-from .vectors import (
-    LANES,
-    Floats,
-    kernel,
-    larger,
-    load,
-    load_block,
-    multiply_add,
-    splat,
-    store,
-    store_block,
-    subroutine,
-)
+from .vectors import LANES, larger, load, load_block, multiply_add, splat, store, store_block
 
 # The side of a square of results, and of the square of inputs that it depends on.
 _OUT, _IN = 4, 6

@@ -6,17 +6,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
+from .functions import Floats, kernel, subroutine
 from .vectors import (
     ACCUMULATORS,
     LANES,
-    Floats,
     add_outer,
     keep_apart,
-    kernel,
     load,
     load_block,
     store_block,
-    subroutine,
     zero_block,
 )
 

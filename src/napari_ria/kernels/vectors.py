@@ -11,10 +11,8 @@ as the processor has registers for.
 
 import operator
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
-import numba
-import numpy as np
 from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
@@ -23,20 +21,11 @@ from numba.extending import (
     intrinsic,
     lower_builtin,
     models,
-    register_jitable,
     register_model,
     type_callable,
 )
-from numpy.typing import NDArray
-
-from .cache import keep_on_disk
 
 LANES = 16
-
-#: Arrays of float32, as kernels take them. numpy's stubs widen arithmetic, so the type is looser.
-Floats = NDArray[np.floating]
-
-Function = TypeVar("Function", bound=Callable[..., Any])
 
 _INT = ir.IntType(32)
 _FULL = ir.VectorType(ir.FloatType(), LANES)
@@ -61,26 +50,6 @@ def count_accumulators(triple: str, processor: str, features: str) -> int:
 #: How many sums of 16 lanes stay in registers beside a vector and a spread value or two, on the
 #: processor that numba compiles for: 30 with AVX-512, 6 with AVX2 or NEON, and 2 with SSE.
 ACCUMULATORS = count_accumulators(*cpu_target.target_context.codegen().magic_tuple())
-
-# Without numba's runtime, a view of an array costs no atomic count and compiles much sooner.
-_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
-
-
-def kernel(function: Function) -> Function:
-    """Compile `function` on first use, keep it on disk, and let it run without the GIL.
-
-    It cannot make or return arrays: the caller hands it the room that it needs.
-    """
-    return cast(Function, keep_on_disk(numba.njit(nogil=True, **_OPTIONS)(function)))
-
-
-def subroutine(function: Function) -> Function:
-    """Let kernels call `function`, which Python cannot if it uses vectors.
-
-    It compiles sooner than a kernel, and just once for all the constants that callers pass.
-    """
-    return cast(Function, register_jitable(**_OPTIONS)(function))
-
 
 _VectorType: Any = type("_VectorType", (types.Type,), {"__module__": __name__})
 _VECTOR = _VectorType("float32x16")

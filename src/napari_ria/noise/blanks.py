@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..kernels.vectors import kernel
+from ..kernels.functions import kernel
 from .ranges import varies
 
 Mask = NDArray[np.bool_]

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from scipy.special import ndtr
 
 from ..kernels.blurs import blur, local_mean, smooth
+from ..kernels.functions import Floats, kernel
 from ..kernels.matrices import dense
 from ..kernels.threads import in_parallel
-from ..kernels.vectors import Floats, kernel
 from .clipping import truncated_moments
 from .model import NoiseModel
 from .offsets import line_offsets

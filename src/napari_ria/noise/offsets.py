@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter1d
 
 from ..kernels.blurs import local_mean, smooth
-from ..kernels.vectors import Floats
+from ..kernels.functions import Floats
 
 Numbers = NDArray[np.float64]
 

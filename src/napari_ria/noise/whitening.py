@@ -4,7 +4,7 @@ import numpy as np
 from scipy import fft
 
 from ..kernels.blurs import local_mean
-from ..kernels.vectors import Floats
+from ..kernels.functions import Floats
 from .spectrum import Table, resampled
 
 # Power under this share of the peak counts as this share: a stronger filter would bring up rounding

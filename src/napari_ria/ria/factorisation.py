@@ -5,18 +5,9 @@ from itertools import islice
 
 import numpy as np
 
+from ..kernels.functions import Floats, kernel
 from ..kernels.matrices import SUMS, aligned, dense, multiply, product, round_up
-from ..kernels.vectors import (
-    LANES,
-    Floats,
-    kernel,
-    load,
-    load_block,
-    splat,
-    store,
-    store_block,
-    transpose_block,
-)
+from ..kernels.vectors import LANES, load, load_block, splat, store, store_block, transpose_block
 
 # The randomised range finder looks at this many directions beyond the rank, and sharpens them by
 # two power steps, as Halko, Martinsson and Tropp advise for slowly falling spectra.

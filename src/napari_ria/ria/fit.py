@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..kernels.vectors import Floats
+from ..kernels.functions import Floats
 
 
 @dataclass(frozen=True)

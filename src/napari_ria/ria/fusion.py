@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from ..kernels.functions import Floats, kernel, subroutine
 from ..kernels.matrices import dense
 from ..kernels.threads import in_strips
-from ..kernels.vectors import Floats, kernel, subroutine
 
 _HALF = np.float32(0.5)
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from ..kernels.functions import Floats
 from ..kernels.threads import in_parallel
-from ..kernels.vectors import Floats
 from ..noise.observation import Observation
 from ..progress import Progress
 from ..settings import Settings

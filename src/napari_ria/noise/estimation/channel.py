@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...kernels.blurs import local_mean
-from ...kernels.vectors import Floats
+from ...kernels.functions import Floats
 from ..clipping import Numbers
 from ..model import NoiseModel
 from ..observation import Observation

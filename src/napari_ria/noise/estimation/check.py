@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...kernels.blurs import local_mean
-from ...kernels.vectors import Floats
+from ...kernels.functions import Floats
 from .. import doubts
 from ..clipping import Numbers
 from ..model import NoiseModel

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from scipy.special import ndtr
 
 from ...kernels.blurs import blur, local_mean
+from ...kernels.functions import Floats
 from ...kernels.threads import in_parallel
-from ...kernels.vectors import Floats
 from ..clipping import Numbers, truncated_moments
 
 Mask = NDArray[np.bool_]

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from ...kernels.functions import Floats
 from ...kernels.threads import at_once
-from ...kernels.vectors import Floats
 from ..model import NoiseModel, Rows
 from ..offsets import column_deviation, line_offsets
 from ..spectrum import Table

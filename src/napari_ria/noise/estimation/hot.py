@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from ...kernels.blurs import halve
-from ...kernels.vectors import Floats
+from ...kernels.functions import Floats
 from ..model import NoiseModel
 from ..spikes import find_spikes, significant
 from .ends import Mask

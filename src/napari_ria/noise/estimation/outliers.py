@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...kernels.blurs import blur
-from ...kernels.vectors import Floats
+from ...kernels.functions import Floats
 
 _SLICES = 8
 # A slice of the range this many deviations from a pixel's surroundings is out of the noise's reach.

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...kernels.blurs import local_mean
-from ...kernels.vectors import Floats
+from ...kernels.functions import Floats
 from .ends import Mask
 
 # The lit pixels of a drawing repeat their neighbour this often at least.

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtri
 
-from ...kernels.vectors import Floats
+from ...kernels.functions import Floats
 from ..clipping import Numbers, truncated_moments
 from ..spectrum import Table, radius, resampled
 from .curve import Curve, Points, fit_curve

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from ...kernels.blurs import gaussian_taps, local_mean
-from ...kernels.vectors import Floats
+from ...kernels.functions import Floats
 from ..spectrum import Table, resampled
 
 Mask = NDArray[np.bool_]

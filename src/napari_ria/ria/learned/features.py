@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from ...kernels.blurs import double, halve, smooth
+from ...kernels.functions import Floats
 from ...kernels.threads import in_parallel
-from ...kernels.vectors import Floats
 
 #: The number of inputs. The first `GATED` of them can be passed on to the correction.
 FEATURES = 12

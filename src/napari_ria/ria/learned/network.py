@@ -7,8 +7,8 @@ import numpy as np
 
 from ...kernels.blurs import double, halve, smooth
 from ...kernels.convolution import convolve, framed, inside, pack
+from ...kernels.functions import Floats
 from ...kernels.threads import in_parallel
-from ...kernels.vectors import Floats
 from ...progress import Progress
 from .features import GATED, Evidence, features
 from .weights import load_weights

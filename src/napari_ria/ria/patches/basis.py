@@ -5,21 +5,19 @@ A group is a matrix with a row for each patch. Components are found 16 at a time
 
 import numpy as np
 
+from ...kernels.functions import Floats, kernel, subroutine
 from ...kernels.matrices import product
 from ...kernels.vectors import (
     LANES,
-    Floats,
     add_scaled,
     add_square,
     dot_lanes,
     keep_apart,
-    kernel,
     load,
     load_block,
     splat,
     store,
     store_block,
-    subroutine,
     total,
     transpose_block,
     zero_block,

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...kernels.blurs import double, halve, local_mean, smooth
-from ...kernels.vectors import Floats
+from ...kernels.functions import Floats
 from ...noise.observation import Data, Observation
 from ...noise.whitening import Whitening, whitened_share
 from ...settings import Settings

@@ -5,20 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...kernels.functions import Floats, kernel, subroutine
 from ...kernels.matrices import aligned, product
-from ...kernels.vectors import (
-    LANES,
-    Floats,
-    add_rows,
-    kernel,
-    load,
-    load_rows,
-    multiply_add,
-    splat,
-    store,
-    subroutine,
-    total,
-)
+from ...kernels.vectors import LANES, add_rows, load, load_rows, multiply_add, splat, store, total
 from .basis import centre, factorise, optimal_gain, transpose_squares
 from .matching import PATCH, Indices
 from .regression import refine_loadings

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...kernels.blurs import local_mean, smooth
+from ...kernels.functions import Floats
 from ...kernels.threads import in_parallel
-from ...kernels.vectors import Floats
 from ...noise.estimation.check import Errors
 from ...noise.observation import Data, Observation
 from ..sampling import sample_masks

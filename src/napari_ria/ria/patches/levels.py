@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...kernels.blurs import double, halve, smooth
-from ...kernels.vectors import Floats
+from ...kernels.functions import Floats
 from ...noise.observation import Data
 from .groups import Images
 from .passes import Pass, run_pass

@@ -3,21 +3,19 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from ...kernels.functions import Floats, kernel, subroutine
 from ...kernels.vectors import (
     ACCUMULATORS,
     LANES,
-    Floats,
     add_distances,
     below,
     bits_below,
-    kernel,
     load,
     load_block,
     lowest_bit,
     splat,
     spread,
     store_block,
-    subroutine,
     total,
     zero_block,
 )

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...kernels.blurs import smooth
-from ...kernels.vectors import Floats
+from ...kernels.functions import Floats
 from ...noise.observation import Observation
 from ...progress import Progress, part_of
 from ...settings import Settings

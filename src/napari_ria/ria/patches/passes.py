@@ -7,9 +7,9 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from ...kernels.functions import Floats
 from ...kernels.matrices import aligned
 from ...kernels.threads import in_parallel
-from ...kernels.vectors import Floats
 from .groups import Images, fit_groups, thread_workspace
 from .matching import PATCH, SMALLEST, WINDOW, match_patches
 

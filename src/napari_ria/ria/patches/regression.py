@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from ...kernels.functions import Floats, subroutine
 from ...kernels.matrices import product
-from ...kernels.vectors import LANES, Floats, load, multiply_add, splat, store, subroutine, total
+from ...kernels.vectors import LANES, load, multiply_add, splat, store, total
 
 # Keeps the mean patch in place at a pixel that hardly any patch of the group has seen.
 _MEAN_RIDGE = 0.05

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import fft
 
 from ...kernels.blurs import smooth
+from ...kernels.functions import Floats
 from ...kernels.matrices import mix, times
-from ...kernels.vectors import Floats
 from ..factorisation import alternate
 from .sparsity import coarse_details, sparsest, worth
 from .traces import denoise_traces

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...kernels.vectors import Floats
+from ...kernels.functions import Floats
 from ...noise.model import NoiseModel
 from ...noise.observation import Observation
 from ...progress import Progress, part_of

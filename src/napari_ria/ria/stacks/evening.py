@@ -5,7 +5,7 @@ Mixing planes would otherwise carry the noise of the bright ones into the dark o
 
 import numpy as np
 
-from ...kernels.vectors import Floats
+from ...kernels.functions import Floats
 from ...noise.observation import Observation
 
 # The square root starts from this many photons' variance, so that it is nearly straight over the

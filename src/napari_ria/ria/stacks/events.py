@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...kernels.blurs import gaussian_taps, smooth
-from ...kernels.vectors import Floats
+from ...kernels.functions import Floats
 from ...noise.observation import Observation
 from ...noise.spikes import RARE, find_spikes
 

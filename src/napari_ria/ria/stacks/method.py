@@ -6,9 +6,9 @@ from itertools import product
 import numpy as np
 from numpy.typing import NDArray
 
+from ...kernels.functions import Floats
 from ...kernels.matrices import mix
 from ...kernels.threads import in_parallel
-from ...kernels.vectors import Floats
 from ...progress import Progress, part_of
 from ...settings import Settings
 from .blocks import Block, factorise_block

@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 from scipy import fft, ndimage
 
 from ...kernels.blurs import double, halve, smooth
+from ...kernels.functions import Floats
 from ...kernels.matrices import times
-from ...kernels.vectors import Floats
 
 # Motion is measured at half size, on planes smoothed this much and freed of their shading.
 _BLUR = 0.9

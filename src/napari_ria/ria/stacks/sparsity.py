@@ -4,8 +4,8 @@ import numpy as np
 from scipy import fft
 
 from ...kernels.blurs import halve, smooth
+from ...kernels.functions import Floats
 from ...kernels.matrices import mix, times
-from ...kernels.vectors import Floats
 
 # Components are rotated if that lowers their cost to this share.
 _SPARSER = 0.93

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.ndimage import median_filter
 
-from ...kernels.vectors import Floats
+from ...kernels.functions import Floats
 
 # Loadings of this many planes or more are denoised along the axis. A detail counts from the first
 # number of deviations, and in full from the second.

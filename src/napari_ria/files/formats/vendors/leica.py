@@ -11,6 +11,7 @@ import numpy as np
 
 from ..base import Image, damaged
 from ..description import Channel, Description, Quantity
+from ..stated import named_colour
 from .stored import Strided, check_size, read_bytes
 from .vendor_file import VendorFile, image_of, number, position_of, steps_of
 
@@ -19,15 +20,6 @@ _LETTERS = {1: "X", 2: "Y", 3: "Z", 4: "T", 5: "E"}
 _SPLIT = {6: "rotation", 7: "slice", 8: "slice", 9: "excitation", 10: "tile", 11: "loop"}
 _FACTORS = {"m": 1e6, "mm": 1e3, "µm": 1, "um": 1, "nm": 1e-3}
 _SECONDS = {"s": 1, "ms": 1e-3}
-_COLOURS = {
-    "red": (255, 0, 0),
-    "green": (0, 255, 0),
-    "blue": (0, 0, 255),
-    "cyan": (0, 255, 255),
-    "magenta": (255, 0, 255),
-    "yellow": (255, 255, 0),
-    "gray": (255, 255, 255),
-}
 
 
 class _Axis(NamedTuple):
@@ -187,7 +179,7 @@ def _channels(element: Element) -> list[_Channels]:
         raise damaged("a channel lies before its image")
     dtypes = [_dtype(one) for one in found]
     looks = [
-        Channel(name, _COLOURS.get(one.get("LUTName", "").lower()))
+        Channel(name, named_colour(one.get("LUTName")))
         for one, name in zip(found, _dyes(element, found), strict=True)
     ]
     gaps = {later - earlier for earlier, later in pairwise(offsets)}
