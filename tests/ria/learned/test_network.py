@@ -104,7 +104,9 @@ def test_a_bright_dense_frame_is_not_made_worse(contrast, width):
     )
     clean = contrast * texture / texture.std()
     noisy, noise = rng.normal(clean), NoiseModel(read_noise=1)
-    learned, gated = (denoise(noisy, noise=noise, fusion=rule) for rule in ("learned", "gated"))
+    learned, gated = (
+        denoise(noisy, noise=noise, fusion=rule, check=False) for rule in ("learned", "gated")
+    )
     assert rms(learned, clean) < 1.1 * rms(gated, clean)
 
 
