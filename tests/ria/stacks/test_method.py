@@ -145,6 +145,18 @@ def test_windows_leave_no_seam_and_a_region_or_a_lazy_array_gives_the_same(monke
     np.testing.assert_array_equal(lazy.compute(), result)
 
 
+def test_the_tiles_of_a_movie_leave_no_seam(monkeypatch):
+    monkeypatch.setattr(tiles, "_EDGES", (64,))
+    clean = tissue(128) / 12 * np.linspace(1, 0.7, 24)[:, None, None]
+    noisy = film(clean)
+    result = denoise(da.from_array(noisy), stack_axis=0)
+    assert result.chunks[1:] == ((64, 64), (64, 64))
+    errors = result.compute() - clean
+    for axis in (1, 2):
+        steps = np.diff(errors, axis=axis).std(axis=(0, 3 - axis))
+        assert steps[63] < 1.3 * np.median(steps)
+
+
 def test_what_a_tile_reads_does_not_grow_with_the_movie():
     def largest(frames):
         source = da.zeros((frames, 600, 600), chunks=(1, 600, 600))
