@@ -145,6 +145,17 @@ def test_windows_leave_no_seam_and_a_region_or_a_lazy_array_gives_the_same(monke
     np.testing.assert_array_equal(lazy.compute(), result)
 
 
+@pytest.mark.parametrize("contrast", [100, 300])
+def test_following_drift_does_not_blunt_bright_sharp_detail(contrast):
+    fine = tissue(320) / 255
+    views = [fine[t : t + 256, 2 * t : 2 * t + 256] for t in range(30)]
+    clean = 100 + contrast * np.reshape(views, (30, 64, 4, 64, 4)).mean(axis=(2, 4))
+    noisy = np.random.default_rng(0).normal(clean, 1)
+    options = {"noise": NoiseModel(read_noise=1), "exclude_impulses": False, "check": False}
+    together = denoise(noisy, stack_axis=0, **options)
+    assert gain_in_db(clean, denoise(noisy, **options), together) > -0.1
+
+
 def test_the_tiles_of_a_movie_leave_no_seam(monkeypatch):
     monkeypatch.setattr(tiles, "_EDGES", (64,))
     clean = tissue(128) / 12 * np.linspace(1, 0.7, 24)[:, None, None]

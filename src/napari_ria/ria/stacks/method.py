@@ -13,7 +13,7 @@ from ...progress import Progress, part_of
 from ...settings import Settings
 from .blocks import Block, factorise_block
 from .components import denoise_components
-from .motion import find_motion, settled
+from .motion import faithful, find_motion, settled
 
 # A block is small where many planes can hold many independent sources, and large for a few.
 _SIDES = (64, 160)
@@ -57,7 +57,7 @@ def denoise_together(
         find_motion(filled / np.sqrt(variance.mean(axis=(1, 2), keepdims=True))) if moving else None
     )
     progress(0.05)
-    given = filled, trust / variance
+    given, trusted = (filled, trust / variance), trust
     if motion is not None:
         filled, variance = motion.align(filled, 3), motion.align(variance, 0)
         inside = motion.inside()
@@ -112,6 +112,10 @@ def denoise_together(
         share = motion.place(share, 1) if share.min() < 1 else share[:, :1, :1]
         sums = np.stack([motion.place(layer, 3) for layer in sums])
         sums[0] = settled(sums[0], *given)
+        # Where interpolation has done harm, the data and the result plane by plane take over.
+        held = faithful(sums[0], *given)
+        sums[0] += (1 - held) * trusted * (given[0] - sums[0])
+        share = share * held**2
     return Together(sums[0], share, sums[1:-1], np.sqrt(sums[-1].clip(0)) if stages else sums[:0])
 
 

@@ -40,6 +40,11 @@ _ALIKE = 0.25
 _SHARED = 0.5
 # Linear interpolation leaves this share of the variance of the smoothed noise.
 _INTERPOLATED = 0.85
+# Detail is sharp if a Gaussian of this width takes more than the noise from it. Over an area of the
+# second width, noise alone seldom leaves a residual of more than this many variances.
+_SHARP = 0.7
+_AREA = 2.0
+_MOST_LEFT = 1.3
 
 
 class Motion:
@@ -203,6 +208,17 @@ def settled(estimate: Floats, values: Floats, weights: Floats) -> Floats:
     shifts = _solve(np.stack(gram), np.stack([around(rest * down), around(rest * across)]), ridge)
     down_by, across_by = (double(along.clip(-1.5, 1.5), estimate.shape) for along in shifts)
     return np.asarray(estimate + down * down_by + across * across_by, np.float32)
+
+
+def faithful(estimate: Floats, values: Floats, weights: Floats) -> Floats:
+    """Return how far (0 to 1) `estimate` has come through its two interpolations unharmed.
+
+    They blunt detail of about a pixel, by more than the noise where that detail is bright.
+    """
+    detail = smooth(weights * np.square(estimate - smooth(estimate, _SHARP)), _AREA)
+    left = smooth(weights * np.square(values - estimate), _AREA)
+    missed = 1 - _MOST_LEFT / np.maximum(left, _MOST_LEFT)
+    return np.asarray(1 - (detail - 1).clip(0, 1) * missed, np.float32)
 
 
 def _solve(gram: Floats, sides: Floats, ridge: float) -> Floats:
