@@ -52,7 +52,8 @@ def test_a_mask_floats_and_doubts(open_widget, click, tmp_path):
     expected = denoise(image, noise=noise, mask=marked == 0, dtype="float32", check=False)
     np.testing.assert_array_equal(tifffile.imread(tmp_path / "out" / "a.tif"), expected)
     assert check_noise(image, noise, mask=marked == 0)[0] in widget.log.toPlainText()
-    assert "m.tif: skipped (it is the mask)" in widget.log.toPlainText()
+    assert "\n\nm.tif: skipped (it is the mask)" in widget.log.toPlainText()
+    assert widget.status.value.endswith("1 with a warning: see the list.")
 
 
 def test_a_folder_of_movies_offers_time(open_widget, click, wait, tmp_path):

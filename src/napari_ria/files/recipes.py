@@ -170,7 +170,10 @@ def _stored_record(path: Path) -> dict[str, Any]:
     with open_file(path) as file:
         values, stated = file.record or {}, {image.axes for image in file.images}
     if "settings" not in values:
-        raise ValueError("this image was not denoised by napari-ria, so it records no settings")
+        raise ValueError(
+            "this image records no settings: it was not denoised by napari-ria, or another writer "
+            "saved it"
+        )
     # Version 1 stored no letters, but a result has the axes of its input.
     if len(stated) == 1:
         (letters,) = map(plain_letters, stated)

@@ -26,7 +26,7 @@ CORRELATED = (
 PERHAPS_CORRELATED = (
     "A fine, even texture covers the image, and it cannot be told whether that is the specimen or "
     "noise that was smoothed, enlarged or compressed. It is kept. If it is noise, denoise the raw "
-    "frame, or measure the noise on an empty field and pass that model."
+    "frame, or denoise an empty field from the same camera and use that result as the recipe."
 )
 NOT_CORRELATED = (
     "The model has noise that neighbouring pixels share, but the image does not, so detail may be "

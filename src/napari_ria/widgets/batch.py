@@ -153,7 +153,7 @@ class BatchWidget(TaskWidget):
         self.log.clear()
         self.borrowed.say("")
         for note in choice.notes(has_mask=mask is not None):
-            self.log.appendPlainText(f"The recipe {_in_controls(note)}.")
+            self._enter(f"The recipe {_in_controls(note)}.")
 
         def work(job: Job) -> list[Outcome]:
             ensure_compiled(job)
@@ -180,16 +180,23 @@ class BatchWidget(TaskWidget):
             word = _WORDS[outcome.status]
             message = _in_controls(outcome.message).removeprefix(f"{word}; ")
             remark = f" ({message})" if message not in ("", word) else ""
-            self.log.appendPlainText(f"{outcome.source.name}: {word}{remark}")
+            self._enter(f"{outcome.source.name}: {word}{remark}")
 
     def _sum_up(self, outcomes: list[Outcome]) -> None:
         self._list_outcomes()
         for names, cause in by_cause(skipped_in(outcomes), whole_paths=False):
-            self.log.appendPlainText(f"{names}: skipped ({cause})")
+            self._enter(f"{names}: skipped ({cause})")
         counts = Counter(_WORDS[outcome.status] for outcome in outcomes)
         if letters := {letter for outcome in outcomes for letter in outcome.unused_axes}:
             self._offer("".join(sorted(letters)))
-        self.status.say(", ".join(f"{count} {word}" for word, count in counts.items()) + ".")
+        summary = ", ".join(f"{count} {word}" for word, count in counts.items()) + "."
+        if warned := sum("warning: " in outcome.message for outcome in outcomes):
+            summary += f" {warned} with a warning: see the list."
+        self.status.say(summary)
+
+    def _enter(self, entry: str) -> None:
+        # Entries wrap over many lines in a narrow dock, so a blank one parts them.
+        self.log.appendPlainText(f"\n{entry}" if self.log.toPlainText() else entry)
 
 
 def _in_controls(message: str) -> str:

@@ -53,7 +53,7 @@ def make(
         unused = "".join(sorted(set("".join(map(task.unused_axes, file.images)))))
         stored = task.stored_noise if any("noise" in request for request in requests) else None
         noise_from = stored.path if stored and stored.fingerprint != fingerprint else None
-        remarks = "; ".join(dict.fromkeys(file.notes))
+        remarks = "; ".join(dict.fromkeys(file.notes)).replace(".; ", "; ")
         return Outcome(source, target, "written", remarks, unused, noise_from)
 
 

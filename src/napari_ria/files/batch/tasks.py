@@ -26,6 +26,8 @@ from .engines import Engine
 
 Record = dict[str, Any]
 
+_UNSET = "not set"
+
 
 class Task(Protocol):
     """Turns an image into another of the same shape.
@@ -173,10 +175,10 @@ def differences(old: Sequence[Record], new: Sequence[Record]) -> list[str]:
         if earlier.get("format_version") == 1 and after.get("fusion") == "learned":
             after["fusion"] = "gated"
         for name in before | after:
-            was, now = before.get(name, "open"), after.get(name, "open")
+            was, now = before.get(name, _UNSET), after.get(name, _UNSET)
             if was != now and name == "mask":
                 found[name] = (
-                    "no mask" if was == "open" else "a mask" if now == "open" else "another mask"
+                    "no mask" if was == _UNSET else "a mask" if now == _UNSET else "another mask"
                 )
             elif was != now:
                 found[name] = "another noise model" if name == "noise" else f"{name} was {was}"

@@ -137,7 +137,7 @@ class Opening:
 
 def scene_name(number: int, image: Image) -> str:
     """Return what the chooser and the layers call a scene."""
-    return image.description.name or f"scene {number + 1}"
+    return image.description.name or f"image {number}"
 
 
 def _looks(image: Image, entry: Entry, sampled: tuple[float, float]) -> dict[str, Any]:
