@@ -156,6 +156,16 @@ def test_following_drift_does_not_blunt_bright_sharp_detail(contrast):
     assert gain_in_db(clean, denoise(noisy, **options), together) > -0.1
 
 
+@pytest.mark.parametrize(("planes", "height"), [(3, 20), (8, 20), (24, 10), (24, 30), (60, 10)])
+def test_diffusing_particles_come_out_no_worse_than_plane_by_plane(planes, height):
+    rng = np.random.default_rng(0)
+    tracks = rng.uniform(10, 86, (2, 14)) + rng.normal(0, 0.6, (planes, 2, 14)).cumsum(axis=0)
+    distances = np.indices((96, 96))[:, None] - tracks[..., None, None]
+    clean = 100 + height * np.exp(-np.square(distances).sum(axis=1) / 3).sum(axis=1)
+    noisy = rng.normal(clean, 1)
+    assert gain_in_db(clean, denoise(noisy), denoise(noisy, stack_axis=0)) > -0.1
+
+
 def test_the_tiles_of_a_movie_leave_no_seam(monkeypatch):
     monkeypatch.setattr(tiles, "_EDGES", (64,))
     clean = tissue(128) / 12 * np.linspace(1, 0.7, 24)[:, None, None]

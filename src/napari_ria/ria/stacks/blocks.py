@@ -10,7 +10,7 @@ from ...kernels.blurs import smooth
 from ...kernels.functions import Floats
 from ...kernels.matrices import mix, times
 from ..factorisation import alternate
-from .sparsity import coarse_details, sparsest, worth
+from .sparsity import coarse_details, shortfall, sparsest, worth
 from .traces import denoise_traces
 
 # Components are sought among ever coarser details, up to these frequencies in cycles a pixel.
@@ -39,8 +39,8 @@ class Block:
     """Planes as ``offsets + scales * (loadings @ images)``, plus noise.
 
     `loadings` has columns of about length 1, and `variance` is that of the noise in `images`.
-    `worth` is the error expected plane by plane over that of this model. `values` and `trust` are
-    the data, in the unit of the images.
+    `worth` is the error expected plane by plane over that of this model, and `shortfall` what the
+    model misses of the objects. `values` and `trust` are the data, in the unit of the images.
     """
 
     offsets: Floats
@@ -49,6 +49,7 @@ class Block:
     images: Floats
     variance: Floats
     worth: float
+    shortfall: float
     values: Floats
     trust: Floats
 
@@ -89,7 +90,7 @@ def factorise_block(filled: Floats, trust: Floats, variance: Floats, most: int) 
     loadings = _loadings(even, min(most, count))
     details = coarse_details(even)
     loadings = sparsest(loadings, even, details)
-    gain = worth(details, loadings)
+    gain, missed = worth(details, loadings), shortfall(details, loadings)
     loadings = _with_brief_events_apart(loadings, even, details)
     analysis = np.linalg.pinv(loadings)
     complete = values
@@ -100,7 +101,7 @@ def factorise_block(filled: Floats, trust: Floats, variance: Floats, most: int) 
         )
     images = mix(analysis, complete)
     spread = mix(np.square(analysis), variance) / present
-    return Block(offsets, scales, loadings, images, spread, gain, values, trust)
+    return Block(offsets, scales, loadings, images, spread, gain, missed, values, trust)
 
 
 def _loadings(planes: Floats, most: int) -> Floats:

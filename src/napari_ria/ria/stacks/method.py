@@ -24,8 +24,12 @@ _LARGEST_RANK = 32
 # A block is denoised together if that is expected to divide its error by this much.
 _WORTH = 1.15
 # Mixing many planes also costs the network its knowledge of what a specimen looks like. Under this
-# worth both results are about as good, and their mean is better than either.
-_CLEARLY = 1.85
+# worth both results are about as good, and a blend with this share of the model beats either.
+_CLEARLY = 2.4
+_UNCLEAR_SHARE = 0.4
+# Between these shortfalls the model's share falls to its least, at which its bias does no harm.
+_SHORTFALLS = (0.15, 0.4)
+_LEAST_SHARE = 0.25
 
 
 @dataclass(frozen=True)
@@ -101,7 +105,7 @@ def denoise_together(
             parts.append(block.scales**2 * squares)
         taper = _taper(box, (height, width))
         weights[box] += taper
-        believed[box] += taper * (0.5 if count >= _MANY_PLANES and block.worth < _CLEARLY else 1)
+        believed[box] += taper * (_belief(block) if moving or count >= _MANY_PLANES else 1)
         for total, part in zip(sums, parts, strict=True):
             total[box] += taper * part
     sums /= np.maximum(weights, 1e-12)
@@ -117,6 +121,12 @@ def denoise_together(
         sums[0] += (1 - held) * trusted * (given[0] - sums[0])
         share = share * held**2
     return Together(sums[0], share, sums[1:-1], np.sqrt(sums[-1].clip(0)) if stages else sums[:0])
+
+
+def _belief(block: Block) -> float:
+    """Return the share of a block's model in the result; the rest is denoised plane by plane."""
+    most = 1.0 if block.worth >= _CLEARLY or len(block.images) == 1 else _UNCLEAR_SHARE
+    return float(np.interp(block.shortfall, _SHORTFALLS, (most, _LEAST_SHARE)))
 
 
 def _spans(length: int, side: int) -> list[slice]:

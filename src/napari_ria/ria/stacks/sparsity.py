@@ -78,3 +78,17 @@ def worth(details: Floats, loadings: Floats) -> float:
     beyond = _cost(missed, noise * (1 - rank / count)) * (1 - rank / count) if rank < count else 0
     alone = _cost(details, noise) + floor * count
     return float(alone / (_cost(images, noise) + beyond + floor * rank))
+
+
+def shortfall(details: Floats, loadings: Floats) -> float:
+    """Return what the components surely miss of the large details, in variances of the noise.
+
+    Particles that move each by itself need more components than stand out of the noise.
+    """
+    count, rank = loadings.shape
+    large = np.square(details).mean(axis=0) > _LARGE
+    if rank >= count or not large.any():
+        return 0.0
+    missed = np.square(details - mix(loadings, mix(loadings.T, details))).mean(axis=0)
+    chance = 2 * (2 / (int(large.sum()) * (count - rank))) ** 0.5
+    return max(float(missed[large].mean() / (missed.mean() + 1e-30)) - 1 - chance, 0.0)
