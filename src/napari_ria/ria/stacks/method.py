@@ -26,7 +26,7 @@ _WORTH = 1.15
 # Mixing many planes also costs the network its knowledge of what a specimen looks like. Under this
 # worth both results are about as good, and a blend with this share of the model beats either.
 _CLEARLY = 2.4
-_UNCLEAR_SHARE = 0.4
+_UNCLEAR_SHARE = 0.42
 # Between these shortfalls the model's share falls to its least, at which its bias does no harm.
 _SHORTFALLS = (0.15, 0.4)
 _LEAST_SHARE = 0.25
