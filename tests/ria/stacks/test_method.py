@@ -8,7 +8,7 @@ from scipy import ndimage
 from benchmarks.movies import movie
 from benchmarks.stacks import exposed
 from napari_ria import NoiseModel, add_noise, denoise, denoise_stages
-from napari_ria.arrays import tiles
+from napari_ria.arrays import fitting, tiles
 from napari_ria.ria.stacks.motion import find_motion
 from napari_ria.ria.stacks.traces import denoise_traces
 from tests.scenes import blobs, gain_in_db, rms, spots, tissue
@@ -164,6 +164,13 @@ def test_diffusing_particles_come_out_no_worse_than_plane_by_plane(planes, heigh
     clean = 100 + height * np.exp(-np.square(distances).sum(axis=1) / 3).sum(axis=1)
     noisy = rng.normal(clean, 1)
     assert gain_in_db(clean, denoise(noisy), denoise(noisy, stack_axis=0)) > -0.1
+
+
+@pytest.mark.parametrize("name", ["drift", "deformation"])
+def test_a_dim_moving_scene_is_not_also_denoised_plane_by_plane(name, monkeypatch):
+    noisy, clean = exposed(movie(name, 64, 96), 0)
+    monkeypatch.setattr(fitting, "denoise_patches", lambda *_: pytest.fail("plane by plane"))
+    assert gain_in_db(clean, noisy, denoise(noisy, stack_axis=0, check=False)) > 10
 
 
 def test_the_tiles_of_a_movie_leave_no_seam(monkeypatch):

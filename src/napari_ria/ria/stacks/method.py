@@ -30,6 +30,9 @@ _UNCLEAR_SHARE = 0.42
 # Between these shortfalls the model's share falls to its least, at which its bias does no harm.
 _SHORTFALLS = (0.15, 0.4)
 _LEAST_SHARE = 0.25
+# If the model's share is at least the first everywhere and the second on average, a run plane by
+# plane would change too little to be worth its time.
+_NEARLY_ALL = (0.7, 0.95)
 
 
 @dataclass(frozen=True)
@@ -120,6 +123,8 @@ def denoise_together(
         held = faithful(sums[0], *given)
         sums[0] += (1 - held) * trusted * (given[0] - sums[0])
         share = share * held**2
+    if share.min() > _NEARLY_ALL[0] and share.mean() > _NEARLY_ALL[1]:
+        share = np.ones((count, 1, 1), np.float32)
     return Together(sums[0], share, sums[1:-1], np.sqrt(sums[-1].clip(0)) if stages else sums[:0])
 
 
