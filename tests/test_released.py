@@ -1,4 +1,4 @@
-"""What release 0.1.0 stored still opens, and its import paths still lead somewhere."""
+"""What a release stored still opens, and its import paths still lead somewhere."""
 
 import pkgutil
 import shutil
@@ -26,6 +26,15 @@ def test_a_stored_file_opens_whole(name):
     assert noise.variance(50) == 2.5**2 + 1.25 * 20
     image = tifffile.imread(STORED / "result.tif")
     assert abs(denoise(image, **settings.keywords(), check=False).mean() - image.mean()) < 0.1
+
+
+@pytest.mark.parametrize("name", ["recipe.toml", "result.tif"])
+def test_a_stored_file_of_format_2_opens_whole(name):
+    settings = load_recipe(STORED.with_name("0.2.0") / name)
+    assert (settings.strength, settings.fusion, settings.dtype) == (0.9, "learned", "float32")
+    noise = settings.noise
+    assert (noise.read_noise, noise.gain, noise.row_offsets) == (2.5, 1.25, 0.75)
+    assert noise.bend == ((40, 1), (200, 0.8))
 
 
 @pytest.mark.parametrize(
