@@ -94,8 +94,9 @@ def test_the_command_s_record_is_shared_out_among_the_channels_and_joined_again(
     assert load_recipe("saved.ome.zarr") == whole
 
 
-def test_a_result_of_the_first_release_opens_with_its_record(model):
-    (path,) = (Path(__file__).parents[2] / "data").rglob("*.tif")
+@pytest.mark.parametrize("release", ["0.1.0", "0.2.0"])
+def test_a_result_of_each_release_opens_with_its_record(model, release):
+    path = Path(__file__).parents[2] / "data" / release / "result.tif"
     layer = model.open(str(path), **RIA)[0]
-    assert provenance(layer)["package_version"] == "0.1.0"
+    assert provenance(layer)["package_version"] == release
     assert settings_from_record(provenance(layer)).noise == load_recipe(path).noise.channel(0)
