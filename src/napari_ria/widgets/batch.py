@@ -196,7 +196,8 @@ class BatchWidget(TaskWidget):
 
     def _enter(self, entry: str) -> None:
         # Entries wrap over many lines in a narrow dock, so a blank one parts them.
-        self.log.appendPlainText(f"\n{entry}" if self.log.toPlainText() else entry)
+        document = self.log.document()
+        self.log.appendPlainText(entry if document is None or document.isEmpty() else f"\n{entry}")
 
 
 def _in_controls(message: str) -> str:
