@@ -40,14 +40,14 @@ def denoise_components(
     found: list[tuple[Floats, ...]] = []
     for index, sheet in enumerate(sheets):
         sheet_masks = _tiled([masks[at] for at, _ in sheet])
-        images, variance, first = (
+        images, variance, companion = (
             _tiled([part[None] for part in parts])
             for parts in zip(*(_cell(blocks[at], k) for at, k in sheet), strict=True)
         )
         present = _tiled([np.ones((1, height, width), bool)] * len(sheet), "constant")
         seen = Observation(images, _WHITE, False, present, variance)
         report = part_of(progress, index / len(sheets), 1 / len(sheets))
-        (fit,) = denoise_patches([seen], sheet_masks, (0, 0), settings, report, stages, first)
+        (fit,) = denoise_patches([seen], sheet_masks, (0, 0), settings, report, stages, companion)
         arrays = (
             [fit.image, fit.fits[:, 0], fit.error]
             if fit.error is not None and stages
@@ -65,8 +65,9 @@ def denoise_components(
 
 def _cell(block: Block, index: int) -> tuple[Floats, Floats, Floats]:
     """Return an image, its variance, and the strongest other image, by which patches match too."""
-    first = block.images[0] / np.sqrt(block.variance[0].mean()) * bool(index)
-    return block.images[index], block.variance[index], first
+    other = 0 if index else min(len(block.images) - 1, 1)
+    companion = block.images[other] / np.sqrt(block.variance[other].mean()) * (other != index)
+    return block.images[index], block.variance[index], companion
 
 
 def _columns(count: int) -> int:

@@ -11,6 +11,7 @@ from ...kernels.matrices import mix
 from ...kernels.threads import in_parallel
 from ...progress import Progress, part_of
 from ...settings import Settings
+from .agreement import own_light, with_shared_detail
 from .blocks import Block, factorise_block
 from .components import denoise_components
 from .motion import faithful, find_motion, settled
@@ -30,6 +31,11 @@ _UNCLEAR_SHARE = 0.42
 # Between these shortfalls the model's share falls to its least, at which its bias does no harm.
 _SHORTFALLS = (0.15, 0.4)
 _LEAST_SHARE = 0.25
+# Mixing channels copies a part of one's faint spots into the others. Between these standard errors
+# of evidence for such spots, the share falls to nothing. Noise that does not grow with the light is
+# typical of colour pictures, whose highlights give such evidence too, so it then takes more.
+_OWN_PHOTONS = (1.5, 3.0)
+_OWN_LIGHT = (6.0, 8.0)
 # If the model's share is at least the first everywhere and the second on average, a run plane by
 # plane would change too little to be worth its time.
 _NEARLY_ALL = (0.7, 0.95)
@@ -57,9 +63,13 @@ def denoise_together(
     progress: Progress,
     *,
     moving: bool,
+    photons: bool,
     stages: bool,
 ) -> Together | None:
-    """Denoise planes whose gaps are roughly `filled`; return None if no block gains from it."""
+    """Denoise planes whose gaps are roughly `filled`; return None if no block gains from it.
+
+    `moving` says that they are a stack and not channels, and `photons` that they have photon noise.
+    """
     motion = (
         find_motion(filled / np.sqrt(variance.mean(axis=(1, 2), keepdims=True))) if moving else None
     )
@@ -86,7 +96,8 @@ def denoise_together(
         return factorise_block(filled[box], trust[box], variance[box], most)
 
     blocks = in_parallel(factorise, boxes)
-    chosen = [index for index, block in enumerate(blocks) if block.worth > _WORTH]
+    beliefs = [_belief(block, moving, photons) for block in blocks]
+    chosen = [index for index, belief in enumerate(beliefs) if belief]
     if not chosen:
         return None
     report = part_of(progress, 0.2, 0.7)
@@ -100,15 +111,16 @@ def denoise_together(
         everywhere[box] += _taper(box, (height, width))
     for index, fit in zip(chosen, found, strict=True):
         block, box = blocks[index], boxes[index]
-        loadings, offsets = block.refitted(fit.image)
-        parts = [offsets + block.scales * mix(loadings, image) for image in (fit.image, *fit.fits)]
+        images = with_shared_detail(block, fit.image)
+        loadings, offsets = block.refitted(images)
+        parts = [offsets + block.scales * mix(loadings, image) for image in (images, *fit.fits)]
         if fit.error is not None:
             # Each loading is itself fitted to the noisy pixels of its plane.
-            squares = mix(loadings**2, fit.error**2) + (len(fit.image) + 1) / fit.image[0].size
+            squares = mix(loadings**2, fit.error**2) + (len(images) + 1) / images[0].size
             parts.append(block.scales**2 * squares)
         taper = _taper(box, (height, width))
         weights[box] += taper
-        believed[box] += taper * (_belief(block) if moving or count >= _MANY_PLANES else 1)
+        believed[box] += taper * beliefs[index]
         for total, part in zip(sums, parts, strict=True):
             total[box] += taper * part
     sums /= np.maximum(weights, 1e-12)
@@ -128,10 +140,19 @@ def denoise_together(
     return Together(sums[0], share, sums[1:-1], np.sqrt(sums[-1].clip(0)) if stages else sums[:0])
 
 
-def _belief(block: Block) -> float:
+def _belief(block: Block, moving: bool, photons: bool) -> float:
     """Return the share of a block's model in the result; the rest is denoised plane by plane."""
-    most = 1.0 if block.worth >= _CLEARLY or len(block.images) == 1 else _UNCLEAR_SHARE
-    return float(np.interp(block.shortfall, _SHORTFALLS, (most, _LEAST_SHARE)))
+    if block.worth <= _WORTH:
+        return 0.0
+    (count, rank), belief = block.loadings.shape, 1.0
+    if moving or count >= _MANY_PLANES:
+        most = 1.0 if block.worth >= _CLEARLY or rank == 1 else _UNCLEAR_SHARE
+        belief = float(np.interp(block.shortfall, _SHORTFALLS, (most, _LEAST_SHARE)))
+    # At a lower rank, a channel with detail of its own has been given a component of its own.
+    if not moving and 2 * rank > count:
+        limits = _OWN_PHOTONS if photons else _OWN_LIGHT
+        belief *= float(np.interp(own_light(block), limits, (1, 0)))
+    return belief
 
 
 def _spans(length: int, side: int) -> list[slice]:

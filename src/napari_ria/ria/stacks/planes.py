@@ -45,8 +45,17 @@ def denoise_jointly(
     ]
     filled, trust, variance = map(np.concatenate, zip(*parts, strict=True))
     report = part_of(progress, 0.1, 0.5)
+    photons = 2 * sum(bool(observation.model.gain) for observation in seen) >= len(seen)
     found = denoise_together(
-        filled, trust, variance, masks, settings, report, moving=is_stack, stages=stages
+        filled,
+        trust,
+        variance,
+        masks,
+        settings,
+        report,
+        moving=is_stack,
+        photons=photons,
+        stages=stages,
     )
     if found is None:
         return alone(part_of(progress, 0.6, 0.4))

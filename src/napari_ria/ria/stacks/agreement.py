@@ -1,0 +1,68 @@
+"""Where the planes of a block agree in their detail, and whether one has light of its own."""
+
+import numpy as np
+
+from ...kernels.blurs import gaussian_taps, smooth
+from ...kernels.functions import Floats
+from ...kernels.matrices import mix, times
+from .blocks import Block
+
+# Detail is what a Gaussian of the first width takes away. A component's share of the strongest
+# one's detail is fitted over a Gaussian of the second, which spans about 300 pixels.
+_DETAIL_BLUR = 2.0
+_SHARE_BLUR = 5.0
+# The deviation of that share over a block: a usual one, and the largest that is believed.
+_USUAL_SHARE, _LARGEST_SHARE = 0.15, 0.3
+# A residual lacks the noise that the fit has kept, and so has this part of its variance.
+_NOISE_LEFT = 0.75
+# Spots and filaments lie between Gaussians of these widths. In that band, this many pixels count as
+# one sample, and no value counts for more than this many deviations.
+_SPOT_BAND = (1.2, 3.0)
+_PIXELS_PER_SAMPLE = 6
+_CAP = 4.0
+
+
+def with_shared_detail(block: Block, images: Floats) -> Floats:
+    """Return the block's denoised `images`, with the detail that they share with the strongest.
+
+    Loadings hold for a whole block, but each object in it has a colour of its own. The weak
+    components then hold a faint copy of its detail, which denoising removes. The copy's size is a
+    local ridge regression of the residual, and the ridge comes from how much those sizes vary
+    beyond chance, so a component that has no such copy is given none.
+    """
+    if len(images) < 2:
+        return images
+    details = images - smooth(images, _DETAIL_BLUR)
+    strongest = int(np.square(details).sum(axis=(1, 2)).argmax())
+    detail = details[strongest]
+    weighted = detail / block.variance / np.sum(gaussian_taps(_SHARE_BLUR) ** 2) ** 2
+    side = smooth(weighted * (block.images - images), _SHARE_BLUR)
+    gram = smooth(weighted * detail, _SHARE_BLUR) + np.float32(1e-9)
+    weights = gram / np.square(1 + _USUAL_SHARE**2 * gram)
+    excess = np.sum(weights * (side**2 / gram - _NOISE_LEFT), axis=(1, 2), keepdims=True)
+    prior = (excess / np.sum(weights * gram, axis=(1, 2), keepdims=True)).clip(0, _LARGEST_SHARE**2)
+    prior[strongest] = 0
+    return np.asarray(images + detail * side * prior / (1 + prior * gram), np.float32)
+
+
+def own_light(block: Block) -> float:
+    """Return how surely some plane has bright spots that another lacks, in standard errors.
+
+    This is the covariance of a plane's detail with the square of what the strongest component
+    leaves of it. It is near 0 for noise, and for planes that differ at dark and bright detail alike.
+    """
+    even = block.values / smooth(np.sqrt(block.variance.mean(axis=0, keepdims=True)), 2.0)
+    band = (smooth(even, _SPOT_BAND[0]) - smooth(even, _SPOT_BAND[1])).reshape(len(even), -1)
+    common = np.linalg.eigh(times(band, band.T))[1][:, -1:]
+    unshared = band - mix(common, mix(common.T, band))
+    products = _centred(np.square(_capped(unshared))) * _centred(_capped(band))
+    errors = np.sqrt(_PIXELS_PER_SAMPLE * np.square(products).sum(axis=1)) + 1e-12
+    return float(np.max(products.sum(axis=1) / errors))
+
+
+def _capped(rows: Floats) -> Floats:
+    return np.asarray(rows / (rows.std(axis=1, keepdims=True) + 1e-12)).clip(-_CAP, _CAP)
+
+
+def _centred(rows: Floats) -> Floats:
+    return np.asarray(rows - rows.mean(axis=1, keepdims=True))
