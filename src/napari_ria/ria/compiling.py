@@ -7,6 +7,7 @@ import numpy as np
 
 from ..kernels.blurs import local_mean
 from ..kernels.cache import is_compiled, mark_compiled
+from ..kernels.interpolation import interpolate
 from ..noise.blanks import find_blanks
 from ..noise.estimation.channel import estimate_channel
 from ..noise.estimation.sample import Sample
@@ -27,8 +28,10 @@ def compile_kernels() -> None:
     )
     denoise_patches([Observation(image, model, True)], masks, (0, 0), Settings(), lambda _: None)
     denoise_whole(Observation(image, model, True), masks, Settings(rank=1), lambda _: None)
-    # Some kernels run only at a gap.
-    local_mean(np.zeros(image.shape, np.float32), np.zeros(image.shape, np.float32), 1.0)
+    # Some kernels run only at a gap, or in a stack that moves.
+    zeros = np.zeros(image.shape, np.float32)
+    local_mean(zeros, zeros, 1.0)
+    interpolate(zeros, np.stack([zeros, zeros]))
     mark_compiled()
 
 

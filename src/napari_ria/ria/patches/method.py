@@ -14,6 +14,7 @@ from ...settings import Settings
 from ..fit import Fit
 from ..learned.network import correct
 from .channel import Channel
+from .cosines import wiener_change
 from .groups import LARGEST_RANK, Images
 from .levels import LEVELS, Level, clean_coarse_levels
 from .passes import Pass, run_pass
@@ -91,6 +92,7 @@ def denoise_patches(
         estimate, error = channel.estimate, None
         if learned:
             better, error = correct(channel.evidence(), report)
+            better += wiener_change(better, error, channel.data, channel.variance, origin)
             # The network would know the grain that a low strength keeps for noise, and remove it.
             share = np.float32(min(settings.strength, 1))
             estimate = estimate + share * (better - estimate)

@@ -1,14 +1,14 @@
 """Following drift and slow deformation, so that a moving specimen is of low rank too."""
 
-from collections.abc import Iterator
-
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, ndimage
 
 from ...kernels.blurs import double, halve, smooth
 from ...kernels.functions import Floats
+from ...kernels.interpolation import interpolate
 from ...kernels.matrices import times
+from ...kernels.threads import in_parallel
 
 # Motion is measured at half size, on planes smoothed this much and freed of their shading.
 _BLUR = 0.9
@@ -61,34 +61,41 @@ class Motion:
 
     def align(self, planes: Floats, order: int) -> Floats:
         """Return `planes` on the canvas, by splines of this `order`, mirrored at their edges."""
-        pairs = zip(planes, self._places(), strict=True)
-        return np.stack(
-            [ndimage.map_coordinates(*pair, order=order, mode="reflect") for pair in pairs]
-        )
+
+        def aligned(index: int) -> Floats:
+            places = self._places(index)
+            return np.asarray(
+                ndimage.map_coordinates(planes[index], places, None, order, "reflect")
+            )
+
+        return np.stack(in_parallel(aligned, range(len(planes))))
 
     def inside(self) -> NDArray[np.bool_]:
         """Mark the part of the canvas that each plane covers."""
         ends = np.reshape(self._shape, (2, 1, 1)) - 0.5
-        return np.stack([((at >= -0.5) & (at <= ends)).all(axis=0) for at in self._places()])
+        places = map(self._places, range(self._shifts.shape[1]))
+        return np.stack([((at >= -0.5) & (at <= ends)).all(axis=0) for at in places])
 
-    def _places(self) -> Iterator[Floats]:
+    def _places(self, index: int) -> Floats:
         grid = np.indices(np.add(self._shape, np.sum(self._borders, axis=1)), np.float32)
         grid -= np.array(self._borders, np.float32)[:, :1, None]
-        for shifts in self._shifts.swapaxes(0, 1):
-            yield grid + np.pad(shifts, [(0, 0), *self._borders], "edge")
+        return grid + np.pad(self._shifts[:, index], [(0, 0), *self._borders], "edge")
 
     def place(self, canvas: Floats, order: int) -> Floats:
         """Undo `align`: return the canvas as each plane sees it."""
         grid = np.indices(self._shape, np.float32)
         corner = np.array(self._borders, np.float32)[:, :1, None]
         out = np.empty((len(canvas), *self._shape), np.float32)
-        for index, plane in enumerate(canvas):
+
+        def put(index: int) -> None:
             shifts = self._shifts[:, index]
             places = grid - shifts
             # The shifts are known on the canvas, so their inverse is found by iteration.
             for _ in range(2):
-                places = grid - [_sample(along, places) for along in shifts]
-            ndimage.map_coordinates(plane, places + corner, out[index], order, "reflect")
+                places = grid - interpolate(shifts, places[:, None])
+            ndimage.map_coordinates(canvas[index], places + corner, out[index], order, "reflect")
+
+        in_parallel(put, range(len(canvas)))
         return out
 
 
@@ -112,7 +119,7 @@ def find_motion(planes: Floats) -> Motion | None:
     in_time = (terms @ terms.T).astype(np.float32)
     for step in range(_STEPS + 1):
         places = grid[:, None] + shifts
-        aligned = np.stack([_sample(plane, places[:, t]) for t, plane in enumerate(small)])
+        aligned = interpolate(small, places)
         ends = np.reshape(small.shape[1:], (2, 1, 1, 1)) - 1
         inside = ((places >= 0) & (places <= ends)).all(axis=0).astype(np.float32)
         if step == 1 and _change(aligned, inside, noise) > _PROMISING * still:
@@ -124,10 +131,6 @@ def find_motion(planes: Floats) -> Motion | None:
     # Any two scenes can be shifted to look more alike; one that has moved becomes nearly the same.
     is_one_scene = left < _ALIKE * signal and inside.mean() > _SHARED
     return Motion(shifts, (height, width)) if is_one_scene and left < _HELPS * still else None
-
-
-def _sample(plane: Floats, places: Floats) -> Floats:
-    return np.asarray(ndimage.map_coordinates(plane, places, order=1, mode="nearest"))
 
 
 def _errors(planes: Floats, inside: Floats) -> tuple[Floats, Floats]:
