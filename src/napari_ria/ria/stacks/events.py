@@ -5,8 +5,10 @@ from numpy.typing import NDArray
 
 from ...kernels.blurs import gaussian_taps, smooth
 from ...kernels.functions import Floats
+from ...kernels.threads import in_parallel
 from ...noise.observation import Observation
 from ...noise.spikes import RARE, find_spikes
+from ...slices import cut
 
 # Events are sought at these widths: that of a diffraction-limited spot, and that of a small body.
 _WIDTHS = (1.2, 3.0)
@@ -16,6 +18,8 @@ _STANDS_OUT = (4.7, 5.7)
 # What is kept of it is smoothed by this share of its width.
 _SMOOTHING = 0.5
 _FEWEST_PLANES = 4
+# One thread takes whole planes with about this many pixels at a time.
+_PART = 2**17
 
 
 def events(residual: Floats, variance: Floats, photon: float) -> tuple[Floats, Floats]:
@@ -23,9 +27,18 @@ def events(residual: Floats, variance: Floats, photon: float) -> tuple[Floats, F
 
     `photon` is the intensity of one photon; a few of them together are no surprise.
     """
-    kept, doubt = np.zeros((2, *residual.shape), np.float32)
     # Lone photons would leave an event grainy, so it is then smoothed up to twice as much.
     smoothing = _SMOOTHING * (1 + min(photon**2 / float(np.median(variance[:, ::4, ::4])), 1))
+    parts = cut(slice(0, len(residual)), max(_PART // residual[0].size, 1))
+    found = in_parallel(lambda at: _events(residual[at], variance[at], photon, smoothing), parts)
+    kept, doubt = map(np.concatenate, zip(*found, strict=True))
+    return kept, doubt
+
+
+def _events(
+    residual: Floats, variance: Floats, photon: float, smoothing: float
+) -> tuple[Floats, Floats]:
+    kept, doubt = np.zeros((2, *residual.shape), np.float32)
     for width in _WIDTHS:
         rest = residual - kept
         mean = smooth(rest, width)

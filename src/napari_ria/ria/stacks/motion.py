@@ -32,8 +32,8 @@ _JITTER = 0.15
 # change is at least this share of the noise.
 _HELPS = 0.6
 _NOTICEABLE = 0.08
-# The search ends at once if its first step leaves more than this share.
-_PROMISING = 0.8
+# The search ends at once if its first or second step leaves more than this share.
+_PROMISING = {1: 0.8, 2: 0.6}
 # What is left must also be under this share of the scene's own variance, and the planes must share
 # this much of their area.
 _ALIKE = 0.25
@@ -122,7 +122,7 @@ def find_motion(planes: Floats) -> Motion | None:
         aligned = interpolate(small, places)
         ends = np.reshape(small.shape[1:], (2, 1, 1, 1)) - 1
         inside = ((places >= 0) & (places <= ends)).all(axis=0).astype(np.float32)
-        if step == 1 and _change(aligned, inside, noise) > _PROMISING * still:
+        if step in _PROMISING and _change(aligned, inside, noise) > _PROMISING[step] * still:
             return None
         if step < _STEPS:
             shifts -= _step(aligned, inside, in_time, noise)
