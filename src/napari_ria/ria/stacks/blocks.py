@@ -9,7 +9,7 @@ from scipy import fft
 from ...kernels.blurs import smooth
 from ...kernels.functions import Floats
 from ...kernels.matrices import mix, times
-from ..factorisation import alternate
+from ..factorisation import low_rank_fit
 from .sparsity import coarse_details, shortfall, sparsest, worth
 from .traces import denoise_traces
 
@@ -25,11 +25,13 @@ _FEW_PLANES = 4
 _STRONG = 20.0
 # A plane has a component to itself if the components hold this share of its noise.
 _OWN = 0.75
-# Sweeps of LRMF-AM that fill the gaps; its ridge, as a share of a component's weight; and the share
-# of lost pixels from which it is needed.
+# Sweeps of LRMF-AM that fill the gaps, and the share of lost pixels from which it is needed.
 _SWEEPS = 2
-_RIDGE = 0.02
 _GAPS = 0.005
+# The weight of a gap's rough filling, which decides what the other planes leave open. A ridge would
+# pull that towards the plane's mean instead, so it is only large enough to keep the systems regular.
+_ROUGH = 0.06
+_RIDGE = 1e-5
 # Refitted loadings count once they move by this many variances of their error.
 _SURE = 3.0
 
@@ -95,10 +97,9 @@ def factorise_block(filled: Floats, trust: Floats, variance: Floats, most: int) 
     analysis = np.linalg.pinv(loadings)
     complete = values
     if trust.mean() < 1 - _GAPS:
-        matrices = values.reshape(count, -1), trust.reshape(count, -1)
-        complete = values + (1 - trust) * (
-            _completed(*matrices, loadings).reshape(values.shape) - values
-        )
+        matrices = values.reshape(count, -1), np.maximum(trust, _ROUGH).reshape(count, -1)
+        fitted = low_rank_fit(*matrices, loadings, _RIDGE, _SWEEPS).reshape(values.shape)
+        complete = values + (1 - trust) * (fitted - values)
     images = mix(analysis, complete)
     spread = mix(np.square(analysis), variance) / present
     return Block(offsets, scales, loadings, images, spread, gain, missed, values, trust)
@@ -152,11 +153,3 @@ def _with_brief_events_apart(loadings: Floats, planes: Floats, details: Floats) 
     common[~alone] = shared
     common[alone] = np.linalg.solve(times(images, images.T), times(images, details[alone].T)).T
     return np.hstack([common, np.eye(count, dtype=np.float32)[:, alone]])
-
-
-def _completed(values: Floats, trust: Floats, loadings: Floats) -> Floats:
-    """Return the matrix of this rank that LRMF-AM fits to the trusted `values`."""
-    sweeps = alternate(values, trust, loadings, _RIDGE)
-    for _ in range(_SWEEPS):
-        left, right = next(sweeps)
-    return times(left, right.T)
