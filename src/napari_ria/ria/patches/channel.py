@@ -116,6 +116,20 @@ class Channel:
             unwhitened=0.0 if self.whitening is None else 1 - whitened_share(seen.model.power()),
         )
 
+    def filling_error(self) -> float:
+        """Return the squared error at the gaps, as a mean over all pixels in variances of the noise.
+
+        Wide areas that are no data do not count, since nothing is made of their filling.
+        """
+        gaps, present = 1 - self.data.trust, self.seen.present
+        if not present.all():
+            gaps *= smooth(present.astype(np.float32), _PATCH_BLUR) > 0.5
+        return float(np.mean(gaps * self.misfit / self.variance))
+
+    def whitened(self, estimate: Floats) -> Floats:
+        """Return an estimate of the image itself as one of the whitened image."""
+        return estimate if self.whitening is None else self.whitening.whiten(estimate)
+
     def coloured(self, estimate: Floats) -> Floats:
         """Return an estimate of the whitened image as one of the image itself."""
         if self.whitening is None:

@@ -18,6 +18,9 @@ from .method import denoise_together
 
 # The width of the areas whose light is kept, in pixels.
 _FLUX_BLUR = 8.0
+# A local mean fills gaps well enough while its squared error, as a mean over all pixels, stays under
+# this share of the noise's variance for each plane, and under the second share in all.
+_ROUGH_FILLING = (0.0125, 0.2)
 
 
 def denoise_jointly(
@@ -30,10 +33,14 @@ def denoise_jointly(
 ) -> list[Fit]:
     """Denoise one observation of many planes, or many of one plane each, by their common model.
 
-    `alone` returns the fits without it, which are used in the blocks where it gains nothing.
+    `alone` returns the fits without it, which are used in the blocks where it gains nothing, and
+    to fill the gaps in fine detail.
     """
     is_stack = len(seen) == 1
     channels = [Channel(observation, settings.strength) for observation in seen]
+    separate = alone(part_of(progress, 0.1, 0.5)) if _has_hard_gaps(channels) else []
+    for channel, fit in zip(channels, separate, strict=False):
+        channel.update(channel.whitened(fit.image))
     scales = [Evening(observation) for observation in seen]
     parts = [
         (
@@ -44,7 +51,7 @@ def denoise_jointly(
         for c, scale in zip(channels, scales, strict=True)
     ]
     filled, trust, variance = map(np.concatenate, zip(*parts, strict=True))
-    report = part_of(progress, 0.1, 0.5)
+    report = part_of(progress, 0.6, 0.4) if separate else part_of(progress, 0.1, 0.5)
     photons = 2 * sum(bool(observation.model.gain) for observation in seen) >= len(seen)
     found = denoise_together(
         filled,
@@ -57,9 +64,10 @@ def denoise_jointly(
         photons=photons,
         stages=stages,
     )
+    if found is None or found.share.min() < 1 - 1e-4:
+        separate = separate or alone(part_of(progress, 0.6, 0.4))
     if found is None:
-        return alone(part_of(progress, 0.6, 0.4))
-    separate = alone(part_of(progress, 0.6, 0.4)) if found.share.min() < 1 - 1e-4 else None
+        return separate
     fits = []
     for index, channel in enumerate(channels):
         own = slice(None) if is_stack else slice(index, index + 1)
@@ -83,13 +91,20 @@ def denoise_jointly(
         image = image if is_stack else channel.with_flux(image)
         shown = channel.coloured(scale.back(found.fits[:, own], spread)) if stages else image[None]
         error = np.sqrt((found.error[own] / scale.slope(rough)) ** 2 + doubt) if stages else None
-        if separate is not None:
+        if separate:
             other = separate[index]
             image = _blend(image, other.image, share)
             if error is not None and other.error is not None:
                 shown, error = _blend(shown, other.fits, share), _blend(error, other.error, share)
         fits.append(Fit(image, shown, channel.data.impulses, error=error))
     return fits
+
+
+def _has_hard_gaps(channels: list[Channel]) -> bool:
+    """Tell whether the rough filling of the gaps would cost more than the other planes give."""
+    count = sum(len(channel.estimate) for channel in channels)
+    error = np.mean([channel.filling_error() for channel in channels])
+    return bool(error > min(_ROUGH_FILLING[0] * count, _ROUGH_FILLING[1]))
 
 
 def _blend(first: Floats, second: Floats, share: Floats) -> Floats:
