@@ -21,6 +21,7 @@ from .report import Report, table
 Variant = Callable[[Case], NDArray]
 
 _NO_RIA = {"partitions": 1, "overlap": 1}
+_NO_WIENER = {"method.wiener_change": lambda *_: 0}
 
 
 def _with(patches: dict[str, object] | None = None, **settings: Any) -> Variant:
@@ -38,7 +39,7 @@ def _with(patches: dict[str, object] | None = None, **settings: Any) -> Variant:
 def _ending_at(estimate: Callable[[Channel], NDArray], **settings: Any) -> Variant:
     """Return the default method with an earlier `estimate` in place of the network's."""
     patches = {"channel.Channel.evidence": estimate, "method.correct": lambda e, _: (e, None)}
-    return _with(patches, **settings)
+    return _with(patches | _NO_WIENER, **settings)
 
 
 def _first_guide(channel: Channel) -> NDArray:
@@ -65,7 +66,8 @@ STEPS: dict[str, Variant] = {
     "RIA's sampling, fits averaged": _ending_at(lambda c: c.fits.mean(axis=0)),
     "the wavelet fusion": _ending_at(lambda c: c.pilot),
     "the refit": _ending_at(lambda c: c.estimate),
-    "the network": _with(),
+    "the network": _with(_NO_WIENER),
+    "the Wiener blend": _with(),
 }
 GATED = 'the whole method with fusion="gated"'
 

@@ -36,3 +36,9 @@ def rms(first, second):
 
 def gain_in_db(truth, before, after):
     return 20 * np.log10(rms(before, truth) / rms(after, truth))
+
+
+def film(photons, seed=0):
+    """Photon counts with a read noise of one photon."""
+    rng = np.random.default_rng(seed)
+    return rng.normal(rng.poisson(photons), 1).astype(np.float32)

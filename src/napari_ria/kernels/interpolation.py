@@ -12,7 +12,8 @@ def interpolate(planes: Floats, places: Floats) -> Floats:
     Beyond an edge, the nearest pixel stands in.
     """
     out = np.empty((len(planes), *places.shape[2:]), np.float32)
-    _interpolate(dense(planes, planes.shape), *(dense(at, out.shape) for at in places), out)
+    ys, xs = (dense(along, out.shape) for along in places)
+    _interpolate(dense(planes, planes.shape), ys, xs, out)
     return out
 
 

@@ -1,4 +1,4 @@
-"""Movies, volumes and channels."""
+"""Movies and volumes."""
 
 import dask.array as da
 import numpy as np
@@ -11,14 +11,9 @@ from napari_ria import NoiseModel, add_noise, denoise, denoise_stages
 from napari_ria.arrays import fitting, tiles
 from napari_ria.ria.stacks.motion import find_motion
 from napari_ria.ria.stacks.traces import denoise_traces
-from tests.scenes import blobs, gain_in_db, rms, spots, tissue
+from tests.scenes import blobs, film, gain_in_db, rms, spots, tissue
 
 STILL = tissue(64) / 12
-
-
-def film(photons, seed=0):
-    rng = np.random.default_rng(seed)
-    return rng.normal(rng.poisson(photons), 1).astype(np.float32)
 
 
 def gain_of_stack_axis(clean, noisy=None):
@@ -156,6 +151,30 @@ def test_following_drift_does_not_blunt_bright_sharp_detail(contrast):
     assert gain_in_db(clean, denoise(noisy, **options), together) > -0.1
 
 
+def test_bright_beads_that_drift_draw_no_stripes_along_the_edges():
+    rng = np.random.default_rng(1)
+    tracks = rng.uniform(20, 76, (2, 14)) + rng.normal(0.3, 0.4, (8, 2, 1)).cumsum(axis=0)
+    distances = np.indices((96, 96))[:, None] - tracks[..., None, None]
+    clean = 100 + 1000 * np.exp(-np.square(distances).sum(axis=1) / 3).sum(axis=1)
+    errors = denoise(rng.normal(clean, 1), stack_axis=0) - clean
+    for edges in (errors[:, [0, 1, -2, -1]], errors[:, :, [0, 1, -2, -1]]):
+        assert edges.std() < 0.15
+
+
+@pytest.mark.parametrize(("name", "planes"), [("drift", 4), ("z-stack", 4), ("deformation", 16)])
+def test_fine_detail_under_impulses_still_gains(name, planes):
+    clean = np.round(30 + 190 * movie(name, planes, 80))
+    noisy = add_noise(clean, sigma=8, impulse_density=0.3, value_range=(0, 255), seed=0)
+    assert gain_of_stack_axis(clean, noisy) > 1.5
+
+
+def test_a_masked_border_does_not_cost_the_gain():
+    clean = 30 + 170 * movie("bleaching", 16, 80)
+    noisy = np.random.default_rng(0).normal(clean, 25)
+    inside = np.hypot(*(np.indices((80, 80)) - 40)) < 36
+    assert gain_of_stack_axis(clean * inside, noisy * inside) > 5
+
+
 @pytest.mark.parametrize(("planes", "height"), [(3, 20), (8, 20), (24, 10), (24, 30), (60, 10)])
 def test_diffusing_particles_come_out_no_worse_than_plane_by_plane(planes, height):
     rng = np.random.default_rng(0)
@@ -204,21 +223,6 @@ def test_odd_shapes_and_planes_without_data(shape, axis):
     assert np.isfinite(stages.uncertainty).all()
     assert not stages.image[0].any()
     assert np.nanstd(stages.image[1:]) <= np.nanstd(noisy[1:])
-
-
-def test_spectral_channels_gain():
-    spectra = np.exp(-(((np.arange(16) - np.array([[3], [11]])) / 4) ** 2))
-    clean = 1 + np.einsum("dc,dyx->cyx", spectra, [STILL, 15 * blobs((64, 64))])
-    noisy = film(clean)
-    assert gain_in_db(clean, denoise(noisy), denoise(noisy, channel_axis=0)) > 3
-
-
-def test_the_spots_of_one_channel_do_not_appear_in_another():
-    body, puncta = 10 + 60 * blobs(), 30 * spots(sigma=1.3, step=11)[0]
-    clean = np.stack([body + puncta, body])
-    stray = denoise(film(clean), channel_axis=0)[1] - body
-    puncta -= puncta.mean()
-    assert abs(np.sum(stray * puncta) / np.sum(puncta**2)) < 0.015
 
 
 def test_a_trace_loses_its_noise_and_keeps_its_jumps():

@@ -117,7 +117,7 @@ class Channel:
         )
 
     def filling_error(self) -> float:
-        """Return the squared error at the gaps, as a mean over all pixels in variances of the noise.
+        """Return the squared error at the gaps, in variances, as a mean over all pixels.
 
         Wide areas that are no data do not count, since nothing is made of their filling.
         """

@@ -5,6 +5,7 @@ differ, and on dense texture a blend is better than either. Lone spots and faint
 dim, so it counts only where the expected error is large over a whole area.
 """
 
+from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
@@ -16,7 +17,7 @@ from ...kernels.blurs import double, halve, smooth
 from ...kernels.functions import Floats, kernel, subroutine
 from ...kernels.matrices import aligned, dense, product, round_up
 from ...kernels.threads import in_parallel
-from ...kernels.vectors import LANES, load, multiply_add, splat, store
+from ...kernels.vectors import LANES, load, multiply_add, store
 from ...noise.observation import Data
 
 # The sides of the transforms, and the largest share of each one's filter in the blend.
@@ -65,16 +66,16 @@ def wiener_change(
 def _filtered(estimate: Floats, data: Data, variance: Floats, origin: tuple[int, int]) -> Floats:
     """Return the sum of what each filter changes in `estimate`, times `_SHARE`."""
     trusted = np.maximum(smooth(data.trust, _TRUST_BLUR), _LEAST_TRUSTED)
-    parts = (
+    parts: list[Callable[[], Floats]] = [
         lambda: estimate,
         lambda: data.trust * (data.values - estimate) / trusted,
         lambda: _PILOT_NOISE * variance / trusted,
-    )
+    ]
     depth, height, width = estimate.shape
     # The squares lie on the grid of the whole plane, so that tiles agree.
     top, left = (LANES + at % LANES for at in origin)
     rows, columns = round_up(top + height), round_up(left + width)
-    borders = (0, 0), (top, rows + LANES - top - height), (left, columns + LANES - left - width)
+    borders = [(0, 0), (top, rows + LANES - top - height), (left, columns + LANES - left - width)]
     pilot, residual, noise = in_parallel(
         lambda part: np.pad(dense(part(), estimate.shape), borders, "symmetric"), parts
     )
@@ -105,8 +106,8 @@ def _transforms(side: int) -> _Transforms:
     starts = np.array(_SHIFTS) * (side // 4)
     taper = np.outer(window, window)
     taper *= _SHARE / sum(np.roll(taper, start, (0, 1)) for start in starts)
-    arrays = forward, forward.T, ~np.outer(is_mean, is_mean), taper
-    return _Transforms(*(np.ascontiguousarray(a, np.float32) for a in arrays), starts)
+    arrays = np.array([forward, forward.T, ~np.outer(is_mean, is_mean), taper], np.float32)
+    return _Transforms(arrays[0], arrays[1], arrays[2], arrays[3], starts)
 
 
 @kernel

@@ -92,7 +92,7 @@ def denoise_patches(
         estimate, error = channel.estimate, None
         if learned:
             better, error = correct(channel.evidence(), report)
-            better += wiener_change(better, error, channel.data, channel.variance, origin)
+            better = better + wiener_change(better, error, channel.data, channel.variance, origin)
             # The network would know the grain that a low strength keeps for noise, and remove it.
             share = np.float32(min(settings.strength, 1))
             estimate = estimate + share * (better - estimate)

@@ -1,4 +1,4 @@
-"""Where the planes of a block agree in their detail, and whether one has light of its own."""
+"""Where the channels of a block agree in their detail, and whether one has light of its own."""
 
 import numpy as np
 
@@ -45,19 +45,23 @@ def with_shared_detail(block: Block, images: Floats) -> Floats:
     return np.asarray(images + detail * side * prior / (1 + prior * gram), np.float32)
 
 
-def own_light(block: Block) -> float:
-    """Return how surely some plane has bright spots that another lacks, in standard errors.
+def own_light(block: Block) -> list[float]:
+    """Return two signs that some channel has bright spots that another lacks, in standard errors.
 
-    This is the covariance of a plane's detail with the square of what the strongest component
-    leaves of it. It is near 0 for noise, and for planes that differ at dark and bright detail alike.
+    What the strongest component leaves of that channel is then skewed. If others have such
+    spots too the skews cancel, but its square still grows with the channel's own detail. Neither
+    holds for noise, or for channels that differ at dark and bright detail alike.
     """
     even = block.values / smooth(np.sqrt(block.variance.mean(axis=0, keepdims=True)), 2.0)
     band = (smooth(even, _SPOT_BAND[0]) - smooth(even, _SPOT_BAND[1])).reshape(len(even), -1)
     common = np.linalg.eigh(times(band, band.T))[1][:, -1:]
-    unshared = band - mix(common, mix(common.T, band))
-    products = _centred(np.square(_capped(unshared))) * _centred(_capped(band))
-    errors = np.sqrt(_PIXELS_PER_SAMPLE * np.square(products).sum(axis=1)) + 1e-12
-    return float(np.max(products.sum(axis=1) / errors))
+    unshared: Floats = band - mix(common, mix(common.T, band))
+    unshared, own = _capped(unshared), _capped(band)
+    products = _centred(np.square(unshared)) * np.stack([_centred(unshared), _centred(own)])
+    errors = np.sqrt(_PIXELS_PER_SAMPLE * np.square(products).sum(axis=-1)) + 1e-12
+    skew, growth = products.sum(axis=-1) / errors
+    # Dark lines in one channel also skew what is left of the others, which are not bright there.
+    return [float(np.minimum(skew, 2 * growth).max()), float(growth.max())]
 
 
 def _capped(rows: Floats) -> Floats:

@@ -29,7 +29,7 @@ _OWN = 0.75
 _SWEEPS = 2
 _GAPS = 0.005
 # The weight of a gap's rough filling, which decides what the other planes leave open. A ridge would
-# pull that towards the plane's mean instead, so it is only large enough to keep the systems regular.
+# pull that towards the plane's mean instead, so it only keeps the systems regular.
 _ROUGH = 0.06
 _RIDGE = 1e-5
 # Refitted loadings count once they move by this many variances of their error.
@@ -90,7 +90,7 @@ def factorise_block(filled: Floats, trust: Floats, variance: Floats, most: int) 
     present = np.maximum(trust.mean(axis=0), 1 / count)
     even = values / smooth(deviation[None], 2.0)
     loadings = _loadings(even, min(most, count))
-    details = coarse_details(even)
+    details = coarse_details(even, present)
     loadings = sparsest(loadings, even, details)
     gain, missed = worth(details, loadings), shortfall(details, loadings)
     loadings = _with_brief_events_apart(loadings, even, details)

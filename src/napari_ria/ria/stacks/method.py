@@ -32,10 +32,10 @@ _UNCLEAR_SHARE = 0.42
 _SHORTFALLS = (0.15, 0.4)
 _LEAST_SHARE = 0.25
 # Mixing channels copies a part of one's faint spots into the others. Between these standard errors
-# of evidence for such spots, the share falls to nothing. Noise that does not grow with the light is
-# typical of colour pictures, whose highlights give such evidence too, so it then takes more.
-_OWN_PHOTONS = (1.5, 3.0)
-_OWN_LIGHT = (6.0, 8.0)
+# of either sign of such spots, the share falls to nothing. Noise that does not grow with the light
+# is typical of colour pictures, whose highlights give those signs too, so it then takes more.
+_OWN_PHOTONS = ((1.5, 3.0), (1.5, 3.0))
+_OWN_LIGHT = ((4.0, 6.0), (6.0, 8.0))
 # If the model's share is at least the first everywhere and the second on average, a run plane by
 # plane would change too little to be worth its time.
 _NEARLY_ALL = (0.7, 0.95)
@@ -111,7 +111,7 @@ def denoise_together(
         everywhere[box] += _taper(box, (height, width))
     for index, fit in zip(chosen, found, strict=True):
         block, box = blocks[index], boxes[index]
-        images = with_shared_detail(block, fit.image)
+        images = fit.image if moving else with_shared_detail(block, fit.image)
         loadings, offsets = block.refitted(images)
         parts = [offsets + block.scales * mix(loadings, image) for image in (images, *fit.fits)]
         if fit.error is not None:
@@ -150,8 +150,8 @@ def _belief(block: Block, moving: bool, photons: bool) -> float:
         belief = float(np.interp(block.shortfall, _SHORTFALLS, (most, _LEAST_SHARE)))
     # At a lower rank, a channel with detail of its own has been given a component of its own.
     if not moving and 2 * rank > count:
-        limits = _OWN_PHOTONS if photons else _OWN_LIGHT
-        belief *= float(np.interp(own_light(block), limits, (1, 0)))
+        signs = zip(own_light(block), _OWN_PHOTONS if photons else _OWN_LIGHT, strict=True)
+        belief *= min(float(np.interp(score, limits, (1, 0))) for score, limits in signs)
     return belief
 
 

@@ -18,8 +18,8 @@ from .method import denoise_together
 
 # The width of the areas whose light is kept, in pixels.
 _FLUX_BLUR = 8.0
-# A local mean fills gaps well enough while its squared error, as a mean over all pixels, stays under
-# this share of the noise's variance for each plane, and under the second share in all.
+# A local mean fills gaps well enough while its squared error, as a mean over all pixels, stays
+# under this share of the noise's variance for each plane, and under the second share in all.
 _ROUGH_FILLING = (0.0125, 0.2)
 
 

@@ -46,18 +46,22 @@ def _quartimax(images: Floats) -> Floats:
     return rotation
 
 
-def coarse_details(planes: Floats) -> Floats:
+def coarse_details(planes: Floats, present: Floats) -> Floats:
     """Return the coarse part of each plane's small cosine transforms, one row for each plane.
 
-    It holds most of the signal, and noise that interpolation has left alone.
+    It holds most of the signal, and noise that interpolation has left alone. Cells where far fewer
+    pixels are `present` than elsewhere are left out: their filling has no noise to compare with.
     """
     count, height, width = planes.shape
     tall, wide = min(_CELL, height), min(_CELL, width)
-    cells = planes[:, : height // tall * tall, : width // wide * wide]
-    details = fft.dctn(
-        cells.reshape(count, -1, tall, width // wide, wide), axes=(2, 4), norm="ortho"
-    )
-    return np.asarray(details[:, :, : tall // 2 + 1, :, : wide // 2 + 1].reshape(count, -1))
+
+    def cells(values: Floats) -> Floats:
+        whole = values[:, : height // tall * tall, : width // wide * wide]
+        return whole.reshape(len(values), -1, tall, width // wide, wide).swapaxes(2, 3)
+
+    shares = cells(present[None])[0].mean(axis=(2, 3))
+    details = fft.dctn(cells(planes)[:, shares >= shares.max() / 2], axes=(2, 3), norm="ortho")
+    return np.asarray(details[..., : tall // 2 + 1, : wide // 2 + 1].reshape(count, -1))
 
 
 def _cost(details: Floats, variance: float) -> float:
