@@ -115,7 +115,7 @@ def test_a_correction_far_beyond_the_noise_is_not_applied(monkeypatch):
     stripes = np.float32(3) * (-1) ** np.arange(noisy.shape[1])
 
     def result(correction):
-        planes = np.broadcast_to(correction, noisy.shape), np.ones(noisy.shape)
+        planes = np.broadcast_to(correction, noisy.shape), np.full(noisy.shape, 0.01)
         monkeypatch.setattr(network, "predict", lambda inputs: planes)
         return denoise(noisy, noise=NoiseModel(read_noise=5))
 
