@@ -1,4 +1,4 @@
-"""Linear interpolation of planes, some ten times faster than scipy's general splines."""
+"""Linear interpolation of planes, several times faster than scipy's general splines."""
 
 import numpy as np
 

@@ -238,3 +238,12 @@ def test_a_trace_loses_its_noise_and_keeps_its_jumps():
 def test_a_volume_that_is_easy_plane_by_plane_still_gains():
     noisy, clean = exposed(movie("z-stack", 32, 96, 1), 1)
     assert gain_of_stack_axis(clean, noisy) > 0.3
+
+
+@pytest.mark.parametrize("axis", ["stack_axis", "channel_axis"])
+def test_a_given_noise_that_is_far_too_small_changes_next_to_nothing(axis):
+    image = 1e9 * np.stack(
+        [tissue(64), tissue(64) + 30 * blobs((64, 64)), tissue(64).T / 9 + tissue(64)]
+    )
+    options = {"noise": NoiseModel(read_noise=1), "exclude_impulses": False, "check": False}
+    np.testing.assert_allclose(denoise(image, **options, **{axis: 0}), image, rtol=0.01)

@@ -86,7 +86,7 @@ def _filtered(estimate: Floats, data: Data, variance: Floats, origin: tuple[int,
     ]
 
     def change_of(at: tuple[int, slice]) -> Floats:
-        sums, room = np.zeros(pilot[at].shape, np.float32), aligned(4, LANES, LANES)
+        sums, room = np.zeros(pilot[at].shape, np.float32), aligned(3, LANES, LANES)
         for side in _SIDES:
             _add_changes(pilot[at], residual[at], noise[at], _transforms(side), room, sums)
         return sums

@@ -36,8 +36,9 @@ def with_shared_detail(block: Block, images: Floats) -> Floats:
     strongest = int(np.square(details).sum(axis=(1, 2)).argmax())
     detail = details[strongest]
     weighted = detail / block.variance / np.sum(gaussian_taps(_SHARE_BLUR) ** 2) ** 2
-    side = smooth(weighted * (block.images - images), _SHARE_BLUR)
-    gram = smooth(weighted * detail, _SHARE_BLUR) + np.float32(1e-9)
+    # Their squares can pass the range of float32.
+    side = smooth(weighted * (block.images - images), _SHARE_BLUR).astype(float)
+    gram = smooth(weighted * detail, _SHARE_BLUR).astype(float) + 1e-9
     weights = gram / np.square(1 + _USUAL_SHARE**2 * gram)
     excess = np.sum(weights * (side**2 / gram - _NOISE_LEFT), axis=(1, 2), keepdims=True)
     prior = (excess / np.sum(weights * gram, axis=(1, 2), keepdims=True)).clip(0, _LARGEST_SHARE**2)
@@ -48,9 +49,9 @@ def with_shared_detail(block: Block, images: Floats) -> Floats:
 def own_light(block: Block) -> list[float]:
     """Return two signs that some channel has bright spots that another lacks, in standard errors.
 
-    What the strongest component leaves of that channel is then skewed. If others have such
-    spots too the skews cancel, but its square still grows with the channel's own detail. Neither
-    holds for noise, or for channels that differ at dark and bright detail alike.
+    What the strongest component leaves of that channel is then skewed. If others have such spots
+    too the skews cancel, but its square still grows with the channel's own detail. Neither holds
+    for noise, or for channels that differ at dark and bright detail alike.
     """
     even = block.values / smooth(np.sqrt(block.variance.mean(axis=0, keepdims=True)), 2.0)
     band = (smooth(even, _SPOT_BAND[0]) - smooth(even, _SPOT_BAND[1])).reshape(len(even), -1)

@@ -225,6 +225,8 @@ def faithful(estimate: Floats, values: Floats, weights: Floats) -> Floats:
 
 
 def _solve(gram: Floats, sides: Floats, ridge: float) -> Floats:
-    a, b, c = gram[0] + ridge, gram[1], gram[2] + ridge
+    # Scaled by the trace, so that no product passes the range of float32.
+    trace = gram[0] + gram[2] + 2 * ridge
+    a, b, c = (gram[0] + ridge) / trace, gram[1] / trace, (gram[2] + ridge) / trace
     both = np.stack([c * sides[0] - b * sides[1], a * sides[1] - b * sides[0]])
-    return np.asarray(both / (a * c - b * b))
+    return np.asarray(both / (trace * np.maximum(a * c - b * b, 1e-9)))

@@ -38,6 +38,8 @@ def sparsest(loadings: Floats, planes: Floats, details: Floats) -> Floats:
 
 def _quartimax(images: Floats) -> Floats:
     """Return the rotation of these rows that makes the sum of their fourth powers largest."""
+    # Fourth powers could pass the range of float32.
+    images = images / (abs(images).max() + np.float32(1e-12))
     rotation = np.eye(len(images), dtype=np.float32)
     for _ in range(20):
         turned = times(rotation, images)
