@@ -42,3 +42,9 @@ def film(photons, seed=0):
     """Photon counts with a read noise of one photon."""
     rng = np.random.default_rng(seed)
     return rng.normal(rng.poisson(photons), 1).astype(np.float32)
+
+
+def share_of(pattern, image):
+    """The multiple of `pattern` that `image` holds, beside a constant."""
+    pattern = pattern - pattern.mean()
+    return np.sum(image * pattern) / np.sum(pattern**2)

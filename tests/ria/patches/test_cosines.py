@@ -5,15 +5,14 @@ from skimage import data
 from napari_ria import NoiseModel, denoise
 from napari_ria.noise.observation import Data
 from napari_ria.ria.patches import cosines, method
-from tests.scenes import gain_in_db, rms, spots
+from tests.scenes import gain_in_db, rms, share_of, spots
 
 
 def change(estimate, values, variance=1.0, origin=(0, 0)):
     estimate, values = (np.asarray(a, np.float32)[None] for a in (estimate, values))
     ones = np.ones_like(estimate)
-    return cosines.wiener_change(estimate, 100 * ones, Data(values, ones), variance * ones, origin)[
-        0
-    ]
+    seen = Data(values, ones)
+    return cosines.wiener_change(estimate, 100 * ones, seen, variance * ones, origin)[0]
 
 
 def with_and_without(clean, monkeypatch):
@@ -54,5 +53,4 @@ def test_dense_texture_gains(monkeypatch):
 )
 def test_lone_spots_and_faint_gratings_are_left_alone(detail, monkeypatch):
     result, without = with_and_without(100 + detail, monkeypatch)
-    detail = detail - detail.mean()
-    assert abs(np.sum((result - without) * detail) / np.sum(detail**2)) < 0.01
+    assert abs(share_of(detail, result - without)) < 0.01

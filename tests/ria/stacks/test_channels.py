@@ -7,12 +7,7 @@ from skimage import data
 
 from napari_ria import NoiseModel, add_noise, denoise
 from napari_ria.ria.stacks import method
-from tests.scenes import blobs, film, gain_in_db, spots, tissue
-
-
-def share_of(pattern, image):
-    pattern = pattern - pattern.mean()
-    return np.sum(image * pattern) / np.sum(pattern**2)
+from tests.scenes import blobs, film, gain_in_db, share_of, spots, tissue
 
 
 def scattered(rng, count):

@@ -30,6 +30,11 @@ def firing(frames=48):
     return planes
 
 
+def beads(tracks, height):
+    distances = np.indices((96, 96))[:, None] - tracks[..., None, None]
+    return 100 + height * np.exp(-np.square(distances).sum(axis=1) / 3).sum(axis=1)
+
+
 def drifting(frames=16):
     steps = np.cumsum(np.random.default_rng(2).normal(0.4, 0.6, (frames, 2)), axis=0)
     return np.stack([ndimage.shift(tissue(96) / 6, step)[24:88, 24:88] for step in steps])
@@ -154,8 +159,7 @@ def test_following_drift_does_not_blunt_bright_sharp_detail(contrast):
 def test_bright_beads_that_drift_draw_no_stripes_along_the_edges():
     rng = np.random.default_rng(1)
     tracks = rng.uniform(20, 76, (2, 14)) + rng.normal(0.3, 0.4, (8, 2, 1)).cumsum(axis=0)
-    distances = np.indices((96, 96))[:, None] - tracks[..., None, None]
-    clean = 100 + 1000 * np.exp(-np.square(distances).sum(axis=1) / 3).sum(axis=1)
+    clean = beads(tracks, 1000)
     errors = denoise(rng.normal(clean, 1), stack_axis=0) - clean
     for edges in (errors[:, [0, 1, -2, -1]], errors[:, :, [0, 1, -2, -1]]):
         assert edges.std() < 0.15
@@ -179,8 +183,7 @@ def test_a_masked_border_does_not_cost_the_gain():
 def test_diffusing_particles_come_out_no_worse_than_plane_by_plane(planes, height):
     rng = np.random.default_rng(0)
     tracks = rng.uniform(10, 86, (2, 14)) + rng.normal(0, 0.6, (planes, 2, 14)).cumsum(axis=0)
-    distances = np.indices((96, 96))[:, None] - tracks[..., None, None]
-    clean = 100 + height * np.exp(-np.square(distances).sum(axis=1) / 3).sum(axis=1)
+    clean = beads(tracks, height)
     noisy = rng.normal(clean, 1)
     assert gain_in_db(clean, denoise(noisy), denoise(noisy, stack_axis=0)) > -0.1
 

@@ -19,6 +19,7 @@ from ...kernels.matrices import aligned, dense, product, round_up
 from ...kernels.threads import in_parallel
 from ...kernels.vectors import LANES, load, multiply_add, store
 from ...noise.observation import Data
+from ...slices import cut
 
 # The sides of the transforms, and the largest share of each one's filter in the blend.
 _SIDES = (4, 16)
@@ -80,9 +81,9 @@ def _filtered(estimate: Floats, data: Data, variance: Floats, origin: tuple[int,
         lambda part: np.pad(dense(part(), estimate.shape), borders, "symmetric"), parts
     )
     strips = [
-        (plane, slice(first, min(first + _STRIP, rows) + LANES))
+        (plane, slice(strip.start, strip.stop + LANES))
         for plane in range(depth)
-        for first in range(0, rows, _STRIP)
+        for strip in cut(slice(0, rows), _STRIP)
     ]
 
     def change_of(at: tuple[int, slice]) -> Floats:

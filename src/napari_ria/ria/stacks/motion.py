@@ -58,6 +58,9 @@ class Motion:
             (int(np.ceil(max(along.max(), 0))), int(np.ceil(max(-along.min(), 0))))
             for along in self._shifts
         ]
+        self._corner = np.array(self._borders, np.float32)[:, :1, None]
+        size = np.add(shape, np.sum(self._borders, axis=1))
+        self._canvas = np.indices(size, np.float32) - self._corner
 
     def align(self, planes: Floats, order: int) -> Floats:
         """Return `planes` on the canvas, by splines of this `order`, mirrored at their edges."""
@@ -77,14 +80,11 @@ class Motion:
         return np.stack([((at >= -0.5) & (at <= ends)).all(axis=0) for at in places])
 
     def _places(self, index: int) -> Floats:
-        grid = np.indices(np.add(self._shape, np.sum(self._borders, axis=1)), np.float32)
-        grid -= np.array(self._borders, np.float32)[:, :1, None]
-        return grid + np.pad(self._shifts[:, index], [(0, 0), *self._borders], "edge")
+        return self._canvas + np.pad(self._shifts[:, index], [(0, 0), *self._borders], "edge")
 
     def place(self, canvas: Floats, order: int) -> Floats:
         """Undo `align`: return the canvas as each plane sees it."""
         grid = np.indices(self._shape, np.float32)
-        corner = np.array(self._borders, np.float32)[:, :1, None]
         out = np.empty((len(canvas), *self._shape), np.float32)
 
         def put(index: int) -> None:
@@ -93,7 +93,8 @@ class Motion:
             # The shifts are known on the canvas, so their inverse is found by iteration.
             for _ in range(2):
                 places = grid - interpolate(shifts, places[:, None])
-            ndimage.map_coordinates(canvas[index], places + corner, out[index], order, "reflect")
+            places += self._corner
+            ndimage.map_coordinates(canvas[index], places, out[index], order, "reflect")
 
         in_parallel(put, range(len(canvas)))
         return out
