@@ -1,4 +1,3 @@
-from .api import Stages as Stages
 from .api import check_noise as check_noise
 from .api import denoise as denoise
 from .api import denoise_stages as denoise_stages
@@ -9,9 +8,13 @@ from .evaluation.metrics import Scores as Scores
 from .evaluation.metrics import compare as compare
 from .evaluation.sweeps.result import Sweep as Sweep
 from .evaluation.sweeps.run import sweep as sweep
+from .image import Image as Image
 from .noise.doubts import NoiseModelWarning as NoiseModelWarning
 from .noise.model import NoiseModel as NoiseModel
 from .noise.synthesis import add_noise as add_noise
+from .pipeline import run as run
+from .result import Result as Result
+from .result import Stages as Stages
 from .settings import Settings as Settings
 
 __version__: str

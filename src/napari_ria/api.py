@@ -1,86 +1,34 @@
 """The public functions that denoise an array."""
 
-from dataclasses import dataclass, field, replace
+import warnings
+from dataclasses import replace
 from typing import Any, cast
 
-import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import DTypeLike
 
-from .arrays.eager import denoise_region
-from .arrays.jobs import check_channels, plan_job
 from .arrays.layout import Layout
-from .arrays.survey import Survey
-from .checks import check_image, is_lazy
+from .arrays.plan import Plan
+from .image import Image, aligned_with, labelled_like
+from .noise.doubts import NoiseModelWarning
 from .noise.model import NoiseModel
+from .pipeline import run
 from .progress import Progress
-from .settings import Settings
-from .slices import size_of
+from .result import Result, Stages
+from .settings import Axis, Fusion, Method, ResultType, Settings
 
 __all__ = ["Stages", "check_noise", "denoise", "denoise_stages", "estimate_noise"]
-
-#: `denoise_stages` keeps about 30 bytes a value in memory, so it takes no more than this many.
-STAGES_VALUE_LIMIT = 2**27
-
-
-@dataclass(frozen=True, eq=False)
-class Stages:
-    """A result and the steps that led to it, all in the input's unit.
-
-    Attributes
-    ----------
-    image
-        What `denoise` returns.
-    masks, subimages, fits
-        The pixels that each sub-image sampled, their values (0 elsewhere) and its low-rank fit.
-        The ``partitions + 2`` sub-images lie along a new first axis.
-    impulses
-        The pixels that were left out as salt, pepper, hot or dead.
-    noise
-        The noise model that was used.
-    residual
-        The input minus the result.
-    ranks
-        The rank used for each plane and channel by ``method="global"``.
-    excluded
-        The pixels that are no data, and were copied: padding, masks, burnt-in text and NaN.
-    doubts
-        What the self-check has against the noise model, as `check_noise` gives it.
-    """
-
-    image: NDArray[Any]
-    masks: NDArray[np.bool_]
-    subimages: NDArray[Any]
-    fits: NDArray[np.floating]
-    impulses: NDArray[np.bool_]
-    noise: NoiseModel
-    residual: NDArray[np.floating]
-    ranks: tuple[int, ...]
-    excluded: NDArray[np.bool_] = field(default_factory=lambda: np.zeros(0, bool))
-    doubts: tuple[str, ...] = ()
-    _error: NDArray[np.floating] | None = field(default=None, repr=False)
-
-    @property
-    def uncertainty(self) -> NDArray[np.floating]:
-        """The expected error of each pixel of `image`, as a standard deviation.
-
-        It is 0 where a pixel was copied. Stages that were built by hand give the spread of `fits`.
-        """
-        if self._error is not None:
-            return self._error
-        with np.errstate(invalid="ignore"):
-            return np.asarray(self.fits.std(axis=0, dtype=float), self.fits.dtype)
 
 
 def denoise(
     image: Any,
     *,
-    method: str = "patch",
-    channel_axis: int | None = None,
-    stack_axis: int | None = None,
+    method: Method = "patch",
+    channel_axis: Axis | None = None,
+    stack_axis: Axis | None = None,
     strength: float = 1.0,
     rank: int | None = None,
     tau: float | None = None,
-    fusion: str = "learned",
+    fusion: Fusion = "learned",
     overlap: float = 0.5,
     partitions: int = 2,
     exclude_impulses: bool = True,
@@ -98,12 +46,14 @@ def denoise(
     ----------
     image
         Integers or floats. The last two axes are the plane, once `channel_axis` is set aside.
-        NaN and infinite pixels are left out of the fit and stay in place.
+        NaN and infinite pixels are left out of the fit and stay in place. The dims of an
+        ``xarray.DataArray`` say which axes are the plane ("y", "x") and the channels ("c").
     method
         ``"patch"`` fits groups of similar patches and suits any image. ``"global"`` is the
         published method; it fits whole planes and suits only regular patterns.
     channel_axis
-        The axis of colours or channels. Each has its own noise model.
+        The axis of colours or channels. Each has its own noise model. For a DataArray, this and
+        `stack_axis` may be the name of a dim.
     stack_axis
         A time or z axis whose planes are denoised together, block by block, as far as that gains.
     strength
@@ -146,7 +96,8 @@ def denoise(
     -------
     array
         Of the same shape and unit as `image`, and by default of its dtype.
-        A dask or zarr array gives a lazy dask array.
+        A dask or zarr array gives a lazy dask array, and a DataArray gives a DataArray with the
+        same coordinates and attributes.
 
     Examples
     --------
@@ -168,17 +119,12 @@ def denoise(
         overlap=overlap,
         partitions=partitions,
         exclude_impulses=exclude_impulses,
-        dtype=cast(str, dtype),
+        dtype=cast(ResultType, dtype),
         noise=noise,
         seed=seed,
     )
-    image = check_image(image)
-    job = plan_job(image, settings, region, progress, mask, check)
-    if is_lazy(image) and region is None:
-        from .arrays.lazy import denoise_lazily
-
-        return denoise_lazily(image, job)
-    return denoise_region(image, job.layout.check_region(region), job, progress)[0]["image"]
+    result = _run(image, settings, mask, check=check, region=region, progress=progress)
+    return labelled_like(image, result.pixels, result.region)
 
 
 def denoise_stages(
@@ -196,35 +142,18 @@ def denoise_stages(
 
     Examples
     --------
+    >>> import numpy as np
     >>> noisy = np.random.default_rng(0).normal(100, 5, (40, 50))
     >>> denoise_stages(noisy).fits.shape
     (4, 40, 50)
     """
     settings = Settings(**options)
-    image = check_image(image)
-    box = Layout.of(image.shape, settings.channel_axis).check_region(region)
-    if (size := size_of(box)) > STAGES_VALUE_LIMIT:
-        raise ValueError(
-            f"the stages of {size:,} values do not fit the limit of {STAGES_VALUE_LIMIT:,}; "
-            "pass a smaller region, such as one plane"
-        )
-    job = replace(plan_job(image, settings, region, progress, mask, check), stages=True)
-    found, ranks = denoise_region(image, box, job, progress)
-    source = np.asarray(image[box])
-    with np.errstate(invalid="ignore"):
-        residual = np.subtract(source, found["image"], dtype=found["fits"].dtype)
-    return Stages(
-        _error=found.pop("error"),
-        **found,
-        subimages=np.where(found["masks"], source, 0),
-        noise=job.noise,
-        residual=residual,
-        ranks=tuple(ranks),
-        doubts=job.doubts,
-    )
+    result = _run(image, settings, mask, check=check, region=region, stages=True, progress=progress)
+    stages = result.stages()
+    return replace(stages, image=labelled_like(image, stages.image, result.region))
 
 
-def estimate_noise(image: Any, *, channel_axis: int | None = None, mask: Any = None) -> NoiseModel:
+def estimate_noise(image: Any, *, channel_axis: Axis | None = None, mask: Any = None) -> NoiseModel:
     """Read the noise from an image: its level, its growth with the signal, and its impulses.
 
     All planes of a stack share one model. It comes from a sample of about 512×512 pixels, so a
@@ -241,18 +170,18 @@ def estimate_noise(image: Any, *, channel_axis: int | None = None, mask: Any = N
 
     Examples
     --------
+    >>> import numpy as np
     >>> noisy = np.random.default_rng(0).normal(100, 5, (128, 128))
     >>> round(estimate_noise(noisy).read_noise)
     5
     """
-    image = check_image(image)
-    layout = Layout.of(image.shape, Settings(channel_axis=channel_axis).channel_axis)
-    layout.warn_if_colour(stacklevel=3)
-    return Survey(image, layout, layout.check_mask(mask)).estimate()
+    source, settings = Image.of(image), Settings(channel_axis=channel_axis)
+    Layout.choose(source, settings).warn_if_colour(stacklevel=3)
+    return Plan.of(source, settings, mask=aligned_with(image, mask), check=False).noise
 
 
 def check_noise(
-    image: Any, noise: NoiseModel, *, channel_axis: int | None = None, mask: Any = None
+    image: Any, noise: NoiseModel, *, channel_axis: Axis | None = None, mask: Any = None
 ) -> tuple[str, ...]:
     """Return what speaks against `noise` as the model of `image`; nothing if it fits.
 
@@ -262,13 +191,23 @@ def check_noise(
 
     Examples
     --------
+    >>> import numpy as np
     >>> noisy = np.random.default_rng(0).normal(100, 5, (128, 128))
     >>> check_noise(noisy, NoiseModel(read_noise=5))
     ()
     """
-    image, settings = check_image(image), Settings(channel_axis=channel_axis, noise=noise)
+    source, settings = Image.of(image), Settings(channel_axis=channel_axis, noise=noise)
     if settings.noise is None:
         raise TypeError("noise must be a NoiseModel, such as estimate_noise(image), not None")
-    layout = Layout.of(image.shape, settings.channel_axis)
-    check_channels(settings.noise, layout)
-    return Survey(image, layout, layout.check_mask(mask)).check(settings.noise)
+    return Plan.of(source, settings, mask=aligned_with(image, mask)).warnings
+
+
+def _run(array: Any, settings: Settings, mask: Any, **options: Any) -> Result:
+    """Run on an array, with Python warnings that point at the caller's line."""
+
+    def warn(sentences: tuple[str, ...]) -> None:
+        warnings.warn(" ".join(sentences), NoiseModelWarning, stacklevel=5)
+
+    image = Image.of(array)
+    Layout.choose(image, settings).warn_if_colour(stacklevel=4)
+    return run(image, settings, mask=aligned_with(array, mask), warn=warn, **options)

@@ -72,6 +72,8 @@ def check_image(image: Any, name: str = "image") -> Any:
             f"{name} is a masked array; pass floats with NaN at the masked pixels: "
             f"{name}.astype(float).filled(numpy.nan)"
         )
+    if hasattr(image, "dims") and hasattr(image, "coords"):
+        image = image.data
     if not is_lazy(image):
         image = np.asarray(image)
     if np.dtype(image.dtype).kind not in "uif":

@@ -3,16 +3,23 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
-from typing import Any
+from typing import Any, Literal, get_args
 
 import numpy as np
 
 from .checks import check_choice, check_flag, check_integer, check_number
 from .noise.model import NoiseModel
 
-METHODS = ("patch", "global")
-FUSION_RULES = ("learned", "gated", "max", "average")
-RESULT_TYPES = ("float32", "float64")
+Method = Literal["patch", "global"]
+WaveletRule = Literal["gated", "max", "average"]
+Fusion = Literal["learned", WaveletRule]
+ResultType = Literal["float32", "float64"]
+#: An axis by its number, or by a name that the image gives it.
+Axis = int | str
+
+METHODS: tuple[Method, ...] = get_args(Method)
+FUSION_RULES: tuple[Fusion, ...] = get_args(Fusion)
+RESULT_TYPES: tuple[ResultType, ...] = get_args(ResultType)
 
 
 @dataclass(frozen=True)
@@ -26,12 +33,15 @@ class Option:
     high: float = math.inf
     choices: tuple[str, ...] = ()
     optional: bool = False
+    takes_names: bool = False
     methods: tuple[str, ...] = METHODS
 
     def check(self, name: str, value: Any) -> Any:
         """Return `value` as a plain Python value, or raise an error that says what would work."""
         if value is None and self.optional:
             return None
+        if self.takes_names and isinstance(value, str):
+            return str(value)
         if self.choices:
             if isinstance(value, np.dtype | type):
                 value = np.dtype(value).name
@@ -64,7 +74,7 @@ class Settings:
     10
     """
 
-    method: str = _option(
+    method: Method = _option(
         "patch",
         "Method",
         "'patch' fits groups of similar patches and suits any image. 'global' is the published "
@@ -81,18 +91,20 @@ class Settings:
         low=0.1,
         high=4.0,
     )
-    channel_axis: int | None = _option(
+    channel_axis: Axis | None = _option(
         None,
         "Channel axis",
         "The axis that holds colours or channels. Each channel gets its own noise model.",
         int,
+        takes_names=True,
     )
-    stack_axis: int | None = _option(
+    stack_axis: Axis | None = _option(
         None,
-        "Match along",
+        "Denoise across",
         "A time or z axis whose planes are denoised together. Each keeps its own geometry, and "
         "where they have nothing in common they are denoised apart.",
         int,
+        takes_names=True,
         methods=("patch",),
     )
     rank: int | None = _option(
@@ -110,7 +122,7 @@ class Settings:
         float,
         low=0.0,
     )
-    fusion: str = _option(
+    fusion: Fusion = _option(
         "learned",
         "Fusion",
         "How the fits are merged. 'learned' lets a small network correct them; the others use "
@@ -141,14 +153,14 @@ class Settings:
         "Leave salt, pepper, hot and dead pixels out of the fit. Off, they are fitted as data.",
         bool,
     )
-    dtype: str | None = _option(
+    dtype: ResultType | None = _option(
         None,
         "Result type",
         "'float32' gives the result unrounded. Left open, it has the type of the image.",
         str,
         choices=RESULT_TYPES,
     )
-    noise: NoiseModel | None = _option(  # noqa: RUF009
+    noise: NoiseModel | None = _option(
         None,
         "Noise",
         "The noise to remove. Left open, it is estimated from the image.",
@@ -168,7 +180,7 @@ class Settings:
             object.__setattr__(self, name, option.check(name, getattr(self, name)))
         if self.stack_axis is not None and self.method != "patch":
             raise ValueError(
-                f"stack_axis={self.stack_axis} needs method='patch'; "
+                f"stack_axis={self.stack_axis!r} needs method='patch'; "
                 f"method={self.method!r} works plane by plane"
             )
 
@@ -178,7 +190,7 @@ class Settings:
         return self.method == "patch" and self.fusion == "learned"
 
     @property
-    def wavelet_rule(self) -> str:
+    def wavelet_rule(self) -> WaveletRule:
         """The rule that merges the sub-images' fits, before any network."""
         return "gated" if self.fusion == "learned" else self.fusion
 

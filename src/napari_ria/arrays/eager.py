@@ -7,31 +7,32 @@ from numpy.typing import NDArray
 
 from ..progress import Progress, part_of
 from ..slices import Region, shape_of, within
-from .blocks import Job, denoise_block
+from .blocks import denoise_block
+from .plan import Plan
 from .tiles import FADE, Tile, fade, tiles_of
 
 
 def denoise_region(
-    image: Any, region: Region, job: Job, progress: Progress | None = None
+    image: Any, region: Region, plan: Plan, progress: Progress | None = None
 ) -> tuple[dict[str, NDArray[Any]], list[int]]:
     """Return the arrays that `denoise_block` gives, for all of `region`, and the ranks used."""
     report = part_of(progress, 0, 1)
     shape = shape_of(region)
-    tiles = tiles_of(job.layout, job.settings, region)
+    tiles = tiles_of(plan.layout, plan.settings, region)
     found: dict[str, NDArray[Any]] = {}
     ranks: list[int] = []
     for index, tile in enumerate(tiles):
         step = part_of(report, index / len(tiles), 1 / len(tiles))
         step(0.0)
-        mask = None if job.mask is None else np.asarray(job.mask[tile.padded])
-        arrays, used = denoise_block(np.asarray(image[tile.padded]), mask, tile, job, step)
+        mask = None if plan.mask is None else np.asarray(plan.mask[tile.padded])
+        arrays, used = denoise_block(np.asarray(image[tile.padded]), mask, tile, plan, step)
         ranks += used
         place: Any = (..., *within(tile.core, region))
         for name, array in arrays.items():
             if name not in found:
                 found[name] = np.empty(array.shape[: -len(shape)] + shape, array.dtype)
-            if job.layout.stack is not None:
-                array = _faded_in(found[name][place], array, tile, job.layout.stack)
+            if plan.layout.stack is not None:
+                array = _faded_in(found[name][place], array, tile, plan.layout.stack)
             found[name][place] = array
     report(1.0)
     return found, ranks

@@ -1,13 +1,17 @@
 """Which axis of an array is which."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..axes import UNNAMED, channel_axis_of
 from ..checks import is_lazy
+from ..image import Image
+from ..settings import Axis, Settings
 from ..slices import Region
 
 
@@ -23,12 +27,20 @@ class Layout:
 
     @classmethod
     def of(
-        cls, shape: tuple[int, ...], channel_axis: int | None, stack_axis: int | None = None
+        cls,
+        shape: tuple[int, ...],
+        channel_axis: int | None,
+        stack_axis: int | None = None,
+        plane: Sequence[int] = (),
     ) -> "Layout":
-        """Work out the layout, or raise an error that names the axis at fault."""
+        """Work out the layout, or raise an error that names the axis at fault.
+
+        Unless `plane` gives its two axes, they are the last ones beside the channel axis.
+        """
         channel = _axis("channel_axis", channel_axis, shape)
         stack = _axis("stack_axis", stack_axis, shape)
-        others = [axis for axis in range(len(shape)) if axis != channel]
+        others = [axis for axis in range(len(shape)) if axis != channel and axis not in plane]
+        others += plane
         if len(others) < 2:
             raise ValueError(
                 f"channel_axis={channel_axis} leaves no plane in an image of shape {shape}; "
@@ -42,6 +54,27 @@ class Layout:
             )
         return cls(tuple(map(int, shape)), channel, stack, others[-2], others[-1])
 
+    @classmethod
+    def choose(cls, image: Image, settings: Settings) -> "Layout":
+        """Give each axis of `image` its role: as `settings` say, and otherwise by its letter."""
+        axes = image.axes
+        channel = _numbered("channel_axis", settings.channel_axis, image)
+        stack = _numbered("stack_axis", settings.stack_axis, image)
+        if channel is None and (named := channel_axis_of(axes)) is not None:
+            # One model and no channel axis is the record of channels denoised as separate planes.
+            as_planes = settings.noise is not None and not settings.noise.channels
+            if named > axes.find("Y") >= 0 or not (as_planes or stack == named):
+                channel = named
+        plane = [axis for axis, letter in enumerate(axes) if letter in "YX"]
+        for name, axis in (("channel_axis", channel), ("stack_axis", stack)):
+            if axis in plane and not UNNAMED & set(axes):
+                raise ValueError(
+                    f"{name}={axis} is {axes[axis]} of the axes {axes}; choose another"
+                )
+        # Beside unnamed axes, Y and X are only a reader's guess, and the user's numbers decide.
+        is_stated = len(plane) == 2 and channel not in plane and stack not in plane
+        return cls.of(image.shape, channel, stack, plane if is_stated else ())
+
     @property
     def plane(self) -> tuple[int, int]:
         """The height and width of a plane."""
@@ -54,7 +87,7 @@ class Layout:
 
     def warn_if_colour(self, stacklevel: int) -> None:
         """Warn of an array that looks like RGB or RGBA but is taken as a stack of thin planes."""
-        if self.channel is None and len(self.shape) > 2 and self.shape[-1] in (3, 4):
+        if self.channel is None and self.x == len(self.shape) - 1 > 1 and self.shape[-1] in (3, 4):
             warnings.warn(
                 f"an image of shape {self.shape} is taken as planes of {self.plane[0]}×"
                 f"{self.plane[1]} pixels; if its last axis holds colours, pass channel_axis=-1",
@@ -133,3 +166,17 @@ def _axis(name: str, axis: int | None, shape: tuple[int, ...]) -> int | None:
             f"for an image of shape {shape}, not {axis}"
         )
     return None if axis is None else axis % len(shape)
+
+
+def _numbered(name: str, axis: Axis | None, image: Image) -> int | None:
+    if not isinstance(axis, str):
+        return _axis(name, axis, image.shape)
+    if (found := image.axis(axis)) is not None:
+        return found
+    if not image.labels and set(image.axes) <= UNNAMED:
+        raise TypeError(
+            f"{name} must be a whole number for an array that does not name its axes, not {axis!r}"
+        )
+    raise ValueError(
+        f"{name}={axis!r} names no single one of the axes {image.labels or image.axes}"
+    )

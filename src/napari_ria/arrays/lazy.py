@@ -8,13 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..slices import shape_of
-from .blocks import Job, denoise_block
+from .blocks import denoise_block
+from .plan import Plan
 from .tiles import FADE, fade, tile_of, tile_spans
 
 
-def denoise_lazily(image: Any, job: Job) -> da.Array:
+def denoise_lazily(image: Any, plan: Plan) -> da.Array:
     """Return a dask array whose chunks are the tiles of the result."""
-    layout, settings = job.layout, job.settings
+    layout, settings = plan.layout, plan.settings
     spans = tile_spans(layout, settings, layout.check_region(None))
     cores, reads = ([[span[side] for span in axis] for axis in spans] for side in (0, 1))
     chunks = tuple(map(shape_of, cores))
@@ -32,9 +33,9 @@ def denoise_lazily(image: Any, job: Job) -> da.Array:
         return array.rechunk(tuple(map(shape_of, reads)))
 
     result: da.Array = da.map_blocks(
-        _DenoiseChunk(replace(job, mask=None), spans),
+        _DenoiseChunk(replace(plan, mask=None), spans),
         padded(image),
-        None if job.mask is None else padded(_lazy_mask(job.mask, plain)),
+        None if plan.mask is None else padded(_lazy_mask(plan.mask, plain)),
         chunks=chunks,
         meta=np.empty((0,) * len(chunks), settings.dtype or image.dtype),
     )
@@ -67,8 +68,8 @@ def _lazy_mask(mask: Any, chunks: tuple[tuple[int, ...], ...]) -> Any:
 class _DenoiseChunk:
     """The task for one chunk; a class, so that dask does not search its fields for tasks."""
 
-    def __init__(self, job: Job, spans: list[list[tuple[slice, slice]]]) -> None:
-        self.job, self.spans = job, spans
+    def __init__(self, plan: Plan, spans: list[list[tuple[slice, slice]]]) -> None:
+        self.plan, self.spans = plan, spans
         # dask names the tasks by this; its keyword for that differs between releases.
         self.__name__ = "ria-denoise"
 
@@ -77,5 +78,5 @@ class _DenoiseChunk:
     ) -> NDArray[Any]:
         tile = tile_of(axis[index] for axis, index in zip(self.spans, block_id, strict=True))
         return np.ascontiguousarray(
-            denoise_block(np.asarray(block), mask, tile, self.job)[0]["image"]
+            denoise_block(np.asarray(block), mask, tile, self.plan)[0]["image"]
         )

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from itertools import product
 from typing import Any
@@ -37,15 +38,17 @@ class Survey:
     """A sample of an image, from which its noise is estimated and checked.
 
     The sample is the same whether the image is lazy or in memory. It is read when first needed.
+    With `alpha`, the last channel is an opacity and is left out.
     """
 
-    def __init__(self, image: Any, layout: Layout, mask: Any = None) -> None:
+    def __init__(self, image: Any, layout: Layout, mask: Any = None, alpha: bool = False) -> None:
         self._image, self._mask = image, mask
-        self._layout = Layout.of(layout.shape, layout.channel)
+        self._layout = replace(layout, stack=None)
+        self._colours = layout.channels - alpha
 
     @one_blas_thread()
     def estimate(self) -> NoiseModel:
-        """Return one model for each channel."""
+        """Return one model for each channel but the opacity."""
         return NoiseModel.of_channels([checker.corrected() for checker in self._checkers])
 
     @one_blas_thread()
@@ -57,7 +60,7 @@ class Survey:
                 channels.setdefault(doubt, []).append(str(index))
         return tuple(
             doubt
-            if len(which) == self._layout.channels
+            if len(which) == self._colours
             else f"Channel{'s' * (len(which) > 1)} {', '.join(which)}: {doubt}"
             for doubt, which in channels.items()
         )
@@ -69,7 +72,7 @@ class Survey:
 
     def _samples(self) -> list[Sample]:
         layout = self._layout
-        kept: list[list[tuple[Any, ...]]] = [[] for _ in range(layout.channels)]
+        kept: list[list[tuple[Any, ...]]] = [[] for _ in range(self._colours)]
         spare: dict[int, tuple[Any, ...]] = {}
         batches = _windows(layout)
         for batch in batches:
@@ -78,6 +81,7 @@ class Survey:
             for place, block, mask in zip(places, _read(self._image, boxes), masks, strict=True):
                 volume = layout.to_volume(block)
                 present = find_data(volume, None if mask is None else layout.to_volume(mask))
+                volume, present = volume[: self._colours], present[: self._colours]
                 for channel, ((values,), (known,)) in enumerate(zip(volume, present, strict=True)):
                     spare.setdefault(channel, (values, known, place))
                     if varies(values if known.all() else values[known]):

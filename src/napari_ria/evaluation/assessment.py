@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..arrays.blocks import Job
 from ..arrays.eager import denoise_region
-from ..arrays.jobs import plan_job
 from ..arrays.layout import Layout
+from ..arrays.plan import Plan
 from ..arrays.tiles import pad_region
 from ..checks import check_image
+from ..image import Image, aligned_with
 from ..kernels.blurs import smooth
 from ..noise.blanks import find_blanks
 from ..noise.model import NoiseModel
@@ -102,37 +102,40 @@ def assess(
     >>> assess(noisy, strength=1).risk < assess(noisy, strength=0.3).risk
     True
     """
-    image, settings = check_image(image), Settings(**options)
-    job = plan_job(image, settings, region, progress, mask)
-    box = central_region(job.layout) if region is None else job.layout.check_region(region)
+    whole = Image.of(image)
+    plan = Plan.of(whole, Settings(**options), mask=aligned_with(image, mask), check=False)
+    image, settings = whole.pixels, plan.settings
+    box = central_region(plan.layout) if region is None else plan.layout.check_region(region)
     if result is not None and (shape := check_image(result, "result").shape) != shape_of(box):
         raise ValueError(f"result must have the scored part's shape {shape_of(box)}, not {shape}")
-    padded = pad_region(job.layout, settings, box)
+    padded = pad_region(plan.layout, settings, box)
     if (size := size_of(padded)) > VALUE_LIMIT:
         raise ValueError(
             f"scoring would hold {size:,} values, past the limit of {VALUE_LIMIT:,}; "
             "pass a smaller region"
         )
-    model = model_within(job.noise, image.shape, box, settings.channel_axis)
-    job = replace(
-        job,
-        noise=model_within(job.noise, image.shape, padded, settings.channel_axis),
-        mask=None if job.mask is None else np.asarray(job.mask[padded]) != 0,
+    model = model_within(plan.noise, image.shape, box, plan.layout.channel)
+    plan = replace(
+        plan,
+        settings=replace(
+            settings, noise=model_within(plan.noise, image.shape, padded, plan.layout.channel)
+        ),
+        mask=None if plan.mask is None else np.asarray(plan.mask[padded]) != 0,
     )
     source, box = np.asarray(image[padded]), within(box, padded)
-    layout = replace(job.layout, shape=source.shape)
-    job, report = replace(job, layout=layout, predict=True), part_of(progress, 0, 1)
+    layout = replace(plan.layout, shape=source.shape)
+    plan, report = replace(plan, layout=layout, predict=True), part_of(progress, 0, 1)
     share = 0.5 if result is None else 0.0
     if result is None:
-        result = _run(source, box, job, part_of(report, 0, share))
+        result = _run(source, box, plan, part_of(report, 0, share))
     else:
         result = _planes(np.asarray(result, float), layout)
     given = _planes(source[box], layout)
-    is_data = _data_in(source, job)
+    is_data = _data_in(source, plan)
     if not is_data.all():
         given = np.where(_planes(is_data[box], layout), given, np.nan)
         # Hidden pixels would keep the second run from finding the same padding and text.
-        job = replace(job, mask=is_data)
+        plan = replace(plan, mask=is_data)
     seen = _weigh(given, result, model)
     residual = np.where(seen.trust > 0, seen.values - result, 0)
     scores = score_residual(given, result, model, channel_axis=0)
@@ -146,11 +149,11 @@ def assess(
         rolled = [np.roll(plane, 7 * at, layout.x - 1) for at, plane in enumerate(planes)]
         hidden = np.stack(rolled, layout.stack)
     weights = seen.trust * _planes(hidden[box], layout)
-    if reason := _objection(job.noise, float(weights.sum())):
+    if reason := _objection(plan.noise, float(weights.sum())):
         report(1.0)
         return Assessment(None, None, ratio, structure, reason)
     predicted = _run(
-        np.where(hidden, np.nan, source.astype(float)), box, job, part_of(report, share, 1 - share)
+        np.where(hidden, np.nan, source.astype(float)), box, plan, part_of(report, share, 1 - share)
     )
     misses = np.where(weights > 0, seen.values - predicted, 0)
     holdout = float(np.average(misses**2, weights=weights))
@@ -159,7 +162,7 @@ def assess(
     follows = np.sum(weights * (misses - residual) * misses) / np.sum(weights * misses**2)
     noise = float(np.average(seen.variance, weights=seen.trust))
     seen_risk = np.average(residual**2, weights=seen.trust) - noise * (1 - 2 * follows)
-    lost = min(job.noise.impulse_density, 1.0)
+    lost = min(plan.noise.impulse_density, 1.0)
     risk = (1 - lost) * seen_risk + lost * (holdout - noise)
     # An estimate can fall below zero. Bending it up smoothly keeps the order of the settings.
     risk = (risk + np.hypot(risk, _LEAST_RISK * noise)) / 2
@@ -183,18 +186,20 @@ def _planes(array: NDArray[Any], layout: Layout) -> NDArray[Any]:
     return array.reshape(len(array), -1, *array.shape[-2:])
 
 
-def _data_in(source: NDArray[Any], job: Job) -> NDArray[np.bool_]:
+def _data_in(source: NDArray[Any], plan: Plan) -> NDArray[np.bool_]:
     """Mark the pixels that are neither masked, nor padding or burnt-in text."""
-    axis = job.layout.channel
+    axis = plan.layout.channel
     channels = source[None] if axis is None else np.moveaxis(source, axis, 0)
-    blank = np.stack([find_blanks(one) for one in _planes(source, job.layout)])
+    blank = np.stack([find_blanks(one) for one in _planes(source, plan.layout)])
     blank = blank.reshape(channels.shape)
     found = ~(blank[0] if axis is None else np.moveaxis(blank, 0, axis))
-    return np.asarray(found if job.mask is None else found & job.mask)
+    return np.asarray(found if plan.mask is None else found & plan.mask)
 
 
-def _run(values: NDArray[Any], box: Region, job: Job, progress: Progress) -> NDArray[np.float64]:
-    return _planes(denoise_region(values, box, job, progress)[0]["image"].astype(float), job.layout)
+def _run(values: NDArray[Any], box: Region, plan: Plan, progress: Progress) -> NDArray[np.float64]:
+    return _planes(
+        denoise_region(values, box, plan, progress)[0]["image"].astype(float), plan.layout
+    )
 
 
 def _weigh(source: NDArray[Any], result: NDArray[Any], noise: NoiseModel) -> _Evidence:

@@ -54,3 +54,8 @@ def cast_like(values: NDArray[np.floating], dtype: np.dtype[Any]) -> NDArray[Any
     # The largest 64-bit integers round up as floats, out of their own type.
     top = np.nextafter(float(limits.max), 0) if dtype.itemsize == 8 else limits.max
     return np.asarray(np.clip(np.rint(values, dtype=np.float64), limits.min, top), dtype)
+
+
+def float_type(dtype: np.dtype[Any]) -> np.dtype[Any]:
+    """Return the narrowest of float32 and float64 that holds values of `dtype`."""
+    return np.promote_types(dtype, np.float32).newbyteorder("=")

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..checks import check_flag, check_image, check_integer, check_number, check_range, is_lazy
+from ..image import labelled_like
 from .ranges import cast_like, finite_extremes, nominal_range
 
 #: The paper's experiments as (impulse density, Gaussian sigma on a scale of 255).
@@ -61,7 +62,7 @@ def add_noise(
     >>> int((noisy == 255).sum()), int((noisy == 0).sum())
     (15, 15)
     """
-    image = check_image(image)
+    given, image = image, check_image(image)
     options: dict[str, Any] = {
         "sigma": check_number("sigma", sigma, 0),
         "impulse_density": check_number("impulse_density", impulse_density, 0, 1),
@@ -85,13 +86,14 @@ def add_noise(
         low, high = check_range("value_range", value_range)
     options |= {"low": low, "high": high}
     if not is_lazy(image):
-        return _corrupt(image, np.random.default_rng(entropy), **options)
+        return labelled_like(given, _corrupt(image, np.random.default_rng(entropy), **options))
 
     def corrupt_chunk(chunk: NDArray[Any], block_id: tuple[int, ...] = ()) -> NDArray[Any]:
         key = np.random.SeedSequence(entropy.entropy, spawn_key=block_id)
         return _corrupt(chunk, np.random.default_rng(key), **options)
 
-    return image.map_blocks(corrupt_chunk, meta=np.empty((0,) * image.ndim, image.dtype))
+    noisy = image.map_blocks(corrupt_chunk, meta=np.empty((0,) * image.ndim, image.dtype))
+    return labelled_like(given, noisy)
 
 
 def add_noise_to_colours(image: Any, alpha_axis: int | None, **options: Any) -> Any:

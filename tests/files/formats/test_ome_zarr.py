@@ -8,8 +8,8 @@ from numpy.testing import assert_array_equal
 from napari_ria import Settings, denoise, estimate_noise
 from napari_ria.files.batch.run import run_batch
 from napari_ria.files.formats import open_file
-from napari_ria.files.formats.description import Channel, Description
 from napari_ria.files.recipes import load_recipe
+from napari_ria.metadata import Channel, Metadata
 from tests.files.formats.looks import description, descriptions
 from tests.files.samples import attempt, denoised, noisy, write_zarr
 
@@ -122,7 +122,7 @@ def test_an_image_is_described_and_its_pyramid_is_lazy(tmp_path):
     channel = {"label": "GFP", "color": "00FF00", "window": {"start": 5, "end": 90}}
     attributes.update({"multiscales": [entry | {"name": "cell"}], "omero": {"channels": [channel]}})
     with open_file(source) as file:
-        assert file.images[0].description == Description(
+        assert file.images[0].description == Metadata(
             "cell",
             {"T": (50, "ms"), "Y": (0.5, "µm"), "X": (0.25, "Å")},
             {"T": (0, "ms"), "Y": (6, "µm"), "X": (4, "Å")},

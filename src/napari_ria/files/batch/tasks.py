@@ -194,9 +194,10 @@ def _options(request: Mapping[str, Any]) -> Record:
 
 
 def _check_before_reading(blank: Any, settings: Settings) -> None:
-    from ...arrays.jobs import plan_job
+    from ...arrays.plan import checked_layout
+    from ...image import Image
 
-    plan_job(blank, replace(settings, noise=settings.noise or NoiseModel()), None, None)
+    checked_layout(Image.of(blank), settings)
 
 
 def _denoise(

@@ -14,8 +14,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from ...metadata import Metadata
 from ..scratch import IN_MEMORY_BYTES, Scratch, nbytes
-from .description import Description
 
 #: Values (pixels times channels) in one image of a TIFF or an OME-Zarr.
 STREAMED_VALUE_LIMIT = 2**36
@@ -59,7 +59,7 @@ class Image:
     dtype: np.dtype[Any]
     load: Callable[[Scratch], Any]
     alpha: bool = False
-    description: Description = field(default_factory=Description)
+    description: Metadata = field(default_factory=Metadata)
     levels: Callable[[], list[Any]] | None = None
 
     def read(self, scratch: Scratch) -> Any:
@@ -136,7 +136,7 @@ def whole_image(
     shape: tuple[int, ...],
     dtype: np.dtype[Any],
     decode: Callable[[], NDArray[Any]],
-    description: Description,
+    description: Metadata,
     alpha: bool = False,
 ) -> Image:
     """Return an image that can only be decoded whole."""

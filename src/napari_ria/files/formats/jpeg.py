@@ -13,10 +13,10 @@ from PIL.ExifTags import Base as Exif
 from PIL.JpegImagePlugin import JpegImageFile
 from PIL.PngImagePlugin import PngInfo
 
+from ...metadata import Metadata
 from ..scratch import Scratch
 from . import stated
 from .base import RECORD_KEY, Image, ImageFile, check_whole, damaged, whole_image
-from .description import Description
 from .floats import write_as_tiff
 
 _LOST = {"photoshop": "Photoshop and IPTC metadata", "mp": "further pictures"}
@@ -51,7 +51,7 @@ class Jpeg(ImageFile):
                 self.notes.append(f"its {picture.mode} colours became RGB")
             self.notes += [f"its {what} were left out" for what in _lost(picture)]
             shape = (picture.height, picture.width) + (3,) * (self._mode == "RGB")
-        description = Description(steps=stated.pixel_size(self._dpi or (0, 0), stated.INCH))
+        description = Metadata(steps=stated.pixel_size(self._dpi or (0, 0), stated.INCH))
         axes = "YXS"[: len(shape)]
         return [whole_image(axes, shape, np.dtype(np.uint8), self._decode, description)]
 

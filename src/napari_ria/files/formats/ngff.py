@@ -9,8 +9,8 @@ from typing import Any, cast
 import numpy as np
 from yaozarrs import v05
 
+from ...metadata import Channel, Metadata
 from . import stated
-from .description import Channel, Description
 
 _LETTERS = {"time": "T", "channel": "C"}
 _USUAL_TYPES = {"t": "time", "c": "channel", "z": "space", "y": "space", "x": "space"}
@@ -56,7 +56,7 @@ def letters(axes: Sequence[Any]) -> str:
     )
 
 
-def describe(entry: Mapping[str, Any], omero: Any, axes: str, place: PurePath) -> Description:
+def describe(entry: Mapping[str, Any], omero: Any, axes: str, place: PurePath) -> Metadata:
     """Describe the image of a checked `entry`, in the group at `place` below the root."""
     scale, shift, is_placed = np.ones(len(axes)), np.zeros(len(axes)), False
     # Those of the whole pyramid apply after those of its first level.
@@ -74,7 +74,7 @@ def describe(entry: Mapping[str, Any], omero: Any, axes: str, place: PurePath) -
     )
     omero = omero if isinstance(omero, dict) else {}
     channels = omero.get("channels")
-    return Description(
+    return Metadata(
         _name(stated.label(entry.get("name")) or stated.label(omero.get("name")), place),
         stated.steps(steps),
         stated.places(position) if is_placed else {},

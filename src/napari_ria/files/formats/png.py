@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL.PngImagePlugin import PngImageFile
 
+from ...metadata import Channel, Metadata, Quantity
 from ..scratch import Scratch
 from . import stated
 from .base import (
@@ -25,7 +26,6 @@ from .base import (
     parse_record,
     whole_image,
 )
-from .description import Channel, Description, Quantity
 from .floats import write_as_tiff
 
 Chunk = tuple[bytes, bytes]
@@ -86,7 +86,7 @@ class Png(ImageFile):
         shape = (height, width, samples) if samples > 1 else (height, width)
         dtype = np.dtype(np.uint16 if bits == 16 else np.uint8)
         axes, self._dpi = "YXS"[: len(shape)], _specimen_dpi(found) or _dpi(found)
-        description = stated.fitted(Description(None, _steps(found), {}, (channel,)), axes, shape)
+        description = stated.fitted(Metadata(None, _steps(found), {}, (channel,)), axes, shape)
         return [whole_image(axes, shape, dtype, self._decode, description, samples in (2, 4))]
 
     def _drop_unsafe_chunks(self) -> None:

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...metadata import Channel, Metadata, Quantity
 from .base import Image, is_ramp
-from .description import Channel, Description, Quantity
 
 #: Micrometres in the lengths that resolutions are counted in.
 INCH, CENTIMETRE, METRE = 25_400.0, 10_000.0, 1e6
@@ -136,7 +136,7 @@ def coloured(table: NDArray[Any]) -> Channel:
     return Channel(colour=rows[-1], table=None if np.abs(table - plain).max() < 1.5 else rows)
 
 
-def fitted(description: Description, axes: str, shape: Sequence[int]) -> Description:
+def fitted(description: Metadata, axes: str, shape: Sequence[int]) -> Metadata:
     """Return what of a description applies to an image with these axes."""
     count = shape[axes.index("C")] if "C" in axes else 1
     channels = description.channels

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pint
 
-from ...files.formats.description import Description, Quantity
 from ...files.formats.export.ome_zarr import LENGTH_NAMES, TIME_NAMES
+from ...metadata import Metadata, Quantity
 from .entries import Axis, Entry
 
 _SYMBOLS = {name: symbol for symbol, name in (LENGTH_NAMES | TIME_NAMES).items()}
@@ -35,7 +35,7 @@ def _convert(value: float, old: str, new: str) -> float:
 
 
 def placed(
-    description: Description, entry: Entry, units: Mapping[str, str], is_translated: bool
+    description: Metadata, entry: Entry, units: Mapping[str, str], is_translated: bool
 ) -> tuple[dict[str, Any], dict[str, list[Any]]]:
     """Return a layer's keywords of placement, and the stage position that they leave out.
 

@@ -11,8 +11,8 @@ import numpy as np
 
 from ...files.formats import Image, describe_error
 from ...files.formats.base import reading
-from ...files.formats.description import Channel
 from ...files.scratch import nbytes
+from ...metadata import Channel
 from ..layers.images import METADATA_KEY, ORIGIN_KEY
 from . import pixels
 from .calibration import placed

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...files.formats.description import Channel, Description
 from ...files.formats.export import Exported
 from ...files.letters import plain_letters
+from ...metadata import Channel, Metadata
 from ..layers.images import METADATA_KEY, ORIGIN_KEY
 from .calibration import dimension_of, grid_of, lost_transforms, measured
 from .entries import Axis, Entry, LayerData
@@ -139,7 +139,7 @@ def _image(
     channels = () if "C" in first.axes else _channels([layer.entry for layer in group])
     name = first.name if len(group) == 1 else group[0].origin.get("scene_name")
     alpha = first.rgb and pixels.shape[-1] == 4
-    return Exported(pixels, axes, Description(name, steps, position, channels), alpha)
+    return Exported(pixels, axes, Metadata(name, steps, position, channels), alpha)
 
 
 def _channels(entries: Sequence[Entry]) -> tuple[Channel, ...]:

@@ -8,12 +8,12 @@ import tifffile
 import zarr
 
 from napari_ria.files.formats import open_file
-from napari_ria.files.formats.description import Channel, Description, Quantity
 from napari_ria.files.formats.export import Exported, ome_tiff
 from napari_ria.files.formats.export.ome_tiff import write_ome_tiff
 from napari_ria.files.scratch import RawArray
+from napari_ria.metadata import Channel, Metadata, Quantity
 
-BARE = Description()
+BARE = Metadata()
 
 
 @pytest.fixture
@@ -107,7 +107,7 @@ def test_each_image_has_what_was_stated_and_nothing_else(path, big, monkeypatch)
     if big:
         monkeypatch.setattr(ome_tiff, "_CLASSIC_BYTES", 100)
     name = 'µ <b> & "é" 細胞'
-    stated = Description(
+    stated = Metadata(
         name,
         {"X": Quantity(0.25, "µm"), "Y": Quantity(5, "Å"), "T": Quantity(20, "ms")},
         {"X": Quantity(-3.5, "mm")},
@@ -144,7 +144,7 @@ def test_each_image_has_what_was_stated_and_nothing_else(path, big, monkeypatch)
 def test_what_ome_cannot_hold_is_named(path):
     steps = {"X": Quantity(0, "µm"), "Y": Quantity(1, "furlong"), "T": Quantity(np.nan, "s")}
     channel = Channel("a\0b\x1b\ud800", table=((0, 0, 0), (9, 9, 9)), limits=(0, 9))
-    description = Description(steps=steps, channels=(channel,))
+    description = Metadata(steps=steps, channels=(channel,))
     remarks = " ".join(write_ome_tiff(path, [Exported(ramp(5, 6), "YX", description)], None))
     for loss in ("along X", "furlong", "along T", "control characters", "table", "limits"):
         assert loss in remarks

@@ -4,7 +4,7 @@ import pytest
 import tifffile
 
 from napari_ria.files.formats import open_file
-from napari_ria.files.formats.description import Channel, Description
+from napari_ria.metadata import Channel, Metadata
 from tests.files.formats.looks import description, descriptions
 from tests.files.samples import noisy
 
@@ -23,7 +23,7 @@ def test_an_image_is_described_in_full(tmp_path):
         "Plane": {"PositionX": [3] * 8, "PositionXUnit": ["mm"] * 8, "PositionY": [4] * 8},
     }
     tifffile.imwrite(tmp_path / "a.ome.tif", noisy((2, 2, 2, 8, 8)), metadata=metadata)
-    assert description(tmp_path / "a.ome.tif") == Description(
+    assert description(tmp_path / "a.ome.tif") == Metadata(
         "<b>cell</b>",
         {"X": (0.11, "µm"), "Y": (120, "nm"), "T": (2, "s")},
         {"X": (3, "mm")},

@@ -8,7 +8,7 @@ from numpy.testing import assert_array_equal
 from napari_ria import Settings, denoise
 from napari_ria.files.batch.run import run_batch
 from napari_ria.files.formats import open_file
-from napari_ria.files.formats.description import Channel, Description
+from napari_ria.metadata import Channel, Metadata
 from tests.files.samples import attempt, denoised, noisy
 
 PIXELS = noisy((3, 2, 24, 28))
@@ -87,7 +87,7 @@ def test_a_renamed_file_is_described_without_opening_the_others(tmp_path, opened
     with open_file((folder / "2.ome.tif").rename(folder / "best.tif")) as file:
         (image,) = file.images
         assert (image.axes, image.shape) == ("CZYX", (1, 2, 24, 28))
-        assert image.description == Description("set", {"Z": (0.5, "µm")}, {}, (Channel("dye 2"),))
+        assert image.description == Metadata("set", {"Z": (0.5, "µm")}, {}, (Channel("dye 2"),))
     assert opened - {HOLDERS[kind]} == {"best.tif"}
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import tifffile
 
-from napari_ria.files.formats.description import Channel, Description
+from napari_ria.metadata import Channel, Metadata
 from tests.files.formats.looks import description
 from tests.files.samples import noisy
 
@@ -29,7 +29,7 @@ def test_a_composite_is_described_in_full(tmp_path):
         Labels=["GFP", "α-tubulin"] * 6,
     )
     inverted = tuple((0, level, 0) for level in range(255, -1, -1))
-    assert found == Description(
+    assert found == Metadata(
         None,
         {"X": (0.25, "µm"), "Y": (0.5, "µm"), "Z": (400, "nm"), "T": (2.5, "min")},
         {"X": (2, "µm")},
@@ -77,7 +77,7 @@ def test_centimetres_in_the_tags_count_as_they_do_in_imagej(tmp_path):
     ],
 )
 def test_nothing_is_read_into_a_file(tmp_path, values):
-    assert described(tmp_path, **values) == Description()
+    assert described(tmp_path, **values) == Metadata()
 
 
 def test_one_channel_has_its_display_range(tmp_path):

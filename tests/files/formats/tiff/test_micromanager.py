@@ -10,7 +10,7 @@ from numpy.testing import assert_array_equal
 
 from napari_ria import Settings, denoise
 from napari_ria.files.formats import open_file
-from napari_ria.files.formats.description import Channel, Description
+from napari_ria.metadata import Channel, Metadata
 from tests.files.formats.looks import description, descriptions
 from tests.files.samples import attempt, denoised, noisy, record_of
 
@@ -145,7 +145,7 @@ def test_positions_and_channels_are_described(tmp_path):
         Channel("GFP", (0, 255, 0), None, (0, 400)),
     )
     assert descriptions(write_stack(tmp_path / "a.ome.tif")) == [
-        Description(name, {"X": (0.65, "µm")}, {}, channels) for name in ("left", "right")
+        Metadata(name, {"X": (0.65, "µm")}, {}, channels) for name in ("left", "right")
     ]
 
 

@@ -5,8 +5,8 @@ import tifffile
 from numpy.testing import assert_array_equal
 
 from napari_ria import Settings, denoise
-from napari_ria.files.formats.description import Channel, Description
 from napari_ria.files.formats.tiff.directories import drop_tags
+from napari_ria.metadata import Channel, Metadata
 from tests.files.formats.looks import description, descriptions, resolution_tags
 from tests.files.samples import denoised, noisy
 
@@ -35,7 +35,7 @@ def test_only_a_real_resolution_is_a_pixel_size(tmp_path, resolution, unit, micr
     options = {"resolution": (resolution, resolution), "resolutionunit": unit}
     tifffile.imwrite(tmp_path / "a.tif", noisy(), **options)
     steps = dict.fromkeys("XY", (micrometres, "µm")) if micrometres else {}
-    assert description(tmp_path / "a.tif") == Description(steps=steps)
+    assert description(tmp_path / "a.tif") == Metadata(steps=steps)
 
 
 @pytest.mark.parametrize("tags", [{}, {282: 4.0, 283: 2.0}, {282: 4.0}, {296: 3}])

@@ -2,7 +2,7 @@ import czifile
 import numpy as np
 import pytest
 
-from napari_ria.files.formats.description import Channel, Description
+from napari_ria.metadata import Channel, Metadata
 from tests.files.formats.vendors.makers import assert_same, make_czi, ramp, read
 
 XML = """
@@ -34,7 +34,7 @@ def test_each_scene_is_an_image(path):
     blocks = planes(first, "CTZ", S=0) + planes(second, "CTZ", S=1, X=-9000, Y=70)
     file, found = read(make_czi(path, blocks[::-1], XML, times=[5, 7, 9]))
     assert_same(found, [first.transpose(1, 2, 0, 3, 4), second.transpose(1, 2, 0, 3, 4)])
-    assert file.images[1].description == Description(
+    assert file.images[1].description == Metadata(
         "B2",
         {"T": (2, "s"), "Y": (0.5, "µm"), "X": (0.5, "µm")},
         {"X": (3, "µm"), "Y": (-4, "µm")},

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from ..description import Description
+from ....metadata import Metadata
 
 
 @dataclass(frozen=True)
@@ -22,5 +22,5 @@ class Exported:
 
     pixels: Any
     axes: str
-    description: Description
+    description: Metadata
     alpha: bool = False

@@ -10,7 +10,7 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 
 import numpy as np
 
-from ..description import Channel, Quantity
+from ....metadata import Channel, Quantity
 from . import Exported
 
 _SCHEMA = "http://www.openmicroscopy.org/Schemas/OME/2016-06"

@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 import zarr
 
+from ....metadata import Channel, Metadata
 from ...pyramids import shrink
 from ...scratch import STEP_BYTES, Scratch, steps_within, windows
 from ..base import RECORD_KEY
-from ..description import Channel, Description
 from . import Exported
 
 #: What OME-Zarr and pint call the usual units, by their symbols in OME.
@@ -179,7 +179,7 @@ def _fill(level: Any, pixels: Any, order: list[int], scratch: Scratch) -> tuple[
     return min(ends, default=0.0), max(ends, default=0.0)
 
 
-def _multiscale(description: Description, axes: str, levels: int, remarks: list[str]) -> Any:
+def _multiscale(description: Metadata, axes: str, levels: int, remarks: list[str]) -> Any:
     entries = [{"name": letter.lower(), "type": _TYPES[letter]} for letter in axes]
     # The format demands a scale. Without a unit, 1 states no size.
     scale, start = [1.0] * len(axes), [0.0] * len(axes)

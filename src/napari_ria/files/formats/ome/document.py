@@ -12,9 +12,9 @@ from xml.etree.ElementTree import Element
 import numpy as np
 import tifffile
 
+from ....metadata import Channel, Metadata
 from .. import stated
 from ..base import PLANE_LIMIT, check_streamed, damaged
-from ..description import Channel, Description
 
 #: Bytes in a companion file, which can only be parsed whole.
 XML_BYTE_LIMIT = 2**28
@@ -100,7 +100,7 @@ def _row_letters(row: int) -> str:
     return (_row_letters(row // 26 - 1) if row >= 26 else "") + chr(ord("A") + row % 26)
 
 
-def describe(image: Element, name: str | None, held: Mapping[str, Sequence[int]]) -> Description:
+def describe(image: Element, name: str | None, held: Mapping[str, Sequence[int]]) -> Metadata:
     """Describe an image, or the part of it that has only the `held` indices along some axes."""
     pixels = image.findall("{*}Pixels")[0]
     given = {}
@@ -127,4 +127,4 @@ def describe(image: Element, name: str | None, held: Mapping[str, Sequence[int]]
                 {a: (plane.get(f"Position{a}"), plane.get(f"Position{a}Unit")) for a in "ZYX"}
             )
             break
-    return Description(name, stated.steps(given), position, tuple(channels))
+    return Metadata(name, stated.steps(given), position, tuple(channels))

@@ -11,8 +11,8 @@ from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 from xml.sax.saxutils import quoteattr
 
+from ....metadata import Metadata
 from ..base import describe_error, reading
-from ..description import Description
 from .document import describe, image_names, parse, read_xml
 
 _LINKS = "{*}Image/{*}Pixels/{*}TiffData/{*}UUID"
@@ -122,7 +122,7 @@ class Member:
                     root.append(part)
         return ElementTree.tostring(root, "unicode")
 
-    def describe(self, index: int, held: Mapping[str, Sequence[int]]) -> Description:
+    def describe(self, index: int, held: Mapping[str, Sequence[int]]) -> Metadata:
         """Describe the `held` part of the image with this index."""
         return describe(self._images[index], self._names[index], held)
 

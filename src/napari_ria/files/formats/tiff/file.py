@@ -10,10 +10,10 @@ import numpy as np
 import tifffile
 from tifffile import EXTRASAMPLE
 
+from ....metadata import Metadata
 from ...scratch import Scratch
 from .. import stated
 from ..base import RECORD_TAG, Image, ImageFile, damaged, is_ramp, parse_record, reading
-from ..description import Description
 from ..ome.document import retyped_ome
 from ..ome.sets import Member
 from . import imagej, micromanager, scanimage, tags
@@ -141,14 +141,14 @@ class Tiff(ImageFile):
             stack.axes, stack.shape, key.dtype, stack.load, alpha, description, stack.lazy_levels
         )
 
-    def _describe(self, stack: Stack) -> Description:
+    def _describe(self, stack: Stack) -> Metadata:
         tiff, series = self._tiff, stack.series
         index = int(series.name) if series.kind == "ome" else None
         if self._member and index is not None:
             found = self._member.describe(index, stack.held)
         elif self._blocks is not None or self._member:
             # Where they know no pixel size, Micro-Manager and Bio-Formats put 1 µm in the tags.
-            found = Description()
+            found = Metadata()
         elif self._imagej is not None:
             found = imagej.describe(stack.key, self._imagej, stack.axes, stack.shape)
         else:

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from tifffile import RESUNIT
 
+from ....metadata import Channel, Metadata, Quantity
 from .. import stated
-from ..description import Channel, Description, Quantity
 from . import tags
 
 
-def describe(page: Any, values: Mapping[str, Any], axes: str, shape: Sequence[int]) -> Description:
+def describe(page: Any, values: Mapping[str, Any], axes: str, shape: Sequence[int]) -> Metadata:
     """Describe an image by its first page and tifffile's `imagej_metadata`."""
     plain = tags.describe(page)
     steps = _steps(page, values, plain)
@@ -37,10 +37,10 @@ def describe(page: Any, values: Mapping[str, Any], axes: str, shape: Sequence[in
         channels.append(
             replace(looks, name=name, limits=stated.limits(*pair) if len(pair) == 2 else None)
         )
-    return Description(plain.name, steps, position, tuple(channels))
+    return Metadata(plain.name, steps, position, tuple(channels))
 
 
-def _steps(page: Any, values: Mapping[str, Any], plain: Description) -> dict[str, Quantity]:
+def _steps(page: Any, values: Mapping[str, Any], plain: Metadata) -> dict[str, Quantity]:
     def unit(key: str) -> str:
         # ImageJ writes what is not ASCII as Java does, with \u and four digits.
         text = str(values.get(key, values.get("unit", "")))

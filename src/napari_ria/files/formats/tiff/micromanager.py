@@ -13,10 +13,10 @@ from typing import IO, Any
 
 import numpy as np
 
+from ....metadata import Channel, Metadata
 from ...scratch import STEP_BYTES, Scratch
 from .. import stated
 from ..base import RECORD_TAG
-from ..description import Channel, Description
 from .directories import Editor
 from .pages import DESCRIPTION, PageContents, runs
 
@@ -43,8 +43,8 @@ def first_plane(blocks: Mapping[str, Any], page: Any) -> list[int]:
 
 
 def describe(
-    known: Description, blocks: Mapping[str, Any], place: int | None, channels: Sequence[int] | None
-) -> Description:
+    known: Metadata, blocks: Mapping[str, Any], place: int | None, channels: Sequence[int] | None
+) -> Metadata:
     """Add what the summary and the display settings state of a position and these `channels`."""
     summary, display = blocks.get("Summary"), blocks.get("DisplaySettings")
     summary = summary if isinstance(summary, dict) else {}

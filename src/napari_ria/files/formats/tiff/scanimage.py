@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from ....metadata import Channel, Metadata
 from .. import stated
 from ..base import damaged
-from ..description import Channel, Description
 
 _START, _MAGIC = 16, 117637889
 
@@ -42,8 +42,8 @@ def planes(values: Mapping[str, Any], count: int) -> tuple[str, tuple[int, ...]]
 
 
 def describe(
-    plain: Description, values: Mapping[str, Any], axes: str, shape: Sequence[int]
-) -> Description:
+    plain: Metadata, values: Mapping[str, Any], axes: str, shape: Sequence[int]
+) -> Metadata:
     """Add to what the tags state, which is the pixel size."""
     given: dict[str, tuple[Any, str]] = {}
     rate = stated.number(values.get("SI.hRoiManager.scanFrameRate"))

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from tifffile import PHOTOMETRIC, RESUNIT
 
+from ....metadata import Channel, Metadata
 from .. import stated
-from ..description import Channel, Description
 
 X_RESOLUTION, Y_RESOLUTION, RESOLUTION_UNIT = RESOLUTION_TAGS = (282, 283, 296)
 
@@ -33,7 +33,7 @@ def colour_table(page: Any) -> NDArray[Any] | None:
     return table.T // (256 if table.max() > 255 else 1)
 
 
-def describe(page: Any) -> Description:
+def describe(page: Any) -> Metadata:
     """Describe an image by its first page."""
     channel = Channel()
     if (table := colour_table(page)) is not None:
@@ -41,7 +41,7 @@ def describe(page: Any) -> Description:
     elif page.photometric == PHOTOMETRIC.MINISWHITE:
         channel = stated.coloured(np.outer(np.arange(255, -1, -1), [1, 1, 1]))
     unit = _MICROMETRES.get(page.tags.valueof(RESOLUTION_UNIT))
-    return Description(
+    return Metadata(
         stated.label(page.tags.valueof("PageName")),
         stated.pixel_size(resolution(page), unit),
         channels=(channel,),

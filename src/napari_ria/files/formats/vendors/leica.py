@@ -9,8 +9,8 @@ from xml.etree.ElementTree import Element
 import liffile
 import numpy as np
 
+from ....metadata import Channel, Metadata, Quantity
 from ..base import Image, damaged
-from ..description import Channel, Description, Quantity
 from ..stated import named_colour
 from .stored import Strided, check_size, read_bytes
 from .vendor_file import VendorFile, image_of, number, position_of, steps_of
@@ -113,7 +113,7 @@ class Lif(VendorFile):
                 offset = start + group.offset
                 pixels = Strided(self.path, offset, letters, shape, strides, group.dtype)
                 label = f"{title} channel {groups.index(group) + 1}" if groups[1:] else title
-                images.append(image_of([pixels], Description(label, steps, position, group.looks)))
+                images.append(image_of([pixels], Metadata(label, steps, position, group.looks)))
         return images
 
 

@@ -7,8 +7,8 @@ import numpy as np
 from mrcfile.dtypes import HEADER_DTYPE
 from mrcfile.utils import dtype_from_mode, spacegroup_is_volume_stack
 
+from ....metadata import Metadata, Quantity
 from ..base import Image, damaged
-from ..description import Description, Quantity
 from .stored import Strided, check_size, read_bytes
 from .vendor_file import VendorFile, image_of, steps_of
 
@@ -63,7 +63,7 @@ class Mrc(VendorFile):
         if extended:
             self.lost.append("extended header (such as tilt angles)")
         pixels = Strided(self.path, offset, axes, shape, strides, dtype)
-        return [image_of([pixels], Description(steps=self._steps(header)))]
+        return [image_of([pixels], Metadata(steps=self._steps(header)))]
 
     def _steps(self, header: Any) -> dict[str, Quantity]:
         cell = zip("XYZ", header["cella"].item(), ("mx", "my", "mz"), strict=True)

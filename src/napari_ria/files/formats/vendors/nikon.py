@@ -12,8 +12,8 @@ from typing import Any
 import nd2
 import numpy as np
 
+from ....metadata import Channel, Metadata, Quantity
 from ..base import Image, check_piece, check_streamed, damaged
-from ..description import Channel, Description, Quantity
 from .nikon_frames import FrameLayout, chunk_offsets, fetch_old, frame_offsets, locate, read_chunk
 from .stored import Patchwork, Piece, check_size, read_bytes
 from .vendor_file import GAPS_NOTE, VendorFile, image_of, position_of, steps_of
@@ -79,7 +79,7 @@ class Nd2(VendorFile):
             others = [loop for loop in range(len(counts)) if loop not in letters]
             name, position = self._place(dict(zip(others, place, strict=True)))
             steps = self._steps(layout.axes, own, times)
-            images.append(image_of([pixels], Description(name, steps, position, looks)))
+            images.append(image_of([pixels], Metadata(name, steps, position, looks)))
         self._keep_metadata(picture, text, times[: max(numbers, default=0) + 1])
         return images
 

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from ....metadata import Metadata, Quantity
 from ...scratch import IN_MEMORY_BYTES, Scratch, nbytes
 from ..base import Image, ImageFile
-from ..description import Description, Quantity
 from ..export import Exported
 from ..export.ome_tiff import write_ome_tiff
 from .stored import Stored, check_size
@@ -59,7 +59,7 @@ class VendorFile(ImageFile):
         return None
 
 
-def image_of(levels: Sequence[Stored], description: Description, alpha: bool = False) -> Image:
+def image_of(levels: Sequence[Stored], description: Metadata, alpha: bool = False) -> Image:
     """Return the image whose pixels are the first of `levels`."""
     pixels = levels[0]
     check_size(pixels.axes, pixels.shape)

@@ -8,8 +8,8 @@ from functools import partial
 from typing import Any
 from xml.etree.ElementTree import Element, ParseError, fromstring
 
+from ....metadata import Channel, Metadata, Quantity
 from ..base import Image
-from ..description import Channel, Description, Quantity
 from .stored import Patchwork, Piece
 from .vendor_file import GAPS_NOTE, VendorFile, image_of, number, position_of, steps_of
 from .zeiss_blocks import Subblock, read_contents
@@ -109,9 +109,7 @@ class Czi(VendorFile):
             steps["T"] = self._time_step(times) if is_timed else interval
         own = channels[box["C"]] if "C" in box else [blocks[0].along("C").start]
         looks = self._looks(own, is_grey="S" not in box)
-        return image_of(
-            levels, Description(" ".join(names) or None, steps_of(steps), position, looks)
-        )
+        return image_of(levels, Metadata(" ".join(names) or None, steps_of(steps), position, looks))
 
     def _step(self, letter: str) -> float | None:
         path = f"Metadata/Scaling/Items/Distance[@Id='{letter}']/Value"

@@ -1,6 +1,6 @@
-"""What a file says about an image besides its pixels, in terms that every format shares.
+"""What a source says about an image besides its pixels, in terms that every format shares.
 
-Whatever the file does not state is absent here. Nothing has a default that could pass for a
+Whatever it does not state is absent here. Nothing has a default that could pass for a
 measurement.
 """
 
@@ -37,7 +37,7 @@ class Channel:
 
 
 @dataclass(frozen=True)
-class Description:
+class Metadata:
     """One image's name, calibration and channels.
 
     Attributes

@@ -1,0 +1,89 @@
+"""All that is settled before the first pixel is denoised."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from ..checks import check_flag
+from ..image import Image
+from ..noise.model import NoiseModel, with_alpha
+from ..settings import Settings
+from .layout import Layout
+from .survey import Survey
+
+#: ``method="global"`` holds several float copies of a whole plane, so its planes are limited.
+GLOBAL_PIXEL_LIMIT = 2048 * 2048
+#: Its cost per row grows with the cube of the rank, and its memory with the square.
+GLOBAL_RANK_LIMIT = 128
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """What all tiles of one run share.
+
+    Attributes
+    ----------
+    settings
+        With the axes as numbers, and with the noise model.
+    mask
+        The pixels that are data, in the shape of the image; None for all.
+    warnings
+        What the self-check has against the noise model.
+    stages
+        Also keep the sub-images' masks and fits, the impulses and the expected error.
+    predict
+        Fill pixels that are not finite with their prediction, as scoring needs. A normal run leaves
+        them in place.
+    """
+
+    layout: Layout
+    settings: Settings
+    mask: Any = None
+    warnings: tuple[str, ...] = ()
+    stages: bool = False
+    predict: bool = False
+
+    @classmethod
+    def of(
+        cls, image: Image, settings: Settings, *, mask: Any = None, check: bool = True
+    ) -> "Plan":
+        """Choose the axes, estimate the noise unless it is given, and `check` it."""
+        layout = checked_layout(image, settings)
+        mask, check = layout.check_mask(mask), check_flag("check", check)
+        alpha = image.alpha and layout.channel == image.axes.find("S")
+        survey = Survey(image.pixels, layout, mask, alpha)
+        noise = settings.noise or survey.estimate()
+        warnings = survey.check(noise) if check else ()
+        if alpha:
+            noise = with_alpha(noise, colours=layout.channels - 1)
+        used = replace(settings, channel_axis=layout.channel, stack_axis=layout.stack, noise=noise)
+        return cls(layout, used, mask, warnings)
+
+    @property
+    def noise(self) -> NoiseModel:
+        """The noise model."""
+        assert self.settings.noise is not None
+        return self.settings.noise
+
+
+def checked_layout(image: Image, settings: Settings) -> Layout:
+    """Return the roles of the axes, and refuse settings that cannot work; no pixel is read."""
+    layout = Layout.choose(image, settings)
+    height, width = layout.plane
+    if settings.method == "global" and height * width > GLOBAL_PIXEL_LIMIT:
+        raise ValueError(
+            f"method='global' takes planes of at most {GLOBAL_PIXEL_LIMIT:,} pixels, not "
+            f"{height}×{width}; use method='patch', which has no limit, or crop the image"
+        )
+    largest = min(height, width, GLOBAL_RANK_LIMIT)
+    if settings.rank is not None and settings.rank > largest:
+        raise ValueError(
+            f"rank={settings.rank} is too large for planes of {height}×{width} pixels; "
+            f"use a rank of at most {largest}, or None"
+        )
+    described = len(settings.noise.channels) if settings.noise else 0
+    if described and described not in (layout.channels, layout.channels - image.alpha):
+        raise ValueError(
+            f"noise describes {described} channels, but an image of shape {layout.shape} "
+            f"with channel_axis={layout.channel} has {layout.channels}"
+        )
+    return layout

@@ -1,0 +1,48 @@
+"""The names of an image's axes.
+
+Each axis has one letter: T for time, Z for depth, C for channels, S for colour samples, Y and X for
+the plane, and Q (in some files I) if its meaning is not stated. Formats may use further letters.
+"""
+
+import re
+from collections.abc import Hashable, Iterable
+
+#: The letters of axes whose meaning is not stated.
+UNNAMED = frozenset("QI")
+
+_WORDS = {
+    "T": "t time times timepoint timepoints frame frames",
+    "Z": "z depth slice slices focus",
+    "C": "c ch channel channels",
+    "S": "s rgb rgba",
+    "Y": "y row rows",
+    "X": "x col column columns",
+}
+_LETTERS = {word: letter for letter, words in _WORDS.items() for word in words.split()}
+
+
+def letter_of(label: Hashable) -> str:
+    """Return the letter of an axis that is called `label`; a label may carry its unit.
+
+    Examples
+    --------
+    >>> letter_of("Time (s)"), letter_of("z"), letter_of("dim_0")
+    ('T', 'Z', 'Q')
+    """
+    return _LETTERS.get(re.split(r"[\s(\[_]", str(label).strip().lower())[0], "Q")
+
+
+def letters_of(labels: Iterable[Hashable]) -> str:
+    """Return a letter for each label; one that two labels would share is given to neither."""
+    letters = [letter_of(label) for label in labels]
+    return "".join(letter if letters.count(letter) == 1 else "Q" for letter in letters)
+
+
+def are_letters(text: object) -> bool:
+    """Tell whether `text` is made of A to Z in either case; look-alikes would match no axis."""
+    return isinstance(text, str) and text.isascii() and text.isalpha()
+
+
+def channel_axis_of(axes: str) -> int | None:
+    """Return the axis of colour samples or else of channels, if there is one."""
+    return next((axes.index(letter) for letter in "SC" if letter in axes), None)
