@@ -1,6 +1,7 @@
 import errno
 import importlib.util
 import os
+import subprocess
 import sys
 from pathlib import Path
 from unittest.mock import Mock
@@ -83,3 +84,59 @@ def test_a_file_that_a_power_cut_emptied_is_made_again(start, tmp_path, kind):
     (damaged,) = tmp_path.rglob(f"*.{kind}")
     damaged.write_bytes(b"")
     assert (start(), start()) == (False, True)
+
+
+PACKAGE = {
+    "__init__.py": "",
+    "constants.py": "FACTOR = 2",
+    "unrelated.py": "",
+    "tools/__init__.py": "",
+    "tools/helpers.py": """
+from napari_ria.kernels.functions import subroutine
+from ..constants import (
+    FACTOR,
+)
+
+@subroutine
+def scale(value):
+    return FACTOR * value
+""",
+    "work.py": """
+from napari_ria.kernels.functions import kernel
+from .tools import helpers
+
+@kernel
+def work(value):
+    return helpers.scale(value)
+""",
+}
+PROGRAM = """
+from pathlib import Path
+from napari_ria.kernels.cache import is_compiled
+from small.work import work
+
+print(is_compiled(Path("small").absolute()), work(10), bool(work.stats.cache_hits))
+"""
+
+
+def test_a_kernel_is_compiled_again_only_when_code_that_it_uses_has_changed(tmp_path):
+    def install(changes):
+        for name, text in (PACKAGE | changes).items():
+            (tmp_path / "small" / name).parent.mkdir(exist_ok=True)
+            (tmp_path / "small" / name).write_text(text)
+
+    def run():
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+        command = [sys.executable, "-B", "-c", PROGRAM]
+        return subprocess.check_output(command, cwd=tmp_path, env=environment, text=True).strip()
+
+    install({})
+    assert run() == "False 20 False"
+    install({"unrelated.py": "CHANGED = True"})
+    assert run() == "True 20 True"
+
+    (index,) = tmp_path.rglob("*.nbi")
+    index.with_name(index.name.replace("work", "renamed")).touch()
+    (tmp_path / "small/constants.py").write_text("FACTOR = 3")
+    assert run() == "False 30 False"
+    assert sorted(file.suffix for file in index.parent.iterdir()) == [".nbc", ".nbi"]

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from ..kernels.blurs import local_mean
-from ..kernels.cache import is_compiled, mark_compiled
+from ..kernels.cache import is_compiled
 from ..kernels.interpolation import interpolate
 from ..noise.blanks import find_blanks
 from ..noise.estimation.channel import estimate_channel
@@ -32,7 +32,6 @@ def compile_kernels() -> None:
     zeros = np.zeros(image.shape, np.float32)
     local_mean(zeros, zeros, 1.0)
     interpolate(zeros, np.stack([zeros, zeros]))
-    mark_compiled()
 
 
 @cache
