@@ -22,7 +22,8 @@ _STRIP_PIXELS = 2**17
 
 _THREAD = threading.local()
 _BLAS_LOCK = threading.Lock()
-_BLAS_LIMITS: list[Any] = []
+# For each caller of `one_blas_thread`: its thread, and what gives BLAS its threads back.
+_BLAS_CALLERS: list[tuple[int, Any]] = []
 
 
 def in_parallel(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
@@ -89,14 +90,19 @@ def one_blas_thread() -> Iterator[None]:
     the cores that the kernels need. Their number could also change the last bits of a result.
     """
     with _BLAS_LOCK:
-        _BLAS_LIMITS.append(_BLAS_LIMITS[0] if _BLAS_LIMITS else _blas().limit(limits=1))
+        limit = _BLAS_CALLERS[0][1] if _BLAS_CALLERS else _blas().limit(limits=1)
+        _BLAS_CALLERS.append(caller := (threading.get_ident(), limit))
     try:
         yield
     finally:
-        with _BLAS_LOCK:
-            limit = _BLAS_LIMITS.pop()
-            if not _BLAS_LIMITS:
-                limit.restore_original_limits()
+        _leave_blas(caller)
+
+
+def _leave_blas(caller: tuple[int, Any]) -> None:
+    with _BLAS_LOCK:
+        _BLAS_CALLERS.remove(caller)
+        if not _BLAS_CALLERS:
+            caller[1].restore_original_limits()
 
 
 @cache
@@ -118,6 +124,21 @@ def _pool() -> ThreadPoolExecutor:
     return ThreadPoolExecutor(max(_count() - 1, 1), "napari-ria")
 
 
+def hold_across_fork(lock: Any) -> None:
+    """Let a fork wait until `lock` is free: no thread of the child could ever release it."""
+    if hasattr(os, "register_at_fork"):
+        os.register_at_fork(
+            before=lock.acquire, after_in_parent=lock.release, after_in_child=lock.release
+        )
+
+
+def _forget_other_threads() -> None:
+    """A forked child inherits the pool and the callers of BLAS, but none of their threads."""
+    _pool.cache_clear()
+    for caller in [one for one in _BLAS_CALLERS if one[0] != threading.get_ident()]:
+        _leave_blas(caller)
+
+
+hold_across_fork(_BLAS_LOCK)
 if hasattr(os, "register_at_fork"):
-    # A forked child inherits the pool but none of its threads.
-    os.register_at_fork(after_in_child=_pool.cache_clear)
+    os.register_at_fork(after_in_child=_forget_other_threads)
