@@ -18,8 +18,8 @@ from ..jobs.job import Job
 from ..layers.axes import axis_names, channel_axis_of, stack_axes_of
 from ..layers.images import full_data, unwrapped, without_alpha
 from ..layers.regions import current_plane, shapes_layers, shows_planes, visible_part, with_window
-from ..layers.shapes import covered_pixels
 from .curves import draw_curves
+from .shapes import covered_pixels
 from .work import Candidate, mean_along
 
 if TYPE_CHECKING:

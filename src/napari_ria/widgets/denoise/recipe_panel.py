@@ -45,7 +45,7 @@ class RecipePanel:
 
     def _letters(self) -> str | None:
         layer = self._owner.layer
-        return None if layer is None else letters_of(self._owner.viewer, layer)
+        return None if layer is None else letters_of(layer, self._owner.viewer)
 
     def _save(self) -> None:
         settings = self._read(self.keep_noise.value)

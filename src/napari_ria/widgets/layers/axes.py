@@ -3,35 +3,47 @@
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
-from .images import ORIGIN_KEY, full_data, unwrapped
+from ...axes import UNNAMED, are_letters, letter_of
+from .images import ORIGIN_KEY, full_data, provenance, unwrapped
 
-_WORDS = {
-    "time": {"t", "time", "times", "timepoint", "timepoints", "frame", "frames"},
-    "depth": {"z", "depth", "slice", "slices", "focus"},
-}
-_LETTERS = {"time": "T", "depth": "Z"}
-_DIMENSIONS = {"time": "[time]", "depth": "[length]"}
+_BY_DIMENSION = {"[time]": "T", "[length]": "Z"}
 
 
 def axis_names(viewer: Any, layer: Any) -> list[str]:
     """Return a name for each of a layer's axes: one that it states, its slider's, or a number."""
-    sliders = viewer.dims.axis_labels[-layer.ndim :]
-    if len(sliders) < layer.ndim:
-        sliders = layer.axis_labels
     return [
-        next(filter(_is_word, (own, stated, slider)), f"axis {slider.removeprefix('axis ')}")
-        for own, stated, slider in zip(layer.axis_labels, _stated(layer), sliders, strict=True)
+        next(filter(_is_word, names), f"axis {names[-1].removeprefix('axis ')}")
+        for names in zip(layer.axis_labels, _stated(layer), _sliders(viewer, layer), strict=True)
     ]
+
+
+def letters_of(layer: Any, viewer: Any = None) -> str:
+    """Return the letters of the axes of a layer's data, with Q for one of unknown meaning.
+
+    An axis goes by its label, then by what its reader or record states, and then by the label of
+    its slider in `viewer`. One with no name at all goes by its unit.
+    """
+    rgb, recorded = getattr(layer, "rgb", False), provenance(layer).get("image_axes")
+    if not (isinstance(recorded, str) and len(recorded) == layer.ndim + rgb):
+        recorded = "Q" * layer.ndim
+    letters, units = "", unwrapped(layer).units
+    every = zip(layer.axis_labels[:-2], _stated(layer), _sliders(viewer, layer), strict=False)
+    for axis, (own, stated, slider) in enumerate(every):
+        guesses = [letter_of(own), letter_of(stated), stated.upper(), recorded[axis].upper()]
+        if not (_is_word(own) or _is_word(stated)):
+            # A slider is shared with other layers, so it does not make channels of these planes.
+            by_unit = _BY_DIMENSION.get(str(units[axis].dimensionality), "Q")
+            guesses.append(letter_of(slider).replace("C", "Q") if _is_word(slider) else by_unit)
+        taken = {*letters, *UNNAMED, *"YXS"}
+        usable = (one for one in guesses if len(one) == 1 and are_letters(one) and one not in taken)
+        letters += next(usable, "Q")
+    return f"{letters}YX{'S' * rgb}"
 
 
 def channel_axis_of(layer: Any) -> int | None:
     """Return the axis of a layer's data that it declares as colours or channels, if any."""
-    if layer.rgb:
-        return int(layer.ndim)
-    for axis, names in enumerate(zip(layer.axis_labels[:-2], _stated(layer), strict=False)):
-        if next(filter(_is_word, names), "").lower() in ("c", "channel", "channels"):
-            return axis
-    return None
+    letters = letters_of(layer)
+    return next((letters.index(letter) for letter in "SC" if letter in letters), None)
 
 
 def channel_number_of(layer: Any) -> int | None:
@@ -43,20 +55,9 @@ def channel_number_of(layer: Any) -> int | None:
 
 def stack_axes_of(viewer: Any, layer: Any) -> dict[int, str]:
     """Return "time" or "depth" for each axis of several planes whose name or unit says so."""
-    shape = full_data(layer).shape
-    return {axis: kind for axis, kind in _kinds(viewer, layer).items() if shape[axis] > 1}
-
-
-def letters_of(viewer: Any, layer: Any) -> str:
-    """Return the letters by which a recipe knows the axes of a layer's data; Q has no name."""
-    known = {axis: _LETTERS[kind] for axis, kind in _kinds(viewer, layer).items()}
-    known[-1 if (channel := channel_axis_of(layer)) is None else channel] = "C"
-    letters = ""
-    for axis, stated in enumerate(_stated(layer)[:-2]):
-        letter = known.get(axis, stated.upper())
-        is_usable = len(letter) == 1 and "A" <= letter <= "Z" and letter not in f"{letters}YXS"
-        letters += letter if is_usable else "Q"
-    return f"{letters}YX{'S' * layer.rgb}"
+    shape, words = full_data(layer).shape, {"T": "time", "Z": "depth"}
+    letters = enumerate(letters_of(layer, viewer))
+    return {axis: words[letter] for axis, letter in letters if letter in words and shape[axis] > 1}
 
 
 def kind_of_axes(layer: Any) -> tuple[Hashable, ...]:
@@ -73,18 +74,9 @@ def kind_of_axes(layer: Any) -> tuple[Hashable, ...]:
     )
 
 
-def _kinds(viewer: Any, layer: Any) -> dict[int, str]:
-    found, units = {}, unwrapped(layer).units
-    for axis, name in enumerate(axis_names(viewer, layer)[:-2]):
-        # A label may carry its unit, as "time (s)" does.
-        word = name.lower().replace("(", " ").replace("[", " ").replace("_", " ").split()[:1]
-        kinds = [kind for kind, words in _WORDS.items() if words & set(word)]
-        if word == ["axis"]:
-            dimensions = dict(units[axis].dimensionality)
-            kinds = [kind for kind, one in _DIMENSIONS.items() if dimensions == {one: 1}]
-        if kinds:
-            found[axis] = kinds[0]
-    return found
+def _sliders(viewer: Any, layer: Any) -> Sequence[str]:
+    labels = () if viewer is None else viewer.dims.axis_labels[-layer.ndim :]
+    return labels if len(labels) == layer.ndim else layer.axis_labels  # type: ignore[no-any-return]
 
 
 def _stated(layer: Any) -> list[str]:
@@ -93,7 +85,7 @@ def _stated(layer: Any) -> list[str]:
     for names in (getattr(data, "dims", None), layer.metadata.get("axes")):
         if isinstance(names, Sequence) and len(names) == len(data.shape):
             words = [one.get("name", "") if isinstance(one, Mapping) else one for one in names]
-            return [str(word) for word in words[: layer.ndim]]
+            return ["" if word in (*UNNAMED,) else str(word) for word in words[: layer.ndim]]
     return [""] * int(layer.ndim)
 
 

@@ -9,6 +9,7 @@ from napari.layers import Image
 from napari.utils.transforms import CompositeAffine
 
 from ...checks import is_lazy
+from ...image import is_data_array
 from ...noise.ranges import nominal_range
 from ...settings import Settings
 from ...slices import Region
@@ -48,6 +49,7 @@ def full_data(layer: Any) -> Any:
 def levels_of(layer: Any) -> list[Any]:
     """Return a layer's data at each resolution, finest first; lazy ones as dask arrays."""
     levels = list(layer.data) if layer.multiscale else [layer.data]
+    levels = [level.data if is_data_array(level) else level for level in levels]
     # Slicing a zarr array would load it, and a pyramid is one because it is too large for that.
     return [
         level

@@ -36,7 +36,7 @@ def add_result(
     lazy = isinstance(outcome.data, list) or is_lazy(outcome.data)
     if lazy:
         background_slicing.begin()
-    made = record(outcome.settings, letters_of(viewer, source)) | given.mask_record
+    made = record(outcome.settings, letters_of(source, viewer)) | given.mask_record
     made["doubts"] = list(outcome.findings.doubts)
     like, part = model_for(viewer, source), unless_whole(source, region)
     layer = add_derived(

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from skimage.draw import polygon2mask
 
-from .regions import box_around, in_pixels
+from ..layers.regions import box_around, in_pixels
 
 _ELLIPSE_CORNERS = 64
 # A shape counts pixel by pixel, in a mask that is made on the GUI thread.

@@ -1,0 +1,128 @@
+"""Turning a layer, or the layers that are the channels of one image, into an `Image`."""
+
+from collections.abc import Mapping, Sequence
+from types import SimpleNamespace
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import pint
+from napari.utils.colormaps import Colormap
+from numpy.typing import NDArray
+
+from ...checks import is_lazy
+from ...files.formats.export.ome_zarr import LENGTH_NAMES, TIME_NAMES
+from ...image import Image
+from ...metadata import Channel, Metadata, Quantity
+from .axes import letters_of
+from .images import ORIGIN_KEY, levels_of, unwrapped
+
+_DIMENSIONS = {"T": "[time]", "Z": "[length]", "Y": "[length]", "X": "[length]"}
+# The units that `Metadata` may hold, by pint's names. Any other becomes µm or s.
+_SYMBOLS = {name: symbol for symbol, name in (LENGTH_NAMES | TIME_NAMES).items()}
+
+
+def image_of(*layers: Any, viewer: Any = None, level: int = 0) -> Image:
+    """Return the image in a layer, or in several that are its channels. No pixel is read or copied.
+
+    Parameters
+    ----------
+    layers
+        Image or labels layers, or the ``(data, state, type)`` that napari hands to a writer.
+        Several must have one shape and dtype, and no channels of their own. They lie along a new
+        axis C just before the plane, and the first gives the other axes and the calibration.
+    viewer
+        Its sliders' labels name the axes that the layers do not name.
+    level
+        The resolution of multiscale layers, from the finest.
+    """
+    found = [_from_tuple(*one) if isinstance(one, tuple) else unwrapped(one) for one in layers]
+    first, arrays = found[0], [levels_of(one)[level] for one in found]
+    axes, origin = letters_of(first, viewer), first.metadata.get(ORIGIN_KEY) or {}
+    steps, position = _calibration(first, axes, origin.get("stage_position", {}))
+    is_shown = "C" not in axes and hasattr(first, "gamma")
+    channels = tuple(map(_channel, found)) if is_shown else ()
+    if len(found) == 1:
+        alpha = axes.endswith("S") and arrays[0].shape[-1] == 4
+        return Image(arrays[0], axes, alpha, Metadata(first.name, steps, position, channels))
+    forms = {(tuple(array.shape), np.dtype(array.dtype)) for array in arrays}
+    if len(forms) > 1 or {"C", "S"} & set(axes):
+        raise ValueError(
+            f"{', '.join(one.name for one in found)} are not the channels of one image: they "
+            "differ in shape or type, or have channels of their own"
+        )
+    pixels = da.stack(arrays, axis=-3) if any(map(is_lazy, arrays)) else _ChannelStack(arrays)
+    metadata = Metadata(origin.get("scene_name"), steps, position, channels)
+    return Image(pixels, f"{axes[:-2]}C{axes[-2:]}", metadata=metadata)
+
+
+def _from_tuple(data: Any, state: Mapping[str, Any], layer_type: str) -> Any:
+    """Return a stand-in with the attributes of the layer that napari took apart."""
+    layer = SimpleNamespace(**{"rgb": False, **state, "data": data, "ndim": len(state["scale"])})
+    if layer_type == "image":
+        layer.colormap = Colormap(**{k: v for k, v in state["colormap"].items() if v is not None})
+    return layer
+
+
+def _calibration(
+    layer: Any, axes: str, stage: Mapping[str, Sequence[Any]]
+) -> tuple[dict[str, Quantity], dict[str, Quantity]]:
+    """Return the steps and the position. A number with no unit of length or time is left out."""
+    quantity = pint.get_application_registry().Quantity
+    steps, position = {}, {letter: Quantity(*at) for letter, at in stage.items()}
+    for letter, scale, shift, unit in zip(
+        axes, layer.scale, layer.translate, layer.units, strict=False
+    ):
+        dimension = str(unit.dimensionality)
+        if dimension != _DIMENSIONS.get(letter) or scale <= 0:
+            continue
+        usual = "second" if letter == "T" else "micrometer"
+        name = f"{unit:D}" if f"{unit:D}" in _SYMBOLS else usual
+        step, start = (quantity(float(value), unit).m_as(name) for value in (scale, shift))
+        if letter in position and quantity(*position[letter]).check(dimension):
+            start += quantity(*position[letter]).m_as(name)
+        # Fourteen digits hide the rounding that makes 250 nm into 0.25000000000000006 µm.
+        steps[letter] = Quantity(step if step == scale else float(f"{step:.14g}"), _SYMBOLS[name])
+        if start or letter in position:
+            position[letter] = Quantity(float(f"{start:.14g}"), _SYMBOLS[name])
+    return steps, position
+
+
+def _channel(layer: Any) -> Channel:
+    """Return a layer's name as a channel, its contrast limits, and its colour or colour table."""
+    name, (low, high) = layer.metadata.get("channel_name"), map(float, layer.contrast_limits)
+    name = name if isinstance(name, str) else None
+    if layer.rgb:
+        return Channel(limits=(low, high))
+    # The very ends of a colormap may have colours of their own, which mark clipped values.
+    steps = np.linspace(0, 1, 256)
+    table = (layer.colormap.map(np.clip(steps, 1e-6, 1 - 1e-6))[:, :3] * 255).round()
+    rows = tuple((red, green, blue) for red, green, blue in table.astype(int).tolist())
+    if np.abs(table - np.outer(steps, table[-1]).round()).max() <= 1:
+        return Channel(name, colour=rows[-1], limits=(low, high))
+    return Channel(name, table=rows, limits=(low, high))
+
+
+class _ChannelStack:
+    """Arrays in memory along a new axis before the plane; only what is sliced out is copied."""
+
+    def __init__(self, arrays: Sequence[Any]) -> None:
+        self._arrays, (*outer, height, width) = arrays, arrays[0].shape
+        self.shape, self.dtype = (*outer, len(arrays), height, width), np.dtype(arrays[0].dtype)
+        self.ndim = len(self.shape)
+        # Having chunks tells every reader to take it piece by piece.
+        self.chunks = (*[1] * len(outer), 1, height, width)
+
+    def __getitem__(self, key: Any) -> NDArray[Any]:
+        key = key if isinstance(key, tuple) else (key,)
+        if not all(isinstance(part, slice | int | np.integer) for part in key):
+            return np.asarray(self)[key]
+        *outer, channels, rows, columns = (*key, *[slice(None)] * (self.ndim - len(key)))
+        rest = (*outer, rows, columns)
+        if not isinstance(channels, slice):
+            return np.asarray(self._arrays[channels][rest])
+        axis = sum(isinstance(part, slice) for part in outer)
+        return np.stack([array[rest] for array in self._arrays[channels]], axis)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
+        return np.stack(self._arrays, axis=-3, dtype=dtype)
