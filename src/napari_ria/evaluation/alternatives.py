@@ -19,11 +19,11 @@ from ..noise.model import NoiseModel
 from ..noise.ranges import cast_like
 from ..noise.spectrum import resampled
 from ..progress import Progress, part_of
+from .chunks import cropped, plane_axes
 from .filters import FILTERS, Filter, Planes
 from .local_noise import variance_map
 from .metrics import check_pair
-from .pieces import cropped, plane_axes
-from .prefilter import fill, find_impulses
+from .switching_median import fill, find_impulses
 
 ALTERNATIVES = tuple(FILTERS)
 

@@ -21,7 +21,7 @@ from ..ria.sampling import sample_masks
 from ..settings import Settings
 from ..slices import Region, shape_of, size_of, within
 from .local_noise import model_within
-from .parts import VALUE_LIMIT, quick_part
+from .regions import VALUE_LIMIT, quick_part
 from .residuals import score_residual
 
 _DEFAULT_SIDE = 512

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ..noise.model import NoiseModel
 from ..slices import Region
-from .pieces import plane_axes
+from .chunks import plane_axes
 
 # A part's own grid is this fine, since its knots fall between those of the whole plane.
 _KNOTS = 17

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from ..checks import is_lazy
 from ..progress import Progress
 from ..slices import within
+from .chunks import bounded, pieces, plane_axes
 from .metrics import check_pair, local_ssim, range_for, window_for
-from .pieces import bounded, pieces, plane_axes
 
 _Measure = Callable[[NDArray[Any], NDArray[Any]], NDArray[np.float32]]
 

@@ -15,7 +15,7 @@ from ..checks import check_image, check_number
 from ..noise.ranges import finite_extremes, nominal_range
 from ..progress import Progress, part_of
 from ..slices import Region, shape_of, size_of
-from .pieces import bounded, pieces, plane_axes, read_planes
+from .chunks import bounded, pieces, plane_axes, read_planes
 
 # scikit-image's default, so that the scores can be checked against it.
 _WINDOW = 7

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from ..noise.model import NoiseModel
 from ..noise.spectrum import resampled
+from .chunks import bounded, plane_axes, read_planes
 from .local_noise import variance_map
-from .pieces import bounded, plane_axes, read_planes
-from .prefilter import find_impulses
+from .switching_median import find_impulses
 
 # The pairs of pixels in a 2×2 block, whose mean correlation the finest Haar level measures.
 _CORNERS = [np.s_[:-1, :-1], np.s_[:-1, 1:], np.s_[1:, :-1], np.s_[1:, 1:]]

@@ -18,9 +18,9 @@ from ...progress import Progress, part_of
 from ...settings import OPTIONS, Settings
 from ...slices import Region, shape_of, size_of, within
 from ..assessment import assess, central_region
+from ..chunks import bounded, plane_axes
 from ..local_noise import model_within
 from ..metrics import check_pair, compare, range_for
-from ..pieces import bounded, plane_axes
 from .parameters import PARAMETERS, default_values
 from .result import Sweep
 

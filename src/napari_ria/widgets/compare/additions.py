@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from ...evaluation.alternatives import ALTERNATIVES, Alternative, run_alternative
+from ...evaluation.chunks import cropped
 from ...evaluation.local_noise import model_within
 from ...evaluation.maps import error_map, ssim_map
 from ...evaluation.metrics import range_for
-from ...evaluation.pieces import cropped
 from ...files.recipes import versions
 from ...noise.model import NoiseModel
 from ...progress import part_of

@@ -8,9 +8,9 @@ import dask.array as da
 import numpy as np
 from numpy.typing import NDArray
 
+from ...evaluation.chunks import cropped
 from ...evaluation.local_noise import model_within
 from ...evaluation.metrics import compare, range_for
-from ...evaluation.pieces import cropped
 from ...evaluation.residuals import score_residual
 from ...noise.model import NoiseModel
 from ...progress import part_of

@@ -8,7 +8,7 @@ from magicgui.widgets import CheckBox
 from qtpy.QtCore import QTimer
 
 from ... import api
-from ...evaluation.parts import STACK_SIDE, quick_part, with_free_planes
+from ...evaluation.regions import STACK_SIDE, quick_part, with_free_planes
 from ...files.recipes import record
 from ...settings import Settings
 from ...slices import Region

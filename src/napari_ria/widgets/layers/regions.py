@@ -7,7 +7,7 @@ import numpy as np
 from napari.layers import Shapes
 
 from ...arrays.layout import Layout
-from ...evaluation.parts import quick_part
+from ...evaluation.regions import quick_part
 from ...settings import Settings
 from ...slices import Region
 from .images import full_data

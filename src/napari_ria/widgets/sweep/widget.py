@@ -5,7 +5,7 @@ from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox, LineEdit, SpinBox
 
-from ...evaluation.parts import STACK_SIDE, with_window
+from ...evaluation.regions import STACK_SIDE, with_window
 from ...evaluation.sweeps.parameters import PARAMETERS, default_values
 from ...evaluation.sweeps.result import Sweep
 from ...files.recipes import record

@@ -1,7 +1,7 @@
 import numpy as np
 
 from napari_ria import NoiseModel, add_noise
-from napari_ria.evaluation.prefilter import fill, find_impulses
+from napari_ria.evaluation.switching_median import fill, find_impulses
 
 
 def test_salt_is_found_and_saturation_is_not():

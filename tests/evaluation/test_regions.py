@@ -4,7 +4,7 @@ from napari_ria import Settings
 from napari_ria.arrays.layout import Layout
 from napari_ria.arrays.tiles import WINDOW, pad_region
 from napari_ria.evaluation.assessment import central_region
-from napari_ria.evaluation.parts import VALUE_LIMIT, with_free_planes
+from napari_ria.evaluation.regions import VALUE_LIMIT, with_free_planes
 from napari_ria.slices import shape_of, size_of
 
 
