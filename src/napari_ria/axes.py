@@ -32,6 +32,11 @@ def letter_of(label: Hashable) -> str:
     return _LETTERS.get(re.split(r"[\s(\[_]", str(label).strip().lower())[0], "Q")
 
 
+def letter_named(name: str) -> str:
+    """Return the letter that a user means by `name`, which is that letter or a word for it."""
+    return name.upper() if len(name) == 1 else letter_of(name)
+
+
 def letters_of(labels: Iterable[Hashable]) -> str:
     """Return a letter for each label; one that two labels would share is given to neither."""
     letters = [letter_of(label) for label in labels]

@@ -1,7 +1,7 @@
 import pytest
 
 from napari_ria import Settings
-from napari_ria.files.letters import carry_axes
+from napari_ria.files.axis_names import carry_axes
 
 
 @pytest.mark.parametrize(

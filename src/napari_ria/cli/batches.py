@@ -124,7 +124,7 @@ def _run(
 
 
 def _offer_axes(outcomes: list["Outcome"]) -> None:
-    from ..files.offers import GAIN, in_words
+    from ..files.axis_names import GAIN, in_words
 
     stacks = [outcome for outcome in outcomes if outcome.unused_axes]
     if letters := "".join(sorted({letter for one in stacks for letter in one.unused_axes})):

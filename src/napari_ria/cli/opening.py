@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from ..files.names import expand_home
 
 if TYPE_CHECKING:
-    from ..files.formats import Image
+    from ..image import Image
 
 
 def fingerprint(path: Path) -> str:
@@ -23,7 +23,7 @@ def fingerprint(path: Path) -> str:
 @contextmanager
 def opened(path: Path | None) -> Iterator[list[tuple["Image", Any]]]:
     """Yield each image of a file with its pixels; an error in reading names the file."""
-    from ..files.formats import describe_error, open_file
+    from ..files.formats import describe_error, load_image, open_file
     from ..files.scratch import Scratch
 
     if path is None:
@@ -35,7 +35,7 @@ def opened(path: Path | None) -> Iterator[list[tuple["Image", Any]]]:
         try:
             # Large images are read as they are scored, so the file stays open.
             file = held.enter_context(open_file(expand_home(path)))
-            images = [(image, image.read(scratch)) for image in file.images]
+            images = [(image, load_image(image, scratch).pixels) for image in file.images]
         except OSError as error:
             raise ValueError(f"{path}: {error.strerror or error}") from None
         except ValueError as error:

@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 
-from .stages import discard_stages, is_claimed, is_in_use, open_stage, patiently
+from .staging import discard_stages, is_claimed, is_in_use, open_stage, patiently
 
 # What file systems answer that have no way to force a file or a folder to the disk.
 _CANNOT_SYNC = (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS, errno.EBADF, errno.EACCES)

@@ -3,10 +3,10 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ..checks import is_lazy
+from ..axes import are_letters, channel_axis_of
+from ..image import Image
 from ..settings import Settings
-from .formats import Image
-from .letters import are_letters, channel_axis_of
+from .scratch import as_array
 
 # What a file calls an axis that it knows nothing about.
 _UNNAMED = frozenset("IQ")
@@ -123,12 +123,3 @@ def _settings_for(axes: str, settings: Settings, match_along: str | None) -> Set
         channel_axis=None if channel is None else channel % len(axes),
         stack_axis=None if stack is None else stack % len(axes),
     )
-
-
-def as_array(pixels: Any) -> Any:
-    """Return a numpy array as it is, and a lazy one as a dask array."""
-    if not is_lazy(pixels):
-        return pixels
-    import dask.array as da
-
-    return da.from_array(pixels, chunks=pixels.chunks, name=False)

@@ -3,7 +3,7 @@
 from typing import Any
 
 from ..noise.model import NoiseModel
-from .axes import as_array
+from .scratch import as_array
 
 
 def find_doubts(

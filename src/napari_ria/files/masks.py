@@ -10,11 +10,11 @@ import numpy as np
 
 from ..arrays.layout import Layout
 from ..checks import check_flag, is_lazy
-from .axes import Arrangement, as_array
-from .formats import describe_error, open_file
+from .axes import Arrangement
+from .formats import describe_error, load_image, open_file
 from .formats.base import check_whole, reading
 from .names import JPEG_SUFFIXES, expand_home
-from .scratch import STEP_BYTES, Scratch, steps_within, windows
+from .scratch import STEP_BYTES, Scratch, as_array, steps_within, windows
 
 
 class MaskFile:
@@ -95,7 +95,7 @@ def _not_zero(path: Path, scratch: Scratch) -> Any:
         if len(file.images) != 1:
             raise ValueError(f"it holds {len(file.images)} images, where one is needed")
         image = file.images[0]
-        marked = as_array(image.read(scratch)) != 0
+        marked = as_array(load_image(image, scratch).pixels) != 0
     if not image.axes.endswith("S"):
         return marked
     # In a painted mask, any colour but black marks a pixel, unless it is transparent.

@@ -13,11 +13,13 @@ from typing import Any
 import tomli_w
 
 from .. import __version__
+from ..axes import UNNAMED, are_letters, letter_named
 from ..noise.model import NoiseModel
+from ..result import Result
 from ..ria.learned.weights import weights_name
 from ..settings import OPTIONS, Settings
 from .atomic import staged
-from .letters import are_letters, carry_axes, plain_letters
+from .axis_names import AXIS_OPTIONS, axis_in, carry_axes, plain_letters
 from .names import is_image_name
 
 FORMAT_VERSION = 2
@@ -44,17 +46,53 @@ def record(settings: Settings, axes: str | None = None) -> dict[str, Any]:
 
     Options that are left open (None) are absent, since TOML has no null. `axes` are the letters of
     the image that `channel_axis` and `stack_axis` count in, with Q for an axis that has no name.
+    The format holds axes as numbers, so without `axes`, those that are given by name count in a
+    list of their own letters.
 
     Examples
     --------
     >>> record(Settings(seed=7))["settings"]["seed"]
     7
     """
+    settings, axes = _with_numbers(settings, axes)
     given = {name: value for name, value in settings.keywords().items() if value is not None}
     noise = given.pop("noise", None)
     letters = {"image_axes": plain_letters(axes)} if axes else {}
     made = versions() | weights_of(settings) | letters | {"settings": given}
     return made | ({"noise": noise.to_dict()} if noise else {})
+
+
+def record_of(result: Result) -> dict[str, Any]:
+    """Return the record of a result: the settings and noise model that were used, and warnings."""
+    return record(result.settings, result.source.axes) | {"doubts": list(result.warnings)}
+
+
+def read_record(values: Mapping[str, Any]) -> tuple[Settings, tuple[str, ...]]:
+    """Return the settings and the warnings in a record; raise ValueError if it cannot be used."""
+    return settings_from_record(values), warnings_in(values)
+
+
+def warnings_in(values: Mapping[str, Any]) -> tuple[str, ...]:
+    """Return the warnings that a record holds, under the key that the format has for them."""
+    stored = values.get("doubts")
+    return tuple(map(str, stored)) if isinstance(stored, list | tuple) else ()
+
+
+def _with_numbers(settings: Settings, axes: str | None) -> tuple[Settings, str | None]:
+    """Return `settings` with a number for each axis that is named, and the letters it counts in."""
+    given = {key: axis for key in AXIS_OPTIONS if (axis := getattr(settings, key)) is not None}
+    named = {key: letter_named(axis) for key, axis in given.items() if isinstance(axis, str)}
+    if not axes and len(named) == len(given):
+        axes = "".join(named.values())
+    numbers: dict[str, Any] = {}
+    for key, letter in named.items():
+        if not axes or letter in UNNAMED or axes.upper().count(letter) != 1:
+            raise ValueError(
+                f"{key}={given[key]!r} cannot be saved by its name; give its number, or the "
+                "letters of the image as axes, such as axes='TCYX'"
+            )
+        numbers[key] = axes.upper().index(letter)
+    return replace(settings, **numbers), axes
 
 
 def weights_of(settings: Settings) -> dict[str, str]:
@@ -101,9 +139,19 @@ def settings_from_record(values: Mapping[str, Any]) -> Settings:
             )
     try:
         noise = NoiseModel.from_dict(values["noise"]) if "noise" in values else None
-        return Settings(**options, noise=noise)
+        settings = Settings(**options, noise=noise)
     except TypeError as error:
         raise ValueError(str(error)) from None
+    letters = values.get("image_axes", "").upper()
+    if not letters or set(letters) & {*UNNAMED, *"YX"}:
+        return settings
+    # Letters without a plane are those of no image: the axes were given by name.
+    names: dict[str, Any] = {
+        key: letters[axis]
+        for key in AXIS_OPTIONS
+        if (axis := axis_in(letters, key, getattr(settings, key))) is not None
+    }
+    return replace(settings, **names)
 
 
 def settings_for_axes(values: Mapping[str, Any], axes: str) -> Settings:

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..checks import is_lazy
 from ..slices import Region
 
 #: Images up to this size are worked on in memory, and larger ones are streamed.
@@ -26,6 +27,15 @@ _CHUNK_SIDE = 1024
 def nbytes(array: Any) -> int:
     """Return the uncompressed size of anything with a shape and a dtype."""
     return int(math.prod(array.shape) * np.dtype(array.dtype).itemsize)
+
+
+def as_array(pixels: Any) -> Any:
+    """Return a numpy array as it is, and a lazy one as a dask array."""
+    if not is_lazy(pixels):
+        return pixels
+    import dask.array as da
+
+    return da.from_array(pixels, chunks=pixels.chunks, name=False)
 
 
 def windows(shape: Sequence[int], steps: Sequence[int]) -> Iterator[Region]:

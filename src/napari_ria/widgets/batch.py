@@ -1,19 +1,22 @@
 """The Batch widget."""
 
 from collections import Counter
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox, FileEdit, LineEdit
 from qtpy.QtWidgets import QPlainTextEdit
 
+from ..files.axis_names import GAIN, STACK_AXES, in_words, stack_axes_of
 from ..files.batch.choice import Choice
 from ..files.batch.outcomes import Outcome, borrowed_noise, by_cause, skipped_in
 from ..files.batch.run import run_task
 from ..files.batch.tasks import Denoising
+from ..files.formats import open_file
+from ..files.listing import find_images
 from ..files.masks import open_mask
 from ..files.names import FORMATS, expand_home
-from ..files.offers import GAIN, in_words, offered_in
 from ..settings import OPTIONS
 from .controls.base import TaskWidget
 from .controls.fields import RECIPE_FILTER, Note, Section, embed, form
@@ -35,6 +38,8 @@ _CONTROLS = {
     "--axes": "Axes",
     "--mask": "Mask",
 }
+# The files of a folder are mostly of one kind.
+_FILES_LOOKED_AT = 8
 
 
 class BatchWidget(TaskWidget):
@@ -122,7 +127,7 @@ class BatchWidget(TaskWidget):
         if (folder := _chosen(self.folder)) is not None:
             # A folder that cannot be listed offers nothing; the run says why.
             self.scout.start(
-                lambda job: offered_in(folder) if folder.is_dir() else "",
+                lambda job: _stack_axes_in(folder) if folder.is_dir() else "",
                 self._offer,
                 lambda error: None,
             )
@@ -198,6 +203,16 @@ class BatchWidget(TaskWidget):
         # Entries wrap over many lines in a narrow dock, so a blank one parts them.
         document = self.log.document()
         self.log.appendPlainText(entry if document is None or document.isEmpty() else f"\n{entry}")
+
+
+def _stack_axes_in(folder: Path) -> str:
+    """Return the axes of time or depth of the first images in `folder`; no pixel is read."""
+    found = ""
+    for path in find_images([folder])[:_FILES_LOOKED_AT]:
+        # The batch itself reports a file that cannot be read.
+        with suppress(Exception), open_file(path) as file:
+            found += "".join(map(stack_axes_of, file.images))
+    return "".join(letter for letter in STACK_AXES if letter in found)
 
 
 def _in_controls(message: str) -> str:

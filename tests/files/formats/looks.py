@@ -9,7 +9,7 @@ from napari_ria.files.formats import open_file
 
 def descriptions(path):
     with open_file(path) as file:
-        return [image.description for image in file.images]
+        return [image.metadata for image in file.images]
 
 
 def description(path):

@@ -122,13 +122,13 @@ def test_an_image_is_described_and_its_pyramid_is_lazy(tmp_path):
     channel = {"label": "GFP", "color": "00FF00", "window": {"start": 5, "end": 90}}
     attributes.update({"multiscales": [entry | {"name": "cell"}], "omero": {"channels": [channel]}})
     with open_file(source) as file:
-        assert file.images[0].description == Metadata(
+        assert file.images[0].metadata == Metadata(
             "cell",
             {"T": (50, "ms"), "Y": (0.5, "µm"), "X": (0.25, "Å")},
             {"T": (0, "ms"), "Y": (6, "µm"), "X": (4, "Å")},
             (Channel("GFP", (0, 255, 0), None, (5, 90)),),
         )
-        fine, coarse = file.images[0].levels()
+        fine, coarse = file.images[0].pixels.levels()
         assert_array_equal(fine.compute(), pixels.astype("uint16"), strict=True)
         assert coarse.shape == (2, 1, 4, 4)
 
@@ -199,7 +199,7 @@ def test_a_broken_chunk_is_called_so_whenever_it_is_read(tmp_path):
     (source / "0/c/0/0").write_bytes(b"x")
     assert attempt(source).message.startswith("it is truncated or damaged")
     with open_file(source) as file, pytest.raises(ValueError, match="truncated or damaged"):
-        file.images[0].levels()[0].compute()
+        file.images[0].pixels.levels()[0].compute()
 
 
 def test_a_link_that_leads_in_a_circle_is_named(tmp_path):

@@ -8,7 +8,7 @@ import pytest
 import tifffile
 from numpy.testing import assert_array_equal
 
-from napari_ria.files.formats import open_file
+from napari_ria.files.formats import load_image, open_file
 from napari_ria.files.scratch import Scratch
 from tests.files.samples import noisy, write_zarr
 
@@ -37,8 +37,8 @@ def test_nothing_stays_open_or_mapped(tmp_path, name):
     scratch = Scratch(tmp_path)
     with open_file(source) as file:
         (image,) = file.images
-        pixels = image.read(scratch)
-        assert_array_equal(image.levels()[0].compute(), pixels[...], strict=True)
+        pixels = load_image(image, scratch).pixels
+        assert_array_equal(image.pixels.levels()[0].compute(), pixels[...], strict=True)
         file.write(tmp_path / "draft", [pixels], {}, scratch)
         assert set(held_in(tmp_path)) == ({str(source)} if ".tif" in name else set())
     assert not held_in(tmp_path)
@@ -53,7 +53,7 @@ def test_nothing_stays_open_or_mapped(tmp_path, name):
 def test_nothing_of_an_ome_zarr_stays_open(tmp_path):
     with open_file(write_zarr(tmp_path / "a.zarr", noisy(), "yx")) as file:
         file.write(
-            tmp_path / "draft", [file.images[0].levels()[0].compute()], {}, Scratch(tmp_path)
+            tmp_path / "draft", [file.images[0].pixels.levels()[0].compute()], {}, Scratch(tmp_path)
         )
     assert not held_in(tmp_path)
 

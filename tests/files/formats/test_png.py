@@ -144,7 +144,7 @@ def test_a_long_text_or_an_odd_profile_does_not_trouble_the_decoder(tmp_path, ca
     picture.save(tmp_path / "palette.png", pnginfo=text)
     for name in ("grey.png", "palette.png"):
         with open_file(tmp_path / name) as file:
-            assert_array_equal(file.images[0].levels()[0], noisy())
+            assert_array_equal(file.images[0].pixels.levels()[0], noisy())
     assert not caplog.records
 
 

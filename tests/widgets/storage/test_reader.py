@@ -11,9 +11,9 @@ from napari.settings import get_settings
 from npe2 import PluginManifest
 from qtpy.QtWidgets import QDialog
 
-from napari_ria.files.formats.export import Exported
 from napari_ria.files.formats.export.ome_tiff import write_ome_tiff
 from napari_ria.files.names import VENDOR_SUFFIXES
+from napari_ria.image import Image
 from napari_ria.metadata import Channel, Metadata, Quantity
 from napari_ria.widgets.layers.images import unwrapped
 from napari_ria.widgets.storage import list_scenes, open_scenes
@@ -23,7 +23,7 @@ RIA = {"plugin": "napari-ria"}
 
 
 def write(name, pixels, axes, **described):
-    write_ome_tiff(Path(name), [Exported(pixels, axes, Metadata(**described))], None)
+    write_ome_tiff(Path(name), [Image(pixels, axes, metadata=Metadata(**described))], None)
     return name
 
 
@@ -38,7 +38,7 @@ def is_open(name):
 @pytest.fixture
 def scenes():
     images = [
-        Exported(np.full((4, 5 + n), n, np.uint8), "YX", Metadata(name))
+        Image(np.full((4, 5 + n), n, np.uint8), "YX", metadata=Metadata(name))
         for n, name in enumerate(("left", "<b>middle</b>", "right"))
     ]
     write_ome_tiff(Path("scenes.ome.tif"), images, None)

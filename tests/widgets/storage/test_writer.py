@@ -25,7 +25,7 @@ def counting(*shape, dtype=np.uint16):
 
 def described(name):
     with open_file(Path(name)) as file:
-        return [image.description for image in file.images]
+        return [image.metadata for image in file.images]
 
 
 def assert_round_trip(viewer, name):

@@ -7,10 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from ... import __version__
+from ...axes import are_letters
+from ...image import Image
 from ...settings import Settings
 from ..axes import Arrangement, check_axes, letters_of
-from ..formats import Image
-from ..letters import are_letters, carry_axes, plain_letters
+from ..axis_names import carry_axes, plain_letters
 from ..names import expand_home
 from ..recipes import load_record, record, settings_from_record
 

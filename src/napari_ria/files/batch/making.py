@@ -1,7 +1,6 @@
 """Making the result of one file, or finding that it is there already."""
 
 import os
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +11,7 @@ from ..atomic import staged
 from ..formats import ImageFile, open_file
 from ..names import is_zarr
 from ..scratch import Scratch
-from ..stages import discard_stages
+from ..staging import discard_stages
 from .engines import Engine
 from .outcomes import Outcome, Status
 from .tasks import Record, Task, differences, digest_of, doubts_of
@@ -60,7 +59,9 @@ def make(
 def _apply(
     file: ImageFile, task: Task, engine: Engine, scratch: Scratch, advance: Progress
 ) -> tuple[list[Any], list[Record]]:
-    scratch.require(replace(i, dtype=np.dtype(task.dtype or i.dtype)) for i in file.images)
+    scratch.require(
+        np.broadcast_to(np.zeros((), task.dtype or i.dtype), i.shape) for i in file.images
+    )
     results, records, count = [], [], len(file.images)
     remarks: dict[str, list[int]] = {}
     for index, image in enumerate(file.images):

@@ -10,17 +10,17 @@ from typing import Any, Protocol
 import numpy as np
 
 from ...checks import is_lazy
+from ...image import Image
 from ...noise.model import NoiseModel, with_alpha
 from ...noise.synthesis import add_noise, add_noise_to_colours
 from ...progress import Progress
 from ...settings import Settings
-from ..axes import as_array
+from ..axis_names import stack_axes_of
 from ..doubts import find_doubts
-from ..formats import Image
+from ..formats import load_image
 from ..masks import MaskFile
-from ..offers import offered_axes
 from ..recipes import versions, weights_of
-from ..scratch import IN_MEMORY_BYTES, Scratch, nbytes
+from ..scratch import IN_MEMORY_BYTES, Scratch, as_array, nbytes
 from .choice import Choice, StoredNoise
 from .engines import Engine
 
@@ -80,7 +80,7 @@ class Denoising:
         if nbytes(image) > IN_MEMORY_BYTES:
             _check_before_reading(arrangement.arrange(np.broadcast_to(0, image.shape)), settings)
         mask = self.mask and self.mask.fit(image.shape, arrangement, scratch)
-        pixels = arrangement.arrange(image.read(scratch))
+        pixels = arrangement.arrange(load_image(image, scratch).pixels)
         if is_lazy(pixels):
             lazy, found = _denoise(pixels, settings, mask, alpha)
             result = scratch.zeros(image.shape, lazy.dtype)
@@ -100,7 +100,7 @@ class Denoising:
         if settings.method != "patch" or settings.stack_axis is not None:
             return ""
         channel = "" if settings.channel_axis is None else arrangement.axes[settings.channel_axis]
-        return offered_axes(arrangement.axes, image.shape).replace(channel, "")
+        return stack_axes_of(replace(image, axes=arrangement.axes)).replace(channel, "")
 
     def remarks(self, image: Image, made: Record) -> list[str]:
         found, arrangement = self._choice.remarks(image), self._choice.arrange(image)
@@ -138,7 +138,7 @@ class AddingNoise:
         self, image: Image, engine: Engine, scratch: Scratch, step: Progress
     ) -> tuple[Any, Record]:
         options: Record = {"seed": secrets.randbits(32)} | self._options
-        pixels = as_array(image.read(scratch))
+        pixels = as_array(load_image(image, scratch).pixels)
         alpha_axis = image.axes.index("S") if image.alpha else None
         noisy = add_noise_to_colours(pixels, alpha_axis, **options)
         if is_lazy(noisy):
@@ -195,7 +195,6 @@ def _options(request: Mapping[str, Any]) -> Record:
 
 def _check_before_reading(blank: Any, settings: Settings) -> None:
     from ...arrays.plan import checked_layout
-    from ...image import Image
 
     checked_layout(Image.of(blank), settings)
 

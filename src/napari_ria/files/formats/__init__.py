@@ -4,9 +4,9 @@ import re
 from pathlib import Path
 
 from ..names import is_zarr
-from .base import Image, ImageFile, describe_error
+from .base import FilePixels, ImageFile, describe_error, load_image
 
-__all__ = ["Image", "ImageFile", "describe_error", "open_file"]
+__all__ = ["FilePixels", "ImageFile", "describe_error", "load_image", "open_file"]
 
 # Enough to reach the root of OME-XML, past the comment that Bio-Formats puts first.
 _HEAD_BYTES = 4096

@@ -6,7 +6,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 from typing import Any, Self
@@ -14,6 +14,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from ...image import Image
 from ...metadata import Metadata
 from ..scratch import IN_MEMORY_BYTES, Scratch, nbytes
 
@@ -34,39 +35,50 @@ RECORD_TAG = 65111
 _SAMPLES, _SAMPLE_BYTES = 16, 2**16
 
 
-@dataclass(frozen=True)
-class Image:
-    """One image of a file.
+@dataclass(frozen=True, eq=False)
+class FilePixels:
+    """The lazy `pixels` of an image in a file; they can be read while the file is open.
 
     Attributes
     ----------
-    axes
-        A letter for each axis: T, Z, C, Y, X, S for colour samples, and Q or I if not stated.
     load
-        Returns an array that can be read piece by piece.
-    alpha
-        Whether the last of the colour samples is transparency.
-    description
-        Its name, calibration and channels, as far as the file states them.
+        Returns an array that is cheap to read many times over, for which it may unpack the file.
     levels
         Returns the image and the coarser levels of its pyramid, finest first, as dask arrays with
-        the same axes. They need no scratch space, can be read from several threads, and are valid
-        while the file is open. A PNG or a JPEG is one chunk, decoded when it is first needed.
+        the same axes. They need no scratch space and can be read from several threads. A PNG or a
+        JPEG is one chunk, decoded when it is first needed.
     """
 
-    axes: str
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
     load: Callable[[Scratch], Any]
-    alpha: bool = False
-    description: Metadata = field(default_factory=Metadata)
-    levels: Callable[[], list[Any]] | None = None
+    levels: Callable[[], list[Any]]
+    _finest: list[Any] = field(default_factory=list, init=False, repr=False)
 
-    def read(self, scratch: Scratch) -> Any:
-        """Return the pixels: a numpy array if they are few, and lazy if the format allows."""
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
+    @property
+    def chunks(self) -> tuple[int, ...]:
+        return tuple(self._lazy().chunksize)
+
+    def __getitem__(self, key: Any) -> NDArray[Any]:
         with reading():
-            pixels = self.load(scratch)
-            return np.asarray(pixels[...]) if nbytes(self) <= IN_MEMORY_BYTES else pixels
+            return np.asarray(self._lazy()[key])
+
+    def _lazy(self) -> Any:
+        if not self._finest:
+            self._finest.append(self.levels()[0])
+        return self._finest[0]
+
+
+def load_image(image: Image, scratch: Scratch) -> Image:
+    """Return a file's image ready for work: in memory if it is small, and else cheap to stream."""
+    with reading():
+        pixels = image.pixels.load(scratch)
+        is_small = nbytes(image) <= IN_MEMORY_BYTES
+        return replace(image, pixels=np.asarray(pixels[...]) if is_small else pixels)
 
 
 class ImageFile(ABC):
@@ -75,7 +87,8 @@ class ImageFile(ABC):
     Attributes
     ----------
     images
-        Several for a file of several series or a plate; none only without `holds_pixels`.
+        Several for a file of several series or a plate; none only without `holds_pixels`. The
+        pixels of each are `FilePixels`.
     record
         How napari-ria made the file, if it did.
     notes
@@ -136,7 +149,7 @@ def whole_image(
     shape: tuple[int, ...],
     dtype: np.dtype[Any],
     decode: Callable[[], NDArray[Any]],
-    description: Metadata,
+    metadata: Metadata,
     alpha: bool = False,
 ) -> Image:
     """Return an image that can only be decoded whole."""
@@ -152,7 +165,7 @@ def whole_image(
 
         return [da.from_delayed(delayed(decoded, pure=False)(), shape, dtype)]
 
-    return Image(axes, shape, dtype, lambda _: decode(), alpha, description, levels)
+    return Image(FilePixels(shape, dtype, lambda _: decode(), levels), axes, alpha, metadata)
 
 
 def check_streamed(shape: Sequence[int], planes: int = 1) -> None:

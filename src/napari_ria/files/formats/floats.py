@@ -6,7 +6,8 @@ from typing import Any
 
 import tifffile
 
-from .base import RECORD_TAG, Image
+from ...image import Image
+from .base import RECORD_TAG
 from .tiff.directories import drop_tags
 from .tiff.tags import RESOLUTION_TAGS
 

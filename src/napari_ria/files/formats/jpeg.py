@@ -13,10 +13,11 @@ from PIL.ExifTags import Base as Exif
 from PIL.JpegImagePlugin import JpegImageFile
 from PIL.PngImagePlugin import PngInfo
 
+from ...image import Image
 from ...metadata import Metadata
 from ..scratch import Scratch
-from . import stated
-from .base import RECORD_KEY, Image, ImageFile, check_whole, damaged, whole_image
+from . import metadata_fields as fields
+from .base import RECORD_KEY, ImageFile, check_whole, damaged, whole_image
 from .floats import write_as_tiff
 
 _LOST = {"photoshop": "Photoshop and IPTC metadata", "mp": "further pictures"}
@@ -51,7 +52,7 @@ class Jpeg(ImageFile):
                 self.notes.append(f"its {picture.mode} colours became RGB")
             self.notes += [f"its {what} were left out" for what in _lost(picture)]
             shape = (picture.height, picture.width) + (3,) * (self._mode == "RGB")
-        description = Metadata(steps=stated.pixel_size(self._dpi or (0, 0), stated.INCH))
+        description = Metadata(steps=fields.pixel_size(self._dpi or (0, 0), fields.INCH))
         axes = "YXS"[: len(shape)]
         return [whole_image(axes, shape, np.dtype(np.uint8), self._decode, description)]
 
@@ -137,7 +138,7 @@ def _stated_dpi(picture: JpegImageFile) -> tuple[float, float] | None:
             return None
         factor = {2: 1, 3: 2.54}.get(exif.get(Exif.ResolutionUnit, 0))
         counts = exif.get(Exif.XResolution), exif.get(Exif.YResolution)
-    across, down = ((stated.number(count) or 0) * (factor or 0) for count in counts)
+    across, down = ((fields.number(count) or 0) * (factor or 0) for count in counts)
     # PNG counts whole dots per metre, in 31 bits.
     return (across, down) if all(0.0254 <= dpi < 2**31 * 0.0254 for dpi in (across, down)) else None
 

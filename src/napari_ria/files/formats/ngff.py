@@ -10,7 +10,7 @@ import numpy as np
 from yaozarrs import v05
 
 from ...metadata import Channel, Metadata
-from . import stated
+from . import metadata_fields as fields
 
 _LETTERS = {"time": "T", "channel": "C"}
 _USUAL_TYPES = {"t": "time", "c": "channel", "z": "space", "y": "space", "x": "space"}
@@ -75,9 +75,9 @@ def describe(entry: Mapping[str, Any], omero: Any, axes: str, place: PurePath) -
     omero = omero if isinstance(omero, dict) else {}
     channels = omero.get("channels")
     return Metadata(
-        _name(stated.label(entry.get("name")) or stated.label(omero.get("name")), place),
-        stated.steps(steps),
-        stated.places(position) if is_placed else {},
+        _name(fields.label(entry.get("name")) or fields.label(omero.get("name")), place),
+        fields.steps(steps),
+        fields.places(position) if is_placed else {},
         tuple(map(_channel, channels)) if isinstance(channels, list) else (),
     )
 
@@ -99,8 +99,8 @@ def _channel(values: Any) -> Channel:
     colour = re.fullmatch(r"#?([0-9a-fA-F]{6})", str(values.get("color")))
     window = values.get("window")
     return Channel(
-        stated.label(values.get("label")),
-        stated.packed_colour(int(colour[1], 16)) if colour else None,
+        fields.label(values.get("label")),
+        fields.packed_colour(int(colour[1], 16)) if colour else None,
         None,
-        stated.limits(window.get("start"), window.get("end")) if isinstance(window, dict) else None,
+        fields.limits(window.get("start"), window.get("end")) if isinstance(window, dict) else None,
     )

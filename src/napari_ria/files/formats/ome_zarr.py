@@ -14,10 +14,12 @@ import numpy as np
 import zarr
 from numpy.typing import NDArray
 
+from ...image import Image
 from ..pyramids import shrink
 from ..scratch import IN_MEMORY_BYTES, STEP_BYTES, Scratch, nbytes
-from . import ngff, stated
-from .base import RECORD_KEY, Image, ImageFile, check_piece, check_streamed, reading
+from . import metadata_fields as fields
+from . import ngff
+from .base import RECORD_KEY, FilePixels, ImageFile, check_piece, check_streamed, reading
 from .ome.document import retyped_ome
 
 _ARRAY_METADATA = ("zarr.json", ".zarray", ".zattrs")
@@ -48,19 +50,16 @@ class OmeZarr(ImageFile):
             self._pyramids.append(levels)
             dtype = np.dtype(array.dtype).newbyteorder("=")
             said = ngff.describe(entry, attributes.get("omero"), axes, group.relative_to(self.path))
-            images.append(
-                Image(
-                    axes,
-                    array.shape,
-                    dtype,
-                    partial(_load, _Checked(array)),
-                    description=stated.fitted(said, axes, array.shape),
-                    levels=partial(_lazy_levels, [_Checked(level) for _, level in levels]),
-                )
+            pixels = FilePixels(
+                array.shape,
+                dtype,
+                partial(_load, _Checked(array)),
+                partial(_lazy_levels, [_Checked(level) for _, level in levels]),
             )
+            images.append(Image(pixels, axes, metadata=fields.fitted(said, axes, array.shape)))
         if not images:
             raise ValueError("it is a Zarr group with no OME-Zarr image in it")
-        return stated.told_apart(images)
+        return fields.with_unique_names(images)
 
     def _multiscales(self, folder: Path) -> Iterator[tuple[Path, Any, Any]]:
         if (folder / ".zarray").exists():

@@ -13,19 +13,11 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL.PngImagePlugin import PngImageFile
 
+from ...image import Image
 from ...metadata import Channel, Metadata, Quantity
 from ..scratch import Scratch
-from . import stated
-from .base import (
-    RECORD_KEY,
-    Image,
-    ImageFile,
-    check_whole,
-    damaged,
-    is_ramp,
-    parse_record,
-    whole_image,
-)
+from . import metadata_fields as fields
+from .base import RECORD_KEY, ImageFile, check_whole, damaged, is_ramp, parse_record, whole_image
 from .floats import write_as_tiff
 
 Chunk = tuple[bytes, bytes]
@@ -78,7 +70,7 @@ class Png(ImageFile):
             palette = np.frombuffer(found[b"PLTE"], np.uint8).reshape(-1, 3)
             if is_ramp(palette):
                 self._palette_size, samples = len(palette), 1
-                channel = stated.coloured(palette)
+                channel = fields.coloured(palette)
             else:
                 self.notes.append("its palette is no scale of intensities, so the result is RGB")
         if not self._palette_size and (colour == _INDEXED or bits < 8 or b"tRNS" in found):
@@ -86,7 +78,7 @@ class Png(ImageFile):
         shape = (height, width, samples) if samples > 1 else (height, width)
         dtype = np.dtype(np.uint16 if bits == 16 else np.uint8)
         axes, self._dpi = "YXS"[: len(shape)], _specimen_dpi(found) or _dpi(found)
-        description = stated.fitted(Metadata(None, _steps(found), {}, (channel,)), axes, shape)
+        description = fields.fitted(Metadata(None, _steps(found), {}, (channel,)), axes, shape)
         return [whole_image(axes, shape, dtype, self._decode, description, samples in (2, 4))]
 
     def _drop_unsafe_chunks(self) -> None:
@@ -144,7 +136,7 @@ def _dpi(found: Mapping[bytes, bytes]) -> tuple[float, float] | None:
     if len(found.get(b"pHYs", b"")) != 9:
         return None
     across, down, unit = struct.unpack(">IIB", found[b"pHYs"])
-    inch = stated.INCH / stated.METRE
+    inch = fields.INCH / fields.METRE
     return (across * inch, down * inch) if unit == _METRES and across and down else None
 
 
@@ -152,7 +144,7 @@ def _specimen_dpi(found: Mapping[bytes, bytes]) -> tuple[float, float] | None:
     """Return the size in the specimen as a TIFF can state it."""
     if b"sCAL" not in found or len(steps := _steps(found)) < 2:
         return None
-    across, down = (stated.INCH / steps[axis].value for axis in "XY")
+    across, down = (fields.INCH / steps[axis].value for axis in "XY")
     return (across, down) if max(across, down) < 2**32 else None
 
 
@@ -160,9 +152,9 @@ def _steps(found: Mapping[bytes, bytes]) -> dict[str, Quantity]:
     """Return the size of a pixel in the specimen if that is stated, or else that in print."""
     scale = found.get(b"sCAL", b"")
     if scale[:1] == bytes([_METRES]):
-        sizes = [(stated.number(text) or 0) * stated.METRE for text in scale[1:].split(b"\0")]
-        return stated.steps({axis: (size, "µm") for axis, size in zip("XY", sizes, strict=False)})
-    return stated.pixel_size(_dpi(found) or (0, 0), stated.INCH)
+        sizes = [(fields.number(text) or 0) * fields.METRE for text in scale[1:].split(b"\0")]
+        return fields.steps({axis: (size, "µm") for axis, size in zip("XY", sizes, strict=False)})
+    return fields.pixel_size(_dpi(found) or (0, 0), fields.INCH)
 
 
 def _chunks(file: IO[bytes], skip: bytes = b"") -> Iterator[Chunk]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 
-from ...files.offers import GAIN
+from ...files.axis_names import GAIN
 from ..controls.fields import Note, button, column, row
 
 _KINDS = ("time", "depth")

@@ -9,8 +9,8 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, Field, FiniteFloat
 
-from ...files.formats import Image
-from ...files.letters import plain_letters
+from ...files.axis_names import plain_letters
+from ...image import Image
 
 LayerData = tuple[Any, dict[str, Any], str]
 

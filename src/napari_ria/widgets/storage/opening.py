@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from ...files.formats import Image, describe_error
+from ...files.formats import describe_error
 from ...files.formats.base import reading
 from ...files.scratch import nbytes
+from ...image import Image
 from ...metadata import Channel
 from ..layers.images import METADATA_KEY, ORIGIN_KEY
 from . import pixels
@@ -79,14 +80,14 @@ class Opening:
                     f"{paths[0].name} is {_form(first)} and {path.name} is {_form(other)}, so they "
                     "form no stack; open them one by one"
                 )
-            if other.description.steps != first.description.steps:
+            if other.metadata.steps != first.metadata.steps:
                 raise ValueError(
                     f"{path.name} has another pixel size, so they form no stack; "
                     "open them one by one"
                 )
         series = Series(paths, first)
-        description = replace(first.description, position={})
-        image = replace(first, axes=f"Q{first.axes}", shape=series.shape, description=description)
+        description = replace(first.metadata, position={})
+        image = replace(first, axes=f"Q{first.axes}", pixels=series, metadata=description)
         is_small = nbytes(image) <= pixels.EAGER_BYTES
         data = series[(slice(None),) * series.ndim] if is_small else series.as_dask()
         layers = [self._layer([data], image, entry) for entry in self._named(0, image, "")]
@@ -115,9 +116,9 @@ class Opening:
 
     def _layer(self, stored: Sequence[Any], image: Image, entry: Entry) -> LayerData:
         levels = layer_levels(stored, image, entry)
-        place, stage = placed(image.description, entry, self.units, self.path.is_dir())
+        place, stage = placed(image.metadata, entry, self.units, self.path.is_dir())
         origin: dict[str, Any] = {"paths": [str(self.path.resolve())], "scene": entry.image}
-        origin |= {"scene_name": image.description.name, "stage_position": stage}
+        origin |= {"scene_name": image.metadata.name, "stage_position": stage}
         origin["channel"] = entry.channel if entry.source_channel is None else entry.source_channel
         metadata: dict[str, Any] = {"axes": entry.axes, ORIGIN_KEY: origin}
         metadata |= {"channel_name": entry.channel_name} if entry.channel_name else {}
@@ -137,7 +138,7 @@ class Opening:
 
 def scene_name(number: int, image: Image) -> str:
     """Return what the chooser and the layers call a scene."""
-    return image.description.name or f"image {number}"
+    return image.metadata.name or f"image {number}"
 
 
 def _looks(image: Image, entry: Entry, sampled: tuple[float, float]) -> dict[str, Any]:
@@ -155,7 +156,7 @@ def _looks(image: Image, entry: Entry, sampled: tuple[float, float]) -> dict[str
 
 
 def _channel(image: Image, entry: Entry) -> Channel:
-    channels, index = image.description.channels, entry.channel or 0
+    channels, index = image.metadata.channels, entry.channel or 0
     is_sample = entry.channel is not None and "C" not in image.axes
     return channels[index] if index < len(channels) and not is_sample else Channel()
 

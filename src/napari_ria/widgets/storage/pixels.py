@@ -1,7 +1,6 @@
 """A file's pixels for layers: in memory if they are few, and else read as they are shown."""
 
 import math
-import tempfile
 import weakref
 from collections.abc import Sequence
 from contextlib import ExitStack, closing
@@ -14,10 +13,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...checks import is_lazy
-from ...files.axes import as_array
-from ...files.formats import Image, open_file
+from ...files.formats import open_file
 from ...files.formats.base import reading
-from ...files.scratch import STEP_BYTES, Scratch, steps_within
+from ...files.scratch import STEP_BYTES, steps_within
+from ...image import Image
 from .entries import Entry
 
 #: Up to this much is read at once, and the file closed.
@@ -46,21 +45,12 @@ class Source:
     def read(self, image: Image) -> NDArray[Any]:
         """Return all of an image's pixels."""
         with reading():
-            if image.levels is not None:
-                return np.asarray(image.levels()[0])
-            with tempfile.TemporaryDirectory() as folder:
-                return np.asarray(image.read(Scratch(Path(folder)))[...])
+            return np.asarray(image.pixels.levels()[0])
 
     def lazy_levels(self, image: Image) -> list[Any]:
         """Return an image's levels as dask arrays, which keep the file open."""
         with reading():
-            if image.levels is not None:
-                levels = image.levels()
-            else:
-                folder = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
-                scratch = Scratch(Path(self._held.enter_context(folder)))
-                scratch.require([image])
-                levels = [as_array(image.read(scratch))]
+            levels = image.pixels.levels()
         return [
             level.map_blocks(_Holding(self), meta=np.empty((0,) * level.ndim, level.dtype))
             if is_lazy(level)

@@ -13,8 +13,9 @@ from napari import current_viewer
 from napari.utils.notifications import show_error
 from npe2 import PluginManager
 
-from ...files.formats import Image, ImageFile, describe_error
+from ...files.formats import ImageFile, describe_error
 from ...files.names import is_companion, is_image_name, is_zarr
+from ...image import Image
 from .arrival import PLUGIN, units_in, watch
 from .entries import LayerData, stored_entries
 from .opening import Opening, scene_name

@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from ...files.formats import Image
 from ...files.recipes import record, settings_for_axes, settings_from_record, versions
+from ...image import Image
 from ...noise.model import NoiseModel
 from .entries import Entry
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...files.formats.export import Exported
-from ...files.letters import plain_letters
+from ...files.axis_names import plain_letters
+from ...image import Image
 from ...metadata import Channel, Metadata
 from ..layers.images import METADATA_KEY, ORIGIN_KEY
 from .calibration import dimension_of, grid_of, lost_transforms, measured
@@ -38,7 +38,7 @@ class _Layer:
 
 def exported(
     layers: Sequence[LayerData], stored_axes: Callable[[str], str], remarks: list[str]
-) -> tuple[list[Exported], list[Entry]]:
+) -> tuple[list[Image], list[Entry]]:
     """Return the images that hold `layers`, and an entry for each layer.
 
     `stored_axes` gives the letters under which the format holds an image's axes.
@@ -119,7 +119,7 @@ def _letters(grid: Sequence[Axis], stated: Sequence[Any], rgb: bool) -> str:
 
 def _image(
     number: int, group: Sequence[_Layer], stored_axes: Callable[[str], str], remarks: list[str]
-) -> Exported:
+) -> Image:
     first = group[0].entry
     pixels, axes = group[0].pixels, first.axes
     if len(group) > 1:
@@ -139,7 +139,7 @@ def _image(
     channels = () if "C" in first.axes else _channels([layer.entry for layer in group])
     name = first.name if len(group) == 1 else group[0].origin.get("scene_name")
     alpha = first.rgb and pixels.shape[-1] == 4
-    return Exported(pixels, axes, Metadata(name, steps, position, channels), alpha)
+    return Image(pixels, axes, alpha, Metadata(name, steps, position, channels))
 
 
 def _channels(entries: Sequence[Entry]) -> tuple[Channel, ...]:

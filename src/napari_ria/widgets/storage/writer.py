@@ -6,9 +6,9 @@ from pathlib import Path
 
 from ...files.atomic import staged
 from ...files.formats import describe_error
-from ...files.formats.export import Exported
 from ...files.formats.export.ome_tiff import write_ome_tiff
 from ...files.formats.export.ome_zarr import stored_axes, write_ome_zarr
+from ...image import Image
 from .entries import LayerData
 from .prompts import cancellable, confirm, tell
 from .records import file_record
@@ -73,7 +73,7 @@ def _tiff_axes(axes: str) -> str:
     return "".join(letter if letter in _TIFF_LETTERS else "Q" for letter in axes)
 
 
-def _for_tiff(image: Exported) -> Exported:
+def _for_tiff(image: Image) -> Image:
     """Leave the contrast limits to the record, or every save would remark on them."""
-    channels = tuple(replace(channel, limits=None) for channel in image.description.channels)
-    return replace(image, description=replace(image.description, channels=channels))
+    channels = tuple(replace(channel, limits=None) for channel in image.metadata.channels)
+    return replace(image, metadata=replace(image.metadata, channels=channels))

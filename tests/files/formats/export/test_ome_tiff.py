@@ -8,9 +8,10 @@ import tifffile
 import zarr
 
 from napari_ria.files.formats import open_file
-from napari_ria.files.formats.export import Exported, ome_tiff
+from napari_ria.files.formats.export import ome_tiff
 from napari_ria.files.formats.export.ome_tiff import write_ome_tiff
 from napari_ria.files.scratch import RawArray
+from napari_ria.image import Image
 from napari_ria.metadata import Channel, Metadata, Quantity
 
 BARE = Metadata()
@@ -49,7 +50,7 @@ def valid_ome(path):
 )
 def test_axes_in_any_order(path, axes, shape, stored):
     pixels = ramp(*shape)
-    write_ome_tiff(path, [Exported(pixels, axes, BARE)], None)
+    write_ome_tiff(path, [Image(pixels, axes, metadata=BARE)], None)
     valid_ome(path)
     with tifffile.TiffFile(path) as file:
         assert file.series[0].axes == stored
@@ -58,9 +59,9 @@ def test_axes_in_any_order(path, axes, shape, stored):
 
 
 def test_an_unnamed_axis_is_marked_and_named_unless_it_has_one_index(path):
-    (remark,) = write_ome_tiff(path, [Exported(ramp(3, 5, 6), "QYX", BARE)], None)
+    (remark,) = write_ome_tiff(path, [Image(ramp(3, 5, 6), "QYX", metadata=BARE)], None)
     assert "within Z" in remark
-    assert write_ome_tiff(path, [Exported(ramp(1, 1, 1, 5, 6), "QQQYX", BARE)], None) == []
+    assert write_ome_tiff(path, [Image(ramp(1, 1, 1, 5, 6), "QQQYX", metadata=BARE)], None) == []
     np.testing.assert_array_equal(tifffile.imread(path), ramp(5, 6))
 
 
@@ -68,7 +69,7 @@ def test_an_unnamed_axis_is_marked_and_named_unless_it_has_one_index(path):
     ("pixels", "axes", "cause"),
     [
         (ramp(2, 2, 2, 5, 6), "QQQYX", "at most two axes"),
-        (ramp(2, 5, 6), "YX", "do not fit"),
+        (ramp(2, 5, 6), "YX", "one letter for each axis"),
         (ramp(2, 2, 5, 6), "ZZYX", "do not fit"),
         (ramp(0, 6), "YX", "no pixels"),
         (np.ones((5, 6), complex), "YX", "complex128"),
@@ -77,7 +78,7 @@ def test_an_unnamed_axis_is_marked_and_named_unless_it_has_one_index(path):
 )
 def test_what_does_not_fit_is_refused_before_writing(path, pixels, axes, cause):
     with pytest.raises(ValueError, match=cause):
-        write_ome_tiff(path, [Exported(pixels, axes, BARE)], None)
+        write_ome_tiff(path, [Image(pixels, axes, metadata=BARE)], None)
     assert not path.exists()
 
 
@@ -95,7 +96,7 @@ def test_what_does_not_fit_is_refused_before_writing(path, pixels, axes, cause):
 )
 def test_every_value_is_kept(path, dtype, value, stored):
     pixels = np.array([[0, value]], dtype)
-    remarks = write_ome_tiff(path, [Exported(pixels, "YX", BARE)], None)
+    remarks = write_ome_tiff(path, [Image(pixels, "YX", metadata=BARE)], None)
     valid_ome(path)
     assert tifffile.imread(path).dtype == stored
     assert tifffile.imread(path).tolist() == pixels.tolist()
@@ -114,8 +115,8 @@ def test_each_image_has_what_was_stated_and_nothing_else(path, big, monkeypatch)
         (Channel(name, (255, 0, 128)), Channel()),
     )
     images = [
-        Exported(ramp(3, 2, 5, 6), "TCYX", stated),
-        Exported(ramp(2, 7, 8, 4).astype("u1"), "ZYXS", BARE, alpha=True),
+        Image(ramp(3, 2, 5, 6), "TCYX", metadata=stated),
+        Image(ramp(2, 7, 8, 4).astype("u1"), "ZYXS", metadata=BARE, alpha=True),
     ]
     assert write_ome_tiff(path, images, {"note": name}, texts={"source": "<a>µ</a>"}) == []
     ome = valid_ome(path)
@@ -145,7 +146,7 @@ def test_what_ome_cannot_hold_is_named(path):
     steps = {"X": Quantity(0, "µm"), "Y": Quantity(1, "furlong"), "T": Quantity(np.nan, "s")}
     channel = Channel("a\0b\x1b\ud800", table=((0, 0, 0), (9, 9, 9)), limits=(0, 9))
     description = Metadata(steps=steps, channels=(channel,))
-    remarks = " ".join(write_ome_tiff(path, [Exported(ramp(5, 6), "YX", description)], None))
+    remarks = " ".join(write_ome_tiff(path, [Image(ramp(5, 6), "YX", metadata=description)], None))
     for loss in ("along X", "furlong", "along T", "control characters", "table", "limits"):
         assert loss in remarks
     pixels = valid_ome(path).images[0].pixels
@@ -162,7 +163,7 @@ def test_lazy_arrays_are_read_in_their_own_chunks(path, tmp_path, monkeypatch):
     )
     raw = RawArray(tmp_path / "raw", pixels.shape, pixels.dtype)
     for lazy in (counted, zarr.array(pixels, chunks=(2, 4, 4)), raw):
-        write_ome_tiff(path, [Exported(lazy, "YXZ", BARE)], None)
+        write_ome_tiff(path, [Image(lazy, "YXZ", metadata=BARE)], None)
         np.testing.assert_array_equal(tifffile.imread(path), pixels.transpose(2, 0, 1))
     assert len(computed) == 4
 
@@ -171,7 +172,7 @@ def test_a_large_plane_is_never_held_whole(path, monkeypatch):
     monkeypatch.setattr(ome_tiff, "STEP_BYTES", 2**18)
     pixels = np.broadcast_to(np.arange(4096, dtype=np.uint16), (2048, 4096))
     tracemalloc.start()
-    write_ome_tiff(path, [Exported(pixels, "YX", BARE)], None)
+    write_ome_tiff(path, [Image(pixels, "YX", metadata=BARE)], None)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < pixels.nbytes / 8

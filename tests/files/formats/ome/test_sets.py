@@ -87,7 +87,7 @@ def test_a_renamed_file_is_described_without_opening_the_others(tmp_path, opened
     with open_file((folder / "2.ome.tif").rename(folder / "best.tif")) as file:
         (image,) = file.images
         assert (image.axes, image.shape) == ("CZYX", (1, 2, 24, 28))
-        assert image.description == Metadata("set", {"Z": (0.5, "µm")}, {}, (Channel("dye 2"),))
+        assert image.metadata == Metadata("set", {"Z": (0.5, "µm")}, {}, (Channel("dye 2"),))
     assert opened - {HOLDERS[kind]} == {"best.tif"}
 
 
@@ -134,7 +134,7 @@ def test_one_of_800_files_opens_alone(tmp_path, opened):
     xml = f'<?xml version="1.0"?><OME UUID="urn:uuid:500">{images}</OME>'
     tifffile.imwrite(source := tmp_path / "500.ome.tif", noisy(), description=xml, metadata=None)
     with open_file(source) as file:
-        assert [image.description.name for image in file.images] == ["field 500"]
+        assert [image.metadata.name for image in file.images] == ["field 500"]
     assert_array_equal(tifffile.imread(attempt(source).target, key=0), denoise(noisy()))
     assert opened == {source.name}
 

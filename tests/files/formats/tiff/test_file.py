@@ -240,7 +240,7 @@ def test_the_lazy_pixels_are_the_pixels(tmp_path, monkeypatch, kind):
     pixels, options, _ = KINDS[kind]
     tifffile.imwrite(tmp_path / "a.tif", pixels, **options)
     with open_file(tmp_path / "a.tif") as file:
-        (level,) = file.images[0].levels()
+        (level,) = file.images[0].pixels.levels()
         assert_array_equal(level.compute(num_workers=4), pixels, strict=True)
         assert_array_equal(level[..., 3:22:5, ::-2], pixels[..., 3:22:5, ::-2])
         assert_array_equal(level[..., 17, 1], pixels[..., 17, 1])
@@ -256,7 +256,7 @@ def test_a_look_at_one_tile_decodes_no_other(tmp_path, monkeypatch):
         content[start : start + 8] = bytes(8)
     path.write_bytes(content)
     with open_file(path) as file:
-        (level,) = file.images[0].levels()
+        (level,) = file.images[0].pixels.levels()
         assert_array_equal(level[1, 2, 1, 16:, 16:], STACK[1, 2, 1, 16:, 16:])
         with pytest.raises(ValueError, match="truncated or damaged"):
             level[1, 2, 0, 16:, 16:].compute()
@@ -273,7 +273,7 @@ def test_the_lazy_pyramid_has_every_level(tmp_path, layout):
         for level in stored[1:]:
             writer.write(level, subfiletype=1, **options)
     with open_file(tmp_path / "a.tif") as file:
-        for level, expected in zip(file.images[0].levels(), stored, strict=True):
+        for level, expected in zip(file.images[0].pixels.levels(), stored, strict=True):
             assert_array_equal(level, expected, strict=True)
 
 
@@ -326,7 +326,7 @@ def test_a_palette_with_alpha_becomes_grey_and_says_so(tmp_path):
 def test_pixels_that_are_asked_for_after_closing_are_not_called_damaged(tmp_path):
     tifffile.imwrite(tmp_path / "a.tif", noisy(), compression="lzw")
     with open_file(tmp_path / "a.tif") as file:
-        (level,) = file.images[0].levels()
+        (level,) = file.images[0].pixels.levels()
     with pytest.raises(ValueError, match=r"^it has been closed"):
         level.compute()
 

@@ -135,8 +135,8 @@ def test_a_renamed_file_of_a_set_is_known_by_its_index(tmp_path):
     path = write_stack(tmp_path / files[1], files).rename(tmp_path / "best.ome.tif")
     with open_file(path) as file:
         (image,) = file.images
-        assert (image.axes, image.description.name) == ("TCYX", "right")
-        assert_array_equal(image.levels()[0], PIXELS[1])
+        assert (image.axes, image.metadata.name) == ("TCYX", "right")
+        assert_array_equal(image.pixels.levels()[0], PIXELS[1])
 
 
 def test_positions_and_channels_are_described(tmp_path):

@@ -7,7 +7,7 @@ from xml.sax.saxutils import quoteattr
 import imagecodecs
 import numpy as np
 
-from napari_ria.files.formats import open_file
+from napari_ria.files.formats import load_image, open_file
 from napari_ria.files.scratch import Scratch
 
 
@@ -18,10 +18,12 @@ def ramp(*shape, dtype=np.uint16):
 def read(path):
     """Return the closed file and its pixels, which must be the same for a batch and the viewer."""
     with open_file(path) as file:
-        arrays = [np.asarray(image.read(Scratch(path.parent))[...]) for image in file.images]
+        arrays = [
+            np.asarray(load_image(image, Scratch(path.parent)).pixels[...]) for image in file.images
+        ]
         for image, pixels in zip(file.images, arrays, strict=True):
             assert (image.shape, image.dtype) == (pixels.shape, pixels.dtype)
-            np.testing.assert_array_equal(image.levels()[0].compute(), pixels, strict=True)
+            np.testing.assert_array_equal(image.pixels.levels()[0].compute(), pixels, strict=True)
     return file, arrays
 
 

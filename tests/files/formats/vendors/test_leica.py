@@ -19,7 +19,7 @@ def test_any_order_of_storage(path, axes, dtype):
     with liffile.LifFile(path) as reference:
         assert_same([reference.images[0].asarray()], [pixels])
     assert_same(found, [pixels.transpose([axes.index(letter) for letter in "TZCYX"])])
-    description = file.images[0].description
+    description = file.images[0].metadata
     assert description.steps == {"T": (2, "s")} | dict.fromkeys("ZYX", (2, "µm"))
     assert description.channels[:2] == (
         Channel("DAPI", (0, 255, 255)),
@@ -34,7 +34,7 @@ def test_tiles_and_images_of_one_name_are_all_there(path):
         make_lif(path, lif_image(scan, "TMYX", more=tiles), lif_image(spectrum, "EYX"))
     )
     assert_same(found, [scan[:, 0], scan[:, 1], spectrum])
-    assert [(i.axes, i.description.name, i.description.position) for i in file.images] == [
+    assert [(i.axes, i.metadata.name, i.metadata.position) for i in file.images] == [
         ("TYX", "Series tile 1", {"X": (0, "µm")}),
         ("TYX", "Series tile 2", {"X": (1000, "µm")}),
         ("EYX", "Series", {}),
@@ -62,14 +62,14 @@ def test_dyes_of_the_active_detectors_of_each_scan(path):
     )
     for names in (["Cy5", "DAPI"], [None] * 3):
         file, _ = read(make_lif(path, lif_image(ramp(len(names), 4, 5), "CYX", more=more)))
-        assert [channel.name for channel in file.images[0].description.channels] == names
+        assert [channel.name for channel in file.images[0].metadata.channels] == names
 
 
 @pytest.mark.parametrize(("axes", "stepped"), [("ZX", "YX"), ("TX", "X")])
 def test_a_scan_with_no_y(path, axes, stepped):
     file, found = read(make_lif(path, lif_image(ramp(4, 5), axes)))
     assert_same(found, [ramp(4, 5)])
-    assert set(file.images[0].description.steps) == set(stepped)
+    assert set(file.images[0].metadata.steps) == set(stepped)
     assert f"along {axes[0]}" in file.notes[0]
 
 
@@ -96,7 +96,7 @@ def test_only_evenly_spaced_frames_have_a_time_step(path, axes, seconds, step):
     stamps = " ".join(f"{2**56 + round(time * 1e7):x}" for time in times)
     more = f"<TimeStampList>{stamps}</TimeStampList>"
     file, _ = read(make_lif(path, lif_image(ramp(*shape), axes, more=more)))
-    assert file.images[0].description.steps.get("T") == step
+    assert file.images[0].metadata.steps.get("T") == step
     assert len(file.notes) == (step is None)
 
 

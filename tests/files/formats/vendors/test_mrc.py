@@ -24,7 +24,7 @@ def test_modes_and_byte_orders(path, dtype):
     pixels = ramp(3, 4, 5, dtype=dtype)
     file, found = read(make_mrc(path, pixels, (1.1, 2, 3)))
     assert_same(found, [pixels.astype(pixels.dtype.newbyteorder("="))])
-    assert file.images[0].description.steps == {"X": (1.1, "Å"), "Y": (2, "Å"), "Z": (3, "Å")}
+    assert file.images[0].metadata.steps == {"X": (1.1, "Å"), "Y": (2, "Å"), "Z": (3, "Å")}
 
 
 @pytest.mark.parametrize(
@@ -42,20 +42,20 @@ def test_only_volumes_have_depth(tmp_path, name, shape, fields, axes):
     file, found = read(make_mrc(tmp_path / name, ramp(*shape), **fields))
     assert_same(found, [ramp(*shape)])
     assert file.images[0].axes == axes
-    assert set(file.images[0].description.steps) == set(axes) - {"Q"}
+    assert set(file.images[0].metadata.steps) == set(axes) - {"Q"}
 
 
 def test_axes_stored_in_another_order(path):
     make_mrc(path, ramp(3, 4, 5), mapc=3, mapr=1, maps=2, mx=4, my=3, mz=5, cella=(4, 6, 15))
     file, found = read(path)
     assert_same(found, [ramp(3, 4, 5).transpose(2, 0, 1)])
-    assert file.images[0].description.steps == {"X": (1, "Å"), "Y": (2, "Å"), "Z": (3, "Å")}
+    assert file.images[0].metadata.steps == {"X": (1, "Å"), "Y": (2, "Å"), "Z": (3, "Å")}
     assert "exactly 1 Å" in file.notes[0]
 
 
 @pytest.mark.parametrize("fields", [{"size": 0}, {"size": np.nan}, {"mx": 0, "my": 0, "mz": 0}])
 def test_an_unset_cell_gives_no_pixel_size(path, fields):
-    assert read(make_mrc(path, ramp(3, 4, 5), **fields))[0].images[0].description.steps == {}
+    assert read(make_mrc(path, ramp(3, 4, 5), **fields))[0].images[0].metadata.steps == {}
 
 
 @pytest.mark.parametrize(

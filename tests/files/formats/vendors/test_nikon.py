@@ -22,7 +22,7 @@ def test_each_position_is_an_image(path, packed, either_way):
     assert_same(found, expected)
     with nd2.ND2File(path) as reference:
         assert_same(found, reference.asarray().swapaxes(0, 1))
-    last = file.images[2].description
+    last = file.images[2].metadata
     assert (file.images[2].axes, last.name, file.notes) == ("TZCYX", "A2", [])
     assert last.position == {"X": (20, "µm"), "Y": (-5, "µm")}
     assert last.steps == {"T": (1.5, "s"), "Z": (0.5, "µm"), "Y": (0.25, "µm"), "X": (0.25, "µm")}
@@ -35,7 +35,7 @@ def test_colours_are_stored_backwards_in_padded_rows(path, channels):
     file, found = read(make_nd2(path, frames, rgb=True))
     expected = frames.reshape(4, 5, channels, 3).transpose(2, 0, 1, 3)[..., ::-1]
     assert_same(found, [expected.squeeze()])
-    assert [channel.colour for channel in file.images[0].description.channels] == [None] * channels
+    assert [channel.colour for channel in file.images[0].metadata.channels] == [None] * channels
 
 
 @pytest.mark.parametrize(
@@ -44,18 +44,18 @@ def test_colours_are_stored_backwards_in_padded_rows(path, channels):
 def test_nothing_is_invented(path, picture):
     picture = picture | {"dXPos": 0.0, "dYPos": 0.0, "dZPos": 0.0}
     file, _ = read(make_nd2(path, ramp(3, 4, 5, 1), {"T": 3, "Z": 1}, picture=picture))
-    assert file.images[0].description.steps == file.images[0].description.position == {}
+    assert file.images[0].metadata.steps == file.images[0].metadata.position == {}
 
 
 def test_the_rows_of_a_line_scan_have_no_length(path):
     file, _ = read(make_nd2(path, ramp(1, 4, 5, 1), picture={"ePictureYAxis": 2}))
-    assert file.images[0].description.steps == {"X": (0.25, "µm")}
+    assert file.images[0].metadata.steps == {"X": (0.25, "µm")}
     assert "its Y" in file.notes[0]
 
 
 def test_uneven_frames_have_no_time_step(path):
     file, _ = read(make_nd2(path, ramp(3, 4, 5, 1), {"T": 3}, times=[0, 100, 900]))
-    assert "T" not in file.images[0].description.steps
+    assert "T" not in file.images[0].metadata.steps
     assert "unevenly" in file.notes[0]
 
 
@@ -132,4 +132,4 @@ def test_the_first_format_with_jpeg_2000(path):
     path.write_bytes(content + index + end)
     file, found = read(path)
     assert_same(found, [pixels])
-    assert file.images[0].description.steps == {"Z": (2, "µm"), "Y": (0.5, "µm"), "X": (0.5, "µm")}
+    assert file.images[0].metadata.steps == {"Z": (2, "µm"), "Y": (0.5, "µm"), "X": (0.5, "µm")}

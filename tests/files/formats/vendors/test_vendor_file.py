@@ -94,7 +94,7 @@ def test_only_what_is_asked_for_is_read(path):
     read(path)
     tracemalloc.start()
     with open_file(path) as file:
-        lazy = file.images[0].levels()[0]
+        lazy = file.images[0].pixels.levels()[0]
         plane = lazy[5].compute()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
@@ -121,7 +121,7 @@ def test_a_file_that_is_cut_after_it_was_opened(path):
     with open_file(path) as file:
         path.write_bytes(path.read_bytes()[:2000])
         with pytest.raises(ValueError, match="truncated"):
-            file.images[0].levels()[0].compute()
+            file.images[0].pixels.levels()[0].compute()
 
 
 def test_the_content_tells_the_format(path):

@@ -34,13 +34,13 @@ def test_each_scene_is_an_image(path):
     blocks = planes(first, "CTZ", S=0) + planes(second, "CTZ", S=1, X=-9000, Y=70)
     file, found = read(make_czi(path, blocks[::-1], XML, times=[5, 7, 9]))
     assert_same(found, [first.transpose(1, 2, 0, 3, 4), second.transpose(1, 2, 0, 3, 4)])
-    assert file.images[1].description == Metadata(
+    assert file.images[1].metadata == Metadata(
         "B2",
         {"T": (2, "s"), "Y": (0.5, "µm"), "X": (0.5, "µm")},
         {"X": (3, "µm"), "Y": (-4, "µm")},
         (Channel("DAPI"), Channel("µ & m", (0, 128, 255))),
     )
-    assert file.images[0].description.position == {}
+    assert file.images[0].metadata.position == {}
 
 
 @pytest.mark.parametrize("compression", [0, 2, 4, 5, 6, 1000])
@@ -65,8 +65,8 @@ def test_overlapping_tiles_stay_apart_and_the_pyramid_is_no_image(path, marked):
     blocks.append((ramp(4, 9), {"zoom": 2, "pyramid": marked}))
     file, found = read(make_czi(path, blocks, XML))
     assert_same(found, tiles)
-    assert file.images[1].description.name == "tile 2"
-    assert file.images[1].description.position == {"X": (4, "µm"), "Y": (0, "µm")}
+    assert file.images[1].metadata.name == "tile 2"
+    assert file.images[1].metadata.position == {"X": (4, "µm"), "Y": (0, "µm")}
     assert file.lost == ["pyramid"]
     assert "each is an image" in file.notes[0]
 
@@ -83,7 +83,7 @@ def test_a_reduced_tile_may_be_a_row_short(path, compression):
     reduced = whole[:16:2, ::2].copy(), {"zoom": 2, "pyramid": 2, "claim": (9, 10)}
     file, found = read(make_czi(path, [(whole, {}), reduced], compression=compression))
     assert_same(found, [whole])
-    coarse = [level.compute() for level in file.images[0].levels()[1:]]
+    coarse = [level.compute() for level in file.images[0].pixels.levels()[1:]]
     assert_same(coarse, [reduced[0][[*range(8), 7]]] if compression else [])
 
 
@@ -96,21 +96,23 @@ def test_tiles_that_abut_are_one_image_with_its_pyramid(path):
     ]
     file, found = read(make_czi(path, blocks, compression=5))
     assert_same(found, [whole])
-    assert_same([level.compute() for level in file.images[0].levels()], [whole, whole[::2, ::2]])
+    assert_same(
+        [level.compute() for level in file.images[0].pixels.levels()], [whole, whole[::2, ::2]]
+    )
 
 
 def test_channels_of_other_types_or_resolutions_are_images_of_their_own(path):
     fine, coarse = ramp(8, 10), ramp(4, 5, dtype="u1")
     file, found = read(make_czi(path, [(fine, {"C": 0}), (coarse, {"C": 1, "zoom": 2})], XML))
     assert_same(found, [fine, coarse])
-    assert file.images[1].description.steps["X"] == (1, "µm")
-    assert [channel.name for channel in file.images[1].description.channels] == ["µ & m"]
+    assert file.images[1].metadata.steps["X"] == (1, "µm")
+    assert [channel.name for channel in file.images[1].metadata.channels] == ["µ & m"]
 
 
 def test_views_are_images_and_phases_an_axis(path):
     file, found = read(make_czi(path, planes(ramp(2, 3, 4, 5), "VH")))
     assert_same(found, ramp(2, 3, 4, 5))
-    assert (file.images[1].axes, file.images[1].description.name) == ("PYX", "view 2")
+    assert (file.images[1].axes, file.images[1].metadata.name) == ("PYX", "view 2")
 
 
 def test_an_aborted_stack(path):

@@ -11,9 +11,9 @@ import numpy as np
 import tifffile
 from numpy.typing import NDArray
 
+from ....image import Image
 from ...scratch import STEP_BYTES, RawArray, steps_within, windows
 from ..base import RECORD_TAG
-from . import Exported
 from .ome_xml import METRES, Layout, OmeXml
 
 # Classic TIFF ends at 4 GiB.
@@ -26,7 +26,7 @@ _RESOLUTION_TAGS = (282, 283, 296)
 
 def write_ome_tiff(
     path: Path,
-    images: Sequence[Exported],
+    images: Sequence[Image],
     record: dict[str, Any] | None,
     checkpoint: Callable[[], object] = lambda: None,
     texts: Mapping[str, str] | None = None,
@@ -107,7 +107,7 @@ def _stored_type(pixels: Any, checkpoint: Callable[[], object]) -> np.dtype[Any]
 
 
 def _reserve(
-    writer: Any, image: Exported, layout: Layout, dtype: np.dtype[Any], options: dict[str, Any]
+    writer: Any, image: Image, layout: Layout, dtype: np.dtype[Any], options: dict[str, Any]
 ) -> int:
     """Write the image's pages without their pixels, and return where those belong."""
     lengths = dict(zip(image.axes, image.pixels.shape, strict=True))
@@ -131,9 +131,9 @@ def _reserve(
     return int(offset)
 
 
-def _resolution(image: Exported) -> dict[str, Any]:
+def _resolution(image: Image) -> dict[str, Any]:
     """Return the pixel size for programs that read no OME-XML, if TIFF's fractions can hold it."""
-    steps = [image.description.steps.get(letter) for letter in "XY"]
+    steps = [image.metadata.steps.get(letter) for letter in "XY"]
     sizes = [100 * step.value * METRES.get(step.unit, 0) if step else 0 for step in steps]
     if not all(2**-31 < size < 2**31 for size in sizes):
         return {}

@@ -10,8 +10,8 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 
 import numpy as np
 
+from ....image import Image
 from ....metadata import Channel, Quantity
-from . import Exported
 
 _SCHEMA = "http://www.openmicroscopy.org/Schemas/OME/2016-06"
 _MODULO = "http://www.openmicroscopy.org/Schemas/Additions/2011-09"
@@ -94,9 +94,9 @@ class OmeXml:
         self._annotations = Element("StructuredAnnotations")
         self._pages = 0
 
-    def add_image(self, image: Exported, layout: Layout, dtype: np.dtype[Any]) -> None:
+    def add_image(self, image: Image, layout: Layout, dtype: np.dtype[Any]) -> None:
         """Describe the image whose planes are the file's next pages."""
-        number, description = len(self._root), image.description
+        number, description = len(self._root), image.metadata
         lengths = dict(zip(image.axes, image.pixels.shape, strict=True))
         samples = lengths.get("S", 1)
         element = SubElement(self._root, "Image", ID=f"Image:{number}")

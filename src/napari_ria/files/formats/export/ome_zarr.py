@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 import zarr
 
+from ....image import Image
 from ....metadata import Channel, Metadata
 from ...pyramids import shrink
 from ...scratch import STEP_BYTES, Scratch, steps_within, windows
 from ..base import RECORD_KEY
-from . import Exported
 
 #: What OME-Zarr and pint call the usual units, by their symbols in OME.
 LENGTH_NAMES = {"Å": "angstrom", "in": "inch"} | {
@@ -73,7 +73,7 @@ def stored_axes(axes: str) -> str:
 
 def write_ome_zarr(
     path: Path,
-    images: Sequence[Exported],
+    images: Sequence[Image],
     record: dict[str, Any] | None,
     checkpoint: Callable[[], object] = lambda: None,
     labels: Collection[int] = (),
@@ -103,7 +103,7 @@ def write_ome_zarr(
     return list(dict.fromkeys(remarks))
 
 
-def _check(image: Exported) -> None:
+def _check(image: Image) -> None:
     shape, dtype = tuple(image.pixels.shape), image.pixels.dtype
     if len(stored_axes(image.axes)) != len(shape):
         raise ValueError(f"the axes {image.axes!r} do not fit the shape {shape}")
@@ -114,7 +114,7 @@ def _check(image: Exported) -> None:
 
 
 def _write_image(
-    group: Any, image: Exported, is_labels: bool, scratch: Scratch, remarks: list[str]
+    group: Any, image: Image, is_labels: bool, scratch: Scratch, remarks: list[str]
 ) -> None:
     letters = stored_axes(image.axes)
     remarks += [
@@ -138,7 +138,7 @@ def _write_image(
         coarser = _every_other(finer) if is_labels else shrink(finer, shape, scratch)
         scratch.copy(coarser, levels[-1], levels[-1].chunks)
 
-    group.attrs["multiscales"] = [_multiscale(image.description, axes, len(levels), remarks)]
+    group.attrs["multiscales"] = [_multiscale(image.metadata, axes, len(levels), remarks)]
     count = levels[0].shape[axes.index("C")] if "C" in axes else 1
     if channels := _channels(image, count, remarks):
         looks = [_omero_channel(channel, extremes, remarks) for channel in channels]
@@ -211,8 +211,8 @@ def _multiscale(description: Metadata, axes: str, levels: int, remarks: list[str
     return {"version": _VERSION, **name, "axes": entries, "datasets": datasets}
 
 
-def _channels(image: Exported, count: int, remarks: list[str]) -> Sequence[Channel]:
-    given = image.description.channels
+def _channels(image: Image, count: int, remarks: list[str]) -> Sequence[Channel]:
+    given = image.metadata.channels
     if "S" in image.axes and "C" not in image.axes:
         if count - image.alpha != 3:
             return ()

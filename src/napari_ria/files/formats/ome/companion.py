@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from ....image import Image
 from ...scratch import Scratch
-from ..base import RECORD_KEY, Image, ImageFile, parse_record
+from ..base import RECORD_KEY, ImageFile, parse_record
 from .document import parse, read_xml, retyped_ome
 from .sets import renewed, set_salt
 

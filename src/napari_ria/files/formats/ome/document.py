@@ -13,7 +13,7 @@ import numpy as np
 import tifffile
 
 from ....metadata import Channel, Metadata
-from .. import stated
+from .. import metadata_fields as fields
 from ..base import PLANE_LIMIT, check_streamed, damaged
 
 #: Bytes in a companion file, which can only be parsed whole.
@@ -82,15 +82,15 @@ def image_names(root: Element) -> list[str | None]:
     images = root.findall("{*}Image")
     wells = {}
     for well in root.iterfind("{*}Plate/{*}Well"):
-        row, column = (int(stated.number(well.get(key)) or 0) for key in ("Row", "Column"))
+        row, column = (int(fields.number(well.get(key)) or 0) for key in ("Row", "Column"))
         for field, image in enumerate(well.iterfind("{*}WellSample/{*}ImageRef"), 1):
             wells[image.get("ID")] = f"well {_row_letters(row)}{column + 1}, field {field}"
     names = []
     for image in images:
-        name, stage = stated.label(image.get("Name")), image.find("{*}StageLabel")
+        name, stage = fields.label(image.get("Name")), image.find("{*}StageLabel")
         place = wells.get(image.get("ID"))
         if place is None and stage is not None and len(images) > 1:
-            place = stated.label(stage.get("Name"))
+            place = fields.label(stage.get("Name"))
         is_new = place and place not in (name or "")
         names.append((f"{place} ({name})" if name else place) if is_new else name)
     return names
@@ -108,23 +108,23 @@ def describe(image: Element, name: str | None, held: Mapping[str, Sequence[int]]
         key, usual = ("TimeIncrement", "s") if axis == "T" else (f"PhysicalSize{axis}", "µm")
         indices = held.get(axis, ())
         strides = {b - a for a, b in pairwise(indices)} or {1}
-        if len(strides) == 1 and (step := stated.number(pixels.get(key))):
+        if len(strides) == 1 and (step := fields.number(pixels.get(key))):
             given[axis] = step * strides.pop(), pixels.get(f"{key}Unit", usual)
     channels = [
-        Channel(stated.label(one.get("Name")), stated.packed_colour(one.get("Color"), shift=8))
+        Channel(fields.label(one.get("Name")), fields.packed_colour(one.get("Color"), shift=8))
         for index, one in enumerate(pixels.iterfind("{*}Channel"))
         if index in held.get("C", [index])
     ]
     # A position with no unit is in "reference frame", which is no length.
     position = {}
     if (stage := image.find("{*}StageLabel")) is not None:
-        position = stated.places({a: (stage.get(a), stage.get(f"{a}Unit")) for a in "ZYX"})
+        position = fields.places({a: (stage.get(a), stage.get(f"{a}Unit")) for a in "ZYX"})
         if held.get("Z", [0])[0]:
             position.pop("Z", None)
     for plane in pixels.iterfind("{*}Plane"):
         if all(plane.get(f"The{a}", "0") == str(held.get(a, [0])[0]) for a in "ZCT"):
-            position |= stated.places(
+            position |= fields.places(
                 {a: (plane.get(f"Position{a}"), plane.get(f"Position{a}Unit")) for a in "ZYX"}
             )
             break
-    return Metadata(name, stated.steps(given), position, tuple(channels))
+    return Metadata(name, fields.steps(given), position, tuple(channels))

@@ -10,10 +10,11 @@ import numpy as np
 import tifffile
 from tifffile import EXTRASAMPLE
 
+from ....image import Image
 from ....metadata import Metadata
 from ...scratch import Scratch
-from .. import stated
-from ..base import RECORD_TAG, Image, ImageFile, damaged, is_ramp, parse_record, reading
+from .. import metadata_fields as fields
+from ..base import RECORD_TAG, FilePixels, ImageFile, damaged, is_ramp, parse_record, reading
 from ..ome.document import retyped_ome
 from ..ome.sets import Member
 from . import imagej, micromanager, scanimage, tags
@@ -59,7 +60,7 @@ class Tiff(ImageFile):
             self.notes.append(
                 f"its description leaves out {spare} of its pages, which were not read as images"
             )
-        return stated.told_apart(images)
+        return fields.with_unique_names(images)
 
     def _find_stacks(self, options: dict[str, Any]) -> None:
         with complaints(self.notes):
@@ -136,10 +137,9 @@ class Tiff(ImageFile):
                 "it has an extra sample of a kind that TIFF does not define, which is taken as an "
                 "unspecified one, and so as a channel"
             )
-        description = stated.fitted(self._describe(stack), stack.axes, stack.shape)
-        return Image(
-            stack.axes, stack.shape, key.dtype, stack.load, alpha, description, stack.lazy_levels
-        )
+        pixels = FilePixels(stack.shape, key.dtype, stack.load, stack.lazy_levels)
+        metadata = fields.fitted(self._describe(stack), stack.axes, stack.shape)
+        return Image(pixels, stack.axes, alpha, metadata)
 
     def _describe(self, stack: Stack) -> Metadata:
         tiff, series = self._tiff, stack.series
@@ -153,7 +153,7 @@ class Tiff(ImageFile):
             found = imagej.describe(stack.key, self._imagej, stack.axes, stack.shape)
         else:
             found = tags.describe(stack.key)
-            found = replace(found, name=stated.label(series.name) or found.name)
+            found = replace(found, name=fields.label(series.name) or found.name)
         if series.kind == "scanimage":
             return scanimage.describe(found, scanimage.settings(tiff), stack.axes, stack.shape)
         if self._blocks is not None:

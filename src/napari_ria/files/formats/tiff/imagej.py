@@ -10,7 +10,7 @@ import numpy as np
 from tifffile import RESUNIT
 
 from ....metadata import Channel, Metadata, Quantity
-from .. import stated
+from .. import metadata_fields as fields
 from . import tags
 
 
@@ -22,7 +22,7 @@ def describe(page: Any, values: Mapping[str, Any], axes: str, shape: Sequence[in
     position = {
         axis: Quantity(-origin * step.value, step.unit)
         for axis, step in steps.items()
-        if (origin := stated.number(values.get(f"{axis.lower()}origin")))
+        if (origin := fields.number(values.get(f"{axis.lower()}origin")))
     }
     count = shape[axes.index("C")] if "C" in axes else 1
     tables, ranges = _listed(values.get("LUTs")), _listed(values.get("Ranges"))
@@ -32,10 +32,10 @@ def describe(page: Any, values: Mapping[str, Any], axes: str, shape: Sequence[in
     for index, name in enumerate(_names(_listed(values.get("Labels")), axes, shape, count)):
         looks = plain.channels[0] if count == 1 else Channel()
         if index < len(tables) and np.shape(tables[index]) == (3, 256):
-            looks = stated.coloured(tables[index].T)
+            looks = fields.coloured(tables[index].T)
         pair = ranges[2 * index : 2 * index + 2]
         channels.append(
-            replace(looks, name=name, limits=stated.limits(*pair) if len(pair) == 2 else None)
+            replace(looks, name=name, limits=fields.limits(*pair) if len(pair) == 2 else None)
         )
     return Metadata(plain.name, steps, position, tuple(channels))
 
@@ -47,11 +47,11 @@ def _steps(page: Any, values: Mapping[str, Any], plain: Metadata) -> dict[str, Q
         return re.sub(r"\\u([0-9a-fA-F]{4})", lambda match: chr(int(match[1], 16)), text)
 
     resolution = tags.resolution(page)
-    plane = stated.steps(
+    plane = fields.steps(
         {
             axis: (1 / count, unit(key))
             for axis, key, value in zip("XY", ("unit", "yunit"), resolution, strict=True)
-            if (count := stated.number(value))
+            if (count := fields.number(value))
         }
     )
     units = {step.unit for step in plane.values()}
@@ -61,9 +61,9 @@ def _steps(page: Any, values: Mapping[str, Any], plain: Metadata) -> dict[str, Q
         plane = dict(plain.steps)
     elif units in ({"in"}, {"cm"}):
         # ImageJ takes over a screen's resolution from the file that it opened.
-        plane = stated.pixel_size(resolution, stated.INCH if "in" in units else stated.CENTIMETRE)
-    depth = stated.number(values.get("spacing")) or 0
-    return plane | stated.steps(
+        plane = fields.pixel_size(resolution, fields.INCH if "in" in units else fields.CENTIMETRE)
+    depth = fields.number(values.get("spacing")) or 0
+    return plane | fields.steps(
         {
             "Z": (abs(depth), unit("zunit")),
             "T": (values.get("finterval"), unit("tunit") if "tunit" in values else "s"),
@@ -81,7 +81,7 @@ def _names(labels: list[Any], axes: str, shape: Sequence[int], count: int) -> li
         # Bio-Formats labels each plane with its indices, such as "c:1/3 - file".
         is_index = any(re.match(r"c:\d+", name) for name in names)
         if (rows == rows[:, :1]).all() and len(set(names)) == count and not is_index:
-            return list(map(stated.label, names))
+            return list(map(fields.label, names))
     return [None] * count
 
 

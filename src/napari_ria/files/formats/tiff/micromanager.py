@@ -15,7 +15,7 @@ import numpy as np
 
 from ....metadata import Channel, Metadata
 from ...scratch import STEP_BYTES, Scratch
-from .. import stated
+from .. import metadata_fields as fields
 from ..base import RECORD_TAG
 from .directories import Editor
 from .pages import DESCRIPTION, PageContents, runs
@@ -49,9 +49,9 @@ def describe(
     summary, display = blocks.get("Summary"), blocks.get("DisplaySettings")
     summary = summary if isinstance(summary, dict) else {}
     size = summary.get("PixelSize_um"), "µm"
-    depth = abs(stated.number(summary.get("z-step_um")) or 0), "µm"
+    depth = abs(fields.number(summary.get("z-step_um")) or 0), "µm"
     # The interval in the summary is only the one that was asked for, so it is left out.
-    steps = stated.steps({"X": size, "Y": size, "Z": depth}) | dict(known.steps)
+    steps = fields.steps({"X": size, "Y": size, "Z": depth}) | dict(known.steps)
     found = []
     for channel, index in zip(known.channels, channels or range(len(known.channels)), strict=False):
         shown = _item(display, index)
@@ -59,15 +59,15 @@ def describe(
         colour = shown.get("Color", _item(summary.get("ChColors"), index))
         found.append(
             Channel(
-                channel.name or stated.label(_item(summary.get("ChNames"), index)),
-                channel.colour or stated.packed_colour(colour),
-                limits=stated.limits(shown.get("Min"), shown.get("Max")),
+                channel.name or fields.label(_item(summary.get("ChNames"), index)),
+                channel.colour or fields.packed_colour(colour),
+                limits=fields.limits(shown.get("Min"), shown.get("Max")),
             )
         )
     # In the OME description, some versions give every position the first one's label.
     listed = _item(summary.get("StagePositions") or summary.get("InitialPositionList"), place)
     listed = listed if isinstance(listed, dict) else {}
-    name = stated.label(listed.get("label") or listed.get("Label")) or known.name
+    name = fields.label(listed.get("label") or listed.get("Label")) or known.name
     return replace(known, name=name, steps=steps, channels=tuple(found))
 
 

@@ -13,7 +13,7 @@ from tifffile import COMPRESSION, DATATYPE, EXTRASAMPLE, PHOTOMETRIC, RESUNIT, T
 from ...pyramids import shrink
 from ...scratch import IN_MEMORY_BYTES, STEP_BYTES, RawArray, Scratch, steps_within, windows
 from ..base import RECORD_TAG, check_piece, check_streamed, damaged, reading
-from ..stated import number
+from ..metadata_fields import number
 from .tags import RESOLUTION_TAGS, RESOLUTION_UNIT, resolution
 
 _TILE = (512, 512)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ....metadata import Channel, Metadata
-from .. import stated
+from .. import metadata_fields as fields
 from ..base import damaged
 
 _START, _MAGIC = 16, 117637889
@@ -46,14 +46,14 @@ def describe(
 ) -> Metadata:
     """Add to what the tags state, which is the pixel size."""
     given: dict[str, tuple[Any, str]] = {}
-    rate = stated.number(values.get("SI.hRoiManager.scanFrameRate"))
-    averaged = stated.number(values.get("SI.hScan2D.logAverageFactor")) or 1
+    rate = fields.number(values.get("SI.hRoiManager.scanFrameRate"))
+    averaged = fields.number(values.get("SI.hScan2D.logAverageFactor")) or 1
     if rate:
         given["T"] = averaged / rate, "s"
     # The planes of several volumes lie along one axis, which then has no single step.
     depths = _flat(values.get("SI.hStackManager.zs"))
     if "Z" in axes and len(depths) == shape[axes.index("Z")] > 1:
-        gaps = np.diff([stated.number(depth) or 0 for depth in depths])
+        gaps = np.diff([fields.number(depth) or 0 for depth in depths])
         if np.allclose(gaps, gaps[0], rtol=1e-3):
             given["Z"] = abs(gaps[0]), "µm"
     names, colours, ranges = (
@@ -65,12 +65,12 @@ def describe(
         name, colour = (next(iter(_flat(each)[number - 1 :]), None) for each in (names, colours))
         channels.append(
             Channel(
-                stated.label(name),
-                stated.named_colour(colour),
-                limits=stated.limits(*pair) if len(pair) == 2 else None,
+                fields.label(name),
+                fields.named_colour(colour),
+                limits=fields.limits(*pair) if len(pair) == 2 else None,
             )
         )
-    return replace(plain, steps={**plain.steps, **stated.steps(given)}, channels=tuple(channels))
+    return replace(plain, steps={**plain.steps, **fields.steps(given)}, channels=tuple(channels))
 
 
 def _saved(values: Mapping[str, Any]) -> list[int]:

@@ -7,14 +7,14 @@ from numpy.typing import NDArray
 from tifffile import PHOTOMETRIC, RESUNIT
 
 from ....metadata import Channel, Metadata
-from .. import stated
+from .. import metadata_fields as fields
 
 X_RESOLUTION, Y_RESOLUTION, RESOLUTION_UNIT = RESOLUTION_TAGS = (282, 283, 296)
 
 # Without the tag the standard assumes inches, but writers that omit it know no unit at all.
 _MICROMETRES = {
-    RESUNIT.INCH: stated.INCH,
-    RESUNIT.CENTIMETER: stated.CENTIMETRE,
+    RESUNIT.INCH: fields.INCH,
+    RESUNIT.CENTIMETER: fields.CENTIMETRE,
     RESUNIT.MILLIMETER: 1000.0,
     RESUNIT.MICROMETER: 1.0,
 }
@@ -37,12 +37,12 @@ def describe(page: Any) -> Metadata:
     """Describe an image by its first page."""
     channel = Channel()
     if (table := colour_table(page)) is not None:
-        channel = stated.coloured(table)
+        channel = fields.coloured(table)
     elif page.photometric == PHOTOMETRIC.MINISWHITE:
-        channel = stated.coloured(np.outer(np.arange(255, -1, -1), [1, 1, 1]))
+        channel = fields.coloured(np.outer(np.arange(255, -1, -1), [1, 1, 1]))
     unit = _MICROMETRES.get(page.tags.valueof(RESOLUTION_UNIT))
     return Metadata(
-        stated.label(page.tags.valueof("PageName")),
-        stated.pixel_size(resolution(page), unit),
+        fields.label(page.tags.valueof("PageName")),
+        fields.pixel_size(resolution(page), unit),
         channels=(channel,),
     )

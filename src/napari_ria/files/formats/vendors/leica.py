@@ -9,9 +9,10 @@ from xml.etree.ElementTree import Element
 import liffile
 import numpy as np
 
+from ....image import Image
 from ....metadata import Channel, Metadata, Quantity
-from ..base import Image, damaged
-from ..stated import named_colour
+from ..base import damaged
+from ..metadata_fields import named_colour
 from .stored import Strided, check_size, read_bytes
 from .vendor_file import VendorFile, image_of, number, position_of, steps_of
 

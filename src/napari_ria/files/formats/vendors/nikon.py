@@ -12,8 +12,9 @@ from typing import Any
 import nd2
 import numpy as np
 
+from ....image import Image
 from ....metadata import Channel, Metadata, Quantity
-from ..base import Image, check_piece, check_streamed, damaged
+from ..base import check_piece, check_streamed, damaged
 from .nikon_frames import FrameLayout, chunk_offsets, fetch_old, frame_offsets, locate, read_chunk
 from .stored import Patchwork, Piece, check_size, read_bytes
 from .vendor_file import GAPS_NOTE, VendorFile, image_of, position_of, steps_of

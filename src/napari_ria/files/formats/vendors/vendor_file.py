@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from ....image import Image
 from ....metadata import Metadata, Quantity
 from ...scratch import IN_MEMORY_BYTES, Scratch, nbytes
-from ..base import Image, ImageFile
-from ..export import Exported
+from ..base import FilePixels, ImageFile
 from ..export.ome_tiff import write_ome_tiff
 from .stored import Stored, check_size
 
@@ -40,7 +40,7 @@ class VendorFile(ImageFile):
         self, path: Path, results: Sequence[Any], record: dict[str, Any], scratch: Scratch
     ) -> None:
         exported = [
-            Exported(pixels, image.axes, image.description, image.alpha)
+            replace(image, pixels=pixels)
             for image, pixels in zip(self.images, results, strict=True)
         ]
         self.notes += write_ome_tiff(path, exported, record, scratch.checkpoint, self.texts)
@@ -64,15 +64,8 @@ def image_of(levels: Sequence[Stored], description: Metadata, alpha: bool = Fals
     pixels = levels[0]
     check_size(pixels.axes, pixels.shape)
     steps = {letter: step for letter, step in description.steps.items() if letter in pixels.axes}
-    return Image(
-        pixels.axes,
-        pixels.shape,
-        pixels.dtype,
-        partial(_load, pixels),
-        alpha,
-        replace(description, steps=steps),
-        partial(_lazy, levels),
-    )
+    lazy = FilePixels(pixels.shape, pixels.dtype, partial(_load, pixels), partial(_lazy, levels))
+    return Image(lazy, pixels.axes, alpha, replace(description, steps=steps))
 
 
 def steps_of(values: Mapping[str, float | None], unit: str = "µm") -> dict[str, Quantity]:

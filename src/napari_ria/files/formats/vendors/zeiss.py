@@ -8,8 +8,8 @@ from functools import partial
 from typing import Any
 from xml.etree.ElementTree import Element, ParseError, fromstring
 
+from ....image import Image
 from ....metadata import Channel, Metadata, Quantity
-from ..base import Image
 from .stored import Patchwork, Piece
 from .vendor_file import GAPS_NOTE, VendorFile, image_of, number, position_of, steps_of
 from .zeiss_blocks import Subblock, read_contents

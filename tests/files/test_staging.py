@@ -5,12 +5,12 @@ import subprocess
 import sys
 from unittest.mock import Mock
 
-from napari_ria.files import stages
-from napari_ria.files.stages import discard_stages, is_claimed, open_stage
+from napari_ria.files import staging
+from napari_ria.files.staging import discard_stages, is_claimed, open_stage
 
 HOLDER = """
 import pathlib, sys
-from napari_ria.files.stages import open_stage
+from napari_ria.files.staging import open_stage
 with open_stage(pathlib.Path(sys.argv[1])):
     print(flush=True)
     input()
@@ -36,7 +36,7 @@ def test_another_process_keeps_its_stage_until_it_dies(tmp_path):
 
 
 def test_on_a_drive_without_locks_a_stage_is_kept_until_it_is_old(tmp_path, monkeypatch):
-    monkeypatch.setattr(stages, "_lock", Mock(side_effect=OSError(errno.ENOLCK, "No locks")))
+    monkeypatch.setattr(staging, "_lock", Mock(side_effect=OSError(errno.ENOLCK, "No locks")))
     with open_stage(tmp_path / "a.tif") as stage:
         discard_stages(tmp_path / "a.tif")
         assert is_claimed(stage)
@@ -58,8 +58,8 @@ def test_a_stage_may_vanish_while_it_is_looked_at(tmp_path, monkeypatch):
         shutil.rmtree(stage)
         raise FileNotFoundError
 
-    (stage := tmp_path / (stages._prefix(tmp_path / "a.tif") + "0")).mkdir()
+    (stage := tmp_path / (staging._prefix(tmp_path / "a.tif") + "0")).mkdir()
     (stage / "claim").touch()
-    monkeypatch.setattr(stages, "_lock", finish)
+    monkeypatch.setattr(staging, "_lock", finish)
     discard_stages(tmp_path / "a.tif")
     assert not stage.exists()

@@ -1,4 +1,4 @@
-"""From the ways in which files state sizes and colours to the terms of `description`.
+"""From the ways in which files state sizes and colours to the fields of `Metadata`.
 
 Metadata are often garbled or mere placeholders. Whatever is no real statement becomes None.
 """
@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...image import Image
 from ...metadata import Channel, Metadata, Quantity
-from .base import Image, is_ramp
+from .base import is_ramp
 
 #: Micrometres in the lengths that resolutions are counted in.
 INCH, CENTIMETRE, METRE = 25_400.0, 10_000.0, 1e6
@@ -148,15 +149,15 @@ def fitted(description: Metadata, axes: str, shape: Sequence[int]) -> Metadata:
     )
 
 
-def told_apart(images: list[Image]) -> list[Image]:
+def with_unique_names(images: list[Image]) -> list[Image]:
     """Return a file's images, numbered in their names where those do not tell them apart."""
     if len(images) < 2:
         return images
-    counts = Counter(image.description.name for image in images)
+    counts = Counter(image.metadata.name for image in images)
     named = []
     for index, image in enumerate(images):
-        name = image.description.name
+        name = image.metadata.name
         if name is None or counts[name] > 1:
             name = f"{name}, image {index}" if name else f"image {index}"
-        named.append(replace(image, description=replace(image.description, name=name)))
+        named.append(replace(image, metadata=replace(image.metadata, name=name)))
     return named

@@ -1,15 +1,20 @@
-"""Carrying a channel axis and a stack axis from one image to another, by their letters."""
+"""Finding an image's channel and stack axes by their names, also from those of another image."""
 
 from dataclasses import replace
 
-from ..settings import Settings
+from ..axes import channel_axis_of, letter_named
+from ..image import Image
+from ..settings import Axis, Settings
+
+#: The fields of `Settings` that hold an axis.
+AXIS_OPTIONS = ("stack_axis", "channel_axis")
+
+#: The letters of the axes that are suggested as a stack axis, and what they hold.
+STACK_AXES = {"T": "time", "Z": "depth"}
+#: What naming such an axis gains.
+GAIN = "Denoising the planes together removes more noise where they are alike."
 
 _CHANNELS = "SC"
-
-
-def are_letters(text: object) -> bool:
-    """Tell whether `text` is made of A to Z in either case; look-alikes would match no axis."""
-    return isinstance(text, str) and text.isascii() and text.isalpha()
 
 
 def plain_letters(axes: str) -> str:
@@ -17,9 +22,15 @@ def plain_letters(axes: str) -> str:
     return axes.upper().replace("I", "Q")
 
 
-def channel_axis_of(axes: str) -> int | None:
-    """Return the axis of colour samples or else of channels, if there is one."""
-    return next((axes.index(letter) for letter in _CHANNELS if letter in axes), None)
+def stack_axes_of(image: Image) -> str:
+    """Return the letters of the axes that hold several planes of time or depth."""
+    found = {letter: image.axis(letter) for letter in STACK_AXES}
+    return "".join(a for a, axis in found.items() if axis is not None and image.shape[axis] > 1)
+
+
+def in_words(letters: str) -> str:
+    """Return what the axes of these `letters` hold, such as "time and depth"."""
+    return " and ".join(STACK_AXES[letter] for letter in letters)
 
 
 def carry_axes(settings: Settings, old: str, new: str) -> Settings:
@@ -35,8 +46,8 @@ def carry_axes(settings: Settings, old: str, new: str) -> Settings:
     (1, None)
     """
     old, new = plain_letters(old), plain_letters(new)
-    was_channel = _within(old, "channel_axis", settings.channel_axis)
-    was_stack = _within(old, "stack_axis", settings.stack_axis)
+    was_channel = axis_in(old, "channel_axis", settings.channel_axis)
+    was_stack = axis_in(old, "stack_axis", settings.stack_axis)
     if old == new:
         return settings
     if was_channel is not None:
@@ -49,7 +60,12 @@ def carry_axes(settings: Settings, old: str, new: str) -> Settings:
     return replace(settings, channel_axis=channel, stack_axis=None if stack == channel else stack)
 
 
-def _within(axes: str, name: str, axis: int | None) -> int | None:
+def axis_in(axes: str, name: str, axis: Axis | None) -> int | None:
+    """Return the place of a recipe's axis among its letters; errors call the axis `name`."""
+    if isinstance(axis, str):
+        if axes.count(letter := letter_named(axis)) != 1:
+            raise ValueError(f"{name}={axis!r} is none of the recipe's axes, {axes}")
+        return axes.index(letter)
     if axis is not None and not -len(axes) <= axis < len(axes):
         raise ValueError(f"{name}={axis} is none of the recipe's {len(axes)} axes, {axes}")
     return None if axis is None else axis % len(axes)
