@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from napari_ria import NoiseModel, assess, sweep
+from napari_ria.arrays.layout import Layout
 from napari_ria.evaluation.alternatives import run_alternative
 from napari_ria.evaluation.local_noise import model_within
 from napari_ria.evaluation.residuals import score_residual
@@ -49,7 +50,7 @@ def test_shared_noise_has_no_estimated_error(kind):
 def test_a_part_gets_its_part_of_the_field():
     model, noise = KINDS["field"]
     part = np.s_[0:192, 150:192]
-    cut = model_within(model, CLEAN.shape, part, None)
+    cut = model_within(model, Layout.of(CLEAN.shape, None), part)
     assert score_residual((CLEAN + noise)[part], CLEAN[part], cut)[0] == pytest.approx(1, abs=0.03)
 
 

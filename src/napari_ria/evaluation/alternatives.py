@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cache
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pywt
@@ -13,19 +13,22 @@ from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter
 from scipy.optimize import nnls
 
-from ..api import estimate_noise
-from ..checks import check_choice, check_image, check_integer, is_lazy
+from ..arrays.plan import Plan
+from ..checks import check_choice, check_integer, is_lazy
+from ..image import Image, labelled_like
 from ..noise.model import NoiseModel
 from ..noise.ranges import cast_like
 from ..noise.spectrum import resampled
 from ..progress import Progress, part_of
-from .chunks import cropped, plane_axes
+from ..settings import Axis, Settings
 from .filters import FILTERS, Filter, Planes
+from .inputs import channels_first, check_pair, cropped
 from .local_noise import variance_map
-from .metrics import check_pair
 from .switching_median import fill, find_impulses
 
 ALTERNATIVES = tuple(FILTERS)
+Criterion = Literal["reference", "noise model"]
+Filling = Literal["nothing", "modelled", "outliers in 3×3", "outliers in 5×5"]
 
 # A tile is about a second of non-local means, and the halo covers its furthest reach of 14 pixels.
 _TILE, _HALO = 512, 16
@@ -35,7 +38,7 @@ _STRIP, _JOIN = 64, 4
 # The probe of Stein's estimate, in noise deviations: small against the noise, yet large against
 # the jumps that an iterative filter's stopping rule makes.
 _NUDGE = 0.2
-_WINDOWS = {"outliers in 3×3": 3, "outliers in 5×5": 5}
+_WINDOWS: dict[Filling, int] = {"outliers in 3×3": 3, "outliers in 5×5": 5}
 # The widths, in pixels, of the blurs from which a correlated probe is mixed.
 _BLURS = (0, 0.5, 0.7, 1, 1.5, 3)
 
@@ -63,7 +66,7 @@ class Alternative:
     name: str
     image: NDArray[Any] = field(repr=False)
     options: Mapping[str, Any]
-    tuned_on: str
+    tuned_on: Criterion
     seconds: float
 
 
@@ -72,7 +75,7 @@ def run_alternative(
     image: Any,
     *,
     reference: Any = None,
-    channel_axis: int | None = None,
+    channel_axis: Axis | None = None,
     noise: NoiseModel | None = None,
     tuning_side: int = 256,
     progress: Progress | None = None,
@@ -94,42 +97,39 @@ def run_alternative(
     True
     """
     method = FILTERS[check_choice("name", name, ALTERNATIVES)]
-    image = check_image(image)
-    if reference is not None:
-        reference, image = check_pair(reference, image)
-    if is_lazy(image):
+    clean, noisy = (None, Image.of(image)) if reference is None else check_pair(reference, image)
+    if is_lazy(noisy.pixels):
         raise TypeError("image must be in memory; pass a part of it, as numpy.asarray(image[0])")
     side = check_integer("tuning_side", tuning_side, 1)
-    plane_axes(image.shape, channel_axis)
-    noise = noise or estimate_noise(image, channel_axis=channel_axis)
-    result = np.array(image)
-    source, target = (_channels_third_last(one, channel_axis) for one in (image, result))
-    tuned_on = "noise model" if reference is None else "reference"
+    plan = Plan.of(noisy, Settings(channel_axis=channel_axis, noise=noise), check=False)
+    result = np.array(noisy.pixels)
+    source, target = (channels_first(one, plan.layout) for one in (noisy.pixels, result))
+    tuned_on: Criterion = "noise model" if clean is None else "reference"
 
     # A channel with no noise, such as alpha, is left as it is.
-    models = {c: m for c in range(source.shape[-3]) if (m := noise.channel(c)).has_noise}
+    models = {c: m for c in range(len(source)) if (m := plan.noise.channel(c)).has_noise}
     if not models:
-        return Alternative(name, result, {}, tuned_on, 0.0)
-    channels = list(models)
-    middle = tuple(length // 2 for length in source.shape[:-3])
+        return Alternative(name, labelled_like(image, result), {}, tuned_on, 0.0)
+    channels, stack = list(models), source.shape[1:-2]
     (rows, row_counts), (columns, column_counts) = (_strips(n, side) for n in source.shape[-2:])
 
-    def mosaic(one: Any) -> Planes:
-        return np.asarray(one[middle][:, rows][:, :, columns], np.float64)[channels]
+    def mosaic(pixels: Any) -> Planes:
+        middle = channels_first(cropped(pixels, ()), plan.layout)[:, *(n // 2 for n in stack)]
+        return np.asarray(middle[:, rows][:, :, columns], np.float64)[channels]
 
-    sample = mosaic(source)
-    pipeline = _Pipeline(method, list(models.values()), sample)
-    truth = None if reference is None else mosaic(_channels_third_last(reference, channel_axis))
+    pipeline = _Pipeline(method, list(models.values()), mosaic(noisy.pixels))
+    truth = None if clean is None else mosaic(clean.pixels)
     options = pipeline.tune(truth, np.outer(row_counts, column_counts), part_of(progress, 0, 0.5))
 
-    start, count = time.perf_counter(), int(np.prod(source.shape[:-3]))
-    for done, index in enumerate(np.ndindex(source.shape[:-3])):
-        planes = source[index][channels].astype(np.float64)
+    start, count = time.perf_counter(), int(np.prod(stack))
+    for done, index in enumerate(np.ndindex(stack)):
+        planes = source[channels, *index].astype(np.float64)
         report = part_of(progress, 0.5 + 0.5 * done / count, 0.5 / count)
         filtered = pipeline.run(planes, pipeline.holes(planes, options["filled"]), options, report)
         filtered = np.where(np.isfinite(planes), filtered, planes)
-        target[index][channels] = cast_like(filtered, image.dtype)
-    return Alternative(name, result, options, tuned_on, time.perf_counter() - start)
+        target[channels, *index] = cast_like(filtered, noisy.dtype)
+    seconds = time.perf_counter() - start
+    return Alternative(name, labelled_like(image, result), options, tuned_on, seconds)
 
 
 class _Pipeline:
@@ -148,7 +148,7 @@ class _Pipeline:
         scale = np.where(scale > 0, scale, filled.std(axis=(1, 2), keepdims=True) / 100)
         self.scale = np.where(scale > 0, scale, 1)
 
-    def holes(self, planes: Planes, rule: str) -> NDArray[np.bool_]:
+    def holes(self, planes: Planes, rule: Filling) -> NDArray[np.bool_]:
         if rule == "nothing":
             return ~np.isfinite(planes)
         pairs = zip(planes, self.models, strict=True)
@@ -196,13 +196,14 @@ class _Pipeline:
         grid = dict(self.method.options)
         if "joint" in grid and len(sample) == 1:
             grid["joint"] = (False,)
-        rule = "modelled" if any(model.impulse_density for model in self.models) else "nothing"
+        has_impulses = any(model.impulse_density for model in self.models)
+        rule: Filling = "modelled" if has_impulses else "nothing"
         if truth is not None:
             # No filter should lose through a fault in the noise model. To save time, the rules
             # compete with only the first option free, which is the filter's strength.
             _, *others = grid
             rough = grid | {name: (grid[name][len(grid[name]) // 2],) for name in others}
-            rules = dict.fromkeys(["nothing", rule, *_WINDOWS])
+            rules: dict[Filling, None] = dict.fromkeys(["nothing", rule, *_WINDOWS])
             rule = min(rules, key=lambda one: _descend(loss, rough | {"filled": (one,)})[0])
         return _descend(loss, grid | {"filled": (rule,)})[1]
 
@@ -262,8 +263,3 @@ def _unit_noise(shape: tuple[int, ...], models: list[NoiseModel]) -> Planes:
         weights, _ = nnls((variances / wanted).T, np.ones_like(wanted))
         planes.append(np.tensordot(weights**0.5, parts, 1)[: shape[0], : shape[1]])
     return np.stack(planes)
-
-
-def _channels_third_last(image: Any, channel_axis: int | None) -> Any:
-    image = cropped(image, ())
-    return image[..., None, :, :] if channel_axis is None else np.moveaxis(image, channel_axis, -3)

@@ -20,6 +20,7 @@ from ..progress import Progress, part_of
 from ..ria.sampling import sample_masks
 from ..settings import Settings
 from ..slices import Region, shape_of, size_of, within
+from .inputs import as_planes, channels_first, in_order_of
 from .local_noise import model_within
 from .regions import VALUE_LIMIT, quick_part
 from .residuals import score_residual
@@ -102,53 +103,51 @@ def assess(
     >>> assess(noisy, strength=1).risk < assess(noisy, strength=0.3).risk
     True
     """
-    whole = Image.of(image)
-    plan = Plan.of(whole, Settings(**options), mask=aligned_with(image, mask), check=False)
-    image, settings = whole.pixels, plan.settings
-    box = central_region(plan.layout) if region is None else plan.layout.check_region(region)
-    if result is not None and (shape := check_image(result, "result").shape) != shape_of(box):
-        raise ValueError(f"result must have the scored part's shape {shape_of(box)}, not {shape}")
-    padded = pad_region(plan.layout, settings, box)
+    source, settings = Image.of(image), Settings(**options)
+    layout = Layout.choose(source, settings)
+    box = central_region(layout) if region is None else layout.check_region(region)
+    if result is not None:
+        result = check_image(in_order_of(image, result), "result")
+        if result.shape != shape_of(box):
+            raise ValueError(
+                f"result must have the scored part's shape {shape_of(box)}, not {result.shape}"
+            )
+    plan = Plan.of(source, settings, mask=aligned_with(image, mask), check=False)
+    return assess_plan(source, plan, box, result, progress)
+
+
+def assess_plan(
+    image: Image, plan: Plan, box: Region, result: Any = None, progress: Progress | None = None
+) -> Assessment:
+    """Score `box` of an image whose axes and noise are settled; `result` covers that box."""
+    padded = pad_region(plan.layout, plan.settings, box)
     if (size := size_of(padded)) > VALUE_LIMIT:
         raise ValueError(
             f"scoring would hold {size:,} values, past the limit of {VALUE_LIMIT:,}; "
             "pass a smaller region"
         )
-    model = model_within(plan.noise, image.shape, box, plan.layout.channel)
-    plan = replace(
-        plan,
-        settings=replace(
-            settings, noise=model_within(plan.noise, image.shape, padded, plan.layout.channel)
-        ),
-        mask=None if plan.mask is None else np.asarray(plan.mask[padded]) != 0,
-    )
-    source, box = np.asarray(image[padded]), within(box, padded)
-    layout = replace(plan.layout, shape=source.shape)
-    plan, report = replace(plan, layout=layout, predict=True), part_of(progress, 0, 1)
+    model, source = model_within(plan.noise, plan.layout, box), np.asarray(image.pixels[padded])
+    settings = replace(plan.settings, noise=model_within(plan.noise, plan.layout, padded))
+    layout, box = replace(plan.layout, shape=source.shape), within(box, padded)
+    mask = None if plan.mask is None else np.asarray(plan.mask[padded]) != 0
+    plan, report = Plan(layout, settings, mask, predict=True), part_of(progress, 0, 1)
     share = 0.5 if result is None else 0.0
     if result is None:
         result = _run(source, box, plan, part_of(report, 0, share))
     else:
-        result = _planes(np.asarray(result, float), layout)
-    given = _planes(source[box], layout)
+        result = as_planes(np.asarray(result, float), layout)
+    given = as_planes(source[box], layout)
     is_data = _data_in(source, plan)
     if not is_data.all():
-        given = np.where(_planes(is_data[box], layout), given, np.nan)
+        given = np.where(as_planes(is_data[box], layout), given, np.nan)
         # Hidden pixels would keep the second run from finding the same padding and text.
         plan = replace(plan, mask=is_data)
     seen = _weigh(given, result, model)
     residual = np.where(seen.trust > 0, seen.values - result, 0)
     scores = score_residual(given, result, model, channel_axis=0)
     ratio, structure = np.nan_to_num(scores).tolist()
-    unseen = sample_masks(layout.plane, partitions=_PARTITIONS, seed=settings.seed + 1)[0]
-    others = [axis for axis in range(source.ndim) if axis not in (layout.y, layout.x)]
-    hidden = np.broadcast_to(np.expand_dims(unseen, others), source.shape)
-    if layout.stack is not None:
-        # Each plane hides other pixels, or its neighbours would have nothing to lend there.
-        planes = np.moveaxis(hidden, layout.stack, 0)
-        rolled = [np.roll(plane, 7 * at, layout.x - 1) for at, plane in enumerate(planes)]
-        hidden = np.stack(rolled, layout.stack)
-    weights = seen.trust * _planes(hidden[box], layout)
+    hidden = _left_out(layout, settings.seed + 1)
+    weights = seen.trust * as_planes(hidden[box], layout)
     if reason := _objection(plan.noise, float(weights.sum())):
         report(1.0)
         return Assessment(None, None, ratio, structure, reason)
@@ -180,24 +179,26 @@ def central_region(layout: Layout) -> Region:
     return quick_part(layout, Settings(), layout.check_region(box))
 
 
-def _planes(array: NDArray[Any], layout: Layout) -> NDArray[Any]:
-    """Return `array` with the axes (channel, plane, y, x), whatever lay in front of the plane."""
-    array = array[None] if layout.channel is None else np.moveaxis(array, layout.channel, 0)
-    return array.reshape(len(array), -1, *array.shape[-2:])
+def _left_out(layout: Layout, seed: int) -> NDArray[np.bool_]:
+    """Mark the pixels that the second run is not shown."""
+    plane = sample_masks(layout.plane, partitions=_PARTITIONS, seed=seed)[0]
+    # Each plane of a stack hides other pixels, or its neighbours would have nothing to lend there.
+    count = 1 if layout.stack is None else layout.shape[layout.stack]
+    planes = np.stack([np.roll(plane, 7 * index, axis=1) for index in range(count)])
+    return np.broadcast_to(layout.from_volume(planes[None]), layout.shape)
 
 
 def _data_in(source: NDArray[Any], plan: Plan) -> NDArray[np.bool_]:
     """Mark the pixels that are neither masked, nor padding or burnt-in text."""
-    axis = plan.layout.channel
-    channels = source[None] if axis is None else np.moveaxis(source, axis, 0)
-    blank = np.stack([find_blanks(one) for one in _planes(source, plan.layout)])
-    blank = blank.reshape(channels.shape)
-    found = ~(blank[0] if axis is None else np.moveaxis(blank, 0, axis))
+    found = np.empty(source.shape, bool)
+    channels = channels_first(found, plan.layout)
+    for channel, planes in zip(channels, as_planes(source, plan.layout), strict=True):
+        channel[...] = ~find_blanks(planes).reshape(channel.shape)
     return np.asarray(found if plan.mask is None else found & plan.mask)
 
 
 def _run(values: NDArray[Any], box: Region, plan: Plan, progress: Progress) -> NDArray[np.float64]:
-    return _planes(
+    return as_planes(
         denoise_region(values, box, plan, progress)[0]["image"].astype(float), plan.layout
     )
 

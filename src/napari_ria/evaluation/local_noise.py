@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..arrays.layout import Layout
 from ..noise.model import NoiseModel
 from ..slices import Region
-from .chunks import plane_axes
 
 # A part's own grid is this fine, since its knots fall between those of the whole plane.
 _KNOTS = 17
@@ -22,13 +22,12 @@ def variance_map(model: NoiseModel, plane: NDArray[Any]) -> NDArray[np.float64]:
     return np.asarray(variance + model.row_offsets**2 + model.column_offsets**2)
 
 
-def model_within(
-    noise: NoiseModel, shape: tuple[int, ...], region: Region, channel_axis: int | None
-) -> NoiseModel:
+def model_within(noise: NoiseModel, layout: Layout, region: Region) -> NoiseModel:
     """Return the model of `region` of an image, once that is cut out: its `field` is cut too."""
     places = [
-        np.linspace(region[axis].start, region[axis].stop - 1, _KNOTS) / max(shape[axis] - 1, 1)
-        for axis in plane_axes(shape, channel_axis)
+        np.linspace(region[axis].start, region[axis].stop - 1, _KNOTS)
+        / max(layout.shape[axis] - 1, 1)
+        for axis in (layout.y, layout.x)
     ]
     if all((along[0], along[-1]) == (0, 1) for along in places):
         return noise

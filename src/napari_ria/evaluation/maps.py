@@ -7,25 +7,32 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..arrays.layout import Layout
 from ..checks import is_lazy
 from ..progress import Progress
+from ..settings import Axis
 from ..slices import within
-from .chunks import bounded, pieces, plane_axes
-from .metrics import check_pair, local_ssim, range_for, window_for
+from .inputs import channels_first, check_pair, chunks_of, layout_of
+from .metrics import local_ssim, range_for, window_for
 
 _Measure = Callable[[NDArray[Any], NDArray[Any]], NDArray[np.float32]]
 
 
 def error_map(
-    reference: Any, image: Any, *, channel_axis: int | None = None, progress: Progress | None = None
+    reference: Any,
+    image: Any,
+    *,
+    channel_axis: Axis | None = None,
+    progress: Progress | None = None,
 ) -> Any:
     """Return `image` minus `reference` as float32; lazy if either is.
 
     The channel axis is dropped: each pixel shows its largest error, so that none cancels another.
     """
     reference, image = check_pair(reference, image)
-    measure = partial(_error, channel_axis=channel_axis)
-    return _map(measure, reference, image, channel_axis, 0, progress)
+    layout = layout_of(image, channel_axis)
+    measure = partial(_error, channel_axis=layout.channel)
+    return _map(measure, reference.pixels, image.pixels, layout, 0, progress)
 
 
 def ssim_map(
@@ -33,23 +40,19 @@ def ssim_map(
     image: Any,
     *,
     data_range: float | None = None,
-    channel_axis: int | None = None,
+    channel_axis: Axis | None = None,
     progress: Progress | None = None,
 ) -> Any:
     """Return the SSIM around each pixel as float32, averaged over channels; lazy if either is."""
     reference, image = check_pair(reference, image)
-    plane = plane_axes(reference.shape, channel_axis)
-    window = window_for(reference.shape, plane)
+    layout = layout_of(image, channel_axis)
+    window = window_for(image.shape, layout)
     if window < 3:
         raise ValueError(f"SSIM needs planes of at least 3×3 pixels, not shape {reference.shape}")
-    measure = partial(
-        _similarity,
-        data_range=range_for(reference, data_range, channel_axis),
-        window=window,
-        channel_axis=channel_axis,
-    )
-    # Half a window would do, but for a last piece that is thinner than that.
-    return _map(measure, reference, image, channel_axis, window - 1, progress)
+    data_range = range_for(reference, data_range, channel_axis)
+    measure = partial(_similarity, data_range=data_range, window=window, layout=layout)
+    # Half a window would do, but for a last chunk that is thinner than that.
+    return _map(measure, reference.pixels, image.pixels, layout, window - 1, progress)
 
 
 def _error(
@@ -65,31 +68,24 @@ def _error(
 
 
 def _similarity(
-    truth: NDArray[Any],
-    test: NDArray[Any],
-    data_range: float,
-    window: int,
-    channel_axis: int | None,
+    truth: NDArray[Any], test: NDArray[Any], data_range: float, window: int, layout: Layout
 ) -> NDArray[np.float32]:
-    if channel_axis is not None:
-        truth, test = np.moveaxis(truth, channel_axis, 0), np.moveaxis(test, channel_axis, 0)
     local = np.empty(truth.shape, np.float32)
+    truth, test, planes = (channels_first(one, layout) for one in (truth, test, local))
     for index in np.ndindex(truth.shape[:-2]):
-        local[index] = local_ssim(truth[index], test[index], data_range, window)
-    return local if channel_axis is None else np.asarray(local.mean(axis=0))
+        planes[index] = local_ssim(truth[index], test[index], data_range, window)
+    return local if layout.channel is None else np.asarray(local.mean(layout.channel))
 
 
 def _map(
     measure: _Measure,
     reference: Any,
     image: Any,
-    channel_axis: int | None,
+    layout: Layout,
     halo: int,
     progress: Progress | None,
 ) -> Any:
-    shape = tuple(reference.shape)
-    plane = plane_axes(shape, channel_axis)
-    channels = None if channel_axis is None else channel_axis % len(shape)
+    shape, plane, channels = layout.shape, (layout.y, layout.x), layout.channel
     kept = [axis for axis in range(len(shape)) if axis != channels]
     depths = [halo if axis in plane else 0 for axis in range(len(shape))]
     if is_lazy(reference) or is_lazy(image):
@@ -111,17 +107,17 @@ def _map(
         )
 
     result = np.empty([shape[axis] for axis in kept], np.float32)
-    # Pieces of the first channel, each widened below to all of them.
-    first = tuple(slice(None) if axis in kept else slice(1) for axis in range(len(shape)))
-    parts = pieces([], bounded(first, shape), plane)
-    for done, piece in enumerate(parts):
+    # Chunks of the first channel, each widened below to all of them.
+    first = tuple(slice(0, length if axis in kept else 1) for axis, length in enumerate(shape))
+    parts = chunks_of([], first, layout)
+    for done, chunk in enumerate(parts):
         if progress:
             progress(done / len(parts))
         wide = tuple(
             slice(max(part.start - depth, 0), part.stop + depth) if axis in kept else slice(None)
-            for axis, (part, depth) in enumerate(zip(piece, depths, strict=True))
+            for axis, (part, depth) in enumerate(zip(chunk, depths, strict=True))
         )
-        place = tuple(piece[a] for a in kept)
+        place = tuple(chunk[a] for a in kept)
         inner = within(place, [wide[a] for a in kept])
         result[place] = measure(reference[wide], image[wide])[inner]
     return result

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,11 +11,13 @@ from scipy.ndimage import minimum_filter
 from skimage.metrics import mean_squared_error, structural_similarity
 
 from ..arrays.layout import Layout
-from ..checks import check_image, check_number
+from ..checks import check_number
+from ..image import Image
 from ..noise.ranges import finite_extremes, nominal_range
 from ..progress import Progress, part_of
+from ..settings import Axis
 from ..slices import Region, shape_of, size_of
-from .chunks import bounded, pieces, plane_axes, read_planes
+from .inputs import as_planes, check_pair, chunks_of, layout_of
 
 # scikit-image's default, so that the scores can be checked against it.
 _WINDOW = 7
@@ -59,7 +61,7 @@ def compare(
     image: Any,
     *,
     data_range: float | None = None,
-    channel_axis: int | None = None,
+    channel_axis: Axis | None = None,
     region: Region | None = None,
     progress: Progress | None = None,
 ) -> Scores:
@@ -68,15 +70,16 @@ def compare(
     Parameters
     ----------
     reference, image
-        Arrays of one shape and one intensity unit. They are read piece by piece, so dask and zarr
+        Arrays of one shape and one intensity unit. They are read chunk by chunk, so dask and zarr
         arrays may be larger than memory. Pixels that are NaN or infinite in either are left out.
+        Two DataArrays are matched by the names of their dims.
     data_range
         The span of intensities. By default 255 for 8-bit data, the bit depth that holds the
         reference for other unsigned data (4095 for 12 bits in uint16), and otherwise the span of
         the reference's values.
     channel_axis
-        The axis of colours or channels. SSIM is taken in the last two of the other axes, in
-        windows of 7×7 pixels or the largest that fit.
+        As for `denoise`. SSIM is taken within each plane, in windows of 7×7 pixels or the largest
+        that fit.
     region
         One slice for each axis: read and score only this part.
     progress
@@ -89,21 +92,21 @@ def compare(
     PSNR 52.25 dB, SSIM 1.0000, MSE 100 (data range 4095).
     """
     reference, image = check_pair(reference, image)
-    plane = plane_axes(reference.shape, channel_axis)
-    Layout.of(reference.shape, channel_axis).warn_if_colour(stacklevel=3)
-    region = bounded(region, reference.shape)
+    layout = layout_of(image, channel_axis)
+    layout.warn_if_colour(stacklevel=3)
+    region = replace(layout, channel=None).check_region(region)
     # Finding the range reads one image and computes little.
     ranging = 0.2 if data_range is None else 0.0
     data_range = range_for(
         reference, data_range, channel_axis, region, part_of(progress, 0, ranging)
     )
     report = part_of(progress, ranging, 1 - ranging)
-    window = window_for(shape_of(region), plane)
+    window = window_for(shape_of(region), layout)
     size, half = size_of(region), window // 2
 
     seen = pixels = windows = 0
     squares = similarity = 0.0
-    for pair, new in _bands(reference, image, region, plane, margin=window - 1):
+    for pair, new in _bands([reference.pixels, image.pixels], region, layout, margin=window - 1):
         report(seen / size)
         truth, test = pair[0][new], pair[1][new]
         valid = np.isfinite(truth) & np.isfinite(test)
@@ -137,17 +140,6 @@ def compare(
     )
 
 
-def check_pair(reference: Any, image: Any) -> tuple[Any, Any]:
-    """Return both as images, if they have one shape."""
-    reference, image = check_image(reference, "reference"), check_image(image)
-    if tuple(reference.shape) != tuple(image.shape):
-        raise ValueError(
-            f"reference has shape {reference.shape} but image has shape {image.shape}; "
-            "they must be the same"
-        )
-    return reference, image
-
-
 def check_data_range(data_range: float) -> float:
     """Return `data_range` as a float, if it is above 0."""
     if check_number("data_range", data_range) <= 0:
@@ -158,32 +150,33 @@ def check_data_range(data_range: float) -> float:
 def range_for(
     reference: Any,
     data_range: float | None = None,
-    channel_axis: int | None = None,
+    channel_axis: Axis | None = None,
     region: Region | None = None,
     progress: Progress | None = None,
 ) -> float:
     """Return `data_range` checked, or else the one that `compare` takes from `reference`."""
     if data_range is not None:
         return check_data_range(data_range)
-    if np.dtype(reference.dtype).itemsize == 1:
+    image = Image.of(reference, "reference")
+    if image.dtype.itemsize == 1:
         return 255.0
-    plane = plane_axes(reference.shape, channel_axis)
-    parts = pieces([reference], bounded(region, reference.shape), plane)
+    region = region or tuple(slice(0, length) for length in image.shape)
+    chunks = chunks_of([image.pixels], region, layout_of(image, channel_axis))
     ends: list[float] = []
-    for index, piece in enumerate(parts):
+    for index, chunk in enumerate(chunks):
         if progress:
-            progress(index / len(parts))
-        values = np.asarray(reference[piece])
+            progress(index / len(chunks))
+        values = np.asarray(image.pixels[chunk])
         if np.isfinite(values).any():
             ends += finite_extremes(values)
-    low, high = nominal_range(reference.dtype, *finite_extremes(np.array(ends)))
+    low, high = nominal_range(image.dtype, *finite_extremes(np.array(ends)))
     # A constant reference has no span; its level is the only scale that it offers.
     return high - low or abs(high) or 1.0
 
 
-def window_for(shape: tuple[int, ...], plane: tuple[int, int]) -> int:
+def window_for(shape: tuple[int, ...], layout: Layout) -> int:
     """Return the side of the SSIM window: odd, and no larger than the plane."""
-    side = min(_WINDOW, *(shape[axis] for axis in plane))
+    side = min(_WINDOW, shape[layout.y], shape[layout.x])
     return side if side % 2 else side - 1
 
 
@@ -202,24 +195,25 @@ def local_ssim(
 
 
 def _bands(
-    reference: Any, image: Any, region: Region, plane: tuple[int, int], margin: int
+    images: list[Any], region: Region, layout: Layout, margin: int
 ) -> Iterator[tuple[NDArray[np.float64], Region]]:
     """Yield both images as (2, rows, columns), and the part of that which was not yielded before.
 
     Each band repeats `margin` rows above it and columns to its left, so every window lies whole in
-    exactly one band. They are kept from earlier pieces: reading them again would make a lazy image
+    exactly one band. They are kept from earlier chunks: reading them again would make a lazy image
     compute each chunk up to four times.
     """
     above: dict[int, NDArray[Any]] = {}
     before: NDArray[Any] = np.empty(0)
-    for piece in pieces([reference, image], region, plane):
-        rows, columns = (piece[axis] for axis in plane)
-        block = np.stack([read_planes(one, piece, plane) for one in (reference, image)], axis=1)
-        height, width = block.shape[-2:]
-        if columns.start > region[plane[1]].start:
+    for chunk in chunks_of(images, region, layout):
+        rows, columns = chunk[layout.y], chunk[layout.x]
+        height, width = shape_of((rows, columns))
+        block = np.stack([as_planes(one[chunk], layout) for one in images], axis=2)
+        block = block.reshape(-1, 2, height, width)
+        if columns.start > region[layout.x].start:
             block = np.concatenate([before, block], axis=-1)
         before = block[..., max(block.shape[-1] - margin, 0) :].copy()
-        if rows.start > region[plane[0]].start:
+        if rows.start > region[layout.y].start:
             block = np.concatenate([above[columns.start], block], axis=-2)
         above[columns.start] = block[..., max(block.shape[-2] - margin, 0) :, :].copy()
 

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from ..noise.model import NoiseModel
 from ..noise.spectrum import resampled
-from .chunks import bounded, plane_axes, read_planes
+from ..settings import Axis
+from .inputs import as_planes, check_pair, layout_of
 from .local_noise import variance_map
 from .switching_median import find_impulses
 
@@ -19,7 +20,7 @@ _PAIRS = [(one, other) for index, one in enumerate(_CORNERS) for other in _CORNE
 
 
 def score_residual(
-    image: NDArray[Any], result: NDArray[Any], noise: NoiseModel, channel_axis: int | None = None
+    image: Any, result: Any, noise: NoiseModel, channel_axis: Axis | None = None
 ) -> tuple[float, float]:
     """Return the size and the structure of `image` minus `result`, away from impulses.
 
@@ -27,13 +28,12 @@ def score_residual(
     between neighbours beyond that of `noise`, from 0 to 1. Both are NaN if there is only impulse
     noise, or none.
     """
-    plane = plane_axes(image.shape, channel_axis)
+    result, image = check_pair(result, image)
+    layout = layout_of(image, channel_axis)
+    channels = (as_planes(one.pixels, layout).astype(float) for one in (image, result))
     ratios, structures = [], []
-    for channel in range(1 if channel_axis is None else image.shape[channel_axis]):
-        model, piece = noise.channel(channel), list(bounded(None, image.shape))
-        if channel_axis is not None:
-            piece[channel_axis] = slice(channel, channel + 1)
-        planes = (read_planes(one, tuple(piece), plane).astype(float) for one in (image, result))
+    for channel, planes in enumerate(zip(*channels, strict=True)):
+        model = noise.channel(channel)
         for before, after in zip(*planes, strict=True):
             trusted = ~find_impulses(before, model) & np.isfinite(after)
             expected = float(np.sum(variance_map(model, np.where(trusted, after, 0))[trusted]))

@@ -33,7 +33,8 @@ class Sweep:
     settings
         For each value, the settings of the first trial, with the noise model that it used.
     images
-        The first trial's results along a new first axis, or None if they were not kept.
+        The first trial's results along a new first axis, or None if they were not kept. For a
+        DataArray it is one too, and the new dim has the parameter's name and values.
     data_range
         What PSNR and SSIM are relative to; None without a reference.
     reason
@@ -44,7 +45,7 @@ class Sweep:
     values: tuple[float, ...]
     scores: Mapping[str, NDArray[np.float64]] = field(repr=False)
     settings: tuple[Settings, ...] = field(repr=False)
-    images: NDArray[Any] | None = field(repr=False)
+    images: Any = field(repr=False)
     data_range: float | None
     reason: str
 

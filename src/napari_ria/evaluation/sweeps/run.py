@@ -4,23 +4,25 @@ import math
 import time
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...api import denoise, denoise_stages, estimate_noise
 from ...arrays.layout import Layout
-from ...checks import check_choice, check_flag, check_image, check_integer, check_number, is_lazy
+from ...arrays.plan import Plan
+from ...checks import check_choice, check_flag, check_integer, check_number, is_lazy
+from ...image import Image, aligned_with, is_data_array, labelled_like
 from ...noise.synthesis import add_noise
+from ...pipeline import run
 from ...progress import Progress, part_of
 from ...settings import OPTIONS, Settings
 from ...slices import Region, shape_of, size_of, within
-from ..assessment import assess, central_region
-from ..chunks import bounded, plane_axes
+from ..assessment import assess_plan, central_region
+from ..inputs import check_pair
 from ..local_noise import model_within
-from ..metrics import check_pair, compare, range_for
+from ..metrics import compare, range_for
 from .parameters import PARAMETERS, default_values
 from .result import Sweep
 
@@ -84,58 +86,55 @@ def sweep(
     >>> sweep(stripes, "rank", [1, 2], added_noise={"sigma": 5}, method="global").best
     2
     """
-    image = check_image(image)
-    if reference is not None:
-        reference, image = check_pair(reference, image)
+    truth, source = (None, Image.of(image)) if reference is None else check_pair(reference, image)
     parameter = check_choice("parameter", parameter, list(PARAMETERS))
     trials = check_integer("trials", trials, 1)
     fixed = Settings(**settings)
-    whole = region is None
-    region = bounded(region, image.shape)
-    mask = Layout.of(image.shape, fixed.channel_axis).check_mask(mask)
+    layout = Layout.choose(source, fixed)
+    layout.warn_if_colour(stacklevel=3)
+    box, mask = layout.check_region(region), layout.check_mask(aligned_with(image, mask))
     noise = _check_noise(added_noise, parameter)
     if check_flag("score_fits", score_fits) and reference is None and noise is None:
         raise ValueError("score_fits=True needs a reference, or added_noise for a clean image")
     if values is not None:
         values = _check_values(parameter, values)
     copies = len(values or PARAMETERS[parameter].values) * check_flag("keep_images", keep_images)
-    if (pixels := size_of(region) * (1 + copies)) > PIXEL_LIMIT:
+    if (pixels := size_of(box) * (1 + copies)) > PIXEL_LIMIT:
         raise ValueError(
             f"this sweep would hold {pixels:,} pixels in memory, over the limit of "
             f"{PIXEL_LIMIT:,}; give a region, such as one plane, or fewer values"
         )
 
-    # Without added noise, a region is denoised in its surroundings, as a whole run would do it.
-    part = None if whole or noise is not None else region
-    is_data = None if mask is None else np.asarray(mask[region]) != 0
+    is_data = None if mask is None else np.asarray(mask[box]) != 0
     if is_data is not None and not is_data.any():
         raise ValueError("mask leaves no pixel to score; mark some, or choose another region")
+    # Without added noise, a region is denoised in its surroundings, as a whole run would do it.
+    part = None if region is None or noise is not None else box
     if part is None:
-        if fixed.noise is not None:
-            cut = model_within(fixed.noise, image.shape, region, fixed.channel_axis)
-            fixed = replace(fixed, noise=cut)
-        image, mask = np.asarray(image[region]), is_data
-    if reference is not None:
-        reference = np.asarray(reference[region])
-    elif noise is not None:
-        reference = image
-    if reference is not None:
-        data_range = range_for(reference, data_range, fixed.channel_axis)
+        fixed = replace(fixed, noise=fixed.noise and model_within(fixed.noise, layout, box))
+        source, mask = replace(source, pixels=np.asarray(source.pixels[box])), is_data
+    scorer = None
+    if truth is not None or noise is not None:
+        clean = source if truth is None else replace(truth, pixels=np.asarray(truth.pixels[box]))
+        data_range = range_for(clean, data_range, layout.channel)
         if is_data is not None:
-            reference = np.where(is_data, reference, np.nan)
+            clean = replace(clean, pixels=np.where(is_data, clean.pixels, np.nan))
+        scorer = _Reference(clean, data_range, layout.channel)
     if values is None:
-        seen = region if part and is_lazy(image) else None
-        span = range_for(image, data_range, fixed.channel_axis, seen)
-        side = min(image.shape[axis] for axis in plane_axes(image.shape, fixed.channel_axis))
+        span = range_for(
+            source, data_range, layout.channel, part if is_lazy(source.pixels) else None
+        )
+        side = min(source.shape[layout.y], source.shape[layout.x])
         values = default_values(parameter, span, side)
 
     scores: dict[str, NDArray[np.float64]] = defaultdict(
         lambda: np.full((len(values), trials), np.nan)
     )
-    dtype = fixed.dtype or image.dtype
-    images = np.empty((len(values), *shape_of(region)), dtype) if keep_images else None
+    dtype = fixed.dtype or source.dtype
+    images = np.empty((len(values), *shape_of(box)), dtype) if keep_images else None
     first_runs = {}
-    reason = "" if parameter in OPTIONS else "Impulse density is part of the noise, not a setting."
+    is_setting = parameter in OPTIONS
+    reason = "" if is_setting else "Impulse density is part of the noise, not a setting."
     runs = trials * len(values)
     # A rank that is too large for the image must not come to light only after all the others.
     order = np.argsort(values)[::-1].tolist()
@@ -144,40 +143,40 @@ def sweep(
         report = part_of(progress, (trial * len(values) + step) / runs, 1 / runs)
         report(0.0)
         varied: dict[str, Any] = {parameter: values[index]}
-        if parameter not in OPTIONS or (step == 0 and (trial == 0 or noise is not None)):
-            noisy = image
+        changes = (varied if is_setting else {}) | {"seed": (fixed.seed + trial) % 2**63}
+        # The noise is estimated once for each noisy image.
+        if not is_setting or (step == 0 and (trial == 0 or noise is not None)):
+            noisy = source
             if noise is not None:
-                more = {} if parameter in OPTIONS else varied
-                noisy = add_noise(image, **noise | more, seed=_noise_seed(fixed.seed, trial))
-            model = fixed.noise or estimate_noise(noisy, channel_axis=fixed.channel_axis, mask=mask)
-            found = {}
-            if reference is not None:
-                given = np.asarray(noisy[part or ...])
-                found = _against(reference, {"noisy_": given}, data_range, fixed.channel_axis)
-        changes = varied if parameter in OPTIONS else {}
-        run = replace(fixed, noise=model, seed=(fixed.seed + trial) % 2**63, **changes)
-        keywords = run.keywords() | {"region": part, "mask": mask}
-        keep = images is not None and trial == 0
-        if reference is None:
-            result, measured, why = _run_blind(noisy, keywords, keep, report)
+                added = noise if is_setting else noise | varied
+                seed = _noise_seed(fixed.seed, trial)
+                noisy = replace(source, pixels=add_noise(source.pixels, **added, seed=seed))
+            plan = Plan.of(noisy, replace(fixed, **changes), mask=mask, check=False)
+            before = {} if scorer is None else scorer.score({"noisy_": noisy.pixels[part or ...]})
+        plan = replace(plan, settings=replace(plan.settings, **changes))
+        if scorer is None:
+            result, measured, why = _run_blind(noisy, plan, part, keep_images and not trial, report)
             reason = reason or why
         else:
-            result, measured = _run(noisy, reference, keywords, data_range, score_fits, report)
-        for name, score in (measured | found).items():
+            result, measured = _run_against(scorer, noisy, plan, part, score_fits, report)
+        for name, score in (measured | before).items():
             scores[name][index, trial] = score
         if trial == 0:
-            first_runs[index] = run
+            first_runs[index] = plan.settings
             if images is not None:
                 images[index] = result
     if progress:
         progress(1.0)
+    if images is not None and is_data_array(image):
+        dim = f"swept_{parameter}" if parameter in (*image.dims, *image.coords) else parameter
+        images = labelled_like(image[box].expand_dims({dim: list(values)}), images)
     return Sweep(
         parameter=parameter,
         values=values,
         scores=dict(sorted(scores.items(), key=lambda item: item[0] == "seconds")),
         settings=tuple(first_runs[index] for index in range(len(values))),
         images=images,
-        data_range=None if reference is None else data_range,
+        data_range=None if scorer is None else data_range,
         reason=reason,
     )
 
@@ -211,64 +210,65 @@ def _noise_seed(seed: int, trial: int) -> int:
     return int(np.random.SeedSequence(seed, spawn_key=(trial,)).generate_state(1)[0])
 
 
-def _against(
-    reference: NDArray[Any],
-    images: Mapping[str, NDArray[Any]],
-    data_range: float | None,
-    channel_axis: int | None,
-    progress: Progress | None = None,
-) -> dict[str, float]:
-    found: dict[str, float] = {}
-    for index, (prefix, image) in enumerate(images.items()):
-        report = part_of(progress, index / len(images), 1 / len(images))
-        scores = compare(
-            reference, image, data_range=data_range, channel_axis=channel_axis, progress=report
-        )
-        found |= {f"{prefix}psnr": scores.psnr, f"{prefix}ssim": scores.ssim}
-    return found
+@dataclass(frozen=True)
+class _Reference:
+    """The clean image, with NaN where the mask leaves it out."""
+
+    image: Image
+    data_range: float
+    channel_axis: int | None
+
+    def score(
+        self, images: Mapping[str, Any], progress: Progress | None = None
+    ) -> dict[str, float]:
+        """Return the PSNR and SSIM of each image, under names that start with its key."""
+        found: dict[str, float] = {}
+        for index, (prefix, image) in enumerate(images.items()):
+            scores = compare(
+                self.image,
+                image,
+                data_range=self.data_range,
+                channel_axis=self.channel_axis,
+                progress=part_of(progress, index / len(images), 1 / len(images)),
+            )
+            found |= {f"{prefix}psnr": scores.psnr, f"{prefix}ssim": scores.ssim}
+        return found
 
 
-def _run(
-    noisy: Any,
-    reference: NDArray[Any],
-    keywords: dict[str, Any],
-    data_range: float | None,
-    score_fits: bool,
+def _run_against(
+    reference: _Reference,
+    noisy: Image,
+    plan: Plan,
+    part: Region | None,
+    fits: bool,
     progress: Progress,
 ) -> tuple[NDArray[Any], dict[str, float]]:
     start, report = time.perf_counter(), part_of(progress, 0, 0.9)
-    if score_fits:
-        stages = denoise_stages(noisy, **keywords, check=False, progress=report)
-        results = {"": stages.image} | {f"fit_{i}_": fit for i, fit in enumerate(stages.fits, 1)}
-    else:
-        results = {"": denoise(noisy, **keywords, check=False, progress=report)}
-    seconds = time.perf_counter() - start
-    report = part_of(progress, 0.9, 0.1)
-    found = _against(reference, results, data_range, keywords["channel_axis"], report)
-    return results[""], found | {"seconds": seconds}
+    result = run(
+        noisy, plan.settings, mask=plan.mask, region=part, check=False, stages=fits, progress=report
+    )
+    seconds, images = time.perf_counter() - start, {"": result.pixels}
+    if fits:
+        images |= {f"fit_{number}_": fit for number, fit in enumerate(result.stages().fits, 1)}
+    return result.pixels, reference.score(images, part_of(progress, 0.9, 0.1)) | {
+        "seconds": seconds
+    }
 
 
 def _run_blind(
-    noisy: Any, keywords: dict[str, Any], keep: bool, progress: Progress
+    noisy: Image, plan: Plan, part: Region | None, keep: bool, progress: Progress
 ) -> tuple[NDArray[Any], dict[str, float], str]:
-    start = time.perf_counter()
-    layout = Layout.of(noisy.shape, keywords["channel_axis"], keywords["stack_axis"])
-    region = layout.check_region(keywords["region"])
-    scored = region if keywords["region"] else central_region(layout)
-    region = region if keep else scored
+    start, scored = time.perf_counter(), part or central_region(plan.layout)
+    region = plan.layout.check_region(part) if keep else scored
     share = size_of(region) / (size_of(region) + size_of(scored))
-    options: dict[str, Any] = keywords | {"region": region}
-    result = denoise(noisy, **options, check=False, progress=part_of(progress, 0, share))
-    verdict = assess(
-        noisy,
-        **keywords,
-        result=result[within(scored, region)],
-        progress=part_of(progress, share, 1 - share),
-    )
+    report = part_of(progress, 0, share)
+    result = run(noisy, plan.settings, mask=plan.mask, region=region, check=False, progress=report)
+    report = part_of(progress, share, 1 - share)
+    assessment = assess_plan(noisy, plan, scored, result.pixels[within(scored, region)], report)
     found = {
-        "risk": math.nan if verdict.risk is None else verdict.risk,
-        "residual_ratio": verdict.residual_ratio,
-        "residual_structure": verdict.residual_structure,
+        "risk": math.nan if assessment.risk is None else assessment.risk,
+        "residual_ratio": assessment.residual_ratio,
+        "residual_structure": assessment.residual_structure,
         "seconds": time.perf_counter() - start,
     }
-    return result, found, verdict.reason
+    return result.pixels, found, assessment.reason

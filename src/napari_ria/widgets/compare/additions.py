@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...evaluation.alternatives import ALTERNATIVES, Alternative, run_alternative
-from ...evaluation.chunks import cropped
+from ...evaluation.inputs import cropped, layout_of
 from ...evaluation.local_noise import model_within
 from ...evaluation.maps import error_map, ssim_map
 from ...evaluation.metrics import range_for
@@ -60,7 +60,7 @@ def add_alternatives(widget: JudgingWidget) -> None:
                 noisy,
                 reference=None if truth is None else cropped(truth, region),
                 channel_axis=channel_axis,
-                noise=model_within(noise, given.data.shape, region, channel_axis),
+                noise=model_within(noise, layout_of(given.data, channel_axis), region),
                 progress=part_of(job.progress, index / len(ALTERNATIVES), 1 / len(ALTERNATIVES)),
             )
             results.append(result)

@@ -8,7 +8,7 @@ import dask.array as da
 import numpy as np
 from numpy.typing import NDArray
 
-from ...evaluation.chunks import cropped
+from ...evaluation.inputs import cropped, layout_of
 from ...evaluation.local_noise import model_within
 from ...evaluation.metrics import compare, range_for
 from ...evaluation.residuals import score_residual
@@ -110,7 +110,7 @@ def against_noise(job: Job, rows: list[Candidate], given: Input, region: Region)
         ratio, structure = score_residual(
             np.asarray(given.data[common]),
             np.asarray(row.within(common)),
-            model_within(noise, given.data.shape, common, given.settings.channel_axis),
+            model_within(noise, layout_of(given.data, given.settings.channel_axis), common),
             given.settings.channel_axis,
         )
         found = {"residual_ratio": ratio, "residual_structure": structure}
