@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
 from itertools import product
 from typing import Any
 
@@ -45,6 +44,7 @@ class Survey:
         self._image, self._mask = image, mask
         self._layout = replace(layout, stack=None)
         self._colours = layout.channels - alpha
+        self._kept_checkers: list[Checker] | None = None
 
     @one_blas_thread()
     def estimate(self) -> NoiseModel:
@@ -65,10 +65,12 @@ class Survey:
             for doubt, which in channels.items()
         )
 
-    @cached_property
+    @property
     def _checkers(self) -> list[Checker]:
-        prepare_kernels()
-        return [Checker(sample, fit_halves) for sample in self._samples()]
+        if self._kept_checkers is None:
+            prepare_kernels()
+            self._kept_checkers = [Checker(sample, fit_halves) for sample in self._samples()]
+        return self._kept_checkers
 
     def _samples(self) -> list[Sample]:
         layout = self._layout

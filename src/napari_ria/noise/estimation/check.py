@@ -7,7 +7,6 @@ it still does or was given. A given model is also compared with the estimate.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -105,10 +104,14 @@ class Checker:
     def __init__(self, sample: Sample, fit: Callable[[Observation], Errors]) -> None:
         self._sample, self._fit = sample, fit
         self._measured: dict[NoiseModel, _Blocks | None] = {}
+        self._kept_estimate: Estimate | None = None
+        self._kept_pieces: Sample | None = None
 
-    @cached_property
+    @property
     def _estimate(self) -> Estimate:
-        return estimate_channel(self._sample)
+        if self._kept_estimate is None:
+            self._kept_estimate = estimate_channel(self._sample)
+        return self._kept_estimate
 
     def corrected(self) -> NoiseModel:
         """Return the estimate, moved to within the bounds that a fit sets if a new fit agrees."""
@@ -172,9 +175,11 @@ class Checker:
         found += [doubts.TOO_MUCH] * bool(np.mean(blocks.most < _OVERSTATED) > _MANY)
         return [doubts.UNEVEN] if len(found) == 2 else found
 
-    @cached_property
+    @property
     def _pieces(self) -> Sample:
-        return self._sample.cut(_PIECE_SIDE, _PIECES)
+        if self._kept_pieces is None:
+            self._kept_pieces = self._sample.cut(_PIECE_SIDE, _PIECES)
+        return self._kept_pieces
 
     def _blocks(self, model: NoiseModel) -> _Blocks | None:
         if model not in self._measured:

@@ -1,7 +1,6 @@
 """The part of an image from which its noise is read."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -30,12 +29,12 @@ class Sample:
         present = np.isfinite(planes) if present is None else present
         return cls(planes, present, places, (planes.shape[1], planes.shape[2]))
 
-    @cached_property
+    @property
     def data(self) -> NDArray[Any]:
         """The values that are data, along one axis."""
         return self.values.ravel() if self.present.all() else self.values[self.present]
 
-    @cached_property
+    @property
     def middle(self) -> float:
         """The median of some of the data, or 0 if there are none."""
         some = self.data[:: 1 + self.values.size // 5000]
