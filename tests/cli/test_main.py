@@ -88,7 +88,7 @@ def test_demo_is_given_its_folder(run, monkeypatch):
         ("denoise a.tif -o out --overlap 2", "overlap must be a finite number from 0 to 1"),
         ("denoise a.tif -o out --method best", "'patch', 'global'"),
         ("denoise a.tif -o out --axes ZZX", "axes must be one letter for each axis"),
-        ("denoise a.tif -o out --stack-axis time", "one letter"),
+        ("denoise a.tif -o out --stack-axis sideways", "one letter"),
         ("denoise a.tif -o out --stack-axis T --method global", "needs method='patch'"),
         ("denoise a.tif -o out --recipe none.toml", "none.toml"),
         ("denoise a.tif -o out --noise sigma=3", "no 'sigma'"),

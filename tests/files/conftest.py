@@ -1,7 +1,6 @@
 import pytest
 
 from napari_ria.files import scratch
-from napari_ria.files.batch import tasks
 from napari_ria.files.formats import base, ome_zarr
 from napari_ria.files.formats.tiff import pages
 
@@ -9,7 +8,7 @@ from napari_ria.files.formats.tiff import pages
 @pytest.fixture
 def streaming(monkeypatch):
     """Treat even the tests' small images as too large for memory."""
-    for module in (scratch, tasks, base, ome_zarr, pages):
+    for module in (scratch, base, ome_zarr, pages):
         monkeypatch.setattr(module, "IN_MEMORY_BYTES", 100)
     for module in (scratch, ome_zarr, pages):
         monkeypatch.setattr(module, "STEP_BYTES", 1000)

@@ -5,7 +5,7 @@ import tifffile
 import zarr
 
 from napari_ria import Settings
-from napari_ria.files.batch.run import run_batch
+from napari_ria.files.batch import run_batch
 from napari_ria.files.formats import open_file
 
 

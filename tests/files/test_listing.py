@@ -1,9 +1,28 @@
 import unicodedata
 
-from napari_ria.files.listing import find_images, list_inputs
+import pytest
+
+from napari_ria import Settings
+from napari_ria.files.batch import run_batch
 
 
-def test_images_are_found_once_and_litter_is_skipped(tmp_path):
+@pytest.fixture
+def list_inputs(tmp_path):
+    """Why a batch skips each input, or "" for one that it takes up. All of them are empty."""
+
+    def listed(inputs):
+        outcomes = run_batch(inputs, tmp_path / "out", Settings())
+        return {one.source: one.message if one.status == "skipped" else "" for one in outcomes}
+
+    return listed
+
+
+@pytest.fixture
+def find_images(list_inputs):
+    return lambda inputs: [path for path, cause in list_inputs(inputs).items() if not cause]
+
+
+def test_images_are_found_once_and_litter_is_skipped(tmp_path, find_images):
     folder = tmp_path / "plate [2]"
     (folder / "d.zarr").mkdir(parents=True)
     (folder / "d.zarr" / "zarr.json").touch()
@@ -18,12 +37,12 @@ def test_images_are_found_once_and_litter_is_skipped(tmp_path):
     assert find_images([tmp_path / "**" / "*.png"]) == [expected[2]]
 
 
-def test_subfolders_other_formats_and_sidecars_are_mentioned(tmp_path):
+def test_subfolders_other_formats_and_sidecars_are_mentioned(tmp_path, list_inputs):
     for name in ("day 2", "out", "$RECYCLE.BIN"):
         (tmp_path / name).mkdir()
     for name in ("a.nd2", "a_metadata.txt", "b.ics", "c.companion.ome", "Notes.TXT", "day 2/d.tif"):
         (tmp_path / name).touch()
-    listed = {path.name: cause for path, cause in list_inputs([tmp_path], tmp_path / "out").items()}
+    listed = {path.name: cause for path, cause in list_inputs([tmp_path]).items()}
     assert [name for name, cause in listed.items() if not cause] == ["a.nd2", "c.companion.ome"]
     assert len(listed) == 5
     assert "copy it to their results" in listed["a_metadata.txt"]
@@ -33,7 +52,7 @@ def test_subfolders_other_formats_and_sidecars_are_mentioned(tmp_path):
     assert tmp_path / "day 2" not in deep
 
 
-def test_brackets_and_accents_in_a_pattern_mean_what_was_typed(tmp_path):
+def test_brackets_and_accents_in_a_pattern_mean_what_was_typed(tmp_path, find_images):
     # macOS may store the accent as a character of its own.
     names = ["img[1].tif", "img1.tif", "run[a]0.tif", unicodedata.normalize("NFD", "é.tif")]
     for name in names:

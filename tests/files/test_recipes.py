@@ -1,4 +1,5 @@
 import json
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -131,3 +132,27 @@ def test_a_stored_version_2_recipe_is_read_and_written_with_a_row_to_a_line(tmp_
     save_recipe(tmp_path / "a.toml", load_recipe(stored))
     assert "spectrum = [\n    [2.0, 1.0, 0.25],\n" in (tmp_path / "a.toml").read_text()
     assert load_recipe(tmp_path / "a.toml") == load_recipe(stored)
+
+
+def test_axes_that_are_named_are_saved_as_numbers_and_come_back_as_letters(tmp_path):
+    save_recipe(path := tmp_path / "a.toml", Settings(channel_axis="channel", stack_axis="t"))
+    stored = tomllib.loads(path.read_text())
+    assert (stored["format_version"], stored["image_axes"]) == (2, "TC")
+    assert (stored["settings"]["stack_axis"], stored["settings"]["channel_axis"]) == (0, 1)
+    assert load_recipe(path) == Settings(channel_axis="C", stack_axis="T")
+    save_recipe(path, Settings(channel_axis=0, stack_axis="Z"), axes="CZYX")
+    assert load_recipe(path) == Settings(channel_axis=0, stack_axis=1)
+
+
+@pytest.mark.parametrize(
+    ("settings", "axes"),
+    [
+        (Settings(stack_axis="lifetime"), None),
+        (Settings(stack_axis="T", channel_axis=1), None),
+        (Settings(stack_axis="T"), "ZYX"),
+    ],
+)
+def test_a_name_that_a_recipe_cannot_hold_is_refused(tmp_path, settings, axes):
+    with pytest.raises(ValueError, match="cannot be saved by its name"):
+        save_recipe(tmp_path / "a.toml", settings, axes=axes)
+    assert not list(tmp_path.iterdir())

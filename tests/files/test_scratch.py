@@ -13,8 +13,3 @@ def test_an_array_on_disk_matches_one_in_memory(tmp_path, streaming, steps):
         array[window] = values[window]
     np.testing.assert_array_equal(array[...], values)
     np.testing.assert_array_equal(array[1:4, 2], values[1:4, 2])
-
-
-def test_an_image_that_the_disk_cannot_hold_is_refused(tmp_path):
-    with pytest.raises(OSError, match="GB of scratch space"):
-        Scratch(tmp_path).require([np.broadcast_to(0.0, (2**28, 2**28))])

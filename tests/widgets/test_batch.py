@@ -38,7 +38,7 @@ def test_a_recipe_runs_over_a_folder(open_widget, click, tmp_path, notifications
     np.testing.assert_array_equal(tifffile.imread(result), denoise(noisy_image()))
 
 
-def test_a_mask_floats_and_doubts(open_widget, click, tmp_path):
+def test_a_mask_floats_and_warnings(open_widget, click, tmp_path):
     image, noise = noisy_image(), NoiseModel(read_noise=90)
     marked = np.tri(*image.shape, -20, np.uint8)
     tifffile.imwrite(tmp_path / "a.tif", image)
@@ -56,21 +56,21 @@ def test_a_mask_floats_and_doubts(open_widget, click, tmp_path):
     assert widget.status.value.endswith("1 with a warning: see the list.")
 
 
-def test_a_folder_of_movies_offers_time(open_widget, click, wait, tmp_path):
+def test_a_folder_of_movies_suggests_time(open_widget, click, wait, tmp_path):
     movie = noisy_image((4, 24, 24))
     tifffile.imwrite(tmp_path / "a.tif", movie, imagej=True, metadata={"axes": "TYX"})
     (tmp_path / "0.tif").write_text("no image")
     widget = open_widget("Batch")
     widget.folder.value, widget.output.value = tmp_path, tmp_path / "out"
     wait(lambda: not widget.scout.busy)
-    assert "planes in time." in widget.offer.value
-    widget.match_along.value = "T"
-    assert not widget.offer.value
+    assert "planes in time." in widget.stack_hint.value
+    widget.stack_axis.value = "T"
+    assert not widget.stack_hint.value
     click(widget)
     result = tifffile.imread(tmp_path / "out" / "a.tif")
     np.testing.assert_array_equal(result, denoise(movie, stack_axis=0))
-    widget.match_along.native.setCurrentIndex(0)
-    assert widget.offer.value
+    widget.stack_axis.native.setCurrentIndex(0)
+    assert widget.stack_hint.value
 
 
 def test_a_results_noise_is_noted_and_can_be_measured_instead(open_widget, click, tmp_path):
@@ -81,11 +81,11 @@ def test_a_results_noise_is_noted_and_can_be_measured_instead(open_widget, click
     widget.folder.line_edit.value = f'"{tmp_path}"'
     widget.output.value, widget.recipe.value = tmp_path / "out", tmp_path / "r.toml"
     click(widget)
-    assert "the box Estimate each image's noise" in widget.borrowed.value
+    assert "the box Estimate each image's noise" in widget.noise_note.value
     assert "day 2: skipped (subfolders are not entered" in widget.log.toPlainText()
     widget.estimate_noise.value = widget.overwrite.value = True
     click(widget)
-    assert not widget.borrowed.value
+    assert not widget.noise_note.value
     result = tifffile.imread(tmp_path / "out" / "a.tif")
     np.testing.assert_array_equal(result, denoise(noisy_image()))
 
@@ -94,9 +94,9 @@ def test_settings_survive_closing_the_dock_and_empty_paths_stay_empty(
     viewer, open_widget, tmp_path
 ):
     first = open_widget("Batch")
-    first.folder.value, first.match_along.value = tmp_path, "Z"
+    first.folder.value, first.stack_axis.value = tmp_path, "Z"
     viewer.window.remove_dock_widget("all")
     widget = open_widget("Batch")
     assert widget is not first
-    assert (widget.folder.value, widget.match_along.value) == (tmp_path, "Z")
+    assert (widget.folder.value, widget.stack_axis.value) == (tmp_path, "Z")
     assert widget.output.line_edit.value == widget.mask.line_edit.value == ""

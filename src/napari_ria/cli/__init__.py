@@ -9,11 +9,9 @@ import typer
 
 from .. import __version__
 from ..files.names import expand_home
-from .batches import add_noise, denoise
+from . import batch, compare, sweep
 from .options import examples
 from .reporting import plain_errors, say, spell_out_on_streams
-from .scoring import compare
-from .sweeping import sweep
 
 app = typer.Typer(
     name="napari-ria",
@@ -71,19 +69,19 @@ app.command(
         'denoise "day*/*.tif" --output denoised --stack-axis T',
         "denoise raw --output again --recipe denoised/cells.tif --estimate-noise",
     )
-)(denoise)
+)(batch.denoise)
 app.command(epilog=examples("add-noise clean.tif --output noisy --sigma 20 --impulse-density 0.3"))(
-    add_noise
+    batch.add_noise
 )
 app.command(
     epilog=examples("compare clean.tif noisy.tif denoised.tif", "compare clean.tif results --csv")
-)(compare)
+)(compare.compare)
 app.command(
     epilog=examples(
         "sweep raw.tif --parameter strength --save-recipe best.toml",
         "sweep clean.tif --parameter rank --values 2,5,10 --sigma 20 --method global",
     )
-)(sweep)
+)(sweep.sweep)
 
 
 class _LogLines(logging.Handler):

@@ -3,6 +3,7 @@
 import inspect
 import os
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -15,7 +16,7 @@ from ..settings import OPTIONS, Settings
 from .reporting import say
 
 if TYPE_CHECKING:
-    from ..files.batch.choice import Choice
+    from ..files.batch.resolve import BatchSettings
 
 Command = Callable[..., None]
 
@@ -128,12 +129,14 @@ def check_some_noise(noise: Mapping[str, Any]) -> None:
         raise ValueError("say which noise to add: --sigma, --impulse-density or --gain")
 
 
-def choose(options: Mapping[str, Any], axes: str | None, mask: Path | None = None) -> "Choice":
+def batch_settings(
+    options: Mapping[str, Any], axes: str | None, mask: Path | None
+) -> "BatchSettings":
     """Lay the options that were typed over the recipe, if there is one."""
-    from ..files.batch.choice import Choice, StoredNoise
+    from ..files.batch.resolve import BatchSettings, StoredNoise
     from ..files.recipes import load_record, settings_from_record
 
-    typed, stored, match_along = given(DENOISING, options), None, None
+    typed, stored = given(DENOISING, options), None
     recipe = typed.pop("recipe", None)
     if typed.pop("estimate_noise", False):
         if "noise" in typed:
@@ -146,15 +149,12 @@ def choose(options: Mapping[str, Any], axes: str | None, mask: Path | None = Non
             raise ValueError(f"--noise {path} holds no single noise model")
     elif "noise" in typed:
         typed["noise"] = _noise_model(typed["noise"])
-    if "stack_axis" in typed:
-        try:
-            typed["stack_axis"] = int(typed["stack_axis"])
-        except ValueError:
-            match_along = typed.pop("stack_axis")
-    choice = Choice.of(recipe, axes, match_along, **typed)
-    for note in choice.notes(has_mask=mask is not None):
+    with suppress(KeyError, ValueError):
+        typed["stack_axis"] = int(typed["stack_axis"])
+    settings = BatchSettings.of(recipe, axes, **typed)
+    for note in settings.notes(has_mask=mask is not None):
         say(f"{recipe} {note}")
-    return replace(choice, stored_noise=stored or choice.stored_noise)
+    return replace(settings, stored_noise=stored or settings.stored_noise)
 
 
 def _noise_model(text: str) -> NoiseModel:

@@ -2,7 +2,6 @@
 
 import hashlib
 import os
-import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -10,11 +9,10 @@ import numpy as np
 
 from ..arrays.layout import Layout
 from ..checks import check_flag, is_lazy
-from .axes import Arrangement
 from .formats import describe_error, load_image, open_file
 from .formats.base import check_whole, reading
 from .names import JPEG_SUFFIXES, expand_home
-from .scratch import STEP_BYTES, Scratch, as_array, steps_within, windows
+from .scratch import STEP_BYTES, Scratch, as_array, steps_within, temporary_scratch, windows
 
 
 class MaskFile:
@@ -28,10 +26,8 @@ class MaskFile:
 
     def __init__(self, path: str | os.PathLike[str], invert: bool = False) -> None:
         self.path, self._invert = expand_home(path), check_flag("invert_mask", invert)
-        with tempfile.TemporaryDirectory(
-            prefix="napari-ria-", ignore_cleanup_errors=True
-        ) as folder:
-            marked = self._read(Scratch(Path(folder)))
+        with temporary_scratch() as scratch:
+            marked = self._read(scratch)
             digest, count = hashlib.sha256(str(marked.shape).encode()), 0
             for window in windows(marked.shape, steps_within(marked.shape, STEP_BYTES)):
                 part = np.asarray(marked[window])
@@ -49,22 +45,17 @@ class MaskFile:
             "inverted": self._invert,
         }
 
-    def fit(self, shape: tuple[int, ...], arrangement: Arrangement, scratch: Scratch) -> Any:
-        """Return the `mask` of `denoise` for an image of this shape, once that is arranged."""
+    def fit(self, layout: Layout, scratch: Scratch) -> Any:
+        """Return the `mask` of `run` for an image of this layout."""
         marked = self._read(scratch) if self._held is None else self._held
-        mask, channel = ~marked if self._invert else marked, arrangement.settings.channel_axis
-        if channel is not None and 2 < mask.ndim == len(shape) - 1:
-            mask = mask[(slice(None),) * channel + (None,)]
-        if mask.ndim == len(shape):
-            mask = mask.transpose(arrangement.order)
-        arranged = tuple(shape[axis] for axis in arrangement.order)
-        layout = Layout.of(arranged, arrangement.arranged_settings.channel_axis)
+        mask = ~marked if self._invert else marked
         try:
             layout.check_mask(mask)
         except ValueError:
             raise ValueError(
                 f"the mask {self.path.name} has the shape {marked.shape}, which is that neither of "
-                f"this image {shape}, nor of one of its channels, nor of a plane {layout.plane}"
+                f"this image {layout.shape}, nor of one of its channels, nor of a plane "
+                f"{layout.plane}"
             ) from None
         return mask
 

@@ -3,7 +3,9 @@
 import errno
 import math
 import shutil
+import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
@@ -24,14 +26,14 @@ STEP_BYTES = 2**23
 _CHUNK_SIDE = 1024
 
 
-def nbytes(array: Any) -> int:
-    """Return the uncompressed size of anything with a shape and a dtype."""
-    return int(math.prod(array.shape) * np.dtype(array.dtype).itemsize)
+def nbytes(array: Any, dtype: str | None = None) -> int:
+    """Return the uncompressed size of anything with a shape, in its own or another dtype."""
+    return int(math.prod(array.shape) * np.dtype(dtype or array.dtype).itemsize)
 
 
 def as_array(pixels: Any) -> Any:
     """Return a numpy array as it is, and a lazy one as a dask array."""
-    if not is_lazy(pixels):
+    if not is_lazy(pixels) or hasattr(pixels, "dask"):
         return pixels
     import dask.array as da
 
@@ -117,9 +119,10 @@ class Scratch:
         self._memory_left = 2 * IN_MEMORY_BYTES
         self._files = 0
 
-    def require(self, images: Iterable[Any]) -> None:
+    def require(self, images: Iterable[Any], dtype: str | None = None) -> None:
         """Refuse now, and not hours later, if the disk cannot hold the streamed results."""
-        needed = sum(size for size in map(nbytes, images) if size > IN_MEMORY_BYTES)
+        sizes = (nbytes(image, dtype) for image in images)
+        needed = sum(size for size in sizes if size > IN_MEMORY_BYTES)
         if needed > (free := shutil.disk_usage(self._folder).free):
             raise OSError(
                 errno.ENOSPC,
@@ -152,3 +155,10 @@ class Scratch:
             self.checkpoint()
             # zarr would compute a lazy part in its own loop, which hangs if that part reads a Zarr.
             target[window] = np.asarray(source[window])
+
+
+@contextmanager
+def temporary_scratch() -> Iterator[Scratch]:
+    """Yield scratch space in the system's temporary folder."""
+    with tempfile.TemporaryDirectory(prefix="napari-ria-", ignore_cleanup_errors=True) as folder:
+        yield Scratch(Path(folder))

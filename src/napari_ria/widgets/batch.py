@@ -2,6 +2,7 @@
 
 from collections import Counter
 from contextlib import suppress
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +10,8 @@ from magicgui.widgets import CheckBox, ComboBox, FileEdit, LineEdit
 from qtpy.QtWidgets import QPlainTextEdit
 
 from ..files.axis_names import GAIN, STACK_AXES, in_words, stack_axes_of
-from ..files.batch.choice import Choice
-from ..files.batch.outcomes import Outcome, borrowed_noise, by_cause, skipped_in
+from ..files.batch.outcomes import Outcome, Status, borrowed_noise, by_cause, skipped_in
+from ..files.batch.resolve import BatchSettings
 from ..files.batch.run import run_task
 from ..files.batch.tasks import Denoising
 from ..files.formats import open_file
@@ -24,7 +25,7 @@ from .controls.worker import Worker
 from .jobs.compiling import ensure_compiled
 from .jobs.job import Job
 
-_WORDS = {
+_WORDS: dict[Status, str] = {
     "written": "written",
     "kept": "already done",
     "conflict": "not replaced",
@@ -42,11 +43,44 @@ _CONTROLS = {
 _FILES_LOOKED_AT = 8
 
 
+@dataclass
+class BatchState:
+    """What the widget knows of the folder and of the last run; its notes and log only show this.
+
+    Attributes
+    ----------
+    stack_axes
+        The letters of the axes of time or depth that the images have.
+    outcomes
+        Those of the last run so far. The running job appends to this list.
+    listed
+        How many of them are in the log.
+    noise_note
+        Says that the run uses a noise model which was measured on another image, if it does.
+    """
+
+    stack_axes: str = ""
+    outcomes: list[Outcome] = field(default_factory=list)
+    listed: int = 0
+    noise_note: str = ""
+
+    def new_entries(self) -> list[str]:
+        """Return the log's entries for the outcomes that have come since the last call."""
+        new = self.outcomes[self.listed :]
+        self.listed += len(new)
+        for outcome in new:
+            if outcome.noise_from and not self.noise_note:
+                note = _in_controls(borrowed_noise(Path(outcome.noise_from.name), outcome.source))
+                self.noise_note = note[0].upper() + note[1:]
+        return [_entry(outcome) for outcome in new if outcome.status != "skipped"]
+
+
 class BatchWidget(TaskWidget):
     """Denoises the images in a folder by a recipe, as `napari-ria denoise` does."""
 
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__(napari_viewer, "Batch", "Denoise every image in the folder.")
+        self.state = BatchState()
         self.folder = _path("Images", f"The folder of {FORMATS} images.", mode="d")
         self.output = _path("Results", "The folder for the results, made if need be.", mode="d")
         self.recipe = _path(
@@ -62,15 +96,14 @@ class BatchWidget(TaskWidget):
         self.overwrite = CheckBox(
             text="Overwrite", tooltip="Replace results that exist. An input is never replaced."
         )
-        self.match_along = ComboBox(
-            label="Match along",
+        self.stack_axis = ComboBox(
+            label=OPTIONS["stack_axis"].label,
             choices=[("as the recipe says", None), ("time", "T"), ("z", "Z")],
             tooltip=OPTIONS["stack_axis"].help,
         )
-        self.offer = Note()
-        self.borrowed = Note()
+        self.stack_hint = Note()
+        self.noise_note = Note()
         self.scout = Worker(self.native)
-        self._offered = ""
         self.axes = LineEdit(
             label="Axes", tooltip="Letters such as TCYX, in place of the axes that the files state."
         )
@@ -89,15 +122,13 @@ class BatchWidget(TaskWidget):
         self.log.setReadOnly(True)
         self.log.setPlaceholderText("What became of each file is listed here.")
         self.log.setToolTip("What became of each file.")
-        self._outcomes: list[Outcome] = []
-        self._listed = 0
 
         for path in (self.folder, self.output):
             path.line_edit.changed.connect(self.refresh)
         self.folder.line_edit.changed.connect(self._look_at_folder)
         # magicgui does not announce an entry whose value is None.
-        self.match_along.native.currentIndexChanged.connect(lambda _: self._offer(self._offered))
-        self.worker.changed.connect(self._list_outcomes)
+        self.stack_axis.native.currentIndexChanged.connect(lambda _: self._show())
+        self.worker.changed.connect(self._show)
         more = Section(
             "More options",
             "The axes, the type of the results, and a mask.",
@@ -108,14 +139,14 @@ class BatchWidget(TaskWidget):
             self.output,
             self.recipe,
             self.estimate_noise,
-            self.match_along,
+            self.stack_axis,
             self.overwrite,
         )
-        self.lay_out([main, self.offer, self.borrowed], [more, embed(self.log)])
+        self.lay_out([main, self.stack_hint, self.noise_note], [more, embed(self.log)])
         # The text of each path, since the value of an empty one is the working folder.
         paths = [path.line_edit for path in (self.folder, self.output, self.recipe, self.mask)]
         boxes = self.estimate_noise, self.overwrite, self.invert_mask
-        self.keep(*paths, *boxes, self.match_along, self.axes, self.dtype)
+        self.keep(*paths, *boxes, self.stack_axis, self.axes, self.dtype)
 
     def on_closed(self) -> None:
         super().on_closed()
@@ -123,19 +154,26 @@ class BatchWidget(TaskWidget):
 
     def _look_at_folder(self) -> None:
         self.scout.cancel()
-        self._offer("")
+        self._set_stack_axes("")
         if (folder := _chosen(self.folder)) is not None:
-            # A folder that cannot be listed offers nothing; the run says why.
+            # A folder that cannot be listed gives no hint; the run says why.
             self.scout.start(
                 lambda job: _stack_axes_in(folder) if folder.is_dir() else "",
-                self._offer,
+                self._set_stack_axes,
                 lambda error: None,
             )
 
-    def _offer(self, letters: str) -> None:
-        self._offered = letters
-        text = f"Images here have planes in {in_words(letters)}. {GAIN} Choose it in Match along."
-        self.offer.say(text if letters and self.match_along.value is None else "")
+    def _set_stack_axes(self, letters: str) -> None:
+        self.state.stack_axes = letters
+        self._show()
+
+    def _show(self) -> None:
+        for entry in self.state.new_entries():
+            self._enter(entry)
+        self.noise_note.say(self.state.noise_note)
+        letters = self.state.stack_axes if self.stack_axis.value is None else ""
+        hint = f"Images here have planes in {in_words(letters)}. {GAIN}"
+        self.stack_hint.say(f"{hint} Choose it in {self.stack_axis.label}." if letters else "")
 
     def obstacle(self) -> str:
         if _chosen(self.folder) is None:
@@ -146,54 +184,39 @@ class BatchWidget(TaskWidget):
         folder, output, recipe = map(_chosen, (self.folder, self.output, self.recipe))
         if folder is None or output is None:
             return
-        options: dict[str, Any] = {"dtype": self.dtype.value} if self.dtype.value else {}
+        chosen = {"dtype": self.dtype.value, "stack_axis": self.stack_axis.value}
+        options = {name: value for name, value in chosen.items() if value}
         if self.estimate_noise.value:
             options["noise"] = None
-        axes, along = self.axes.value.strip() or None, self.match_along.value
-        choice = Choice.of(recipe, axes, along, **options)
+        settings = BatchSettings.of(recipe, self.axes.value.strip() or None, **options)
         mask, invert, overwrite = _chosen(self.mask), self.invert_mask.value, self.overwrite.value
-        # A list of this run's own, since a cancelled run may still be adding to the last one.
-        outcomes: list[Outcome] = []
-        self._outcomes, self._listed = outcomes, 0
+        # A state of this run's own, since a cancelled run may still be adding to the last one.
+        self.state = state = BatchState(self.state.stack_axes)
         self.log.clear()
-        self.borrowed.say("")
-        for note in choice.notes(has_mask=mask is not None):
+        self._show()
+        for note in settings.notes(has_mask=mask is not None):
             self._enter(f"The recipe {_in_controls(note)}.")
 
         def work(job: Job) -> list[Outcome]:
             ensure_compiled(job)
-            task = Denoising(choice, open_mask(mask, invert))
+            task = Denoising(settings, open_mask(mask, invert))
             return run_task(
                 folder,
                 output,
                 task,
                 overwrite=overwrite,
                 progress=job.progress,
-                report=outcomes.append,
+                report=state.outcomes.append,
             )
 
         self.start(work, self._sum_up, "Denoising the files…")
 
-    def _list_outcomes(self) -> None:
-        for outcome in self._outcomes[self._listed :]:
-            self._listed += 1
-            if outcome.noise_from and not self.borrowed.value:
-                note = _in_controls(borrowed_noise(Path(outcome.noise_from.name), outcome.source))
-                self.borrowed.say(note[0].upper() + note[1:])
-            if outcome.status == "skipped":
-                continue
-            word = _WORDS[outcome.status]
-            message = _in_controls(outcome.message).removeprefix(f"{word}; ")
-            remark = f" ({message})" if message not in ("", word) else ""
-            self._enter(f"{outcome.source.name}: {word}{remark}")
-
     def _sum_up(self, outcomes: list[Outcome]) -> None:
-        self._list_outcomes()
+        unused = "".join(sorted({letter for one in outcomes for letter in one.unused_axes}))
+        self._set_stack_axes(unused or self.state.stack_axes)
         for names, cause in by_cause(skipped_in(outcomes), whole_paths=False):
             self._enter(f"{names}: skipped ({cause})")
         counts = Counter(_WORDS[outcome.status] for outcome in outcomes)
-        if letters := {letter for outcome in outcomes for letter in outcome.unused_axes}:
-            self._offer("".join(sorted(letters)))
         summary = ", ".join(f"{count} {word}" for word, count in counts.items()) + "."
         if warned := sum("warning: " in outcome.message for outcome in outcomes):
             summary += f" {warned} with a warning: see the list."
@@ -203,6 +226,13 @@ class BatchWidget(TaskWidget):
         # Entries wrap over many lines in a narrow dock, so a blank one parts them.
         document = self.log.document()
         self.log.appendPlainText(entry if document is None or document.isEmpty() else f"\n{entry}")
+
+
+def _entry(outcome: Outcome) -> str:
+    word = _WORDS[outcome.status]
+    message = _in_controls(outcome.message).removeprefix(f"{word}; ")
+    remark = f" ({message})" if message not in ("", word) else ""
+    return f"{outcome.source.name}: {word}{remark}"
 
 
 def _stack_axes_in(folder: Path) -> str:

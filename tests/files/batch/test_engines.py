@@ -9,8 +9,7 @@ from distributed import Client, LocalCluster, WorkerPlugin
 
 from napari_ria import Settings, denoise
 from napari_ria.arrays.tiles import WINDOW
-from napari_ria.files.batch import engines
-from napari_ria.files.batch.run import run_batch
+from napari_ria.files.batch import engines, run_batch
 from tests.files.samples import denoised, noisy, write_tiff, write_zarr
 
 

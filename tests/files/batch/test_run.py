@@ -1,15 +1,17 @@
 import errno
+import shutil
 import subprocess
 import sys
 import threading
 import tracemalloc
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import tifffile
 
 from napari_ria import NoiseModel, Settings, denoise
-from napari_ria.files.batch.run import run_batch
+from napari_ria.files.batch import run_batch
 from napari_ria.files.recipes import load_recipe
 from tests.files.samples import attempt, denoised, noisy, write_tiff, write_zarr
 
@@ -157,17 +159,20 @@ def test_progress_rises_to_one_in_the_calling_thread(raw, tmp_path):
 
 
 def test_raising_from_progress_cancels_and_leaves_no_part(raw, tmp_path, monkeypatch):
-    def until_cancelled(image, progress, **options):
-        for _ in range(3000):
-            progress(0.5)
-            threading.Event().wait(0.01)
-        return image
+    begun, asked, disk_usage = threading.Event(), threading.Event(), shutil.disk_usage
+
+    # A batch looks for free space once it has begun its result.
+    def hold(folder):
+        begun.set()
+        asked.wait(60)
+        return disk_usage(folder)
 
     def cancel(fraction):
-        if fraction > 0:
+        if begun.is_set():
+            asked.set()
             raise LookupError("stop")
 
-    monkeypatch.setattr("napari_ria.api.denoise", until_cancelled)
+    monkeypatch.setattr(shutil, "disk_usage", hold)
     with pytest.raises(LookupError, match="stop"):
         run_batch(raw, tmp_path / "out", Settings(), progress=cancel)
     assert names(tmp_path / "out") == []
@@ -191,11 +196,17 @@ def test_a_large_file_is_never_held_whole(tmp_path, name):
     assert peak < pixels.nbytes * 0.6
 
 
-def test_settings_that_cannot_suit_a_large_file_are_refused_before_it_is_read(
-    raw, streaming, monkeypatch
-):
-    monkeypatch.delattr("napari_ria.files.formats.Image.read")
-    assert "rank=100 is too large" in attempt(raw / "a.tif", Settings(rank=100)).message
+def test_settings_that_cannot_suit_a_file_are_refused_before_it_is_read(tmp_path, either_way):
+    tifffile.imwrite(path := tmp_path / "a.tif", noisy(), compression="zlib")
+    path.write_bytes(path.read_bytes()[:-500] + bytes(500))
+    assert "damaged" in attempt(path).message
+    assert "rank=100 is too large" in attempt(path, Settings(rank=100)).message
+
+
+def test_an_image_that_the_disk_cannot_hold_is_refused(raw, streaming, monkeypatch):
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=2 * noisy().nbytes))
+    assert "GB of scratch space" in attempt(raw / "a.tif", Settings(dtype="float32")).message
+    assert attempt(raw / "a.tif").status == "written"
 
 
 def test_a_result_that_equals_its_input_says_why(tmp_path):

@@ -6,7 +6,7 @@ import zarr
 from numpy.testing import assert_array_equal
 
 from napari_ria import Settings, denoise, estimate_noise
-from napari_ria.files.batch.run import run_batch
+from napari_ria.files.batch import run_batch
 from napari_ria.files.formats import open_file
 from napari_ria.files.recipes import load_recipe
 from napari_ria.metadata import Channel, Metadata

@@ -10,6 +10,7 @@ from numpy.testing import assert_array_equal
 
 from napari_ria.files.formats import load_image, open_file
 from napari_ria.files.scratch import Scratch
+from napari_ria.pipeline import run
 from tests.files.samples import noisy, write_zarr
 
 WRITERS = {
@@ -68,3 +69,12 @@ def test_a_gzipped_file_is_to_be_unpacked(tmp_path):
     (tmp_path / "a.map.gz").write_bytes(gzip.compress(bytes(2000)))
     with pytest.raises(ValueError, match="gzip; unpack it first"):
         open_file(tmp_path / "a.map.gz")
+
+
+@pytest.mark.parametrize("name", WRITERS)
+def test_a_files_image_can_be_run_as_it_is(tmp_path, name):
+    WRITERS[name](tmp_path / name)
+    with open_file(tmp_path / name) as file:
+        (image,) = file.images
+        expected = run(load_image(image, Scratch(tmp_path))).pixels
+        assert_array_equal(run(image).pixels.compute(scheduler="synchronous"), expected)

@@ -3,7 +3,9 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
+
+from ..recipes import warnings_in
 
 Status = Literal["written", "kept", "conflict", "skipped", "failed"]
 
@@ -23,9 +25,9 @@ class Outcome:
         there, and still is); "skipped" (litter, the mask, or a subfolder or another format met in
         a folder); or "failed".
     message
-        The cause, or remarks on a result, the self-check's doubts among them; may be empty.
+        The cause, or remarks on a result, the warnings among them; may be empty.
     unused_axes
-        "T", "Z" or both, if a file that was written plane by plane has such an axis to match along.
+        "T", "Z" or both, if a file that was written plane by plane has such an axis to denoise across.
     noise_from
         The recipe whose noise model the file was written with, unless that is this file's own.
     """
@@ -41,6 +43,11 @@ class Outcome:
     def ok(self) -> bool:
         """Whether nothing that was asked for is missing."""
         return self.status not in ("conflict", "failed")
+
+
+def warning_remarks(record: Mapping[str, Any]) -> list[str]:
+    """Return the warnings in a result's record, as one remark or none."""
+    return [f"warning: {' '.join(found)}"] if (found := warnings_in(record)) else []
 
 
 def skipped_in(outcomes: Iterable[Outcome]) -> dict[Path, str]:

@@ -13,11 +13,11 @@ from ..formats import describe_error
 from ..listing import list_inputs
 from ..masks import open_mask
 from ..names import SUFFIXES, expand_home
-from .choice import Choice
 from .engines import Engine, open_engine
-from .making import make
 from .outcomes import Outcome
-from .refusals import refusals, targets_of
+from .outputs import ruled_out, targets_of
+from .process import process_file
+from .resolve import BatchSettings
 from .tasks import Denoising, Task
 
 Inputs = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
@@ -57,7 +57,7 @@ def run_batch(
     axes
         Letters such as "TCYX", in place of the axes that the files state.
     match_along
-        The letter of the axis to use as `stack_axis`, wherever each file has it.
+        The letter of the axis to denoise across; the same as that letter in `stack_axis`.
     mask
         An image file that is not 0 at the pixels that are data, with a shape that the `mask` of
         `denoise` may have. It is never denoised or replaced.
@@ -71,11 +71,10 @@ def run_batch(
     report
         Called in the calling thread with each outcome, as soon as it is known.
     """
-    if isinstance(settings, str | os.PathLike):
-        choice = Choice.of(settings, axes, match_along)
-    else:
-        choice = Choice(settings, axes, match_along)
-    task = Denoising(choice, open_mask(mask, invert_mask))
+    if not isinstance(settings, Settings | str | os.PathLike):
+        raise TypeError(f"settings must be a Settings or the path of a recipe, not {settings!r}")
+    options = {} if match_along is None else {"stack_axis": match_along}
+    task = Denoising(BatchSettings.of(settings, axes, **options), open_mask(mask, invert_mask))
     return run_task(
         inputs,
         output,
@@ -109,7 +108,7 @@ def run_task(
         )
     sources = list_inputs(given, folder)
     targets = targets_of(sources, folder, task)
-    outcomes = refusals(sources, targets, task, overwrite)
+    outcomes = ruled_out(sources, targets, task, overwrite)
     if report:
         for outcome in outcomes.values():
             report(outcome)
@@ -125,7 +124,7 @@ def run_task(
         target = targets[source]
         try:
             advance(0.0)
-            return make(source, target, task, overwrite, engine, advance)
+            return process_file(source, target, task, overwrite, engine, advance)
         except Exception as error:
             return Outcome(source, target, "failed", _cause(error))
         finally:

@@ -6,7 +6,7 @@ import tifffile
 from numpy.testing import assert_array_equal
 
 from napari_ria import Settings, denoise
-from napari_ria.files.batch.run import run_batch
+from napari_ria.files.batch import run_batch
 from napari_ria.files.formats import open_file
 from napari_ria.metadata import Channel, Metadata
 from tests.files.samples import attempt, denoised, noisy

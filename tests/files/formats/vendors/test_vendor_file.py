@@ -9,7 +9,7 @@ import pytest
 import tifffile
 
 from napari_ria import Settings, denoise
-from napari_ria.files.batch.run import run_batch
+from napari_ria.files.batch import run_batch
 from napari_ria.files.formats import open_file
 from napari_ria.files.recipes import load_recipe
 from tests.files.formats.vendors.makers import (

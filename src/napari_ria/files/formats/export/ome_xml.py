@@ -52,7 +52,7 @@ class Layout:
     def of(cls, axes: str, shape: Sequence[int]) -> "Layout":
         """Keep the axes in their order as far as OME allows, or refuse them."""
         named = [letter for letter in axes if letter in "TZCYXS"]
-        if len(axes) != len(shape) or len(set(named)) < len(named) or {"Y", "X"} - set(named):
+        if len(set(named)) < len(named) or {"Y", "X"} - set(named):
             raise ValueError(
                 f"the axes {axes!r} do not fit the shape {tuple(shape)}: each needs a letter, "
                 "with Y and X and no repeat"

@@ -105,8 +105,7 @@ def write_ome_zarr(
 
 def _check(image: Image) -> None:
     shape, dtype = tuple(image.pixels.shape), image.pixels.dtype
-    if len(stored_axes(image.axes)) != len(shape):
-        raise ValueError(f"the axes {image.axes!r} do not fit the shape {shape}")
+    stored_axes(image.axes)
     if not all(shape):
         raise ValueError(f"an image of the shape {shape} has no pixels to save")
     if dtype.kind not in "buif" or dtype.itemsize > 8:

@@ -13,8 +13,8 @@ from .options import (
     Axes,
     InvertMask,
     Mask,
+    batch_settings,
     check_some_noise,
-    choose,
     given,
     with_options,
 )
@@ -59,7 +59,7 @@ def denoise(
     from ..files.batch.tasks import Denoising
     from ..files.masks import open_mask
 
-    task = Denoising(choose(options, axes, mask), open_mask(mask, invert_mask))
+    task = Denoising(batch_settings(options, axes, mask), open_mask(mask, invert_mask))
     _run("Denoising", inputs, output, task, overwrite, scheduler)
 
 
@@ -116,14 +116,14 @@ def _run(
         )
     for names, cause in by_cause(skipped_in(outcomes)):
         say(f"skipped  {names}: {cause}")
-    _offer_axes(outcomes)
+    _suggest_stack_axes(outcomes)
     counts = Counter(outcome.status for outcome in outcomes)
     typer.echo(", ".join(f"{count} {status}" for status, count in counts.items()))
     if not all(outcome.ok for outcome in outcomes) or set(counts) == {"skipped"}:
         raise typer.Exit(1)
 
 
-def _offer_axes(outcomes: list["Outcome"]) -> None:
+def _suggest_stack_axes(outcomes: list["Outcome"]) -> None:
     from ..files.axis_names import GAIN, in_words
 
     stacks = [outcome for outcome in outcomes if outcome.unused_axes]

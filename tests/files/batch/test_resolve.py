@@ -56,7 +56,7 @@ def test_an_image_without_the_recipes_stack_axis_is_denoised_plane_by_plane(imag
     assert load_recipe(attempt(image("TZYX"), tmp_path / "r.toml").target).stack_axis == 1
     outcome = attempt(image("TYX"), tmp_path / "r.toml")
     assert load_recipe(outcome.target).stack_axis is None
-    assert "matches along Z, which its axes TYX lack" in outcome.message
+    assert "denoises across Z, which its axes TYX lack" in outcome.message
 
 
 def test_the_numbers_of_version_1_stay_numbers_and_a_doubtful_one_is_named(image, tmp_path):

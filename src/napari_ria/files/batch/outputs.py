@@ -1,4 +1,4 @@
-"""Where each result goes, and the outcomes of a batch that follow from the paths alone."""
+"""Planning the outputs: where each result goes, and which inputs are ruled out by their paths."""
 
 import os
 from collections.abc import Mapping
@@ -44,7 +44,7 @@ def _is_vendors_in_disguise(source: Path) -> bool:
     return False
 
 
-def refusals(
+def ruled_out(
     listed: Mapping[Path, str], targets: Mapping[Path, Path], task: Task, overwrite: bool
 ) -> dict[Path, Outcome]:
     """Return an outcome for each of the entries of `list_inputs` that is not to be opened."""

@@ -1,6 +1,7 @@
 import json
 from pathlib import Path
 
+import numpy as np
 import pytest
 import tifffile
 
@@ -44,3 +45,18 @@ def test_a_saved_recipe_has_its_letters_and_no_noise_that_was_measured(run):
     assert (load_record("r.toml")["image_axes"], load_recipe("r.toml").noise) == ("YX", None)
     run(line, "--noise", "out/a.tif")
     assert load_recipe("r.toml").noise == load_recipe("out/a.tif").noise
+
+
+def test_a_plane_that_is_not_last_is_swept_and_compared_as_the_plane(run):
+    for name, seed in (("b", 0), ("c", 1)):
+        movie = noisy((3, 24, 28), seed=seed)
+        tifffile.imwrite(f"{name}.tif", movie, photometric="minisblack")
+        tifffile.imwrite(f"{name}t.tif", movie.transpose(1, 2, 0), photometric="minisblack")
+    tifffile.imwrite("m.tif", np.tri(24, 28, 12, np.uint8))
+    line = "sweep --values 1 --json --mask m.tif --stack-axis T"
+    plain = json.loads(run(f"{line} b.tif --axes TYX --region :,2:22,:").stdout)
+    moved = json.loads(run(f"{line} bt.tif --axes YXT --region 2:22,:,:").stdout)
+    assert moved[0]["risk"] == pytest.approx(plain[0]["risk"])
+    plain = json.loads(run("compare b.tif c.tif --json").stdout)
+    moved = json.loads(run("compare bt.tif ct.tif --json --axes YXT").stdout)
+    assert moved[0]["ssim"] == pytest.approx(plain[0]["ssim"])

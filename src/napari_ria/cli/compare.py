@@ -6,8 +6,6 @@ from typing import Annotated
 import typer
 
 from ..files.names import is_companion
-from ..settings import Settings
-from .opening import check_alike, opened
 from .options import AsCsv, AsJson, Axes, DataRange
 from .reporting import check_style, plain_errors, print_table, progress_bar, say
 
@@ -30,31 +28,33 @@ def compare(
 ) -> None:
     """Score images against a reference: PSNR, SSIM and MSE."""
     from ..evaluation import metrics
-    from ..files.axes import Arrangement
     from ..files.batch.outcomes import by_cause
+    from ..files.batch.resolve import BatchSettings
     from ..files.listing import list_inputs
     from ..progress import part_of
+    from .inputs import check_alike, opened, plane_last, transposed
 
     check_style(as_csv, as_json)
     if data_range is not None:
         metrics.check_data_range(data_range)
-    settings, listed = Settings(channel_axis=channel_axis), list_inputs(images)
+    settings, listed = BatchSettings.of(None, axes, channel_axis=channel_axis), list_inputs(images)
     listed |= {path: "it holds no pixels" for path in listed if is_companion(path)}
     paths = [path for path, passed_over in listed.items() if not passed_over]
     rows: list[list[object]] = []
     failed = False
     with opened(reference) as truths, progress_bar("Comparing") as progress:
-        arrangements = [Arrangement.of(image, settings, axes) for image, _ in truths]
+        layouts = [settings.resolve(image).layout for image in truths]
         for done, path in enumerate(paths):
             try:
                 with opened(path) as tests:
                     check_alike(truths, tests, path)
-                    for index, arrangement in enumerate(arrangements):
+                    for index, layout in enumerate(layouts):
+                        order, channel = plane_last(layout), layout.channel
                         scores = metrics.compare(
-                            arrangement.arrange(truths[index][1]),
-                            arrangement.arrange(tests[index][1]),
+                            transposed(truths[index].pixels, order),
+                            transposed(tests[index].pixels, order),
                             data_range=data_range,
-                            channel_axis=arrangement.arranged_settings.channel_axis,
+                            channel_axis=None if channel is None else order.index(channel),
                             progress=part_of(progress, done / len(paths), 1 / len(paths)),
                         )
                         name = f"{path} [{index}]" if len(truths) > 1 else str(path)

@@ -1,6 +1,5 @@
 """The command that scores a range of one setting."""
 
-import tempfile
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -9,7 +8,6 @@ import typer
 
 from ..evaluation.sweeps.parameters import PARAMETERS
 from ..files.names import expand_home, is_image_name
-from .opening import check_alike, fingerprint, opened
 from .options import (
     ADDED_NOISE,
     DENOISING,
@@ -19,15 +17,15 @@ from .options import (
     DataRange,
     InvertMask,
     Mask,
+    batch_settings,
     check_some_noise,
-    choose,
     given,
     with_options,
 )
 from .reporting import check_style, plain_errors, print_table, progress_bar, say
 
 if TYPE_CHECKING:
-    from ..files.axes import Arrangement
+    from ..files.batch.resolve import Resolved
 
 
 @plain_errors
@@ -87,12 +85,13 @@ def sweep(
     from ..files.atomic import staged
     from ..files.batch.outcomes import borrowed_noise
     from ..files.masks import open_mask
-    from ..files.scratch import Scratch
+    from ..files.scratch import temporary_scratch
+    from .inputs import check_alike, fingerprint, opened, plane_last, transposed
 
     check_style(as_csv, as_json)
     # No shell on Windows expands a ~.
     plot, save_recipe = (path and expand_home(path) for path in (plot, save_recipe))
-    choice, parameter = choose(options, axes, mask), parameter.replace("-", "_")
+    batch, parameter = batch_settings(options, axes, mask), parameter.replace("-", "_")
     noise = given(ADDED_NOISE, options)
     if parameter in PARAMETERS and options[parameter] is not None:
         flag = parameter.replace("_", "-")
@@ -108,7 +107,7 @@ def sweep(
     _check_target("--save-recipe", save_recipe, (".toml",), overwrite, image, reference)
     marked = open_mask(mask, invert_mask)
     with (
-        tempfile.TemporaryDirectory(prefix="napari-ria-", ignore_cleanup_errors=True) as folder,
+        temporary_scratch() as scratch,
         opened(image) as found,
         opened(reference) as truths,
         progress_bar("Sweeping") as progress,
@@ -117,28 +116,32 @@ def sweep(
             say(f"{image} holds {len(found)} images; the first is swept")
         if truths:
             check_alike(truths, found, image)
-        first, pixels = found[0]
-        arrangement = choice.arrange(first)
-        for remark in choice.remarks(first):
+        resolved = batch.resolve(found[0])
+        settings, layout = resolved.settings, resolved.layout
+        for remark in resolved.remarks:
             say(f"{image}: {remark}")
-        stored = choice.stored_noise if arrangement.settings.noise else None
+        stored = batch.stored_noise if settings.noise else None
         if stored and stored.fingerprint != fingerprint(image):
             say(f"note: {borrowed_noise(stored.path, image)}")
-        window = None if region is None else _region(region, first.shape, arrangement)
+        window, order = None if region is None else _region(region, resolved), plane_last(layout)
+        moved = {
+            name: None if axis is None else order.index(axis)
+            for name, axis in (("channel_axis", layout.channel), ("stack_axis", layout.stack))
+        }
         result = run_sweep(
-            arrangement.arrange(pixels),
+            transposed(found[0].pixels, order),
             parameter,
             None if values is None else _numbers(values),
-            reference=arrangement.arrange(truths[0][1]) if truths else None,
+            reference=transposed(truths[0].pixels, order) if truths else None,
             added_noise=noise or None,
             trials=trials,
             data_range=data_range,
             score_fits=score_fits,
             keep_images=False,
-            mask=marked and marked.fit(first.shape, arrangement, Scratch(Path(folder))),
-            region=tuple(window[axis] for axis in arrangement.order) if window else None,
+            mask=marked and transposed(layout.check_mask(marked.fit(layout, scratch)), order),
+            region=tuple(window[axis] for axis in order) if window else None,
             progress=progress,
-            **arrangement.arranged_settings.keywords(),
+            **settings.keywords() | moved,
         )
     print_table(*result.table(), as_csv, as_json)
     say(result.reason if result.best is None else f"best {parameter}: {result.best:g}")
@@ -153,9 +156,7 @@ def sweep(
         if stored and options["noise"] is None and is_image_name(stored.path):
             best["noise"] = None
             say(f"{save_recipe} holds no noise model; --noise {stored.path} would put it in")
-        recipes.save_recipe(
-            save_recipe, replace(arrangement.settings, **best), axes=arrangement.axes
-        )
+        recipes.save_recipe(save_recipe, replace(settings, **best), axes=resolved.image.axes)
 
 
 def _check_target(
@@ -183,8 +184,8 @@ def _numbers(text: str) -> list[float]:
     return [int(number) if number.is_integer() else number for number in numbers]
 
 
-def _region(text: str, shape: tuple[int, ...], arrangement: "Arrangement") -> list[slice]:
-    window = []
+def _region(text: str, resolved: "Resolved") -> list[slice]:
+    window, shape = [], resolved.image.shape
     try:
         for part in text.split(","):
             if ":" in part:
@@ -194,7 +195,7 @@ def _region(text: str, shape: tuple[int, ...], arrangement: "Arrangement") -> li
             window.append(slice(start, stop))
     except ValueError:
         window = []
-    axes = f"{arrangement.axes} of shape {shape}"
+    axes = f"{resolved.image.axes} of shape {shape}"
     if len(window) != len(shape):
         raise ValueError(
             f"--region takes an index or START:STOP for each of the image's {len(shape)} axes, "
@@ -203,7 +204,7 @@ def _region(text: str, shape: tuple[int, ...], arrangement: "Arrangement") -> li
     lengths = [len(range(length)[part]) for length, part in zip(shape, window, strict=True)]
     if not all(lengths):
         raise ValueError(f"--region {text} holds no pixel of the image, {axes}")
-    channel = arrangement.settings.channel_axis
+    channel = resolved.layout.channel
     if channel is not None and lengths[channel] < shape[channel]:
         raise ValueError(
             f"--region {text} must hold every channel: write : for axis {channel} of {axes}"

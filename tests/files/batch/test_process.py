@@ -1,6 +1,9 @@
+import os
 import re
+import shutil
 import sys
 import uuid
+from functools import partial
 from pathlib import Path
 
 import mrcfile
@@ -9,13 +12,12 @@ import PIL.Image
 import psutil
 import pytest
 import tifffile
+from typer.testing import CliRunner
 
 from napari_ria import Settings, denoise
-from napari_ria.files import atomic
-from napari_ria.files.batch import making, run_batch
-from napari_ria.files.batch.run import run_task
-from napari_ria.files.batch.tasks import AddingNoise
-from tests.files.samples import noisy, write_tiff, write_zarr
+from napari_ria.cli import app
+from napari_ria.files.batch import run_batch
+from tests.files.samples import noisy, record_of, write_tiff, write_zarr
 
 OME = '<OME xmlns="http://www.openmicroscopy.org/Schemas/OME/2016-06" UUID="{}">{}</OME>'
 
@@ -25,14 +27,15 @@ OME = '<OME xmlns="http://www.openmicroscopy.org/Schemas/OME/2016-06" UUID="{}">
 def test_a_batch_that_another_overtakes_finishes(tmp_path, monkeypatch, name, overwrite, status):
     source, out = tmp_path / name, tmp_path / "out"
     write_tiff(source) if name == "a.tif" else write_zarr(source, noisy(), "yx")
-    apply, outcomes = making._apply, []
+    disk_usage, outcomes = shutil.disk_usage, []
 
-    def overtaken(*arguments):
-        monkeypatch.setattr(making, "_apply", apply)
+    # A batch looks for free space once it has begun its result.
+    def overtaken(folder):
+        monkeypatch.setattr(shutil, "disk_usage", disk_usage)
         outcomes.extend(run_batch(source, out, Settings(), overwrite=overwrite))
-        return apply(*arguments)
+        return disk_usage(folder)
 
-    monkeypatch.setattr(making, "_apply", overtaken)
+    monkeypatch.setattr(shutil, "disk_usage", overtaken)
     outcomes.extend(run_batch(source, out, Settings(), overwrite=overwrite))
     assert [outcome.status for outcome in outcomes] == ["written", status]
     assert list(out.iterdir()) == [out / name]
@@ -95,8 +98,8 @@ def test_nothing_is_open_when_it_is_renamed_or_removed_as_windows_demands(tmp_pa
         paths = [Path(one.path) for one in (*process.open_files(), *process.memory_maps())]
         return [path for path in paths if path.is_relative_to(folder) and path.name != "lock"]
 
-    def add(draft, target, real=atomic._add):
-        still_open.extend(held(draft.parent))
+    def named(draft, target, real):
+        still_open.append(held(Path(draft).parent))
         real(draft, target)
 
     write_tiff(tmp_path / "a.tif")
@@ -106,7 +109,18 @@ def test_nothing_is_open_when_it_is_renamed_or_removed_as_windows_demands(tmp_pa
     for name in ("e.png", "f.jpg"):
         PIL.Image.fromarray(noisy()).save(tmp_path / name)
     still_open = []
-    monkeypatch.setattr(atomic, "_add", add)
-    outcomes = run_task(tmp_path, tmp_path / "out", AddingNoise(sigma=1))
-    assert [outcome.ok for outcome in outcomes] == [True, False, True, True, True, True]
-    assert still_open + held(tmp_path) == []
+    for name in ("link", "rename"):
+        monkeypatch.setattr(os, name, partial(named, real=getattr(os, name)))
+    line = ["add-noise", str(tmp_path), "-o", str(tmp_path / "out"), "--sigma", "1"]
+    result = CliRunner().invoke(app, line)
+    assert (result.stdout, "b.tif: it is truncated" in result.stderr) == (
+        "5 written, 1 failed\n",
+        True,
+    )
+    assert (still_open, held(tmp_path)) == ([[]] * 5, [])
+
+
+def test_a_set_keeps_the_batch_digest_that_was_released(tmp_path):
+    write_set(tmp_path, noisy((1, 24, 28)))
+    outcomes = run_batch(tmp_path, tmp_path / "out", Settings(strength=1.2), match_along="Z")
+    assert record_of(outcomes[0].target)["batch"] == "1692cb95877589c4"
