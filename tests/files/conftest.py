@@ -8,7 +8,7 @@ from napari_ria.files.formats.tiff import pages
 @pytest.fixture
 def streaming(monkeypatch):
     """Treat even the tests' small images as too large for memory."""
-    for module in (scratch, base, ome_zarr, pages):
+    for module in (scratch, base, pages):
         monkeypatch.setattr(module, "IN_MEMORY_BYTES", 100)
     for module in (scratch, ome_zarr, pages):
         monkeypatch.setattr(module, "STEP_BYTES", 1000)

@@ -125,9 +125,10 @@ def _run(
 
 def _suggest_stack_axes(outcomes: list["Outcome"]) -> None:
     from ..files.axis_names import GAIN, in_words
+    from ..files.batch.outcomes import unused_axes_in
 
     stacks = [outcome for outcome in outcomes if outcome.unused_axes]
-    if letters := "".join(sorted({letter for one in stacks for letter in one.unused_axes})):
+    if letters := unused_axes_in(stacks):
         more = f" and {len(stacks) - 1} more" if len(stacks) > 1 else ""
         flags = " or ".join(f"--stack-axis {letter}" for letter in letters)
         say(

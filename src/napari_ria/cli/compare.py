@@ -32,7 +32,7 @@ def compare(
     from ..files.batch.resolve import BatchSettings
     from ..files.listing import list_inputs
     from ..progress import part_of
-    from .inputs import check_alike, opened, plane_last, transposed
+    from .inputs import check_alike, opened
 
     check_style(as_csv, as_json)
     if data_range is not None:
@@ -43,18 +43,18 @@ def compare(
     rows: list[list[object]] = []
     failed = False
     with opened(reference) as truths, progress_bar("Comparing") as progress:
-        layouts = [settings.resolve(image).layout for image in truths]
+        references = [settings.resolve(image) for image in truths]
         for done, path in enumerate(paths):
             try:
                 with opened(path) as tests:
                     check_alike(truths, tests, path)
-                    for index, layout in enumerate(layouts):
-                        order, channel = plane_last(layout), layout.channel
+                    for index, (truth, test) in enumerate(zip(references, tests, strict=True)):
+                        # The reference's axes hold for both, whatever the other file calls them.
                         scores = metrics.compare(
-                            transposed(truths[index].pixels, order),
-                            transposed(tests[index].pixels, order),
+                            truth.image,
+                            test.pixels,
                             data_range=data_range,
-                            channel_axis=None if channel is None else order.index(channel),
+                            channel_axis=truth.layout.channel,
                             progress=part_of(progress, done / len(paths), 1 / len(paths)),
                         )
                         name = f"{path} [{index}]" if len(truths) > 1 else str(path)

@@ -3,12 +3,10 @@
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any
 
-from ..arrays.layout import Layout
 from ..files.formats import describe_error, load_image, open_file
 from ..files.names import expand_home
-from ..files.scratch import as_array, temporary_scratch
+from ..files.scratch import temporary_scratch
 from ..image import Image
 
 
@@ -44,16 +42,3 @@ def check_alike(references: list[Image], images: list[Image], path: Path) -> Non
     wanted, found = (" and ".join(str(i.shape) for i in side) for side in (references, images))
     if wanted != found:
         raise ValueError(f"{path}: its shape is {found}, but the reference's is {wanted}")
-
-
-def plane_last(layout: Layout) -> list[int]:
-    """Return the order of axes that scoring needs: the plane last, bar any channel axis."""
-    axes = range(len(layout.shape))
-    others = [axis for axis in axes if axis not in (layout.y, layout.x)]
-    is_last = all(axis < layout.y or axis == layout.channel for axis in others)
-    return list(axes) if is_last else [*others, layout.y, layout.x]
-
-
-def transposed(pixels: Any, order: list[int]) -> Any:
-    """Return `pixels` with their axes in this order, without reading them."""
-    return pixels if order == sorted(order) else as_array(pixels).transpose(order)

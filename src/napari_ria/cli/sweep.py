@@ -86,7 +86,7 @@ def sweep(
     from ..files.batch.outcomes import borrowed_noise
     from ..files.masks import open_mask
     from ..files.scratch import temporary_scratch
-    from .inputs import check_alike, fingerprint, opened, plane_last, transposed
+    from .inputs import check_alike, fingerprint, opened
 
     check_style(as_csv, as_json)
     # No shell on Windows expands a ~.
@@ -117,31 +117,26 @@ def sweep(
         if truths:
             check_alike(truths, found, image)
         resolved = batch.resolve(found[0])
-        settings, layout = resolved.settings, resolved.layout
+        settings = resolved.settings
         for remark in resolved.remarks:
             say(f"{image}: {remark}")
         stored = batch.stored_noise if settings.noise else None
         if stored and stored.fingerprint != fingerprint(image):
             say(f"note: {borrowed_noise(stored.path, image)}")
-        window, order = None if region is None else _region(region, resolved), plane_last(layout)
-        moved = {
-            name: None if axis is None else order.index(axis)
-            for name, axis in (("channel_axis", layout.channel), ("stack_axis", layout.stack))
-        }
         result = run_sweep(
-            transposed(found[0].pixels, order),
+            resolved.image,
             parameter,
             None if values is None else _numbers(values),
-            reference=transposed(truths[0].pixels, order) if truths else None,
+            reference=truths[0].pixels if truths else None,
             added_noise=noise or None,
             trials=trials,
             data_range=data_range,
             score_fits=score_fits,
             keep_images=False,
-            mask=marked and transposed(layout.check_mask(marked.fit(layout, scratch)), order),
-            region=tuple(window[axis] for axis in order) if window else None,
+            mask=marked and marked.fit(resolved.layout, scratch),
+            region=None if region is None else _region(region, resolved),
             progress=progress,
-            **settings.keywords() | moved,
+            **settings.keywords(),
         )
     print_table(*result.table(), as_csv, as_json)
     say(result.reason if result.best is None else f"best {parameter}: {result.best:g}")
@@ -184,7 +179,7 @@ def _numbers(text: str) -> list[float]:
     return [int(number) if number.is_integer() else number for number in numbers]
 
 
-def _region(text: str, resolved: "Resolved") -> list[slice]:
+def _region(text: str, resolved: "Resolved") -> tuple[slice, ...]:
     window, shape = [], resolved.image.shape
     try:
         for part in text.split(","):
@@ -209,4 +204,4 @@ def _region(text: str, resolved: "Resolved") -> list[slice]:
         raise ValueError(
             f"--region {text} must hold every channel: write : for axis {channel} of {axes}"
         )
-    return window
+    return tuple(window)

@@ -12,7 +12,7 @@ from ..checks import check_flag, is_lazy
 from .formats import describe_error, load_image, open_file
 from .formats.base import check_whole, reading
 from .names import JPEG_SUFFIXES, expand_home
-from .scratch import STEP_BYTES, Scratch, as_array, steps_within, temporary_scratch, windows
+from .scratch import Scratch, as_array, read_in_pieces, temporary_scratch
 
 
 class MaskFile:
@@ -29,8 +29,7 @@ class MaskFile:
         with temporary_scratch() as scratch:
             marked = self._read(scratch)
             digest, count = hashlib.sha256(str(marked.shape).encode()), 0
-            for window in windows(marked.shape, steps_within(marked.shape, STEP_BYTES)):
-                part = np.asarray(marked[window])
+            for _, part in read_in_pieces(marked, scratch.checkpoint):
                 digest.update(part.tobytes())
                 count += int(np.count_nonzero(part))
         if count == (marked.size if invert else 0):

@@ -37,7 +37,8 @@ def as_array(pixels: Any) -> Any:
         return pixels
     import dask.array as da
 
-    return da.from_array(pixels, chunks=pixels.chunks, name=False)
+    meta = np.empty((0,) * len(pixels.shape), pixels.dtype)
+    return da.from_array(pixels, pixels.chunks, name=False, fancy=False, meta=meta)
 
 
 def windows(shape: Sequence[int], steps: Sequence[int]) -> Iterator[Region]:
@@ -55,6 +56,23 @@ def steps_within(shape: Sequence[int], size: int, unit: Sequence[int] | None = N
     for axis in reversed(range(len(shape))):
         steps[axis] = min(shape[axis], steps[axis] * max(size // math.prod(steps), 1))
     return steps
+
+
+def read_in_pieces(
+    pixels: Any, checkpoint: Callable[[], object], unit: Sequence[int] | None = None
+) -> Iterator[tuple[Region, NDArray[Any]]]:
+    """Yield each window of an array with its values, a few whole `unit`s at a time."""
+    steps = steps_within(pixels.shape, STEP_BYTES // pixels.dtype.itemsize, unit)
+    for window in windows(pixels.shape, steps):
+        checkpoint()
+        # zarr would compute a lazy part in its own loop, which hangs if that part reads a Zarr.
+        yield window, np.asarray(pixels[window])
+
+
+def chunk_shape(pixels: Any) -> Sequence[int] | None:
+    """Return the shape of one chunk, if the array has chunks; reading whole ones costs least."""
+    # dask lists every chunk under `chunks`, where zarr gives the shape of one.
+    return getattr(pixels, "chunksize", None) or getattr(pixels, "chunks", None)
 
 
 @dataclass(frozen=True)
@@ -150,11 +168,8 @@ class Scratch:
 
     def copy(self, source: Any, target: Any, unit: Sequence[int] | None = None) -> None:
         """Copy one array into another, a few whole `unit`s at a time."""
-        steps = steps_within(source.shape, STEP_BYTES // source.dtype.itemsize, unit)
-        for window in windows(source.shape, steps):
-            self.checkpoint()
-            # zarr would compute a lazy part in its own loop, which hangs if that part reads a Zarr.
-            target[window] = np.asarray(source[window])
+        for window, values in read_in_pieces(source, self.checkpoint, unit):
+            target[window] = values
 
 
 @contextmanager

@@ -10,7 +10,14 @@ from magicgui.widgets import CheckBox, ComboBox, FileEdit, LineEdit
 from qtpy.QtWidgets import QPlainTextEdit
 
 from ..files.axis_names import GAIN, STACK_AXES, in_words, stack_axes_of
-from ..files.batch.outcomes import Outcome, Status, borrowed_noise, by_cause, skipped_in
+from ..files.batch.outcomes import (
+    Outcome,
+    Status,
+    borrowed_noise,
+    by_cause,
+    skipped_in,
+    unused_axes_in,
+)
 from ..files.batch.resolve import BatchSettings
 from ..files.batch.run import run_task
 from ..files.batch.tasks import Denoising
@@ -212,8 +219,7 @@ class BatchWidget(TaskWidget):
         self.start(work, self._sum_up, "Denoising the files…")
 
     def _sum_up(self, outcomes: list[Outcome]) -> None:
-        unused = "".join(sorted({letter for one in outcomes for letter in one.unused_axes}))
-        self._set_stack_axes(unused or self.state.stack_axes)
+        self._set_stack_axes(unused_axes_in(outcomes) or self.state.stack_axes)
         for names, cause in by_cause(skipped_in(outcomes), whole_paths=False):
             self._enter(f"{names}: skipped ({cause})")
         counts = Counter(_WORDS[outcome.status] for outcome in outcomes)

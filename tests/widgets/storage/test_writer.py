@@ -121,8 +121,7 @@ def test_what_is_lost_is_named(viewer, notifications):
 
 @BOTH
 def test_a_lazy_pyramid_is_saved_at_full_resolution_in_parts(model, name, monkeypatch):
-    module = "ome_tiff" if name.endswith("tif") else "ome_zarr"
-    monkeypatch.setattr(f"napari_ria.files.formats.export.{module}.STEP_BYTES", 256)
+    monkeypatch.setattr("napari_ria.files.scratch.STEP_BYTES", 256)
     pixels, sizes = counting(3, 16, 16), []
 
     class Recording:

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
@@ -17,31 +17,22 @@ _MOST_FILES_AT_ONCE = 16
 _LOST = "the scheduler was lost, or cancelled the work; run the batch again"
 
 
-class Engine(Protocol):
-    """Computes, and calls `step` with the fraction done, which raises to cancel."""
+class Engine:
+    """Computes in this process, and calls `step` with the fraction done, which raises to cancel."""
 
-    files_at_once: int
-
-    def call(self, function: Callable[..., Any], *arguments: Any, step: Progress) -> Any:
-        """Return the value of `function`, which takes a `progress` keyword."""
-
-    def store(self, lazy: Any, target: Any, step: Progress) -> None:
-        """Compute a dask array into `target`, holding only a few chunks at a time."""
-
-
-class Local:
-    """This process. The kernels use every core, so files and chunks go one by one."""
-
+    #: The kernels use every core, so files and chunks go one by one.
     files_at_once = 1
 
     def call(self, function: Callable[..., Any], *arguments: Any, step: Progress) -> Any:
+        """Return the value of `function`, which takes a `progress` keyword."""
         return function(*arguments, progress=step)
 
     def store(self, lazy: Any, target: Any, step: Progress) -> None:
+        """Compute a dask array into `target`, holding only a few chunks at a time."""
         lazy.store(_Counted(target, step), lock=False, scheduler="synchronous")
 
 
-class Cluster:
+class Cluster(Engine):
     """Workers compute and this process writes, so a lost worker leaves nothing half done."""
 
     def __init__(self, client: Any) -> None:
@@ -104,7 +95,7 @@ class _Counted:
 def open_engine(scheduler: str | None) -> Iterator[Engine]:
     """Yield the cluster at this address, or this process for None."""
     if scheduler is None:
-        yield Local()
+        yield Engine()
         return
     try:
         import dask

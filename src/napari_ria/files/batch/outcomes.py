@@ -27,7 +27,7 @@ class Outcome:
     message
         The cause, or remarks on a result, the warnings among them; may be empty.
     unused_axes
-        "T", "Z" or both, if a file that was written plane by plane has such an axis to denoise across.
+        "T", "Z" or both, if a file that was denoised plane by plane has such an axis.
     noise_from
         The recipe whose noise model the file was written with, unless that is this file's own.
     """
@@ -53,6 +53,11 @@ def warning_remarks(record: Mapping[str, Any]) -> list[str]:
 def skipped_in(outcomes: Iterable[Outcome]) -> dict[Path, str]:
     """Return why each skipped input was skipped."""
     return {one.source: one.message for one in outcomes if one.status == "skipped"}
+
+
+def unused_axes_in(outcomes: Iterable[Outcome]) -> str:
+    """Return the letters of the axes that any of the files could have been denoised across."""
+    return "".join(sorted({letter for one in outcomes for letter in one.unused_axes}))
 
 
 def by_cause(skipped: Mapping[Path, str], whole_paths: bool = True) -> list[tuple[str, str]]:

@@ -1,8 +1,9 @@
 """What a batch can do to each image, and what it records of that."""
 
 import secrets
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
@@ -44,7 +45,7 @@ class Processed:
     unused_axes: str = ""
 
 
-class Task(Protocol):
+class Task(ABC):
     """Turns an image into another of the same shape.
 
     Attributes
@@ -57,18 +58,20 @@ class Task(Protocol):
         Where its noise model comes from, if from a file.
     """
 
-    dtype: ResultType | None
-    mask: MaskFile | None
-    stored_noise: StoredNoise | None
+    dtype: ResultType | None = None
+    mask: MaskFile | None = None
+    stored_noise: StoredNoise | None = None
 
+    @abstractmethod
     def request(self, image: Image | None = None) -> Record:
         """Return what is asked for, in general or of one image, without reading any pixel."""
 
+    @abstractmethod
     def apply(self, image: Image, engine: Engine, scratch: Scratch, step: Progress) -> Processed:
         """Work on one image of a file."""
 
 
-class Denoising:
+class Denoising(Task):
     """`run`, with the settings resolved for each image."""
 
     def __init__(self, settings: BatchSettings, mask: MaskFile | None = None) -> None:
@@ -102,12 +105,8 @@ class Denoising:
         return Processed(stored, request | made, resolved.remarks + remarks, unused)
 
 
-class AddingNoise:
+class AddingNoise(Task):
     """`add_noise`, which leaves transparency alone."""
-
-    dtype: ResultType | None = None
-    mask: MaskFile | None = None
-    stored_noise: StoredNoise | None = None
 
     def __init__(self, **options: Any) -> None:
         # A bad option is the same mistake for every file, so it is met before the first.

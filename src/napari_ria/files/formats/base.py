@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from ...image import Image
 from ...metadata import Metadata
-from ..scratch import IN_MEMORY_BYTES, Scratch, nbytes
+from ..scratch import IN_MEMORY_BYTES, Scratch, as_array, nbytes
 
 #: Values (pixels times channels) in one image of a TIFF or an OME-Zarr.
 STREAMED_VALUE_LIMIT = 2**36
@@ -166,6 +166,21 @@ def whole_image(
         return [da.from_delayed(delayed(decoded, pure=False)(), shape, dtype)]
 
     return Image(FilePixels(shape, dtype, lambda _: decode(), levels), axes, alpha, metadata)
+
+
+def chunked_pixels(levels: Sequence[Any], unpack: bool) -> FilePixels:
+    """Return the pixels of a pyramid of chunked arrays; `unpack` if a chunk is slow to decode."""
+    finest = levels[0]
+
+    def load(scratch: Scratch) -> Any:
+        if not unpack or nbytes(finest) <= IN_MEMORY_BYTES:
+            return finest
+        # The denoiser's tiles overlap, and would have each chunk decoded many times.
+        unpacked = scratch.zeros(finest.shape, finest.dtype)
+        scratch.copy(finest, unpacked, finest.chunks)
+        return unpacked
+
+    return FilePixels(finest.shape, finest.dtype, load, lambda: list(map(as_array, levels)))
 
 
 def check_streamed(shape: Sequence[int], planes: int = 1) -> None:

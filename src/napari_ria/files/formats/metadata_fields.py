@@ -60,10 +60,10 @@ _PLACEHOLDER_DPI = (
 )
 
 
-def number(value: Any) -> float | None:
-    """Return a finite number from a number, a text or a (numerator, denominator)."""
+def number(value: Any, factor: float = 1) -> float | None:
+    """Return `factor` times a number, a text or a (numerator, denominator), if that is finite."""
     try:
-        found = value[0] / value[1] if isinstance(value, tuple) else float(value)
+        found = factor * (value[0] / value[1] if isinstance(value, tuple) else float(value))
     except (ArithmeticError, LookupError, TypeError, ValueError):
         return None
     return found if math.isfinite(found) else None

@@ -6,7 +6,6 @@ import re
 import shutil
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,10 +15,10 @@ from numpy.typing import NDArray
 
 from ...image import Image
 from ..pyramids import shrink
-from ..scratch import IN_MEMORY_BYTES, STEP_BYTES, Scratch, nbytes
+from ..scratch import STEP_BYTES, Scratch
 from . import metadata_fields as fields
 from . import ngff
-from .base import RECORD_KEY, FilePixels, ImageFile, check_piece, check_streamed, reading
+from .base import RECORD_KEY, ImageFile, check_piece, check_streamed, chunked_pixels, reading
 from .ome.document import retyped_ome
 
 _ARRAY_METADATA = ("zarr.json", ".zarray", ".zattrs")
@@ -48,15 +47,11 @@ class OmeZarr(ImageFile):
                 raise ValueError(f"its axes {axes} do not fit its shape {array.shape}")
             check_streamed(array.shape, math.prod(array.shape[:-2]))
             self._pyramids.append(levels)
-            dtype = np.dtype(array.dtype).newbyteorder("=")
-            said = ngff.describe(entry, attributes.get("omero"), axes, group.relative_to(self.path))
-            pixels = FilePixels(
-                array.shape,
-                dtype,
-                partial(_load, _Checked(array)),
-                partial(_lazy_levels, [_Checked(level) for _, level in levels]),
-            )
-            images.append(Image(pixels, axes, metadata=fields.fitted(said, axes, array.shape)))
+            place = group.relative_to(self.path)
+            metadata = ngff.describe(entry, attributes.get("omero"), axes, place)
+            has_large_chunks = math.prod(array.chunks) * array.dtype.itemsize > STEP_BYTES
+            pixels = chunked_pixels([_Checked(level) for _, level in levels], has_large_chunks)
+            images.append(Image(pixels, axes, metadata=fields.fitted(metadata, axes, array.shape)))
         if not images:
             raise ValueError("it is a Zarr group with no OME-Zarr image in it")
         return fields.with_unique_names(images)
@@ -217,21 +212,3 @@ def _retyped(like: Any, folder: Path, dtype: np.dtype[Any]) -> Any:
         overwrite=True,
         **options,
     )
-
-
-def _lazy_levels(arrays: Sequence[Any]) -> list[Any]:
-    import dask.array as da
-
-    return [da.from_array(array, array.chunks, name=False, fancy=False) for array in arrays]
-
-
-def _load(array: Any, scratch: Scratch) -> Any:
-    if (
-        nbytes(array) <= IN_MEMORY_BYTES
-        or math.prod(array.chunks) * array.dtype.itemsize <= STEP_BYTES
-    ):
-        return array
-    # Every tile would decode its large chunks anew, so they are unpacked once.
-    unpacked = scratch.zeros(array.shape, array.dtype)
-    scratch.copy(array, unpacked, array.chunks)
-    return unpacked

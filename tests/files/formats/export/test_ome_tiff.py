@@ -7,6 +7,7 @@ import pytest
 import tifffile
 import zarr
 
+from napari_ria.files import scratch
 from napari_ria.files.formats import open_file
 from napari_ria.files.formats.export import ome_tiff
 from napari_ria.files.formats.export.ome_tiff import write_ome_tiff
@@ -70,7 +71,7 @@ def test_an_unnamed_axis_is_marked_and_named_unless_it_has_one_index(path):
     [
         (ramp(2, 2, 2, 5, 6), "QQQYX", "at most two axes"),
         (ramp(2, 5, 6), "YX", "one letter for each axis"),
-        (ramp(2, 2, 5, 6), "ZZYX", "do not fit"),
+        (ramp(2, 2, 5, 6), "ZZYX", "no repeat"),
         (ramp(0, 6), "YX", "no pixels"),
         (np.ones((5, 6), complex), "YX", "complex128"),
         (np.full((5, 6), 2**53 + 1), "YX", "no int64"),
@@ -155,7 +156,7 @@ def test_what_ome_cannot_hold_is_named(path):
 
 
 def test_lazy_arrays_are_read_in_their_own_chunks(path, tmp_path, monkeypatch):
-    monkeypatch.setattr(ome_tiff, "STEP_BYTES", 64)
+    monkeypatch.setattr(scratch, "STEP_BYTES", 64)
     pixels, computed = ramp(4, 9, 10), []
     pixels.tofile(tmp_path / "raw")
     counted = da.from_array(pixels, (4, 5, 5)).map_blocks(
@@ -169,7 +170,7 @@ def test_lazy_arrays_are_read_in_their_own_chunks(path, tmp_path, monkeypatch):
 
 
 def test_a_large_plane_is_never_held_whole(path, monkeypatch):
-    monkeypatch.setattr(ome_tiff, "STEP_BYTES", 2**18)
+    monkeypatch.setattr(scratch, "STEP_BYTES", 2**18)
     pixels = np.broadcast_to(np.arange(4096, dtype=np.uint16), (2048, 4096))
     tracemalloc.start()
     write_ome_tiff(path, [Image(pixels, "YX", metadata=BARE)], None)

@@ -86,7 +86,7 @@ def test_colour_samples_become_channels_and_a_further_axis_is_named(write):
 
 
 def test_each_lazy_chunk_is_computed_once(write, monkeypatch):
-    monkeypatch.setattr("napari_ria.files.formats.export.ome_zarr.STEP_BYTES", 64)
+    monkeypatch.setattr("napari_ria.files.scratch.STEP_BYTES", 64)
     calls, pixels = [], counting(4, 8, 8)
     lazy = da.from_array(pixels, chunks=(4, 4, 4))
     lazy = lazy.map_blocks(lambda block: calls.append(1) or block, meta=pixels[:0])

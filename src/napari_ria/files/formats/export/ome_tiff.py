@@ -2,18 +2,19 @@
 
 import json
 import math
-import struct
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import tifffile
-from numpy.typing import NDArray
 
 from ....image import Image
-from ...scratch import STEP_BYTES, RawArray, steps_within, windows
+from ...scratch import RawArray, chunk_shape, read_in_pieces
 from ..base import RECORD_TAG
+from ..tiff.directories import drop_tags
+from ..tiff.tags import RESOLUTION_TAGS
+from .checks import check_images
 from .ome_xml import METRES, Layout, OmeXml
 
 # Classic TIFF ends at 4 GiB.
@@ -21,7 +22,6 @@ _CLASSIC_BYTES = 2**32 - 2**25
 _STRIP_BYTES = 2**18
 # More than the tags of a page take, besides its list of strips.
 _PAGE_BYTES = 512
-_RESOLUTION_TAGS = (282, 283, 296)
 
 
 def write_ome_tiff(
@@ -35,8 +35,7 @@ def write_ome_tiff(
 
     `texts` become annotations under their titles. `checkpoint` is called between pieces.
     """
-    if not images:
-        raise ValueError("there is no image to save")
+    check_images(images)
     layouts = [Layout.of(image.axes, image.pixels.shape) for image in images]
     xml, dtypes, size = OmeXml(), [], 0
     for image, layout in zip(images, layouts, strict=True):
@@ -65,22 +64,13 @@ def write_ome_tiff(
             shape = tuple(image.pixels.shape[axis] for axis in layout.order)
             targets.append(RawArray(path, shape, dtype, offset))
             first = {}
-    _drop_unstated_resolution(path)
+    # tifffile always writes a resolution, and Bio-Formats reads its 1/1 as 1 µm.
+    has_size = np.repeat([bool(_resolution(i)) for i in images], [one.planes for one in layouts])
+    drop_tags(path, lambda page, _: () if has_size[page] else RESOLUTION_TAGS)
     for image, layout, target in zip(images, layouts, targets, strict=True):
-        for window, values in _pieces(image.pixels, checkpoint):
+        for window, values in read_in_pieces(image.pixels, checkpoint, chunk_shape(image.pixels)):
             target[tuple(window[axis] for axis in layout.order)] = values.transpose(layout.order)
     return list(dict.fromkeys(xml.remarks))
-
-
-def _pieces(
-    pixels: Any, checkpoint: Callable[[], object]
-) -> Iterator[tuple[tuple[slice, ...], NDArray[Any]]]:
-    # dask lists every chunk under `chunks`, where zarr gives the shape of one.
-    unit = getattr(pixels, "chunksize", None) or getattr(pixels, "chunks", None)
-    steps = steps_within(pixels.shape, STEP_BYTES // pixels.dtype.itemsize, unit)
-    for window in windows(pixels.shape, steps):
-        checkpoint()
-        yield window, np.asarray(pixels[window])
 
 
 def _stored_type(pixels: Any, checkpoint: Callable[[], object]) -> np.dtype[Any]:
@@ -88,13 +78,12 @@ def _stored_type(pixels: Any, checkpoint: Callable[[], object]) -> np.dtype[Any]
     dtype: np.dtype[Any] = pixels.dtype
     if dtype.kind == "b":
         return np.dtype("u1")
-    if dtype.kind == "f" and dtype.itemsize <= 8:
+    if dtype.kind == "f":
         return np.dtype(f"<f{max(dtype.itemsize, 4)}")
-    if dtype.kind not in "iu":
-        raise ValueError(f"pixels of the type {dtype} cannot be saved; use integers or floats")
     if dtype.itemsize <= 4:
         return dtype.newbyteorder("<")
-    ends = [int(end) for _, part in _pieces(pixels, checkpoint) for end in (part.min(), part.max())]
+    pieces = read_in_pieces(pixels, checkpoint, chunk_shape(pixels))
+    ends = [int(end) for _, part in pieces for end in (part.min(), part.max())]
     narrow = np.dtype(f"<{dtype.kind}4")
     if np.iinfo(narrow).min <= min(ends) and max(ends) <= np.iinfo(narrow).max:
         return narrow
@@ -138,22 +127,3 @@ def _resolution(image: Image) -> dict[str, Any]:
     if not all(2**-31 < size < 2**31 for size in sizes):
         return {}
     return {"resolution": [1 / size for size in sizes], "resolutionunit": "centimeter"}
-
-
-def _drop_unstated_resolution(path: Path) -> None:
-    """Remove the resolution of 1/1 that tifffile always writes, which Bio-Formats reads as 1 µm."""
-    with tifffile.TiffFile(path) as file:
-        form = file.tiff
-        offset = file.pages.first.offset
-    with path.open("r+b") as file:
-        while offset:
-            file.seek(offset)
-            (count,) = struct.unpack(form.tagnoformat, file.read(form.tagnosize))
-            entries = [file.read(form.tagsize) for _ in range(count)]
-            link = file.read(form.offsetsize)
-            tags = {int.from_bytes(entry[:2], "little"): entry for entry in entries}
-            if tags[296][-form.offsetsize] == tifffile.RESUNIT.NONE:
-                kept = [entry for code, entry in tags.items() if code not in _RESOLUTION_TAGS]
-                file.seek(offset)
-                file.write(struct.pack(form.tagnoformat, len(kept)) + b"".join(kept) + link)
-            offset = int.from_bytes(link, "little")

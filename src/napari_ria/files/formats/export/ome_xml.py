@@ -51,15 +51,7 @@ class Layout:
     @classmethod
     def of(cls, axes: str, shape: Sequence[int]) -> "Layout":
         """Keep the axes in their order as far as OME allows, or refuse them."""
-        named = [letter for letter in axes if letter in "TZCYXS"]
-        if len(set(named)) < len(named) or {"Y", "X"} - set(named):
-            raise ValueError(
-                f"the axes {axes!r} do not fit the shape {tuple(shape)}: each needs a letter, "
-                "with Y and X and no repeat"
-            )
-        if not all(shape):
-            raise ValueError(f"an image of the shape {tuple(shape)} has no pixels to save")
-        others = [axis for axis, letter in enumerate(axes) if letter not in named]
+        others = [axis for axis, letter in enumerate(axes) if letter not in "TZCYXS"]
         further = [axis for axis in others if shape[axis] > 1]
         if len(further) > 2:
             raise ValueError(

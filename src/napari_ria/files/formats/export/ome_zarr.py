@@ -16,8 +16,9 @@ import zarr
 from ....image import Image
 from ....metadata import Channel, Metadata
 from ...pyramids import shrink
-from ...scratch import STEP_BYTES, Scratch, steps_within, windows
+from ...scratch import Scratch, as_array, chunk_shape, read_in_pieces
 from ..base import RECORD_KEY
+from .checks import check_axes, check_images
 
 #: What OME-Zarr and pint call the usual units, by their symbols in OME.
 LENGTH_NAMES = {"Å": "angstrom", "in": "inch"} | {
@@ -57,9 +58,7 @@ def stored_axes(axes: str) -> str:
     >>> stored_axes("QYX"), stored_axes("QYXS"), stored_axes("ZQCYX")
     ('QYX', 'ZYXC', 'ZTCYX')
     """
-    named = [letter for letter in axes if letter in "TZCYXS"]
-    if len(set(named)) < len(named) or {"Y", "X"} - set(named):
-        raise ValueError(f"the axes {axes!r} need Y and X and no repeat")
+    check_axes(axes)
     letters = axes if "C" in axes else axes.replace("S", "C")
     free = [letter for letter in "ZT" if letter not in letters]
     free = free if "C" in letters else ["Q", *free]
@@ -83,10 +82,9 @@ def write_ome_zarr(
     `checkpoint` is called between pieces. `labels` are the numbers of the images whose values
     name objects, and so are never averaged.
     """
-    if not images:
-        raise ValueError("there is no image to save")
+    check_images(images)
     for image in images:
-        _check(image)
+        stored_axes(image.axes)
     root = zarr.open_group(path, mode="w-", zarr_format=2)
     groups = [root]
     if len(images) > 1:
@@ -101,15 +99,6 @@ def write_ome_zarr(
     if record is not None:
         root.attrs[RECORD_KEY] = record
     return list(dict.fromkeys(remarks))
-
-
-def _check(image: Image) -> None:
-    shape, dtype = tuple(image.pixels.shape), image.pixels.dtype
-    stored_axes(image.axes)
-    if not all(shape):
-        raise ValueError(f"an image of the shape {shape} has no pixels to save")
-    if dtype.kind not in "buif" or dtype.itemsize > 8:
-        raise ValueError(f"pixels of the type {dtype} cannot be saved; use integers or floats")
 
 
 def _write_image(
@@ -134,7 +123,7 @@ def _write_image(
         finer = levels[-1]
         shape = [*finer.shape[:-2], *((length + 1) // 2 for length in finer.shape[-2:])]
         levels.append(_new_level(group, len(levels), shape, dtype))
-        coarser = _every_other(finer) if is_labels else shrink(finer, shape, scratch)
+        coarser = as_array(finer)[..., ::2, ::2] if is_labels else shrink(finer, shape, scratch)
         scratch.copy(coarser, levels[-1], levels[-1].chunks)
 
     group.attrs["multiscales"] = [_multiscale(image.metadata, axes, len(levels), remarks)]
@@ -142,12 +131,6 @@ def _write_image(
     if channels := _channels(image, count, remarks):
         looks = [_omero_channel(channel, extremes, remarks) for channel in channels]
         group.attrs["omero"] = {"version": _VERSION, "channels": looks}
-
-
-def _every_other(level: Any) -> Any:
-    import dask.array as da
-
-    return da.from_array(level, level.chunks, name=False)[..., ::2, ::2]
 
 
 def _new_level(group: Any, number: int, shape: Sequence[int], dtype: np.dtype[Any]) -> Any:
@@ -164,14 +147,10 @@ def _new_level(group: Any, number: int, shape: Sequence[int], dtype: np.dtype[An
 
 def _fill(level: Any, pixels: Any, order: list[int], scratch: Scratch) -> tuple[float, float]:
     """Copy `pixels` by their own chunks, so that each is computed once; return their extremes."""
-    # dask lists every chunk under `chunks`, where zarr gives the shape of one.
-    unit = getattr(pixels, "chunksize", None) or getattr(pixels, "chunks", None)
-    unit = unit or [level.chunks[order.index(axis)] for axis in range(len(order))]
+    unit = chunk_shape(pixels) or [level.chunks[order.index(axis)] for axis in range(len(order))]
     ends: list[float] = []
-    steps = steps_within(pixels.shape, STEP_BYTES // level.dtype.itemsize, unit)
-    for window in windows(pixels.shape, steps):
-        scratch.checkpoint()
-        values = np.asarray(pixels[window], level.dtype)
+    for window, piece in read_in_pieces(pixels, scratch.checkpoint, unit):
+        values = np.asarray(piece, level.dtype)
         level[tuple(window[axis] for axis in order)] = values.transpose(order)
         if (finite := values[np.isfinite(values)]).size:
             ends += float(finite.min()), float(finite.max())

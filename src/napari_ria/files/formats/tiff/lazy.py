@@ -31,12 +31,6 @@ def lazy_pages(pages: Sequence[Any], shape: tuple[int, ...]) -> Any:
     return array.reshape(shape)
 
 
-def lazy_run(raw: RawArray) -> Any:
-    """Return pixels that lie in one uncompressed run."""
-    meta = np.empty((0,) * raw.ndim, raw.dtype)
-    return da.from_array(raw, raw.chunks, name=False, meta=meta)
-
-
 class _Pages:
     """An array of (*leading, separate sample, depth, row, column, sample)."""
 

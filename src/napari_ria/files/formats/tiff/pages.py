@@ -11,7 +11,14 @@ from numpy.typing import NDArray
 from tifffile import COMPRESSION, DATATYPE, EXTRASAMPLE, PHOTOMETRIC, RESUNIT, TIFF
 
 from ...pyramids import shrink
-from ...scratch import IN_MEMORY_BYTES, STEP_BYTES, RawArray, Scratch, steps_within, windows
+from ...scratch import (
+    IN_MEMORY_BYTES,
+    STEP_BYTES,
+    RawArray,
+    Scratch,
+    read_in_pieces,
+    windows,
+)
 from ..base import RECORD_TAG, check_piece, check_streamed, damaged, reading
 from ..metadata_fields import number
 from .tags import RESOLUTION_TAGS, RESOLUTION_UNIT, resolution
@@ -89,8 +96,8 @@ def _pieces(page: Any) -> Iterator[tuple[Sequence[int], NDArray[Any]]]:
     if key.is_final:
         stored = key.dtype.newbyteorder(page.parent.byteorder)
         raw = RawArray(page.parent.filehandle.path, key.shaped, stored, page.dataoffsets[0])
-        for window in windows(raw.shape, steps_within(raw.shape, STEP_BYTES // stored.itemsize)):
-            yield [part.start for part in window], raw[window]
+        for window, values in read_in_pieces(raw, lambda: None):
+            yield [part.start for part in window], values
         return
     for piece, start, _ in page.segments(maxworkers=1, buffersize=STEP_BYTES):
         if piece is not None:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...scratch import RawArray, Scratch
+from ...scratch import RawArray, Scratch, as_array
 from ..base import check_streamed, damaged, reading
 from . import scanimage
 from .pages import check_page, is_level, unpack_pages
@@ -43,7 +43,7 @@ class Stack:
 
     def lazy_levels(self) -> list[Any]:
         """Return the pyramid as dask arrays."""
-        from .lazy import lazy_pages, lazy_run
+        from .lazy import lazy_pages
 
         with reading(), self.key.parent.filehandle.lock:
             stacks = [self, *(self.levels or self._sub_levels())]
@@ -52,7 +52,7 @@ class Stack:
             return [
                 lazy_pages(one.pages, one.shape)
                 if one.offset is None
-                else lazy_run(one._run(one.offset))
+                else as_array(one._run(one.offset))
                 for one in stacks
             ]
 

@@ -12,9 +12,9 @@ import numpy as np
 from ....image import Image
 from ....metadata import Channel, Metadata, Quantity
 from ..base import damaged
-from ..metadata_fields import named_colour
+from ..metadata_fields import named_colour, number
 from .stored import Strided, check_size, read_bytes
-from .vendor_file import VendorFile, image_of, number, position_of, steps_of
+from .vendor_file import VendorFile, image_of, position_of, steps_of
 
 _LETTERS = {1: "X", 2: "Y", 3: "Z", 4: "T", 5: "E"}
 # Each index along these, and along any unknown dimension, is an image of its own.

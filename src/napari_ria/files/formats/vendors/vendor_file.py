@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +10,8 @@ import numpy as np
 
 from ....image import Image
 from ....metadata import Metadata, Quantity
-from ...scratch import IN_MEMORY_BYTES, Scratch, nbytes
-from ..base import FilePixels, ImageFile
+from ...scratch import Scratch
+from ..base import ImageFile, chunked_pixels
 from ..export.ome_tiff import write_ome_tiff
 from .stored import Stored, check_size
 
@@ -64,7 +63,7 @@ def image_of(levels: Sequence[Stored], description: Metadata, alpha: bool = Fals
     pixels = levels[0]
     check_size(pixels.axes, pixels.shape)
     steps = {letter: step for letter, step in description.steps.items() if letter in pixels.axes}
-    lazy = FilePixels(pixels.shape, pixels.dtype, partial(_load, pixels), partial(_lazy, levels))
+    lazy = chunked_pixels(levels, pixels.is_packed)
     return Image(lazy, pixels.axes, alpha, replace(description, steps=steps))
 
 
@@ -86,34 +85,6 @@ def position_of(values: Mapping[str, float | None]) -> dict[str, Quantity]:
     }
 
 
-def number(text: str | None, factor: float = 1) -> float | None:
-    """Return a number of the metadata times `factor`; a garbled one counts as not stated."""
-    try:
-        return float(text or "") * factor
-    except ValueError:
-        return None
-
-
 def _rounded(value: float) -> float:
     # A change of unit turns 0.3 into 0.30000000000000004.
     return float(f"{value:.12g}")
-
-
-def _load(pixels: Stored, scratch: Scratch) -> Any:
-    if not pixels.is_packed or nbytes(pixels) <= IN_MEMORY_BYTES:
-        return pixels
-    # The denoiser's tiles overlap, and would have each piece decoded many times.
-    unpacked = scratch.zeros(pixels.shape, pixels.dtype)
-    scratch.copy(pixels, unpacked, pixels.chunks)
-    return unpacked
-
-
-def _lazy(levels: Sequence[Stored]) -> list[Any]:
-    import dask.array as da
-
-    return [
-        da.from_array(
-            one, one.chunks, name=False, fancy=False, meta=np.empty((0,) * one.ndim, one.dtype)
-        )
-        for one in levels
-    ]

@@ -10,8 +10,9 @@ from xml.etree.ElementTree import Element, ParseError, fromstring
 
 from ....image import Image
 from ....metadata import Channel, Metadata, Quantity
+from ..metadata_fields import number
 from .stored import Patchwork, Piece
-from .vendor_file import GAPS_NOTE, VendorFile, image_of, number, position_of, steps_of
+from .vendor_file import GAPS_NOTE, VendorFile, image_of, position_of, steps_of
 from .zeiss_blocks import Subblock, read_contents
 
 # The dimensions that are axes of one image. CZI's H is the phase, which is P elsewhere.
