@@ -31,6 +31,9 @@ contributions:
     - id: napari-ria.read
       title: Open microscope images
       python_name: napari_ria.widgets.storage:get_reader
+    - id: napari-ria.choose_scenes
+      title: Open scenes...
+      python_name: napari_ria.widgets.storage:choose_scenes
     - id: napari-ria.save_ome_tiff
       title: Save layers as OME-TIFF
       python_name: napari_ria.widgets.storage:save_ome_tiff
@@ -78,6 +81,8 @@ contributions:
       key: texture
       display_name: Low-rank texture (clean and noisy)
   menus:
+    napari/file/io_utilities:
+      - command: napari-ria.choose_scenes
     napari/layers/filter:
       - command: napari-ria.denoise
       - command: napari-ria.add_noise

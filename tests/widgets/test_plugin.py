@@ -29,7 +29,7 @@ def test_the_manifest_puts_every_widget_in_a_layers_menu():
     widgets = manifest.contributions.widgets
     assert [widget.display_name for widget in widgets] == NAMES
     in_menus = {item.command for items in manifest.contributions.menus.values() for item in items}
-    assert in_menus == {widget.command for widget in widgets}
+    assert in_menus == {"napari-ria.choose_scenes", *(widget.command for widget in widgets)}
 
 
 def test_napari_starts_without_the_plugin_s_heavy_imports():

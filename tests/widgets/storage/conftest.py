@@ -19,6 +19,12 @@ def model():
 
 
 @pytest.fixture
+def on_screen(viewer):
+    """Show the viewer's window."""
+    viewer.window.show()
+
+
+@pytest.fixture
 def cells():
     """The pixels of cells.tif: ZCYX, with 0.25 µm pixels, 2 µm apart."""
     rng = np.random.default_rng(0)

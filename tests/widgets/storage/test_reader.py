@@ -1,4 +1,5 @@
 import gc
+from contextlib import nullcontext
 from pathlib import Path
 
 import dask.array as da
@@ -9,7 +10,15 @@ import pytest
 import tifffile
 from napari.settings import get_settings
 from npe2 import PluginManifest
-from qtpy.QtWidgets import QDialog
+from qtpy.QtWidgets import (
+    QApplication,
+    QDialog,
+    QFileDialog,
+    QLabel,
+    QListWidget,
+    QMenu,
+    QPushButton,
+)
 
 from napari_ria.files.formats.export.ome_tiff import write_ome_tiff
 from napari_ria.files.names import VENDOR_SUFFIXES
@@ -17,7 +26,6 @@ from napari_ria.image import Image
 from napari_ria.metadata import Channel, Metadata, Quantity
 from napari_ria.widgets.layers.images import unwrapped
 from napari_ria.widgets.storage import list_scenes, open_scenes
-from napari_ria.widgets.storage.prompts import SceneChooser
 
 RIA = {"plugin": "napari-ria"}
 
@@ -178,16 +186,57 @@ def test_a_script_picks_scenes(model, scenes):
         open_scenes(model, scenes, [3])
 
 
-@pytest.mark.parametrize("accepted", [True, False])
-def test_a_person_is_asked_for_scenes(viewer, scenes, monkeypatch, accepted):
-    def choose(dialog):
-        assert "<b>middle</b>" in dialog.scenes.item(1).text()
-        dialog.scenes.setCurrentRow(1)
-        return int(accepted)
-
-    monkeypatch.setattr(SceneChooser, "exec", choose)
+def test_a_dropped_file_gives_its_first_scene_and_names_the_menu(viewer, scenes, notifications):
     unwrapped(viewer).window._qt_viewer._qt_open([scenes], stack=False, **RIA)
-    assert [layer.name for layer in viewer.layers] == ["scenes <b>middle</b>"] * accepted
+    assert [layer.name for layer in viewer.layers] == ["scenes left"]
+    assert "File > IO Utilities > Open scenes" in notifications[0]
+
+
+@pytest.fixture
+def open_from_menu(viewer, on_screen, monkeypatch):
+    """Choose the menu's command, and hand its dialog's list, text and buttons to `use`."""
+
+    def open_from_menu(use):
+        def run(dialog):
+            buttons = {button.text(): button for button in dialog.findChildren(QPushButton)}
+            use(dialog.findChild(QListWidget), dialog.findChild(QLabel), buttons)
+            return dialog.result()
+
+        monkeypatch.setattr(QDialog, "exec", run)
+        window = unwrapped(viewer).window._qt_window
+        (menu,) = [one for one in window.findChildren(QMenu) if one.title() == "IO Utilities"]
+        (action,) = [one for one in menu.actions() if one.text().startswith("Open scenes")]
+        action.trigger()
+
+    return open_from_menu
+
+
+@pytest.mark.parametrize("button", ["Open", "Cancel"])
+def test_the_menu_offers_the_scenes_of_the_selected_layer(viewer, scenes, open_from_menu, button):
+    def use(listed, label, buttons):
+        listed.setCurrentRow(1)
+        buttons[button].click()
+
+    open_scenes(viewer, scenes, [0])
+    open_from_menu(use)
+    names = [layer.name for layer in viewer.layers[1:]]
+    assert names == ["scenes <b>middle</b>"] * (button == "Open")
+
+
+def test_the_menu_opens_any_file_or_says_why_not(viewer, scenes, open_from_menu, monkeypatch):
+    monkeypatch.setattr(QFileDialog, "getOpenFileName", lambda *_: (scenes, ""))
+    monkeypatch.setattr(QFileDialog, "getExistingDirectory", lambda *_: str(Path.cwd()))
+    seen = []
+
+    def use(listed, label, buttons):
+        for name in ("Select all", "File…", "Folder…", "File…", "Select all", "Open"):
+            buttons[name].click()
+            seen.append((listed.count(), buttons["Open"].isEnabled(), label.text()))
+
+    open_from_menu(use)
+    assert [state[:2] for state in seen[:4]] == [(0, False), (3, True), (0, False), (3, True)]
+    assert "cannot be opened: it is a folder" in seen[2][2]
+    assert len(viewer.layers) == 3
 
 
 @pytest.mark.parametrize("lazy", [False, True])
@@ -213,13 +262,16 @@ def test_a_bad_file_gets_one_line(model, cells, kept, cause):
 
 @pytest.mark.parametrize(("name", "offers"), [("empty.nd2", 0), ("empty.tif", 1)])
 def test_a_dropped_bad_file_shows_its_cause_and_other_readers_are_offered(
-    viewer, notifications, monkeypatch, name, offers
+    viewer, on_screen, notifications, monkeypatch, name, offers
 ):
     asked = []
     monkeypatch.setattr(QDialog, "exec_", lambda dialog: asked.append(1), raising=False)
     get_settings().plugins.extension2reader = {"*.tif": "napari-ria"}
     Path(name).touch()
-    unwrapped(viewer).window._qt_viewer._qt_open([name], stack=False)
+    # With no other reader to offer, napari raises an error that does not give the cause.
+    with nullcontext() if offers else pytest.raises(ValueError, match="Tried to read"):
+        unwrapped(viewer).window._qt_viewer._qt_open([name], stack=False)
+    QApplication.processEvents()
     assert (notifications, len(asked)) == ([f"{name} cannot be opened: it is empty"], offers)
 
 

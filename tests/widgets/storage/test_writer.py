@@ -101,6 +101,19 @@ def test_units_are_kept(model, name):
     assert described(name)[0].steps == {"T": (20, "ms"), "Y": (3, "Å"), "X": (3, "Å")}
 
 
+def test_an_axis_with_an_unknown_label_is_saved_by_its_unit(model):
+    model.add_image(counting(2, 4, 5), axis_labels=("plane", "y", "x"), units=("µm",) * 3)
+    assert assert_round_trip(model, "a.ome.tif")[0].axis_labels[0] == "plane"
+    assert described("a.ome.tif")[0].steps["Z"] == (1, "µm")
+
+
+def test_the_list_of_layers_keeps_the_keys_of_the_released_format(model):
+    model.add_image(counting(4, 5))
+    model.layers.save("a.ome.zarr", **RIA)
+    (entry,) = zarr.open_group("a.ome.zarr", mode="r").attrs["napari-ria"]["layers"]
+    assert (entry["stored"], entry["looks"]["colormap"]) == ("YX", "gray")
+
+
 def test_a_stage_position_outlasts_two_saves(model):
     plane = {"PositionX": [3000.0], "PositionXUnit": ["µm"]}
     metadata = {"axes": "YX", "PhysicalSizeX": 0.5, "PhysicalSizeY": 0.5, "Plane": plane}
@@ -178,7 +191,7 @@ def test_napari_s_own_writer_keeps_its_names(model):
 
 
 @pytest.fixture
-def save_from_menu(viewer, monkeypatch):
+def save_from_menu(viewer, on_screen, monkeypatch):
     def save(typed, kind):
         def answer(*_, filter, **__):
             (chosen,) = [entry for entry in filter.split(";;") if kind in entry]

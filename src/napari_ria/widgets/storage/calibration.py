@@ -1,18 +1,15 @@
-"""Scale, position, units and axis labels, from a file to a layer and back."""
+"""Scale, position, units and axis labels, from a file's metadata to a layer's keywords."""
 
-import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pint
 
-from ...files.formats.export.ome_zarr import LENGTH_NAMES, TIME_NAMES
 from ...metadata import Metadata, Quantity
 from .entries import Axis, Entry
 
-_SYMBOLS = {name: symbol for symbol, name in (LENGTH_NAMES | TIME_NAMES).items()}
-_USUAL = {"[length]": "micrometer", "[time]": "second"}
+_DEFAULT_UNITS = {"[length]": "micrometer", "[time]": "second"}
 # Below this many µm a pixel is an electron microscope's, and keeps the unit of its file.
 _FINEST_LIGHT_PIXEL = 0.005
 
@@ -24,7 +21,7 @@ def dimension_of(unit: str) -> str | None:
     except Exception:
         # pint's parser raises errors of many kinds at text that is no unit.
         return None
-    return dimension if dimension in _USUAL else None
+    return dimension if dimension in _DEFAULT_UNITS else None
 
 
 def _convert(value: float, old: str, new: str) -> float:
@@ -34,10 +31,10 @@ def _convert(value: float, old: str, new: str) -> float:
     return float(f"{pint.get_application_registry().Quantity(value, old).m_as(new):.14g}")
 
 
-def placed(
-    description: Metadata, entry: Entry, units: Mapping[str, str], is_translated: bool
+def calibration_keywords(
+    metadata: Metadata, entry: Entry, units: Mapping[str, str], is_translated: bool
 ) -> tuple[dict[str, Any], dict[str, list[Any]]]:
-    """Return a layer's keywords of placement, and the stage position that they leave out.
+    """Return a layer's scale, translate, units and labels, and the rest of its stage position.
 
     napari 0.6 draws the numbers whatever their units, so all lengths get one unit and all times
     one: that in `units` for the dimension, which is the viewer's, if there is one.
@@ -45,14 +42,14 @@ def placed(
     A stage position becomes the layer's `translate` only if `is_translated`. Otherwise a second
     file would open far outside the view.
     """
-    letters = entry.axes[: len(entry.axes) - entry.rgb]
-    plain = [Axis(label=None, scale=1, translate=0, unit="pixel")] * len(letters)
+    names = entry.axes[: len(entry.axes) - entry.rgb]
+    plain = [Axis(label=None, scale=1, translate=0, unit="pixel")] * len(names)
     axes = list(entry.grid or plain)
-    steps = {a: step for a, step in description.steps.items() if dimension_of(step.unit)}
+    steps = {a: step for a, step in metadata.steps.items() if dimension_of(step.unit)}
     wanted = _units_of(steps, axes) | dict(units)
-    stage = {a: at for a, at in description.position.items() if dimension_of(at.unit)}
-    scale, translate, names = [], [], []
-    for letter, axis in zip(entry.stored, axes, strict=False):
+    stage = {a: at for a, at in metadata.position.items() if dimension_of(at.unit)}
+    scale, translate, axis_units = [], [], []
+    for letter, axis in zip(entry.file_axes, axes, strict=False):
         size, unit = steps.get(letter, (abs(axis.scale), axis.unit))
         dimension = dimension_of(unit)
         name = wanted[dimension] if dimension else unit if _is_unit(unit) else "pixel"
@@ -66,12 +63,12 @@ def placed(
             stage[letter] = Quantity(at - start, name)
         scale.append(float(np.copysign(size or 1, axis.scale)))
         translate.append(start)
-        names.append(name)
+        axis_units.append(name)
     labels = [
-        axis.label or (str(index - len(letters)) if letter == "Q" else letter)
-        for index, (letter, axis) in enumerate(zip(letters, axes, strict=True))
+        axis.label or (str(index - len(names)) if letter == "Q" else letter)
+        for index, (letter, axis) in enumerate(zip(names, axes, strict=True))
     ]
-    keywords = {"scale": scale, "translate": translate, "units": names, "axis_labels": labels}
+    keywords = {"scale": scale, "translate": translate, "units": axis_units, "axis_labels": labels}
     return keywords, {letter: list(at) for letter, at in stage.items() if at.value}
 
 
@@ -80,58 +77,9 @@ def _is_unit(unit: str) -> bool:
 
 
 def _units_of(steps: Mapping[str, Quantity], saved: Sequence[Axis]) -> dict[str, str]:
-    units = dict(_USUAL)
-    if "X" in steps and dimension_of((step := steps["X"]).unit) == "[length]":
-        is_fine = _convert(*step, "micrometer") < _FINEST_LIGHT_PIXEL
+    """Return the unit of lengths and of times for a file that is the first in its viewer."""
+    units, step = dict(_DEFAULT_UNITS), steps.get("X")
+    is_length = step and dimension_of(step.unit) == "[length]"
+    if step and is_length and _convert(*step, "micrometer") < _FINEST_LIGHT_PIXEL:
         units["[length]"] = "angstrom" if step.unit == "Å" else "nanometer"
-        units = units if is_fine else dict(_USUAL)
     return units | {kind: axis.unit for axis in saved if (kind := dimension_of(axis.unit))}
-
-
-def grid_of(state: Mapping[str, Any]) -> list[Axis]:
-    """Return a layer's axes, from the state that napari hands to a writer."""
-    columns = (state[key] for key in ("axis_labels", "scale", "translate", "units"))
-    return [
-        Axis(
-            label=None if re.fullmatch(r"(axis )?-?\d+", label) else label,
-            scale=scale,
-            translate=translate,
-            unit=f"{unit:D}",
-        )
-        for label, scale, translate, unit in zip(*columns, strict=True)
-    ]
-
-
-def measured(
-    grid: Sequence[Axis], letters: str, stage: Mapping[str, Sequence[Any]]
-) -> tuple[dict[str, Quantity], dict[str, Quantity], list[str]]:
-    """Return the steps and the position of axes with these letters, and what OME cannot state.
-
-    A number without a unit of length or time is no measurement, and is not passed on as one.
-    """
-    steps, unstated = {}, []
-    position = {letter: Quantity(*at) for letter, at in stage.items()}
-    for letter, axis in zip(letters, grid, strict=False):
-        dimension = "[time]" if letter == "T" else "[length]" if letter in "ZYX" else ""
-        if dimension != dimension_of(axis.unit) or axis.scale <= 0:
-            if (axis.scale, axis.translate, axis.unit) != (1, 0, "pixel"):
-                unstated.append(letter)
-            continue
-        name = axis.unit if axis.unit in _SYMBOLS else _USUAL[dimension]
-        steps[letter] = Quantity(_convert(axis.scale, axis.unit, name), _SYMBOLS[name])
-        at = _convert(axis.translate, axis.unit, name)
-        if letter in position and dimension_of(position[letter].unit) == dimension:
-            at += _convert(*position[letter], name)
-        if at or letter in position:
-            position[letter] = Quantity(at, _SYMBOLS[name])
-    return steps, position, unstated
-
-
-def lost_transforms(state: Mapping[str, Any]) -> list[str]:
-    """Return the parts of a layer's placement that neither format holds."""
-    is_changed = {
-        "rotation": not np.allclose(state["rotate"], np.eye(len(state["rotate"]))),
-        "shear": not np.allclose(state["shear"], 0),
-        "affine transform": not np.allclose(state["affine"], np.eye(len(state["affine"]))),
-    }
-    return [name for name, changed in is_changed.items() if changed]

@@ -7,12 +7,17 @@ reader works the entries out from the axes, so both kinds open by one path.
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
-from pydantic import BaseModel, Field, FiniteFloat
+from pydantic import AliasChoices, BaseModel, Field, FiniteFloat
 
 from ...files.axis_names import plain_letters
 from ...image import Image
 
 LayerData = tuple[Any, dict[str, Any], str]
+
+
+def _stored_as(key: str, name: str, **options: Any) -> Any:
+    """Return a field that has another `key` in files, which the format of records fixes."""
+    return Field(validation_alias=AliasChoices(key, name), serialization_alias=key, **options)
 
 
 class Axis(BaseModel):
@@ -24,7 +29,7 @@ class Axis(BaseModel):
     unit: str
 
 
-class Looks(BaseModel):
+class DisplaySettings(BaseModel):
     """How a layer was shown. `table` holds its colormap as 256 colours in hexadecimal."""
 
     colormap: str
@@ -44,8 +49,8 @@ class Entry(BaseModel):
     ----------
     image, channel
         The number of its image, and its index along that image's C if it is one channel of it.
-    axes, stored
-        The letters of the layer's axes, and those that the same axes have in the file.
+    axes, file_axes
+        The names of the layer's axes, and those that the same axes have in the file.
     source_channel
         The channel of the raw file that it stems from.
     """
@@ -53,42 +58,42 @@ class Entry(BaseModel):
     image: int = Field(ge=0)
     channel: int | None = Field(default=None, ge=0)
     axes: str = Field(pattern="^[A-Z]{2,}$")
-    stored: str = Field(pattern="^[A-Z]{2,}$")
+    file_axes: str = _stored_as("stored", "file_axes", pattern="^[A-Z]{2,}$")
     name: str | None = None
     layer_type: Literal["image", "labels"] = "image"
     rgb: bool = False
     visible: bool = True
     grid: list[Axis] | None = None
-    looks: Looks | None = None
+    display: DisplaySettings | None = _stored_as("looks", "display", default=None)
     channel_name: str | None = None
     source_channel: int | None = None
     record: dict[str, Any] | None = None
 
-    def places(self, image: Image) -> tuple[int | None, list[int | None]]:
+    def axes_in(self, image: Image) -> tuple[int | None, list[int | None]]:
         """Return the image's axis of channels, and its axis for each of the layer's.
 
         None stands for an axis of length 1 that the file's reader left out.
         """
-        letters: list[str | None] = list(plain_letters(image.axes))
+        unused: list[str | None] = list(plain_letters(image.axes))
 
         def take(letter: str) -> int | None:
-            if letter not in letters:
+            if letter not in unused:
                 return None
-            letters[axis := letters.index(letter)] = None
+            unused[axis := unused.index(letter)] = None
             return axis
 
-        split = None if self.channel is None else take("C" if "C" in letters else "S")
-        return split, [take(letter) for letter in self.stored]
+        split = None if self.channel is None else take("C" if "C" in unused else "S")
+        return split, [take(letter) for letter in self.file_axes]
 
     def fits(self, images: Sequence[Image]) -> bool:
         """Tell whether the entry is still true of a file, which may have been edited since."""
-        if self.image >= len(images) or len(self.axes) != len(self.stored):
+        if self.image >= len(images) or len(self.axes) != len(self.file_axes):
             return False
         shape = images[self.image].shape
-        split, places = self.places(images[self.image])
-        colours = places[-1] is not None and shape[places[-1]] in (3, 4)
+        split, axes = self.axes_in(images[self.image])
+        colours = axes[-1] is not None and shape[axes[-1]] in (3, 4)
         return (
-            all(length == 1 or axis in (split, *places) for axis, length in enumerate(shape))
+            all(length == 1 or axis in (split, *axes) for axis, length in enumerate(shape))
             and (self.channel or 0) < (1 if split is None else shape[split])
             and (self.grid is None or len(self.grid) == len(self.axes) - self.rgb)
             and (colours or not self.rgb)
@@ -105,21 +110,21 @@ def stored_entries(record: Mapping[str, Any] | None, images: Sequence[Image]) ->
     return entries if is_whole and all(entry.fits(images) for entry in entries) else []
 
 
-def plain_entries(number: int, image: Image) -> list[Entry]:
+def default_entries(number: int, image: Image) -> list[Entry]:
     """Return an entry for each channel, with the plane last and no other axis of length 1."""
-    letters = plain_letters(image.axes)
-    lengths = dict(zip(letters, image.shape, strict=True))
+    names = plain_letters(image.axes)
+    lengths = dict(zip(names, image.shape, strict=True))
     rgb = lengths.get("S") == 3 or (lengths.get("S") == 4 and image.alpha)
-    split = next((letter for letter in ("C" if rgb else "CS") if letter in letters), "")
-    last = [letter for letter in ("YXS" if rgb else "YX") if letter in letters]
+    split = next((letter for letter in ("C" if rgb else "CS") if letter in names), "")
+    last = [letter for letter in ("YXS" if rgb else "YX") if letter in names]
     others = [
         letter
-        for letter, length in zip(letters, image.shape, strict=True)
+        for letter, length in zip(names, image.shape, strict=True)
         if letter not in (split, *last) and length > 1
     ]
     # A single line is shown as a plane of one row.
     axes = "".join(others + last).rjust(2 + rgb, "Q")
     return [
-        Entry(image=number, channel=index, source_channel=index, axes=axes, stored=axes, rgb=rgb)
-        for index in (range(lengths[split]) if split else [None])
+        Entry(image=number, channel=at, source_channel=at, axes=axes, file_axes=axes, rgb=rgb)
+        for at in (range(lengths[split]) if split else [None])
     ]

@@ -3,7 +3,6 @@
 import math
 import weakref
 from collections.abc import Sequence
-from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 from uuid import uuid4
@@ -25,44 +24,38 @@ EAGER_BYTES = 2**28
 LONGEST_PLANE = 8192
 _COARSEST_SIDE = 2048
 
-_open: "weakref.WeakSet[Source | Series]" = weakref.WeakSet()
+_open: "weakref.WeakSet[OpenFile | FileSeries]" = weakref.WeakSet()
 
 
-class Source:
+class OpenFile:
     """An open file, which stays open until `close` or until no lazy array needs it any more."""
 
     def __init__(self, path: Path) -> None:
         self.paths = [path.resolve()]
-        self._held = ExitStack()
-        self.file = self._held.enter_context(open_file(path))
-        self._finalizer = weakref.finalize(self, self._held.close)
+        self.file = open_file(path)
+        self._finalizer = weakref.finalize(self, self.file.close)
         _open.add(self)
 
     def close(self) -> None:
         self._finalizer()
         _open.discard(self)
 
-    def read(self, image: Image) -> NDArray[Any]:
-        """Return all of an image's pixels."""
-        with reading():
-            return np.asarray(image.pixels.levels()[0])
-
     def lazy_levels(self, image: Image) -> list[Any]:
         """Return an image's levels as dask arrays, which keep the file open."""
         with reading():
             levels = image.pixels.levels()
         return [
-            level.map_blocks(_Holding(self), meta=np.empty((0,) * level.ndim, level.dtype))
+            level.map_blocks(_KeepOpen(self), meta=np.empty((0,) * level.ndim, level.dtype))
             if is_lazy(level)
             else level
             for level in levels
         ]
 
 
-class _Holding:
+class _KeepOpen:
     """A step of a dask graph that does nothing but refer to the file."""
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: OpenFile) -> None:
         self._source = source
         self._token = uuid4().hex
 
@@ -81,14 +74,14 @@ def paths_in_use() -> list[Path]:
 
 def layer_levels(levels: Sequence[Any], image: Image, entry: Entry) -> list[Any]:
     """Return one layer's part of an image's levels, with coarser ones if its planes need them."""
-    split, places = entry.places(image)
-    kept = sorted(axis for axis in places if axis is not None)
+    split, axes = entry.axes_in(image)
+    kept = sorted(axis for axis in axes if axis is not None)
     index = tuple(
         slice(None) if axis in kept else entry.channel if axis == split else 0
         for axis in range(len(image.shape))
     )
-    order = [kept.index(axis) for axis in places if axis is not None]
-    spread = tuple(None if axis is None else slice(None) for axis in places)
+    order = [kept.index(axis) for axis in axes if axis is not None]
+    spread = tuple(None if axis is None else slice(None) for axis in axes)
     found = [level[index].transpose(order)[spread] for level in levels]
     if _side(found[-1], entry) > LONGEST_PLANE:
         coarsest = found[-1]
@@ -102,7 +95,7 @@ def _side(level: Any, entry: Entry) -> int:
     return int(max(level.shape[-3:-1] if entry.rgb else level.shape[-2:]))
 
 
-class Series:
+class FileSeries:
     """The one image of each of several files along a new first axis, for `dask.from_array`.
 
     A file is open only while it is read, since a series may have more files than can be open.
@@ -126,5 +119,5 @@ class Series:
         return self._read(self.paths[key[0]], key[1:])
 
     def _read(self, path: Path, key: tuple[Any, ...]) -> NDArray[Any]:
-        with closing(Source(path)) as source, reading():
-            return np.asarray(source.lazy_levels(source.file.images[0])[0][key])
+        with open_file(path) as file:
+            return np.asarray(file.images[0].pixels[key])

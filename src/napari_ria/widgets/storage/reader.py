@@ -4,23 +4,21 @@ import operator
 import os
 import re
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import closing
 from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
 from napari import current_viewer
-from napari.utils.notifications import show_error
-from npe2 import PluginManager
 
-from ...files.formats import ImageFile, describe_error
+from ...files.formats import ImageFile, open_file
 from ...files.names import is_companion, is_image_name, is_zarr
 from ...image import Image
-from .arrival import PLUGIN, units_in, watch
+from .dialogs import SceneChooser, cannot_open, notify_error, notify_remarks
 from .entries import LayerData, stored_entries
-from .opening import Opening, scene_name
-from .pixels import Source
-from .prompts import ask_for_scenes, is_chosen_by_napari, is_opened_by_hand, tell
+from .layer_data import LayerBuilder, scene_name
+from .overwrite import origins
+from .pixels import OpenFile
+from .viewer import PLUGIN, units_in, watch
 
 # napari hands a reader nothing but the path, so `open_scenes` leaves its viewer and choice here.
 _request: ContextVar[tuple[Any, Sequence[int] | None] | None] = ContextVar("request", default=None)
@@ -34,8 +32,8 @@ def get_reader(path: str | list[str]) -> Callable[[Any], list[Any]] | None:
 
 def list_scenes(path: str | os.PathLike[str]) -> list[str]:
     """Return a line about each scene of a file, in the order of their numbers."""
-    with closing(Source(Path(path))) as source:
-        return [_about(number, image) for number, image in enumerate(source.file.images)]
+    with open_file(Path(path)) as file:
+        return [_describe(number, image) for number, image in enumerate(file.images)]
 
 
 def open_scenes(
@@ -53,37 +51,40 @@ def open_scenes(
         _request.reset(token)
 
 
+def choose_scenes() -> None:
+    """Ask for scenes and open them; the dialog starts at the file of a selected layer."""
+    viewer = current_viewer()
+    paths = [path for layer in viewer.layers.selection for path in origins(layer.metadata)]
+    dialog = SceneChooser(list_scenes, paths[0] if paths else None)
+    try:
+        if dialog.exec():
+            open_scenes(viewer, dialog.path, dialog.chosen())
+    finally:
+        dialog.deleteLater()
+
+
 def _read(path: str | list[str]) -> list[Any]:
     paths = [Path(one) for one in (path if isinstance(path, list) else [path])]
     request = _request.get()
     viewer = request[0] if request else current_viewer()
-    opening = Opening(paths[0], units_in(viewer))
+    builder = LayerBuilder(paths[0], units_in(viewer))
     try:
         if len(paths) > 1:
-            layers = opening.stack(paths)
+            layers = builder.stack(paths)
         elif paths[0].is_dir() and not is_zarr(paths[0]):
-            layers = opening.stack(_images_in(paths[0]))
+            layers = builder.stack(_images_in(paths[0]))
         else:
-            layers = _read_file(opening, viewer)
+            layers = _read_file(builder)
     except (ValueError, OSError, MemoryError) as error:
-        _refuse(paths[0], f"{paths[0].name} cannot be opened: {describe_error(error)}")
-        return [(None,)]
-    tell(paths[0].name, opening.remarks)
+        if request is None:
+            # If napari chose this reader itself, its own error does not give the cause.
+            notify_error(cannot_open(paths[0], error))
+        raise ValueError(cannot_open(paths[0], error)) from None
+    notify_remarks(paths[0].name, builder.remarks)
     if viewer is not None:
         watch(viewer)
     # This is napari's sign for a reader that has done its work and has no layer to add.
     return layers or [(None,)]
-
-
-def _refuse(path: Path, cause: str) -> None:
-    """Raise ValueError, and show the cause where napari would put its own words in its place."""
-    if is_opened_by_hand() and is_chosen_by_napari():
-        show_error(cause)
-        readers = PluginManager.instance().iter_compatible_readers([str(path)])
-        # At an error napari offers the other readers, if there are any.
-        if all(reader.plugin_name == PLUGIN for reader in readers):
-            return
-    raise ValueError(cause) from None
 
 
 def _images_in(folder: Path) -> list[Path]:
@@ -94,11 +95,11 @@ def _images_in(folder: Path) -> list[Path]:
     return sorted(found, key=lambda one: re.sub(r"\d+", lambda n: n[0].zfill(20), one.name.lower()))
 
 
-def _read_file(opening: Opening, viewer: Any) -> list[LayerData]:
-    source = Source(opening.path)
+def _read_file(builder: LayerBuilder) -> list[LayerData]:
+    source = OpenFile(builder.path)
     try:
-        if numbers := _choose(source.file, opening, viewer):
-            return opening.scenes(source, numbers)
+        if numbers := _scenes_to_open(source.file, builder):
+            return builder.scenes(source, numbers)
     except BaseException:
         source.close()
         raise
@@ -106,7 +107,7 @@ def _read_file(opening: Opening, viewer: Any) -> list[LayerData]:
     return []
 
 
-def _choose(file: ImageFile, opening: Opening, viewer: Any) -> Sequence[int]:
+def _scenes_to_open(file: ImageFile, builder: LayerBuilder) -> Sequence[int]:
     every = range(len(file.images))
     if not every:
         raise ValueError("it describes other files and holds no pixels; open one of those")
@@ -116,16 +117,13 @@ def _choose(file: ImageFile, opening: Opening, viewer: Any) -> Sequence[int]:
         return every if request[1] is None else request[1]
     if len(every) == 1 or stored_entries(file.record, file.images):
         return every
-    if viewer is not None and is_opened_by_hand():
-        lines = [_about(number, image) for number, image in enumerate(file.images)]
-        return ask_for_scenes(opening.path.name, lines)
-    opening.remarks.append(
-        f"only the first of its {len(every)} scenes was opened; choose others in File > Open, or "
-        "with napari_ria.widgets.storage.open_scenes(viewer, path, scenes)"
+    builder.remarks.append(
+        f"only the first of its {len(every)} scenes was opened; choose others with File > IO "
+        "Utilities > Open scenes, or with napari_ria.widgets.storage.open_scenes"
     )
     return [0]
 
 
-def _about(number: int, image: Image) -> str:
+def _describe(number: int, image: Image) -> str:
     sizes = ", ".join(f"{a} {n}" for a, n in zip(image.axes, image.shape, strict=True) if n > 1)
     return f"{scene_name(number, image)} ({sizes}; {image.dtype.name})"

@@ -5,14 +5,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from ...files.recipes import record, settings_for_axes, settings_from_record, versions
+from ...files.recipes import record, settings_for_axes, settings_from_record, versions, warnings_in
 from ...image import Image
 from ...noise.model import NoiseModel
 from .entries import Entry
 
 # These are about a file or a batch as a whole.
-_OF_THE_FILE = ("images", "layers", "requests", "batch", "axes", "file_axes", "match_along")
-_REBUILT = ("settings", "noise", "image_axes")
+_FILE_KEYS = ("images", "layers", "requests", "batch", "axes", "file_axes", "match_along")
+_SETTINGS_KEYS = ("settings", "noise", "image_axes")
 
 
 def storable(made: Mapping[str, Any]) -> dict[str, Any] | None:
@@ -40,37 +40,36 @@ def layer_record(stored: Mapping[str, Any], image: Image, entry: Entry) -> dict[
     )
     if not isinstance(own, Mapping):
         raise ValueError(f"it has no entry for image {entry.image}")
-    made = {key: value for key, value in own.items() if key not in (*_OF_THE_FILE, "source")}
+    made = {key: value for key, value in own.items() if key not in (*_FILE_KEYS, "source")}
     if isinstance(source := stored.get("source"), Mapping):
         made["source"] = str(source.get("name"))
     if "settings" not in own:
         return made | ({"kind": "noisy"} if "add_noise" in own else {})
 
-    # With --axes the letters are the user's, and only the numbers hold for the file.
+    # With --axes the names are the user's, and only the numbers hold for the file.
     settings = settings_from_record(own) if "axes" in own else settings_for_axes(own, image.axes)
-    split, places = entry.places(image)
+    split, axes = entry.axes_in(image)
     channel, stack = (
         None if axis is None else axis % len(image.shape)
         for axis in (settings.channel_axis, settings.stack_axis)
     )
     noise = settings.noise
-    if noise is not None and noise.channels and channel not in {*places} - {None}:
+    if noise is not None and noise.channels and channel not in {*axes} - {None}:
         index = (entry.channel or 0) if channel == split else 0
         noise = noise.channel(index) if index < len(noise.channels) else None
     channel, stack = (
-        places.index(axis) if axis is not None and axis in places else None
-        for axis in (channel, stack)
+        axes.index(axis) if axis is not None and axis in axes else None for axis in (channel, stack)
     )
     renumbered = record(
         replace(settings, channel_axis=channel, stack_axis=stack, noise=noise), entry.axes
     )
-    # The versions and weights stay those that made the result.
-    made = {key: value for key, value in made.items() if key not in _REBUILT}
-    return (
-        made
-        | {key: renumbered[key] for key in _REBUILT if key in renumbered}
-        | {"kind": "denoised"}
-    )
+    return _with_settings(made, renumbered) | {"kind": "denoised"}
+
+
+def _with_settings(base: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
+    """Return `base` with the settings of `new`; the versions and weights stay those that ran."""
+    kept = {key: value for key, value in base.items() if key not in _SETTINGS_KEYS}
+    return kept | {key: new[key] for key in _SETTINGS_KEYS if key in new}
 
 
 def file_record(entries: Sequence[Entry]) -> tuple[dict[str, Any], list[str]]:
@@ -78,7 +77,9 @@ def file_record(entries: Sequence[Entry]) -> tuple[dict[str, Any], list[str]]:
 
     It is a recipe if all results among the layers were made alike.
     """
-    listed = {"layers": [entry.model_dump(mode="json", exclude_none=True) for entry in entries]}
+    listed = {
+        "layers": [e.model_dump(mode="json", exclude_none=True, by_alias=True) for e in entries]
+    }
     made = [entry for entry in entries if "settings" in (entry.record or {})]
     # The stages of a run repeat the record of its result.
     results = [entry for entry in made if (entry.record or {}).get("kind") == "denoised"] or made
@@ -114,20 +115,19 @@ def _recipe(results: Sequence[Entry]) -> dict[str, Any]:
             noise=NoiseModel.of_channels(models) if len(models) == len(results) else None,
         )
         axes = f"{axes[:-2]}C{axes[-2:]}"
-    rebuilt = record(settings, axes)
     shared = {
         key: made[key]
         for made in records
         for key in ("package_version", "weights", "mask")
         if key in made
     }
-    doubts = [
-        f"{entry.name}: {doubt}" if len(results) > 1 else doubt
+    warnings = [
+        f"{entry.name}: {warning}" if len(results) > 1 else warning
         for entry, made in zip(results, records, strict=True)
-        for doubt in made.get("doubts", ())
+        for warning in warnings_in(made)
     ]
-    checked = {"doubts": doubts} if all("doubts" in made for made in records) else {}
-    return versions() | shared | {key: rebuilt[key] for key in _REBUILT if key in rebuilt} | checked
+    checked = {"doubts": warnings} if all("doubts" in made for made in records) else {}
+    return _with_settings(versions() | shared, record(settings, axes)) | checked
 
 
 def _are_channels(results: Sequence[Entry]) -> bool:

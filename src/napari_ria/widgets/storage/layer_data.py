@@ -1,25 +1,24 @@
-"""Turning the images of a file into layers."""
+"""Turning the images of a file into the data and keywords of napari's layers."""
 
 import os
 from collections.abc import Mapping, Sequence
-from contextlib import closing
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ...files.formats import describe_error
+from ...files.formats import describe_error, open_file
 from ...files.formats.base import reading
 from ...files.scratch import nbytes
 from ...image import Image
 from ...metadata import Channel
 from ..layers.images import METADATA_KEY, ORIGIN_KEY
 from . import pixels
-from .calibration import placed
-from .entries import Entry, LayerData, plain_entries, stored_entries
-from .looks import colormap_of, sampled_limits, stored_colormap
-from .pixels import Series, Source, layer_levels
+from .calibration import calibration_keywords
+from .display import colormap_of, sampled_limits, stored_colormap
+from .entries import Entry, LayerData, default_entries, stored_entries
+from .pixels import FileSeries, OpenFile, layer_levels
 from .records import layer_record
 
 # The coarsest level that is at least this long stands for a pyramid when limits are read.
@@ -27,8 +26,8 @@ _SAMPLED_SIDE = 1024
 
 
 @dataclass
-class Opening:
-    """One file on its way into a viewer.
+class LayerBuilder:
+    """Makes the layers of one file, or of one stack of files.
 
     Attributes
     ----------
@@ -42,16 +41,15 @@ class Opening:
     units: Mapping[str, str]
     remarks: list[str] = field(default_factory=list)
 
-    def scenes(self, source: Source, numbers: Sequence[int]) -> list[LayerData]:
+    def scenes(self, source: OpenFile, numbers: Sequence[int]) -> list[LayerData]:
         """Return the layers of some images of a file, which is closed if they are small."""
         images, record = source.file.images, source.file.record
         self.remarks += source.file.notes
         is_small = sum(nbytes(images[number]) for number in numbers) <= pixels.EAGER_BYTES
         levels = {
-            number: [source.read(images[number])]
-            if is_small
-            else source.lazy_levels(images[number])
-            for number in numbers
+            number: [image.pixels[...]] if is_small else source.lazy_levels(image)
+            for number, image in enumerate(images)
+            if number in numbers
         }
         if is_small:
             source.close()
@@ -61,7 +59,9 @@ class Opening:
             record = None
         for number in () if entries else numbers:
             scene = scene_name(number, images[number])
-            for entry in self._named(number, images[number], scene if len(images) > 1 else ""):
+            for entry in self._named_entries(
+                number, images[number], scene if len(images) > 1 else ""
+            ):
                 entry.record = record and self._record(record, images[number], entry)
                 # Scenes would add up to no real image. The last is shown, since napari selects it.
                 entry.visible = number == numbers[-1]
@@ -85,18 +85,18 @@ class Opening:
                     f"{path.name} has another pixel size, so they form no stack; "
                     "open them one by one"
                 )
-        series = Series(paths, first)
-        description = replace(first.metadata, position={})
-        image = replace(first, axes=f"Q{first.axes}", pixels=series, metadata=description)
+        series = FileSeries(paths, first)
+        metadata = replace(first.metadata, position={})
+        image = replace(first, axes=f"Q{first.axes}", pixels=series, metadata=metadata)
         is_small = nbytes(image) <= pixels.EAGER_BYTES
         data = series[(slice(None),) * series.ndim] if is_small else series.as_dask()
-        layers = [self._layer([data], image, entry) for entry in self._named(0, image, "")]
+        layers = [self._layer([data], image, entry) for entry in self._named_entries(0, image, "")]
         for _, keywords, _ in layers:
             keywords["metadata"][ORIGIN_KEY]["paths"] = [str(path) for path in series.paths]
         return layers
 
-    def _named(self, number: int, image: Image, scene: str) -> list[Entry]:
-        entries = plain_entries(number, image)
+    def _named_entries(self, number: int, image: Image, scene: str) -> list[Entry]:
+        entries = default_entries(number, image)
         path = Path(os.path.abspath(self.path))  # noqa: PTH100 (a link keeps its own name)
         stem = path.name if path.is_dir() and path.suffix.lower() != ".zarr" else path.stem
         stem = stem[:-4] if stem.lower().endswith(".ome") else stem
@@ -116,14 +116,16 @@ class Opening:
 
     def _layer(self, stored: Sequence[Any], image: Image, entry: Entry) -> LayerData:
         levels = layer_levels(stored, image, entry)
-        place, stage = placed(image.metadata, entry, self.units, self.path.is_dir())
+        keywords, stage = calibration_keywords(
+            image.metadata, entry, self.units, self.path.is_dir()
+        )
         origin: dict[str, Any] = {"paths": [str(self.path.resolve())], "scene": entry.image}
         origin |= {"scene_name": image.metadata.name, "stage_position": stage}
         origin["channel"] = entry.channel if entry.source_channel is None else entry.source_channel
         metadata: dict[str, Any] = {"axes": entry.axes, ORIGIN_KEY: origin}
         metadata |= {"channel_name": entry.channel_name} if entry.channel_name else {}
         metadata |= {METADATA_KEY: entry.record} if entry.record else {}
-        keywords = place | {"name": entry.name, "metadata": metadata, "visible": entry.visible}
+        keywords |= {"name": entry.name, "metadata": metadata, "visible": entry.visible}
         keywords["multiscale"] = len(levels) > 1
         if entry.layer_type == "image":
             long = [one for one in levels[: len(stored)] if max(one.shape) >= _SAMPLED_SIDE]
@@ -132,7 +134,7 @@ class Opening:
             if image.dtype == np.uint8:
                 origin["range"] = (0, 255)
                 limits = (0, 255) if entry.rgb else limits
-            keywords |= {"rgb": entry.rgb} | _looks(image, entry, limits)
+            keywords |= {"rgb": entry.rgb} | _display_keywords(image, entry, limits)
         return levels if len(levels) > 1 else levels[0], keywords, entry.layer_type
 
 
@@ -141,18 +143,20 @@ def scene_name(number: int, image: Image) -> str:
     return image.metadata.name or f"image {number}"
 
 
-def _looks(image: Image, entry: Entry, sampled: tuple[float, float]) -> dict[str, Any]:
-    if entry.looks is not None:
-        looks = entry.looks.model_dump(exclude={"table"})
-        looks["colormap"] = stored_colormap(entry.looks)
+def _display_keywords(image: Image, entry: Entry, sampled: tuple[float, float]) -> dict[str, Any]:
+    if entry.display is not None:
+        keywords = entry.display.model_dump(exclude={"table"})
+        keywords["colormap"] = stored_colormap(entry.display)
     else:
-        channel, (split, _) = _channel(image, entry), entry.places(image)
+        channel, (split, _) = _channel(image, entry), entry.axes_in(image)
         count = 1 if split is None else image.shape[split]
-        looks = {"contrast_limits": channel.limits or sampled}
-        looks |= {} if entry.rgb else {"colormap": colormap_of(channel, entry.channel or 0, count)}
-        looks |= {"blending": "additive"} if count > 1 else {}
-    low, high = looks["contrast_limits"]
-    return looks if -np.inf < low < high < np.inf else looks | {"contrast_limits": sampled}
+        keywords = {"contrast_limits": channel.limits or sampled}
+        keywords |= (
+            {} if entry.rgb else {"colormap": colormap_of(channel, entry.channel or 0, count)}
+        )
+        keywords |= {"blending": "additive"} if count > 1 else {}
+    low, high = keywords["contrast_limits"]
+    return keywords if -np.inf < low < high < np.inf else keywords | {"contrast_limits": sampled}
 
 
 def _channel(image: Image, entry: Entry) -> Channel:
@@ -163,8 +167,8 @@ def _channel(image: Image, entry: Entry) -> Channel:
 
 def _only_image(path: Path) -> Image:
     try:
-        with closing(Source(path)) as source:
-            images = source.file.images
+        with open_file(path) as file:
+            images = file.images
     except (ValueError, OSError) as error:
         raise ValueError(f"of the stack, {path.name} fails: {describe_error(error)}") from error
     if len(images) != 1:

@@ -1,4 +1,4 @@
-"""Colours and contrast limits, from a file to a layer and back."""
+"""A layer's display settings: its colormap, contrast limits, gamma, opacity and blending."""
 
 import hashlib
 import math
@@ -11,7 +11,7 @@ from napari.utils.colormaps import AVAILABLE_COLORMAPS, Colormap
 from numpy.typing import NDArray
 
 from ...metadata import Channel
-from .entries import Looks
+from .entries import DisplaySettings
 
 # For channels whose file states no colour. Two of them get the pair that most eyes tell apart.
 _PAIR = ("magenta", "green")
@@ -37,10 +37,10 @@ def colormap_of(channel: Channel, index: int, count: int) -> Any:
     return _colormap(table, name)
 
 
-def stored_colormap(looks: Looks) -> Any:
+def stored_colormap(display: DisplaySettings) -> Any:
     """Return the colormap that a layer had when it was saved."""
-    table = np.frombuffer(bytes.fromhex(looks.table), np.uint8).reshape(-1, 4)
-    return _colormap(table, looks.colormap)
+    table = np.frombuffer(bytes.fromhex(display.table), np.uint8).reshape(-1, 4)
+    return _colormap(table, display.colormap)
 
 
 def _colormap(table: NDArray[np.uint8], name: str) -> Any:
@@ -63,24 +63,15 @@ def _same(one: NDArray[Any], other: NDArray[Any]) -> bool:
     return one.shape == other.shape and bool(np.abs(one.astype(int) - other).max() <= 1)
 
 
-def looks_of(state: Mapping[str, Any]) -> Looks:
+def display_settings(state: Mapping[str, Any]) -> DisplaySettings:
     """Return how an image layer is shown, from the state that napari hands to a writer."""
     given = state["colormap"]
     colormap = Colormap(**{key: value for key, value in given.items() if value is not None})
-    return Looks(
+    return DisplaySettings(
         colormap=colormap.name,
         table=_table(colormap).tobytes().hex(),
         **{key: state[key] for key in ("contrast_limits", "gamma", "opacity", "blending")},
     )
-
-
-def channel_of(looks: Looks, name: str | None) -> Channel:
-    """Return the looks in the terms of the formats: a colour, or else a table."""
-    table = np.frombuffer(bytes.fromhex(looks.table), np.uint8).reshape(-1, 4)[:, :3]
-    rows = tuple((red, green, blue) for red, green, blue in table.tolist())
-    if _same(table, np.outer(_STEPS, table[-1]).round()):
-        return Channel(name, colour=rows[-1], limits=looks.contrast_limits)
-    return Channel(name, table=rows, limits=looks.contrast_limits)
 
 
 def sampled_limits(level: Any, rgb: bool) -> tuple[tuple[float, float], tuple[float, float]]:
@@ -98,7 +89,7 @@ def sampled_limits(level: Any, rgb: bool) -> tuple[tuple[float, float], tuple[fl
     medians = _finite(np.concatenate([_block_medians(part) for part in parts]))
     low, high = (medians.min(), medians.max()) if medians.size else whole
     if low == high:
-        # Single photons on a dark ground leave every median at the ground.
+        # Single photons on a dark background leave every median at the background.
         low, high = np.percentile(values, (0.1, 99.9))
     near = values[np.abs(values - (low + high) / 2) <= high - low]
     is_spread = near.size and near.min() < near.max()

@@ -1,4 +1,4 @@
-"""Fitting the reader's layers into a viewer, where a reader's keywords cannot."""
+"""Updating the contrast slider, axis labels and scale bar, which a reader's keywords cannot set."""
 
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -21,7 +21,7 @@ def units_in(viewer: Any) -> dict[str, str]:
 
 
 def watch(viewer: Any) -> None:
-    """Finish the reader's layers as they arrive in `viewer`."""
+    """Update `viewer` whenever a layer is added to it or removed."""
     viewer = unwrapped(viewer)
     if viewer not in _watched:
         _watched[viewer] = None
