@@ -21,7 +21,6 @@ from .report import Report, table
 Variant = Callable[[Case], NDArray]
 
 _NO_RIA = {"partitions": 1, "overlap": 1}
-_NO_WIENER = {"method.wiener_change": lambda *_: 0}
 
 
 def _with(patches: dict[str, object] | None = None, **settings: Any) -> Variant:
@@ -39,7 +38,7 @@ def _with(patches: dict[str, object] | None = None, **settings: Any) -> Variant:
 def _ending_at(estimate: Callable[[Channel], NDArray], **settings: Any) -> Variant:
     """Return the default method with an earlier `estimate` in place of the network's."""
     patches = {"channel.Channel.evidence": estimate, "method.correct": lambda e, _: (e, None)}
-    return _with(patches | _NO_WIENER, **settings)
+    return _with(patches, **settings)
 
 
 def _first_guide(channel: Channel) -> NDArray:
@@ -66,8 +65,7 @@ STEPS: dict[str, Variant] = {
     "RIA's sampling, fits averaged": _ending_at(lambda c: c.fits.mean(axis=0)),
     "the wavelet fusion": _ending_at(lambda c: c.pilot),
     "the refit": _ending_at(lambda c: c.estimate),
-    "the network": _with(_NO_WIENER),
-    "the Wiener blend": _with(),
+    "the network": _with(),
 }
 GATED = 'the whole method with fusion="gated"'
 

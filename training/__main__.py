@@ -16,6 +16,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--examples", type=int, default=4800, help="each takes 0.9 MB on disk")
     parser.add_argument("--steps", type=int, default=24_000)
+    parser.add_argument("--start", type=Path, help="weights to fine-tune, in place of random ones")
     parser.add_argument("--folder", type=Path, default=Path("training-run"), help="for resuming")
     parser.add_argument("--output", type=Path, default=WEIGHTS)
     options = parser.parse_args()
@@ -38,8 +39,9 @@ def main() -> None:
     with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
         for done, _ in enumerate(pool.map(write_shard, shards, repeat(options.seed), parts), 1):
             print(f"examples: {done} of {len(shards)} parts", flush=True)
-    checkpoint = folder / f"checkpoint-of-{options.steps}.pt"
-    export(train(shards, checkpoint, options.seed, options.steps), options.output)
+    kind = "fine-tuning" if options.start else "training"
+    checkpoint = folder / f"{kind}-of-{options.steps}.pt"
+    export(train(shards, checkpoint, options.seed, options.steps, options.start), options.output)
     print(f"wrote {options.output}")
 
 

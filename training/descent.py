@@ -18,6 +18,8 @@ _WARM_UP = 100
 _LEVEL = 0.3
 _MATRIX_RATE = 0.008
 _OTHER_RATE = 0.0015
+# Weights that are trained already take this share of both rates, so that they forget little.
+_FINE_TUNING = 0.2
 _DECAY = 0.03
 _MOMENTUM = 0.93
 
@@ -47,13 +49,16 @@ class Muon(torch.optim.Optimizer):
             weight.sub_((step.T if tall else step).reshape(weight.shape), alpha=group["lr"])
 
 
-def train(shards: list[Path], checkpoint: Path, seed: int, steps: int) -> Network:
-    """Train on the examples in `shards` until step `steps`."""
+def train(
+    shards: list[Path], checkpoint: Path, seed: int, steps: int, start: Path | None = None
+) -> Network:
+    """Train on the examples in `shards` until step `steps`, from scratch or the weights `start`."""
     torch.manual_seed(seed)
     torch.set_flush_denormal(True)
     examples = [example for path in shards for example in np.load(path, mmap_mode="r")]
     before = np.array([np.mean(np.square(e[FEATURES], dtype=np.float32)) for e in examples])
-    network = Network().to(memory_format=torch.channels_last)
+    network = (Network() if start is None else load(start)).to(memory_format=torch.channels_last)
+    peak = 1 if start is None else _FINE_TUNING
     named = dict(network.named_parameters())
     inner = [name for name, p in named.items() if p.ndim > 1 and not name.startswith("tail")]
     optimisers = [
@@ -65,11 +70,11 @@ def train(shards: list[Path], checkpoint: Path, seed: int, steps: int) -> Networ
         first, states = torch.load(checkpoint, weights_only=True)
         for part, state in zip(parts, states, strict=True):
             part.load_state_dict(state)
-    gains, start = [], time.monotonic()
+    gains, began = [], time.monotonic()
     for step in range(first, steps):
         share = min((step + 1) / _WARM_UP, 1, (1 - step / steps) / (1 - _LEVEL))
         for optimiser, rate in zip(optimisers, (_MATRIX_RATE, _OTHER_RATE), strict=True):
-            optimiser.param_groups[0]["lr"] = share * rate
+            optimiser.param_groups[0]["lr"] = peak * share * rate
         rng = np.random.default_rng([seed, step])
         chosen = rng.integers(len(examples), size=_BATCH)
         batch = torch.from_numpy(np.stack([_crop(rng, examples[at]) for at in chosen])).float()
@@ -84,7 +89,7 @@ def train(shards: list[Path], checkpoint: Path, seed: int, steps: int) -> Networ
             draft = checkpoint.with_suffix(".part")
             torch.save((step + 1, [part.state_dict() for part in parts]), draft)
             draft.replace(checkpoint)
-            minutes = (time.monotonic() - start) / 60
+            minutes = (time.monotonic() - began) / 60
             print(f"step {step + 1}: {np.mean(gains):.3f} dB gained, {minutes:.1f} min", flush=True)
             gains = []
     return network
@@ -100,6 +105,17 @@ def export(network: Network, path: Path) -> None:
         for name, values in network.state_dict().items()
     }
     np.savez(path, **arrays)
+
+
+def load(path: Path) -> Network:
+    """Undo `export`."""
+    network = Network()
+    with np.load(path) as arrays:
+        tensors = {name: torch.from_numpy(arrays[name]) for name in arrays}
+    network.load_state_dict(
+        {name: t.permute(3, 2, 0, 1) if t.ndim > 1 else t for name, t in tensors.items()}
+    )
+    return network
 
 
 def _crop(rng: np.random.Generator, example: NDArray[np.float16]) -> NDArray[np.float16]:

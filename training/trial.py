@@ -31,6 +31,8 @@ def main() -> None:
         torch.testing.assert_close(resumed.state_dict(), straight.state_dict())
 
         descent.export(resumed, folder / "weights.npz")
+        loaded = descent.load(folder / "weights.npz").state_dict()
+        torch.testing.assert_close(loaded, resumed.state_dict(), atol=1e-4, rtol=1e-3)
         inputs = np.load(shards[0])[0, :FEATURES].astype(np.float32)
         with np.load(folder / "weights.npz") as arrays:
             weights = {name: arrays[name].astype(np.float32) for name in arrays}

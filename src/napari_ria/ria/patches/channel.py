@@ -68,8 +68,8 @@ class Channel:
         share = smooth(sampled.trust, _PATCH_BLUR)
         # What the guide misses shows at the sampled pixels alone, which scatters it like noise.
         noise = share * (self.variance * _KEPT_NOISE + (1 - share) * self.misfit)
-        source = sampled.filled(self.estimate)
-        return Images(source, np.maximum(noise, 0.02 * self.variance), source, sampled.trust)
+        noise = np.maximum(noise, 0.02 * self.variance)
+        return Images(self.estimate, noise, sampled.filled(self.estimate), sampled.trust)
 
     def fuse(self, fits: Floats, masks: NDArray[np.bool_], settings: Settings) -> None:
         """Make the fusion of the sub-images' fits the estimate."""

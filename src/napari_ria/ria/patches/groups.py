@@ -35,11 +35,12 @@ _THREAD = threading.local()
 class Images(NamedTuple):
     """The images that a pass reads, each with the axes (plane, y, x).
 
-    The components come from `source`, whose noise variance is about `noise`. If `source` is a pilot
-    estimate, the loadings are then fitted to `values`, with `weights` as inverse variances.
+    A first fit shrinks the components of `values`, whose noise variance is about `noise`. A refit
+    takes the components from `pilot`, the estimate so far, and fits their loadings to `values`,
+    with `weights` as inverse variances.
     """
 
-    source: Floats
+    pilot: Floats
     noise: Floats
     values: Floats
     weights: Floats
@@ -97,10 +98,10 @@ def fit_groups(
 ) -> None:
     """Fit each group of `matches`, and add its weighted patches to `sums` and weights to `counts`.
 
-    Both hold the rows from `top` on. With `steps` at 0 the source is noisy, and its components are
-    shrunk. Otherwise it is a pilot, and the loadings are refitted in that many steps.
+    Both hold the rows from `top` on. With `steps` at 0 it is a first fit; otherwise it is a refit,
+    whose loadings take that many steps.
     """
-    _, height, width = images.source.shape
+    _, height, width = images.pilot.shape
     group, weights, fit = space.groups[0], space.groups[1], space.groups[2]
     mean = space.vectors[0]
     noise_map = images.noise.reshape(-1)
@@ -108,7 +109,7 @@ def fit_groups(
         noise = 0.0
         for patch in patches:
             noise += noise_map[patch + (PATCH // 2 - 1) * (width + 1)] / len(patches)
-        _gather(images.source, patches, group)
+        _gather(images.pilot if steps else images.values, patches, group)
         blocks, freedom, left = _learn(group, noise, rank, sweeps, steps > 0, space)
         for at in range(0, fit.size, LANES):
             store(fit, at, load(mean, at % PIXELS))

@@ -37,8 +37,7 @@ def fit_halves(seen: Observation) -> Errors:
         sampled = Data(values, trust * mask)
         guide = local_mean(values, sampled.trust, _GUIDE_BLUR * seen.reach)
         noise = joined(channel.variance * np.maximum(smooth(sampled.trust, _WIDE_BLUR), 0.02))
-        source = joined(sampled.filled(guide))
-        images = Images(source, noise, source, joined(sampled.trust))
+        images = Images(joined(guide), noise, joined(sampled.filled(guide)), joined(sampled.trust))
         (fit,) = run_pass(_QUICK, joined(guide)[None], [images], (0, 0), _RANK)
         return fit.reshape(height, count, width).swapaxes(0, 1)
 

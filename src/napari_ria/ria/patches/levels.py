@@ -84,4 +84,4 @@ def _noisy(level: Level) -> Images:
     present = np.minimum(4 * level.data.trust, 1)
     source = Data(level.data.values, present).filled(level.estimate)
     share = np.maximum(smooth(level.data.trust, _AREA_BLUR), 0.25)
-    return Images(source, level.variance / share, source, present)
+    return Images(level.estimate, level.variance / share, source, present)

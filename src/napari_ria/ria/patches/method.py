@@ -14,7 +14,6 @@ from ...settings import Settings
 from ..fit import Fit
 from ..learned.network import correct
 from .channel import Channel
-from .cosines import wiener_change
 from .groups import LARGEST_RANK, Images
 from .levels import LEVELS, Level, clean_coarse_levels
 from .passes import Pass, run_pass
@@ -47,10 +46,10 @@ _THOROUGH = _Plan(
 )
 # The network makes up for sparser grids and for the coarse levels. It is trained on this plan.
 _BEFORE_NETWORK = _Plan(
-    sampled=Pass(stride=14, size=48, sweeps=2, steps=0),
+    sampled=Pass(stride=14, size=32, sweeps=2, steps=0),
     early=Pass(stride=12, size=48, sweeps=2, steps=2),
-    last=Pass(stride=8, size=64, sweeps=2, steps=2),
-    early_from=(0, 0.02, 0.6, 0.8),
+    last=Pass(stride=10, size=64, sweeps=2, steps=2),
+    early_from=(0.02, 0.6, 0.8),
     more_from=(0.1, 0.25),
 )
 # In a thinner plane, a group holds a few patches many times over, and a refit follows their noise.
@@ -92,7 +91,6 @@ def denoise_patches(
         estimate, error = channel.estimate, None
         if learned:
             better, error = correct(channel.evidence(), report)
-            better = better + wiener_change(better, error, channel.data, channel.variance, origin)
             # The network would know the grain that a low strength keeps for noise, and remove it.
             share = np.float32(min(settings.strength, 1))
             estimate = estimate + share * (better - estimate)

@@ -15,6 +15,8 @@ from .matching import PATCH, SMALLEST, WINDOW, match_patches
 
 # Rows of reference patches that one thread takes at a time.
 _STRIP = 64
+# A sparse grid leaves some pixels out of every group, so the pilot joins the fits with this weight.
+_PILOT_WEIGHT = 0.05
 
 
 @dataclass(frozen=True)
@@ -39,8 +41,8 @@ def run_pass(
     shape = guide.shape[1:]
     guide = _padded(guide)
     channels = [
-        Images(_padded(source), _padded(noise), _padded(values), _padded(weights, "constant"))
-        for source, noise, values, weights in channels
+        Images(_padded(pilot), _padded(noise), _padded(values), _padded(weights, "constant"))
+        for pilot, noise, values, weights in channels
     ]
     _, depth, height, width = guide.shape
     rows, columns = (
@@ -60,17 +62,12 @@ def run_pass(
         return slice(top, last + SMALLEST), found
 
     strips = np.array_split(rows, max(height // _STRIP, 2))
-    totals = np.zeros((len(channels), 2, depth, height, width), np.float32)
+    totals = np.full((len(channels), 2, depth, height, width), _PILOT_WEIGHT, np.float32)
+    for (sums, _), images in zip(totals, channels, strict=True):
+        sums *= images.pilot
     for span, found in in_parallel(fit_strip, strips):
         totals[..., span, :] += found
-    estimates = []
-    for (sums, counts), images in zip(totals, channels, strict=True):
-        # A sparse grid can leave a pixel out of every group; it then keeps its source's value.
-        missed = np.flatnonzero(~(counts > 0))
-        sums.put(missed, images.source.take(missed))
-        counts.put(missed, 1)
-        estimates.append((sums / counts)[:, : shape[1], : shape[2]])
-    return estimates
+    return [(sums / counts)[:, : shape[1], : shape[2]] for sums, counts in totals]
 
 
 def _grid(length: int, stride: int, phase: int) -> NDArray[np.intp]:
