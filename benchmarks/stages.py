@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from skimage.restoration import estimate_sigma
 
 from napari_ria import NoiseModel, compare, denoise
-from napari_ria.ria.patches.channel import Channel
+from napari_ria.ria.patches.channel import ChannelState
 
 from .cases import NOISES, Case, standard_case
 from .images import IMAGES
@@ -35,17 +35,17 @@ def _with(patches: dict[str, object] | None = None, **settings: Any) -> Variant:
     return variant
 
 
-def _ending_at(estimate: Callable[[Channel], NDArray], **settings: Any) -> Variant:
+def _ending_at(estimate: Callable[[ChannelState], NDArray], **settings: Any) -> Variant:
     """Return the default method with an earlier `estimate` in place of the network's."""
     patches = {"channel.Channel.evidence": estimate, "method.correct": lambda e, _: (e, None)}
     return _with(patches, **settings)
 
 
-def _first_guide(channel: Channel) -> NDArray:
-    return Channel(channel.seen.fresh(), strength=1).estimate
+def _first_guide(channel: ChannelState) -> NDArray:
+    return ChannelState(channel.observed.fresh(), strength=1).estimate
 
 
-def _skip_fusion(channel: Channel, fits: NDArray, *_: object) -> None:
+def _skip_fusion(channel: ChannelState, fits: NDArray, *_: object) -> None:
     """Throw the fits away: the refit and the network get the rough guide in their place."""
     channel.fits, channel.pilot = np.broadcast_to(channel.estimate, fits.shape), channel.estimate
 

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_ria import Settings, estimate_noise
-from napari_ria.noise.estimation.planes import local_noise
-from napari_ria.noise.estimation.sample import Sample
+from napari_ria.noise.estimation.local_model import local_noise
 from napari_ria.noise.observation import Observation
+from napari_ria.noise.sample import Sample
 from napari_ria.ria.learned.features import features
 from napari_ria.ria.patches.method import fit_patches
 from napari_ria.ria.sampling import sample_masks
@@ -36,13 +36,15 @@ def example(seed: int, index: int) -> NDArray[np.float16]:
         if not (model.read_noise or model.gain):
             continue
         sample = Sample.of(frame[None])
-        seen = Observation(
+        observed = Observation(
             sample.values, model, True, sample.present, local_noise(sample, model)[1]
         )
         masks = sample_masks(frame.shape, seed=index)
-        (channel,) = fit_patches([seen], masks, (0, 0), Settings(), True, lambda done: None)
-        right = ((seen.polarity * truth[None] - seen.offset) / seen.unit).astype(np.float32)
-        counts = seen.present & (right < seen.highest)
+        (channel,) = fit_patches([observed], masks, (0, 0), Settings(), True, lambda done: None)
+        right = ((observed.polarity * truth[None] - observed.offset) / observed.unit).astype(
+            np.float32
+        )
+        counts = observed.present & (right < observed.highest)
         if channel.whitening is not None:
             right = channel.whitening.whiten(right)
         correction = (right - channel.estimate) / np.sqrt(channel.variance) * counts

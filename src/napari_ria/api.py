@@ -9,7 +9,7 @@ from numpy.typing import DTypeLike
 from .arrays.layout import Layout
 from .arrays.plan import Plan
 from .image import Image, aligned_with, labelled_like
-from .noise.doubts import NoiseModelWarning
+from .noise.diagnostics.messages import NoiseModelWarning
 from .noise.model import NoiseModel
 from .pipeline import run
 from .progress import Progress

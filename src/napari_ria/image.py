@@ -68,7 +68,8 @@ class Image:
     @property
     def dtype(self) -> np.dtype[Any]:
         """The type of the pixels."""
-        return np.dtype(self.pixels.dtype)
+        dtype: np.dtype[Any] = np.dtype(self.pixels.dtype)
+        return dtype
 
     def axis(self, name: str) -> int | None:
         """Return the one axis with this label, letter or meaning, or None if there is none."""

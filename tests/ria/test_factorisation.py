@@ -20,10 +20,10 @@ def plain_least_squares(values, weights, factor, ridge):
     return np.array(
         [
             np.linalg.lstsq(
-                np.vstack([factor[seen > 0], ridge**0.5 * np.eye(rank)]),
-                np.r_[column[seen > 0], np.zeros(rank)],
+                np.vstack([factor[observed > 0], ridge**0.5 * np.eye(rank)]),
+                np.r_[column[observed > 0], np.zeros(rank)],
             )[0]
-            for column, seen in zip(values.T, weights.T, strict=True)
+            for column, observed in zip(values.T, weights.T, strict=True)
         ]
     )
 

@@ -6,19 +6,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..kernels.threads import one_blas_thread
-from ..noise.blanks import find_data
-from ..noise.estimation.sample import Sample
+from ..noise.no_data import find_data
 from ..noise.ranges import float_type
+from ..noise.sample import Sample
 from ..progress import Progress
 from ..ria.compiling import prepare_kernels
 from ..ria.sampling import sample_masks
 from ..slices import within
-from .errors import expected_error
 from .fitting import Fitter
 from .plan import Plan
 from .repeats import Repeats
-from .restoring import restore
+from .rounding import restore
 from .tiles import Tile
+from .uncertainty import expected_error
 
 
 def denoise_block(
@@ -80,11 +80,11 @@ def _denoise_volume(
     ]
     ranks: list[int] = []
     fitter = Fitter(plan.settings, plan.noise, masks, origin, plan.stages)
-    for channel, seen, fit in fitter.fit(samples, progress):
-        restore(found["image"][channel], seen, fit, origin, plan.predict)
+    for channel, observed, fit in fitter.fit(samples, progress):
+        restore(found["image"][channel], observed, fit, origin, plan.predict)
         ranks += fit.ranks
         if plan.stages:
-            found["fits"][:, channel] = seen.to_image_unit(fit.fits)
-            found["impulses"][channel] = fit.impulses & seen.present
-            found["error"][channel] = expected_error(found["image"].dtype, seen, fit)
+            found["fits"][:, channel] = observed.to_image_unit(fit.fits)
+            found["impulses"][channel] = fit.impulses & observed.present
+            found["error"][channel] = expected_error(found["image"].dtype, observed, fit)
     return found, ranks

@@ -7,17 +7,17 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from ..noise.estimation.planes import local_noise
-from ..noise.estimation.sample import Sample
+from ..noise.estimation.local_model import local_noise
 from ..noise.model import NoiseModel
 from ..noise.observation import Observation
 from ..noise.ranges import varies
+from ..noise.sample import Sample
 from ..progress import Progress, part_of
 from ..ria.fit import Fit
+from ..ria.global_method import denoise_globally
 from ..ria.patches.method import denoise_patches
 from ..ria.stacks.events import fixed_spikes
 from ..ria.stacks.planes import denoise_jointly
-from ..ria.whole import denoise_whole
 from ..settings import Settings
 from ..slices import cut
 from .tiles import JOINT_CHANNELS
@@ -57,14 +57,14 @@ class Fitter:
         sample = samples[channel]
         model, scale = local_noise(sample, self.noise.channel(channel))
         exclude = self.settings.exclude_impulses
-        seen = Observation(sample.values, model, exclude, sample.present, scale)
+        observed = Observation(sample.values, model, exclude, sample.present, scale)
         if channel in spikes:
-            seen.usable &= ~spikes[channel]
-        return seen
+            observed.usable &= ~spikes[channel]
+        return observed
 
-    def _can_join(self, seen: list[Observation]) -> bool:
+    def _can_join(self, observed: list[Observation]) -> bool:
         wide = min(self.masks.shape[1:]) >= _NARROWEST
-        return wide and not any(one.impulses_only for one in seen)
+        return wide and not any(one.impulses_only for one in observed)
 
     def _plane(self, samples: list[Sample], spikes: Spikes, progress: Progress) -> Iterator[Fitted]:
         """Fit the channels of one plane."""
@@ -72,22 +72,26 @@ class Fitter:
         size = JOINT_CHANNELS if self.settings.method == "patch" else 1
         for part in cut(slice(0, len(noisy)), size) if noisy else []:
             report = part_of(progress, part.start / len(noisy), len(noisy[part]) / len(noisy))
-            seen = [self._observe(samples, spikes, channel) for channel in noisy[part]]
+            observed = [self._observe(samples, spikes, channel) for channel in noisy[part]]
             if self.settings.method == "global":
-                fits = [denoise_whole(seen[0], self.masks, self.settings, report)]
-            elif len(seen) > 1 and self._can_join(seen):
-                apart = partial(self._apart, [one.fresh() for one in seen])
-                fits = denoise_jointly(seen, self.masks, self.settings, report, self.stages, apart)
+                fits = [denoise_globally(observed[0], self.masks, self.settings, report)]
+            elif len(observed) > 1 and self._can_join(observed):
+                apart = partial(self._apart, [one.fresh() for one in observed])
+                fits = denoise_jointly(
+                    observed, self.masks, self.settings, report, self.stages, apart
+                )
             else:
-                fits = self._apart(seen, report)
-            yield from zip(noisy[part], seen, fits, strict=True)
+                fits = self._apart(observed, report)
+            yield from zip(noisy[part], observed, fits, strict=True)
 
-    def _apart(self, seen: list[Observation], progress: Progress) -> list[Fit]:
+    def _apart(self, observed: list[Observation], progress: Progress) -> list[Fit]:
         fits: list[Fit] = []
-        for part in cut(slice(0, len(seen)), _MATCHED_CHANNELS):
-            report = part_of(progress, part.start / len(seen), len(seen[part]) / len(seen))
+        for part in cut(slice(0, len(observed)), _MATCHED_CHANNELS):
+            report = part_of(
+                progress, part.start / len(observed), len(observed[part]) / len(observed)
+            )
             fits += denoise_patches(
-                seen[part], self.masks, self.origin, self.settings, report, self.stages
+                observed[part], self.masks, self.origin, self.settings, report, self.stages
             )
         return fits
 
@@ -97,48 +101,52 @@ class Fitter:
         spikes = {channel: fixed_spikes(self._observe(samples, {}, channel)) for channel in noisy}
         planes: list[dict[int, Fit]] = []
 
-        def alone(channel: int, seen: Observation, report: Progress) -> list[Fit]:
+        def alone(channel: int, observed: Observation, report: Progress) -> list[Fit]:
             for index in range(len(planes), count):
                 step = part_of(report, index / count, 1 / count)
                 found = self._plane([sample.pieces([index]) for sample in samples], spikes, step)
                 planes.append({at: _in_image_unit(own, fit) for at, own, fit in found})
             return [
                 _stacked(
-                    seen, [plane.get(channel) for plane in planes], len(self.masks) * self.stages
+                    observed,
+                    [plane.get(channel) for plane in planes],
+                    len(self.masks) * self.stages,
                 )
             ]
 
         for index, channel in enumerate(noisy):
             report = part_of(progress, index / len(noisy), 1 / len(noisy))
-            seen = self._observe(samples, spikes, channel)
-            fallback = partial(alone, channel, seen)
-            if self._can_join([seen]):
+            observed = self._observe(samples, spikes, channel)
+            fallback = partial(alone, channel, observed)
+            if self._can_join([observed]):
                 fits = denoise_jointly(
-                    [seen], self.masks, self.settings, report, self.stages, fallback
+                    [observed], self.masks, self.settings, report, self.stages, fallback
                 )
             else:
                 fits = fallback(report)
-            yield channel, seen, fits[0]
+            yield channel, observed, fits[0]
 
 
-def _in_image_unit(seen: Observation, fit: Fit) -> Fit:
-    error = None if fit.error is None else fit.error * seen.unit
-    fits = fit.fits[:0] if error is None and not seen.impulses_only else fit.fits
+def _in_image_unit(observed: Observation, fit: Fit) -> Fit:
+    error = None if fit.error is None else fit.error * observed.unit
+    fits = fit.fits[:0] if error is None and not observed.impulses_only else fit.fits
     return replace(
-        fit, image=seen.to_image_unit(fit.image), fits=seen.to_image_unit(fits), error=error
+        fit, image=observed.to_image_unit(fit.image), fits=observed.to_image_unit(fits), error=error
     )
 
 
-def _stacked(seen: Observation, planes: list[Fit | None], subimages: int) -> Fit:
+def _stacked(observed: Observation, planes: list[Fit | None], subimages: int) -> Fit:
     """Join the fits of single planes, given in the image's unit; None leaves a plane as it is."""
-    image, impulses = seen.values.copy(), np.zeros(seen.values.shape, bool)
+    image, impulses = observed.values.copy(), np.zeros(observed.values.shape, bool)
     fits, error = np.repeat(image[None], subimages, axis=0), np.zeros_like(image)
     for index, fit in enumerate(planes):
         if fit is not None:
-            image[index], impulses[index] = seen.from_image_unit(fit.image[0]), fit.impulses[0]
+            image[index], impulses[index] = observed.from_image_unit(fit.image[0]), fit.impulses[0]
             if subimages:
-                fits[:, index] = seen.from_image_unit(fit.fits[:, 0])
+                fits[:, index] = observed.from_image_unit(fit.fits[:, 0])
                 error[index] = (
-                    fits[:, index].std(axis=0) if fit.error is None else fit.error[0] / seen.unit
+                    fits[:, index].std(axis=0)
+                    if fit.error is None
+                    else fit.error[0] / observed.unit
                 )
     return Fit(image, fits, impulses, error=error if subimages else None)

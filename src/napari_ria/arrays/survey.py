@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 
 from ..checks import is_lazy
 from ..kernels.threads import one_blas_thread
-from ..noise.blanks import find_data
-from ..noise.estimation.check import Checker
-from ..noise.estimation.sample import Sample
+from ..noise.diagnostics.self_check import SelfCheck
 from ..noise.model import NoiseModel
+from ..noise.no_data import find_data
 from ..noise.ranges import varies
+from ..noise.sample import Sample
 from ..ria.compiling import prepare_kernels
 from ..ria.patches.holdout import fit_halves
 from ..slices import Region
@@ -44,32 +44,32 @@ class Survey:
         self._image, self._mask = image, mask
         self._layout = replace(layout, stack=None)
         self._colours = layout.channels - alpha
-        self._kept_checkers: list[Checker] | None = None
+        self._kept_checkers: list[SelfCheck] | None = None
 
     @one_blas_thread()
     def estimate(self) -> NoiseModel:
         """Return one model for each channel but the opacity."""
-        return NoiseModel.of_channels([checker.corrected() for checker in self._checkers])
+        return NoiseModel.of_channels([self_check.corrected() for self_check in self._self_checks])
 
     @one_blas_thread()
     def check(self, noise: NoiseModel) -> tuple[str, ...]:
         """Return what speaks against `noise`, with the channels that each sentence is about."""
         channels: dict[str, list[str]] = {}
-        for index, checker in enumerate(self._checkers):
-            for doubt in checker.doubts(noise.channel(index)):
-                channels.setdefault(doubt, []).append(str(index))
+        for index, self_check in enumerate(self._self_checks):
+            for warning in self_check.warnings(noise.channel(index)):
+                channels.setdefault(warning, []).append(str(index))
         return tuple(
-            doubt
+            warning
             if len(which) == self._colours
-            else f"Channel{'s' * (len(which) > 1)} {', '.join(which)}: {doubt}"
-            for doubt, which in channels.items()
+            else f"Channel{'s' * (len(which) > 1)} {', '.join(which)}: {warning}"
+            for warning, which in channels.items()
         )
 
     @property
-    def _checkers(self) -> list[Checker]:
+    def _self_checks(self) -> list[SelfCheck]:
         if self._kept_checkers is None:
             prepare_kernels()
-            self._kept_checkers = [Checker(sample, fit_halves) for sample in self._samples()]
+            self._kept_checkers = [SelfCheck(sample, fit_halves) for sample in self._samples()]
         return self._kept_checkers
 
     def _samples(self) -> list[Sample]:

@@ -13,8 +13,8 @@ from ..arrays.tiles import pad_region
 from ..checks import check_image
 from ..image import Image, aligned_with
 from ..kernels.blurs import smooth
-from ..noise.blanks import find_blanks
 from ..noise.model import NoiseModel
+from ..noise.no_data import find_no_data
 from ..noise.observation import Observation
 from ..progress import Progress, part_of
 from ..ria.sampling import sample_masks
@@ -66,7 +66,7 @@ class _Evidence:
     """The scored pixels, by (channel, plane, y, x): values, their weights and noise variances."""
 
     values: NDArray[np.float64]
-    trust: NDArray[np.float64]
+    weight: NDArray[np.float64]
     variance: NDArray[np.float64]
 
 
@@ -143,11 +143,11 @@ def assess_plan(
         # Hidden pixels would keep the second run from finding the same padding and text.
         plan = replace(plan, mask=is_data)
     seen = _weigh(given, result, model)
-    residual = np.where(seen.trust > 0, seen.values - result, 0)
+    residual = np.where(seen.weight > 0, seen.values - result, 0)
     scores = score_residual(given, result, model, channel_axis=0)
     ratio, structure = np.nan_to_num(scores).tolist()
     hidden = _left_out(layout, settings.seed + 1)
-    weights = seen.trust * as_planes(hidden[box], layout)
+    weights = seen.weight * as_planes(hidden[box], layout)
     if reason := _objection(plan.noise, float(weights.sum())):
         report(1.0)
         return Assessment(None, None, ratio, structure, reason)
@@ -159,8 +159,8 @@ def assess_plan(
     # Stein's estimate needs to know how far the result follows each pixel's own noise. The hidden
     # pixels show it: that is how far being seen moved the result towards them.
     follows = np.sum(weights * (misses - residual) * misses) / np.sum(weights * misses**2)
-    noise = float(np.average(seen.variance, weights=seen.trust))
-    seen_risk = np.average(residual**2, weights=seen.trust) - noise * (1 - 2 * follows)
+    noise = float(np.average(seen.variance, weights=seen.weight))
+    seen_risk = np.average(residual**2, weights=seen.weight) - noise * (1 - 2 * follows)
     lost = min(plan.noise.impulse_density, 1.0)
     risk = (1 - lost) * seen_risk + lost * (holdout - noise)
     # An estimate can fall below zero. Bending it up smoothly keeps the order of the settings.
@@ -193,7 +193,7 @@ def _data_in(source: NDArray[Any], plan: Plan) -> NDArray[np.bool_]:
     found = np.empty(source.shape, bool)
     channels = channels_first(found, plan.layout)
     for channel, planes in zip(channels, as_planes(source, plan.layout), strict=True):
-        channel[...] = ~find_blanks(planes).reshape(channel.shape)
+        channel[...] = ~find_no_data(planes).reshape(channel.shape)
     return np.asarray(found if plan.mask is None else found & plan.mask)
 
 
@@ -214,9 +214,9 @@ def _weigh(source: NDArray[Any], result: NDArray[Any], noise: NoiseModel) -> _Ev
             and np.isfinite(values).any()
         ):
             seen = Observation(values, model, exclude_impulses=True)
-            guide, data = seen.first_look()
+            guide, data = seen.initial_estimate()
             variance = seen.kept_variance(smooth(guide, 1.5)) * seen.unit**2
-            found[:, channel] = seen.to_image_unit(data.values), data.trust, variance
+            found[:, channel] = seen.to_image_unit(data.values), data.weight, variance
     return _Evidence(found[0], found[1], np.where(found[2] > 0, found[2], 1))
 
 

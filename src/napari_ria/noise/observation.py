@@ -13,10 +13,10 @@ from ..kernels.functions import Floats, kernel
 from ..kernels.matrices import dense
 from ..kernels.threads import in_parallel
 from .clipping import truncated_moments
+from .impulses.spikes import RARE, find_spikes, significant
 from .model import NoiseModel
 from .offsets import line_offsets
 from .ranges import finite_extremes
-from .spikes import RARE, find_spikes, significant
 
 # Values are clipped here, in units of the noise, so that sums of their squares fit float32.
 _LARGEST = 1e12
@@ -33,12 +33,12 @@ _CROWD_DEVIATIONS = 4.5
 # taken over some 60 pixels, about half of them independent.
 _GUIDE_BLUR = 0.6
 _NEIGHBOUR_BLUR = 0.75
-_DOUBT_BLUR = 2.3
+_SPREAD_BLUR = 2.3
 _FREEDOM = 30
 # Where under half to three quarters of the pixels around are data, a gap gets a mean this wide.
 _GAP_BLUR = 1.5
 # Such a spread scatters by a quarter, so only what exceeds the noise by more than that is real.
-_DOUBT_DISCOUNT = 0.75
+_SPREAD_DISCOUNT = 0.75
 
 # A standard normal's share beyond a cut, and that part's mean distance from the cut. Tables are
 # several times faster than the special functions.
@@ -53,30 +53,30 @@ def _look_up(table: Floats, cut: Floats) -> Floats:
 
 
 @kernel
-def _trust_end(
+def _weigh_end(
     places: NDArray[np.intp],
     values: Floats,
     estimate: Floats,
-    doubt: Floats,
+    spread: Floats,
     sign: float,
     half_step: float,
     odds: float,
     tail: Floats,
-    trust: Floats,
+    weight: Floats,
 ) -> int:
-    """Set the trust of the pixels at one end, where impulses have these `odds` against data.
+    """Set the weight of the pixels at one end, where impulses have these `odds` against data.
 
     The `places` that may be data move to the front, and their number is returned.
     """
     count = 0
     for at in places:
-        cut = (sign * (values[at] - estimate[at]) - half_step) / np.sqrt(doubt[at])
+        cut = (sign * (values[at] - estimate[at]) - half_step) / np.sqrt(spread[at])
         # Written so that NaN also lands within the table.
         cut = min(cut, 8.0) if cut > -8 else -8.0
         chance = tail[int((cut + 8) * (len(tail) // 2 / 8) + 0.5)]
-        trust[at] = chance / (chance + odds)
+        weight[at] = chance / (chance + odds)
         places[count] = at
-        count += trust[at] > 1e-3
+        count += weight[at] > 1e-3
     return count
 
 
@@ -85,16 +85,16 @@ class Data:
     """Pixel values with clipping undone, and the probability that each carries signal."""
 
     values: Floats
-    trust: Floats
+    weight: Floats
 
     @property
     def impulses(self) -> NDArray[np.bool_]:
         """The pixels that more likely carry none."""
-        return self.trust < 0.5
+        return self.weight < 0.5
 
     def filled(self, guide: Floats) -> Floats:
-        """Return the values, with `guide` standing in as far as they are not trusted."""
-        return guide + self.trust * (self.values - guide)
+        """Return the values, with `guide` standing in as far as their weight falls short of 1."""
+        return guide + self.weight * (self.values - guide)
 
 
 class Observation:
@@ -149,7 +149,7 @@ class Observation:
         self.reach = float(max(1 - model.impulse_density * exclude_impulses, 0.02) ** -0.5)
 
     def fresh(self) -> "Observation":
-        """Return a copy that `first_look` can change without changing this one."""
+        """Return a copy that `initial_estimate` can change without changing this one."""
         other = copy(self)
         other.values, other.usable = self.values.copy(), self.usable.copy()
         return other
@@ -184,19 +184,19 @@ class Observation:
             kept -= share * ndtr(-cut) * truncated_moments(cut)[1]
         return variance * kept
 
-    def first_look(self) -> tuple[Floats, Data]:
+    def initial_estimate(self) -> tuple[Floats, Data]:
         """Return a rough estimate of each pixel from its neighbours, and the data it implies."""
-        trust = self.present.astype(np.float32)
+        weight = self.present.astype(np.float32)
         for _, rate, at_end, _ in self.ends:
             if rate:
-                trust *= ~at_end | self._crowded(at_end, rate)
+                weight *= ~at_end | self._crowded(at_end, rate)
         if self.exclude:
-            self.usable &= ~self._spikes(trust)
-            trust *= self.usable
+            self.usable &= ~self._spikes(weight)
+            weight *= self.usable
         if self.has_offsets:
             offsets = self.model.row_offsets, self.model.column_offsets
-            self.values -= line_offsets(self.values, trust, *(a / self.unit for a in offsets))
-        data = Data(self.values, trust)
+            self.values -= line_offsets(self.values, weight, *(a / self.unit for a in offsets))
+        data = Data(self.values, weight)
         # Random values spoil their neighbours' predictions until they have been found once.
         for _ in range(2 if self.model.outliers else 1):
             data = self.weigh(self.from_neighbours(data), data)
@@ -204,7 +204,7 @@ class Observation:
 
     def rough_estimate(self, data: Data) -> Floats:
         """Return the narrowest local mean that bridges the gaps in `data`."""
-        return self.continued(local_mean(data.values, data.trust, _GUIDE_BLUR * self.reach))
+        return self.continued(local_mean(data.values, data.weight, _GUIDE_BLUR * self.reach))
 
     def continued(self, estimate: Floats) -> Floats:
         """Return `estimate` with its wide gaps filled smoothly, so they hold no false detail."""
@@ -218,32 +218,34 @@ class Observation:
 
     def from_neighbours(self, data: Data) -> Floats:
         """Return a prediction of each pixel that does not use the pixel itself."""
-        return local_mean(data.values, data.trust, _NEIGHBOUR_BLUR * self.reach, leave_out=True)
+        return local_mean(data.values, data.weight, _NEIGHBOUR_BLUR * self.reach, leave_out=True)
 
     def weigh(self, estimate: Floats, before: Data) -> Data:
         """Return the data as they look if the truth is near `estimate`."""
-        values, trust = self.values.copy(), self.usable.astype(np.float32, order="C")
+        values, weight = self.values.copy(), self.usable.astype(np.float32, order="C")
         noise = self.variance(estimate)
-        doubt = noise
+        spread = noise
         outliers = self.model.outliers * self.exclude
         if outliers or any(rate for _, rate, _, _ in self.ends):
             errors = np.square(before.values - estimate)
-            doubt = local_mean(errors, before.trust, _DOUBT_BLUR * self.reach, leave_out=True)
-            np.maximum(doubt * _DOUBT_DISCOUNT, noise, out=doubt)
+            spread = local_mean(errors, before.weight, _SPREAD_BLUR * self.reach, leave_out=True)
+            np.maximum(spread * _SPREAD_DISCOUNT, noise, out=spread)
         clean = max(1 - self.model.impulse_density, 1e-3)
         if outliers:
             # Student's t, since the spread is itself an estimate from a few neighbours.
-            base = 1 + np.square(values - estimate) / (_FREEDOM * doubt)
-            likelihood = clean / np.sqrt(2 * np.pi * doubt) * base ** (-(_FREEDOM + 1) / 2)
-            trust *= likelihood / (likelihood + np.float32(outliers / self.span))
+            base = 1 + np.square(values - estimate) / (_FREEDOM * spread)
+            likelihood = clean / np.sqrt(2 * np.pi * spread) * base ** (-(_FREEDOM + 1) / 2)
+            weight *= likelihood / (likelihood + np.float32(outliers / self.span))
 
         def settle(side: int) -> None:
             sign, rate, at_end, clips = self.ends[side]
             at = np.flatnonzero(at_end & self.usable)
             if rate:
-                near, spread = (dense(a, values.shape).ravel() for a in (estimate, doubt))
+                near, spreads = (dense(a, values.shape).ravel() for a in (estimate, spread))
                 end = float(sign), self.half_step, rate / clean
-                at = at[: _trust_end(at, values.ravel(), near, spread, *end, _TAIL, trust.ravel())]
+                at = at[
+                    : _weigh_end(at, values.ravel(), near, spreads, *end, _TAIL, weight.ravel())
+                ]
             if clips and not self.impulses_only:
                 edge = values.take(at) - sign * self.half_step
                 values.put(at, self._beyond(sign, edge, estimate.take(at), noise.take(at)))
@@ -254,7 +256,7 @@ class Observation:
         else:
             settle(0)
             settle(1)
-        return Data(values, trust)
+        return Data(values, weight)
 
     def to_image_unit(self, estimate: Floats) -> NDArray[np.float64]:
         """Undo the scaling to units of the noise."""
@@ -288,12 +290,12 @@ class Observation:
         excess = blur(at_end.astype(np.float32), box) - expected - 1.5
         return excess > _CROWD_DEVIATIONS * np.sqrt(expected * (1 - rate))
 
-    def _spikes(self, trust: Floats) -> NDArray[np.bool_]:
+    def _spikes(self, weight: Floats) -> NDArray[np.bool_]:
         if self.impulses_only and not self.model.hot:
-            return np.zeros(trust.shape, bool)
+            return np.zeros(weight.shape, bool)
         common = self.model.hot >= _COMMON_SPIKE_RATE
         limit = _COMMON_SPIKE_DEVIATIONS if common else RARE
-        usable = trust > 0
+        usable = weight > 0
         least = np.sqrt(self.variance(self.values)) * np.float32(limit / 2)
         # A second round finds the spikes that others beside them hid.
         for _ in range(2 if common else 1):
@@ -302,4 +304,4 @@ class Observation:
             deviations = 1.0 if self.scale is None else np.sqrt(self.scale.take(at))
             found = significant(heights.take(at), levels.take(at), self.curve, limit * deviations)
             usable.put(at[found], False)
-        return (trust > 0) & ~usable
+        return (weight > 0) & ~usable

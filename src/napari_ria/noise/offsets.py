@@ -71,16 +71,16 @@ def column_deviation(values: Floats, valid: NDArray[np.bool_]) -> float:
     return float(np.sqrt(variance)) if variance > _LEAST_SHARE * typical**2 / 1.5 else 0.0
 
 
-def column_offsets(values: Floats, trust: Floats, deviation: float) -> Floats:
+def column_offsets(values: Floats, weight: Floats, deviation: float) -> Floats:
     """Return each column's offset, with the axes (plane, 1, x), given their `deviation`."""
     deviation = min(max(deviation, 1e-6), 1e12)
     filled = values
-    if trust.min() < 1:
-        filled = values + (1 - trust) * (local_mean(values, trust, 1.0) - values)
+    if weight.min() < 1:
+        filled = values + (1 - weight) * (local_mean(values, weight, 1.0) - values)
     detail = filled - gaussian_filter1d(filled, _WIDEST, axis=2, truncate=2.5)
-    # Calm areas count most. Each column's median is taken off first, or its offset would count.
+    # Flat areas count most. Each column's median is taken off first, or its offset would count.
     energy = smooth(np.square(detail - np.median(detail[:, ::3], axis=1, keepdims=True)), 3.0)
-    weights = trust / np.square(energy / np.float32(deviation**2) + np.float32(0.25))
+    weights = weight / np.square(energy / np.float32(deviation**2) + np.float32(0.25))
     sums = np.maximum(weights.sum(axis=1, dtype=float), 1e-30)
     profile = (weights * detail).sum(axis=1, dtype=float) / sums
     noise = (weights**2 * energy).sum(axis=1, dtype=float) / sums**2
@@ -94,13 +94,13 @@ def column_offsets(values: Floats, trust: Floats, deviation: float) -> Floats:
     return np.asarray(offsets[:, None], np.float32)
 
 
-def line_offsets(values: Floats, trust: Floats, by_row: float, by_column: float) -> Floats:
+def line_offsets(values: Floats, weight: Floats, by_row: float, by_column: float) -> Floats:
     """Return the offsets of rows and columns together, given the deviation of each."""
     offsets: Floats = np.zeros((len(values), 1, 1), np.float32)
     if by_column:
-        offsets = offsets + column_offsets(values, trust, by_column)
+        offsets = offsets + column_offsets(values, weight, by_column)
     if by_row:
-        rest, weights = (np.ascontiguousarray(a.swapaxes(1, 2)) for a in (values - offsets, trust))
+        rest, weights = (np.ascontiguousarray(a.swapaxes(1, 2)) for a in (values - offsets, weight))
         offsets = offsets + column_offsets(rest, weights, by_row).swapaxes(1, 2)
     return offsets
 

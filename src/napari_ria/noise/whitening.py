@@ -39,9 +39,9 @@ class Whitening:
         """Undo `whiten`."""
         return self._filter(planes, 1 / self._gain)
 
-    def fill(self, values: Floats, trust: Floats) -> Floats:
+    def fill(self, values: Floats, weight: Floats) -> Floats:
         """Fill gaps with what their neighbours' noise predicts; whitening would spread a dent."""
-        gaps = (trust < 0.5).astype(np.float32)
+        gaps = (weight < 0.5).astype(np.float32)
         if not gaps.any():
             return values
         filled = np.where(gaps, local_mean(values, 1 - gaps, 0.7), values)

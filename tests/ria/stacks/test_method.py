@@ -88,9 +88,9 @@ def test_a_single_blink_survives_and_does_not_leak():
     clean[13] += blink
     # One frame's noise is a tenth of the blink, so several films are averaged.
     found = np.mean([denoise(film(clean, seed), stack_axis=0) for seed in range(5)], axis=0) - STILL
-    seen = np.sum(found * blink, axis=(1, 2)) / np.sum(blink**2)
-    assert seen[13] > 0.7
-    assert max(seen[12], seen[14]) < 0.06
+    observed = np.sum(found * blink, axis=(1, 2)) / np.sum(blink**2)
+    assert observed[13] > 0.7
+    assert max(observed[12], observed[14]) < 0.06
 
 
 def test_weak_hot_pixels_go_and_a_still_bead_stays():

@@ -11,17 +11,17 @@ import numpy as np
 from ...kernels.blurs import local_mean
 from ...kernels.functions import Floats
 from ..clipping import Numbers
+from ..impulses.hot_pixels import measure_among_spikes
+from ..impulses.random_values import outlier_rate
+from ..impulses.salt_and_pepper import Mask, salt_and_pepper_rates
 from ..model import NoiseModel
 from ..observation import Observation
 from ..ranges import finite_extremes
+from ..sample import Sample
 from ..spectrum import Table
+from .continuous import ContinuousNoise
 from .drawings import is_drawing
-from .ends import Mask, end_rates
-from .grain import Grain
-from .hot import measure_among_spikes
-from .outliers import outlier_rate
-from .photons import are_counts, are_pulses, are_sparse
-from .sample import Sample
+from .photon_counts import are_counts, are_pulses, are_sparse
 
 # Rounding a smooth image to integers leaves a variance of 1/12, which is no noise to remove.
 _ROUNDING_VARIANCE = 0.11
@@ -58,14 +58,16 @@ def estimate_channel(sample: Sample) -> Estimate:
     is_whole = data.dtype.kind != "f"
     if np.count_nonzero(data == high) > _PILED * np.count_nonzero(data == low):
         # The pile may be the zero counts of an image with inverted contrast.
-        turned = _Channel(replace(sample, values=np.negative(sample.values, dtype=float)), is_whole)
-        if turned.unlit:
+        turned = _ScaledSample(
+            replace(sample, values=np.negative(sample.values, dtype=float)), is_whole
+        )
+        if turned.starts_at_dark:
             found = turned.estimate()
             return replace(found, model=found.model.inverted())
-    return _Channel(sample, is_whole).estimate()
+    return _ScaledSample(sample, is_whole).estimate()
 
 
-class _Channel:
+class _ScaledSample:
     """A sample on a scale of about 1, and what its values at the ends of the range are."""
 
     def __init__(self, sample: Sample, is_whole: bool) -> None:
@@ -85,16 +87,16 @@ class _Channel:
         self.limits = tuple(float(values.flat[at_end.argmax()]) for at_end in ends)
         self.valid, self.rates, self.outliers = present.copy(), (0.0, 0.0), 0.0
         self.is_drawing = is_drawing(sample.values, present)
-        self.sparse = self.unlit = not self.is_drawing and are_counts(data, self.some, low)
+        self.sparse = self.starts_at_dark = not self.is_drawing and are_counts(data, self.some, low)
         if not (self.is_drawing or self.sparse):
             self._find_impulses()
             if not self.outliers and not self.rates[0]:
                 self.sparse = are_sparse(values, self.valid, ends[0])
-                self.unlit = self.sparse or are_pulses(values, self.valid, ends[0])
+                self.starts_at_dark = self.sparse or are_pulses(values, self.valid, ends[0])
 
     def _find_impulses(self) -> None:
         values, present = self.values, self.sample.present
-        rates = end_rates(values, present, *self.ends, 0.5 / self.unit * self.is_whole)
+        rates = salt_and_pepper_rates(values, present, *self.ends, 0.5 / self.unit * self.is_whole)
         if sum(rates) < _STRAY_ENDS:
             self.outliers = outlier_rate(_filled(values, present), present, *self.limits)
             rates = (0.0, 0.0) if self.outliers else rates
@@ -118,20 +120,22 @@ class _Channel:
             outliers=self.outliers * (1 - sum(self.rates)),
             value_range=(bottom, top),
         )
-        grain = Grain(self.sample, self.values, self.ends, known, self.unlit, step)
+        continuous = ContinuousNoise(
+            self.sample, self.values, self.ends, known, self.starts_at_dark, step
+        )
         if self.sparse or not self.valid.any():
-            model = grain.measure(self.valid)
+            model = continuous.measure(self.valid)
         elif self.outliers:
             # This goes by each pixel's neighbours and needs no noise level. Each round finds more.
             rough = replace(known, read_noise=(top - bottom) / 1000)
-            seen = Observation(self.values, rough, True, self.sample.present)
-            data = seen.first_look()[1]
+            observed = Observation(self.values, rough, True, self.sample.present)
+            data = observed.initial_estimate()[1]
             for _ in range(int(self.outliers / _OUTLIERS_PER_ROUND)):
-                data = seen.weigh(seen.from_neighbours(data), data)
-            model = grain.measure(self.valid & (data.trust > 0.25))
+                data = observed.weigh(observed.from_neighbours(data), data)
+            model = continuous.measure(self.valid & (data.weight > 0.25))
         else:
-            model = measure_among_spikes(self.values, self.valid, step, grain.measure)
-        return Estimate(self._unless_negligible(self._in_image_unit(model)), grain.suspected)
+            model = measure_among_spikes(self.values, self.valid, step, continuous.measure)
+        return Estimate(self._unless_negligible(self._in_image_unit(model)), continuous.suspected)
 
     def _in_image_unit(self, model: NoiseModel) -> NoiseModel:
         unit, centre = self.unit, self.centre

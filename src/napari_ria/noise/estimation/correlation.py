@@ -13,7 +13,7 @@ from scipy import fft, ndimage
 
 from ..clipping import Numbers
 from ..spectrum import SIDE, Table, neighbour_correlations, normalised, radius
-from .windows import Detail, taper_of
+from .power_spectra import Detail, taper_of
 
 _SIDE = 2 * SIDE
 _MOST_WINDOWS = 500
@@ -29,7 +29,7 @@ _ANGLE = np.arctan2(*_FREQUENCIES)[:, : _SIDE // 2 + 1].ravel()
 _SECTOR = np.rint(_ANGLE / (np.pi / 4)).astype(int) % 4
 # In pure noise, 95% of the windows have a ratio of coarse to fine power under this multiple of its
 # 15th centile.
-_CALM = 1.9
+_FLAT_RATIO = 1.9
 # A repeating texture makes peaks under 5 frequencies wide, and this far above their surroundings.
 _PEAK = 1.8
 # The power of structure falls with about this power of the frequency.
@@ -92,21 +92,22 @@ class Correlation:
     suspected: Table | None = None
 
 
-def find_correlation(detail: Detail, step: float, unlit: bool) -> Correlation:
-    """Measure the spectrum in the calm windows.
+def find_correlation(detail: Detail, step: float, starts_at_dark: bool) -> Correlation:
+    """Measure the spectrum in the flat windows.
 
-    The values were rounded to multiples of `step`. `unlit` says that they are lone photons.
+    The values were rounded to multiples of `step`. `starts_at_dark` says that they are lone
+    photons.
     """
     windows = detail.windows(_SIDE, _MOST_WINDOWS)
     if len(windows.valid) < _FEWEST_WINDOWS or np.median(windows.valid) < 0.45:
         return Correlation()
     coarse, fine = (windows.band_power(band) for band in (np.isin(_RING, (0, 1)), _RING > 1))
     ratio = coarse / np.maximum(fine, 1e-30)
-    calm = (ratio <= _CALM * np.quantile(ratio, 0.15)) & (fine > 0)
-    if calm.sum() < _FEWEST_WINDOWS:
+    flat = (ratio <= _FLAT_RATIO * np.quantile(ratio, 0.15)) & (fine > 0)
+    if flat.sum() < _FEWEST_WINDOWS:
         return Correlation()
-    scales, chance = (fine + 0.1 * coarse)[calm], calm.sum() ** -0.5
-    power = windows.power[calm] / scales[:, None]
+    scales, chance = (fine + 0.1 * coarse)[flat], flat.sum() ** -0.5
+    power = windows.power[flat] / scales[:, None]
     pooled = power.mean(axis=0, dtype=float)
     if not (pooled > 0).any():
         return Correlation()
@@ -126,24 +127,24 @@ def find_correlation(detail: Detail, step: float, unlit: bool) -> Correlation:
         return Correlation()
     strong = plain[:, : _SIDE // 2 + 1].ravel() >= _STRONG * profile[1]
     # Powers scatter as those of Gaussian noise do only with the share of the gaps left in.
-    seen = power + (windows.scattered[calm] / scales)[:, None]
-    scatter = _scatter(seen / np.maximum(seen.mean(axis=0), least), strong)
-    scatter *= 1 + _OVERLAP / len(calm)
+    observed = power + (windows.scattered[flat] / scales)[:, None]
+    scatter = _scatter(observed / np.maximum(observed.mean(axis=0), least), strong)
+    scatter *= 1 + _OVERLAP / len(flat)
     limits = _RESAMPLED_RISE if np.quantile(plain, 0.1) < _NO_FLOOR * profile[1] else _RISE
     # Noise that was blurred falls ever faster. A fall that slows down ends in white noise.
     is_settled = has_floor and rises[-1] < rises[-2]
 
     def spectrum(slack: float) -> Table | None:
-        belief = np.interp(rises / slack, limits, (1, 0))
-        belief *= np.interp(scatter, _REPEATING[::-1], (0, 1))
-        belief[1:] *= np.interp(scatter / slack**0.25, _SCATTER, (1, 0))
+        is_noise = np.interp(rises / slack, limits, (1, 0))
+        is_noise *= np.interp(scatter, _REPEATING[::-1], (0, 1))
+        is_noise[1:] *= np.interp(scatter / slack**0.25, _SCATTER, (1, 0))
         # Structure at one end and white noise at the other leave no need for a third part.
-        belief[1:] *= np.interp(len(calm), _ENOUGH, (0, 1)) * (not (is_settled and is_flat))
-        belief[0] *= np.interp(
+        is_noise[1:] *= np.interp(len(flat), _ENOUGH, (0, 1)) * (not (is_settled and is_flat))
+        is_noise[0] *= np.interp(
             scatter / slack**0.25, _LEVEL_SCATTER if rises[0] < _RISE[1] else _SCATTER, (1, 0)
         )
-        # Each ring speaks for as much as no ring inside it did; the rest of the belief is white.
-        shares = np.diff(np.maximum.accumulate(belief), prepend=0)
+        # Each ring speaks for as much as no ring inside it did; the rest is white noise.
+        shares = np.diff(np.maximum.accumulate(is_noise), prepend=0)
         logs = np.zeros_like(plain)
         for ring in np.flatnonzero(shares).tolist():
             logs += shares[ring] * np.log(_levelled(plain, profile, ring))
@@ -153,14 +154,14 @@ def find_correlation(detail: Detail, step: float, unlit: bool) -> Correlation:
         if shape.std() < (_UNEVEN[0] + _UNEVEN[1] * chance) * shape.mean():
             return None
         table = normalised(shape[::2, : _SIDE // 2 + 1 : 2])
-        is_round = is_settled and not unlit and min(neighbour_correlations(table)) > _ROUND
-        if is_round and abs(detail.moments(windows.centres[calm], SIDE)[0]) > _SKEWED:
+        is_round = is_settled and not starts_at_dark and min(neighbour_correlations(table)) > _ROUND
+        if is_round and abs(detail.moments(windows.centres[flat], SIDE)[0]) > _SKEWED:
             return None
         return table
 
     found = spectrum(1.0)
     if found is not None and min(neighbour_correlations(found)) > _ROUND:
-        skewness, kurtosis = detail.moments(windows.centres[calm], _SIDE)
+        skewness, kurtosis = detail.moments(windows.centres[flat], _SIDE)
         periodic = 1 - plain[rings > 0].sum() / _mirrored(pooled)[rings > 0].sum()
         least_kurtosis = _MESH[0] - _MESH[1] * chance + skewness**2 - _GRATING * periodic**2
         if kurtosis < least_kurtosis or abs(skewness) > _SKEWED_ALONE:

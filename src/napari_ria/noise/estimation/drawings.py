@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .windows import Mask
+from .power_spectra import Mask
 
 # Noise makes a local extreme of two pixels in nine, and of a few in a hundred even if it is sparse
 # or correlated. The edges of a drawing make next to none.

@@ -1,6 +1,6 @@
 """How the noise variance changes over the field of view, and from plane to plane.
 
-Both go by the calm windows' power over what their brightness predicts.
+Both go by the flat windows' power over what their brightness predicts.
 """
 
 import numpy as np

@@ -34,7 +34,7 @@ class Evidence:
     pilot: Floats
     fits: Floats
     values: Floats
-    trust: Floats
+    weight: Floats
     variance: Floats
     absent: Floats
     at_end: Floats
@@ -55,7 +55,7 @@ def features(evidence: Evidence) -> Floats:
     """Return the network's inputs, along a new first axis."""
     estimate, shape = evidence.estimate, evidence.estimate.shape
     scale = 1 / np.sqrt(evidence.variance)
-    residual = evidence.trust * (evidence.values - estimate) * scale
+    residual = evidence.weight * (evidence.values - estimate) * scale
     half = smooth(halve(estimate), 1.3)
 
     def wide() -> Floats:
@@ -81,6 +81,6 @@ def features(evidence: Evidence) -> Floats:
         (plane / np.sqrt(1 + abs(plane) / 4)).clip(-_LARGEST, _LARGEST, out=out[index])
 
     in_parallel(compress, range(len(unbounded)))
-    out[8], out[9] = 2 * (1 - evidence.trust - evidence.absent), evidence.absent
-    out[10], out[11] = evidence.at_end * evidence.trust, 2 * evidence.unwhitened
+    out[8], out[9] = 2 * (1 - evidence.weight - evidence.absent), evidence.absent
+    out[10], out[11] = evidence.at_end * evidence.weight, 2 * evidence.unwhitened
     return out

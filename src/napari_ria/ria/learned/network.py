@@ -25,7 +25,7 @@ _LOG_VARIANCE_RANGE = (-9.0, 6.0)
 # The error was trained as the scale of Student's t with 16 degrees of freedom, whose standard
 # deviation is this much larger.
 _DEVIATION_PER_SCALE = (16 / 14) ** 0.5
-# A trusted pixel is itself only one variance from the truth, so no right correction is as large
+# A good pixel is itself only one variance from the truth, so no right correction is as large
 # over an area. Between these mean squares, over a Gaussian of this many pixels, it is faded out.
 _IMPLAUSIBLE = (0.5, 1.0)
 _AREA = 4.0
@@ -37,14 +37,14 @@ def correct(evidence: Evidence, progress: Progress) -> tuple[Floats, Floats]:
     for index in range(len(evidence.estimate)):
         progress(index / len(evidence.estimate))
         found[:, index] = predict(features(evidence.plane(index))[:, 0])
-    found[0] *= _plausibility(found[0], evidence.trust * (1 - evidence.at_end))
+    found[0] *= _plausibility(found[0], evidence.weight * (1 - evidence.at_end))
     deviation = np.sqrt(evidence.variance)
     return evidence.estimate + deviation * found[0], deviation * found[1] * _DEVIATION_PER_SCALE
 
 
-def _plausibility(correction: Floats, trust: Floats) -> Floats:
+def _plausibility(correction: Floats, weight: Floats) -> Floats:
     """Return the share of a correction to keep: a guard against inputs unlike any in training."""
-    squares = smooth(halve(trust * np.square(correction)), _AREA / 2)
+    squares = smooth(halve(weight * np.square(correction)), _AREA / 2)
     low, high = _IMPLAUSIBLE
     return double(((high - squares) / (high - low)).clip(0, 1), correction.shape)
 

@@ -30,53 +30,53 @@ _FLUX_HALVINGS = 3
 _FLUX_BLUR = 1.5
 _FLUX_NOISE = 0.02
 # A wide gap takes its light from the pixels around it, so the noise of that stays bounded.
-_LEAST_TRUSTED = 0.1
+_LEAST_GOOD = 0.1
 
 
-class Channel:
+class ChannelState:
     """One channel's current estimate, and the data as they look in its light.
 
     Patches treat noise as white. If it is not, both are whitened until `coloured` is called.
     """
 
-    def __init__(self, seen: Observation, strength: float) -> None:
-        self.seen = seen
+    def __init__(self, observed: Observation, strength: float) -> None:
+        self.observed = observed
         self.factor = np.float32(strength**2)
-        self.estimate, self.data = seen.first_look()
+        self.estimate, self.data = observed.initial_estimate()
         self.whitening: Whitening | None = None
-        if seen.model.is_correlated and not seen.impulses_only:
-            _, height, width = seen.values.shape
-            self.whitening = Whitening(seen.model.power(), (height, width))
-            self._coloured = self.whitening.fill(self.data.values, self.data.trust)
-            self.data = Data(self.whitening.whiten(self._coloured), self.data.trust)
-            self.estimate = seen.rough_estimate(self.data)
+        if observed.model.is_correlated and not observed.impulses_only:
+            _, height, width = observed.values.shape
+            self.whitening = Whitening(observed.model.power(), (height, width))
+            self._coloured = self.whitening.fill(self.data.values, self.data.weight)
+            self.data = Data(self.whitening.whiten(self._coloured), self.data.weight)
+            self.estimate = observed.rough_estimate(self.data)
             self.factor *= np.float32(self.whitening.factor)
         self.variance = self._variance()
-        self.misfit = self._misfit(seen.from_neighbours(self.data))
+        self.misfit = self._misfit(observed.from_neighbours(self.data))
 
     def guide(self) -> Floats:
         """Return the estimate on a scale on which the noise is the same at any brightness."""
-        if not self.seen.model.gain:
+        if not self.observed.model.gain:
             return self.estimate
-        darkest = self.seen.curve(np.full(1, self.seen.floor))
-        deviations = np.sqrt(self.seen.curve(self.estimate)) + np.sqrt(darkest)
+        darkest = self.observed.curve(np.full(1, self.observed.floor))
+        deviations = np.sqrt(self.observed.curve(self.estimate)) + np.sqrt(darkest)
         return np.asarray(2 * self.estimate / deviations)
 
     def subimage(self, mask: NDArray[np.bool_]) -> Images:
         """Return the pixels that `mask` samples, with the guide standing in for the rest."""
-        sampled = Data(self.data.values, self.data.trust * mask)
-        share = smooth(sampled.trust, _PATCH_BLUR)
+        sampled = Data(self.data.values, self.data.weight * mask)
+        share = smooth(sampled.weight, _PATCH_BLUR)
         # What the guide misses shows at the sampled pixels alone, which scatters it like noise.
         noise = share * (self.variance * _KEPT_NOISE + (1 - share) * self.misfit)
         noise = np.maximum(noise, 0.02 * self.variance)
-        return Images(self.estimate, noise, sampled.filled(self.estimate), sampled.trust)
+        return Images(self.estimate, noise, sampled.filled(self.estimate), sampled.weight)
 
     def fuse(self, fits: Floats, masks: NDArray[np.bool_], settings: Settings) -> None:
         """Make the fusion of the sub-images' fits the estimate."""
         tau = (
             _TAU * np.sqrt(halve(self.variance))
             if settings.tau is None
-            else settings.tau / self.seen.unit
+            else settings.tau / self.observed.unit
         )
         # The first partition's fit has not seen the other pixels, nor the second's the first's.
         self.misfit = self._misfit(
@@ -86,34 +86,36 @@ class Channel:
         self.update(self.pilot)
 
     def piloted(self) -> Images:
-        """Return all trusted pixels, with the estimate as the source of the components."""
+        """Return all good pixels, with the estimate as the source of the components."""
         # Where gaps were filled badly, the components are wrong, which acts as further noise.
-        gaps = 1 - smooth(self.data.trust, _PATCH_BLUR)
-        weights = self.data.trust / (self.variance + gaps * self.misfit / 2)
+        gaps = 1 - smooth(self.data.weight, _PATCH_BLUR)
+        weights = self.data.weight / (self.variance + gaps * self.misfit / 2)
         return Images(self.estimate, self.variance, self.data.values, weights)
 
     def update(self, estimate: Floats) -> None:
         """Take a better estimate, and weigh the pixels again."""
-        self.estimate = estimate = self.seen.continued(estimate)
+        self.estimate = estimate = self.observed.continued(estimate)
         if self.whitening is None:
-            self.data = self.seen.weigh(estimate, self.data)
+            self.data = self.observed.weigh(estimate, self.data)
         self.variance = self._variance()
 
     def evidence(self) -> Evidence:
         """Return all that the learned stage goes by."""
-        seen = self.seen
-        at_end = [at for _, _, at, clips in seen.ends if clips]
+        observed = self.observed
+        at_end = [at for _, _, at, clips in observed.ends if clips]
         return Evidence(
             estimate=self.estimate,
             pilot=self.pilot,
             fits=self.fits,
             values=self.data.values,
-            trust=self.data.trust,
+            weight=self.data.weight,
             variance=self.variance,
-            absent=(~seen.present).astype(np.float32),
+            absent=(~observed.present).astype(np.float32),
             at_end=np.asarray(sum(at_end, np.float32(0)), np.float32),
-            photon=seen.model.gain / seen.unit,
-            unwhitened=0.0 if self.whitening is None else 1 - whitened_share(seen.model.power()),
+            photon=observed.model.gain / observed.unit,
+            unwhitened=0.0
+            if self.whitening is None
+            else 1 - whitened_share(observed.model.power()),
         )
 
     def filling_error(self) -> float:
@@ -121,7 +123,7 @@ class Channel:
 
         Wide areas that are no data do not count, since nothing is made of their filling.
         """
-        gaps, present = 1 - self.data.trust, self.seen.present
+        gaps, present = 1 - self.data.weight, self.observed.present
         if not present.all():
             gaps *= smooth(present.astype(np.float32), _PATCH_BLUR) > 0.5
         return float(np.mean(gaps * self.misfit / self.variance))
@@ -139,16 +141,16 @@ class Channel:
 
     def with_flux(self, estimate: Floats) -> Floats:
         """Return `estimate` with the data's own mean over any area some 30 pixels wide."""
-        seen, variance = self.seen, self.variance / self.factor
+        observed, variance = self.observed, self.variance / self.factor
         # Photon counts cannot be negative, so a result that is will be clipped, and gain light.
-        hard = seen.curve(np.full(1, seen.lowest)) < variance / 4
-        estimate = np.where(hard, np.maximum(estimate, seen.lowest), estimate)
+        hard = observed.curve(np.full(1, observed.lowest)) < variance / 4
+        estimate = np.where(hard, np.maximum(estimate, observed.lowest), estimate)
         values = self.data.values if self.whitening is None else self._coloured
         # Saturated pixels give only a lower bound.
-        trust = self.data.trust * (estimate < seen.highest)
+        weight = self.data.weight * (estimate < observed.highest)
         # The share of each pixel, evened out so that no single one takes a whole area's light.
-        variance = variance if seen.is_even else smooth(variance, _MISFIT_BLUR)
-        scales = [np.concatenate([trust * (values - estimate), trust * variance])]
+        variance = variance if observed.is_even else smooth(variance, _MISFIT_BLUR)
+        scales = [np.concatenate([weight * (values - estimate), weight * variance])]
         for _ in range(_FLUX_HALVINGS):
             scales.append(halve(scales[-1]))
         lost, room = np.split(scales.pop(), 2)
@@ -161,14 +163,16 @@ class Channel:
 
     def flux_error(self) -> Floats:
         """Return the deviation of the noise that `with_flux` brings back with the light."""
-        trusted = np.maximum(smooth(self.data.trust, _MISFIT_BLUR), _LEAST_TRUSTED)
-        return np.asarray(_FLUX_NOISE * np.sqrt(self.variance / trusted), np.float32)
+        good = np.maximum(smooth(self.data.weight, _MISFIT_BLUR), _LEAST_GOOD)
+        return np.asarray(_FLUX_NOISE * np.sqrt(self.variance / good), np.float32)
 
     def _variance(self) -> Floats:
-        level = self.estimate if self.seen.is_even else smooth(self.estimate, _VARIANCE_BLUR)
-        return self.seen.variance(level) * self.factor
+        level = self.estimate if self.observed.is_even else smooth(self.estimate, _VARIANCE_BLUR)
+        return self.observed.variance(level) * self.factor
 
     def _misfit(self, prediction: Floats) -> Floats:
         """Return the local mean square error of a `prediction` that did not see its own pixel."""
-        errors = local_mean(np.square(self.data.values - prediction), self.data.trust, _MISFIT_BLUR)
+        errors = local_mean(
+            np.square(self.data.values - prediction), self.data.weight, _MISFIT_BLUR
+        )
         return np.maximum(errors - _PREDICTION_NOISE * self.variance, 0)

@@ -6,10 +6,10 @@ from numpy.typing import NDArray
 from ...kernels.blurs import local_mean, smooth
 from ...kernels.functions import Floats
 from ...kernels.threads import in_parallel
-from ...noise.estimation.check import Errors
+from ...noise.diagnostics.bounds import Errors
 from ...noise.observation import Data, Observation
 from ..sampling import sample_masks
-from .channel import Channel
+from .channel import ChannelState
 from .groups import Images
 from .passes import Pass, run_pass
 
@@ -23,10 +23,10 @@ _WIDE_BLUR = 2.0
 _UNCLIPPED = 0.9
 
 
-def fit_halves(seen: Observation) -> Errors:
-    """Return the errors of both fits. The planes of `seen` are pieces, fitted side by side."""
-    channel = Channel(seen, strength=1.0)
-    values, trust = channel.data.values, channel.data.trust
+def fit_halves(observed: Observation) -> Errors:
+    """Return the errors of both fits. The planes of `observed` are pieces, fitted side by side."""
+    channel = ChannelState(observed, strength=1.0)
+    values, weight = channel.data.values, channel.data.weight
     count, height, width = values.shape
     masks = sample_masks((height, width))[:2]
 
@@ -34,21 +34,21 @@ def fit_halves(seen: Observation) -> Errors:
         return np.concatenate(list(pieces), axis=1)[None]
 
     def fit_half(mask: NDArray[np.bool_]) -> Floats:
-        sampled = Data(values, trust * mask)
-        guide = local_mean(values, sampled.trust, _GUIDE_BLUR * seen.reach)
-        noise = joined(channel.variance * np.maximum(smooth(sampled.trust, _WIDE_BLUR), 0.02))
-        images = Images(joined(guide), noise, joined(sampled.filled(guide)), joined(sampled.trust))
+        sampled = Data(values, weight * mask)
+        guide = local_mean(values, sampled.weight, _GUIDE_BLUR * observed.reach)
+        noise = joined(channel.variance * np.maximum(smooth(sampled.weight, _WIDE_BLUR), 0.02))
+        images = Images(joined(guide), noise, joined(sampled.filled(guide)), joined(sampled.weight))
         (fit,) = run_pass(_QUICK, joined(guide)[None], [images], (0, 0), _RANK)
         return fit.reshape(height, count, width).swapaxes(0, 1)
 
     fits = in_parallel(fit_half, masks)
     level = smooth((fits[0] + fits[1]) / 2, _WIDE_BLUR)
-    variance, kept = seen.variance(level), seen.kept_variance(level)
+    variance, kept = observed.variance(level), observed.kept_variance(level)
     return Errors(
         values=values,
         removed=values - np.where(masks[0], fits[0], fits[1]),
         unsampled=values - np.where(masks[0], fits[1], fits[0]),
         variance=kept * channel.factor,
-        trusted=(trust > 0.5) & (kept > _UNCLIPPED * variance),
-        level=seen.to_image_unit(level),
+        good=(weight > 0.5) & (kept > _UNCLIPPED * variance),
+        level=observed.to_image_unit(level),
     )

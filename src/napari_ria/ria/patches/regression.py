@@ -1,4 +1,4 @@
-"""The loadings of a group's patches, by ridge regression over their trusted pixels alone."""
+"""The loadings of a group's patches, by ridge regression over their good pixels alone."""
 
 import numpy as np
 

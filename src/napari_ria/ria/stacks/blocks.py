@@ -10,7 +10,7 @@ from ...kernels.blurs import smooth
 from ...kernels.functions import Floats
 from ...kernels.matrices import mix, times
 from ..factorisation import low_rank_fit
-from .sparsity import coarse_details, shortfall, sparsest, worth
+from .sparsity import coarse_details, estimated_gain, residual_energy, sparsest
 from .traces import denoise_traces
 
 # Components are sought among ever coarser details, up to these frequencies in cycles a pixel.
@@ -41,8 +41,9 @@ class Block:
     """Planes as ``offsets + scales * (loadings @ images)``, plus noise.
 
     `loadings` has columns of about length 1, and `variance` is that of the noise in `images`.
-    `worth` is the error expected plane by plane over that of this model, and `shortfall` what the
-    model misses of the objects. `values` and `trust` are the data, in the unit of the images.
+    `estimated_gain` is the error expected plane by plane over that of this model.
+    `residual_energy` is what the model misses of the objects. `values` and `weight` are the data,
+    in the unit of the images.
     """
 
     offsets: Floats
@@ -50,10 +51,10 @@ class Block:
     loadings: Floats
     images: Floats
     variance: Floats
-    worth: float
-    shortfall: float
+    estimated_gain: float
+    residual_energy: float
     values: Floats
-    trust: Floats
+    weight: Floats
 
     def refitted(self, images: Floats) -> tuple[Floats, Floats]:
         """Return the loadings and offsets that best fit the data with these denoised `images`.
@@ -63,8 +64,8 @@ class Block:
         """
         rank, pixels = len(images), images[0].size
         design = np.concatenate([images.reshape(rank, -1), np.ones((1, pixels), np.float32)])
-        rest = (self.values - mix(self.loadings, images)) * self.trust
-        covered = np.maximum(self.trust.mean(axis=(1, 2)), 0.3)[:, None]
+        rest = (self.values - mix(self.loadings, images)) * self.weight
+        covered = np.maximum(self.weight.mean(axis=(1, 2)), 0.3)[:, None]
         sides = times(rest.reshape(len(rest), -1), design.T) / covered
         # An image that is no stronger than the noise holds some of it, and would fit that again.
         inverse = np.linalg.inv(times(design, design.T) + np.diag([0.25 * pixels] * rank + [0]))
@@ -75,34 +76,34 @@ class Block:
         )
         loadings = self.loadings + change[:, :rank] * np.maximum(1 - chance, 0).astype(np.float32)
         loadings = denoise_traces(loadings, np.sqrt(np.diag(inverse)[:rank]))
-        rest = (self.values - mix(loadings, images)) * self.trust
-        shift = rest.sum(axis=(1, 2)) / np.maximum(self.trust.sum(axis=(1, 2)), 1)
+        rest = (self.values - mix(loadings, images)) * self.weight
+        shift = rest.sum(axis=(1, 2)) / np.maximum(self.weight.sum(axis=(1, 2)), 1)
         return loadings, self.offsets + self.scales * shift[:, None, None]
 
 
-def factorise_block(filled: Floats, trust: Floats, variance: Floats, most: int) -> Block:
+def factorise_block(filled: Floats, weight: Floats, variance: Floats, most: int) -> Block:
     """Factorise planes whose gaps are `filled` roughly, with at most `most` components."""
     count = len(filled)
     offsets = filled.mean(axis=(1, 2), keepdims=True)
     scales = np.sqrt(variance.mean(axis=(1, 2), keepdims=True))
     values, variance = (filled - offsets) / scales, variance / scales**2
     deviation = np.sqrt(variance.mean(axis=0))
-    present = np.maximum(trust.mean(axis=0), 1 / count)
+    present = np.maximum(weight.mean(axis=0), 1 / count)
     even = values / smooth(deviation[None], 2.0)
     loadings = _loadings(even, min(most, count))
     details = coarse_details(even, present)
     loadings = sparsest(loadings, even, details)
-    gain, missed = worth(details, loadings), shortfall(details, loadings)
+    gain, missed = estimated_gain(details, loadings), residual_energy(details, loadings)
     loadings = _with_brief_events_apart(loadings, even, details)
     analysis = np.linalg.pinv(loadings)
     complete = values
-    if trust.mean() < 1 - _GAPS:
-        matrices = values.reshape(count, -1), np.maximum(trust, _ROUGH).reshape(count, -1)
+    if weight.mean() < 1 - _GAPS:
+        matrices = values.reshape(count, -1), np.maximum(weight, _ROUGH).reshape(count, -1)
         fitted = low_rank_fit(*matrices, loadings, _RIDGE, _SWEEPS).reshape(values.shape)
-        complete = values + (1 - trust) * (fitted - values)
+        complete = values + (1 - weight) * (fitted - values)
     images = mix(analysis, complete)
     spread = mix(np.square(analysis), variance) / present
-    return Block(offsets, scales, loadings, images, spread, gain, missed, values, trust)
+    return Block(offsets, scales, loadings, images, spread, gain, missed, values, weight)
 
 
 def _loadings(planes: Floats, most: int) -> Floats:

@@ -45,9 +45,11 @@ def denoise_components(
             for parts in zip(*(_cell(blocks[at], k) for at, k in sheet), strict=True)
         )
         present = _tiled([np.ones((1, height, width), bool)] * len(sheet), "constant")
-        seen = Observation(images, _WHITE, False, present, variance)
+        observed = Observation(images, _WHITE, False, present, variance)
         report = part_of(progress, index / len(sheets), 1 / len(sheets))
-        (fit,) = denoise_patches([seen], sheet_masks, (0, 0), settings, report, stages, companion)
+        (fit,) = denoise_patches(
+            [observed], sheet_masks, (0, 0), settings, report, stages, companion
+        )
         arrays = (
             [fit.image, fit.fits[:, 0], fit.error]
             if fit.error is not None and stages

@@ -6,8 +6,8 @@ from numpy.typing import NDArray
 from ...kernels.blurs import gaussian_taps, smooth
 from ...kernels.functions import Floats
 from ...kernels.threads import in_parallel
+from ...noise.impulses.spikes import RARE, find_spikes
 from ...noise.observation import Observation
-from ...noise.spikes import RARE, find_spikes
 from ...slices import cut
 
 # Events are sought at these widths: that of a diffraction-limited spot, and that of a small body.
@@ -31,14 +31,14 @@ def events(residual: Floats, variance: Floats, photon: float) -> tuple[Floats, F
     smoothing = _SMOOTHING * (1 + min(photon**2 / float(np.median(variance[:, ::4, ::4])), 1))
     parts = cut(slice(0, len(residual)), max(_PART // residual[0].size, 1))
     found = in_parallel(lambda at: _events(residual[at], variance[at], photon, smoothing), parts)
-    kept, doubt = map(np.concatenate, zip(*found, strict=True))
-    return kept, doubt
+    kept, added_variance = map(np.concatenate, zip(*found, strict=True))
+    return kept, added_variance
 
 
 def _events(
     residual: Floats, variance: Floats, photon: float, smoothing: float
 ) -> tuple[Floats, Floats]:
-    kept, doubt = np.zeros((2, *residual.shape), np.float32)
+    kept, added_variance = np.zeros((2, *residual.shape), np.float32)
     for width in _WIDTHS:
         rest = residual - kept
         mean = smooth(rest, width)
@@ -53,27 +53,29 @@ def _events(
             # Even one sure pixel opens the whole footprint of the event.
             area = np.minimum(smooth(sure[plane], 1.3 * width) * np.float32(20 * width**2), 1)
             kept[plane] += area * smooth(rest[plane], smoothing * width)
-            doubt[plane] += area**2 * variance[plane] * np.float32(share / smoothing) ** 2
-    return kept, doubt
+            added_variance[plane] += area**2 * variance[plane] * np.float32(share / smoothing) ** 2
+    return kept, added_variance
 
 
-def fixed_spikes(seen: Observation) -> NDArray[np.bool_]:
+def fixed_spikes(observed: Observation) -> NDArray[np.bool_]:
     """Mark the pixels of a plane that are hot or dead in the mean of all planes.
 
     The mean shows those that are too weak for one plane, and shows the shape of a bead clearly.
     """
-    values = seen.values
-    if len(values) < _FEWEST_PLANES or not seen.exclude or seen.impulses_only:
+    values = observed.values
+    if len(values) < _FEWEST_PLANES or not observed.exclude or observed.impulses_only:
         return np.zeros(values.shape[1:], bool)
-    usable = seen.present.copy()
-    for _, rate, at_end, _ in seen.ends:
+    usable = observed.present.copy()
+    for _, rate, at_end, _ in observed.ends:
         usable &= ~at_end if rate else True
-    trust = usable.astype(np.float32)
-    counts = trust.sum(axis=0, keepdims=True)
-    weights = trust / np.maximum(counts, 1e-6)
+    weight = usable.astype(np.float32)
+    counts = weight.sum(axis=0, keepdims=True)
+    weights = weight / np.maximum(counts, 1e-6)
     mean = (weights * values).sum(axis=0, keepdims=True)
     error = np.sqrt(
-        (weights**2 * seen.variance(np.broadcast_to(mean, values.shape))).sum(axis=0, keepdims=True)
+        (weights**2 * observed.variance(np.broadcast_to(mean, values.shape))).sum(
+            axis=0, keepdims=True
+        )
     )
     heights = find_spikes(mean, counts > 1, error * np.float32(RARE))[0]
     # One plane's photon or spark also lifts the mean, but not the median.

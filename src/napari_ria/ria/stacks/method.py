@@ -23,13 +23,13 @@ _OVERLAP = 12
 # The most components of a block; one that needs more is not of low rank.
 _LARGEST_RANK = 32
 # A block is denoised together if that is expected to divide its error by this much.
-_WORTH = 1.15
+_LEAST_GAIN = 1.15
 # Mixing many planes also costs the network its knowledge of what a specimen looks like. Under this
-# worth both results are about as good, and a blend with this share of the model beats either.
-_CLEARLY = 2.4
+# gain both results are about as good, and a blend with this share of the model beats either.
+_CLEAR_GAIN = 2.4
 _UNCLEAR_SHARE = 0.42
-# Between these shortfalls the model's share falls to its least, at which its bias does no harm.
-_SHORTFALLS = (0.15, 0.4)
+# Between these residual energies the model's share falls to its least, where its bias is harmless.
+_RESIDUAL_ENERGIES = (0.15, 0.4)
 _LEAST_SHARE = 0.25
 # Mixing channels copies a part of one's faint spots into the others. Between these standard errors
 # of either sign of such spots, the share falls to nothing. Noise that does not grow with the light
@@ -56,7 +56,7 @@ class Together:
 
 def denoise_together(
     filled: Floats,
-    trust: Floats,
+    weight: Floats,
     variance: Floats,
     masks: NDArray[np.bool_],
     settings: Settings,
@@ -74,11 +74,11 @@ def denoise_together(
         find_motion(filled / np.sqrt(variance.mean(axis=(1, 2), keepdims=True))) if moving else None
     )
     progress(0.05)
-    given, trusted = (filled, trust / variance), trust
+    given, good = (filled, weight / variance), weight
     if motion is not None:
         filled, variance = motion.align(filled, 3), motion.align(variance, 0)
         inside = motion.inside()
-        trust = motion.align(trust, 1) * inside
+        weight = motion.align(weight, 1) * inside
         # Beyond a plane's edge, the mean of the planes that reach there stands in.
         reached = inside + np.float32(1e-4)
         filled = np.where(inside, filled, (filled * reached).sum(axis=0) / reached.sum(axis=0))
@@ -93,11 +93,11 @@ def denoise_together(
     most = min(settings.rank or _LARGEST_RANK, _LARGEST_RANK)
 
     def factorise(box: tuple[slice, ...]) -> Block:
-        return factorise_block(filled[box], trust[box], variance[box], most)
+        return factorise_block(filled[box], weight[box], variance[box], most)
 
     blocks = in_parallel(factorise, boxes)
-    beliefs = [_belief(block, moving, photons) for block in blocks]
-    chosen = [index for index, belief in enumerate(beliefs) if belief]
+    blend_weights = [_blend_weight(block, moving, photons) for block in blocks]
+    chosen = [index for index, blend in enumerate(blend_weights) if blend]
     if not chosen:
         return None
     report = part_of(progress, 0.2, 0.7)
@@ -106,7 +106,7 @@ def denoise_together(
     )
     layers = 1 + stages * (1 + len(masks))
     sums = np.zeros((layers, *filled.shape), np.float32)
-    weights, believed, everywhere = np.zeros((3, 1, height, width), np.float32)
+    weights, blended, everywhere = np.zeros((3, 1, height, width), np.float32)
     for box in boxes:
         everywhere[box] += _taper(box, (height, width))
     for index, fit in zip(chosen, found, strict=True):
@@ -120,11 +120,11 @@ def denoise_together(
             parts.append(block.scales**2 * squares)
         taper = _taper(box, (height, width))
         weights[box] += taper
-        believed[box] += taper * beliefs[index]
+        blended[box] += taper * blend_weights[index]
         for total, part in zip(sums, parts, strict=True):
             total[box] += taper * part
     sums /= np.maximum(weights, 1e-12)
-    share = np.broadcast_to(believed / everywhere, filled.shape)
+    share = np.broadcast_to(blended / everywhere, filled.shape)
     if motion is not None:
         # Where no block holds, the data stand in, so that interpolation meets no edge.
         sums[: layers - stages] += filled * (weights == 0)
@@ -133,26 +133,26 @@ def denoise_together(
         sums[0] = settled(sums[0], *given)
         # Where interpolation has done harm, the data and the result plane by plane take over.
         held = faithful(sums[0], *given)
-        sums[0] += (1 - held) * trusted * (given[0] - sums[0])
+        sums[0] += (1 - held) * good * (given[0] - sums[0])
         share = share * held**2
     if share.min() > _NEARLY_ALL[0] and share.mean() > _NEARLY_ALL[1]:
         share = np.ones((count, 1, 1), np.float32)
     return Together(sums[0], share, sums[1:-1], np.sqrt(sums[-1].clip(0)) if stages else sums[:0])
 
 
-def _belief(block: Block, moving: bool, photons: bool) -> float:
+def _blend_weight(block: Block, moving: bool, photons: bool) -> float:
     """Return the share of a block's model in the result; the rest is denoised plane by plane."""
-    if block.worth <= _WORTH:
+    if block.estimated_gain <= _LEAST_GAIN:
         return 0.0
-    (count, rank), belief = block.loadings.shape, 1.0
+    (count, rank), blend = block.loadings.shape, 1.0
     if moving or count >= _MANY_PLANES:
-        most = 1.0 if block.worth >= _CLEARLY or rank == 1 else _UNCLEAR_SHARE
-        belief = float(np.interp(block.shortfall, _SHORTFALLS, (most, _LEAST_SHARE)))
+        most = 1.0 if block.estimated_gain >= _CLEAR_GAIN or rank == 1 else _UNCLEAR_SHARE
+        blend = float(np.interp(block.residual_energy, _RESIDUAL_ENERGIES, (most, _LEAST_SHARE)))
     # At a lower rank, a channel with detail of its own has been given a component of its own.
     if not moving and 2 * rank > count:
         signs = zip(own_light(block), _OWN_PHOTONS if photons else _OWN_LIGHT, strict=True)
-        belief *= min(float(np.interp(score, limits, (1, 0))) for score, limits in signs)
-    return belief
+        blend *= min(float(np.interp(score, limits, (1, 0))) for score, limits in signs)
+    return blend
 
 
 def _spans(length: int, side: int) -> list[slice]:

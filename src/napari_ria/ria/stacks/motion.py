@@ -137,8 +137,8 @@ def find_motion(planes: Floats) -> Motion | None:
 def _errors(planes: Floats, inside: Floats) -> tuple[Floats, Floats]:
     """Return the mean plane, and what each has beyond a multiple of it: fading is no motion."""
     mean = (planes * inside).sum(axis=0) / np.maximum(inside.sum(axis=0), 1)
-    seen = mean * inside
-    factors = (planes * seen).sum(axis=(1, 2)) / (np.square(seen).sum(axis=(1, 2)) + 1e-12)
+    observed = mean * inside
+    factors = (planes * observed).sum(axis=(1, 2)) / (np.square(observed).sum(axis=(1, 2)) + 1e-12)
     return mean, (planes - factors[:, None, None] * mean) * inside
 
 
@@ -158,13 +158,13 @@ def _drift(planes: Floats) -> Floats:
     shifts = np.zeros((2, count), np.float32)
     for order in (range(count // 2 + 1, count), range(count // 2 - 1, -1, -1)):
         template, last = spectra[count // 2], shifts[:, count // 2]
-        for seen, index in enumerate(order, 2):
+        for observed, index in enumerate(order, 2):
             match = fft.irfft2(spectra[index] * template.conj(), shape)
             near = [abs(lags[a] - last[a]) <= _LONGEST_STEP * planes.shape[a + 1] for a in (0, 1)]
             y, x = np.unravel_index(np.where(np.outer(*near), match, -np.inf).argmax(), shape)
             last = shifts[:, index] = np.array([lags[0][y], lags[1][x]], np.float32)
             turn = np.exp(2j * np.pi * (frequencies[0] * last[0] + frequencies[1] * last[1]))
-            template = template + (spectra[index] * turn - template) / min(seen, _MEMORY)
+            template = template + (spectra[index] * turn - template) / min(observed, _MEMORY)
     return shifts
 
 

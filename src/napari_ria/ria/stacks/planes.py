@@ -11,8 +11,8 @@ from ...noise.observation import Observation
 from ...progress import Progress, part_of
 from ...settings import Settings
 from ..fit import Fit
-from ..patches.channel import Channel
-from .evening import Evening
+from ..patches.channel import ChannelState
+from .anscombe import Anscombe
 from .events import events
 from .method import denoise_together
 
@@ -24,7 +24,7 @@ _ROUGH_FILLING = (0.0125, 0.2)
 
 
 def denoise_jointly(
-    seen: Sequence[Observation],
+    observed: Sequence[Observation],
     masks: NDArray[np.bool_],
     settings: Settings,
     progress: Progress,
@@ -36,26 +36,26 @@ def denoise_jointly(
     `alone` returns the fits without it, which are used in the blocks where it gains nothing, and
     to fill the gaps in fine detail.
     """
-    is_stack = len(seen) == 1
-    channels = [Channel(observation, settings.strength) for observation in seen]
+    is_stack = len(observed) == 1
+    channels = [ChannelState(observation, settings.strength) for observation in observed]
     separate = alone(part_of(progress, 0.1, 0.5)) if _has_hard_gaps(channels) else []
     for channel, fit in zip(channels, separate, strict=False):
         channel.update(channel.whitened(fit.image))
-    scales = [Evening(observation) for observation in seen]
+    scales = [Anscombe(observation) for observation in observed]
     parts = [
         (
             scale.forward(c.data.filled(c.estimate)),
-            c.data.trust,
+            c.data.weight,
             c.variance * scale.slope(smooth(c.estimate, 1.5)) ** 2,
         )
         for c, scale in zip(channels, scales, strict=True)
     ]
-    filled, trust, variance = map(np.concatenate, zip(*parts, strict=True))
+    filled, weight, variance = map(np.concatenate, zip(*parts, strict=True))
     report = part_of(progress, 0.6, 0.4) if separate else part_of(progress, 0.1, 0.5)
-    photons = 2 * sum(bool(observation.model.gain) for observation in seen) >= len(seen)
+    photons = 2 * sum(bool(observation.model.gain) for observation in observed) >= len(observed)
     found = denoise_together(
         filled,
-        trust,
+        weight,
         variance,
         masks,
         settings,
@@ -75,22 +75,26 @@ def denoise_jointly(
         scale = scales[index]
         rough = scale.back(found.image[own], 0.0)
         spread = (
-            channel.seen.variance(rough)
+            channel.observed.variance(rough)
             * (channel.factor / settings.strength**2)
-            * channel.data.trust.mean()
+            * channel.data.weight.mean()
         )
         channel.update(np.where(share > 0, scale.back(found.image[own], spread), channel.estimate))
-        residual = channel.data.trust * (channel.data.values - channel.estimate)
-        photon = channel.seen.model.gain / channel.seen.unit * float(channel.factor)
-        kept, doubt = events(residual, channel.variance, photon)
+        residual = channel.data.weight * (channel.data.values - channel.estimate)
+        photon = channel.observed.model.gain / channel.observed.unit * float(channel.factor)
+        kept, added_variance = events(residual, channel.variance, photon)
         if is_stack:
             # The light of each area is restored over all planes at once, which adds little noise.
-            lost = (residual - kept * channel.data.trust) * (share > 0)
+            lost = (residual - kept * channel.data.weight) * (share > 0)
             kept += smooth(lost.mean(axis=0, keepdims=True), _FLUX_BLUR)
         image = channel.coloured(channel.estimate + kept)
         image = image if is_stack else channel.with_flux(image)
         shown = channel.coloured(scale.back(found.fits[:, own], spread)) if stages else image[None]
-        error = np.sqrt((found.error[own] / scale.slope(rough)) ** 2 + doubt) if stages else None
+        error = (
+            np.sqrt((found.error[own] / scale.slope(rough)) ** 2 + added_variance)
+            if stages
+            else None
+        )
         if separate:
             other = separate[index]
             image = _blend(image, other.image, share)
@@ -100,7 +104,7 @@ def denoise_jointly(
     return fits
 
 
-def _has_hard_gaps(channels: list[Channel]) -> bool:
+def _has_hard_gaps(channels: list[ChannelState]) -> bool:
     """Tell whether the rough filling of the gaps would cost more than the other planes give."""
     count = sum(len(channel.estimate) for channel in channels)
     error = np.mean([channel.filling_error() for channel in channels])

@@ -72,7 +72,7 @@ def _cost(details: Floats, variance: float) -> float:
     return max(float(large.sum(dtype=float)) - _BY_CHANCE * details.size, 0)
 
 
-def worth(details: Floats, loadings: Floats) -> float:
+def estimated_gain(details: Floats, loadings: Floats) -> float:
     """Compare how sparse the planes are alone and as components."""
     count = len(details)
     images = mix(loadings.T, details)
@@ -86,7 +86,7 @@ def worth(details: Floats, loadings: Floats) -> float:
     return float(alone / (_cost(images, noise) + beyond + floor * rank))
 
 
-def shortfall(details: Floats, loadings: Floats) -> float:
+def residual_energy(details: Floats, loadings: Floats) -> float:
     """Return what the components surely miss of the large details, in variances of the noise.
 
     Particles that move each by itself need more components than stand out of the noise.

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from ... import api
 from ...arrays.layout import Layout
 from ...files.doubts import find_doubts
-from ...noise.blanks import find_blanks
 from ...noise.model import with_alpha
+from ...noise.no_data import find_no_data
 from ...settings import Settings
 from ...slices import Region
 from .compiling import ensure_compiled
@@ -110,7 +110,7 @@ def examine(job: Job, given: Input, plane: Region) -> Findings:
     doubts = find_doubts(given.data, settings.noise, axis, given.is_data, alpha)
     layout = Layout.of(given.data.shape, axis)
     volume = layout.to_volume(np.asarray(given.data[plane]))
-    blank = np.stack([find_blanks(channel) for channel in volume]) | ~np.isfinite(volume)
+    blank = np.stack([find_no_data(channel) for channel in volume]) | ~np.isfinite(volume)
     if given.mask is not None:
         blank |= ~layout.to_volume(np.asarray(layout.check_mask(given.is_data)[plane]))
     return Findings(settings, doubts, tuple(_excluded(one) for one in blank[:, 0]))

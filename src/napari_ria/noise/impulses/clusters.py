@@ -8,9 +8,9 @@ across a cosmic ray's track or at the edge of a cluster.
 import numpy as np
 from numpy.typing import NDArray
 
-from ..kernels.functions import Floats, kernel, subroutine
-from ..kernels.matrices import dense
-from ..kernels.vectors import LANES, absolute, bits_below, load, lowest_bit
+from ...kernels.functions import Floats, kernel, subroutine
+from ...kernels.matrices import dense
+from ...kernels.vectors import LANES, absolute, bits_below, load, lowest_bit
 
 # The product for a σ of 0.52 pixels, which is sharper than any microscope samples.
 _STEEP = 0.025

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..kernels.functions import Floats, kernel, subroutine
-from ..kernels.matrices import dense
+from ...kernels.functions import Floats, kernel, subroutine
+from ...kernels.matrices import dense
 from .clusters import find_clusters, with_gaps
 
 # A spike clears its second-highest neighbour by this many times the spread of its neighbours, which

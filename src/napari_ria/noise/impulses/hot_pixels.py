@@ -9,8 +9,8 @@ from scipy import ndimage
 from ...kernels.blurs import halve
 from ...kernels.functions import Floats
 from ..model import NoiseModel
-from ..spikes import find_spikes, significant
-from .ends import Mask
+from .salt_and_pepper import Mask
+from .spikes import find_spikes, significant
 
 # Suspects stand out by this many median differences between neighbours: about five deviations.
 _SUSPECT = 5.0

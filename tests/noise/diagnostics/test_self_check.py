@@ -6,8 +6,7 @@ from scipy import ndimage
 
 from benchmarks.selfcheck import NOISES, PLAIN, SCENES, scene, wrong_models
 from napari_ria import NoiseModel, NoiseModelWarning, check_noise, denoise, estimate_noise
-from napari_ria.noise import doubts
-from napari_ria.noise.estimation import check
+from napari_ria.noise.diagnostics import messages, self_check
 from napari_ria.noise.estimation.channel import Estimate
 
 
@@ -17,27 +16,27 @@ def drawn(noise, name="cells", shape=(128, 128)):
 
 
 @pytest.mark.parametrize(
-    ("noise", "mistake", "doubt"),
+    ("noise", "mistake", "warning"),
     [
-        ("white", "too little noise", doubts.TOO_LITTLE),
-        ("white", "too much noise", doubts.TOO_MUCH),
-        ("white", "a false correlation", doubts.NOT_CORRELATED),
-        ("white", "false stripes", doubts.NO_STRIPES),
-        ("white", "a wrong field", doubts.UNEVEN),
-        ("counts", "too little noise", doubts.TOO_LITTLE),
-        ("impulses", "no impulses", doubts.IMPULSES),
-        ("blurred", "no correlation", doubts.CORRELATED),
-        ("blurred", "too much noise", doubts.TOO_MUCH),
-        ("lagging", "no correlation", doubts.CORRELATED),
-        ("striped", "no stripes", doubts.STRIPES),
+        ("white", "too little noise", messages.TOO_LITTLE),
+        ("white", "too much noise", messages.TOO_MUCH),
+        ("white", "a false correlation", messages.NOT_CORRELATED),
+        ("white", "false stripes", messages.NO_STRIPES),
+        ("white", "a wrong field", messages.UNEVEN),
+        ("counts", "too little noise", messages.TOO_LITTLE),
+        ("impulses", "no impulses", messages.IMPULSES),
+        ("blurred", "no correlation", messages.CORRELATED),
+        ("blurred", "too much noise", messages.TOO_MUCH),
+        ("lagging", "no correlation", messages.CORRELATED),
+        ("striped", "no stripes", messages.STRIPES),
     ],
     ids=lambda value: value[:20],
 )
-def test_a_mistake_gets_its_own_sentence(noise, mistake, doubt):
+def test_a_mistake_gets_its_own_sentence(noise, mistake, warning):
     frame = drawn(noise)
     models = [model for name, model in wrong_models(frame) if name == mistake]
     assert models
-    assert all(doubt in check_noise(frame.noisy, model) for model in models)
+    assert all(warning in check_noise(frame.noisy, model) for model in models)
     assert check_noise(frame.noisy, frame.model) == ()
 
 
@@ -59,7 +58,7 @@ def test_denoise_warns_its_caller_and_names_the_channel():
 
 
 def pretend(monkeypatch, model):
-    monkeypatch.setattr(check, "estimate_channel", lambda sample: Estimate(model))
+    monkeypatch.setattr(self_check, "estimate_channel", lambda sample: Estimate(model))
 
 
 @pytest.mark.parametrize("factor", [0.3, 5])
@@ -80,5 +79,5 @@ def test_fine_texture_does_not_raise_a_right_estimate(monkeypatch):
 def test_a_correction_that_a_new_fit_refutes_is_dropped(monkeypatch):
     frame = drawn("white")
     pretend(monkeypatch, frame.model)
-    monkeypatch.setattr(check, "_moved", lambda model, blocks: replace(model, read_noise=99))
+    monkeypatch.setattr(self_check, "_moved", lambda model, blocks: replace(model, read_noise=99))
     assert estimate_noise(frame.noisy) == frame.model

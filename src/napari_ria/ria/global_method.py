@@ -27,28 +27,28 @@ _LARGEST_RANK = 64
 _PATIENCE = 2
 
 
-def denoise_whole(
-    seen: Observation, masks: NDArray[np.bool_], settings: Settings, progress: Progress
+def denoise_globally(
+    observed: Observation, masks: NDArray[np.bool_], settings: Settings, progress: Progress
 ) -> Fit:
-    """Denoise the one plane of `seen`."""
-    guide, data = seen.first_look()
-    values, trust = data.values[0] - seen.floor, data.trust[0]
-    filled = trust * values + (1 - trust) * (guide[0] - seen.floor)
+    """Denoise the one plane of `observed`."""
+    guide, data = observed.initial_estimate()
+    values, weight = data.values[0] - observed.floor, data.weight[0]
+    filled = weight * values + (1 - weight) * (guide[0] - observed.floor)
     scale = values.size**0.25
-    noise = float(np.sqrt(seen.curve(guide[:, ::4, ::4]).mean()))
+    noise = float(np.sqrt(observed.curve(guide[:, ::4, ::4]).mean()))
     ridge = _RIDGE_PER_NOISE * settings.strength * noise * scale
-    sweeps = _NOISELESS_SWEEPS if seen.impulses_only else _SWEEPS
+    sweeps = _NOISELESS_SWEEPS if observed.impulses_only else _SWEEPS
     largest = settings.rank or min(_LARGEST_RANK, *values.shape)
     vectors, singular = leading_components(filled, largest + 1, settings.seed)
     start = vectors * np.sqrt(singular)
 
     def fit(mask: NDArray[np.bool_], rank: int) -> Floats:
-        return low_rank_fit(values, trust * mask, start[:, :rank], ridge, sweeps)
+        return low_rank_fit(values, weight * mask, start[:, :rank], ridge, sweeps)
 
     def unsampled_error(rank: int) -> float:
         progress(0.8 * rank / largest)
         errors = in_parallel(
-            lambda mask: float((trust * ~mask * (fit(mask, rank) - values) ** 2).sum(dtype=float)),
+            lambda mask: float((weight * ~mask * (fit(mask, rank) - values) ** 2).sum(dtype=float)),
             judges,
         )
         return sum(errors)
@@ -64,9 +64,9 @@ def denoise_whole(
             if misses == _PATIENCE:
                 break
     progress(0.8)
-    fits = np.stack(in_parallel(lambda mask: fit(mask, rank) + seen.floor, masks))[:, None]
+    fits = np.stack(in_parallel(lambda mask: fit(mask, rank) + observed.floor, masks))[:, None]
     if settings.tau is not None:
-        tau = settings.tau / seen.unit
+        tau = settings.tau / observed.unit
     else:
         # The paper's τ is half of singular value r + 1, which it scales without saying how.
         tau = float(singular[rank]) / scale / 2 if rank < len(singular) else 0.0

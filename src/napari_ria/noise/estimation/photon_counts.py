@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ...kernels.blurs import local_mean
 from ...kernels.functions import Floats
-from .ends import Mask
+from ..impulses.salt_and_pepper import Mask
 
 # The lit pixels of a drawing repeat their neighbour this often at least.
 _DRAWING_REPEATS = 0.4

@@ -22,32 +22,32 @@ _STEPS = 1.3247179572 ** -np.array([1.0, 2.0])
 
 
 def restore(
-    out: NDArray[Any], seen: Observation, fit: Fit, origin: tuple[int, int], predict: bool
+    out: NDArray[Any], observed: Observation, fit: Fit, origin: tuple[int, int], predict: bool
 ) -> None:
     """Write the result into `out`, which holds the input; `predict` also fills what is no data."""
     estimate = fit.image
-    low, high = sorted(seen.polarity * end for end in seen.bounds)
-    image = seen.to_image_unit(estimate).clip(low, high)
-    if out.dtype.kind != "f" and not seen.impulses_only:
-        _dither(image, _terracing(estimate, seen), origin)
-    changed = fit.impulses if seen.impulses_only and not seen.has_offsets else np.True_
-    wanted = seen.present | ~np.isfinite(out) if predict else seen.present
+    low, high = sorted(observed.polarity * end for end in observed.bounds)
+    image = observed.to_image_unit(estimate).clip(low, high)
+    if out.dtype.kind != "f" and not observed.impulses_only:
+        _dither(image, _terracing(estimate, observed), origin)
+    changed = fit.impulses if observed.impulses_only and not observed.has_offsets else np.True_
+    wanted = observed.present | ~np.isfinite(out) if predict else observed.present
     np.copyto(out, cast_like(image, out.dtype), where=changed & wanted)
 
 
-def _terracing(estimate: Floats, seen: Observation) -> Floats:
+def _terracing(estimate: Floats, observed: Observation) -> Floats:
     """Return how far, from 0 to 1, plain rounding would shift the mean around each pixel."""
-    deviation = np.sqrt(seen.variance(estimate)) * np.float32(seen.unit)
+    deviation = np.sqrt(observed.variance(estimate)) * np.float32(observed.unit)
     need = ((_QUIET[1] - deviation) / (_QUIET[1] - _QUIET[0])).clip(0, 1)
     if need.any() and min(estimate.shape[1:]) > 1:
-        slope = np.hypot(*np.gradient(estimate, axis=(1, 2))) * np.float32(seen.unit)
+        slope = np.hypot(*np.gradient(estimate, axis=(1, 2))) * np.float32(observed.unit)
         need *= (2 - 2 * slope / _STEEP).clip(0, 1)
-    if seen.model.gain:
+    if observed.model.gain:
         # A rate of 0.4 photons a pixel would become 0. Where a photon is worth several counts,
         # half a count is little light.
-        zero = max(seen.model.black_level, seen.bounds[0])
-        limit = zero + _FEW_COUNTS / max(seen.model.gain, 1.0) ** 2
-        need[estimate < (limit - seen.offset) / seen.unit] = 1
+        zero = max(observed.model.black_level, observed.bounds[0])
+        limit = zero + _FEW_COUNTS / max(observed.model.gain, 1.0) ** 2
+        need[estimate < (limit - observed.offset) / observed.unit] = 1
     return np.asarray(need)
 
 

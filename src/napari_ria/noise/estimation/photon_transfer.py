@@ -1,4 +1,4 @@
-"""How the noise variance depends on the intensity."""
+"""The photon transfer curve: how the noise variance depends on the intensity."""
 
 from dataclasses import dataclass
 
@@ -9,8 +9,8 @@ from scipy.special import ndtri
 from ...kernels.functions import Floats
 from ..clipping import Numbers, truncated_moments
 from ..spectrum import Table, radius, resampled
-from .curve import Curve, Points, fit_curve
-from .windows import Mask, Windows
+from .curve_fit import Curve, Points, fit_curve
+from .power_spectra import Mask, Windows
 
 #: Tapered, a window this wide sees about 8×8 pixels: few enough to lie at one brightness, and
 #: enough to keep a fine repeating texture within a few frequencies.
@@ -18,7 +18,7 @@ SIDE = 16
 #: This many windows fix the noise level to half a percent.
 MOST_WINDOWS = 1900
 #: Noise alone passes this multiple of its mean power in the coarse band in 2% of the windows.
-CALM = 1.8
+FLAT = 1.8
 
 # The number of pixels that a window's mean is worth.
 _PIXELS = 68.0
@@ -27,8 +27,8 @@ _CLASSES = (0.02, 0.05, 0.1, 0.18, 0.3, 0.43, 0.57, 0.7, 0.82, 0.9, 0.95, 0.98)
 _FEWEST_WINDOWS = 12
 # The middles of two classes lie at least this many standard errors of a window's mean apart.
 _APART = 3.5
-# If fewer windows are calm, this share of a class is used.
-_CALMEST = 0.25
+# If fewer windows are flat, this share of a class is used.
+_FLATTEST = 0.25
 # The least relative error of a class: detectors are not quite linear.
 _LEAST_ERROR = 0.04
 # The power of structure falls about with the square of the frequency, so this share of it reaches
@@ -82,21 +82,21 @@ def measure_curve(
     bands: Bands,
     rates: tuple[float, float],
     ends: tuple[float, float],
-    unlit: bool,
+    starts_at_dark: bool,
 ) -> Curve:
-    """Fit the curve to the calm windows of each class of brightness.
+    """Fit the curve to the flat windows of each class of brightness.
 
     ``windows.shares`` are those of the pixels at the low and at the high end, and `rates` those of
-    pepper and salt; an end's pixels are valid if its rate is 0. `unlit` says that the low end
-    means zero photons.
+    pepper and salt; an end's pixels are valid if its rate is 0. `starts_at_dark` says that the
+    low end means zero photons.
     """
     low = ends[0]
     fine, coarse = windows.band_power(bands.fine), windows.band_power(bands.coarse)
     order = np.argsort(windows.means, kind="stable")
     classes = _classes(order, windows, fine * bands.plateau)
-    calm = [_calm(members, coarse, fine, windows) for members in classes]
-    spectra = np.array([windows.power[members].mean(axis=0, dtype=float) for members in calm])
-    sizes = np.array([windows.valid[members].sum() for members in calm], float)
+    flat = [_flat_windows(members, coarse, fine, windows) for members in classes]
+    spectra = np.array([windows.power[members].mean(axis=0, dtype=float) for members in flat])
+    sizes = np.array([windows.valid[members].sum() for members in flat], float)
     scales = np.maximum(abs(spectra[:, bands.fine].mean(axis=1)), 1e-30)
     pooled = np.average(spectra / scales[:, None], axis=0, weights=sizes)
     band = _quiet_band(pooled, bands, sizes.sum())
@@ -122,22 +122,22 @@ def measure_curve(
     errors = np.sqrt(8 / counts + _LEAST_ERROR**2 + leaks**2)
 
     def class_means(values: Floats) -> Numbers:
-        return np.array([values[members].mean(dtype=float) for members in calm])
+        return np.array([values[members].mean(dtype=float) for members in flat])
 
     levels, valid = class_means(windows.means), class_means(windows.valid)
     span = windows.means[order[[len(order) // 200, -1 - len(order) // 200]]].clip(*ends)
-    if unlit:
+    if starts_at_dark:
         return fit_curve(Points(levels, floors, errors, bounds, excess), (low, span[1]), zero=low)
     fits = []
     for clips_low in (True,) if rates[0] else (False, True):
         x, variance, error = levels, floors, errors
         for sign, end, rate, share in zip((-1, 1), ends, rates, windows.shares, strict=True):
             if clips_low or sign > 0:
-                shift, kept, doubt = _clipping(
+                shift, kept, model_error = _clipping(
                     class_means(share), valid, rate, abs(levels - end) ** 2 < 9 * floors
                 )
                 variance = variance / kept
-                x, error = x + sign * shift * np.sqrt(variance), np.hypot(error, doubt)
+                x, error = x + sign * shift * np.sqrt(variance), np.hypot(error, model_error)
         curve = fit_curve(Points(x, variance, error, bounds, excess), (span[0], span[1]))
         # Light is not negative, so data that would have to lie far below the end were not clipped.
         implausible = np.average(x < low - 0.4 * np.sqrt(variance), weights=sizes) > 0.25
@@ -165,14 +165,14 @@ def _median(values: Floats) -> float:
     return (float(ordered[len(values) // 2]) + float(ordered[(len(values) - 1) // 2])) / 2
 
 
-def _calm(
+def _flat_windows(
     members: NDArray[np.intp], coarse: Floats, fine: Floats, windows: Windows
 ) -> NDArray[np.intp]:
     """Return the windows of a class whose coarse band holds no more than noise can."""
     power = coarse[members]
     # Gaps make the measured power scatter more.
-    scatter = 1 + (CALM - 1) / max(float(windows.valid[members].mean()), 0.02)
-    limit = max(scatter * _median(fine[members]), np.sort(power)[int(_CALMEST * len(power))])
+    scatter = 1 + (FLAT - 1) / max(float(windows.valid[members].mean()), 0.02)
+    limit = max(scatter * _median(fine[members]), np.sort(power)[int(_FLATTEST * len(power))])
     return members[power <= limit]
 
 

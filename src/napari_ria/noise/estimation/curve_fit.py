@@ -99,8 +99,8 @@ def _fit_line(points: Points, sloped: bool) -> tuple[float, float, float]:
 def _fit_bend(points: Points, line: Numbers) -> tuple[tuple[float, float], ...]:
     """Return smooth factors that take the line to the points, if it misses them by too much."""
     misses = np.log(points.variances / line)
-    doubt = _TEXTURE * np.minimum(points.structure, 1) * np.maximum(misses, 0)
-    points = points._replace(errors=np.hypot(points.errors, doubt))
+    model_error = _TEXTURE * np.minimum(points.structure, 1) * np.maximum(misses, 0)
+    points = points._replace(errors=np.hypot(points.errors, model_error))
     steps = np.diff(np.eye(len(line)), axis=0) / _BEND_STEP
     precision = np.where(points.bounds & (misses > 0), 1e-6, 1) / points.errors**2
     logs = np.linalg.solve(np.diag(precision) + steps.T @ steps, precision * misses)

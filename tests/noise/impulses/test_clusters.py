@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from napari_ria.noise import clusters
+from napari_ria.noise.impulses import clusters
 
 RING = abs(np.mgrid[-3:4, -3:4]).max(axis=0) == 3
 

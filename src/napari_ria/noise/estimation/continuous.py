@@ -1,4 +1,4 @@
-"""The noise of the pixels that carry signal: its offsets, spectrum, curve and field."""
+"""The continuous noise, which all pixels but the impulses have: offsets, spectrum and variance."""
 
 from dataclasses import replace
 
@@ -9,12 +9,12 @@ from ...kernels.functions import Floats
 from ...kernels.threads import at_once
 from ..model import NoiseModel, Rows
 from ..offsets import column_deviation, line_offsets
+from ..sample import Sample
 from ..spectrum import Table
 from .correlation import find_correlation
 from .field import fit_field, planes_differ, smooth_surface, tent_weights
-from .sample import Sample
-from .variance import CALM, MOST_WINDOWS, SIDE, Bands, measure_curve
-from .windows import Detail, Mask, Windows
+from .photon_transfer import FLAT, MOST_WINDOWS, SIDE, Bands, measure_curve
+from .power_spectra import Detail, Mask, Windows
 
 # A window with more of its pixels at an end than impulses explain has lost variance to clipping.
 _CLIPPED = 0.05
@@ -24,11 +24,11 @@ _CLEAR = 2.2
 _TILT = 0.25
 
 
-class Grain:
+class ContinuousNoise:
     """Completes the model `known`, which holds the impulses of `values` and their range.
 
-    `ends` marks the pixels at either end, and `unlit` says that the low one means zero photons.
-    The values were rounded to multiples of `step`.
+    `ends` marks the pixels at either end, and `starts_at_dark` says that the low one means zero
+    photons. The values were rounded to multiples of `step`.
     """
 
     def __init__(
@@ -37,11 +37,11 @@ class Grain:
         values: Floats,
         ends: tuple[Mask, Mask],
         known: NoiseModel,
-        unlit: bool,
+        starts_at_dark: bool,
         step: float,
     ) -> None:
         self._sample, self._values, self._ends = sample, values, ends
-        self._known, self._unlit, self._step = known, unlit, step
+        self._known, self._unlit, self._step = known, starts_at_dark, step
         #: The spectrum that the latest measurement would have had with wider limits.
         self.suspected: Table | None = None
 
@@ -69,18 +69,20 @@ class Grain:
         model = self._with_curve(windows, bands)
         pieces = self._sample.places[windows.centres[:, 0]]
         places = (pieces[:, 1:] + windows.centres[:, 1:] * self._sample.zoom) / self._sample.plane
-        calm, logs = self._misses(windows, places, bands, model)
+        flat, logs = self._misses(windows, places, bands, model)
         # Planes of unlike brightness and gain can pass for a bend.
         differ = len(set(pieces[:, 0])) > 1 and (
-            bool(model.bend) or planes_differ(pieces[calm, 0], logs)
+            bool(model.bend) or planes_differ(pieces[flat, 0], logs)
         )
-        field = fit_field(places[calm], logs)
+        field = fit_field(places[flat], logs)
         if field is not None:
             # The first curve took up a part of the field, so both are fitted again.
-            evened = windows.over(np.exp(np.einsum("ki,i->k", tent_weights(places), field.ravel())))
-            model = self._with_curve(evened, bands)
-            calm, logs = self._misses(windows, places, bands, model)
-            field = fit_field(places[calm], logs)
+            levelled = windows.over(
+                np.exp(np.einsum("ki,i->k", tent_weights(places), field.ravel()))
+            )
+            model = self._with_curve(levelled, bands)
+            flat, logs = self._misses(windows, places, bands, model)
+            field = fit_field(places[flat], logs)
         return replace(
             model,
             row_offsets=by_row,
@@ -106,23 +108,23 @@ class Grain:
     def _misses(
         self, windows: Windows, places: NDArray[np.float64], bands: Bands, model: NoiseModel
     ) -> tuple[Mask, NDArray[np.float64]]:
-        """Return the calm windows, and the logarithm of their power over the model's."""
+        """Return the flat windows, and the logarithm of their power over the model's."""
         fine = windows.band_power(bands.fine).astype(float)
         coarse = windows.band_power(bands.coarse)
-        calm = (coarse < CALM * fine) & (fine > 0)
-        if calm.any():
+        flat = (coarse < FLAT * fine) & (fine > 0)
+        if flat.any():
             # Fine texture gets past that test in single windows, but not on average over an area.
             outer = windows.band_power(bands.rings[1] | bands.rings[2])
-            tilt = ((coarse - outer)[calm] / fine[calm]).clip(-1, 1)
-            calm[calm] = abs(smooth_surface(places[calm], tilt)[1]) < _TILT
+            tilt = ((coarse - outer)[flat] / fine[flat]).clip(-1, 1)
+            flat[flat] = abs(smooth_surface(places[flat], tilt)[1]) < _TILT
         expected = model.variance(windows.means.astype(float))
         assert model.value_range is not None
         rates = model.pepper, model.salt
         for share, rate, end in zip(windows.shares, rates, model.value_range, strict=True):
             is_clear = (windows.means - end) ** 2 > _CLEAR**2 * expected
-            calm &= is_clear & (share < 2 * rate + _CLIPPED) if rate else share < _CLIPPED
-        expected = expected[calm]
-        return calm, np.log(fine[calm] / np.maximum(expected, 1e-3 * fine[calm]))
+            flat &= is_clear & (share < 2 * rate + _CLIPPED) if rate else share < _CLIPPED
+        expected = expected[flat]
+        return flat, np.log(fine[flat] / np.maximum(expected, 1e-3 * fine[flat]))
 
 
 def _rounded(table: NDArray[np.float64] | None) -> Rows:

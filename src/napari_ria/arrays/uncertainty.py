@@ -15,16 +15,16 @@ _MISFIT_BLUR = 3.0
 _ROUNDING = 1 / 12
 
 
-def expected_error(dtype: np.dtype[Any], seen: Observation, fit: Fit) -> NDArray[np.float64]:
+def expected_error(dtype: np.dtype[Any], observed: Observation, fit: Fit) -> NDArray[np.float64]:
     """Return the standard deviation of the error of a result in `dtype`, in the image's unit."""
     if fit.error is None:
         # What the residual holds beyond the noise was missed, and the fits scatter by their own.
-        trust = (seen.present & ~fit.impulses).astype(np.float32)
-        residual = local_mean(np.square(seen.values - fit.image), trust, _MISFIT_BLUR)
-        noise = 0 if seen.impulses_only else seen.variance(fit.image)
+        weight = (observed.present & ~fit.impulses).astype(np.float32)
+        residual = local_mean(np.square(observed.values - fit.image), weight, _MISFIT_BLUR)
+        noise = 0 if observed.impulses_only else observed.variance(fit.image)
         variance = np.maximum(residual - noise, 0) + fit.fits.var(axis=0)
     else:
         variance = np.square(fit.error)
-    changed = fit.impulses if seen.impulses_only else True
-    variance = variance.astype(float) * seen.unit**2 + _ROUNDING * (dtype.kind != "f")
-    return np.asarray(np.sqrt(variance) * (changed & seen.present))
+    changed = fit.impulses if observed.impulses_only else True
+    variance = variance.astype(float) * observed.unit**2 + _ROUNDING * (dtype.kind != "f")
+    return np.asarray(np.sqrt(variance) * (changed & observed.present))

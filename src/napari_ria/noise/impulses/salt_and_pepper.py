@@ -26,7 +26,7 @@ _MODEL_ERROR = 0.3
 _SIGNIFICANT = 3.0
 # Photon counts vary at least as much as Poisson counts; values whose mean over deviation
 # is this much higher are no counts.
-_STEADIER = 1.4
+_ABOVE_POISSON = 1.4
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class _Rate:
         return self.value if self.value > _SIGNIFICANT * self.error else 0.0
 
 
-def end_rates(
+def salt_and_pepper_rates(
     values: Floats, finite: Mask, at_low: Mask, at_high: Mask, half_step: float
 ) -> tuple[float, float]:
     """Return the rates of pepper and of salt.
@@ -103,8 +103,8 @@ class _Evidence:
         self.share = sums(weights * at_end) / total
         mean = sums(kept * distance) / survivors
         spread = sums(kept * distance * distance) / survivors - mean**2
-        self.steadiness = mean / np.sqrt(np.maximum(spread, 1e-6 * mean**2))
-        self.steadiness[survivors < 1e-6] = 100
+        self.snr = mean / np.sqrt(np.maximum(spread, 1e-6 * mean**2))
+        self.snr[survivors < 1e-6] = 100
 
     def rate(self, other: float, photons: bool) -> _Rate:
         """Return this end's rate, given the `other` end's; `photons` if zeros may be counts."""
@@ -113,37 +113,37 @@ class _Evidence:
             return _Rate(0.0, 0.0, 0.0)
         share, count = self.share[used].clip(1e-9, 1 - 1e-9), self.count[used]
         most = float((share + _SIGNIFICANT * np.sqrt((share + 1 / count) / count)).min())
-        steadiness = self.steadiness[used]
-        wobble = steadiness / np.sqrt(np.maximum(self.survivors[used], 1))
-        clipped = _clipped_share(steadiness)
-        upper, lower = _clipped_share(steadiness - wobble), _clipped_share(steadiness + wobble)
-        doubt = (
+        snr = self.snr[used]
+        wobble = snr / np.sqrt(np.maximum(self.survivors[used], 1))
+        clipped = _clipped_share(snr)
+        upper, lower = _clipped_share(snr - wobble), _clipped_share(snr + wobble)
+        model_error = (
             np.hypot((upper - lower) / 2, _MODEL_ERROR * upper)
             * (1 - other - share)
             / (1 - clipped) ** 2
         )
         rates = (share - (1 - other) * clipped) / (1 - clipped)
-        variances = np.median(share) / count + doubt**2
+        variances = np.median(share) / count + model_error**2
         if photons:
-            surely = steadiness - _SIGNIFICANT * wobble
-            variances[surely < _STEADIER * _poisson_steadiness(share)] = 1e6
+            surely = snr - _SIGNIFICANT * wobble
+            variances[surely < _ABOVE_POISSON * _poisson_snr(share)] = 1e6
         value = float(np.average(rates, weights=1 / variances))
         # The classes share their model error, so it does not average out.
         error = max(
             (1 / variances).sum() ** -0.5,
-            float(np.average(abs(doubt), weights=1 / variances)) * 0.7,
+            float(np.average(abs(model_error), weights=1 / variances)) * 0.7,
         )
         return _Rate(min(max(value, 0.0), most, 1 - other), error, most)
 
 
-def _clipped_share(steadiness: Numbers) -> Numbers:
+def _clipped_share(snr: Numbers) -> Numbers:
     """Return the share of a Gaussian that was cut off, from the rest's mean over its deviation."""
     cuts = np.linspace(1.0, -6.0, 71)
     mean, variance = truncated_moments(cuts)
-    return np.asarray(ndtr(np.interp(steadiness, (mean - cuts) / np.sqrt(variance), cuts)))
+    return np.asarray(ndtr(np.interp(snr, (mean - cuts) / np.sqrt(variance), cuts)))
 
 
-def _poisson_steadiness(zeros: Numbers) -> Numbers:
+def _poisson_snr(zeros: Numbers) -> Numbers:
     """Return the mean over the deviation of the other counts, where this share counts zero."""
     rate = -np.log(zeros)
     mean = rate / (1 - zeros)

@@ -36,12 +36,12 @@ class Level:
     variance: Floats
 
     def halved(self) -> "Level":
-        """Return the next level, whose data are the means of the trusted pixels of 2×2 blocks."""
-        estimate, trust = halve(self.estimate), halve(self.data.trust)
+        """Return the next level, whose data are the means of the good pixels of 2×2 blocks."""
+        estimate, weight = halve(self.estimate), halve(self.data.weight)
         # Going by the residual keeps the gaps from shifting the structure within a block.
-        residual = halve(self.data.trust * (self.data.values - self.estimate))
-        values = estimate + residual / np.maximum(trust, np.float32(1e-6))
-        return Level(estimate, Data(values, trust), halve(self.variance) / 4)
+        residual = halve(self.data.weight * (self.data.values - self.estimate))
+        values = estimate + residual / np.maximum(weight, np.float32(1e-6))
+        return Level(estimate, Data(values, weight), halve(self.variance) / 4)
 
 
 def clean_coarse_levels(
@@ -58,7 +58,7 @@ def clean_coarse_levels(
     estimates = run_pass(_SHRINK, guide, list(map(_noisy, coarse)), (-y, -x), rank)
     guide = np.stack([estimate * k for estimate, k in zip(estimates, scales, strict=True)])
     images = [
-        Images(pilot, level.variance, level.data.values, level.data.trust / level.variance)
+        Images(pilot, level.variance, level.data.values, level.data.weight / level.variance)
         for pilot, level in zip(estimates, coarse, strict=True)
     ]
     half = _REFIT.stride // 2
@@ -75,13 +75,13 @@ def _merged(fine: Level, coarse: Level, cleaned: Floats) -> Floats:
     # Interpolation blurs; one step of back-projection undoes most of that.
     base = double(2 * cleaned - halve(double(cleaned, shape)), shape)
     energy = smooth(halve(np.square(swapped - base)), _AREA_BLUR)
-    leak = _LEAK * halve(fine.variance) / np.maximum(smooth(coarse.data.trust, _AREA_BLUR), 0.05)
+    leak = _LEAK * halve(fine.variance) / np.maximum(smooth(coarse.data.weight, _AREA_BLUR), 0.05)
     return base + double(np.maximum(1 - leak / (energy + 1e-12), 0), shape) * (swapped - base)
 
 
 def _noisy(level: Level) -> Images:
     """Return the level's own data as a source: a block counts if one of its pixels does."""
-    present = np.minimum(4 * level.data.trust, 1)
+    present = np.minimum(4 * level.data.weight, 1)
     source = Data(level.data.values, present).filled(level.estimate)
-    share = np.maximum(smooth(level.data.trust, _AREA_BLUR), 0.25)
+    share = np.maximum(smooth(level.data.weight, _AREA_BLUR), 0.25)
     return Images(level.estimate, level.variance / share, source, present)

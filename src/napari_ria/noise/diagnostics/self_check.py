@@ -1,51 +1,37 @@
 """The self-check: how a noise model compares with a fit of the image, and with its spectrum.
 
-What a fit removes holds no more than the noise, and its error at pixels that it did not sample
-holds no less. A model that leaves those bounds is corrected if it is the estimate, and doubted if
-it still does or was given. A given model is also compared with the estimate.
+A model that leaves the bounds that a fit sets is corrected if it is the estimate. If it still does,
+or was given by the user, there is a warning. A given model is also compared with the estimate.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...kernels.blurs import local_mean
-from ...kernels.functions import Floats
-from .. import doubts
 from ..clipping import Numbers
+from ..estimation.channel import Estimate, estimate_channel
+from ..estimation.local_model import local_noise
 from ..model import NoiseModel
 from ..observation import Observation
 from ..ranges import varies
+from ..sample import Sample
 from ..spectrum import SIDE, Table, resampled
 from ..whitening import whitened_share
-from .channel import Estimate, estimate_channel
-from .planes import local_noise
-from .sample import Sample
+from . import messages
+from .bounds import BLOCK, Errors, Grid, variance_bounds
 
-# The fit covers this many pieces of this side, and is judged in blocks.
+# The fit covers this many pieces of this side, and needs this many blocks to be judged by.
 _PIECES = 10
 _PIECE_SIDE = 48
-_BLOCK = 12
 _FEWEST_BLOCKS = 24
 # The bounds hold if whitening makes this share of the spectrum level.
 _WHITENED = 0.9
-_LAST = ((0, 0), (0, 1), (0, 1))
-_AROUND = ((0, 0), (1, 2), (1, 2))
 # Of planes that differ, this many are checked.
 _MOST_PLANES = 3
-# Errors are white noise if their finest detail holds this share of their power or more, and their
-# kurtosis is under this.
-_WHITE = 0.75
-_GAUSSIAN = 4.2
-# Fine texture leaves such errors too, but its second wavelet level has over this many times the
-# power of its first. There, only as much counts as noise as the estimate finds.
-_TEXTURED = 1.4
 # With fewer photons than this in a pixel, the errors are too far from Gaussian to set bounds.
 _FEW_PHOTONS = 4.0
-# The error at unsampled pixels exceeds the noise by about this factor even where the image is flat.
-_PREDICTION = 1.15
 # The estimate is corrected where most blocks of a brightness are off by this factor.
 _CORRECTED = 1.35
 _MOST = 0.7
@@ -68,21 +54,6 @@ _FALSE_OFFSETS = 0.5
 
 
 @dataclass(frozen=True)
-class Errors:
-    """Each pixel, the same minus the fit that sampled it, and minus the fit that did not.
-
-    `variance` is what the model expects of both, and `level` the fitted intensity.
-    """
-
-    values: Floats
-    removed: Floats
-    unsampled: Floats
-    variance: Floats
-    trusted: NDArray[np.bool_]
-    level: Numbers
-
-
-@dataclass(frozen=True)
 class _Blocks:
     """For each block: the variance that its errors show over the model's, at least and at most."""
 
@@ -98,7 +69,7 @@ class _Blocks:
         return float(np.mean(np.log(factors)))
 
 
-class Checker:
+class SelfCheck:
     """Estimates and checks the noise of one channel's `sample`; `fit` gives a model's `Errors`."""
 
     def __init__(self, sample: Sample, fit: Callable[[Observation], Errors]) -> None:
@@ -123,7 +94,7 @@ class Checker:
         after = self._blocks(moved)
         return moved if after is not None and after.misfit < blocks.misfit / 2 else model
 
-    def doubts(self, model: NoiseModel) -> list[str]:
+    def warnings(self, model: NoiseModel) -> list[str]:
         """Return what speaks against `model`."""
         if not varies(self._sample.data):
             return []
@@ -131,8 +102,8 @@ class Checker:
         if model.planes_differ and len(planes) > 1:
             chosen = planes[np.unique(np.linspace(0, len(planes) - 1, _MOST_PLANES, dtype=int))]
             parts = (self._sample.pieces(self._sample.places[:, 0] == plane) for plane in chosen)
-            found = [Checker(part, self._fit).doubts(model) for part in parts]
-            return list(dict.fromkeys(doubt for some in found for doubt in some))
+            found = [SelfCheck(part, self._fit).warnings(model) for part in parts]
+            return list(dict.fromkeys(warning for some in found for warning in some))
         if model.planes_differ:
             model, scale = local_noise(self._sample, replace(model, field=()))
             model = replace(model, planes_differ=False)
@@ -142,38 +113,38 @@ class Checker:
     def _about_kinds(self, model: NoiseModel) -> list[str]:
         """Compare `model` with the kinds of noise that the image itself shows."""
         own, suspected = self._estimate.model, self._estimate.suspected
-        found = [doubts.IMPULSES] * _lacks_impulses(model, own)
+        found = [messages.IMPULSES] * _lacks_impulses(model, own)
         if not (model.read_noise or model.gain or own.read_noise or own.gain):
-            return found + [doubts.SMOOTH] * (suspected is not None)
+            return found + [messages.SMOOTH] * (suspected is not None)
         deviation = float(own.deviation(self._sample.middle))
         offsets = (own.row_offsets, model.row_offsets), (own.column_offsets, model.column_offsets)
         if any(real > 3 * stated + _MISSING_OFFSETS * deviation for real, stated in offsets):
-            found.append(doubts.STRIPES)
+            found.append(messages.STRIPES)
         if any(stated > 3 * real + _FALSE_OFFSETS * deviation for real, stated in offsets):
-            found.append(doubts.NO_STRIPES)
+            found.append(messages.NO_STRIPES)
         assumed, shown = model.power(), own.power()
         likeliest = shown if suspected is None else suspected
         if _unexplained(likeliest, assumed) > _OTHER_SPECTRUM:
             if likeliest.std() < assumed.std() / 2:
-                found.append(doubts.NOT_CORRELATED)
+                found.append(messages.NOT_CORRELATED)
             elif _unexplained(shown, assumed) > _OTHER_SPECTRUM:
-                found.append(doubts.CORRELATED)
+                found.append(messages.CORRELATED)
             else:
-                found.append(doubts.PERHAPS_CORRELATED)
+                found.append(messages.PERHAPS_CORRELATED)
         return found
 
     def _about_amount(self, model: NoiseModel) -> list[str]:
         """Compare the variance of `model` with the errors of a fit."""
         if not (model.read_noise or model.gain):
             own = self._estimate.model
-            return [doubts.TOO_LITTLE] * bool(model.has_noise and (own.read_noise or own.gain))
+            return [messages.TOO_LITTLE] * bool(model.has_noise and (own.read_noise or own.gain))
         if (blocks := self._blocks(model)) is None:
             return []
         kept = np.sum(np.maximum(blocks.least - _KEPT, 0) * blocks.variance)
         total = np.sum(np.maximum(blocks.least, 1) * blocks.variance)
-        found = [doubts.TOO_LITTLE] * bool(kept > _TOO_MUCH_KEPT * total)
-        found += [doubts.TOO_MUCH] * bool(np.mean(blocks.most < _OVERSTATED) > _MANY)
-        return [doubts.UNEVEN] if len(found) == 2 else found
+        found = [messages.TOO_LITTLE] * bool(kept > _TOO_MUCH_KEPT * total)
+        found += [messages.TOO_MUCH] * bool(np.mean(blocks.most < _OVERSTATED) > _MANY)
+        return [messages.UNEVEN] if len(found) == 2 else found
 
     @property
     def _pieces(self) -> Sample:
@@ -183,7 +154,7 @@ class Checker:
 
     def _blocks(self, model: NoiseModel) -> _Blocks | None:
         if model not in self._measured:
-            can = min(self._sample.values.shape[1:]) >= _BLOCK and (model.read_noise or model.gain)
+            can = min(self._sample.values.shape[1:]) >= BLOCK and (model.read_noise or model.gain)
             self._measured[model] = self._measure(model) if can else None
         return self._measured[model]
 
@@ -195,22 +166,22 @@ class Checker:
         if model == own and not sets_bounds:
             return None
         scale = local_noise(pieces, model)[1]
-        seen = Observation(pieces.values, model, True, pieces.present, scale)
+        observed = Observation(pieces.values, model, True, pieces.present, scale)
 
         def variance(of: NoiseModel, level: Numbers) -> Numbers:
             factor = local_noise(pieces, of)[1]
             return np.asarray(of.variance(level) * (1 if factor is None else factor))
 
         if sets_bounds:
-            errors = self._fit(seen)
-            level, trusted = errors.level, errors.trusted
+            errors = self._fit(observed)
+            level, good = errors.level, errors.good
             # A model of far too much noise takes every pixel for clipped, which leaves no bounds.
-            sets_bounds = model == own or _Grid(trusted).used.sum() >= _FEWEST_BLOCKS
+            sets_bounds = model == own or Grid(good).used.sum() >= _FEWEST_BLOCKS
         if not sets_bounds:
-            data = seen.first_look()[1]
-            level = seen.to_image_unit(local_mean(data.values, data.trust, _BLOCK / 4))
-            trusted = ~data.impulses
-        grid = _Grid(trusted)
+            data = observed.initial_estimate()[1]
+            level = observed.to_image_unit(local_mean(data.values, data.weight, BLOCK / 4))
+            good = ~data.impulses
+        grid = Grid(good)
         is_small = grid.used.sum() < _FEWEST_BLOCKS
         if is_small and (model == own or grid.used.sum() < _FEWEST_BLOCKS / 4):
             return None
@@ -220,66 +191,8 @@ class Checker:
         estimated = np.minimum(estimated, 1e12 * stated) / stated
         # The estimate of a small image is good to about a factor of three.
         rough = estimated / (1 + 2 * is_small), estimated * (1 + 2 * is_small)
-        least, most = _bounds(errors, grid, estimated) if sets_bounds else rough
+        least, most = variance_bounds(errors, grid, estimated) if sets_bounds else rough
         return _Blocks(least, most, stated / stated.max(), grid.means(level))
-
-
-class _Grid:
-    """The blocks in which enough pixels are `trusted`."""
-
-    def __init__(self, trusted: NDArray[np.bool_]) -> None:
-        self._trusted = trusted
-        counts = _block_sums(trusted)
-        self.used = counts > 0.5 * max(float(np.quantile(counts, 0.9)), _BLOCK**2 / 3)
-        self._counts = counts[self.used]
-
-    def sums(self, values: NDArray[np.generic]) -> Numbers:
-        """Return each block's sum over all of its pixels."""
-        return _block_sums(values)[self.used]
-
-    def means(self, values: NDArray[np.floating]) -> Numbers:
-        """Return each block's mean over its trusted pixels."""
-        return self.sums(values * self._trusted) / self._counts
-
-
-def _block_sums(values: NDArray[np.generic]) -> Numbers:
-    rows = np.add.reduceat(values, np.arange(0, values.shape[1], _BLOCK), axis=1, dtype=float)
-    return np.asarray(np.add.reduceat(rows, np.arange(0, values.shape[2], _BLOCK), axis=2).ravel())
-
-
-def _bounds(errors: Errors, grid: _Grid, estimated: Numbers) -> tuple[Numbers, Numbers]:
-    """Return the least and the most variance that each block can have, over the model's."""
-    trusted, sums, means = errors.trusted, grid.sums, grid.means
-    whole = trusted[:, 1:] & trusted[:, :-1]
-    whole = np.pad(whole[:, :, 1:] & whole[:, :, :-1], _LAST)
-    deviation = np.sqrt(np.maximum(errors.variance, 1e-12))
-    squares = np.maximum(sums(whole), 1)
-
-    def finest(values: Floats) -> Numbers:
-        """Return the power of the diagonal Haar detail, to which structure adds least."""
-        detail = np.pad(np.diff(np.diff(values, axis=1), axis=2), _LAST) / (2 * deviation)
-        return sums(detail**2 * whole) / squares
-
-    unsampled = (errors.unsampled / deviation).astype(float)
-    power, fine = means(unsampled**2) + 1e-30, finest(errors.unsampled)
-    kurtosis = means(np.square(unsampled**2)) / power**2
-    is_noise = (fine > _WHITE * power) & (kurtosis < _GAUSSIAN)
-    # On a steep slope, sampling itself makes white errors; but the pixels have none of them.
-    least = np.minimum(np.minimum(power, fine) / _PREDICTION, finest(errors.values))
-    least = np.where(is_noise, least / (1 + 1 / np.sqrt(squares)), 0)
-    filled = np.where(trusted, errors.values, errors.values - errors.removed)
-    pairs = filled[:, 1:] + filled[:, :-1]
-    pairs = pairs[:, :, 1:] + pairs[:, :, :-1]
-    pairs = pairs[:, 2:] - pairs[:, :-2]
-    second = np.pad(pairs[:, :, 2:] - pairs[:, :, :-2], _AROUND, "edge") / (4 * deviation)
-    is_texture = means(second**2) > _TEXTURED * finest(filled)
-    least = np.where(is_texture, np.minimum(least, estimated), least)
-    # A few photons make all of a dark block's power, so it may well have next to none.
-    dense = np.median(kurtosis) < _GAUSSIAN
-    most = np.maximum(finest(errors.removed), finest(errors.values)) * (1 + 1 / np.sqrt(squares))
-    most = np.where(squares < _BLOCK**2 / 4, power, np.minimum(power, most))
-    most = most if dense else np.maximum(most, most.mean())
-    return least, most
 
 
 def _moved(model: NoiseModel, blocks: _Blocks) -> NoiseModel:

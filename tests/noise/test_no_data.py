@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from napari_ria.noise import blanks
+from napari_ria.noise import no_data
 from tests.scenes import blobs
 
 
@@ -22,7 +22,7 @@ def plain_blanks(plane):
             )
             border = (near != value) & np.isfinite(near + far)
             step, next_step = abs(near - value)[border].sum(), abs(far - near)[border].sum()
-            least = blanks._LETTER if step > blanks._ABRUPT * next_step else blanks._AREA
+            least = no_data._LETTER if step > no_data._ABRUPT * next_step else no_data._AREA
             found |= area & (area.sum() >= least)
     return found
 
@@ -37,22 +37,22 @@ def test_blanks_are_those_of_the_plain_rule():
         planes[box], flat[box] = rng.normal(0, 8), True
     expected = np.stack([plain_blanks(plane) for plane in planes])
     assert 0.3 * flat.sum() < expected.sum() < 0.9 * flat.sum()
-    np.testing.assert_array_equal(blanks.find_blanks(planes), expected)
+    np.testing.assert_array_equal(no_data.find_no_data(planes), expected)
 
 
 @pytest.mark.parametrize("rate", [0.05, 1])
 def test_zero_counts_are_data(rate):
     counts = np.random.default_rng(0).poisson(rate * (0.2 + blobs()))
-    assert not blanks.find_blanks(counts[None]).any()
+    assert not no_data.find_no_data(counts[None]).any()
 
 
 def test_clipped_noise_is_data():
     clipped = np.random.default_rng(0).normal(60 * blobs() - 3, 4).clip(0).round()
-    assert not blanks.find_blanks(clipped[None]).any()
+    assert not no_data.find_no_data(clipped[None]).any()
 
 
 def test_the_zeros_between_smoothed_photons_are_data():
     rng = np.random.default_rng(0)
     rate = np.linspace(0.08, 0.5, 160)
     photons = ndimage.uniform_filter(300.0 * rng.poisson(rate, (4, 160, 160)), (1, 3, 2))
-    assert not blanks.find_blanks(np.rint(photons * rng.uniform(0.5, 1.5, photons.shape))).any()
+    assert not no_data.find_no_data(np.rint(photons * rng.uniform(0.5, 1.5, photons.shape))).any()

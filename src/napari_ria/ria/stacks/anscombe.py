@@ -1,4 +1,4 @@
-"""A change of scale that makes photon noise about the same at every brightness.
+"""The variance-stabilising transform, which makes photon noise about the same at any brightness.
 
 Mixing planes would otherwise carry the noise of the bright ones into the dark ones.
 """
@@ -16,18 +16,18 @@ _SOFTNESS = 8.0
 _LOWEST = 0.1
 
 
-class Evening:
+class Anscombe:
     """The generalised Anscombe transform for one observation; a mere factor if it has no gain."""
 
-    def __init__(self, seen: Observation) -> None:
-        self._photon = np.float32(seen.model.gain / seen.unit)
-        self._black = np.float32((seen.model.black_level - seen.offset) / seen.unit)
-        at_black = np.float32(seen.model.read_noise / seen.unit) ** 2
+    def __init__(self, observed: Observation) -> None:
+        self._photon = np.float32(observed.model.gain / observed.unit)
+        self._black = np.float32((observed.model.black_level - observed.offset) / observed.unit)
+        at_black = np.float32(observed.model.read_noise / observed.unit) ** 2
         self._base = at_black + np.float32(_SOFTNESS) * self._photon**2
         self._knee = (_LOWEST - 1) * self._base / max(self._photon, np.float32(1e-12))
 
     def forward(self, values: Floats) -> Floats:
-        """Return `values` on the even scale."""
+        """Return `values` on the stabilised scale."""
         above = np.maximum(values - self._black, self._knee)
         root = 1 / self.slope(values)
         below = np.minimum(values - self._black - self._knee, 0)
@@ -39,10 +39,10 @@ class Evening:
             1 / np.sqrt(self._base + self._photon * np.maximum(values - self._black, self._knee))
         )
 
-    def back(self, even: Floats, variance: Floats | float) -> Floats:
-        """Return the mean of values averaging `even` on the even scale, given their variance."""
+    def back(self, stabilised: Floats, variance: Floats | float) -> Floats:
+        """Return the mean of values with this `variance` whose transforms average `stabilised`."""
         root, knee = np.sqrt(self._base), self.forward(np.asarray(self._black + self._knee))
-        curved = np.maximum(even, knee)
+        curved = np.maximum(stabilised, knee)
         values = self._black + curved * (root + self._photon * curved / 4)
-        values += (even - curved) * root * np.float32(_LOWEST**0.5)
+        values += (stabilised - curved) * root * np.float32(_LOWEST**0.5)
         return np.asarray(values + self._photon * variance * self.slope(values) ** 2 / 4)

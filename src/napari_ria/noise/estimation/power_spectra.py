@@ -107,7 +107,7 @@ class Detail:
         power /= white if spectrum is None else _response(side, self._trend, spectrum)
         shares = [mean(cut(mask)) if mask.sum() > 1 else 0 * share for mask in masks]
         level = abs(power).mean(axis=1)
-        # Blank and saturated areas hold no noise, and would pass for the calmest.
+        # Blank and saturated areas hold no noise, and would pass for the flattest.
         shown = (share > 0.4 * np.quantile(share, 0.9)) & (share > 0.01)
         shown &= level > 1e-12 * np.quantile(level[shown], 0.9) if shown.any() else False
         if not self._present.all():

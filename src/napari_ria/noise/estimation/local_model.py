@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..model import NoiseModel
+from ..sample import Sample
 from .channel import estimate_channel
-from .sample import Sample
-from .variance import CALM, SIDE, Bands
-from .windows import Detail
+from .photon_transfer import FLAT, SIDE, Bands
+from .power_spectra import Detail
 
 # A smaller plane gives a level of noise, but no reliable curve or spectrum of its own.
 _FEWEST_PIXELS = 96 * 96
@@ -54,7 +54,7 @@ def _own_model(plane: Sample, shared: NoiseModel) -> NoiseModel:
 
 
 def _factor(plane: Sample, shared: NoiseModel) -> float:
-    """Return one plane's variance over the shared model's, as its calmer windows show it."""
+    """Return one plane's variance over the shared model's, as its flatter windows show it."""
     valid = plane.present.copy()
     for rate, end in zip((shared.pepper, shared.salt), shared.value_range or (), strict=False):
         valid &= plane.values != end if rate else True
@@ -71,6 +71,6 @@ def _factor(plane: Sample, shared: NoiseModel) -> float:
     fine, coarse = windows.band_power(bands.fine), windows.band_power(bands.coarse)
     expected = shared.variance(windows.means.astype(float) * unit + centre) / unit**2
     ratios = fine / np.maximum(expected, 1e-3)
-    calm = coarse < CALM * fine
-    factor = float(np.median(ratios[calm]) if calm.mean() > 0.2 else np.quantile(ratios, 0.25))
+    flat = coarse < FLAT * fine
+    factor = float(np.median(ratios[flat]) if flat.mean() > 0.2 else np.quantile(ratios, 0.25))
     return 1.0 if 1 / _ALIKE < factor < _ALIKE else min(max(factor, 1e-8), 1e8)

@@ -1,8 +1,8 @@
 import numpy as np
 from scipy import ndimage
 
-from napari_ria.noise import clusters, spikes
-from napari_ria.noise.estimation.outliers import median_3x3
+from napari_ria.noise.impulses import clusters, spikes
+from napari_ria.noise.impulses.random_values import median_3x3
 
 
 def planes(shape):

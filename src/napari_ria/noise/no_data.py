@@ -38,20 +38,20 @@ _RARE_INK = 0.05
 _ABSURD = 1e140
 
 
-def find_blanks(volume: NDArray[Any]) -> Mask:
+def find_no_data(volume: NDArray[Any]) -> Mask:
     """Mark the pixels that are no data, in an array with the axes (plane, y, x)."""
     return np.stack([_in_plane(plane) for plane in volume])
 
 
 def find_data(channels: NDArray[Any], mask: NDArray[Any] | None) -> Mask:
-    """Mark finite pixels that are no blanks and that `mask` allows, by (channel, plane, y, x)."""
+    """Mark the pixels that are data and that `mask` allows, by (channel, plane, y, x)."""
     if channels.dtype.kind == "f" and channels.dtype.itemsize > 4:
         channels = np.where(abs(channels) < _ABSURD, channels, np.nan)
     present = np.isfinite(channels, order="C")
     if mask is not None:
         present &= mask != 0
     for volume, known in zip(channels, present, strict=True):
-        known &= ~find_blanks(volume)
+        known &= ~find_no_data(volume)
     return np.asarray(present)
 
 
@@ -89,12 +89,12 @@ def _in_plane(plane: NDArray[Any]) -> Mask:
         np.searchsorted(levels, starts[np.isin(starts, levels)]), minlength=len(levels)
     )
     share[candidate] = (found[which] + 1) / (len(starts) + 1)
-    blank = candidate & (pixels >= _LETTER) & _is_improbable(pixels, np.maximum(share, returning))
-    blank |= candidate & (crossings == 0)
-    if not blank.any():
+    empty = candidate & (pixels >= _LETTER) & _is_improbable(pixels, np.maximum(share, returning))
+    empty |= candidate & (crossings == 0)
+    if not empty.any():
         return np.zeros(plane.shape, bool)
-    marked = np.append(False, blank)[labels]
-    if len(inks := np.unique(value[blank & abrupt & (share < _RARE_INK)])):
+    marked = np.append(False, empty)[labels]
+    if len(inks := np.unique(value[empty & abrupt & (share < _RARE_INK)])):
         labels, areas = _equal_areas(values, inks)
         marked |= np.append(False, areas[:, 5] > _ABRUPT * areas[:, 6])[labels]
     return np.asarray(marked[2:-2, 2:-2])
