@@ -9,7 +9,7 @@ from .evaluation.metrics import compare as compare
 from .evaluation.sweeps.result import Sweep as Sweep
 from .evaluation.sweeps.run import sweep as sweep
 from .image import Image as Image
-from .noise.doubts import NoiseModelWarning as NoiseModelWarning
+from .noise.diagnostics.messages import NoiseModelWarning as NoiseModelWarning
 from .noise.model import NoiseModel as NoiseModel
 from .noise.synthesis import add_noise as add_noise
 from .pipeline import run as run
