@@ -221,6 +221,7 @@ def test_the_menu_offers_the_scenes_of_the_selected_layer(viewer, scenes, open_f
     open_from_menu(use)
     names = [layer.name for layer in viewer.layers[1:]]
     assert names == ["scenes <b>middle</b>"] * (button == "Open")
+    assert viewer.layers[0].visible == (button == "Cancel")
 
 
 def test_the_menu_opens_any_file_or_says_why_not(viewer, scenes, open_from_menu, monkeypatch):

@@ -50,6 +50,7 @@ class SceneChooser(QtWidgets.QDialog):
         for text, action in actions.items():
             row.addWidget(button := QtWidgets.QPushButton(text))
             button.clicked.connect(action)
+        row.insertStretch(3)
         button.setDefault(True)
         button.setEnabled(False)
         self._scenes.itemSelectionChanged.connect(lambda: button.setEnabled(bool(self.chosen())))
@@ -117,7 +118,7 @@ def notify_saved(text: str) -> None:
 
 
 def notify_error(text: str) -> None:
-    """Show `text` in the window, if there is one, on top of the error that napari will show."""
+    """Show `text` in the window, if there is one, after the error that napari will show."""
     if _window() is not None:
         QTimer.singleShot(0, lambda: show_error(text))
 

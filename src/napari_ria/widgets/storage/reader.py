@@ -58,7 +58,12 @@ def choose_scenes() -> None:
     dialog = SceneChooser(list_scenes, paths[0] if paths else None)
     try:
         if dialog.exec():
+            path = dialog.path.resolve()
+            earlier = [layer for layer in viewer.layers if path in origins(layer.metadata)]
             open_scenes(viewer, dialog.path, dialog.chosen())
+            # The channels of two scenes would add up to no real image.
+            for layer in earlier:
+                layer.visible = False
     finally:
         dialog.deleteLater()
 
