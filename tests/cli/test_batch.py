@@ -100,7 +100,7 @@ def test_a_folder_of_folders_is_told_the_pattern_that_reaches_them(run):
     assert run("denoise -o out", pattern).stdout == "1 written\n"
 
 
-def test_a_movie_is_denoised_plane_by_plane_and_its_axis_is_offered(run):
+def test_a_movie_is_denoised_plane_by_plane_and_its_axis_is_suggested(run):
     movie = noisy((3, 24, 24))
     tifffile.imwrite("m.tif", movie, imagej=True, metadata={"axes": "TYX"})
     assert "Use --stack-axis T." in run("denoise m.tif -o out").output

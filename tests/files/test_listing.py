@@ -22,7 +22,7 @@ def find_images(list_inputs):
     return lambda inputs: [path for path, cause in list_inputs(inputs).items() if not cause]
 
 
-def test_images_are_found_once_and_litter_is_skipped(tmp_path, find_images):
+def test_images_are_found_once_and_system_files_are_skipped(tmp_path, find_images):
     folder = tmp_path / "plate [2]"
     (folder / "d.zarr").mkdir(parents=True)
     (folder / "d.zarr" / "zarr.json").touch()

@@ -6,12 +6,12 @@ import sys
 from unittest.mock import Mock
 
 from napari_ria.files import staging
-from napari_ria.files.staging import discard_stages, is_claimed, open_stage
+from napari_ria.files.staging import is_claimed, remove_leftovers, staging_folder
 
 HOLDER = """
 import pathlib, sys
-from napari_ria.files.staging import open_stage
-with open_stage(pathlib.Path(sys.argv[1])):
+from napari_ria.files.staging import staging_folder
+with staging_folder(pathlib.Path(sys.argv[1])):
     print(flush=True)
     input()
 """
@@ -28,28 +28,28 @@ def test_another_process_keeps_its_stage_until_it_dies(tmp_path):
         holder.stdout.readline()
         (stage,) = tmp_path.iterdir()
         age(stage)
-        discard_stages(tmp_path / "a.tif")
+        remove_leftovers(tmp_path / "a.tif")
         assert is_claimed(stage)
         holder.kill()
-    discard_stages(tmp_path / "a.tif")
+    remove_leftovers(tmp_path / "a.tif")
     assert not list(tmp_path.iterdir())
 
 
 def test_on_a_drive_without_locks_a_stage_is_kept_until_it_is_old(tmp_path, monkeypatch):
     monkeypatch.setattr(staging, "_lock", Mock(side_effect=OSError(errno.ENOLCK, "No locks")))
-    with open_stage(tmp_path / "a.tif") as stage:
-        discard_stages(tmp_path / "a.tif")
+    with staging_folder(tmp_path / "a.tif") as stage:
+        remove_leftovers(tmp_path / "a.tif")
         assert is_claimed(stage)
         age(stage)
-        discard_stages(tmp_path / "a.tif")
+        remove_leftovers(tmp_path / "a.tif")
         assert not stage.exists()
 
 
 def test_a_free_lock_says_nothing_of_another_computers_stage(tmp_path, monkeypatch):
-    with open_stage(tmp_path / "a.tif") as stage:
+    with staging_folder(tmp_path / "a.tif") as stage:
         unlocked = shutil.copytree(stage, stage.with_suffix(".copy"), ignore=lambda *_: ["lock"])
     monkeypatch.setattr("platform.node", lambda: "another computer")
-    discard_stages(tmp_path / "a.tif")
+    remove_leftovers(tmp_path / "a.tif")
     assert is_claimed(unlocked)
 
 
@@ -61,5 +61,5 @@ def test_a_stage_may_vanish_while_it_is_looked_at(tmp_path, monkeypatch):
     (stage := tmp_path / (staging._prefix(tmp_path / "a.tif") + "0")).mkdir()
     (stage / "claim").touch()
     monkeypatch.setattr(staging, "_lock", finish)
-    discard_stages(tmp_path / "a.tif")
+    remove_leftovers(tmp_path / "a.tif")
     assert not stage.exists()

@@ -62,7 +62,7 @@ def test_a_folder_of_movies_suggests_time(open_widget, click, wait, tmp_path):
     (tmp_path / "0.tif").write_text("no image")
     widget = open_widget("Batch")
     widget.folder.value, widget.output.value = tmp_path, tmp_path / "out"
-    wait(lambda: not widget.scout.busy)
+    wait(lambda: not widget.folder_scan.busy)
     assert "planes in time." in widget.stack_hint.value
     widget.stack_axis.value = "T"
     assert not widget.stack_hint.value

@@ -90,7 +90,7 @@ def _run(
     overwrite: bool,
     scheduler: str | None,
 ) -> None:
-    from ..files.batch.outcomes import borrowed_noise, by_cause, skipped_in
+    from ..files.batch.outcomes import group_by_cause, skipped_in, stored_noise_note
     from ..files.batch.run import run_task
 
     noted: set[Path] = set()
@@ -102,7 +102,7 @@ def _run(
         # At the first such file, while a long batch is still worth stopping.
         if outcome.noise_from and outcome.noise_from not in noted:
             noted.add(outcome.noise_from)
-            say(f"note: {borrowed_noise(outcome.noise_from, outcome.source)}")
+            say(f"note: {stored_noise_note(outcome.noise_from, outcome.source)}")
 
     with progress_bar(label) as progress:
         outcomes = run_task(
@@ -114,7 +114,7 @@ def _run(
             progress=progress,
             report=report,
         )
-    for names, cause in by_cause(skipped_in(outcomes)):
+    for names, cause in group_by_cause(skipped_in(outcomes)):
         say(f"skipped  {names}: {cause}")
     _suggest_stack_axes(outcomes)
     counts = Counter(outcome.status for outcome in outcomes)
@@ -124,7 +124,7 @@ def _run(
 
 
 def _suggest_stack_axes(outcomes: list["Outcome"]) -> None:
-    from ..files.axis_names import GAIN, in_words
+    from ..files.axis_names import GAIN, axes_in_words
     from ..files.batch.outcomes import unused_axes_in
 
     stacks = [outcome for outcome in outcomes if outcome.unused_axes]
@@ -132,6 +132,6 @@ def _suggest_stack_axes(outcomes: list["Outcome"]) -> None:
         more = f" and {len(stacks) - 1} more" if len(stacks) > 1 else ""
         flags = " or ".join(f"--stack-axis {letter}" for letter in letters)
         say(
-            f"note: the planes in {in_words(letters)} of {stacks[0].source.name}{more} were "
+            f"note: the planes in {axes_in_words(letters)} of {stacks[0].source.name}{more} were "
             f"denoised one by one. {GAIN} Use {flags}."
         )

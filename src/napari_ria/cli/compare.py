@@ -28,7 +28,7 @@ def compare(
 ) -> None:
     """Score images against a reference: PSNR, SSIM and MSE."""
     from ..evaluation import metrics
-    from ..files.batch.outcomes import by_cause
+    from ..files.batch.outcomes import group_by_cause
     from ..files.batch.resolve import BatchSettings
     from ..files.listing import list_inputs
     from ..progress import part_of
@@ -39,7 +39,7 @@ def compare(
         metrics.check_data_range(data_range)
     settings, listed = BatchSettings.of(None, axes, channel_axis=channel_axis), list_inputs(images)
     listed |= {path: "it holds no pixels" for path in listed if is_companion(path)}
-    paths = [path for path, passed_over in listed.items() if not passed_over]
+    paths = [path for path, why_skipped in listed.items() if not why_skipped]
     rows: list[list[object]] = []
     failed = False
     with opened(reference) as truths, progress_bar("Comparing") as progress:
@@ -64,7 +64,7 @@ def compare(
             except (ValueError, RuntimeError) as error:
                 say(f"failed   {path}: {str(error).removeprefix(f'{path}: ')}")
                 failed = True
-    for names, cause in by_cause({path: cause for path, cause in listed.items() if cause}):
+    for names, cause in group_by_cause({path: cause for path, cause in listed.items() if cause}):
         say(f"skipped  {names}: {cause}")
     print_table(["image", *_SCORES], rows, as_csv, as_json)
     if failed or not paths:

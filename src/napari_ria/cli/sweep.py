@@ -83,7 +83,7 @@ def sweep(
     from ..evaluation.sweeps.run import sweep as run_sweep
     from ..files import recipes
     from ..files.atomic import staged
-    from ..files.batch.outcomes import borrowed_noise
+    from ..files.batch.outcomes import stored_noise_note
     from ..files.masks import open_mask
     from ..files.scratch import temporary_scratch
     from .inputs import check_alike, fingerprint, opened
@@ -122,7 +122,7 @@ def sweep(
             say(f"{image}: {remark}")
         stored = batch.stored_noise if settings.noise else None
         if stored and stored.fingerprint != fingerprint(image):
-            say(f"note: {borrowed_noise(stored.path, image)}")
+            say(f"note: {stored_noise_note(stored.path, image)}")
         result = run_sweep(
             resolved.image,
             parameter,

@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 
-from .staging import discard_stages, is_claimed, is_in_use, open_stage, patiently
+from .staging import is_claimed, is_in_use, remove_leftovers, retry_while_in_use, staging_folder
 
 # What file systems answer that have no way to force a file or a folder to the disk.
 _CANNOT_SYNC = (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS, errno.EBADF, errno.EACCES)
@@ -25,16 +25,16 @@ def staged(
     that a killed process left for the same target are removed first. Close the file before the
     block ends, since Windows renames no open one. `checkpoint` may raise to cancel.
     """
-    discard_stages(target)
-    with open_stage(target) as stage:
-        draft = stage / "result"
+    remove_leftovers(target)
+    with staging_folder(target) as folder:
+        draft = folder / "result"
         yield draft
         for path in draft.rglob("*") if draft.is_dir() else ():
             checkpoint()
             _sync(path)
         _sync(draft, last=True)
-        # Zarr makes missing folders again, so a stage that was cleared could pass for a whole one.
-        if not is_claimed(stage):
+        # Zarr makes missing folders again, so a draft that was cleared could pass for a whole one.
+        if not is_claimed(folder):
             raise OSError(f"another program removed the unfinished {target}; run it again")
         try:
             (_replace if overwrite else _add)(draft, target)
@@ -56,7 +56,7 @@ def _add(draft: Path, target: Path) -> None:
                 target.hardlink_to(draft)
                 return
         if not os.path.lexists(target):
-            patiently(lambda: draft.rename(target))
+            retry_while_in_use(lambda: draft.rename(target))
             return
     except OSError:
         if not os.path.lexists(target):
@@ -66,14 +66,14 @@ def _add(draft: Path, target: Path) -> None:
 
 def _replace(draft: Path, target: Path) -> None:
     if draft.is_file():
-        patiently(lambda: draft.replace(target))
+        retry_while_in_use(lambda: draft.replace(target))
         return
     # No system replaces a full folder in one step, so the old one moves aside first. Another run
     # can put its own there in between.
     for swap in range(_SWAPS):
         old = draft.with_name(f"old{swap}")
         with suppress(FileNotFoundError):
-            patiently(partial(target.rename, old))
+            retry_while_in_use(partial(target.rename, old))
         try:
             _add(draft, target)
             return
@@ -82,7 +82,7 @@ def _replace(draft: Path, target: Path) -> None:
                 raise
         except BaseException:
             if os.path.lexists(old):
-                patiently(partial(old.rename, target))
+                retry_while_in_use(partial(old.rename, target))
             raise
 
 

@@ -1,13 +1,15 @@
 """Finding an image's channel and stack axes by their names, also from those of another image."""
 
 from dataclasses import replace
+from typing import Literal
 
 from ..axes import channel_axis_of, letter_named
 from ..image import Image
 from ..settings import Axis, Settings
 
 #: The fields of `Settings` that hold an axis.
-AXIS_OPTIONS = ("stack_axis", "channel_axis")
+AxisOption = Literal["stack_axis", "channel_axis"]
+AXIS_OPTIONS: tuple[AxisOption, ...] = ("stack_axis", "channel_axis")
 
 #: The letters of the axes that are suggested as a stack axis, and what they hold.
 STACK_AXES = {"T": "time", "Z": "depth"}
@@ -28,12 +30,12 @@ def stack_axes_of(image: Image) -> str:
     return "".join(a for a, axis in found.items() if axis is not None and image.shape[axis] > 1)
 
 
-def in_words(letters: str) -> str:
+def axes_in_words(letters: str) -> str:
     """Return what the axes of these `letters` hold, such as "time and depth"."""
     return " and ".join(STACK_AXES[letter] for letter in letters)
 
 
-def carry_axes(settings: Settings, old: str, new: str) -> Settings:
+def map_axes(settings: Settings, old: str, new: str) -> Settings:
     """Renumber `settings`, whose axes count in the letters `old`, for the letters `new`.
 
     An axis that `new` lacks becomes None. One without a name has only its place to go by, and
@@ -41,8 +43,8 @@ def carry_axes(settings: Settings, old: str, new: str) -> Settings:
 
     Examples
     --------
-    >>> moved = carry_axes(Settings(channel_axis=0), "CYX", "ZCYX")
-    >>> moved.channel_axis, carry_axes(moved, "ZCYX", "ZYX").channel_axis
+    >>> moved = map_axes(Settings(channel_axis=0), "CYX", "ZCYX")
+    >>> moved.channel_axis, map_axes(moved, "ZCYX", "ZYX").channel_axis
     (1, None)
     """
     old, new = plain_letters(old), plain_letters(new)
@@ -60,7 +62,7 @@ def carry_axes(settings: Settings, old: str, new: str) -> Settings:
     return replace(settings, channel_axis=channel, stack_axis=None if stack == channel else stack)
 
 
-def axis_in(axes: str, name: str, axis: Axis | None) -> int | None:
+def axis_in(axes: str, name: AxisOption, axis: Axis | None) -> int | None:
     """Return the place of a recipe's axis among its letters; errors call the axis `name`."""
     if isinstance(axis, str):
         if axes.count(letter := letter_named(axis)) != 1:

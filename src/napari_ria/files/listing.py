@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
 
-from .names import NOT_READ, expand_home, is_image_name, is_litter, is_zarr
+from .names import NOT_READ, expand_home, is_image_name, is_system_file, is_zarr
 
 # Microscopes write too many formats to list. So every file is mentioned but these, which hold text.
 _DOCUMENTS = re.compile(
@@ -81,9 +81,9 @@ def _matches(pattern: Path) -> list[Path]:
 
 
 def _is_left_out(match: Path, pattern: Path) -> bool:
-    """Tell whether a wildcard has reached into a Zarr image or into litter."""
+    """Tell whether a wildcard has reached into a Zarr image or into a system file."""
     reached = [place for place in (match, *match.parents) if place not in pattern.parents]
-    return any(map(is_zarr, match.parents)) or any(map(is_litter, reached))
+    return any(map(is_zarr, match.parents)) or any(map(is_system_file, reached))
 
 
 def _entries_at(place: Path) -> list[tuple[Path, str]]:
@@ -93,7 +93,7 @@ def _entries_at(place: Path) -> list[tuple[Path, str]]:
         return [(place, "")]
     entries = []
     for path in paths:
-        if path.name.startswith(".") or is_litter(path):
+        if path.name.startswith(".") or is_system_file(path):
             continue
         if _is_folder(path):
             reach = place / "**" / "*"

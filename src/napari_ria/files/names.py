@@ -17,7 +17,7 @@ FOREIGN_SUFFIXES = (".lsm", ".oib", ".oir", ".vsi", ".ims", ".dv", ".bmp")
 FORMATS = "TIFF, PNG, JPEG, OME-Zarr, ND2, CZI, LIF or MRC"
 NOT_READ = "this format is not read; if it holds an image, export it as OME-TIFF"
 
-_LITTER = (
+_SYSTEM_FILES = (
     ".ds_store",
     "__macosx",
     "thumbs.db",
@@ -44,10 +44,10 @@ def is_companion(path: Path) -> bool:
     return path.name.lower().endswith(COMPANION_SUFFIX)
 
 
-def is_litter(path: Path) -> bool:
+def is_system_file(path: Path) -> bool:
     """Tell whether `path` is one of the files that macOS and Windows leave in folders."""
     name = path.name.lower()
-    return name.startswith("._") or name in _LITTER
+    return name.startswith("._") or name in _SYSTEM_FILES
 
 
 def expand_home(path: str | os.PathLike[str]) -> Path:
@@ -69,6 +69,6 @@ def result_name(source: Path, floats: bool = False) -> str:
     return f"{source.stem}.png" if source.suffix.lower() in JPEG_SUFFIXES else name
 
 
-def folded(name: str) -> str:
+def case_folded(name: str) -> str:
     """Return one spelling for all names that are the same file on Windows or macOS."""
     return unicodedata.normalize("NFC", unicodedata.normalize("NFD", name).casefold())

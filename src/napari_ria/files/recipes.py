@@ -19,7 +19,7 @@ from ..result import Result
 from ..ria.learned.weights import weights_name
 from ..settings import OPTIONS, Settings
 from .atomic import staged
-from .axis_names import AXIS_OPTIONS, axis_in, carry_axes, plain_letters
+from .axis_names import AXIS_OPTIONS, axis_in, map_axes, plain_letters
 from .names import is_image_name
 
 FORMAT_VERSION = 2
@@ -42,7 +42,7 @@ def versions() -> dict[str, Any]:
 
 
 def record(settings: Settings, axes: str | None = None) -> dict[str, Any]:
-    """Return what a result stores about its making, as plain values for JSON or TOML.
+    """Return what a result stores about how it was made, as plain values for JSON or TOML.
 
     Options that are left open (None) are absent, since TOML has no null. `axes` are the letters of
     the image that `channel_axis` and `stack_axis` count in, with Q for an axis that has no name.
@@ -168,7 +168,7 @@ def settings_for_axes(values: Mapping[str, Any], axes: str) -> Settings:
     """
     settings = settings_from_record(values)
     if letters := values.get("image_axes"):
-        settings = carry_axes(settings, letters, axes)
+        settings = map_axes(settings, letters, axes)
     if along := values.get("match_along"):
         settings = replace(settings, stack_axis=axes.index(along) if along in axes else None)
     return settings
@@ -206,7 +206,7 @@ def load_record(path: str | os.PathLike[str]) -> dict[str, Any]:
         values = _stored_record(path) if is_image_name(path) else _parse(path)
         settings = settings_from_record(values)
         if letters := values.get("image_axes"):
-            carry_axes(settings, letters, letters)
+            map_axes(settings, letters, letters)
     except ValueError as error:
         raise ValueError(f"{path} cannot be used as a recipe: {error}") from None
     return migrate(values)
@@ -216,15 +216,15 @@ def _stored_record(path: Path) -> dict[str, Any]:
     from .formats import open_file
 
     with open_file(path) as file:
-        values, stated = file.record or {}, {image.axes for image in file.images}
+        values, own_axes = file.record or {}, {image.axes for image in file.images}
     if "settings" not in values:
         raise ValueError(
             "this image records no settings: it was not denoised by napari-ria, or another writer "
             "saved it"
         )
     # Version 1 stored no letters, but a result has the axes of its input.
-    if len(stated) == 1:
-        (letters,) = map(plain_letters, stated)
+    if len(own_axes) == 1:
+        (letters,) = map(plain_letters, own_axes)
         own = {"file_axes": letters} if "axes" in values else {}
         values = own | {"image_axes": values.get("axes", letters)} | values
     return values

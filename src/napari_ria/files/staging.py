@@ -1,8 +1,8 @@
 """The hidden folders in which results are written, and telling live ones from leftovers.
 
-A writer puts a claim in its stage and then holds a lock of the operating system, which lasts while
+A writer puts a claim in its folder and then holds a lock of the operating system, which lasts while
 the process is suspended and ends when it dies. Whoever gets that lock may remove the claim, and a
-stage without a claim is rubbish.
+folder without a claim is rubbish.
 """
 
 import hashlib
@@ -17,7 +17,7 @@ from pathlib import Path
 
 import locket
 
-#: Where no lock can tell, a stage counts as abandoned once nothing in it has changed for so long.
+#: Where no lock can tell, a folder counts as abandoned once nothing in it has changed for so long.
 ABANDONED_SECONDS = 24 * 3600
 
 _CLAIM, _LOCK = "claim", "lock"
@@ -29,38 +29,38 @@ _PAUSES = (0.01, 0.05, 0.2, 0.5, 1.0, 2.0)
 
 
 @contextmanager
-def open_stage(target: Path) -> Iterator[Path]:
+def staging_folder(target: Path) -> Iterator[Path]:
     """Yield a new folder beside `target`, which other runs leave alone until it is removed."""
     for _ in range(_ATTEMPTS):
-        stage = target.with_name(_prefix(target) + secrets.token_hex(4))
+        folder = target.with_name(_prefix(target) + secrets.token_hex(4))
         try:
-            stage.mkdir()
+            folder.mkdir()
         except OSError as error:
-            # The stage's name would mean nothing to a user.
+            # The folder's name would mean nothing to a user.
             raise OSError(error.errno, error.strerror, str(target)) from None
         with ExitStack() as held:
-            held.callback(_remove, stage)
+            held.callback(_remove, folder)
             # Until it is locked, another run may clear it as a leftover.
-            if _claim(stage, held):
-                yield stage
+            if _claim(folder, held):
+                yield folder
                 return
     raise OSError(f"another program keeps removing the work in {target.parent}")
 
 
-def is_claimed(stage: Path) -> bool:
-    """Tell whether `stage` still belongs to its writer."""
-    return (stage / _CLAIM).exists()
+def is_claimed(folder: Path) -> bool:
+    """Tell whether `folder` still belongs to its writer."""
+    return (folder / _CLAIM).exists()
 
 
-def discard_stages(target: Path) -> None:
+def remove_leftovers(target: Path) -> None:
     """Remove what interrupted writes of `target` left behind, and nothing of a live one."""
-    for stage in list(target.parent.glob(_prefix(target) + "*")):
+    for folder in list(target.parent.glob(_prefix(target) + "*")):
         with suppress(OSError, locket.LockError):
-            if not any(stage.iterdir()):
+            if not any(folder.iterdir()):
                 # This fails if a writer has claimed it since.
-                stage.rmdir()
-            elif not is_claimed(stage) or _revoke(stage):
-                _remove(stage)
+                folder.rmdir()
+            elif not is_claimed(folder) or _revoke(folder):
+                _remove(folder)
 
 
 def is_in_use(error: OSError) -> bool:
@@ -68,7 +68,7 @@ def is_in_use(error: OSError) -> bool:
     return getattr(error, "winerror", None) in _IN_USE
 
 
-def patiently(action: Callable[[], object]) -> None:
+def retry_while_in_use(action: Callable[[], object]) -> None:
     """Rename or delete, waiting a few seconds for a virus scanner or an indexer to let go."""
     for pause in _PAUSES:
         try:
@@ -81,43 +81,43 @@ def patiently(action: Callable[[], object]) -> None:
     action()
 
 
-def _claim(stage: Path, held: ExitStack) -> bool:
+def _claim(folder: Path, held: ExitStack) -> bool:
     try:
-        (stage / _CLAIM).write_bytes(_computer())
+        (folder / _CLAIM).write_bytes(_computer())
         try:
-            held.enter_context(_lock(stage))
+            held.enter_context(_lock(folder))
         except OSError:
-            with (stage / _CLAIM).open("r+b") as claim:
+            with (folder / _CLAIM).open("r+b") as claim:
                 claim.write(_NO_LOCK)
     except (FileNotFoundError, locket.LockError):
         return False
-    return is_claimed(stage)
+    return is_claimed(folder)
 
 
-def _revoke(stage: Path) -> bool:
+def _revoke(folder: Path) -> bool:
     """Take the claim from a writer that is gone; return False or raise if it may be alive."""
     with ExitStack() as held:
         try:
-            held.enter_context(_lock(stage))
+            held.enter_context(_lock(folder))
             # Some network drives keep each computer's locks to itself.
-            is_gone = (stage / _CLAIM).read_bytes() in (b"", _computer())
+            is_gone = (folder / _CLAIM).read_bytes() in (b"", _computer())
         except OSError:
             is_gone = False
-        if not is_gone and time.time() - _last_change(stage) < ABANDONED_SECONDS:
+        if not is_gone and time.time() - _last_change(folder) < ABANDONED_SECONDS:
             return False
-        (stage / _CLAIM).unlink()
+        (folder / _CLAIM).unlink()
     return True
 
 
-def _lock(stage: Path) -> ExitStack:
+def _lock(folder: Path) -> ExitStack:
     held = ExitStack()
-    held.enter_context(locket.lock_file(str(stage.resolve() / _LOCK), timeout=0))
+    held.enter_context(locket.lock_file(str(folder.resolve() / _LOCK), timeout=0))
     return held
 
 
-def _last_change(stage: Path) -> float:
+def _last_change(folder: Path) -> float:
     # Each try at the lock renews its date.
-    dates = (path.stat().st_mtime for path in stage.rglob("*") if path != stage / _LOCK)
+    dates = (path.stat().st_mtime for path in folder.rglob("*") if path != folder / _LOCK)
     # Its writer may have finished and removed it meanwhile.
     return max(dates, default=time.time())
 
@@ -126,10 +126,10 @@ def _computer() -> bytes:
     return hashlib.sha256(os.fsencode(platform.node())).hexdigest()[:16].encode()
 
 
-def _remove(stage: Path) -> None:
+def _remove(folder: Path) -> None:
     with suppress(OSError):
-        patiently(lambda: shutil.rmtree(stage))
-    shutil.rmtree(stage, ignore_errors=True)
+        retry_while_in_use(lambda: shutil.rmtree(folder))
+    shutil.rmtree(folder, ignore_errors=True)
 
 
 def _prefix(target: Path) -> str:

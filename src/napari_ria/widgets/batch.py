@@ -9,13 +9,13 @@ from typing import Any
 from magicgui.widgets import CheckBox, ComboBox, FileEdit, LineEdit
 from qtpy.QtWidgets import QPlainTextEdit
 
-from ..files.axis_names import GAIN, STACK_AXES, in_words, stack_axes_of
+from ..files.axis_names import GAIN, STACK_AXES, axes_in_words, stack_axes_of
 from ..files.batch.outcomes import (
     Outcome,
     Status,
-    borrowed_noise,
-    by_cause,
+    group_by_cause,
     skipped_in,
+    stored_noise_note,
     unused_axes_in,
 )
 from ..files.batch.resolve import BatchSettings
@@ -47,7 +47,7 @@ _CONTROLS = {
     "--mask": "Mask",
 }
 # The files of a folder are mostly of one kind.
-_FILES_LOOKED_AT = 8
+_FILES_SCANNED = 8
 
 
 @dataclass
@@ -77,8 +77,8 @@ class BatchState:
         self.listed += len(new)
         for outcome in new:
             if outcome.noise_from and not self.noise_note:
-                note = _in_controls(borrowed_noise(Path(outcome.noise_from.name), outcome.source))
-                self.noise_note = note[0].upper() + note[1:]
+                note = stored_noise_note(Path(outcome.noise_from.name), outcome.source)
+                self.noise_note = _with_control_names(note[0].upper() + note[1:])
         return [_entry(outcome) for outcome in new if outcome.status != "skipped"]
 
 
@@ -110,7 +110,7 @@ class BatchWidget(TaskWidget):
         )
         self.stack_hint = Note()
         self.noise_note = Note()
-        self.scout = Worker(self.native)
+        self.folder_scan = Worker(self.native)
         self.axes = LineEdit(
             label="Axes", tooltip="Letters such as TCYX, in place of the axes that the files state."
         )
@@ -132,7 +132,7 @@ class BatchWidget(TaskWidget):
 
         for path in (self.folder, self.output):
             path.line_edit.changed.connect(self.refresh)
-        self.folder.line_edit.changed.connect(self._look_at_folder)
+        self.folder.line_edit.changed.connect(self._scan_folder)
         # magicgui does not announce an entry whose value is None.
         self.stack_axis.native.currentIndexChanged.connect(lambda _: self._show())
         self.worker.changed.connect(self._show)
@@ -157,14 +157,14 @@ class BatchWidget(TaskWidget):
 
     def on_closed(self) -> None:
         super().on_closed()
-        self.scout.cancel()
+        self.folder_scan.cancel()
 
-    def _look_at_folder(self) -> None:
-        self.scout.cancel()
+    def _scan_folder(self) -> None:
+        self.folder_scan.cancel()
         self._set_stack_axes("")
         if (folder := _chosen(self.folder)) is not None:
             # A folder that cannot be listed gives no hint; the run says why.
-            self.scout.start(
+            self.folder_scan.start(
                 lambda job: _stack_axes_in(folder) if folder.is_dir() else "",
                 self._set_stack_axes,
                 lambda error: None,
@@ -179,7 +179,7 @@ class BatchWidget(TaskWidget):
             self._enter(entry)
         self.noise_note.say(self.state.noise_note)
         letters = self.state.stack_axes if self.stack_axis.value is None else ""
-        hint = f"Images here have planes in {in_words(letters)}. {GAIN}"
+        hint = f"Images here have planes in {axes_in_words(letters)}. {GAIN}"
         self.stack_hint.say(f"{hint} Choose it in {self.stack_axis.label}." if letters else "")
 
     def obstacle(self) -> str:
@@ -202,7 +202,7 @@ class BatchWidget(TaskWidget):
         self.log.clear()
         self._show()
         for note in settings.notes(has_mask=mask is not None):
-            self._enter(f"The recipe {_in_controls(note)}.")
+            self._enter(f"The recipe {_with_control_names(note)}.")
 
         def work(job: Job) -> list[Outcome]:
             ensure_compiled(job)
@@ -220,7 +220,7 @@ class BatchWidget(TaskWidget):
 
     def _sum_up(self, outcomes: list[Outcome]) -> None:
         self._set_stack_axes(unused_axes_in(outcomes) or self.state.stack_axes)
-        for names, cause in by_cause(skipped_in(outcomes), whole_paths=False):
+        for names, cause in group_by_cause(skipped_in(outcomes), whole_paths=False):
             self._enter(f"{names}: skipped ({cause})")
         counts = Counter(_WORDS[outcome.status] for outcome in outcomes)
         summary = ", ".join(f"{count} {word}" for word, count in counts.items()) + "."
@@ -236,7 +236,7 @@ class BatchWidget(TaskWidget):
 
 def _entry(outcome: Outcome) -> str:
     word = _WORDS[outcome.status]
-    message = _in_controls(outcome.message).removeprefix(f"{word}; ")
+    message = _with_control_names(outcome.message).removeprefix(f"{word}; ")
     remark = f" ({message})" if message not in ("", word) else ""
     return f"{outcome.source.name}: {word}{remark}"
 
@@ -244,14 +244,14 @@ def _entry(outcome: Outcome) -> str:
 def _stack_axes_in(folder: Path) -> str:
     """Return the axes of time or depth of the first images in `folder`; no pixel is read."""
     found = ""
-    for path in find_images([folder])[:_FILES_LOOKED_AT]:
+    for path in find_images([folder])[:_FILES_SCANNED]:
         # The batch itself reports a file that cannot be read.
         with suppress(Exception), open_file(path) as file:
             found += "".join(map(stack_axes_of, file.images))
     return "".join(letter for letter in STACK_AXES if letter in found)
 
 
-def _in_controls(message: str) -> str:
+def _with_control_names(message: str) -> str:
     for option, control in _CONTROLS.items():
         message = message.replace(option, control)
     return message

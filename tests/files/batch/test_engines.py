@@ -97,3 +97,25 @@ def test_a_stack_of_two_windows_is_the_same_by_every_route(client, tmp_path, eit
     for scheduler in (None, client.scheduler.address):
         result = denoised(source, match_along="T", scheduler=scheduler, overwrite=True)
         np.testing.assert_array_equal(zarr.open_group(result)["0"][...], expected)
+
+
+def test_a_worker_sends_back_the_result_and_not_its_source(client, tmp_path):
+    sizes, pixels = tmp_path / "sizes", noisy((128, 128), "float32")
+
+    class Measuring(WorkerPlugin):
+        def setup(self, worker):
+            self.worker = worker
+
+        def transition(self, key, start, finish, **_):
+            import pickle
+
+            if finish == "memory":
+                sizes.write_text(str(len(pickle.dumps(self.worker.data[key]))))
+
+    tifffile.imwrite(tmp_path / "a.tif", pixels)
+    client.register_plugin(Measuring(), name="measuring")
+    try:
+        denoised(tmp_path / "a.tif", scheduler=client.scheduler.address)
+    finally:
+        client.unregister_worker_plugin("measuring")
+    assert pixels.nbytes < int(sizes.read_text()) < 1.5 * pixels.nbytes

@@ -5,8 +5,8 @@ import tifffile
 import zarr
 
 from napari_ria import Settings, denoise
-from napari_ria.files.formats.tiff import rewriting
-from tests.files.formats.looks import resolution_tags, without_uuids
+from napari_ria.files.formats.tiff import rewrite
+from tests.files.formats.helpers import resolution_tags, without_uuids
 from tests.files.samples import attempt, colours, denoised, noisy, record_of, write_zarr
 
 FLOATS = Settings(dtype="float32")
@@ -56,7 +56,7 @@ def test_a_pyramid_is_rebuilt_in_floats(tmp_path):
 def test_floats_that_outgrow_a_classic_tiff_stay_readable(tmp_path, monkeypatch, imagej):
     image = noisy((5, 40, 48))
     tifffile.imwrite(tmp_path / "a.tif", image, imagej=imagej)
-    monkeypatch.setattr(rewriting, "_CLASSIC_BYTES", 2 * image.nbytes)
+    monkeypatch.setattr(rewrite, "_CLASSIC_BYTES", 2 * image.nbytes)
     with tifffile.TiffFile(denoised(tmp_path / "a.tif", FLOATS)) as result:
         assert (result.is_bigtiff, len(result.pages)) == ((False, 1) if imagej else (True, 5))
         assert result.asarray().shape == image.shape

@@ -5,7 +5,7 @@ import pytest
 
 from napari_ria import denoise
 from napari_ria.files.recipes import load_recipe
-from tests.files.formats.looks import description
+from tests.files.formats.helpers import metadata_of
 from tests.files.samples import attempt, colours, denoised, noisy
 
 
@@ -45,7 +45,7 @@ def test_a_resolution_is_kept_and_none_is_invented(tmp_path, tags, dpi, micromet
     exif.update(tags)
     PIL.Image.fromarray(noisy()).save(source := tmp_path / "a.jpg", quality=98, exif=exif)
     steps = dict.fromkeys("XY", (pytest.approx(micrometres), "µm")) if micrometres else {}
-    assert description(source).steps == steps
+    assert metadata_of(source).steps == steps
     with PIL.Image.open(denoised(source)) as result:
         assert result.info.get("dpi") == (dpi and pytest.approx((dpi, dpi), rel=1e-3))
 

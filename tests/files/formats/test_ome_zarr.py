@@ -10,7 +10,7 @@ from napari_ria.files.batch import run_batch
 from napari_ria.files.formats import open_file
 from napari_ria.files.recipes import load_recipe
 from napari_ria.metadata import Channel, Metadata
-from tests.files.formats.looks import description, descriptions
+from tests.files.formats.helpers import all_metadata, metadata_of
 from tests.files.samples import attempt, denoised, noisy, write_zarr
 
 
@@ -111,7 +111,7 @@ def test_an_image_is_described_and_its_pyramid_is_lazy(tmp_path):
     source = write_zarr(tmp_path / "a.zarr", pixels := noisy((2, 1, 8, 8), ">u2"), "tcyx", "0.4")
     attributes = zarr.open_group(source).attrs
     (entry,) = attributes["multiscales"]
-    assert description(source).steps == {}
+    assert metadata_of(source).steps == {}
     for axis, unit in zip(
         entry["axes"], ["millisecond", None, "micrometer", "angstrom"], strict=True
     ):
@@ -138,7 +138,7 @@ def test_the_images_of_a_plate_are_named_by_their_wells(tmp_path):
     for well in ("A/1", "B/12"):
         plate.create_group(well)
         write_zarr(tmp_path / "plate" / well / "0", noisy(), "yx")
-    names = [one.name for one in descriptions(tmp_path / "plate")]
+    names = [one.name for one in all_metadata(tmp_path / "plate")]
     assert names == ["well A1, field 0", "well B12, field 0"]
 
 
@@ -149,7 +149,7 @@ def test_version_0_3_is_read_and_stays_as_it_is(tmp_path):
     result = zarr.open_group(denoised(source))
     assert result.attrs["multiscales"] == [entry]
     assert_array_equal(result["0"], denoise(pixels, channel_axis=0))
-    assert description(source).steps == {}
+    assert metadata_of(source).steps == {}
 
 
 def test_valid_stores_that_cannot_be_read_are_not_called_damaged(tmp_path):

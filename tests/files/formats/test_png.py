@@ -14,7 +14,7 @@ from napari_ria import Settings, denoise
 from napari_ria.files.formats import open_file
 from napari_ria.files.formats.base import is_ramp
 from napari_ria.files.recipes import load_recipe
-from tests.files.formats.looks import description
+from tests.files.formats.helpers import metadata_of
 from tests.files.samples import attempt, colours, denoised, noisy
 
 
@@ -126,14 +126,14 @@ def test_an_unknown_critical_chunk_is_not_called_damage_but_a_garbled_one_is(tmp
 )
 def test_only_a_real_scale_is_a_pixel_size(tmp_path, kind, data, micrometres):
     steps = dict.fromkeys("XY", (pytest.approx(micrometres), "µm")) if micrometres else {}
-    assert description(with_chunk(tmp_path / "a.png", kind, data)).steps == steps
+    assert metadata_of(with_chunk(tmp_path / "a.png", kind, data)).steps == steps
 
 
 def test_a_palette_gives_the_channel_its_colour(tmp_path):
     picture = PIL.Image.fromarray(noisy())
     picture.putpalette(np.outer(np.arange(256), [1, 0, 1]).ravel().tolist())
     picture.save(tmp_path / "a.png")
-    assert description(tmp_path / "a.png").channels[0].colour == (255, 0, 255)
+    assert metadata_of(tmp_path / "a.png").channels[0].colour == (255, 0, 255)
 
 
 def test_a_long_text_or_an_odd_profile_does_not_trouble_the_decoder(tmp_path, caplog):
@@ -157,7 +157,7 @@ def test_the_size_in_the_specimen_reaches_a_result_of_floats(tmp_path):
     source = with_chunk(tmp_path / "a.png", b"sCAL", b"\x012.5e-7\x005e-7")
     result = attempt(source, Settings(dtype="float32")).target
     assert tifffile.imread(result).dtype == np.float32
-    assert description(result).steps == {
+    assert metadata_of(result).steps == {
         "X": (pytest.approx(0.25), "µm"),
         "Y": (pytest.approx(0.5), "µm"),
     }

@@ -22,8 +22,8 @@ class Outcome:
         The input and the path of its result.
     status
         "written"; "kept" (the same result was there already); "conflict" (something else was
-        there, and still is); "skipped" (litter, the mask, or a subfolder or another format met in
-        a folder); or "failed".
+        there, and still is); "skipped" (a system file, the mask, or a subfolder or another format
+        met in a folder); or "failed".
     message
         The cause, or remarks on a result, the warnings among them; may be empty.
     unused_axes
@@ -60,12 +60,12 @@ def unused_axes_in(outcomes: Iterable[Outcome]) -> str:
     return "".join(sorted({letter for one in outcomes for letter in one.unused_axes}))
 
 
-def by_cause(skipped: Mapping[Path, str], whole_paths: bool = True) -> list[tuple[str, str]]:
+def group_by_cause(skipped: Mapping[Path, str], whole_paths: bool = True) -> list[tuple[str, str]]:
     """Return one line's worth of names for each cause, so that no folder floods the output.
 
     Examples
     --------
-    >>> by_cause({Path("a.ics"): "not read", Path("b.ics"): "not read"})
+    >>> group_by_cause({Path("a.ics"): "not read", Path("b.ics"): "not read"})
     [('a.ics, b.ics', 'not read')]
     """
     groups: dict[str, list[Path]] = {}
@@ -82,7 +82,7 @@ def by_cause(skipped: Mapping[Path, str], whole_paths: bool = True) -> list[tupl
     return lines
 
 
-def borrowed_noise(recipe: Path, image: Path) -> str:
+def stored_noise_note(recipe: Path, image: Path) -> str:
     """Return the note that `image` got the noise model which `recipe` stores."""
     return (
         f"the noise model stored in {recipe} is used for {image.name} and any other input, which "

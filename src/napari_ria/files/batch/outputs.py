@@ -10,9 +10,9 @@ from ..names import (
     FOREIGN_SUFFIXES,
     FORMATS,
     NOT_READ,
-    folded,
+    case_folded,
     is_image_name,
-    is_litter,
+    is_system_file,
     is_zarr,
     result_name,
 )
@@ -26,13 +26,13 @@ def targets_of(listed: Mapping[Path, str], folder: Path, task: Task) -> dict[Pat
     """Return the path of the result of each of the entries of `list_inputs`."""
     return {
         source: folder / f"{source.name}.ome.tif"
-        if not passed_over and _is_vendors_in_disguise(source)
+        if not why_skipped and _is_unmarked_vendor_file(source)
         else folder / result_name(source, task.dtype is not None)
-        for source, passed_over in listed.items()
+        for source, why_skipped in listed.items()
     }
 
 
-def _is_vendors_in_disguise(source: Path) -> bool:
+def _is_unmarked_vendor_file(source: Path) -> bool:
     """Tell a microscope's file whose name does not say so, such as IMOD's tilts.ali."""
     if is_image_name(source):
         return False
@@ -44,14 +44,14 @@ def _is_vendors_in_disguise(source: Path) -> bool:
     return False
 
 
-def ruled_out(
+def rejected_inputs(
     listed: Mapping[Path, str], targets: Mapping[Path, Path], task: Task, overwrite: bool
 ) -> dict[Path, Outcome]:
     """Return an outcome for each of the entries of `list_inputs` that is not to be opened."""
     if not overwrite:
         listed = {**listed, **dict.fromkeys(_earlier_results(listed, targets), _EARLIER)}
     masks = [task.mask.path] if task.mask else []
-    read = [source for source, passed_over in listed.items() if not passed_over] + masks
+    read = [source for source, why_skipped in listed.items() if not why_skipped] + masks
     mask_identities = set(map(_identity, masks))
     inputs = {_identity(source) for source in read} - {None}
     holders = {_identity(parent) for source in read for parent in _real(source).parents}
@@ -63,24 +63,24 @@ def ruled_out(
     )
     owners: dict[str, Path] = {}
     found = {}
-    for source, passed_over in listed.items():
+    for source, why_skipped in listed.items():
         target = targets[source]
         status: Status = "failed"
         if _identity(source) in mask_identities:
             status, cause = "skipped", "it is the mask"
-        elif passed_over:
-            status, cause = "skipped", passed_over
+        elif why_skipped:
+            status, cause = "skipped", why_skipped
         elif cause := _why_no_image(source):
             pass
         elif _identity(target) in mask_identities:
             cause = f"its result, {target}, would overwrite the mask; choose another output folder"
-        elif is_litter(source):
+        elif is_system_file(source):
             status, cause = "skipped", "not an image"
         elif source.suffix.lower() in FOREIGN_SUFFIXES:
             cause = NOT_READ
         elif within_input or _identity(target) in protected:
             cause = f"its result, {target}, would overwrite an input; choose another output folder"
-        elif (owner := owners.setdefault(folded(target.name), source)) != source:
+        elif (owner := owners.setdefault(case_folded(target.name), source)) != source:
             cause = (
                 f"its result would have the same name as that of {owner}, {target.name}; rename "
                 "one, or run it by itself into another folder"
@@ -93,7 +93,7 @@ def ruled_out(
 
 def _earlier_results(listed: Mapping[Path, str], targets: Mapping[Path, Path]) -> list[Path]:
     """Return the inputs that lie where another's result belongs, as a rerun may find them."""
-    own = {source: _identity(source) for source, passed_over in listed.items() if not passed_over}
+    own = {source: _identity(source) for source, why_skipped in listed.items() if not why_skipped}
     at_target = {source: _identity(targets[source]) for source in own}
     taken = {at_target[source] for source in own if at_target[source] != own[source]} - {None}
     return [source for source in own if own[source] == at_target[source] and own[source] in taken]

@@ -11,10 +11,10 @@ from ..formats import ImageFile, open_file
 from ..names import is_zarr
 from ..recipes import warnings_in
 from ..scratch import Scratch
-from ..staging import discard_stages
+from ..staging import remove_leftovers
 from .engines import Engine
 from .outcomes import Outcome, warning_remarks
-from .resume import digest_of, judge_existing
+from .resume import check_existing, digest_of
 from .tasks import Processed, Record, Task
 
 
@@ -29,8 +29,8 @@ def process_file(
         about = {"source": origin, "requests": requests, "batch": digest_of(task)}
         if os.path.lexists(target):
             if not overwrite:
-                discard_stages(target)
-                return Outcome(source, target, *judge_existing(target, about))
+                remove_leftovers(target)
+                return Outcome(source, target, *check_existing(target, about))
             if target.is_dir() and not (is_zarr(target) and source.is_dir()):
                 raise IsADirectoryError(f"{target} is a folder and no earlier result; move it away")
         if task.dtype:
@@ -47,7 +47,7 @@ def process_file(
             if overwrite or not os.path.lexists(target):
                 raise
             # Another run, perhaps of this very batch, was quicker.
-            return Outcome(source, target, *judge_existing(target, about))
+            return Outcome(source, target, *check_existing(target, about))
         unused = "".join(sorted({letter for result in results for letter in result.unused_axes}))
         stored = task.stored_noise if any("noise" in request for request in requests) else None
         noise_from = stored.path if stored and stored.fingerprint != fingerprint else None

@@ -4,16 +4,19 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from ... import __version__
 from ...arrays.layout import Layout
 from ...axes import UNNAMED, are_letters, letter_named
 from ...image import Image
 from ...settings import Settings
-from ..axis_names import AXIS_OPTIONS, carry_axes, plain_letters
+from ..axis_names import AXIS_OPTIONS, AxisOption, map_axes, plain_letters
 from ..names import expand_home
 from ..recipes import load_record, record, settings_from_record
+
+_RecipeOption = AxisOption | Literal["noise"]
+_RECIPE_OPTIONS: tuple[_RecipeOption, ...] = (*AXIS_OPTIONS, "noise")
 
 # A last axis up to this long is likelier to hold channels than to be the width of a picture.
 _FEW_CHANNELS = 8
@@ -74,7 +77,7 @@ class BatchSettings:
     settings: Settings
     axes: str | None = None
     recipe: Mapping[str, Any] = field(default_factory=dict)
-    from_recipe: tuple[str, ...] = ()
+    from_recipe: tuple[_RecipeOption, ...] = ()
     stored_noise: StoredNoise | None = None
 
     def __post_init__(self) -> None:
@@ -98,7 +101,7 @@ class BatchSettings:
         path = expand_home(base)
         values = load_record(path)
         settings = replace(settings_from_record(values), **options)
-        kept = tuple(name for name in (*AXIS_OPTIONS, "noise") if name not in options)
+        kept = tuple(name for name in _RECIPE_OPTIONS if name not in options)
         stored = StoredNoise.of(path, values) if settings.noise and "noise" in kept else None
         return cls(settings, axes, values, kept, stored)
 
@@ -128,7 +131,7 @@ class BatchSettings:
             remarks.append(
                 f"it keeps its axes {image.axes}, not the recipe's {self.recipe['axes']}"
             )
-        settings = self._carried_to(image.axes)
+        settings = self._mapped_to(image.axes)
         layout = _layout(image, settings)
         if mismatch := self._noise_mismatch(image, layout):
             if "noise" not in self.from_recipe:
@@ -139,7 +142,8 @@ class BatchSettings:
         settings = replace(settings, channel_axis=layout.channel, stack_axis=layout.stack)
         letters = {"axes": axes, "file_axes": plain_letters(stored.axes)} if axes else {}
         request = record(settings, image.axes) | letters
-        return Resolved(image, settings, layout, request, remarks + self._on_axes(image, layout))
+        remarks += self._axis_remarks(image, layout)
+        return Resolved(image, settings, layout, request, remarks)
 
     @property
     def _stack_letter(self) -> str | None:
@@ -163,13 +167,13 @@ class BatchSettings:
         is_alike = own == corrected or all(letter in (other, "Q") for letter, other in pairs)
         return _checked_axes(corrected) if is_alike else None
 
-    def _carried_to(self, axes: str) -> Settings:
+    def _mapped_to(self, axes: str) -> Settings:
         """Return the settings with the recipe's axes found again among these letters."""
         settings = self.settings
         if old := self.recipe.get("image_axes"):
             own = [n for n in AXIS_OPTIONS if n in self.from_recipe]
             typed: dict[str, Any] = {name: None for name in AXIS_OPTIONS if name not in own}
-            moved = carry_axes(replace(settings, **typed), old, axes)
+            moved = map_axes(replace(settings, **typed), old, axes)
             found = {n: getattr(moved, n) for n in own if getattr(settings, n) is not None}
             settings = replace(settings, **found)
         letter = self._stack_letter
@@ -186,7 +190,7 @@ class BatchSettings:
             f"model {origin} is for {len(noise.channels)}"
         )
 
-    def _on_axes(self, image: Image, layout: Layout) -> list[str]:
+    def _axis_remarks(self, image: Image, layout: Layout) -> list[str]:
         """Return remarks on axes that may not have the roles which the user meant."""
         axes, shape, channel, found = image.axes, image.shape, layout.channel, []
         old = self.recipe.get("image_axes")

@@ -24,7 +24,7 @@ def digest_of(task: Task) -> str:
     return hashlib.sha256(json.dumps(asked, sort_keys=True).encode()).hexdigest()[:16]
 
 
-def judge_existing(target: Path, wanted: Record) -> tuple[Status, str]:
+def check_existing(target: Path, wanted: Record) -> tuple[Status, str]:
     """Compare the record in `target` with the `source`, `requests` and `batch` that are wanted."""
     try:
         with open_file(target) as existing:

@@ -15,7 +15,7 @@ from ..masks import open_mask
 from ..names import SUFFIXES, expand_home
 from .engines import Engine, open_engine
 from .outcomes import Outcome
-from .outputs import ruled_out, targets_of
+from .outputs import rejected_inputs, targets_of
 from .process import process_file
 from .resolve import BatchSettings
 from .tasks import Denoising, Task
@@ -108,7 +108,7 @@ def run_task(
         )
     sources = list_inputs(given, folder)
     targets = targets_of(sources, folder, task)
-    outcomes = ruled_out(sources, targets, task, overwrite)
+    outcomes = rejected_inputs(sources, targets, task, overwrite)
     if report:
         for outcome in outcomes.values():
             report(outcome)

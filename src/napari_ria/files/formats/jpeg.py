@@ -47,14 +47,14 @@ class Jpeg(ImageFile):
             kept = ["exif"] + ["icc_profile"] * (picture.mode == self._mode)
             self._metadata = {name: info[name] for name in kept if name in info}
             self._texts = _texts(picture)
-            self._dpi = _stated_dpi(picture)
+            self._dpi = _dpi(picture)
             if picture.mode != self._mode:
                 self.notes.append(f"its {picture.mode} colours became RGB")
             self.notes += [f"its {what} were left out" for what in _lost(picture)]
             shape = (picture.height, picture.width) + (3,) * (self._mode == "RGB")
-        description = Metadata(steps=fields.pixel_size(self._dpi or (0, 0), fields.INCH))
+        metadata = Metadata(steps=fields.pixel_size(self._dpi or (0, 0), fields.INCH))
         axes = "YXS"[: len(shape)]
-        return [whole_image(axes, shape, np.dtype(np.uint8), self._decode, description)]
+        return [whole_image(axes, shape, np.dtype(np.uint8), self._decode, metadata)]
 
     def _decode(self) -> NDArray[Any]:
         with JpegImageFile(self.path) as picture:
@@ -126,7 +126,7 @@ def _lost(picture: JpegImageFile) -> list[str]:
     return lost + [f"maker's own segments ({', '.join(sorted(others))})"] * bool(others)
 
 
-def _stated_dpi(picture: JpegImageFile) -> tuple[float, float] | None:
+def _dpi(picture: JpegImageFile) -> tuple[float, float] | None:
     """Return the dots per inch; Pillow's own are 72 wherever Exif has none."""
     info = picture.info
     factor, counts = {1: 1, 2: 2.54}.get(info.get("jfif_unit", 0)), info.get("jfif_density", ())

@@ -85,14 +85,14 @@ def quantity(axis: str, value: Any, unit: Any) -> Quantity | None:
     return None
 
 
-def places(given: Mapping[str, tuple[Any, Any]]) -> dict[str, Quantity]:
+def quantities(given: Mapping[str, tuple[Any, Any]]) -> dict[str, Quantity]:
     """Return the quantities among a (value, unit) for each axis."""
     return {axis: found for axis, pair in given.items() if (found := quantity(axis, *pair))}
 
 
 def steps(given: Mapping[str, tuple[Any, Any]]) -> dict[str, Quantity]:
-    """Do as `places` does; a step of 0 stands for one that is not known."""
-    return {axis: step for axis, step in places(given).items() if step.value > 0}
+    """Do as `quantities` does; a step of 0 stands for one that is not known."""
+    return {axis: step for axis, step in quantities(given).items() if step.value > 0}
 
 
 def pixel_size(resolution: Sequence[Any], per: float | None) -> dict[str, Quantity]:
@@ -128,8 +128,8 @@ def packed_colour(value: Any, shift: int = 0) -> tuple[int, int, int] | None:
     return (red, green, blue) if red or green or blue else None
 
 
-def coloured(table: NDArray[Any]) -> Channel:
-    """Return the looks that an (N, 3) look-up table of 8-bit colours gives a channel."""
+def channel_from_table(table: NDArray[Any]) -> Channel:
+    """Return a channel that is shown through an (N, 3) look-up table of 8-bit colours."""
     if len(table) < 2 or not is_ramp(table):
         return Channel()
     rows = tuple((red, green, blue) for red, green, blue in table.tolist())
@@ -137,14 +137,14 @@ def coloured(table: NDArray[Any]) -> Channel:
     return Channel(colour=rows[-1], table=None if np.abs(table - plain).max() < 1.5 else rows)
 
 
-def fitted(description: Metadata, axes: str, shape: Sequence[int]) -> Metadata:
-    """Return what of a description applies to an image with these axes."""
+def for_axes(metadata: Metadata, axes: str, shape: Sequence[int]) -> Metadata:
+    """Return the part of `metadata` that applies to an image with these axes."""
     count = shape[axes.index("C")] if "C" in axes else 1
-    channels = description.channels
+    channels = metadata.channels
     fits = len(channels) == count and any(channel != Channel() for channel in channels)
     return replace(
-        description,
-        steps={axis: step for axis, step in description.steps.items() if axis in axes},
+        metadata,
+        steps={axis: step for axis, step in metadata.steps.items() if axis in axes},
         channels=channels if fits else (),
     )
 

@@ -77,7 +77,7 @@ def describe(entry: Mapping[str, Any], omero: Any, axes: str, place: PurePath) -
     return Metadata(
         _name(fields.label(entry.get("name")) or fields.label(omero.get("name")), place),
         fields.steps(steps),
-        fields.places(position) if is_placed else {},
+        fields.quantities(position) if is_placed else {},
         tuple(map(_channel, channels)) if isinstance(channels, list) else (),
     )
 

@@ -51,7 +51,8 @@ class OmeZarr(ImageFile):
             metadata = ngff.describe(entry, attributes.get("omero"), axes, place)
             has_large_chunks = math.prod(array.chunks) * array.dtype.itemsize > STEP_BYTES
             pixels = chunked_pixels([_Checked(level) for _, level in levels], has_large_chunks)
-            images.append(Image(pixels, axes, metadata=fields.fitted(metadata, axes, array.shape)))
+            metadata = fields.for_axes(metadata, axes, array.shape)
+            images.append(Image(pixels, axes, metadata=metadata))
         if not images:
             raise ValueError("it is a Zarr group with no OME-Zarr image in it")
         return fields.with_unique_names(images)

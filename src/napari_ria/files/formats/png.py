@@ -70,7 +70,7 @@ class Png(ImageFile):
             palette = np.frombuffer(found[b"PLTE"], np.uint8).reshape(-1, 3)
             if is_ramp(palette):
                 self._palette_size, samples = len(palette), 1
-                channel = fields.coloured(palette)
+                channel = fields.channel_from_table(palette)
             else:
                 self.notes.append("its palette is no scale of intensities, so the result is RGB")
         if not self._palette_size and (colour == _INDEXED or bits < 8 or b"tRNS" in found):
@@ -78,8 +78,8 @@ class Png(ImageFile):
         shape = (height, width, samples) if samples > 1 else (height, width)
         dtype = np.dtype(np.uint16 if bits == 16 else np.uint8)
         axes, self._dpi = "YXS"[: len(shape)], _specimen_dpi(found) or _dpi(found)
-        description = fields.fitted(Metadata(None, _steps(found), {}, (channel,)), axes, shape)
-        return [whole_image(axes, shape, dtype, self._decode, description, samples in (2, 4))]
+        metadata = fields.for_axes(Metadata(None, _steps(found), {}, (channel,)), axes, shape)
+        return [whole_image(axes, shape, dtype, self._decode, metadata, samples in (2, 4))]
 
     def _drop_unsafe_chunks(self) -> None:
         """Leave out what may depend on the pixels, which a name's last capital letter marks."""

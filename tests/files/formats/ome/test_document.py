@@ -5,7 +5,7 @@ import tifffile
 
 from napari_ria.files.formats import open_file
 from napari_ria.metadata import Channel, Metadata
-from tests.files.formats.looks import description, descriptions
+from tests.files.formats.helpers import all_metadata, metadata_of
 from tests.files.samples import noisy
 
 
@@ -23,7 +23,7 @@ def test_an_image_is_described_in_full(tmp_path):
         "Plane": {"PositionX": [3] * 8, "PositionXUnit": ["mm"] * 8, "PositionY": [4] * 8},
     }
     tifffile.imwrite(tmp_path / "a.ome.tif", noisy((2, 2, 2, 8, 8)), metadata=metadata)
-    assert description(tmp_path / "a.ome.tif") == Metadata(
+    assert metadata_of(tmp_path / "a.ome.tif") == Metadata(
         "<b>cell</b>",
         {"X": (0.11, "µm"), "Y": (120, "nm"), "T": (2, "s")},
         {"X": (3, "mm")},
@@ -38,7 +38,7 @@ def test_the_images_of_a_plate_are_named_by_their_wells(tmp_path):
     fields = "".join(f'<WellSample><ImageRef ID="Image:{n}"/></WellSample>' for n in range(2))
     plate = f'<Plate><Well Row="1" Column="2">{fields}</Well></Plate>'
     tifffile.tiffcomment(path, tifffile.tiffcomment(path).replace("<Image ", plate + "<Image ", 1))
-    assert [one.name for one in descriptions(path)] == [
+    assert [one.name for one in all_metadata(path)] == [
         "well B3, field 1",
         "well B3, field 2 (control)",
         "spare, image 2",

@@ -7,7 +7,7 @@ from numpy.testing import assert_array_equal
 
 from napari_ria import denoise
 from napari_ria.files.formats import open_file
-from tests.files.formats.looks import description
+from tests.files.formats.helpers import metadata_of
 from tests.files.samples import attempt, noisy
 
 IMAGEJ = "ImageJ=1.54f\nimages={0}\nslices={0}\nunit=micron\nspacing=2\n"
@@ -37,7 +37,7 @@ def test_a_description_left_over_from_another_stack_is_no_damage(
     assert outcome.message.startswith("its description does not fit its pages")
     assert_array_equal(tifffile.imread(outcome.target, key=range(planes)), denoise(pixels))
     steps = dict.fromkeys("XY", (0.25, "µm")) if "ImageJ" in text else {}
-    assert description(source).steps == description(outcome.target).steps == steps
+    assert metadata_of(source).steps == metadata_of(outcome.target).steps == steps
 
 
 @pytest.mark.parametrize(

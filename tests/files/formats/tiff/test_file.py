@@ -10,7 +10,7 @@ from napari_ria.files.formats.base import RECORD_TAG
 from napari_ria.files.formats.tiff import lazy
 from napari_ria.files.formats.tiff.directories import drop_tags
 from napari_ria.files.recipes import load_recipe
-from tests.files.formats.looks import without_uuids
+from tests.files.formats.helpers import without_uuids
 from tests.files.samples import attempt, colours, denoised, noisy, record_of, write_tiff
 
 RAMP = np.outer([0, 1, 1], np.arange(256)).astype(np.uint8)

@@ -3,7 +3,7 @@ import pytest
 import tifffile
 
 from napari_ria.metadata import Channel, Metadata
-from tests.files.formats.looks import description
+from tests.files.formats.helpers import metadata_of
 from tests.files.samples import noisy
 
 
@@ -11,7 +11,7 @@ def described(tmp_path, shape=(2, 3, 2, 8, 8), resolution=(4, 2), **values):
     options = {"resolutionunit": values.pop("tag", None), "metadata": {"axes": "TZCYX"} | values}
     path = tmp_path / "a.tif"
     tifffile.imwrite(path, noisy(shape), imagej=True, resolution=resolution, **options)
-    return description(path)
+    return metadata_of(path)
 
 
 def test_a_composite_is_described_in_full(tmp_path):

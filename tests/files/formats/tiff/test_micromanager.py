@@ -11,7 +11,7 @@ from numpy.testing import assert_array_equal
 from napari_ria import Settings, denoise
 from napari_ria.files.formats import open_file
 from napari_ria.metadata import Channel, Metadata
-from tests.files.formats.looks import description, descriptions
+from tests.files.formats.helpers import all_metadata, metadata_of
 from tests.files.samples import attempt, denoised, noisy, record_of
 
 #: Position, time, channel, row and column.
@@ -144,11 +144,11 @@ def test_positions_and_channels_are_described(tmp_path):
         Channel("DAPI", (0, 0, 255), None, (5, 900)),
         Channel("GFP", (0, 255, 0), None, (0, 400)),
     )
-    assert descriptions(write_stack(tmp_path / "a.ome.tif")) == [
+    assert all_metadata(write_stack(tmp_path / "a.ome.tif")) == [
         Metadata(name, {"X": (0.65, "µm")}, {}, channels) for name in ("left", "right")
     ]
 
 
 def test_the_micrometre_in_the_tags_of_an_uncalibrated_file_is_no_pixel_size(tmp_path):
     path = write_stack(tmp_path / "a.ome.tif", ["a.ome.tif", "b.ome.tif"], pixel_size="")
-    assert not description(path).steps
+    assert not metadata_of(path).steps

@@ -7,7 +7,7 @@ from numpy.testing import assert_array_equal
 from napari_ria import Settings, denoise
 from napari_ria.files.formats import open_file
 from napari_ria.metadata import Channel
-from tests.files.formats.looks import description
+from tests.files.formats.helpers import metadata_of
 from tests.files.samples import attempt, denoised, noisy
 
 SETTINGS = """SI.hChannels.channelSave = [1;3]
@@ -50,7 +50,7 @@ def test_the_header_and_each_frames_text_are_kept(tmp_path, dtype):
 
 
 def test_the_settings_describe_the_image(tmp_path):
-    found = description(write_scanimage(tmp_path / "a.tif", noisy((2, 3, 2, 8, 8))))
+    found = metadata_of(write_scanimage(tmp_path / "a.tif", noisy((2, 3, 2, 8, 8))))
     assert found.steps == {"X": (0.5, "µm"), "Y": (0.5, "µm"), "Z": (2.5, "µm"), "T": (0.05, "s")}
     assert found.channels == (
         Channel("GCaMP", (0, 255, 0), None, (0, 100)),

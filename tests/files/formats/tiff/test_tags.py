@@ -7,7 +7,7 @@ from numpy.testing import assert_array_equal
 from napari_ria import Settings, denoise
 from napari_ria.files.formats.tiff.directories import drop_tags
 from napari_ria.metadata import Channel, Metadata
-from tests.files.formats.looks import description, descriptions, resolution_tags
+from tests.files.formats.helpers import all_metadata, metadata_of, resolution_tags
 from tests.files.samples import denoised, noisy
 
 
@@ -35,7 +35,7 @@ def test_only_a_real_resolution_is_a_pixel_size(tmp_path, resolution, unit, micr
     options = {"resolution": (resolution, resolution), "resolutionunit": unit}
     tifffile.imwrite(tmp_path / "a.tif", noisy(), **options)
     steps = dict.fromkeys("XY", (micrometres, "µm")) if micrometres else {}
-    assert description(tmp_path / "a.tif") == Metadata(steps=steps)
+    assert metadata_of(tmp_path / "a.tif") == Metadata(steps=steps)
 
 
 @pytest.mark.parametrize("tags", [{}, {282: 4.0, 283: 2.0}, {282: 4.0}, {296: 3}])
@@ -44,7 +44,7 @@ def test_a_result_has_just_the_tags_of_resolution_that_its_input_has(tmp_path, t
     PIL.Image.fromarray(noisy()).save(source := tmp_path / "a.tif", tiffinfo=tags)
     assert resolution_tags(source)[0].keys() == tags.keys()
     assert resolution_tags(denoised(source, Settings(dtype=dtype))) == resolution_tags(source)
-    assert not description(source).steps
+    assert not metadata_of(source).steps
 
 
 @pytest.mark.parametrize(
@@ -68,8 +68,8 @@ def test_a_palette_is_a_colour_or_a_table(tmp_path):
     ramp = np.outer([0, 1, 1], np.arange(256)).astype(np.uint16)
     tifffile.imwrite(tmp_path / "cyan.tif", noisy(), colormap=ramp * 257)
     tifffile.imwrite(tmp_path / "inverted.tif", noisy(), photometric="miniswhite")
-    assert description(tmp_path / "cyan.tif").channels == (Channel(colour=(0, 255, 255)),)
-    (inverted,) = description(tmp_path / "inverted.tif").channels
+    assert metadata_of(tmp_path / "cyan.tif").channels == (Channel(colour=(0, 255, 255)),)
+    (inverted,) = metadata_of(tmp_path / "inverted.tif").channels
     assert inverted.table == tuple((level,) * 3 for level in range(255, -1, -1))
 
 
@@ -77,7 +77,7 @@ def test_series_are_told_apart_by_name(tmp_path):
     with tifffile.TiffWriter(tmp_path / "a.tif") as writer:
         writer.write(noisy(), metadata={"name": "overview"})
         writer.write(noisy((30, 20)))
-    assert [one.name for one in descriptions(tmp_path / "a.tif")] == ["overview", "image 1"]
+    assert [one.name for one in all_metadata(tmp_path / "a.tif")] == ["overview", "image 1"]
 
 
 @pytest.mark.parametrize("byteorder", "<>")

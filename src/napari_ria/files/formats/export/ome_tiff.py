@@ -15,7 +15,7 @@ from ..base import RECORD_TAG
 from ..tiff.directories import drop_tags
 from ..tiff.tags import RESOLUTION_TAGS
 from .checks import check_images
-from .ome_xml import METRES, Layout, OmeXml
+from .ome_xml import METRES, OmeXml, PlaneOrder
 
 # Classic TIFF ends at 4 GiB.
 _CLASSIC_BYTES = 2**32 - 2**25
@@ -36,7 +36,7 @@ def write_ome_tiff(
     `texts` become annotations under their titles. `checkpoint` is called between pieces.
     """
     check_images(images)
-    layouts = [Layout.of(image.axes, image.pixels.shape) for image in images]
+    layouts = [PlaneOrder.of(image.axes, image.pixels.shape) for image in images]
     xml, dtypes, size = OmeXml(), [], 0
     for image, layout in zip(images, layouts, strict=True):
         dtypes.append(dtype := _stored_type(image.pixels, checkpoint))
@@ -96,7 +96,7 @@ def _stored_type(pixels: Any, checkpoint: Callable[[], object]) -> np.dtype[Any]
 
 
 def _reserve(
-    writer: Any, image: Image, layout: Layout, dtype: np.dtype[Any], options: dict[str, Any]
+    writer: Any, image: Image, layout: PlaneOrder, dtype: np.dtype[Any], options: dict[str, Any]
 ) -> int:
     """Write the image's pages without their pixels, and return where those belong."""
     lengths = dict(zip(image.axes, image.pixels.shape, strict=True))

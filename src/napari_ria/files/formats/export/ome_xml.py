@@ -31,7 +31,7 @@ _FORBIDDEN = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 @dataclass(frozen=True)
-class Layout:
+class PlaneOrder:
     """How an image's planes follow each other in the file.
 
     Attributes
@@ -49,7 +49,7 @@ class Layout:
     folded: Mapping[str, tuple[str, int]]
 
     @classmethod
-    def of(cls, axes: str, shape: Sequence[int]) -> "Layout":
+    def of(cls, axes: str, shape: Sequence[int]) -> "PlaneOrder":
         """Keep the axes in their order as far as OME allows, or refuse them."""
         others = [axis for axis, letter in enumerate(axes) if letter not in "TZCYXS"]
         further = [axis for axis in others if shape[axis] > 1]
@@ -86,38 +86,38 @@ class OmeXml:
         self._annotations = Element("StructuredAnnotations")
         self._pages = 0
 
-    def add_image(self, image: Image, layout: Layout, dtype: np.dtype[Any]) -> None:
+    def add_image(self, image: Image, layout: PlaneOrder, dtype: np.dtype[Any]) -> None:
         """Describe the image whose planes are the file's next pages."""
-        number, description = len(self._root), image.metadata
+        number, metadata = len(self._root), image.metadata
         lengths = dict(zip(image.axes, image.pixels.shape, strict=True))
         samples = lengths.get("S", 1)
         element = SubElement(self._root, "Image", ID=f"Image:{number}")
-        if description.name:
-            element.set("Name", self._text(description.name))
+        if metadata.name:
+            element.set("Name", self._text(metadata.name))
         sizes = {"X": lengths["X"], "Y": lengths["Y"], **layout.sizes}
         sizes["C"] *= samples
         pixels = SubElement(
             element,
             "Pixels",
             {f"Size{letter}": str(size) for letter, size in sizes.items()}
-            | self._quantities(description.steps, is_step=True),
+            | self._quantities(metadata.steps, is_step=True),
             ID=f"Pixels:{number}",
             DimensionOrder="XY" + "".join(reversed(list(layout.sizes))),
             Type=_TYPES.get(dtype.name, dtype.name),
             BigEndian="false",
             Interleaved="true" if samples > 1 else "false",
         )
-        channels = description.channels
+        channels = metadata.channels
         if len(channels) != layout.sizes["C"]:
             if channels:
                 self.remarks.append("the channels' names and colours do not fit the channels")
             channels = (Channel(),) * layout.sizes["C"]
         for index, channel in enumerate(channels):
             identity = {"ID": f"Channel:{number}:{index}", "SamplesPerPixel": str(samples)}
-            SubElement(pixels, "Channel", identity | self._looks(channel))
+            SubElement(pixels, "Channel", identity | self._channel_attributes(channel))
         SubElement(pixels, "TiffData", IFD=str(self._pages), PlaneCount=str(layout.planes))
         self._pages += layout.planes
-        if position := self._quantities(description.position, is_step=False):
+        if position := self._quantities(metadata.position, is_step=False):
             SubElement(pixels, "Plane", position, TheZ="0", TheT="0", TheC="0")
         if layout.folded:
             SubElement(element, "AnnotationRef", ID=self._add_modulo(layout))
@@ -142,7 +142,7 @@ class OmeXml:
         identity = f"Annotation:{len(self._annotations)}"
         return SubElement(self._annotations, kind, ID=identity, Namespace=namespace)
 
-    def _add_modulo(self, layout: Layout) -> str:
+    def _add_modulo(self, layout: PlaneOrder) -> str:
         annotation = self._annotation("XMLAnnotation", "openmicroscopy.org/omero/dimension/modulo")
         modulo = SubElement(SubElement(annotation, "Value"), "Modulo", namespace=_MODULO)
         # The schema wants Z before T.
@@ -155,7 +155,7 @@ class OmeXml:
             )
         return annotation.attrib["ID"]
 
-    def _looks(self, channel: Channel) -> dict[str, str]:
+    def _channel_attributes(self, channel: Channel) -> dict[str, str]:
         found = {"Name": self._text(channel.name)} if channel.name else {}
         if channel.colour is not None:
             found["Color"] = str(int.from_bytes([*channel.colour, 255], "big", signed=True))

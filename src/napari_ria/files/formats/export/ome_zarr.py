@@ -129,8 +129,8 @@ def _write_image(
     group.attrs["multiscales"] = [_multiscale(image.metadata, axes, len(levels), remarks)]
     count = levels[0].shape[axes.index("C")] if "C" in axes else 1
     if channels := _channels(image, count, remarks):
-        looks = [_omero_channel(channel, extremes, remarks) for channel in channels]
-        group.attrs["omero"] = {"version": _VERSION, "channels": looks}
+        entries = [_omero_channel(channel, extremes, remarks) for channel in channels]
+        group.attrs["omero"] = {"version": _VERSION, "channels": entries}
 
 
 def _new_level(group: Any, number: int, shape: Sequence[int], dtype: np.dtype[Any]) -> Any:
@@ -157,20 +157,20 @@ def _fill(level: Any, pixels: Any, order: list[int], scratch: Scratch) -> tuple[
     return min(ends, default=0.0), max(ends, default=0.0)
 
 
-def _multiscale(description: Metadata, axes: str, levels: int, remarks: list[str]) -> Any:
+def _multiscale(metadata: Metadata, axes: str, levels: int, remarks: list[str]) -> Any:
     entries = [{"name": letter.lower(), "type": _TYPES[letter]} for letter in axes]
     # The format demands a scale. Without a unit, 1 states no size.
     scale, start = [1.0] * len(axes), [0.0] * len(axes)
-    for letter, (value, unit) in description.steps.items():
+    for letter, (value, unit) in metadata.steps.items():
         names = TIME_NAMES if letter == "T" else LENGTH_NAMES if letter in "ZYX" else {}
         if letter in axes and unit in names and 0 < value < math.inf:
             entries[axes.index(letter)]["unit"] = names[unit]
             scale[axes.index(letter)] = float(value)
         else:
             remarks.append(f"OME-Zarr cannot hold the step of {value:g} {unit} along {letter}")
-    for letter, (value, unit) in description.position.items():
+    for letter, (value, unit) in metadata.position.items():
         is_measured = letter in axes and "unit" in entries[axes.index(letter)]
-        if is_measured and unit == description.steps[letter].unit and math.isfinite(value):
+        if is_measured and unit == metadata.steps[letter].unit and math.isfinite(value):
             start[axes.index(letter)] = float(value)
         else:
             remarks.append(
@@ -185,7 +185,7 @@ def _multiscale(description: Metadata, axes: str, levels: int, remarks: list[str
         transforms = [{"type": "scale", "scale": coarse}]
         transforms += [{"type": "translation", "translation": shift}] if any(shift) else []
         datasets.append({"path": str(level), "coordinateTransformations": transforms})
-    name = {"name": description.name} if description.name else {}
+    name = {"name": metadata.name} if metadata.name else {}
     return {"version": _VERSION, **name, "axes": entries, "datasets": datasets}
 
 

@@ -118,12 +118,12 @@ def describe(image: Element, name: str | None, held: Mapping[str, Sequence[int]]
     # A position with no unit is in "reference frame", which is no length.
     position = {}
     if (stage := image.find("{*}StageLabel")) is not None:
-        position = fields.places({a: (stage.get(a), stage.get(f"{a}Unit")) for a in "ZYX"})
+        position = fields.quantities({a: (stage.get(a), stage.get(f"{a}Unit")) for a in "ZYX"})
         if held.get("Z", [0])[0]:
             position.pop("Z", None)
     for plane in pixels.iterfind("{*}Plane"):
         if all(plane.get(f"The{a}", "0") == str(held.get(a, [0])[0]) for a in "ZCT"):
-            position |= fields.places(
+            position |= fields.quantities(
                 {a: (plane.get(f"Position{a}"), plane.get(f"Position{a}Unit")) for a in "ZYX"}
             )
             break

@@ -68,7 +68,7 @@ def may_be_cut_block(tiff: Any) -> bool:
 
 
 @contextmanager
-def complaints(notes: list[str]) -> Iterator[None]:
+def tifffile_warnings(notes: list[str]) -> Iterator[None]:
     """Act on what tifffile logs in this thread: refuse damage, and note the first of the rest."""
     thread = threading.get_ident()
     messages: list[str] = []

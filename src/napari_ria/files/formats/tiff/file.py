@@ -18,9 +18,9 @@ from ..base import RECORD_TAG, FilePixels, ImageFile, damaged, is_ramp, parse_re
 from ..ome.document import retyped_ome
 from ..ome.sets import Member
 from . import imagej, micromanager, scanimage, tags
-from .damage import check_chain, complaints, is_pageless, may_be_cut_block
+from .damage import check_chain, is_pageless, may_be_cut_block, tifffile_warnings
 from .pages import check_page
-from .rewriting import page_contents, rewrite
+from .rewrite import page_contents, rewrite
 from .stacks import Stack, find_stacks, is_extra, spare_pages
 
 # These state the pixel type in texts of their own, which are copied as they are.
@@ -40,17 +40,20 @@ class Tiff(ImageFile):
         self._open_files.close()
 
     def _open(self) -> list[Image]:
-        with complaints(self.notes), tifffile.TiffFile(self.path, is_scanimage=False) as glance:
+        with (
+            tifffile_warnings(self.notes),
+            tifffile.TiffFile(self.path, is_scanimage=False) as header,
+        ):
             # Micro-Manager's own index spans files; its OME description serves as well.
-            options = {"is_mmstack": False, "is_ndtiff": False} | self._read_header(glance)
-            self._imagej = glance.imagej_metadata if glance.is_imagej else None
-            states_shape = (glance.is_imagej or glance.is_shaped) and not glance.is_ome
-            may_be_stale = states_shape and not may_be_cut_block(glance)
+            options = {"is_mmstack": False, "is_ndtiff": False} | self._read_header(header)
+            self._imagej = header.imagej_metadata if header.is_imagej else None
+            states_shape = (header.is_imagej or header.is_shaped) and not header.is_ome
+            may_be_stale = states_shape and not may_be_cut_block(header)
         if not may_be_stale:
             self._find_stacks(options)
         elif not self._fits_description(options):
             self._ignore_description(options)
-        with complaints(self.notes):
+        with tifffile_warnings(self.notes):
             images = [self._image(stack) for stack in self._stacks]
             spare = spare_pages(self._tiff)
         is_part = self._member is not None and self._member.is_part
@@ -63,7 +66,7 @@ class Tiff(ImageFile):
         return fields.with_unique_names(images)
 
     def _find_stacks(self, options: dict[str, Any]) -> None:
-        with complaints(self.notes):
+        with tifffile_warnings(self.notes):
             self._tiff: Any = self._open_files.enter_context(
                 tifffile.TiffFile(self.path, **options)
             )
@@ -138,7 +141,7 @@ class Tiff(ImageFile):
                 "unspecified one, and so as a channel"
             )
         pixels = FilePixels(stack.shape, key.dtype, stack.load, stack.lazy_levels)
-        metadata = fields.fitted(self._describe(stack), stack.axes, stack.shape)
+        metadata = fields.for_axes(self._describe(stack), stack.axes, stack.shape)
         return Image(pixels, stack.axes, alpha, metadata)
 
     def _describe(self, stack: Stack) -> Metadata:
@@ -221,7 +224,7 @@ class Tiff(ImageFile):
                 + ("hold only for the input's pixel type" if retyped else "do not fit the result")
                 + " and were left out, so Micro-Manager will not open it"
             )
-        with complaints(self.notes):
+        with tifffile_warnings(self.notes):
             lost = rewrite(path, tiff, stacks, results, record, describe, scratch)
         if lost:
             self.notes.append(f"these tags could not be carried over: {', '.join(sorted(lost))}")

@@ -30,12 +30,12 @@ def describe(page: Any, values: Mapping[str, Any], axes: str, shape: Sequence[in
         ranges = [values.get("min"), values.get("max")]
     channels = []
     for index, name in enumerate(_names(_listed(values.get("Labels")), axes, shape, count)):
-        looks = plain.channels[0] if count == 1 else Channel()
+        channel = plain.channels[0] if count == 1 else Channel()
         if index < len(tables) and np.shape(tables[index]) == (3, 256):
-            looks = fields.coloured(tables[index].T)
+            channel = fields.channel_from_table(tables[index].T)
         pair = ranges[2 * index : 2 * index + 2]
         channels.append(
-            replace(looks, name=name, limits=fields.limits(*pair) if len(pair) == 2 else None)
+            replace(channel, name=name, limits=fields.limits(*pair) if len(pair) == 2 else None)
         )
     return Metadata(plain.name, steps, position, tuple(channels))
 

@@ -210,7 +210,7 @@ def lost_tags(page: Any) -> set[str]:
     return lost if _has_usual_colours(page) else lost | {"PhotometricInterpretation"}
 
 
-def unstated_tags(page: Any) -> set[int]:
+def absent_tags(page: Any) -> set[int]:
     """Return the tags of resolution that tifffile always writes, and that the page lacks.
 
     Bio-Formats would read tifffile's 1/1 as a pixel size of 1 µm.

@@ -37,9 +37,9 @@ def describe(page: Any) -> Metadata:
     """Describe an image by its first page."""
     channel = Channel()
     if (table := colour_table(page)) is not None:
-        channel = fields.coloured(table)
+        channel = fields.channel_from_table(table)
     elif page.photometric == PHOTOMETRIC.MINISWHITE:
-        channel = fields.coloured(np.outer(np.arange(255, -1, -1), [1, 1, 1]))
+        channel = fields.channel_from_table(np.outer(np.arange(255, -1, -1), [1, 1, 1]))
     unit = _MICROMETRES.get(page.tags.valueof(RESOLUTION_UNIT))
     return Metadata(
         fields.label(page.tags.valueof("PageName")),

@@ -13,7 +13,7 @@ from ....image import Image
 from ....metadata import Channel, Metadata, Quantity
 from ..base import damaged
 from ..metadata_fields import named_colour, number
-from .stored import Strided, check_size, read_bytes
+from .lazy_arrays import Strided, check_size, read_bytes
 from .vendor_file import VendorFile, image_of, position_of, steps_of
 
 _LETTERS = {1: "X", 2: "Y", 3: "Z", 4: "T", 5: "E"}
@@ -35,7 +35,7 @@ class _Channels(NamedTuple):
     offset: int
     dtype: np.dtype[Any]
     axes: dict[str, _Axis]
-    looks: tuple[Channel, ...]
+    channels: tuple[Channel, ...]
 
 
 class Lif(VendorFile):
@@ -114,7 +114,7 @@ class Lif(VendorFile):
                 offset = start + group.offset
                 pixels = Strided(self.path, offset, letters, shape, strides, group.dtype)
                 label = f"{title} channel {groups.index(group) + 1}" if groups[1:] else title
-                images.append(image_of([pixels], Metadata(label, steps, position, group.looks)))
+                images.append(image_of([pixels], Metadata(label, steps, position, group.channels)))
         return images
 
 
@@ -179,13 +179,13 @@ def _channels(element: Element) -> list[_Channels]:
     if offsets and offsets[0] < 0:
         raise damaged("a channel lies before its image")
     dtypes = [_dtype(one) for one in found]
-    looks = [
+    channels = [
         Channel(name, named_colour(one.get("LUTName")))
         for one, name in zip(found, _dyes(element, found), strict=True)
     ]
     gaps = {later - earlier for earlier, later in pairwise(offsets)}
     if len(gaps) != 1 or len(set(dtypes)) > 1:
-        singles = zip(offsets, dtypes, looks, strict=True)
+        singles = zip(offsets, dtypes, channels, strict=True)
         return [_Channels(offset, dtype, {}, (one,)) for offset, dtype, one in singles]
     (gap,) = gaps
     # The tags 1, 2 and 3 mark the red, green and blue of a colour camera.
@@ -193,7 +193,7 @@ def _channels(element: Element) -> list[_Channels]:
     if tags in ("123", "321"):
         first, stride = (offsets[0], gap) if tags == "123" else (offsets[2], -gap)
         return [_Channels(first, dtypes[0], {"S": _Axis(3, stride)}, ())]
-    return [_Channels(offsets[0], dtypes[0], {"C": _Axis(len(found), gap)}, tuple(looks))]
+    return [_Channels(offsets[0], dtypes[0], {"C": _Axis(len(found), gap)}, tuple(channels))]
 
 
 def _dtype(channel: Element) -> np.dtype[Any]:

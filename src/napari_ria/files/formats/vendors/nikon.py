@@ -15,8 +15,8 @@ import numpy as np
 from ....image import Image
 from ....metadata import Channel, Metadata, Quantity
 from ..base import check_piece, check_streamed, damaged
+from .lazy_arrays import Mosaic, Piece, check_size, read_bytes
 from .nikon_frames import FrameLayout, chunk_offsets, fetch_old, frame_offsets, locate, read_chunk
-from .stored import Patchwork, Piece, check_size, read_bytes
 from .vendor_file import GAPS_NOTE, VendorFile, image_of, position_of, steps_of
 
 _LETTERS = {"TimeLoop": "T", "NETimeLoop": "T", "ZStackLoop": "Z"}
@@ -70,17 +70,17 @@ class Nd2(VendorFile):
             index = [int(i) for i in np.unravel_index(number, counts)] if counts else []
             place = tuple(i for loop, i in enumerate(index) if loop not in letters)
             frames[place][tuple(index[loop] for loop in letters)] = number
-        images, looks = [], self._looks()
+        images, channels = [], self._channel_metadata()
         for place, own in frames.items():
             within = (0,) * (len(layout.axes) - len(letters))
             pieces = [Piece(at + within, layout.shape, fetch(n)) for at, n in own.items()]
-            pixels = Patchwork(layout.axes, pieces, dtype, layout.is_packed)
+            pixels = Mosaic(layout.axes, pieces, dtype, layout.is_packed)
             if pixels.has_gaps:
                 self.notes.append(GAPS_NOTE)
             others = [loop for loop in range(len(counts)) if loop not in letters]
             name, position = self._place(dict(zip(others, place, strict=True)))
             steps = self._steps(layout.axes, own, times)
-            images.append(image_of([pixels], Metadata(name, steps, position, looks)))
+            images.append(image_of([pixels], Metadata(name, steps, position, channels)))
         self._keep_metadata(picture, text, times[: max(numbers, default=0) + 1])
         return images
 
@@ -95,12 +95,12 @@ class Nd2(VendorFile):
         return [loop.count for loop in self._loops], letters
 
     def _layout(self, outer: str, dtype: np.dtype[Any], is_old: bool) -> FrameLayout:
-        stated, item = self._attributes, dtype.itemsize
-        if stated.compressionType == "lossy":
+        attributes, item = self._attributes, dtype.itemsize
+        if attributes.compressionType == "lossy":
             raise ValueError("it has Nikon's lossy compression; save it again without that")
-        height, width, row = stated.heightPx, stated.widthPx, stated.widthBytes
-        components = stated.componentCount
-        samples = 3 if components == 3 * (stated.channelCount or 1) else 1
+        height, width, row = attributes.heightPx, attributes.widthPx, attributes.widthBytes
+        components = attributes.componentCount
+        samples = 3 if components == 3 * (attributes.channelCount or 1) else 1
         check_size("CYXS", (components // samples, height, width, samples))
         if row < width * components * item:
             raise damaged("its rows are shorter than its width")
@@ -112,7 +112,7 @@ class Nd2(VendorFile):
             # Colours are stored as blue, green, red.
             layout["S"] = samples, -item
         shape, strides = zip(*layout.values(), strict=True)
-        if is_packed := is_old or stated.compressionType == "lossless":
+        if is_packed := is_old or attributes.compressionType == "lossless":
             check_piece((height, row), np.dtype("u1"))
         elif height * row > self.path.stat().st_size:
             raise damaged(f"it is smaller than one frame of {width:,} × {height:,} pixels")
@@ -124,21 +124,21 @@ class Nd2(VendorFile):
         names = []
         x, y, z = (self._picture.get(f"{letter}Pos") for letter in "XYZ")
         # Without a motorised stage they are zero.
-        stated = {"Y": y, "X": x} if x or y else {}
+        position = {"Y": y, "X": x} if x or y else {}
         for index, i in at.items():
             loop = self._loops[index]
             if loop.type == "XYPosLoop":
                 point = loop.parameters.points[i]
                 names.append(point.name or f"position {i + 1}")
-                stated["X"], stated["Y"], height = point.stagePositionUm
+                position["X"], position["Y"], height = point.stagePositionUm
                 # The first frame's height says nothing of the other positions.
                 z = height if loop.parameters.isSettingZ else None if i else z
             elif loop.count > 1:
                 names.append(f"part {i + 1}")
         # In a stack, Z is that of no particular plane.
         if z and not any(loop.type == "ZStackLoop" for loop in self._loops):
-            stated["Z"] = z
-        return " ".join(names) or None, position_of(stated)
+            position["Z"] = z
+        return " ".join(names) or None, position_of(position)
 
     def _steps(self, axes: str, frames: dict[tuple[int, ...], int], ms: Any) -> dict[str, Quantity]:
         steps: dict[str, float | None] = {}
@@ -159,9 +159,9 @@ class Nd2(VendorFile):
             steps["T"] = self._time_step(ms[sorted(firsts.values())] / 1000)
         return steps_of(steps)
 
-    def _looks(self) -> tuple[Channel, ...]:
-        stated = self._picture.get("PicturePlanes", {})
-        planes = list((stated.get("PlaneNew") or stated.get("Plane") or {}).values())
+    def _channel_metadata(self) -> tuple[Channel, ...]:
+        picture = self._picture.get("PicturePlanes", {})
+        planes = list((picture.get("PlaneNew") or picture.get("Plane") or {}).values())
         components = self._attributes.componentCount
         # A colour camera among grey ones gives three channels.
         is_mixed = components not in (len(planes), 3 * len(planes))

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from ..base import damaged
-from .stored import Strided, read_bytes
+from .lazy_arrays import Strided, read_bytes
 
 _MAGIC = 0x0ABECEDA
 _INDEX_END = b"ND2 CHUNK MAP SIGNATURE 0000001!"

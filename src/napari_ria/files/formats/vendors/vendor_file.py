@@ -13,7 +13,7 @@ from ....metadata import Metadata, Quantity
 from ...scratch import Scratch
 from ..base import ImageFile, chunked_pixels
 from ..export.ome_tiff import write_ome_tiff
-from .stored import Stored, check_size
+from .lazy_arrays import LazyArray, check_size
 
 GAPS_NOTE = "some of its planes or parts of them were never acquired, and are zero"
 
@@ -58,13 +58,13 @@ class VendorFile(ImageFile):
         return None
 
 
-def image_of(levels: Sequence[Stored], description: Metadata, alpha: bool = False) -> Image:
+def image_of(levels: Sequence[LazyArray], metadata: Metadata, alpha: bool = False) -> Image:
     """Return the image whose pixels are the first of `levels`."""
     pixels = levels[0]
     check_size(pixels.axes, pixels.shape)
-    steps = {letter: step for letter, step in description.steps.items() if letter in pixels.axes}
+    steps = {letter: step for letter, step in metadata.steps.items() if letter in pixels.axes}
     lazy = chunked_pixels(levels, pixels.is_packed)
-    return Image(lazy, pixels.axes, alpha, replace(description, steps=steps))
+    return Image(lazy, pixels.axes, alpha, replace(metadata, steps=steps))
 
 
 def steps_of(values: Mapping[str, float | None], unit: str = "µm") -> dict[str, Quantity]:

@@ -11,7 +11,7 @@ from xml.etree.ElementTree import Element, ParseError, fromstring
 from ....image import Image
 from ....metadata import Channel, Metadata, Quantity
 from ..metadata_fields import number
-from .stored import Patchwork, Piece
+from .lazy_arrays import Mosaic, Piece
 from .vendor_file import GAPS_NOTE, VendorFile, image_of, position_of, steps_of
 from .zeiss_blocks import Subblock, read_contents
 
@@ -87,7 +87,7 @@ class Czi(VendorFile):
 
     def _image(
         self,
-        levels: list[Patchwork],
+        levels: list[Mosaic],
         blocks: list[Subblock],
         names: list[str],
         channels: list[int],
@@ -109,8 +109,8 @@ class Czi(VendorFile):
             is_timed = len(times) == box["T"].stop - box["T"].start
             steps["T"] = self._time_step(times) if is_timed else interval
         own = channels[box["C"]] if "C" in box else [blocks[0].along("C").start]
-        looks = self._looks(own, is_grey="S" not in box)
-        return image_of(levels, Metadata(" ".join(names) or None, steps_of(steps), position, looks))
+        name, described = " ".join(names) or None, self._channel_metadata(own, "S" not in box)
+        return image_of(levels, Metadata(name, steps_of(steps), position, described))
 
     def _step(self, letter: str) -> float | None:
         path = f"Metadata/Scaling/Items/Distance[@Id='{letter}']/Value"
@@ -120,12 +120,12 @@ class Czi(VendorFile):
         found = self._xml.find(f"{_DIMENSIONS}/S/Scenes/Scene[@Index='{index}']")
         return Element("Scene") if found is None else found
 
-    def _looks(self, channels: list[int], is_grey: bool) -> tuple[Channel, ...]:
-        stated = self._xml.findall(f"{_DIMENSIONS}/Channels/Channel")
+    def _channel_metadata(self, channels: list[int], is_grey: bool) -> tuple[Channel, ...]:
+        acquired = self._xml.findall(f"{_DIMENSIONS}/Channels/Channel")
         shown = self._xml.findall("Metadata/DisplaySetting/Channels/Channel")
         found = []
         for index in channels:
-            about, display = (one[index : index + 1] for one in (stated, shown))
+            about, display = (one[index : index + 1] for one in (acquired, shown))
             name = next((one.get("Name") for one in about + display if one.get("Name")), None)
             # A colour is #AARRGGBB or #RRGGBB.
             codes = "\n".join(one.findtext("Color", "") for one in display + about)
@@ -186,7 +186,7 @@ def _is_seamless(blocks: list[Subblock]) -> bool:
     return True
 
 
-def _levels(full: list[Subblock], coarse: list[Subblock], channels: list[int]) -> list[Patchwork]:
+def _levels(full: list[Subblock], coarse: list[Subblock], channels: list[int]) -> list[Mosaic]:
     """Return the image of `full`, and those levels of `coarse` that are all there."""
     first = full[0]
     letters = "".join(
@@ -208,11 +208,11 @@ def _levels(full: list[Subblock], coarse: list[Subblock], channels: list[int]) -
         at = [start[letter] for letter in letters] + [0] * (len(axes) - len(letters))
         return Piece(tuple(at), tuple(shape), partial(block.fetch, letters))
 
-    def patchwork(blocks: list[Subblock], zoom: Sequence[float], box: Any = None) -> Patchwork:
+    def mosaic(blocks: list[Subblock], zoom: Sequence[float], box: Any = None) -> Mosaic:
         pieces = [piece(block, zoom) for block in blocks]
-        return Patchwork(axes, pieces, first.dtype, any(b.is_packed for b in blocks), box)
+        return Mosaic(axes, pieces, first.dtype, any(b.is_packed for b in blocks), box)
 
-    levels = [patchwork(full, [first.along(a).size / first.along(a).stored for a in "YX"])]
+    levels = [mosaic(full, [first.along(a).size / first.along(a).stored for a in "YX"])]
     planes = set(map(_plane, full))
     like = [
         b
@@ -224,7 +224,7 @@ def _levels(full: list[Subblock], coarse: list[Subblock], channels: list[int]) -
             slice(0, max(part.stop // factor, 1)) if letter in "YX" else part
             for letter, part in zip(axes, levels[0].box, strict=True)
         )
-        level = patchwork(own, (factor, factor), box)
+        level = mosaic(own, (factor, factor), box)
         if math.prod(level.shape) < math.prod(levels[-1].shape) and not level.has_gaps:
             levels.append(level)
     return levels

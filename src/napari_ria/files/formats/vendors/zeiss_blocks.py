@@ -19,7 +19,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..base import check_streamed, damaged
-from .stored import Strided, read_bytes
+from .lazy_arrays import Strided, read_bytes
 
 _NONE, _JPEG, _LZW, _JPEG_XR, _ZSTD, _ZSTD_WITH_HEADER = 0, 1, 2, 4, 5, 6
 # From here on a code names a system's own data, which may well be plain pixels.

@@ -3,7 +3,7 @@ import pickle
 import numpy as np
 import pytest
 
-from napari_ria.files.formats.vendors.stored import Patchwork, Piece, Strided
+from napari_ria.files.formats.vendors.lazy_arrays import Mosaic, Piece, Strided
 from tests.files.formats.vendors.makers import ramp
 
 S = np.s_
@@ -29,5 +29,5 @@ def test_arrays_are_sliced_as_numpy_does(tmp_path, key):
     np.testing.assert_array_equal(pickle.loads(pickle.dumps(mirrored))[key], pixels[..., ::-1][key])
     parts = {(7, -2, 0): pixels[:, :1], (7, -1, 0): pixels[:, 1:]}
     pieces = [Piece(start, part.shape, part.copy) for start, part in parts.items()]
-    patchwork = Patchwork("ZYX", pieces, pixels.dtype, False)
-    np.testing.assert_array_equal(patchwork[key], pixels[key], strict=True)
+    mosaic = Mosaic("ZYX", pieces, pixels.dtype, False)
+    np.testing.assert_array_equal(mosaic[key], pixels[key], strict=True)

@@ -7,13 +7,13 @@ import tifffile
 from napari_ria.files.formats import open_file
 
 
-def descriptions(path):
+def all_metadata(path):
     with open_file(path) as file:
         return [image.metadata for image in file.images]
 
 
-def description(path):
-    (found,) = descriptions(path)
+def metadata_of(path):
+    (found,) = all_metadata(path)
     return found
 
 

@@ -13,7 +13,7 @@ from ...scratch import Scratch, nbytes
 from ..base import RECORD_TAG
 from . import scanimage
 from .directories import drop_tags
-from .pages import PageContents, lost_tags, unstated_tags, write_pages
+from .pages import PageContents, absent_tags, lost_tags, write_pages
 from .stacks import Stack
 
 # Classic TIFF ends at 4 GiB; this leaves room for tags.
@@ -58,7 +58,7 @@ def rewrite(
     big = tiff.is_bigtiff or (is_large and not truncate)
     stamp = [(RECORD_TAG, 2, 0, json.dumps(record), True)]
     lost: set[str] = set()
-    unstated: list[list[set[int]]] = []
+    absent: list[list[set[int]]] = []
     with (
         # Opened anew, since series keep only the offsets of their later pages, not the tags.
         tifffile.TiffFile(tiff.filehandle.path, is_scanimage=False) as source,
@@ -78,11 +78,11 @@ def rewrite(
                 lost |= lost_tags(page)
                 stamp = []
             count = len(parts[0][1])
-            unstated += [list(map(unstated_tags, family))] * (1 if truncate else count)
+            absent += [list(map(absent_tags, family))] * (1 if truncate else count)
             # A block's later pages were written with its first, unless it has none.
             index += 1 if parent.offset in alone else count
-    if any(map(any, unstated)):
-        drop_tags(path, lambda page, member: unstated[page][member])
+    if any(map(any, absent)):
+        drop_tags(path, lambda page, member: absent[page][member])
     return lost
 
 

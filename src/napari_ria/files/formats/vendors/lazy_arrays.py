@@ -21,7 +21,7 @@ _CHUNK_SIDE = 1024
 _LEAST_FILLED = 0.01
 
 
-class Stored(ABC):
+class LazyArray(ABC):
     """An array that takes integers and slices as numpy does.
 
     Attributes
@@ -70,7 +70,7 @@ class Stored(ABC):
 
 
 @dataclass(frozen=True)
-class Strided(Stored):
+class Strided(LazyArray):
     """Uncompressed values whose first lies at `offset`, with a step in bytes along each axis."""
 
     path: Path
@@ -103,7 +103,7 @@ class Piece(NamedTuple):
     fetch: Callable[[], Any]
 
 
-class Patchwork(Stored):
+class Mosaic(LazyArray):
     """The box around some pieces, or `box` if it is given; what no piece covers is zero.
 
     Attributes
