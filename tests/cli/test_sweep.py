@@ -2,6 +2,7 @@ import json
 from pathlib import Path
 
 import numpy as np
+import PIL.Image
 import pytest
 import tifffile
 
@@ -60,3 +61,12 @@ def test_a_plane_that_is_not_last_is_swept_and_compared_as_the_plane(run):
     plain = json.loads(run("compare b.tif c.tif --json").stdout)
     moved = json.loads(run("compare bt.tif ct.tif --json --axes YXT").stdout)
     assert moved[0]["ssim"] == pytest.approx(plain[0]["ssim"])
+
+
+def test_alpha_is_copied_as_denoise_copies_it(run):
+    for name, seed in (("b.png", 0), ("c.png", 1)):
+        PIL.Image.fromarray(noisy((40, 48, 4), seed=seed, plane=(0, 1))).save(name)
+    run("denoise b.png -o out")
+    (swept,) = json.loads(run("sweep b.png --values 1 --reference c.png --json").stdout)
+    (compared,) = json.loads(run("compare c.png out/b.png --json").stdout)
+    assert swept["psnr"] == pytest.approx(compared["psnr"])

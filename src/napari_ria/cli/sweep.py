@@ -123,8 +123,10 @@ def sweep(
         stored = batch.stored_noise if settings.noise else None
         if stored and stored.fingerprint != fingerprint(image):
             say(f"note: {stored_noise_note(stored.path, image)}")
+        # A sweep adds its noise to the alpha too, which then must not be copied.
+        adds_noise = noise or parameter == "impulse_density"
         result = run_sweep(
-            resolved.image,
+            replace(resolved.image, alpha=False) if adds_noise else resolved.image,
             parameter,
             None if values is None else _numbers(values),
             reference=truths[0].pixels if truths else None,
