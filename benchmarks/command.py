@@ -8,10 +8,11 @@ from pathlib import Path
 
 from napari_ria.ria.compiling import compile_kernels
 
-from . import faint, measurement, paper, peers, scaling, selfcheck, speed, stacks, stages, trust
-from .images import LEAST_SIDE, InputError
+from . import ablation, faint, measurement, paper, peers, selfcheck, stacks, stages, trust
+from .cost import scaling, speed
 from .options import Options
 from .report import save_report, write_section
+from .scenes.images import LEAST_SIDE, InputError
 
 BENCHMARKS = {
     module.__name__.rpartition(".")[2]: module
@@ -19,6 +20,7 @@ BENCHMARKS = {
         paper,
         peers,
         stages,
+        ablation,
         measurement,
         faint,
         stacks,
@@ -68,7 +70,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--quick", action="store_true", help="tiny cases, only to show that the code runs")
     add("--trials", type=int, help=f"noise draws or timed repeats, 1 to {_MOST_TRIALS}")
     add("--image", type=Path, action="append", default=[], help="paper: a clean image; repeatable")
-    add("--pairs", type=Path, metavar="FOLDER", help="peers: raw frames and their averages")
+    add("--pairs", type=Path, metavar="FOLDER", help="peers, ablation: real pairs")
     add("--side", type=int, help="peers: the side of the central crop, in pixels")
     add("--output", type=Path, default=Path("benchmark-results"), help="default: %(default)s")
     add("--write-docs", action="store_true", help="also rewrite the marked sections in docs/")
@@ -83,9 +85,10 @@ def _problem(given: argparse.Namespace, names: list[str]) -> str | None:
         return f"--trials must be from 1 to {_MOST_TRIALS}, not {given.trials}"
     if given.side is not None and given.side < LEAST_SIDE:
         return f"--side must be at least {LEAST_SIDE}, not {given.side}"
-    for flag, owner in {"image": "paper", "pairs": "peers", "side": "peers"}.items():
-        if getattr(given, flag) and owner not in names:
-            return f"--{flag} is for the benchmark {owner!r}, which was not named"
+    owners = {"image": ["paper"], "pairs": ["peers", "ablation"], "side": ["peers"]}
+    for flag, users in owners.items():
+        if getattr(given, flag) and not set(users) & set(names):
+            return f"--{flag} is for the benchmark {users[0]!r}, which was not named"
     if given.write_docs and (given.quick or given.image):
         return "--write-docs publishes full runs on the built-in images; drop --quick and --image"
     if given.output.exists() and not given.output.is_dir():
@@ -100,7 +103,8 @@ def _command(name: str, options: Options) -> str:
         words.append(f"--trials {options.trials}")
     if name == "paper":
         words += ["--image FILE"] * len(options.images)
-    if name == "peers":
+    if name in ("peers", "ablation"):
         words += ["--pairs FOLDER" * bool(options.pairs)]
+    if name == "peers":
         words += [f"--side {options.side}" * bool(options.side)]
     return " ".join(filter(None, words))

@@ -9,7 +9,7 @@ from napari_ria import add_noise, denoise
 
 from .options import Options
 from .report import Report, table
-from .specimens import BACKGROUND, Finding, Nuclei, Spots
+from .scenes.specimens import BACKGROUND, Finding, Nuclei, Spots
 
 _GAIN, _READ_NOISE, _OFFSET, _TOP = 4, 4, 20, 255
 _STUCK_SHARES = (0, 0.02)

@@ -10,14 +10,14 @@ from numpy.typing import NDArray
 
 from napari_ria import compare, denoise
 
-from .cases import NOISES, Case, standard_case
-from .images import IMAGES
-from .meters import Cost, metered
+from .cost.meters import Cost, metered
 from .options import Options
-from .pairs import load_pairs
 from .report import Report, table
 from .rivals.catalogue import NO_BM3D, Peer, all_peers, has_bm3d
 from .rivals.tuning import rules_for, run_peer, tune
+from .scenes.cases import NOISES, Case, standard_case
+from .scenes.images import IMAGES
+from .scenes.pairs import load_pairs
 
 DEFAULT, GLOBAL = "napari-ria, default", "napari-ria, global"
 

@@ -11,9 +11,9 @@ from skimage import data
 
 from napari_ria import NoiseModel, check_noise, denoise, estimate_noise
 
-from .handling import specimen
 from .options import Options
 from .report import Report, table
+from .scenes.handling import specimen
 
 #: A model is harmful if its result is this many decibels under that of the true model.
 HARMFUL = 2.0

@@ -1,4 +1,4 @@
-"""What each stage of the default method earns."""
+"""The default method built up stage by stage, and its variants."""
 
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -13,10 +13,10 @@ from skimage.restoration import estimate_sigma
 from napari_ria import NoiseModel, compare, denoise
 from napari_ria.ria.patches.channel import ChannelState
 
-from .cases import NOISES, Case, standard_case
-from .images import IMAGES
 from .options import Options
 from .report import Report, table
+from .scenes.cases import NOISES, Case, standard_case
+from .scenes.images import IMAGES
 
 Variant = Callable[[Case], NDArray]
 
@@ -37,17 +37,12 @@ def _with(patches: dict[str, object] | None = None, **settings: Any) -> Variant:
 
 def _ending_at(estimate: Callable[[ChannelState], NDArray], **settings: Any) -> Variant:
     """Return the default method with an earlier `estimate` in place of the network's."""
-    patches = {"channel.Channel.evidence": estimate, "method.correct": lambda e, _: (e, None)}
+    patches = {"channel.ChannelState.evidence": estimate, "method.correct": lambda e, _: (e, None)}
     return _with(patches, **settings)
 
 
 def _first_guide(channel: ChannelState) -> NDArray:
     return ChannelState(channel.observed.fresh(), strength=1).estimate
-
-
-def _skip_fusion(channel: ChannelState, fits: NDArray, *_: object) -> None:
-    """Throw the fits away: the refit and the network get the rough guide in their place."""
-    channel.fits, channel.pilot = np.broadcast_to(channel.estimate, fits.shape), channel.estimate
 
 
 def _naive_noise(case: Case) -> NDArray:
@@ -69,12 +64,8 @@ STEPS: dict[str, Variant] = {
 }
 GATED = 'the whole method with fusion="gated"'
 
-#: Each changes one thing, and leaves the later stages to make up for it.
+#: Each changes one setting.
 VARIANTS: dict[str, Variant] = {
-    "sub-image fits and their fusion bypassed": _with({"channel.Channel.fuse": _skip_fusion}),
-    "RIA off: every sub-image holds all pixels": _with(**_NO_RIA),
-    "wavelet fusion off: the plain mean": _with({"channel.fuse": lambda fits, *_: fits.mean(0)}),
-    "refit off": _with({"method._THINNEST": np.inf}),
     GATED: _with(fusion="gated"),
     'the whole method with fusion="max"': _with(fusion="max"),
     "impulse handling off": _with(exclude_impulses=False),
@@ -84,7 +75,7 @@ VARIANTS: dict[str, Variant] = {
 
 
 def run(options: Options) -> Report:
-    """Add the stages one by one, then switch off or replace one at a time."""
+    """Add the stages one by one, then change one setting at a time."""
     trials, side = options.trials_or(1), 64 if options.quick else 192
     images = list(IMAGES)[: 1 if options.quick else None]
     noises = list(NOISES)[:: 5 if options.quick else 1]

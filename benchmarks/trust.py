@@ -11,10 +11,10 @@ from skimage.measure import block_reduce
 
 from napari_ria import denoise_stages, sweep
 
-from .cases import NOISES, Case, standard_case
-from .images import IMAGES
 from .options import Options
 from .report import Report, table
+from .scenes.cases import NOISES, Case, standard_case
+from .scenes.images import IMAGES
 
 _BLOCK = 8
 _CLOSE_DB = 0.5

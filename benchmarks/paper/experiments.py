@@ -10,11 +10,11 @@ from napari_ria.noise.synthesis import PUBLISHED_NOISE
 from napari_ria.samples import woven_texture
 from napari_ria.settings import published_settings
 
-from ..cases import Case, noisy_case
-from ..images import Bytes, brick_wall, centre, facade, read_bytes
 from ..options import Options
 from ..rivals.catalogue import BREGMAN, Peer, all_peers
 from ..rivals.tuning import run_peer, tune
+from ..scenes.cases import Case, noisy_case
+from ..scenes.images import Bytes, brick_wall, centre, facade, read_bytes
 
 PUBLISHED, LITERAL, AVERAGE, GATED = "published", "literal", "average", "gated"
 #: How each reading of the method differs from the published settings.

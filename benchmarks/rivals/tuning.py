@@ -12,7 +12,7 @@ from scipy.ndimage import gaussian_filter
 from napari_ria.evaluation.alternatives import _descend
 from napari_ria.noise.ranges import cast_like
 
-from ..cases import Case
+from ..scenes.cases import Case
 from .catalogue import Peer
 from .impulses import FILLS, NOTHING, remove_impulses
 

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import ndimage
 
-from benchmarks.handling import GAIN, KINDS, OFFSET, expose, plain, specimen
+from benchmarks.scenes.handling import GAIN, KINDS, OFFSET, expose, plain, specimen
 from napari_ria import add_noise, denoise, denoise_stages, estimate_noise
 from tests.scenes import as_bytes, gain_in_db, rms, spots
 

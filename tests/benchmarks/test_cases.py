@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from benchmarks.cases import NOISES, noisy_case
+from benchmarks.scenes.cases import NOISES, noisy_case
 
 
 @pytest.mark.parametrize("name", NOISES)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from benchmarks import command
-from benchmarks.cases import standard_case
+from benchmarks.scenes.cases import standard_case
 
 
 @pytest.fixture(autouse=True)

@@ -3,7 +3,7 @@ import time
 import numpy as np
 import pytest
 
-from benchmarks.meters import metered
+from benchmarks.cost.meters import metered
 
 
 def test_sees_memory_that_is_freed_before_the_call_returns():

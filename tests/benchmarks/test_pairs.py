@@ -2,8 +2,8 @@ import imageio.v3 as iio
 import numpy as np
 import pytest
 
-from benchmarks.images import InputError
-from benchmarks.pairs import find_pairs, load_pairs
+from benchmarks.scenes.images import InputError
+from benchmarks.scenes.pairs import find_pairs, load_pairs
 
 
 def write(folder, *names, side=48):

@@ -1,4 +1,4 @@
-from benchmarks.meters import Cost
+from benchmarks.cost.meters import Cost
 from benchmarks.peers import DEFAULT, GLOBAL, Outcome, by_case
 
 

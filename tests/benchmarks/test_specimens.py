@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from benchmarks.specimens import BACKGROUND, Nuclei, Spots
+from benchmarks.scenes.specimens import BACKGROUND, Nuclei, Spots
 
 
 @pytest.fixture(params=[Nuclei, Spots])

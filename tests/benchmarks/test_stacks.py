@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from benchmarks.movies import movie
 from benchmarks.rivals.volumes import local_pca
+from benchmarks.scenes.movies import movie
 from benchmarks.stacks import exposed, stabilised
 
 

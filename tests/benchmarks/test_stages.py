@@ -2,7 +2,7 @@ from itertools import combinations
 
 import pytest
 
-from benchmarks.cases import PUBLISHED, standard_case
+from benchmarks.scenes.cases import PUBLISHED, standard_case
 from benchmarks.stages import STEPS, VARIANTS
 from napari_ria import denoise
 

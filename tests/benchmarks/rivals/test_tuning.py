@@ -3,11 +3,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.cases import PUBLISHED, noisy_case, standard_case
 from benchmarks.rivals.catalogue import Peer, all_peers
 from benchmarks.rivals.impulses import NOTHING, adaptive_median
 from benchmarks.rivals.tsvd import tsvd
 from benchmarks.rivals.tuning import Tuning, run_peer, tune
+from benchmarks.scenes.cases import PUBLISHED, noisy_case, standard_case
 from napari_ria import compare
 
 

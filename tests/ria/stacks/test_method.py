@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from benchmarks.movies import movie
+from benchmarks.scenes.movies import movie
 from benchmarks.stacks import exposed
 from napari_ria import NoiseModel, add_noise, denoise, denoise_stages
 from napari_ria.arrays import fitting, tiles

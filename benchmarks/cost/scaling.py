@@ -11,11 +11,11 @@ from distributed import Client, LocalCluster
 from napari_ria import compare, denoise, estimate_noise
 from napari_ria.ria.compiling import compile_kernels
 
-from .cases import NOISES, PUBLISHED, Case, noisy_case
-from .images import IMAGES, mirrored
+from ..options import Options
+from ..report import Report, table
+from ..scenes.cases import NOISES, PUBLISHED, Case, noisy_case
+from ..scenes.images import IMAGES, mirrored
 from .meters import metered, release_memory
-from .options import Options
-from .report import Report, table
 
 
 def run(options: Options) -> Report:

@@ -12,12 +12,12 @@ from scipy.ndimage import median_filter
 
 from napari_ria import denoise, estimate_noise
 
-from .cases import PUBLISHED, standard_case
+from ..options import Options
+from ..report import Report, table
+from ..rivals.catalogue import NO_BM3D, bm3d, has_bm3d
+from ..rivals.impulses import remove_impulses
+from ..scenes.cases import PUBLISHED, standard_case
 from .meters import seconds_of
-from .options import Options
-from .report import Report, table
-from .rivals.catalogue import NO_BM3D, bm3d, has_bm3d
-from .rivals.impulses import remove_impulses
 
 _DEFAULT, _MEDIAN, _BM3D = "default", "5×5 median (scipy)", "BM3D"
 

@@ -1,0 +1,1 @@
+"""The images, movies and noise that the benchmarks run on."""
