@@ -10,6 +10,7 @@ from unittest.mock import patch
 import numpy as np
 from numpy.typing import NDArray
 
+from napari_ria.noise.clipping import RangeEnd
 from napari_ria.noise.estimation.correlation import Correlation
 from napari_ria.ria.patches import method
 from napari_ria.ria.patches.channel import ChannelState
@@ -59,6 +60,7 @@ def _passes(target: str, stand_in: object, kind: object) -> Switch:
 
 
 _SCHEDULE, _REFITS = method._BEFORE_NETWORK, method._refits
+_SETTLE = RangeEnd.settle
 _ESTIMATE, _IMPULSES = "noise.estimation.channel.", "noise.impulses."
 _CONTINUOUS, _OBSERVED = "noise.estimation.continuous.", "noise.observation.Observation."
 _METHOD, _CHANNEL = "ria.patches.method.", "ria.patches.channel.ChannelState."
@@ -100,7 +102,7 @@ METHOD = {
         _IMPULSES + "spikes.find_clusters", lambda values, *_: np.zeros_like(values)
     ),
     "values beyond a clipped end": Switch(
-        _OBSERVED + "_beyond", lambda self, sign, edge, *_: edge + sign * self.half_step
+        "noise.clipping.RangeEnd.settle", lambda *given: _SETTLE(*given[:-2], None, given[-1])
     ),
     "smooth filling of wide gaps": Switch(_OBSERVED + "continued", lambda self, image: image),
     "filling before whitening": Switch(

@@ -53,6 +53,6 @@ def _terracing(estimate: Floats, observed: Observation) -> Floats:
 
 def _dither(image: NDArray[np.float64], amount: Floats, origin: tuple[int, int]) -> None:
     """Shift the pixels by an ordered pattern, so that they round up or down in proportion."""
-    at = np.nonzero(amount)
+    at = np.unravel_index(np.flatnonzero(amount > 0), amount.shape)
     thresholds = ((at[1] + origin[0]) * _STEPS[0] + (at[2] + origin[1]) * _STEPS[1]) % 1
     image[at] += amount[at] * (thresholds - 0.5) * (1 - 1e-9)

@@ -6,13 +6,10 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ndtr
 
 from ..kernels.blurs import blur, local_mean, smooth
-from ..kernels.functions import Floats, kernel
-from ..kernels.matrices import dense
-from ..kernels.threads import in_parallel
-from .clipping import truncated_moments
+from ..kernels.functions import Floats
+from .clipping import RangeEnd
 from .impulses.spikes import RARE, find_spikes, significant
 from .model import NoiseModel
 from .offsets import line_offsets
@@ -40,49 +37,10 @@ _GAP_BLUR = 1.5
 # Such a spread scatters by a quarter, so only what exceeds the noise by more than that is real.
 _SPREAD_DISCOUNT = 0.75
 
-# A standard normal's share beyond a cut, and that part's mean distance from the cut. Tables are
-# several times faster than the special functions.
-_CUTS = np.linspace(-8, 8, 4097)
-_TAIL = ndtr(-_CUTS).astype(np.float32)
-_TAIL_EXCESS = (truncated_moments(_CUTS)[0] - _CUTS).astype(np.float32)
-
-
-def _look_up(table: Floats, cut: Floats) -> Floats:
-    steps = len(_CUTS) // 2
-    return np.asarray(table.take(((cut.clip(-8, 8) + 8) * (steps / 8) + 0.5).astype(np.intp)))
-
-
-@kernel
-def _weigh_end(
-    places: NDArray[np.intp],
-    values: Floats,
-    estimate: Floats,
-    spread: Floats,
-    sign: float,
-    half_step: float,
-    odds: float,
-    tail: Floats,
-    weight: Floats,
-) -> int:
-    """Set the weight of the pixels at one end, where impulses have these `odds` against data.
-
-    The `places` that may be data move to the front, and their number is returned.
-    """
-    count = 0
-    for at in places:
-        cut = (sign * (values[at] - estimate[at]) - half_step) / np.sqrt(spread[at])
-        # Written so that NaN also lands within the table.
-        cut = min(cut, 8.0) if cut > -8 else -8.0
-        chance = tail[int((cut + 8) * (len(tail) // 2 / 8) + 0.5)]
-        weight[at] = chance / (chance + odds)
-        places[count] = at
-        count += weight[at] > 1e-3
-    return count
-
 
 @dataclass(frozen=True)
 class Data:
-    """Pixel values with clipping undone, and the probability that each carries signal."""
+    """Pixel values with clipping undone, and their weights: the chance that each carries signal."""
 
     values: Floats
     weight: Floats
@@ -131,19 +89,18 @@ class Observation:
         self.offset = min(max(model.black_level, low), high)
         self.floor = np.float32(max((low - self.offset) / self.unit, -_LARGEST))
         self.lowest, self.highest = self._scaled(np.array(self.bounds))
-        self._bottom_variance = (model.deviation(low) / self.unit) ** 2
         self.span = (high - low) / self.unit or 1.0
         self.values = self._scaled(source)
         self.values[~self.present] = 0
         # Rounding to integers clips half a step inside the range.
-        self.half_step = 0.5 / self.unit if is_whole else 0.0
-        self.ends = [
-            (sign, rate * exclude_impulses, source == end, self.bounds[side] == end)
-            for side, (sign, rate, end) in enumerate(
-                ((-1, model.pepper, low), (1, model.salt, high))
-            )
-        ]
-        self._has_two_ends = low < high
+        half_step = 0.5 / self.unit if is_whole else 0.0
+        # Photon noise cannot go below zero photons, so there only the rest of the noise is clipped.
+        at_bottom = float(model.deviation(low) / self.unit) ** 2
+        pepper, salt = model.pepper * exclude_impulses, model.salt * exclude_impulses
+        self.ends = (
+            RangeEnd(-1, source == low, pepper, self.bounds[0] == low, half_step, at_bottom),
+            RangeEnd(1, source == high, salt, self.bounds[1] == high, half_step, np.inf),
+        )
         self.usable = self.present.copy()
         # A mean needs about the same number of good pixels, however many are lost.
         self.reach = float(max(1 - model.impulse_density * exclude_impulses, 0.02) ** -0.5)
@@ -177,19 +134,17 @@ class Observation:
     def kept_variance(self, estimate: Floats) -> Floats:
         """Return the variance of `Data.values`, which lack the noise beyond a clipped end."""
         variance = self.variance(estimate)
-        kept = np.ones_like(variance)
-        for sign, end in ((-1, self.lowest), (1, self.highest)):
-            cut = np.clip(sign * (end - estimate) / np.sqrt(variance), -5, 5).astype(float)
-            share = np.minimum(self._bottom_variance / variance, 1) if sign < 0 else 1
-            kept -= share * ndtr(-cut) * truncated_moments(cut)[1]
-        return variance * kept
+        edges = zip(self.ends, (self.lowest, self.highest), strict=True)
+        return variance * (
+            1 - sum(end.lost_share(edge - estimate, variance) for end, edge in edges)
+        )
 
     def initial_estimate(self) -> tuple[Floats, Data]:
         """Return a rough estimate of each pixel from its neighbours, and the data it implies."""
         weight = self.present.astype(np.float32)
-        for _, rate, at_end, _ in self.ends:
-            if rate:
-                weight *= ~at_end | self._crowded(at_end, rate)
+        for end in self.ends:
+            if end.impulse_rate:
+                weight *= ~end.pixels | self._crowded(end.pixels, end.impulse_rate)
         if self.exclude:
             self.usable &= ~self._spikes(weight)
             weight *= self.usable
@@ -226,7 +181,7 @@ class Observation:
         noise = self.variance(estimate)
         spread = noise
         outliers = self.model.outliers * self.exclude
-        if outliers or any(rate for _, rate, _, _ in self.ends):
+        if outliers or any(end.impulse_rate for end in self.ends):
             errors = np.square(before.values - estimate)
             spread = local_mean(errors, before.weight, _SPREAD_BLUR * self.reach, leave_out=True)
             np.maximum(spread * _SPREAD_DISCOUNT, noise, out=spread)
@@ -236,26 +191,9 @@ class Observation:
             base = 1 + np.square(values - estimate) / (_FREEDOM * spread)
             likelihood = clean / np.sqrt(2 * np.pi * spread) * base ** (-(_FREEDOM + 1) / 2)
             weight *= likelihood / (likelihood + np.float32(outliers / self.span))
-
-        def settle(side: int) -> None:
-            sign, rate, at_end, clips = self.ends[side]
-            at = np.flatnonzero(at_end & self.usable)
-            if rate:
-                near, spreads = (dense(a, values.shape).ravel() for a in (estimate, spread))
-                end = float(sign), self.half_step, rate / clean
-                at = at[
-                    : _weigh_end(at, values.ravel(), near, spreads, *end, _TAIL, weight.ravel())
-                ]
-            if clips and not self.impulses_only:
-                edge = values.take(at) - sign * self.half_step
-                values.put(at, self._beyond(sign, edge, estimate.take(at), noise.take(at)))
-
-        # Ends that differ share no pixel, and many pixels at them are worth a second thread.
-        if self.model.salt * self.model.pepper > 0 and self._has_two_ends:
-            in_parallel(settle, range(2))
-        else:
-            settle(0)
-            settle(1)
+        clipped = None if self.impulses_only else noise
+        for end in self.ends:
+            end.settle(self.usable, values, weight, estimate, spread, clipped, clean)
         return Data(values, weight)
 
     def to_image_unit(self, estimate: Floats) -> NDArray[np.float64]:
@@ -273,17 +211,6 @@ class Observation:
         scaled /= self.unit
         return np.asarray(scaled.clip(-_LARGEST, _LARGEST, out=scaled), np.float32)
 
-    def _beyond(self, sign: int, edge: Floats, estimate: Floats, noise: Floats) -> Floats:
-        """Return the expected value, before clipping, of pixels that were clipped at `edge`."""
-        deviation = np.sqrt(noise)
-        cut = sign * (edge - estimate) / deviation
-        excess = deviation * _look_up(_TAIL_EXCESS, cut) - self.half_step
-        excess += deviation * np.maximum(-8 - cut, 0)
-        if sign < 0:
-            # Photon noise cannot go below zero photons; only the rest of the noise is clipped.
-            excess *= np.minimum(self._bottom_variance / noise, 1) ** 2
-        return np.asarray(edge + sign * (self.half_step + np.maximum(excess, 0)), np.float32)
-
     def _crowded(self, at_end: NDArray[np.bool_], rate: float) -> NDArray[np.bool_]:
         box = np.ones(2 * round(1.6 * self.reach) + 1, np.float32)
         expected = rate * blur(self.present.astype(np.float32), box)
@@ -300,7 +227,7 @@ class Observation:
         # A second round finds the spikes that others beside them hid.
         for _ in range(2 if common else 1):
             heights, levels = find_spikes(self.values, usable, least)
-            at = np.flatnonzero(heights)
+            at = np.flatnonzero(heights != 0)
             deviations = 1.0 if self.scale is None else np.sqrt(self.scale.take(at))
             found = significant(heights.take(at), levels.take(at), self.curve, limit * deviations)
             usable.put(at[found], False)

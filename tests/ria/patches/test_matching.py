@@ -14,7 +14,7 @@ def match(guide, corner, size):
 
 
 def plain_match(guide, corner, size):
-    patches = sliding_window_view(guide.astype(float), (PATCH, PATCH), (2, 3))
+    patches = sliding_window_view(guide.astype(float), (PATCH, PATCH), (2, 3))[..., ::2]
     distances = ((patches - patches[:, *corner][:, None, None, None]) ** 2).sum(axis=(0, 4, 5))
     top, left = np.clip(
         np.subtract(corner[1:], WINDOW // 2), 0, np.subtract(distances.shape[1:], WINDOW)

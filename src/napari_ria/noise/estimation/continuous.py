@@ -77,9 +77,7 @@ class ContinuousNoise:
         field = fit_field(places[flat], logs)
         if field is not None:
             # The first curve took up a part of the field, so both are fitted again.
-            levelled = windows.over(
-                np.exp(np.einsum("ki,i->k", tent_weights(places), field.ravel()))
-            )
+            levelled = windows.over(np.exp(tent_weights(places) @ field.ravel()))
             model = self._with_curve(levelled, bands)
             flat, logs = self._misses(windows, places, bands, model)
             field = fit_field(places[flat], logs)

@@ -225,7 +225,7 @@ def _scatter(whitened: Numbers, strong: NDArray[np.bool_]) -> float:
     sizes = bands.sum(axis=1) / bands.sum()
 
     def variances(spectra: Numbers) -> Numbers:
-        powers = np.einsum("ij,kj->ik", spectra, bands / bands.sum(axis=1, keepdims=True))
+        powers = spectra @ (bands.T / bands.sum(axis=1))
         logs = np.log(np.maximum(powers, 0.02 * abs(powers).mean(axis=1, keepdims=True) + 1e-30))
         return np.asarray((logs - np.sum(logs * sizes, axis=1, keepdims=True)).var(axis=0))
 

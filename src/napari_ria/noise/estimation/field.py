@@ -39,9 +39,9 @@ def smooth_surface(places: Numbers, values: Numbers) -> tuple[Numbers, Numbers]:
     rough = np.vstack([np.kron(curving, same), np.kron(same, curving)]) / _CURVATURE
     prior = rough.T @ rough + np.eye(_KNOTS**2) / _SIZE**2
     precision = 1 / (_OVERLAP * values.var() + 1e-6)
-    gram = np.einsum("ki,kj->ij", tents, tents) * precision + prior
-    grid = np.linalg.solve(gram, np.einsum("ki,k->i", tents, values) * precision)
-    return grid, np.einsum("ki,i->k", tents, grid)
+    gram = tents.T @ tents * precision + prior
+    grid = np.linalg.solve(gram, values @ tents * precision)
+    return grid, tents @ grid
 
 
 def fit_field(places: Numbers, logs: Numbers) -> Numbers | None:

@@ -41,7 +41,7 @@ class Windows:
 
     def band_power(self, band: Mask) -> Floats:
         """Return each window's mean power over these frequencies."""
-        return np.asarray(np.einsum("ij,j->i", self.power, (band / band.sum()).astype(np.float32)))
+        return np.asarray(self.power @ (band / band.sum()).astype(np.float32))
 
     def over(self, factors: NDArray[np.floating]) -> "Windows":
         """Return the windows with each one's power divided by its factor."""
@@ -89,7 +89,7 @@ class Detail:
 
         def mean(windows: NDArray[np.generic]) -> Floats:
             rows = np.asarray(windows, np.float32).reshape(-1, side * side)
-            return np.asarray(np.einsum("ij,j->i", rows, weights))
+            return np.asarray(rows @ weights)
 
         detail = cut(self._detail)
         centres = np.indices(detail.shape[:3]).reshape(3, -1).T * (1, step, step)

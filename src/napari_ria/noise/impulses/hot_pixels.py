@@ -40,7 +40,7 @@ def measure_among_spikes(
     heights, levels = find_spikes(values, valid, np.full(values.shape, least, np.float32))
     if _make_the_picture(heights, values * valid):
         return _with_photons(measure(valid), heights, levels, least)
-    suspects = np.flatnonzero(heights)
+    suspects = np.flatnonzero(heights != 0)
     for _ in range(_REFITS):
         kept = valid.copy()
         kept.put(suspects, False)

@@ -102,7 +102,7 @@ class ChannelState:
     def evidence(self) -> Evidence:
         """Return all that the learned stage goes by."""
         observed = self.observed
-        at_end = [at for _, _, at, clips in observed.ends if clips]
+        at_end = [end.pixels for end in observed.ends if end.clips]
         return Evidence(
             estimate=self.estimate,
             pilot=self.pilot,

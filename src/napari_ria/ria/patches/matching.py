@@ -67,7 +67,8 @@ def _measure(guide: Floats, reference: int, start: int, distances: Floats, at: i
     _, depth, height, width = guide.shape
     a = b = c = d = zero_block(_ACROSS)
     for channel in range(len(guide)):
-        for column in range(PATCH):
+        # The guide is smooth, so every other column finds matches that are as good.
+        for column in range(0, PATCH, 2):
             shift = channel * depth * height * width + column
             # Going down a column, each row of candidates takes over the pixels of the one below.
             p = load_block(guide, start + shift, LANES, _ACROSS)

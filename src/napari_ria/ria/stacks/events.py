@@ -66,8 +66,8 @@ def fixed_spikes(observed: Observation) -> NDArray[np.bool_]:
     if len(values) < _FEWEST_PLANES or not observed.exclude or observed.impulses_only:
         return np.zeros(values.shape[1:], bool)
     usable = observed.present.copy()
-    for _, rate, at_end, _ in observed.ends:
-        usable &= ~at_end if rate else True
+    for end in observed.ends:
+        usable &= ~end.pixels if end.impulse_rate else True
     weight = usable.astype(np.float32)
     counts = weight.sum(axis=0, keepdims=True)
     weights = weight / np.maximum(counts, 1e-6)
