@@ -37,7 +37,7 @@ _TILE, _HALO = 512, 16
 _STRIP, _JOIN = 64, 4
 # The probe of Stein's estimate, in noise deviations: small against the noise, yet large against
 # the jumps that an iterative filter's stopping rule makes.
-_NUDGE = 0.2
+_PROBE_SIZE = 0.2
 _WINDOWS: dict[Filling, int] = {"outliers in 3×3": 3, "outliers in 5×5": 5}
 # The widths, in pixels, of the blurs from which a correlated probe is mixed.
 _BLURS = (0, 0.5, 0.7, 1, 1.5, 3)
@@ -189,7 +189,9 @@ class _Pipeline:
             if truth is not None:
                 error = (result - truth) / self.scale
                 return float(np.sum(error[valid & np.isfinite(truth)] ** 2))
-            response = (self.run(sample + _NUDGE * probe, holes, options, report) - result) / _NUDGE
+            response = (
+                self.run(sample + _PROBE_SIZE * probe, holes, options, report) - result
+            ) / _PROBE_SIZE
             risk = ((result - sample) ** 2 + 2 * probe * response) / self.scale**2
             return float(risk[counts & ~holes].sum())
 

@@ -61,15 +61,6 @@ class Assessment:
     reason: str = ""
 
 
-@dataclass(frozen=True)
-class _Evidence:
-    """The scored pixels, by (channel, plane, y, x): values, their weights and noise variances."""
-
-    values: NDArray[np.float64]
-    weight: NDArray[np.float64]
-    variance: NDArray[np.float64]
-
-
 def assess(
     image: Any,
     *,
@@ -142,25 +133,25 @@ def assess_plan(
         given = np.where(as_planes(is_data[box], layout), given, np.nan)
         # Hidden pixels would keep the second run from finding the same padding and text.
         plan = replace(plan, mask=is_data)
-    seen = _weigh(given, result, model)
-    residual = np.where(seen.weight > 0, seen.values - result, 0)
+    values, weight, variance = _observed(given, result, model)
+    residual = np.where(weight > 0, values - result, 0)
     scores = score_residual(given, result, model, channel_axis=0)
     ratio, structure = np.nan_to_num(scores).tolist()
     hidden = _left_out(layout, settings.seed + 1)
-    weights = seen.weight * as_planes(hidden[box], layout)
-    if reason := _objection(plan.noise, float(weights.sum())):
+    hidden_weight = weight * as_planes(hidden[box], layout)
+    if reason := _why_unscored(plan.noise, float(hidden_weight.sum())):
         report(1.0)
         return Assessment(None, None, ratio, structure, reason)
     predicted = _run(
         np.where(hidden, np.nan, source.astype(float)), box, plan, part_of(report, share, 1 - share)
     )
-    misses = np.where(weights > 0, seen.values - predicted, 0)
-    holdout = float(np.average(misses**2, weights=weights))
+    misses = np.where(hidden_weight > 0, values - predicted, 0)
+    holdout = float(np.average(misses**2, weights=hidden_weight))
     # Stein's estimate needs to know how far the result follows each pixel's own noise. The hidden
     # pixels show it: that is how far being seen moved the result towards them.
-    follows = np.sum(weights * (misses - residual) * misses) / np.sum(weights * misses**2)
-    noise = float(np.average(seen.variance, weights=seen.weight))
-    seen_risk = np.average(residual**2, weights=seen.weight) - noise * (1 - 2 * follows)
+    divergence = np.average((misses - residual) * misses, weights=hidden_weight) / holdout
+    noise = float(np.average(variance, weights=weight))
+    seen_risk = np.average(residual**2, weights=weight) - noise * (1 - 2 * divergence)
     lost = min(plan.noise.impulse_density, 1.0)
     risk = (1 - lost) * seen_risk + lost * (holdout - noise)
     # An estimate can fall below zero. Bending it up smoothly keeps the order of the settings.
@@ -203,8 +194,11 @@ def _run(values: NDArray[Any], box: Region, plan: Plan, progress: Progress) -> N
     )
 
 
-def _weigh(source: NDArray[Any], result: NDArray[Any], noise: NoiseModel) -> _Evidence:
-    """Judge the pixels by their neighbours alone, so that all settings meet the same test."""
+def _observed(source: NDArray[Any], result: NDArray[Any], noise: NoiseModel) -> NDArray[np.float64]:
+    """Return the pixels' values, weights and noise variances along a new first axis.
+
+    The weights rest on the neighbours alone, so that all settings meet the same test.
+    """
     found = np.zeros((3, *source.shape))
     for channel, values in enumerate(source):
         model = noise.channel(channel)
@@ -217,10 +211,11 @@ def _weigh(source: NDArray[Any], result: NDArray[Any], noise: NoiseModel) -> _Ev
             guide, data = seen.initial_estimate()
             variance = seen.kept_variance(smooth(guide, 1.5)) * seen.unit**2
             found[:, channel] = seen.to_image_unit(data.values), data.weight, variance
-    return _Evidence(found[0], found[1], np.where(found[2] > 0, found[2], 1))
+    found[2] = np.where(found[2] > 0, found[2], 1)
+    return found
 
 
-def _objection(noise: NoiseModel, scored: float) -> str:
+def _why_unscored(noise: NoiseModel, scored: float) -> str:
     if noise.is_correlated:
         return (
             "Neighbouring pixels share their noise, so a left-out pixel can be predicted from the "

@@ -28,7 +28,7 @@ class Filter:
     local: bool = True
 
 
-def _ladder(middle: float) -> tuple[float, ...]:
+def _geometric_steps(middle: float) -> tuple[float, ...]:
     return tuple(float(f"{middle * 1.25**step:.2g}") for step in range(-14, 15))
 
 
@@ -68,10 +68,15 @@ FILTERS = {
     "median": Filter(_median, {"size": (3, 5, 7, 9, 11)}),
     "non-local means": Filter(
         _non_local_means,
-        {"h": _ladder(0.7), "patch": (3, 5, 7), "distance": (3, 6, 11), "joint": (False, True)},
+        {
+            "h": _geometric_steps(0.7),
+            "patch": (3, 5, 7),
+            "distance": (3, 6, 11),
+            "joint": (False, True),
+        },
     ),
     "wavelet": Filter(
-        _wavelet, {"sigma": _ladder(1.0), "wavelet": ("haar", "db2", "sym4")}, local=False
+        _wavelet, {"sigma": _geometric_steps(1.0), "wavelet": ("haar", "db2", "sym4")}, local=False
     ),
-    "total variation": Filter(_total_variation, {"weight": _ladder(0.8)}),
+    "total variation": Filter(_total_variation, {"weight": _geometric_steps(0.8)}),
 }

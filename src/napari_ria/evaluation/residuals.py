@@ -35,21 +35,21 @@ def score_residual(
     for channel, planes in enumerate(zip(*channels, strict=True)):
         model = noise.channel(channel)
         for before, after in zip(*planes, strict=True):
-            trusted = ~find_impulses(before, model) & np.isfinite(after)
-            expected = float(np.sum(variance_map(model, np.where(trusted, after, 0))[trusted]))
+            valid = ~find_impulses(before, model) & np.isfinite(after)
+            expected = float(np.sum(variance_map(model, np.where(valid, after, 0))[valid]))
             if expected > 0:
-                residual = np.subtract(before, after, out=np.zeros_like(before), where=trusted)
+                residual = np.subtract(before, after, out=np.zeros_like(before), where=valid)
                 ratios.append(float(np.sum(residual**2)) / expected)
-                structures.append(_structure(residual, trusted, model, expected / trusted.sum()))
+                structures.append(_structure(residual, valid, model, expected / valid.sum()))
     return (fmean(ratios) ** 0.5, fmean(structures)) if ratios else (math.nan, math.nan)
 
 
 def _structure(
-    residual: NDArray[Any], trusted: NDArray[np.bool_], model: NoiseModel, expected: float
+    residual: NDArray[Any], valid: NDArray[np.bool_], model: NoiseModel, expected: float
 ) -> float:
     products = sum(np.sum(residual[one] * residual[other]) for one, other in _PAIRS)
-    pairs = sum(np.sum(trusted[one] & trusted[other]) for one, other in _PAIRS)
-    variance = np.mean(residual[trusted] ** 2)
+    pairs = sum(np.sum(valid[one] & valid[other]) for one, other in _PAIRS)
+    variance = np.mean(residual[valid] ** 2)
     finest = _finest_level(model)
     if offsets := model.row_offsets**2 + model.column_offsets**2:
         # Two of a block's six pairs lie in one row, and two in one column.

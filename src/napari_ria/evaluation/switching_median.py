@@ -10,7 +10,7 @@ from ..noise.model import NoiseModel
 from .local_noise import variance_map
 
 # The side of the neighbourhood that tells a lone impulse from a saturated or black area.
-_CROWD = 7
+_NEIGHBOURHOOD = 7
 # Dense outliers often fill half of a 3×3 window, so they need a 5×5 one, which keeps less detail.
 _RARE, _DENSE = 0.05, 0.35
 
@@ -29,8 +29,10 @@ def find_impulses(plane: NDArray[Any], noise: NoiseModel, window: int = 0) -> ND
         if rate:
             stuck = plane == end
             # Four deviations above the count that chance gives, not counting the pixel itself.
-            by_chance = rate + 4 * (rate * (1 - rate)) ** 0.5 / _CROWD + 1.5 / _CROWD**2
-            marked |= stuck & (uniform_filter(stuck.astype(float), _CROWD) <= by_chance)
+            by_chance = (
+                rate + 4 * (rate * (1 - rate)) ** 0.5 / _NEIGHBOURHOOD + 1.5 / _NEIGHBOURHOOD**2
+            )
+            marked |= stuck & (uniform_filter(stuck.astype(float), _NEIGHBOURHOOD) <= by_chance)
     if not (window or noise.hot or noise.outliers):
         return marked
     # Rare outliers get a stricter test, or most of what it finds would be plain noise.

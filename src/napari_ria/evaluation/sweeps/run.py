@@ -155,10 +155,12 @@ def sweep(
             before = {} if scorer is None else scorer.score({"noisy_": noisy.pixels[part or ...]})
         plan = replace(plan, settings=replace(plan.settings, **changes))
         if scorer is None:
-            result, measured, why = _run_blind(noisy, plan, part, keep_images and not trial, report)
+            result, measured, why = _run_without_reference(
+                noisy, plan, part, keep_images and not trial, report
+            )
             reason = reason or why
         else:
-            result, measured = _run_against(scorer, noisy, plan, part, score_fits, report)
+            result, measured = _run_with_reference(scorer, noisy, plan, part, score_fits, report)
         for name, score in (measured | before).items():
             scores[name][index, trial] = score
         if trial == 0:
@@ -235,7 +237,7 @@ class _Reference:
         return found
 
 
-def _run_against(
+def _run_with_reference(
     reference: _Reference,
     noisy: Image,
     plan: Plan,
@@ -250,12 +252,11 @@ def _run_against(
     seconds, images = time.perf_counter() - start, {"": result.pixels}
     if fits:
         images |= {f"fit_{number}_": fit for number, fit in enumerate(result.stages().fits, 1)}
-    return result.pixels, reference.score(images, part_of(progress, 0.9, 0.1)) | {
-        "seconds": seconds
-    }
+    scores = reference.score(images, part_of(progress, 0.9, 0.1))
+    return result.pixels, scores | {"seconds": seconds}
 
 
-def _run_blind(
+def _run_without_reference(
     noisy: Image, plan: Plan, part: Region | None, keep: bool, progress: Progress
 ) -> tuple[NDArray[Any], dict[str, float], str]:
     start, scored = time.perf_counter(), part or central_region(plan.layout)
