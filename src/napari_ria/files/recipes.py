@@ -67,11 +67,6 @@ def record_of(result: Result) -> dict[str, Any]:
     return record(result.settings, result.source.axes) | {"doubts": list(result.warnings)}
 
 
-def read_record(values: Mapping[str, Any]) -> tuple[Settings, tuple[str, ...]]:
-    """Return the settings and the warnings in a record; raise ValueError if it cannot be used."""
-    return settings_from_record(values), warnings_in(values)
-
-
 def warnings_in(values: Mapping[str, Any]) -> tuple[str, ...]:
     """Return the warnings that a record holds, under the key that the format has for them."""
     stored = values.get("doubts")
