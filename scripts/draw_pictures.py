@@ -104,9 +104,9 @@ def draw_walkthrough(viewer):
     shoot(viewer, "preview.png")
 
     denoise_and_score(denoiser)
-    press(denoiser, denoiser.inspect_button)
+    press(denoiser, denoiser.inspector.button)
     shoot(viewer, "inspect.png")
-    press(denoiser, denoiser.inspect_button)
+    press(denoiser, denoiser.inspector.button)
 
 
 def draw_comparison(viewer):

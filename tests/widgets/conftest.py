@@ -8,6 +8,7 @@ import pytest
 from napari.utils.notifications import notification_manager
 from qtpy.QtCore import Qt
 
+from napari_ria import pipeline
 from napari_ria.ria.compiling import compile_kernels
 from napari_ria.widgets.jobs.job import stop_jobs
 from napari_ria.widgets.layers.images import unwrapped
@@ -73,3 +74,16 @@ def notifications(monkeypatch):
     shown = []
     monkeypatch.setattr(notification_manager, "dispatch", lambda note: shown.append(note.message))
     return shown
+
+
+@pytest.fixture
+def runs(monkeypatch):
+    """The region of each run that is made in memory."""
+    regions, denoise_region = [], pipeline.denoise_region
+
+    def listed(pixels, region, *more):
+        regions.append(region)
+        return denoise_region(pixels, region, *more)
+
+    monkeypatch.setattr(pipeline, "denoise_region", listed)
+    return regions

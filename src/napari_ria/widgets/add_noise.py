@@ -1,6 +1,8 @@
 """The Add noise widget."""
 
 import secrets
+from dataclasses import asdict, dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -27,6 +29,28 @@ from .layers.images import add_derived, full_data, kind_of, levels_of, nominal_r
 _MOST_SCANNED = 2**26
 _CUSTOM = -1
 _NEW_SEED = -1
+
+
+@dataclass(frozen=True)
+class AddedNoise:
+    """The widget's state: the keywords of `add_noise`, and the preset that they follow, if any."""
+
+    preset: int = 0
+    value_range: tuple[float, float] = (0.0, 255.0)
+    seed: int = _NEW_SEED
+    sigma: float = 0.0
+    impulse_density: float = 0.0
+    gain: float = 0.0
+    salt_fraction: float = 0.5
+    random_valued: bool = False
+
+    def with_preset(self) -> "AddedNoise":
+        """Return this with the amounts of its preset, whose σ follows the range."""
+        if self.preset == _CUSTOM:
+            return self
+        (low, high), (density, sigma) = self.value_range, PUBLISHED_NOISE[self.preset]
+        sigma *= max(high - low, 0) / 255
+        return AddedNoise(self.preset, self.value_range, self.seed, sigma, density)
 
 
 class AddNoiseWidget(LayerWidget):
@@ -64,24 +88,29 @@ class AddNoiseWidget(LayerWidget):
             "Seed", "The same seed gives the same noise. The layer records the one used.", _NEW_SEED
         )
         self.seed.native.setSpecialValueText("new each time")
-        self._range = (0.0, 255.0)
-
-        self.preset.changed.connect(self._apply_preset)
-        for control in (self.sigma, self.impulses, self.gain, self.salt, self.random_valued):
-            control.changed.connect(self._on_edited)
-        self.low.changed.connect(self._on_range_edited)
-        self.high.changed.connect(self._on_range_edited)
+        self.state: AddedNoise = self.memory.get("state", AddedNoise())
+        # The control of each amount, and the factor by which it shows that amount.
+        self._amounts: dict[str, tuple[Any, int]] = {
+            "sigma": (self.sigma, 1),
+            "impulse_density": (self.impulses, 100),
+            "gain": (self.gain, 1),
+            "salt_fraction": (self.salt, 100),
+            "random_valued": (self.random_valued, 1),
+        }
+        for name, (control, _) in self._amounts.items():
+            control.changed.connect(partial(self._on_edited, name))
+        for box in (self.low, self.high):
+            box.changed.connect(lambda: self._change(value_range=(self.low.value, self.high.value)))
+        self.preset.changed.connect(lambda preset: self._change(preset=preset))
+        self.seed.changed.connect(lambda seed: self._change(seed=int(seed)))
         self.more = Section(
             "More options",
             "Kinds of impulse, the range and the seed.",
             form(self.random_valued, self.salt, self.low, self.high, self.seed),
         )
         main = form(self.image, self.preset, self.sigma, self.impulses, self.gain)
-        self._apply_preset()
+        self._change()
         self.lay_out([main], [self.more])
-        # The preset comes last, since setting any amount changes it to Custom.
-        amounts = (self.sigma, self.impulses, self.gain, self.salt, self.random_valued)
-        self.keep(*amounts, self.seed, self.preset)
 
     def follows(self, layer: Any) -> bool:
         return kind_of(layer) is None
@@ -90,57 +119,38 @@ class AddNoiseWidget(LayerWidget):
         if self.layer is None or (data := full_data(self.layer)).dtype == bool:
             return
         if is_lazy(data) or data.size > _MOST_SCANNED:
-            self._range = nominal_range_of(self.layer)
+            self._change(value_range=nominal_range_of(self.layer))
         else:
-            self._range = data_range_of(np.asarray(data))
-        low, high = self._range
-        for box, value in (self.low, low), (self.high, high), (self.sigma, None), (self.gain, None):
-            with box.changed.blocked():
-                fit_to_span(box, high - low)
-                if value is not None:
-                    box.value = value
-        self._apply_preset()
+            self._change(value_range=data_range_of(np.asarray(data)))
 
-    def _apply_preset(self) -> None:
-        if self.preset.value == _CUSTOM:
-            return
-        density, sigma = PUBLISHED_NOISE[self.preset.value]
-        for control, value in (
-            (self.sigma, sigma * max(self._range[1] - self._range[0], 0) / 255),
-            (self.impulses, 100 * density),
-            (self.gain, 0),
-            (self.salt, 50),
-            (self.random_valued, False),
-        ):
+    def _on_edited(self, name: str, value: Any) -> None:
+        _, factor = self._amounts[name]
+        self._change(preset=_CUSTOM, **{name: value if factor == 1 else value / factor})
+
+    def _change(self, **fields: Any) -> None:
+        self.memory["state"] = self.state = state = replace(self.state, **fields).with_preset()
+        low, high = state.value_range
+        shown = [(box, getattr(state, name) * by) for name, (box, by) in self._amounts.items()]
+        shown += [(self.low, low), (self.high, high)]
+        shown += [(self.seed, state.seed), (self.preset, state.preset)]
+        control: Any
+        for control, value in shown:
             with control.changed.blocked():
+                if control in (self.sigma, self.gain, self.low, self.high):
+                    fit_to_span(control, high - low)
                 control.value = value
-        self.salt.visible = True
-
-    def _on_edited(self) -> None:
-        self.preset.value = _CUSTOM
-        self.salt.visible = not self.random_valued.value
-
-    def _on_range_edited(self) -> None:
-        self._range = (self.low.value, self.high.value)
-        self._apply_preset()
+        self.salt.visible = not state.random_valued
 
     def run(self) -> None:
-        source, levels = self.layer, levels_of(self.layer)
+        source, levels, (low, high) = self.layer, levels_of(self.layer), self.state.value_range
         alpha_axis = -1 if source.rgb and levels[0].shape[-1] == 4 else None
-        if self._range[0] >= self._range[1]:
+        if low >= high:
             self.more.expand()
             raise ValueError("The noise has no room: set Highest above Lowest.")
-        options: dict[str, Any] = {
-            "sigma": self.sigma.value,
-            "impulse_density": self.impulses.value / 100,
-            "salt_fraction": self.salt.value / 100,
-            "random_valued": self.random_valued.value,
-            "gain": self.gain.value,
-            "value_range": list(self._range),
-            "seed": secrets.randbelow(LARGEST_INT)
-            if self.seed.value == _NEW_SEED
-            else int(self.seed.value),
-        }
+        options = asdict(self.state) | {"value_range": [low, high]}
+        del options["preset"]
+        if options["seed"] == _NEW_SEED:
+            options["seed"] = secrets.randbelow(LARGEST_INT)
 
         def work(job: Job) -> list[Any]:
             return [add_noise_to_colours(level, alpha_axis, **options) for level in levels]

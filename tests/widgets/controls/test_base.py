@@ -7,7 +7,7 @@ import pytest
 from qtpy.QtCore import QPoint, QPointF, Qt
 from qtpy.QtGui import QWheelEvent
 
-from napari_ria import api
+from napari_ria import pipeline
 from napari_ria.widgets.controls.base import describe
 from tests.widgets.scenes import noisy_image, of_kind
 
@@ -19,9 +19,9 @@ def held_run(monkeypatch):
     class Held:
         began, go, unwound = threading.Event(), threading.Event(), threading.Event()
 
-    denoise = api.denoise
+    denoise_region = pipeline.denoise_region
 
-    def held(image, *, progress=None, **options):
+    def held(pixels, region, plan, progress):
         Held.began.set()
         try:
             while progress and not Held.go.wait(0.01):
@@ -29,9 +29,9 @@ def held_run(monkeypatch):
         except Exception:
             Held.unwound.set()
             raise
-        return denoise(image, progress=progress, **options)
+        return denoise_region(pixels, region, plan, progress)
 
-    monkeypatch.setattr(api, "denoise", held)
+    monkeypatch.setattr(pipeline, "denoise_region", held)
     return Held
 
 
@@ -125,7 +125,7 @@ def test_an_error_is_told_once_and_the_widget_works_again(
     source = viewer.add_image(noisy_image())
     widget = open_widget("Denoise")
     with monkeypatch.context() as patch:
-        patch.setattr(api, "denoise", broken)
+        patch.setattr(pipeline, "denoise_region", broken)
         click(widget)
     assert notifications == ["Denoise: RuntimeError: the disk <b>fell</b> off"]
     assert list(viewer.layers) == [source]

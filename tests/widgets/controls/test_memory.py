@@ -19,6 +19,6 @@ def test_settings_survive_closing_the_docks(viewer, open_widget):
     denoiser, adder, sweeper, comparer = map(open_widget, names)
     assert denoiser is not first
     assert denoiser.settings() == chosen
-    assert denoiser.mask.layer is mask and denoiser.intermediates.value
+    assert denoiser.mask.choice.value is mask and denoiser.intermediates.value
     assert (adder.gain.value, adder.preset.current_choice) == (2, "Custom")
     assert (sweeper.values.value, comparer.data_range.value) == ("1, 7", 4095)

@@ -1,11 +1,13 @@
 """Several layers that together make one picture."""
 
+import dask.array as da
 import numpy as np
 import pytest
 
-from napari_ria import NoiseModel, add_noise, denoise
-from napari_ria.widgets.denoise import preview
+from napari_ria import NoiseModel, add_noise, denoise, denoise_stages, estimate_noise
+from napari_ria.widgets.denoise import regions
 from napari_ria.widgets.layers.images import kind_of, provenance, source_of, unwrapped
+from napari_ria.widgets.layers.versions import camera_of
 from tests.widgets.scenes import assert_lies_on, clean_image, of_kind
 
 COLOURS = ("red", "green", "blue")
@@ -15,7 +17,7 @@ SHAPE = (32, 40)
 @pytest.fixture
 def channels(viewer, monkeypatch):
     """Three channels that add up, the first of them opaque as napari makes it; all selected."""
-    monkeypatch.setattr(preview, "PREVIEW_SIDE", 16)
+    monkeypatch.setattr(regions, "PREVIEW_SIDE", 16)
     layers = [
         viewer.add_image(
             add_noise(clean_image(SHAPE), sigma=8, seed=seed),
@@ -61,20 +63,24 @@ def test_one_click_denoises_the_composite_and_another_repeats_it(
     channels[1].opacity, channels[1].gamma = 0.8, 0.7
     widget = open_widget("Denoise")
     assert widget.run_button.text == "Denoise 3 layers"
-    assert widget.selected.note.value == "Also selected: green, red."
+    assert widget.also_selected.value == "Also selected: green, red."
     click(widget)
     results = of_kind(viewer, "denoised")
     assert visible(viewer) == [f"{colour} denoised" for colour in COLOURS]
     assert set(viewer.layers.selection) == set(results)
+    together = denoise(np.stack([source.data for source in channels]), channel_axis=0)
+    np.testing.assert_array_equal([result.data for result in results], together)
+    assert provenance(results[1])["denoised_with"] == ["red", "blue"]
     for result, source in zip(results, channels, strict=True):
-        np.testing.assert_array_equal(result.data, denoise(source.data))
         assert_lies_on(result, source)
         for name in ("colormap", "blending", "opacity", "gamma", "contrast_limits", "axis_labels"):
             assert getattr(result, name) == getattr(source, name), name
         assert result.metadata["channel_name"] == source.name.upper()
         assert provenance(result)["image_axes"] == "YX"
     wait(lambda: not widget.assessment.worker.busy)
-    assert widget.assessment.text.value.count("Estimated error") == 3
+    assert widget.assessment.text.value.startswith(
+        "red denoised, green denoised, blue denoised\nEstimated error"
+    )
 
     results[0].contrast_limits, results[2].visible = (10, 200), False
     widget.set_options(strength=2)
@@ -82,7 +88,7 @@ def test_one_click_denoises_the_composite_and_another_repeats_it(
     assert visible(viewer) == ["red denoised (strength 2)", "green denoised (strength 2)"]
     assert list(viewer.layers["red denoised (strength 2)"].contrast_limits) == [10, 200]
     widget.image.value = channels[0]
-    assert (widget.run_button.text, widget.selected.layers) == ("Denoise", channels[:1])
+    assert (widget.run_button.text, widget.state.layers) == ("Denoise", channels[:1])
 
 
 @pytest.mark.parametrize("order", [(0, 1, 2), (2, 0, 1)])
@@ -109,7 +115,7 @@ def test_the_preview_of_all_channels_moves_and_leaves_no_trace(viewer, channels,
     widget, before = open_widget("Denoise"), picture(viewer)
     widget.preview.toggle.value = True
     for corner in ((0, 0), (16, 10)):
-        preview.camera_of(viewer).center = corner
+        camera_of(viewer).center = corner
         wait(lambda: not widget.preview.busy)
         assert len(of_kind(viewer, "preview")) == 3
         assert_each_channel_shows_once(viewer)
@@ -161,9 +167,73 @@ def test_trouble_with_one_layer_is_named(viewer, channels, open_widget, click, n
     channels[1].data = add_noise(clean_image((96, 96)), sigma=30, seed=0)
     viewer.layers.select_all()
     click(widget)
-    assert widget.noise.doubts.value.startswith("green: The image has more noise")
+    assert widget.noise.warnings.value.startswith("green: The image has more noise")
     assert "does not fit green" in notifications.pop()
     widget.set_options(method="global", rank=40)
     click(widget)
-    assert notifications.pop().startswith("Denoise: red: ")
+    assert notifications.pop().startswith("Denoise: red, blue: ")
     assert len(of_kind(viewer, "denoised")) == 3
+
+
+def test_layers_that_hide_each_other_or_lie_apart_are_denoised_apart(
+    viewer, channels, open_widget, click
+):
+    channels[1].blending, channels[2].translate = "translucent", (3, 0)
+    click(open_widget("Denoise"))
+    for source in channels:
+        result = viewer.layers[f"{source.name} denoised"]
+        np.testing.assert_array_equal(result.data, denoise(source.data))
+        assert "denoised_with" not in provenance(result)
+
+
+def test_a_correction_and_its_warning_belong_to_one_channel(
+    viewer, channels, open_widget, click, notifications
+):
+    widget = open_widget("Denoise")
+    viewer.layers.selection.active = channels[1]
+    click(widget, widget.noise.measure_button)
+    widget.noise.boxes["read_noise"].value = 90
+    corrected = widget.noise.model
+    viewer.layers.select_all()
+    click(widget)
+    pixels = np.stack([source.data for source in channels])
+    red, _, blue = estimate_noise(pixels, channel_axis=0).channels
+    expected = denoise(pixels, channel_axis=0, noise=[red, corrected, blue], check=False)
+    results = of_kind(viewer, "denoised")
+    np.testing.assert_array_equal([result.data for result in results], expected)
+    assert [bool(provenance(result)["doubts"]) for result in results] == [False, True, False]
+    assert widget.noise.warnings.value.startswith("green: The image")
+    assert len(notifications) == 1
+
+
+def test_inspect_shows_one_channel_of_the_joint_run(
+    viewer, channels, open_widget, click, notifications
+):
+    click(open_widget("Denoise"))
+    viewer.window.remove_dock_widget("all")
+    viewer.layers.selection.active = channels[1]
+    widget = open_widget("Denoise")
+    click(widget, widget.inspector.button)
+    stages = denoise_stages(np.stack([source.data for source in channels]), channel_axis=0)
+    np.testing.assert_array_equal(of_kind(viewer, "fits")[0].data, stages.fits[:, 1])
+    click(widget, widget.inspector.button)
+    viewer.layers.remove(channels[0])
+    click(widget, widget.inspector.button)
+    assert "lost a channel" in notifications.pop()
+
+
+def test_a_masked_lazy_composite_keeps_its_levels(viewer, open_widget, click):
+    pixels = add_noise(clean_image((2, *SHAPE)), sigma=8, seed=0)
+    levels = [pixels, pixels[:, ::2, ::2]]
+    viewer.add_image(list(map(da.from_array, levels)), channel_axis=0, multiscale=True)
+    marked = np.zeros(SHAPE, np.uint8)
+    marked[4:12, 8:20] = 1
+    labels = unwrapped(viewer.add_labels(marked))
+    viewer.layers.selection = viewer.layers[:2]
+    widget = open_widget("Denoise")
+    widget.mask.choice.value = labels
+    click(widget)
+    for index, step in enumerate((1, 2)):
+        found = [np.asarray(result.data[index]) for result in of_kind(viewer, "denoised")]
+        expected = denoise(levels[index], channel_axis=0, mask=marked[::step, ::step] == 0)
+        np.testing.assert_array_equal(found, expected)

@@ -68,3 +68,20 @@ def test_a_large_lazy_plane_gets_coarser_levels(viewer, open_widget, click, wait
     click(open_widget("Denoise"))
     wait(lambda: viewer.layers[-1].loaded)
     assert [level.shape for level in viewer.layers[-1].data] == [(60, 120), (30, 60), (15, 30)]
+
+
+def test_a_lazy_result_changes_no_saved_preference(viewer, open_widget, click, wait, tmp_path):
+    def saved():
+        get_settings().save(tmp_path / "settings.yaml")
+        return (tmp_path / "settings.yaml").read_text()
+
+    viewer.add_image(da.from_array(noisy_image()))
+    click(open_widget("Denoise"))
+    wait(lambda: viewer.layers[-1].loaded)
+    assert get_settings().experimental.async_
+    assert "async" not in saved()
+    viewer.layers.pop()
+    assert not get_settings().experimental.async_
+    get_settings().experimental.async_ = True
+    assert "async" in saved()
+    get_settings().experimental.async_ = False

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from napari_ria import api, denoise
+from napari_ria import denoise
 from napari_ria.widgets.layers.images import region_of
 from napari_ria.widgets.layers.versions import camera_of
 from tests.widgets.scenes import PLACED, assert_lies_on, noisy_image, of_kind
@@ -33,7 +33,7 @@ def test_the_preview_follows_the_view_and_matches_the_result(viewer, open_widget
     assert widget.image.choices == (source,)
 
     look_at(viewer, source, (30, 250), zoom=60)
-    widget.choices.controls["strength"].value = 1.5
+    widget.options_panel.controls["strength"].value = 1.5
     layer = shown(widget)
     rows, columns = region = region_of(layer)
     assert 200 < columns.start < 250 < columns.stop
@@ -48,24 +48,16 @@ def test_the_preview_follows_the_view_and_matches_the_result(viewer, open_widget
     assert np.abs(layer.data - viewer.layers[-1].data[region].astype(float)).mean() < 0.5
 
 
-def test_the_preview_follows_the_slider_and_drops_stale_requests(
-    viewer, open_widget, shown, monkeypatch
-):
+def test_the_preview_follows_the_slider_and_drops_stale_requests(viewer, open_widget, shown, runs):
     source = viewer.add_image(noisy_image((6, 32, 32)))
     widget = open_widget("Denoise")
     widget.preview.toggle.value = True
     shown(widget)
-    planes = []
-
-    def listed(image, **options):
-        planes.append(options["region"][0].start)
-        return denoise(image, **options)
-
-    monkeypatch.setattr(api, "denoise", listed)
+    runs.clear()
     for step in range(6):
         viewer.dims.set_current_step(0, step)
     layer = shown(widget)
-    assert planes == [5]
+    assert [region[0].start for region in runs] == [5]
     np.testing.assert_array_equal(layer.data, denoise(source.data)[5:])
     assert layer.translate[0] == 5
 

@@ -4,7 +4,7 @@ import dask.array as da
 import numpy as np
 import pytest
 
-from napari_ria import NoiseModel, add_noise, api, denoise
+from napari_ria import NoiseModel, add_noise, denoise
 from napari_ria.arrays import lazy
 from napari_ria.arrays.tiles import WINDOW
 from napari_ria.widgets.layers.images import provenance, region_of
@@ -19,8 +19,12 @@ def movie(shape):
 
 
 def offered(widget):
-    offer = widget.choices.offer
-    return [kind for kind, one in offer.buttons.items() if one.native.isVisibleTo(widget.native)]
+    shown = [
+        one
+        for one in widget.options_panel.stack_buttons.values()
+        if one.native.isVisibleTo(widget.native)
+    ]
+    return [one.text.removeprefix("Denoise across ") for one in shown]
 
 
 def test_an_axis_that_says_time_or_depth_is_offered(viewer, open_widget):
@@ -34,8 +38,8 @@ def test_an_axis_that_says_time_or_depth_is_offered(viewer, open_widget):
         viewer.add_image(noisy_image((3, 2, 16, 16)), **stated)
         assert offered(widget) == kinds, stated
         assert widget.settings().stack_axis is None
-    assert "planes in time" in widget.choices.offer.note.value
-    widget.choices.offer.buttons["time"].native.click()
+    assert "planes in time" in widget.options_panel.stack_note.value
+    widget.options_panel.stack_buttons["T"].native.click()
     assert widget.settings().stack_axis == 1
     assert offered(widget) == []
     widget.set_options(stack_axis=None, method="global")
@@ -54,7 +58,7 @@ def test_a_unit_or_a_later_label_says_it_too(viewer, open_widget):
 def test_a_list_goes_back_to_none(viewer, open_widget, name):
     viewer.add_image(noisy_image((3, 16, 16)))
     widget = open_widget("Denoise")
-    box = widget.choices.controls[name].native
+    box = widget.options_panel.controls[name].native
     box.setCurrentIndex(1)
     assert getattr(widget.settings(), name) is not None
     box.setCurrentIndex(0)
@@ -77,30 +81,29 @@ def test_an_axis_holds_only_for_layers_with_the_same_axes(viewer, open_widget, n
 def test_only_the_patch_method_offers_the_network(viewer, open_widget):
     viewer.add_image(noisy_image())
     widget = open_widget("Denoise")
-    fusion = widget.choices.controls["fusion"]
+    fusion = widget.options_panel.controls["fusion"]
     widget.set_options(method="global")
     assert "learned" not in fusion.choices
     assert fusion.value == widget.settings().wavelet_rule == "gated"
     widget.set_options(method="patch")
     assert fusion.value == "learned"
-    widget.choices.published.native.click()
+    widget.options_panel.published.native.click()
     assert fusion.value == widget.settings().fusion == "max"
-    widget.choices.defaults.native.click()
+    widget.options_panel.defaults.native.click()
     assert widget.settings().is_learned
 
 
-def test_the_preview_keeps_the_planes_of_its_window(viewer, open_widget, wait, monkeypatch):
+def test_the_preview_keeps_the_planes_of_its_window(viewer, open_widget, wait, runs):
     source = viewer.add_image(movie((WINDOW + 8, 24, 24)))
     viewer.dims.set_current_step(0, 0)
-    widget, calls = open_widget("Denoise"), []
-    monkeypatch.setattr(api, "denoise", lambda *a, **k: calls.append(1) or denoise(*a, **k))
+    widget = open_widget("Denoise")
     widget.set_options(stack_axis=0, noise=NOISE)
     widget.preview.toggle.value = True
     for step in (0, 1, 20):
         viewer.dims.set_current_step(0, step)
         wait(lambda: not widget.preview.busy)
     (layer,) = of_kind(viewer, "preview")
-    assert len(calls) == 1 and len(layer.data) > 20
+    assert len(runs) == 1 and len(layer.data) > 20
     expected = denoise(source.data, stack_axis=0, noise=NOISE)
     np.testing.assert_array_equal(layer.data, expected[region_of(layer)])
 

@@ -6,7 +6,7 @@ import napari_ria
 from napari_ria import Settings, denoise, denoise_stages, estimate_noise
 from napari_ria.files.recipes import settings_from_record
 from napari_ria.settings import published_settings
-from napari_ria.widgets.denoise import assessment_panel
+from napari_ria.widgets.denoise.panels import assessment
 from napari_ria.widgets.denoise.widget import hand_over
 from napari_ria.widgets.layers.images import provenance
 from tests.widgets.scenes import (
@@ -54,7 +54,7 @@ def test_names_tell_the_settings_apart(viewer, open_widget, click):
     viewer.add_image(noisy_image((2, 24, 24)), name="a", axis_labels=("t", "y", "x"))
     widget = open_widget("Denoise")
     for options, name in [
-        ({"stack_axis": 0, "dtype": "float32"}, "a denoised (along t, float32)"),
+        ({"stack_axis": 0, "dtype": "float32"}, "a denoised (across t, float32)"),
         (published_settings().keywords(), "a denoised global (rank 10, τ 15, max fusion)"),
         ({"seed": 0}, "a denoised global (rank 10, τ 15, max fusion) 2"),
     ]:
@@ -66,7 +66,7 @@ def test_names_tell_the_settings_apart(viewer, open_widget, click):
 def test_scores_that_do_not_hold_give_way_to_the_reason():
     noise = napari_ria.NoiseModel(read_noise=12, correlation=(0.3, 2, 3))
     scores = napari_ria.assess(noisy_image(), noise=noise)
-    text = assessment_panel.in_words(scores)
+    text = assessment.in_words(scores)
     assert scores.reason[1:] in text
     assert "Estimated error" not in text
 
@@ -77,7 +77,7 @@ def test_two_runs_keep_both_results_and_one_set_of_stages(viewer, open_widget, c
     widget.intermediates.value = True
     click(widget)
     first = of_kind(viewer, "denoised")[0].data.copy()
-    widget.choices.controls["strength"].value = 2
+    widget.options_panel.controls["strength"].value = 2
     click(widget)
     results = of_kind(viewer, "denoised")
     assert [layer.name for layer in results] == ["a denoised", "a denoised (strength 2)"]
@@ -119,17 +119,19 @@ def test_axes_are_offered_by_name(viewer, open_widget, click):
     image = noisy_image((3, 2, 32, 32))
     viewer.add_image(image, axis_labels=("time", "channel", "y", "x"))
     widget = open_widget("Denoise")
-    along, channels = (widget.choices.controls[name] for name in ("stack_axis", "channel_axis"))
+    along, channels = (
+        widget.options_panel.controls[name] for name in ("stack_axis", "channel_axis")
+    )
     assert channels.current_choice == "channel"
     assert along.choices == (None, 0)
     along.native.setCurrentText("time")
     click(widget)
     expected = denoise(image, channel_axis=1, stack_axis=0)
     np.testing.assert_array_equal(viewer.layers[-1].data, expected)
-    widget.choices.controls["method"].value = "global"
+    widget.options_panel.controls["method"].value = "global"
     assert not offered(along)
     assert widget.settings().stack_axis is None
-    widget.choices.controls["method"].value = "patch"
+    widget.options_panel.controls["method"].value = "patch"
     assert offered(along)
     viewer.add_image(noisy_image())
     assert not offered(along)
@@ -140,15 +142,15 @@ def test_presets_and_hand_over(viewer, open_widget, click, notifications):
     viewer.add_image(noisy_image())
     widget = hand_over(viewer, rank=500, method="global")
     assert widget is open_widget("Denoise")
-    assert widget.choices.controls["rank"].value == 500
+    assert widget.options_panel.controls["rank"].value == 500
     click(widget)
     assert len(viewer.layers) == len(notifications) == 1
     assert "500" in notifications[0]
-    click(widget, widget.choices.published)
+    click(widget, widget.options_panel.published)
     assert widget.settings() == published_settings()
-    widget.choices.controls["fusion"].value = "average"
-    assert not offered(widget.choices.controls["tau"])
-    click(widget, widget.choices.defaults)
+    widget.options_panel.controls["fusion"].value = "average"
+    assert not offered(widget.options_panel.controls["tau"])
+    click(widget, widget.options_panel.defaults)
     assert widget.settings() == Settings()
     with pytest.raises(TypeError, match="rnak"):
         hand_over(viewer, rnak=3)
@@ -188,3 +190,13 @@ def test_draw_turns_the_view_to_the_planes(viewer, open_widget, click, view):
     click(widget, widget.region.draw_button)
     assert viewer.dims.displayed == (1, 2)
     assert viewer.layers[-1].mode == "add_rectangle"
+
+
+def test_channels_can_be_taken_as_planes(viewer, open_widget, click):
+    image = noisy_image((2, 32, 32))
+    viewer.add_image(image, axis_labels=("c", "y", "x"))
+    widget = open_widget("Denoise")
+    widget.options_panel.controls["channel_axis"].native.setCurrentText("none")
+    click(widget)
+    np.testing.assert_array_equal(viewer.layers[-1].data, denoise(image))
+    assert provenance(viewer.layers[-1])["image_axes"] == "CYX"

@@ -14,7 +14,7 @@ def test_a_sweep_from_click_to_denoise(viewer, open_widget, click, monkeypatch, 
     widget = open_quick(open_widget, "Sweep")
     assert (widget.redraw.value, widget.sigma.value, widget.impulses.value) == (True, 12, 10)
     click(widget)
-    found, (layer,) = widget.results.result, of_kind(viewer, "sweep")
+    found, (layer,) = widget.state.sweep, of_kind(viewer, "sweep")
     assert len(set(found.scores["noisy_psnr"][0])) == 2
     assert layer.data.shape == (2, 48, 56)
     assert_lies_on(layer, clean)
@@ -49,9 +49,9 @@ def test_a_second_run_keeps_the_first(viewer, open_widget, click):
     names = [layer.name for layer in of_kind(viewer, "sweep")]
     assert names == ["cells noisy rank sweep", "cells noisy rank sweep 2"]
     viewer.layers.remove(names[0])
-    assert widget.results.result is not None
+    assert widget.state.sweep is not None
     viewer.layers.remove(names[1])
-    assert widget.results.result is None
+    assert widget.state.sweep is None
     assert widget.results.holder.native.isHidden()
 
 
@@ -93,7 +93,7 @@ def test_impulse_density_hides_what_it_overrides(viewer, open_widget, click):
     assert not widget.sigma.native.isHidden()
     widget.values.value = "0.7 0.1"
     click(widget)
-    assert np.diff(widget.results.result.mean("noisy_psnr")) < -6
+    assert np.diff(widget.state.sweep.mean("noisy_psnr")) < -6
 
 
 def test_a_huge_lazy_pyramid_is_swept_in_part(viewer, open_widget, click):

@@ -1,7 +1,6 @@
 """A plot of the compared layers' intensities along a line that the user can move."""
 
 import math
-from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -12,13 +11,14 @@ from numpy.typing import NDArray
 from ...checks import is_lazy
 from ...noise.ranges import finite_extremes
 from ...slices import Region
-from ..controls.judging import JudgingWidget
+from ..controls.base import TaskWidget
 from ..controls.plot import Plot
 from ..controls.worker import Worker
 from ..jobs.job import Job
 from ..layers.images import remove_layers, unique_name, unwrapped
 from ..layers.regions import current_plane, turn_to_planes, visible_part
 from .curves import draw_curves
+from .state import CompareState
 from .work import Candidate
 
 if TYPE_CHECKING:
@@ -31,19 +31,17 @@ _FIRST_LENGTH = 200
 
 
 class LineProfile:
-    """Keeps a shapes layer with a line, and plots what `rows` returns along it."""
+    """Keeps a shapes layer with a line, and plots the ticked layers along it."""
 
-    def __init__(
-        self, owner: JudgingWidget, rows: Callable[[], list[tuple[str, Candidate]]]
-    ) -> None:
-        self._owner, self._rows = owner, rows
+    def __init__(self, owner: TaskWidget, state: CompareState) -> None:
+        self._owner, self._state = owner, state
         self.plot = Plot(owner, "The pixel values along the line, in the current plane.", 190)
         self.worker = Worker(owner.native)
         self.shapes: Any = None
 
     def toggle(self, shown: bool) -> None:
         """Add the line to the viewer, or take it away."""
-        viewer, image = self._owner.viewer, self._owner.layer
+        viewer, image = self._state.viewer, self._state.image
         shapes, self.shapes = self.shapes, None
         remove_layers(viewer, [shapes] if shapes is not None else [])
         if shown:
@@ -79,7 +77,7 @@ class LineProfile:
 
     def update(self) -> None:
         """Plot again, off the GUI thread, since a lazy layer may have to be computed."""
-        viewer, image, shapes = self._owner.viewer, self._owner.layer, self.shapes
+        viewer, image, shapes = self._state.viewer, self._state.image, self.shapes
         lines = (
             [] if shapes is None else [i for i, t in enumerate(shapes.shape_type) if t == "line"]
         )
@@ -93,7 +91,7 @@ class LineProfile:
         count = min(math.ceil(np.abs(ends[1] - ends[0]).max().round(3)) + 1, _MOST_POINTS)
         pixels = np.rint(np.linspace(ends[0], ends[1], count)).astype(int)
         distance = np.linspace(0, np.linalg.norm(world[1] - world[0]), count)
-        plane, rows = current_plane(viewer, image), self._rows()
+        plane, rows = current_plane(viewer, image), self._state.plotted()
         noisy = next((i for i, (_, row) in enumerate(rows) if row.layer is image), None)
         unit = f"{unwrapped(image).units[-1]:~}"
         ndim = image.ndim

@@ -1,6 +1,5 @@
 """A plot of a region's mean intensity along a stack axis, for each compared layer."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -9,23 +8,29 @@ from magicgui.widgets import CheckBox, ComboBox
 from numpy.typing import NDArray
 
 from ...slices import Region, shape_of
-from ..controls.base import describe
-from ..controls.fields import Note, column, form, set_choices
-from ..controls.judging import JudgingWidget
+from ..controls.base import TaskWidget, describe
+from ..controls.fields import NO_LAYER, Note, column, form, set_choices
 from ..controls.plot import Plot
 from ..controls.worker import Worker
 from ..jobs.job import Job
-from ..layers.axes import axis_names, channel_axis_of, stack_axes_of
+from ..layers.axes import axis_choices, channel_axis_of, stack_axes_of
 from ..layers.images import full_data, unwrapped, without_alpha
-from ..layers.regions import current_plane, shapes_layers, shows_planes, visible_part, with_window
+from ..layers.masks import pixels_in_shape
+from ..layers.regions import (
+    current_plane,
+    shapes_layers,
+    shows_planes,
+    visible_part,
+    whole,
+    with_window,
+)
 from .curves import draw_curves
-from .shapes import covered_pixels
+from .state import CompareState
 from .work import Candidate, mean_along
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_VIEW = "view"
 # Of the view, at most this many pixels across count: every plane of them has to be read.
 _VIEW_SIDE = 512
 
@@ -33,15 +38,10 @@ Curve = NDArray[np.float64]
 
 
 class Trace:
-    """Plots what `rows` returns while its box is ticked, and calls `changed` to be updated."""
+    """Plots the image and the ticked layers while its box is ticked."""
 
-    def __init__(
-        self,
-        owner: JudgingWidget,
-        rows: Callable[[], list[tuple[str, Candidate]]],
-        changed: Callable[[], None],
-    ) -> None:
-        self._owner, self._rows = owner, rows
+    def __init__(self, owner: TaskWidget, state: CompareState) -> None:
+        self._state = state
         self.toggle = CheckBox(
             text="Intensity along the stack",
             tooltip="Plot a region's mean in every plane, for the image and the ticked layers.",
@@ -64,26 +64,24 @@ class Trace:
         self._reading: list[Any] = []
         self.toggle.changed.connect(self._on_toggled)
         for control in (self.toggle, self.axis, self.area):
-            control.changed.connect(lambda: changed())
+            control.changed.connect(lambda: state.changed.emit())
 
-    def offer(self) -> None:
-        """List the axes of the owner's image, and the shapes layers."""
-        viewer, image = self._owner.viewer, self._owner.layer
+    def list_choices(self) -> None:
+        """List the axes of the image, and the shapes layers."""
+        viewer, image = self._state.viewer, self._state.image
         axes: list[tuple[str, int]] = []
         wanted = self.axis.value
         if image is not None:
-            names, shape = axis_names(viewer, image)[:-2], full_data(image).shape
+            shape, channels = full_data(image).shape, channel_axis_of(image)
             axes = [
-                (name if names.count(name) == 1 else f"{name} ({axis})", axis)
-                for axis, name in enumerate(names)
-                if shape[axis] > 1 and axis != channel_axis_of(image)
+                (n, at) for n, at in axis_choices(viewer, image) if shape[at] > 1 and at != channels
             ]
             if image is not self._layer:
-                wanted = next(iter(stack_axes_of(viewer, image)), None)
+                wanted = min(stack_axes_of(viewer, image).values(), default=None)
         self._layer = image
         set_choices(self.axis, axes, wanted)
         areas = [(f"shape: {shapes.name}", shapes) for shapes in shapes_layers(viewer)]
-        set_choices(self.area, [("the view", _VIEW), *areas], self.area.value)
+        set_choices(self.area, [("the view", NO_LAYER), *areas], self.area.value)
         self.widget.visible = bool(axes)
         if not axes:
             self.toggle.value = False
@@ -97,16 +95,18 @@ class Trace:
 
     def update(self) -> None:
         """Plot again, reading what is missing off the GUI thread."""
-        if not self.toggle.value or self._owner.layer is None:
+        if not self.toggle.value or self._state.image is None:
             return self._clear("")
         try:
             region, inside = self._pixels()
         except ValueError as error:
             return self._clear(str(error))
-        image, axis, rows = self._owner.layer, self.axis.value, self._rows()
+        image, axis, rows = self._state.image, self.axis.value, self._state.plotted()
         if not any(row.layer is image for _, row in rows):
-            whole = tuple(slice(0, length) for length in full_data(image).shape)
-            rows = [(image.name, Candidate(image, image.name, full_data(image), whole)), *rows]
+            rows = [
+                (image.name, Candidate(image, image.name, full_data(image), whole(image))),
+                *rows,
+            ]
         basis = (image.unique_id, axis, region, inside.tobytes())
         if basis != self._basis:
             self._basis = basis
@@ -131,10 +131,10 @@ class Trace:
 
     def _on_toggled(self, shown: bool) -> None:
         self._details.visible = shown
-        self.offer()
+        self.list_choices()
         if shown:
-            drawn = [s for s in shapes_layers(self._owner.viewer) if set(s.shape_type) - {"line"}]
-            self.area.value = drawn[0] if drawn else _VIEW
+            drawn = [s for s in shapes_layers(self._state.viewer) if set(s.shape_type) - {"line"}]
+            self.area.value = drawn[0] if drawn else NO_LAYER
         else:
             self.forget()
             self._clear("")
@@ -146,9 +146,9 @@ class Trace:
 
     def _pixels(self) -> tuple[Region, NDArray[np.bool_]]:
         """Return the box through the whole axis, and which pixels of its plane count."""
-        viewer, image, axis = self._owner.viewer, self._owner.layer, self.axis.value
-        if self.area.value != _VIEW:
-            window, inside = covered_pixels(viewer, image, self.area.value)
+        viewer, image, axis = self._state.viewer, self._state.image, self.axis.value
+        if self.area.value != NO_LAYER:
+            window, inside = pixels_in_shape(viewer, image, self.area.value)
             plane = with_window(image, current_plane(viewer, image), *window)
         elif not shows_planes(viewer):
             raise ValueError("The mean of the view needs a 2D view of the last two axes.")
@@ -162,7 +162,7 @@ class Trace:
     def _show(
         self, rows: list[tuple[str, Candidate]], region: Region, inside: NDArray[np.bool_]
     ) -> None:
-        image, axis = self._owner.layer, self.axis.value
+        image, axis = self._state.image, self.axis.value
         shown = [(name, row) for name, row in rows if np.isfinite(self._curves[row.key]).any()]
         left_out = [name for name, row in rows if (name, row) not in shown]
         self.note.say(

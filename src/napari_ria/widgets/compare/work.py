@@ -8,15 +8,17 @@ import dask.array as da
 import numpy as np
 from numpy.typing import NDArray
 
-from ...evaluation.inputs import cropped, layout_of
+from ...arrays.plan import Plan
+from ...evaluation.inputs import cropped
 from ...evaluation.local_noise import model_within
 from ...evaluation.metrics import compare, range_for
 from ...evaluation.residuals import score_residual
-from ...noise.model import NoiseModel
+from ...image import Image
 from ...progress import part_of
+from ...settings import Settings
 from ...slices import Region, shape_of, within
+from ..jobs.compiling import ensure_compiled
 from ..jobs.job import Job
-from ..jobs.runs import Input, prepare
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +53,7 @@ class Candidate:
 
 
 @dataclass(frozen=True)
-class Line:
+class RowScores:
     """The scores of one row by their names in an export, what they cover, and any caveat."""
 
     scores: dict[str, float]
@@ -59,11 +61,11 @@ class Line:
     note: str = ""
 
 
-def measure_noise(job: Job, given: Input) -> NoiseModel:
-    """Return the noise of the input, compiling first if need be."""
-    noise = prepare(job, given).noise
-    assert noise is not None
-    return noise
+def measure_noise(job: Job, image: Image) -> Plan:
+    """Return the axes and the noise of the input, compiling first if need be."""
+    ensure_compiled(job)
+    job.say("Measuring the noise…")
+    return Plan.of(image, Settings(), check=False)
 
 
 def against_reference(
@@ -73,14 +75,14 @@ def against_reference(
     region: Region,
     data_range: float | None,
     channel_axis: int | None,
-) -> list[Line]:
+) -> list[RowScores]:
     """Score each row where it meets `region`, all relative to one data range."""
     share = 1 / (len(rows) + 1)
     span = range_for(truth, data_range, channel_axis, region, part_of(job.progress, 0, share))
     lines = []
     for index, row in enumerate(rows, 1):
         if (common := row.overlap(region)) is None:
-            lines.append(Line({}, None, "It lies outside the region."))
+            lines.append(RowScores({}, None, "It lies outside the region."))
             continue
         try:
             scores = compare(
@@ -91,31 +93,31 @@ def against_reference(
                 progress=part_of(job.progress, index * share, share),
             )
         except ValueError as error:
-            lines.append(Line({}, None, f"{str(error).capitalize()}."))
+            lines.append(RowScores({}, None, f"{str(error).capitalize()}."))
             continue
         found = {"psnr": scores.psnr, "ssim": scores.ssim, "mse": scores.mse, "data_range": span}
-        lines.append(Line(found, common, _caveat(common, region) + scores.note))
+        lines.append(RowScores(found, common, _caveat(common, region) + scores.note))
     return lines
 
 
-def against_noise(job: Job, rows: list[Candidate], given: Input, region: Region) -> list[Line]:
+def against_noise(job: Job, rows: list[Candidate], image: Image, region: Region) -> list[RowScores]:
     """Score what each row took away from the input in `region` against the input's noise."""
-    noise, lines = measure_noise(job, given), []
+    plan, lines = measure_noise(job, image), []
     job.say("Scoring…")
     for index, row in enumerate(rows):
         job.progress(index / len(rows))
         if (common := row.overlap(region)) is None:
-            lines.append(Line({}, None, "It lies outside the region."))
+            lines.append(RowScores({}, None, "It lies outside the region."))
             continue
         ratio, structure = score_residual(
-            np.asarray(given.data[common]),
+            np.asarray(image.pixels[common]),
             np.asarray(row.within(common)),
-            model_within(noise, layout_of(given.data, given.settings.channel_axis), common),
-            given.settings.channel_axis,
+            model_within(plan.noise, plan.layout, common),
+            plan.layout.channel,
         )
         found = {"residual_ratio": ratio, "residual_structure": structure}
         note = "The image shows no noise to score against." if math.isnan(ratio) else ""
-        lines.append(Line(found, common, _caveat(common, region) + note))
+        lines.append(RowScores(found, common, _caveat(common, region) + note))
     return lines
 
 

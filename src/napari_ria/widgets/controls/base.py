@@ -13,8 +13,7 @@ from qtpy.QtWidgets import QFrame
 
 from ..jobs.job import Job
 from ..layers.images import full_data, image_layers, kind_of, unwrapped
-from .closing import CloseWatcher
-from .docking import dock_as_tab
+from .dock import CloseWatcher, dock_as_tab
 from .fields import Note, button, column, form, row, set_choices
 from .memory import memory_of, restore, values_of
 from .worker import Worker

@@ -6,13 +6,15 @@ from collections.abc import Callable
 from typing import Any
 
 from magicgui.widgets import ComboBox, Container, FloatSpinBox, Label, PushButton, Widget
-from qtpy.QtCore import QEvent, QObject, Qt
+from qtpy.QtCore import QEvent, QObject, Qt, QTimer
 from qtpy.QtWidgets import QAbstractSlider, QAbstractSpinBox, QComboBox, QSizePolicy, QWidget
 
 # Qt does not wrap a plain tooltip, however long.
 _TOOLTIP_COLUMNS = 60
 #: The most that a `whole_box` shows.
 LARGEST_INT = 2**31 - 1
+#: The entry for no layer in a list; magicgui takes None for "nothing chosen yet".
+NO_LAYER = ""
 #: What a file dialog lists when it asks for a recipe.
 RECIPE_FILTER = "Recipes and results (*.toml *.tif *.tiff *.png)"
 
@@ -101,6 +103,15 @@ def button(text: str, tooltip: str, action: Callable[[], Any]) -> PushButton:
     return widget
 
 
+def debounce_timer(parent: QObject, milliseconds: int, action: Callable[[], Any]) -> QTimer:
+    """Return a timer to start on each event; a stream of them calls `action` once it pauses."""
+    timer = QTimer(parent)
+    timer.setSingleShot(True)
+    timer.setInterval(milliseconds)
+    timer.timeout.connect(action)
+    return timer
+
+
 class Note(Label):
     """Wrapped text that is never read as markup, and takes no room while empty."""
 
@@ -121,10 +132,7 @@ class Note(Label):
 
 
 class Section(Container[Any]):
-    """A titled group of widgets that starts folded away, all but its `summary`.
-
-    superqt's QCollapsible fixes its height on opening, and so clips content that grows later.
-    """
+    """A titled group of widgets that starts folded away, all but its `summary`."""
 
     def __init__(
         self, title: str, tooltip: str, *widgets: Widget, summary: Note | None = None
@@ -149,9 +157,11 @@ class Section(Container[Any]):
 
 def set_choices(box: ComboBox, choices: list[tuple[str, Any]], value: Any) -> None:
     """Give `box` these (text, value) `choices` in this order, quietly; `value` stays if it can."""
+    listed = [(box.native.itemText(index), one) for index, one in enumerate(box.choices)]
     with box.changed.blocked():
-        box.native.clear()
-        box.choices = lambda _: choices
+        if listed != choices:
+            box.native.clear()
+            box.choices = lambda _: choices
         if choices:
             box.value = value if value in box.choices else choices[0][1]
 

@@ -1,16 +1,23 @@
 """Choosing the part of an image that a run covers."""
 
+from enum import Enum
 from typing import Any
 
 import numpy as np
 from magicgui.widgets import ComboBox
 
+from ...settings import Axis
 from ...slices import Region
 from ..layers.images import unique_name
 from ..layers.regions import current_plane, rectangle, shapes_layers, turn_to_planes, whole
 from .fields import button, row, set_choices
 
-_WHOLE, _PLANE = "whole", "plane"
+
+class Extent(Enum):
+    """The regions that need no shapes layer."""
+
+    WHOLE = "whole image"
+    PLANE = "current plane"
 
 
 class RegionPicker:
@@ -28,28 +35,28 @@ class RegionPicker:
         self.widget = row(self.choice, self.draw_button)
         self.widget.label, self.widget.tooltip = "Region", tooltip
 
-    def offer(self, layer: Any) -> None:
+    def show(self, layer: Any) -> None:
         """List what can be chosen for `layer`, which may be None."""
         self._layer = layer
-        choices: list[tuple[str, Any]] = [("whole image", _WHOLE)]
+        choices: list[tuple[str, Any]] = [(Extent.WHOLE.value, Extent.WHOLE)]
         if layer is not None and layer.ndim > 2:
-            choices.append(("current plane", _PLANE))
+            choices.append((Extent.PLANE.value, Extent.PLANE))
         choices += [(f"rectangle: {shapes.name}", shapes) for shapes in shapes_layers(self._viewer)]
         set_choices(self.choice, choices, self.choice.value)
         self.draw_button.enabled = layer is not None
 
-    def region(self, layer: Any, channel_axis: int | None) -> Region:
+    def region(self, layer: Any, channel_axis: Axis | None) -> Region:
         """Return the chosen slices of a layer's data."""
-        if self.choice.value == _WHOLE:
+        if self.choice.value is Extent.WHOLE:
             return whole(layer)
-        if self.choice.value == _PLANE:
+        if self.choice.value is Extent.PLANE:
             return current_plane(self._viewer, layer, channel_axis)
         return rectangle(self._viewer, layer, self.choice.value)
 
     def _draw(self) -> None:
         turn_to_planes(self._viewer)
         shapes = self.choice.value
-        if isinstance(shapes, str):
+        if isinstance(shapes, Extent):
             layer = self._layer
             self._viewer.add_shapes(
                 name=unique_name(self._viewer, "region"),

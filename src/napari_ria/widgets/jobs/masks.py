@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
 from itertools import product
 from typing import Any
 
@@ -40,6 +39,7 @@ class Mask:
     marks: Callable[[Places], NDArray[np.bool_]]
     left_out: bool
     digest: str
+    _made: list[Any] = field(default_factory=list, repr=False)
 
     @property
     def record(self) -> dict[str, Any]:
@@ -47,16 +47,17 @@ class Mask:
         digest = {"digest": self.digest} if self.digest else {}
         return {"name": self.name, **digest, "inverted": self.left_out}
 
-    @cached_property
-    def array(self) -> Any:
-        """The `mask` of `denoise`. It takes a while, so ask for it off the GUI thread."""
-        array = self._on([np.arange(length, dtype=float) for length in self.shape])
-        if isinstance(array, np.ndarray) and not array.any():
-            raise ValueError(
-                f"The mask {self.name} leaves no pixel to denoise: it marks "
-                f"{'all' if self.left_out else 'none'} of the image."
-            )
-        return array
+    def to_array(self) -> Any:
+        """Return the `mask` of `run`. The first call takes a while: make it off the GUI thread."""
+        if not self._made:
+            array = self._on([np.arange(length, dtype=float) for length in self.shape])
+            if isinstance(array, np.ndarray) and not array.any():
+                raise ValueError(
+                    f"The mask {self.name} leaves no pixel to denoise: it marks "
+                    f"{'all' if self.left_out else 'none'} of the image."
+                )
+            self._made.append(array)
+        return self._made[0]
 
     def for_level(self, region: Region, shape: Sequence[int]) -> Any:
         """Return the mask of a coarser level, of this `shape`, that covers `region`."""

@@ -4,6 +4,8 @@ from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 from ...axes import UNNAMED, are_letters, letter_of
+from ...axes import channel_axis_of as channel_axis_among
+from ...files.axis_names import STACK_AXES
 from .images import ORIGIN_KEY, full_data, provenance, unwrapped
 
 _BY_DIMENSION = {"[time]": "T", "[length]": "Z"}
@@ -15,6 +17,13 @@ def axis_names(viewer: Any, layer: Any) -> list[str]:
         next(filter(_is_word, names), f"axis {names[-1].removeprefix('axis ')}")
         for names in zip(layer.axis_labels, _stated(layer), _sliders(viewer, layer), strict=True)
     ]
+
+
+def axis_choices(viewer: Any, layer: Any) -> list[tuple[str, int]]:
+    """Return the name and the number of each axis before the plane, for a list to choose from."""
+    names = axis_names(viewer, layer)[:-2]
+    # Qt's boxes find their items by text, so equal names must differ.
+    return [(n if names.count(n) == 1 else f"{n} ({axis})", axis) for axis, n in enumerate(names)]
 
 
 def letters_of(layer: Any, viewer: Any = None) -> str:
@@ -42,8 +51,7 @@ def letters_of(layer: Any, viewer: Any = None) -> str:
 
 def channel_axis_of(layer: Any) -> int | None:
     """Return the axis of a layer's data that it declares as colours or channels, if any."""
-    letters = letters_of(layer)
-    return next((letters.index(letter) for letter in "SC" if letter in letters), None)
+    return channel_axis_among(letters_of(layer))
 
 
 def channel_number_of(layer: Any) -> int | None:
@@ -53,14 +61,14 @@ def channel_number_of(layer: Any) -> int | None:
     return number if isinstance(number, int) else None
 
 
-def stack_axes_of(viewer: Any, layer: Any) -> dict[int, str]:
-    """Return "time" or "depth" for each axis of several planes whose name or unit says so."""
-    shape, words = full_data(layer).shape, {"T": "time", "Z": "depth"}
-    letters = enumerate(letters_of(layer, viewer))
-    return {axis: words[letter] for axis, letter in letters if letter in words and shape[axis] > 1}
+def stack_axes_of(viewer: Any, layer: Any) -> dict[str, int]:
+    """Return the axes of time and depth that hold several planes, by their letters."""
+    shape, letters = full_data(layer).shape, letters_of(layer, viewer)
+    found = {letter: letters.find(letter) for letter in STACK_AXES}
+    return {letter: axis for letter, axis in found.items() if axis >= 0 and shape[axis] > 1}
 
 
-def kind_of_axes(layer: Any) -> tuple[Hashable, ...]:
+def axes_signature(layer: Any) -> tuple[Hashable, ...]:
     """Return what is equal for layers with the same axes.
 
     Axes with no name count as the same only if they are equally long and have one unit. The
@@ -76,7 +84,7 @@ def kind_of_axes(layer: Any) -> tuple[Hashable, ...]:
 
 def _sliders(viewer: Any, layer: Any) -> Sequence[str]:
     labels = () if viewer is None else viewer.dims.axis_labels[-layer.ndim :]
-    return labels if len(labels) == layer.ndim else layer.axis_labels  # type: ignore[no-any-return]
+    return labels if len(labels) == layer.ndim else layer.axis_labels
 
 
 def _stated(layer: Any) -> list[str]:

@@ -8,7 +8,7 @@ If it covers only a part, a layer of its surroundings shows the rest.
 import math
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
+from typing import Any, get_args
 from weakref import WeakKeyDictionary, WeakSet
 
 import numpy as np
@@ -18,12 +18,17 @@ from qtpy.QtCore import QTimer
 
 from ...checks import is_lazy
 from ...slices import Region
+from .axes import channel_axis_of, channel_number_of, letters_of
 from .images import (
+    ORIGIN_KEY,
+    PictureKind,
     add_derived,
     ancestry,
     full_data,
     identity,
     kind_of,
+    levels_of,
+    placement,
     provenance,
     remove_layers,
     source_of,
@@ -32,10 +37,10 @@ from .images import (
 from .surroundings import part_under, with_hole
 
 #: What a user may change in how a channel is shown.
-LOOKS = ("contrast_limits", "gamma", "colormap", "opacity", "blending")
+DISPLAY_SETTINGS = ("contrast_limits", "gamma", "colormap", "opacity", "blending")
 
 # The other kinds, such as residuals and maps, are no pictures of the specimen.
-_PICTURES = (None, "noisy", "denoised", "alternative", "sweep", "preview")
+_PICTURES = (None, *get_args(PictureKind))
 _COVERING = ("translucent", "translucent_no_depth", "opaque")
 
 # For each layer that took the place of others, their ids.
@@ -43,13 +48,40 @@ _displaced: WeakKeyDictionary[Any, set[str]] = WeakKeyDictionary()
 _viewers: WeakSet[Any] = WeakSet()
 
 
+def group_channels(viewer: Any, layers: Sequence[Any]) -> list[list[Any]]:
+    """Return `layers` in groups: the channels of each composite, and each other layer alone.
+
+    Channels have one shape, type and place. They come from one scene of a file, or else are
+    blended so that they show through each other.
+    """
+    alike: dict[str, list[Any]] = {}
+    for layer in layers:
+        origin = {} if channel_number_of(layer) is None else layer.metadata[ORIGIN_KEY]
+        form = [(level.shape, level.dtype) for level in levels_of(layer)], letters_of(layer)
+        place = [np.asarray(value, str).tolist() for value in placement(viewer, layer).values()]
+        key = repr((form, place, origin.get("paths"), origin.get("scene")))
+        alike.setdefault(key, []).append(layer)
+    groups = []
+    for group in alike.values():
+        numbers = [channel_number_of(layer) for layer in group]
+        if numbers[0] is None:
+            channels: set[Any] = {_channel(viewer, layer) for layer in group}
+            is_composite = len(channels) == len(group) and sum(map(_covers, group)) <= 1
+        else:
+            is_composite = len(set(numbers)) == len(group)
+            group.sort(key=lambda layer: channel_number_of(layer) or 0)
+        is_composite &= channel_axis_of(group[0]) is None
+        groups += [group] if is_composite else [[layer] for layer in group]
+    return groups
+
+
 def in_view(viewer: Any, sources: Sequence[Any]) -> list[Any]:
     """Return those of `sources` whose channel is shown by any layer; all of them if none is."""
     return [source for source in sources if _showing(viewer, source)] or list(sources)
 
 
-def model_for(viewer: Any, source: Any) -> Any:
-    """Return the layer whose looks a new result takes: the result in view, or else `source`."""
+def template_for(viewer: Any, source: Any) -> Any:
+    """Return the layer that a new result is to look like: the result in view, or else `source`."""
     results = [one for one in _showing(viewer, source) if kind_of(one) == "denoised"]
     return next((one for one in results[::-1] if source_of(viewer, one) is source), source)
 
@@ -134,7 +166,7 @@ def _surround(viewer: Any, layer: Any, base: Any, hole: Region) -> None:
         like=layer,
     )
     viewer.layers.move(viewer.layers.index(around), viewer.layers.index(layer))
-    link_layers([layer, around], (*LOOKS, "visible"))
+    link_layers([layer, around], (*DISPLAY_SETTINGS, "visible"))
     viewer.layers.selection.active = layer
 
 

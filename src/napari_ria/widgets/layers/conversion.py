@@ -116,8 +116,9 @@ class _ChannelStack:
     def __getitem__(self, key: Any) -> NDArray[Any]:
         key = key if isinstance(key, tuple) else (key,)
         if not all(isinstance(part, slice | int | np.integer) for part in key):
-            return np.asarray(self)[key]
-        *outer, channels, rows, columns = (*key, *[slice(None)] * (self.ndim - len(key)))
+            return np.asarray(np.asarray(self)[key])
+        parts: list[Any] = [*key, *[slice(None)] * (self.ndim - len(key))]
+        *outer, channels, rows, columns = parts
         rest = (*outer, rows, columns)
         if not isinstance(channels, slice):
             return np.asarray(self._arrays[channels][rest])

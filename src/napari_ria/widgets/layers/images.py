@@ -1,7 +1,7 @@
 """Reading image layers, and adding new ones that lie on their source and remember it."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, Literal
 
 import dask.array as da
 import numpy as np
@@ -11,34 +11,32 @@ from napari.utils.transforms import CompositeAffine
 from ...checks import is_lazy
 from ...image import is_data_array
 from ...noise.ranges import nominal_range
-from ...settings import Settings
 from ...slices import Region
-from ..jobs.masks import Mask
-from ..jobs.runs import Input
 from .versions import batched_update, slider_unit
+from .versions import unwrapped as unwrapped
 
 #: The key in `layer.metadata` under which a layer made here says how it was made.
 METADATA_KEY = "napari_ria"
 #: The key for the file, scene and channel that a layer's pixels came from.
 ORIGIN_KEY = "napari_ria_origin"
 
+PictureKind = Literal["noisy", "denoised", "alternative", "sweep", "preview"]
+StageKind = Literal["sub-images", "fits", "residual", "uncertainty", "impulses", "excluded"]
+#: What a layer that was made here holds: a picture of the specimen, a stage, or something else.
+Kind = Literal[PictureKind, StageKind, "surroundings", "error map", "SSIM map"]
+
 # These only complete the picture on the screen, and are no input.
-_PASSING = ("preview", "surroundings")
-_LOOKS = (
+_TEMPORARY = ("preview", "surroundings")
+_INHERITED = (
     *("rgb", "colormap", "gamma", "contrast_limits", "blending", "opacity", "projection_mode"),
     *("interpolation2d", "interpolation3d", "rendering", "attenuation", "iso_threshold"),
 )
 
 
-def unwrapped(item: Any) -> Any:
-    """Return a napari object without the proxy that plugins get, so that `is` works on it."""
-    return getattr(item, "__wrapped__", item)
-
-
 def image_layers(viewer: Any) -> list[Any]:
     """Return the viewer's image layers, topmost first, without previews and surroundings."""
     layers = reversed(list(viewer.layers))
-    return [one for one in layers if isinstance(one, Image) and kind_of(one) not in _PASSING]
+    return [one for one in layers if isinstance(one, Image) and kind_of(one) not in _TEMPORARY]
 
 
 def full_data(layer: Any) -> Any:
@@ -59,14 +57,15 @@ def levels_of(layer: Any) -> list[Any]:
     ]
 
 
-def input_of(layer: Any, settings: Settings, mask: Mask | None = None) -> Input:
-    """Return what a job needs to denoise a layer."""
-    return Input(levels_of(layer), bool(layer.rgb), settings, mask)
-
-
 def nominal_range_of(layer: Any) -> tuple[float, float]:
     """Return the range of a layer's values, from its contrast slider and without reading them."""
     return nominal_range(full_data(layer).dtype, *layer.contrast_limits_range)
+
+
+def nominal_span_of(layer: Any) -> float:
+    """Return the width of a layer's `nominal_range_of`; with no layer, that of 8 bits."""
+    low, high = (0, 255) if layer is None else nominal_range_of(layer)
+    return high - low
 
 
 def provenance(layer: Any) -> Mapping[str, Any]:
@@ -75,7 +74,7 @@ def provenance(layer: Any) -> Mapping[str, Any]:
     return record if isinstance(record, Mapping) else {}
 
 
-def kind_of(layer: Any) -> str | None:
+def kind_of(layer: Any) -> Kind | None:
     """Return what a layer made here is, such as "noisy", "denoised" or "fits"; else None."""
     return provenance(layer).get("kind")
 
@@ -100,7 +99,7 @@ def without_alpha(layer: Any, region: Region) -> Region:
     return (*region[:-1], slice(0, 3)) if layer.rgb else region
 
 
-def derived_from(viewer: Any, source: Any, *kinds: str) -> list[Any]:
+def derived_from(viewer: Any, source: Any, *kinds: Kind) -> list[Any]:
     """Return the layers of these `kinds` that were made from `source`, oldest first."""
     return [
         layer
@@ -132,7 +131,7 @@ def add_derived(
     source: Any,
     data: Any,
     *,
-    kind: str,
+    kind: Kind,
     name: str,
     record: Mapping[str, Any] | None = None,
     region: Region | None = None,
@@ -161,14 +160,14 @@ def add_derived(
         Keywords of `viewer.add_image`, which override what is taken from the source.
     """
     like = source if like is None else like
-    looks = {key: getattr(like, key) for key in _LOOKS}
+    display = {key: getattr(like, key) for key in _INHERITED}
     layer = Image(
         data,
         name=unique_name(viewer, name),
         multiscale=isinstance(data, list),
         metadata=_copied(source.metadata) | {METADATA_KEY: _made(source, kind, record, region)},
         **placement(viewer, source, region, new_axis),
-        **looks | style,
+        **display | style,
     )
     if "contrast_limits" not in style:
         layer.contrast_limits_range = like.contrast_limits_range
@@ -185,7 +184,7 @@ def move_derived(
     layer.data = data
 
 
-def _made(source: Any, kind: str, record: Mapping[str, Any] | None, region: Region | None) -> Any:
+def _made(source: Any, kind: Kind, record: Mapping[str, Any] | None, region: Region | None) -> Any:
     made = {**(record or {}), "kind": kind, "source": source.name, "source_id": identity(source)}
     if region is not None:
         lengths = full_data(source).shape

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 from napari.layers import Shapes
 
-from ...arrays.layout import Layout
-from ...evaluation.regions import quick_part
-from ...settings import Settings
+from ...settings import Axis
 from ...slices import Region
 from .images import full_data
 from .versions import camera_of, canvas_size
+
+#: The side of a part that is scored with no reference: enough pixels for two digits, in a second.
+SCORED_SIDE = 512
 
 
 def whole(layer: Any) -> Region:
@@ -37,7 +38,7 @@ def turn_to_planes(viewer: Any) -> None:
         viewer.dims.order = tuple(range(viewer.dims.ndim))
 
 
-def current_plane(viewer: Any, layer: Any, channel_axis: int | None = None) -> Region:
+def current_plane(viewer: Any, layer: Any, channel_axis: Axis | None = None) -> Region:
     """Return the slices of the plane that the sliders point at, with all its channels."""
     point = layer.world_to_data(viewer.dims.point)
     region = list(whole(layer))
@@ -63,7 +64,7 @@ def centre_of(layer: Any, region: Region, side: int) -> Region:
 
 
 def plane_within(
-    viewer: Any, layer: Any, region: Region, side: int, channel_axis: int | None
+    viewer: Any, layer: Any, region: Region, side: int, channel_axis: Axis | None
 ) -> Region:
     """Return at most `side`² pixels from the middle of the plane of `region` nearest the view."""
     plane = current_plane(viewer, layer, channel_axis)
@@ -74,18 +75,7 @@ def plane_within(
     return centre_of(layer, inside, side)
 
 
-def layout_of(layer: Any, settings: Settings) -> Layout:
-    """Return the roles that `settings` give to the axes of a layer's data."""
-    return Layout.of(tuple(full_data(layer).shape), settings.channel_axis, settings.stack_axis)
-
-
-def quick_plane(viewer: Any, layer: Any, region: Region, side: int, settings: Settings) -> Region:
-    """Do as `plane_within` does, but take less of a stack, whose other planes are read too."""
-    plane = plane_within(viewer, layer, region, side, settings.channel_axis)
-    return quick_part(layout_of(layer, settings), settings, plane)
-
-
-def visible_part(viewer: Any, layer: Any, side: int, channel_axis: int | None) -> Region | None:
+def visible_part(viewer: Any, layer: Any, side: int, channel_axis: Axis | None) -> Region | None:
     """Return at most `side`² pixels of the current plane near the middle of the view, if any."""
     camera = camera_of(viewer)
     half = np.asarray(canvas_size(viewer)) / camera.zoom / 2

@@ -4,12 +4,19 @@ Each function asks for the newer name and falls back on the older one, since pat
 names too. A private name is used only where a finished release has no public one.
 """
 
-from contextlib import AbstractContextManager, nullcontext
+import os
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
 
 # The gap between the panels of a grid: in pixels, or as a share of a panel.
 _GAP_PIXELS = 4
 _GAP_SHARE = 0.01
+
+
+def unwrapped(item: Any) -> Any:
+    """Return a napari object without the proxy that plugins get, so that `is` works on it."""
+    return getattr(item, "__wrapped__", item)
 
 
 def camera_of(viewer: Any) -> Any:
@@ -24,7 +31,9 @@ def grid_of(viewer: Any) -> Any:
 
 def canvas_size(viewer: Any) -> tuple[int, int]:
     """Return the canvas's height and width in pixels, which are public from 0.9."""
-    height, width = viewer.canvas.size if hasattr(viewer, "canvas") else _bare(viewer)._canvas_size
+    height, width = (
+        viewer.canvas.size if hasattr(viewer, "canvas") else unwrapped(viewer)._canvas_size
+    )
     return height, width
 
 
@@ -53,9 +62,9 @@ def batched_update(viewer: Any) -> AbstractContextManager[Any]:
 
 def slider_unit(viewer: Any, axis: int) -> Any:
     """Return the unit of a slider, counted from the end; before 0.7 only layers have units."""
-    if units := getattr(_bare(viewer.dims), "units", None):
+    if units := getattr(unwrapped(viewer.dims), "units", None):
         return units[axis]
-    return next((_bare(one).units[axis] for one in viewer.layers if one.ndim >= -axis), "pixel")
+    return next((unwrapped(one).units[axis] for one in viewer.layers if one.ndim >= -axis), "pixel")
 
 
 def sliders_follow_layers(viewer: Any) -> bool:
@@ -68,14 +77,26 @@ def scale_bar_follows_layers(viewer: Any) -> bool:
     return hasattr(viewer.layers, "units")
 
 
+@contextmanager
+def async_left_unsaved(settings: Any) -> Iterator[None]:
+    """Mark asynchronous rendering as set by the environment, which napari leaves out when it saves.
+
+    Older releases read the environment each time; newer ones keep a table of what they found.
+    """
+    table, key = os.environ, "NAPARI_ASYNC"
+    if not callable(settings.env_settings):
+        table, key = settings.env_settings.setdefault("experimental", {}), "async_"
+    is_new = key not in table
+    table.setdefault(key, "1")
+    yield
+    if is_new:
+        del table[key]
+
+
 def docked_widgets(viewer: Any) -> list[Any]:
     """Return the widgets in the window's docks, which early releases of 0.6 do not list."""
-    window = _bare(viewer.window)
+    window = unwrapped(viewer.window)
     if hasattr(window, "dock_widgets"):
         return list(window.dock_widgets.values())
     held = (dock.widget() for dock in window._dock_widgets.values())
     return [getattr(widget, "_magic_widget", widget) for widget in held]
-
-
-def _bare(item: Any) -> Any:
-    return getattr(item, "__wrapped__", item)

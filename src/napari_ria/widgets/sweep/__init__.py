@@ -1,4 +1,4 @@
-"""The Sweep widget, its panel of results and its work."""
+"""The Sweep widget, its state and its panel of results."""
 
 from .widget import SweepWidget
 

@@ -1,8 +1,5 @@
 """The lower half of the Sweep widget: a finished sweep's plot, verdict and table."""
 
-from dataclasses import dataclass
-from typing import Any
-
 import numpy as np
 
 from ...evaluation.sweeps.parameters import PARAMETERS
@@ -14,26 +11,18 @@ from ..controls.numbers import plain
 from ..controls.plot import Plot
 from ..controls.table import COLUMNS, Cell, ScoreTable, export_buttons
 from ..denoise.widget import hand_over
+from .state import SweepState
 
 # About 1% of the RMS error, which no eye can see.
 _NEGLIGIBLE_DB = 0.1
 _LISTED = ("psnr", "ssim", "risk", "residual_ratio", "residual_structure")
 
 
-@dataclass(frozen=True)
-class _Shown:
-    """A finished sweep, and the layer of its results."""
-
-    sweep: Sweep
-    layer: Any
-    source: Any
-
-
 class SweepResults:
-    """Lay out `holder`; it takes no room until `show` is called, then follows the slider."""
+    """Lay out `holder`; it takes no room until there is a sweep, and then follows the slider."""
 
-    def __init__(self, owner: TaskWidget) -> None:
-        self.viewer = owner.viewer
+    def __init__(self, owner: TaskWidget, state: SweepState) -> None:
+        self.viewer, self._state = owner.viewer, state
         self.plot = Plot(owner, "Means over the trials, with one standard deviation.", 200)
         self.verdict = Note()
         self.table = ScoreTable("Click a row to see its result in the viewer.", most_rows=8)
@@ -52,23 +41,19 @@ class SweepResults:
             self.numbers,
         )
         self.holder.visible = False
-        self._shown: _Shown | None = None
+        state.changed.connect(self._show)
         self.table.itemSelectionChanged.connect(self._on_row_selected)
         owner.subscribe(self.viewer.dims.events.point, self._on_slider_moved)
         owner.subscribe(self.viewer.layers.events.removed, self._on_removed)
 
-    @property
-    def result(self) -> Sweep | None:
-        """The latest sweep."""
-        return self._shown.sweep if self._shown else None
-
     def export(self) -> tuple[list[str], list[list[float]]]:
         """Return the headings and the rows of the latest sweep."""
-        return self.result.table() if self.result else ([], [])
+        return self._state.sweep.table() if self._state.sweep else ([], [])
 
-    def show(self, found: Sweep, layer: Any, source: Any) -> None:
-        """Show a sweep of `source`, whose results lie along the first axis of `layer`."""
-        self._shown = _Shown(found, layer, source)
+    def _show(self) -> None:
+        self.holder.visible = (found := self._state.sweep) is not None
+        if found is None:
+            return
         names = [n for n in _LISTED if n in found.scores and not np.isnan(found.scores[n]).all()]
         headings = {PARAMETERS[found.parameter].label: "The value tried."}
         headings |= {COLUMNS[n][0]: f"{COLUMNS[n][2]}\nThe mean over the trials." for n in names}
@@ -77,30 +62,28 @@ class SweepResults:
             for index, value in enumerate(found.values)
         }
         self.table.fill(headings, rows)
-        self.holder.visible = True
         self.hand_over_button.visible = found.best is not None
         self.plot.draw(found.plot)
         self._go_to(len(rows) // 2 if found.best is None else found.values.index(found.best))
         self._on_slider_moved()
 
     def _on_removed(self) -> None:
-        if self._shown and self._shown.layer not in self.viewer.layers:
-            self._shown = None
-            self.holder.visible = False
+        if self._state.layer not in self.viewer.layers:
+            self._state.set_result(None)
 
     def _on_row_selected(self) -> None:
         if (index := self.table.selected_key()) is not None:
             self._go_to(index)
 
     def _go_to(self, index: int) -> None:
-        if self._shown and (layer := self._shown.layer) in self.viewer.layers:
+        if (layer := self._state.layer) in self.viewer.layers:
             place = layer.data_to_world([index, *[0] * (layer.ndim - 1)])[0]
             self.viewer.dims.set_point(self.viewer.dims.ndim - layer.ndim, place)
 
     def _on_slider_moved(self) -> None:
-        if self._shown is None:
+        found, layer, index = self._state.sweep, self._state.layer, None
+        if found is None:
             return
-        found, layer, index = self._shown.sweep, self._shown.layer, None
         if layer in self.viewer.layers and len(self.viewer.dims.point) >= layer.ndim:
             index = round(layer.world_to_data(self.viewer.dims.point)[0])
         showing = index is not None and 0 <= index < len(found.values)
@@ -112,12 +95,12 @@ class SweepResults:
         self.verdict.say(_in_words(found) + now)
 
     def _hand_over(self) -> None:
-        if self._shown is None or (found := self._shown.sweep).best is None:
+        if (found := self._state.sweep) is None or found.best is None:
             return
         best = found.settings[found.values.index(found.best)]
         denoiser = hand_over(self.viewer, method=best.method, **{found.parameter: found.best})
-        if self._shown.source in denoiser.image.choices:
-            denoiser.image.value = self._shown.source
+        if self._state.source in denoiser.image.choices:
+            denoiser.image.value = self._state.source
 
 
 def _in_words(found: Sweep) -> str:

@@ -1,21 +1,26 @@
 """The Sweep widget."""
 
+import re
 from dataclasses import replace
 from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox, LineEdit, SpinBox
 
-from ...evaluation.regions import STACK_SIDE, with_window
+from ...arrays.layout import Layout
+from ...evaluation.regions import STACK_SIDE, quick_part, with_window
 from ...evaluation.sweeps.parameters import PARAMETERS, default_values
 from ...evaluation.sweeps.result import Sweep
+from ...evaluation.sweeps.run import sweep
 from ...files.recipes import record
+from ...image import Image
 from ...noise.model import NoiseModel
-from ...settings import METHODS, OPTIONS, Settings
+from ...settings import METHODS, OPTIONS, Method, Settings
 from ...slices import shape_of
 from ..controls.fields import Section, fit_to_span, form, intensity_box, percent_box
-from ..controls.judging import JudgingWidget
 from ..controls.numbers import plain
+from ..controls.scoring import ScoringWidget
 from ..denoise.widget import DenoiseWidget
+from ..jobs.compiling import ensure_compiled
 from ..jobs.job import Job
 from ..layers.axes import channel_axis_of
 from ..layers.composite import present
@@ -24,23 +29,23 @@ from ..layers.images import (
     derived_from,
     full_data,
     levels_of,
-    nominal_range_of,
+    nominal_span_of,
     provenance,
     source_of,
     without_alpha,
 )
-from ..layers.regions import layout_of, quick_plane, unless_whole, whole
+from ..layers.regions import plane_within, unless_whole, whole
 from ..layers.versions import docked_widgets
 from .results_panel import SweepResults
-from .work import parse_values, run_sweep
+from .state import SweepState
 
 # Enough pixels for steady scores, and quick to denoise some twenty times. The global method is
 # faster, and its best rank grows with the plane, so it gets all of an ordinary one.
-_QUICK_SIDES = {"patch": 256, "global": 1024}
+_QUICK_SIDES: dict[Method, int] = {"patch": 256, "global": 1024}
 _MOST_TRIALS = 200
 
 
-class SweepWidget(JudgingWidget):
+class SweepWidget(ScoringWidget):
     """Denoises over a range of one setting, and finds its best value."""
 
     def __init__(self, napari_viewer: Any) -> None:
@@ -48,7 +53,7 @@ class SweepWidget(JudgingWidget):
         self.quick = CheckBox(
             value=True,
             tooltip="Quick, and usually enough: use the middle of the region, in one plane. If "
-            f"Denoise matches along an axis, at most {STACK_SIDE}×{STACK_SIDE} pixels are used, "
+            f"Denoise works across an axis, at most {STACK_SIDE}×{STACK_SIDE} pixels are used, "
             "with the planes around them.",
         )
         self.method = ComboBox(
@@ -78,8 +83,8 @@ class SweepWidget(JudgingWidget):
         )
         self.sigma = intensity_box("Gaussian σ", "Of the added noise, in the image's unit.")
         self.impulses = percent_box("Impulses", "The share of the pixels that lose their value.")
-        self.results = SweepResults(self)
-        self._offered = ""
+        self.state = SweepState()
+        self.results = SweepResults(self, self.state)
 
         self.parameter.changed.connect(self._on_parameter_changed)
         self.redraw.changed.connect(self.refresh)
@@ -112,26 +117,28 @@ class SweepWidget(JudgingWidget):
         if self.layer is None or full_data(self.layer).dtype == bool:
             return
         added = self._noise_added_here()
-        fit_to_span(self.sigma, self._span())
+        fit_to_span(self.sigma, nominal_span_of(self.layer))
         self.redraw.value = bool(added)
-        self.sigma.value = added.get("sigma", 20 * self._span() / 255)
+        self.sigma.value = added.get("sigma", 20 * nominal_span_of(self.layer) / 255)
         self.impulses.value = 100 * added.get("impulse_density", 0.3)
         if (denoiser := self._denoiser()) is not None:
             self.method.value = denoiser.settings().method
-        if self.values.value == self._offered:
-            self._offer_values()
+        if self.values.value == self.state.suggested:
+            self._suggest_values()
 
     def run(self) -> None:
         source, parameter, trials = self.layer, self.parameter.value, self.trials.value
-        values = parse_values(self.values.value, whole_numbers=parameter in ("rank", "partitions"))
+        values = _parse_values(self.values.value, whole_numbers=parameter in ("rank", "partitions"))
         settings = self._settings()
         region = self.scope.region(source, settings.channel_axis)
+        layout = Layout.choose(Image.of(levels_of(source)[0]), settings)
         if self.quick.value:
             side = _QUICK_SIDES[settings.method]
-            region = quick_plane(self.viewer, source, region, side, settings)
+            plane = plane_within(self.viewer, source, region, side, settings.channel_axis)
+            region = quick_part(layout, settings, plane)
         if self._adds_noise:
             # Only the region gets noise and is denoised, so it must hold the planes that help.
-            region = with_window(layout_of(source, settings), settings, region)
+            region = with_window(layout, settings, region)
         part = unless_whole(source, region)
         what = "×".join(map(str, shape_of(region)[: source.ndim]))
         colours = without_alpha(source, whole(source))
@@ -150,19 +157,20 @@ class SweepWidget(JudgingWidget):
             settings = replace(settings, noise=NoiseModel.of_channels(settings.noise.channels[:3]))
         scored = None if part is None else without_alpha(source, part)
         denoiser = self._denoiser()
-        mask = None if denoiser is None else denoiser.mask.read()
+        mask = None if denoiser is None else denoiser.state.read_mask()
 
         def work(job: Job) -> Sweep:
-            return run_sweep(
-                job,
+            ensure_compiled(job)
+            return sweep(
                 image,
                 parameter,
                 values,
                 reference=truth,
                 added_noise=noise,
                 trials=trials,
-                mask=mask and mask.array,
+                mask=mask and mask.to_array(),
                 region=scored,
+                progress=job.progress,
                 **settings.keywords(),
             )
 
@@ -186,7 +194,7 @@ class SweepWidget(JudgingWidget):
                 layer.contrast_limits = result.contrast_limits
             present(self.viewer, layer, source)
             self.more.expand(False)
-            self.results.show(found, layer, source)
+            self.state.set_result(found, layer, source)
             if part is not None:
                 self.status.say(f"The sweep covers {what} pixels of the image.")
 
@@ -201,10 +209,6 @@ class SweepWidget(JudgingWidget):
         if self.truth is None or source_of(self.viewer, self.layer) is not self.truth:
             return {}
         return dict(provenance(self.layer).get("add_noise", {}))
-
-    def _span(self) -> float:
-        low, high = nominal_range_of(self.layer)
-        return high - low
 
     def _denoiser(self) -> DenoiseWidget | None:
         found = (one for one in docked_widgets(self.viewer) if isinstance(one, DenoiseWidget))
@@ -223,15 +227,30 @@ class SweepWidget(JudgingWidget):
         super()._on_reference_chosen()
 
     def _on_parameter_changed(self) -> None:
-        self._offer_values()
+        self._suggest_values()
         if self.parameter.value == "impulse_density":
             self.more.expand()
         self.refresh()
 
-    def _offer_values(self) -> None:
+    def _suggest_values(self) -> None:
         values = PARAMETERS[self.parameter.value].values
         if (layer := self.layer) is not None:
             side = min(full_data(layer).shape[layer.ndim - 2 : layer.ndim])
-            values = default_values(self.parameter.value, self._span(), side)
-        self.values.value = self._offered = ", ".join(plain(value, 6) for value in values)
+            values = default_values(self.parameter.value, nominal_span_of(self.layer), side)
+        self.values.value = self.state.suggested = ", ".join(plain(value, 6) for value in values)
         self.values.native.setCursorPosition(0)
+
+
+def _parse_values(text: str, whole_numbers: bool) -> list[float]:
+    """Return the numbers that the user typed, in order and without repeats."""
+    words = re.findall(r"[^\s,;]+", text)
+    if not words:
+        raise ValueError("Type the values to try, with commas between them.")
+    numbers: list[float] = []
+    for word in words:
+        try:
+            numbers.append(int(word) if whole_numbers else float(word))
+        except ValueError:
+            kind = "whole numbers, such as 2, 4" if whole_numbers else "numbers, such as 0.5, 1"
+            raise ValueError(f"The values must be {kind}; {word!r} is not one.") from None
+    return sorted(set(numbers))

@@ -38,8 +38,8 @@ def test_a_mask_reaches_the_result_the_scores_and_a_later_inspection(
 
     viewer.layers.remove(labels)
     assert "lint was removed" in widget.status.value
-    assert widget.mask.read() is None
-    click(widget, widget.inspect_button)
+    assert widget.mask.choice.current_choice == "none"
+    click(widget, widget.inspector.button)
     np.testing.assert_array_equal(of_kind(viewer, "excluded")[0].data, [MARKED, MARKED])
 
 
@@ -68,7 +68,7 @@ def test_every_level_of_a_lazy_colour_result_is_masked_and_of_floats(viewer, ope
     levels = [image, image[::2, ::2]]
     viewer.add_image([da.from_array(level) for level in levels], rgb=True)
     widget, _ = masked_widget(viewer, open_widget)
-    widget.choices.controls["dtype"].native.setCurrentText("float32")
+    widget.options_panel.controls["dtype"].native.setCurrentText("float32")
     click(widget)
     for level, found, step in zip(levels, of_kind(viewer, "denoised")[0].data, (1, 2), strict=True):
         expected = denoise(

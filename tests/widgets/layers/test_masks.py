@@ -4,7 +4,7 @@ import pytest
 from napari.layers import Image, Labels, Shapes
 
 from napari_ria.widgets.jobs import masks
-from napari_ria.widgets.layers.markings import read_mask
+from napari_ria.widgets.layers.masks import read_mask
 from tests.widgets.scenes import PLACED
 
 ROWS, COLUMNS = np.indices((40, 48))
@@ -12,7 +12,7 @@ BOX = (ROWS >= 10) & (ROWS < 20) & (COLUMNS >= 8) & (COLUMNS < 32)
 
 
 def marked(marking, image, every_plane=False):
-    return np.asarray(read_mask(marking, image, False, every_plane).array)
+    return np.asarray(read_mask(marking, image, False, every_plane).to_array())
 
 
 @pytest.mark.parametrize("lazy", [False, True])
@@ -23,8 +23,8 @@ def test_labels_of_another_scale_and_place_hold_for_a_whole_stack(lazy, monkeypa
     data = np.full((5, 6), 7, np.uint8)
     labels = Labels(da.from_array(data) if lazy else data, translate=(105.25, -0.625))
     mask = read_mask(labels, image, True, False)
-    assert isinstance(mask.array, da.Array) == lazy
-    np.testing.assert_array_equal(mask.array, ~BOX[None])
+    assert isinstance(mask.to_array(), da.Array) == lazy
+    np.testing.assert_array_equal(mask.to_array(), ~BOX[None])
     coarse = mask.for_level(np.s_[0:3, 0:40, 0:48], (3, 20, 24))
     np.testing.assert_array_equal(coarse, ~BOX[None, ::2, ::2])
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...evaluation.alternatives import ALTERNATIVES, Alternative, run_alternative
-from ...evaluation.inputs import cropped, layout_of
+from ...evaluation.inputs import cropped
 from ...evaluation.local_noise import model_within
 from ...evaluation.maps import error_map, ssim_map
 from ...evaluation.metrics import range_for
@@ -14,11 +14,12 @@ from ...files.recipes import versions
 from ...noise.model import NoiseModel
 from ...progress import part_of
 from ...slices import shape_of, size_of
-from ..controls.judging import JudgingWidget
 from ..controls.numbers import plain
+from ..controls.scoring import ScoringWidget
 from ..jobs.job import Job
-from ..layers.axes import channel_axis_of
+from ..layers.conversion import image_of
 from ..layers.images import (
+    Kind,
     add_derived,
     derived_from,
     full_data,
@@ -37,7 +38,7 @@ MAP_PLANE_LIMIT = 2**26
 _EAGER_PIXELS = 2**22
 
 
-def add_alternatives(widget: JudgingWidget) -> None:
+def add_alternatives(widget: ScoringWidget) -> None:
     """Start tuning and running each of the usual denoisers on the widget's image and region."""
     viewer, image, region = widget.viewer, widget.layer, widget.region()
     if (size := size_of(region)) > ALTERNATIVES_PIXEL_LIMIT:
@@ -45,13 +46,12 @@ def add_alternatives(widget: JudgingWidget) -> None:
             f"The alternatives take at most {ALTERNATIVES_PIXEL_LIMIT:,} pixels, not {size:,}. "
             "Choose a smaller region."
         )
-    part, channel_axis = unless_whole(image, region), channel_axis_of(image)
+    part, source = unless_whole(image, region), image_of(image)
     truth = None if widget.truth in (None, image) else full_data(widget.truth)
-    given = widget.read()
 
     def work(job: Job) -> tuple[NoiseModel, list[Alternative]]:
-        noise = measure_noise(job, given)
-        noisy = np.asarray(given.data[region])
+        plan = measure_noise(job, source)
+        noisy = np.asarray(source.pixels[region])
         results = []
         for index, name in enumerate(ALTERNATIVES):
             job.say(f"Tuning and running {name}…")
@@ -59,12 +59,12 @@ def add_alternatives(widget: JudgingWidget) -> None:
                 name,
                 noisy,
                 reference=None if truth is None else cropped(truth, region),
-                channel_axis=channel_axis,
-                noise=model_within(noise, layout_of(given.data, channel_axis), region),
+                channel_axis=plan.layout.channel,
+                noise=model_within(plan.noise, plan.layout, region),
                 progress=part_of(job.progress, index / len(ALTERNATIVES), 1 / len(ALTERNATIVES)),
             )
             results.append(result)
-        return noise, results
+        return plan.noise, results
 
     def done(outcome: tuple[NoiseModel, list[Alternative]]) -> None:
         noise, results = outcome
@@ -94,7 +94,7 @@ def add_alternatives(widget: JudgingWidget) -> None:
     widget.start(work, done, "Estimating the noise…")
 
 
-def add_maps(widget: JudgingWidget, row: Candidate, data_range: float | None) -> None:
+def add_maps(widget: ScoringWidget, row: Candidate, data_range: float | None) -> None:
     """Start mapping the error and the SSIM of `row` against the widget's reference."""
     viewer, image, region = widget.viewer, widget.layer, row.overlap(widget.region())
     if region is None:
@@ -130,10 +130,11 @@ def add_maps(widget: JudgingWidget, row: Candidate, data_range: float | None) ->
         mapped = list(row.key)
         older = derived_from(viewer, image, "error map", "SSIM map")
         remove_layers(viewer, [one for one in older if provenance(one).get("of") == mapped])
-        for kind, data, colormap, limits in (
-            ("SSIM map", ssim, "viridis", (0, 1)),
-            ("error map", error, "coolwarm", (-limit, limit)),
-        ):
+        maps: dict[Kind, tuple[Any, str, tuple[float, float]]] = {
+            "SSIM map": (ssim, "viridis", (0, 1)),
+            "error map": (error, "coolwarm", (-limit, limit)),
+        }
+        for kind, (data, colormap, limits) in maps.items():
             add_derived(
                 viewer,
                 image,

@@ -54,7 +54,7 @@ def test_a_model_of_several_channels_serves_the_layers_that_are_its_channels(
     assert widget.settings() == Settings(noise=models[1])
     viewer.add_image(noisy_image())
     assert widget.settings() == Settings()
-    assert "for 2 channels and the image has 1" in widget.noise.doubts.value
+    assert "for 2 channels and the image has 1" in widget.noise.warnings.value
 
 
 def test_a_recipe_is_loaded_unrounded_or_not_at_all(

@@ -1,28 +1,23 @@
 """The Recipe section: saving the Denoise widget's settings, and loading them."""
 
-from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 from magicgui.widgets import CheckBox
 from qtpy.QtWidgets import QFileDialog
 
-from ...files.recipes import load_record, save_recipe, settings_for_axes, settings_from_record
-from ...settings import Settings
-from ..controls.base import LayerWidget
-from ..controls.fields import RECIPE_FILTER, Section, button, row
-from ..layers.axes import letters_of
+from ....files.recipes import load_record, save_recipe, settings_for_axes, settings_from_record
+from ...controls.base import TaskWidget
+from ...controls.fields import RECIPE_FILTER, Section, button, row
+from ...layers.axes import letters_of
+from ..state import DenoiseState
 
 
 class RecipePanel:
-    """Saves the settings that `read` returns, and hands loaded ones to `apply` as keywords.
+    """Saves and loads the options. Axes go by the letters of the chosen layer."""
 
-    `read` is told whether the noise model is wanted. Axes go by the letters of the owner's image.
-    """
-
-    def __init__(
-        self, owner: LayerWidget, read: Callable[[bool], Settings], apply: Callable[..., None]
-    ) -> None:
-        self._owner, self._read, self._apply = owner, read, apply
+    def __init__(self, owner: TaskWidget, state: DenoiseState) -> None:
+        self._owner, self._state = owner, state
         self.keep_noise = CheckBox(
             text="Save the noise model too",
             tooltip="Ticked, every image that the recipe is used on is taken to have the noise "
@@ -44,11 +39,21 @@ class RecipePanel:
         )
 
     def _letters(self) -> str | None:
-        layer = self._owner.layer
-        return None if layer is None else letters_of(layer, self._owner.viewer)
+        layer = self._state.layer
+        return None if layer is None else letters_of(layer, self._state.viewer)
 
     def _save(self) -> None:
-        settings = self._read(self.keep_noise.value)
+        state = self._state
+        settings = state.settings_for(state.layer)
+        if self.keep_noise.value:
+            if len(state.layers) > 1:
+                raise ValueError(
+                    "Each of the selected layers has its own noise model. Select one, or save "
+                    "their results as one OME-TIFF, which serves as a recipe for them all."
+                )
+            if (noise := state.noise_of(state.layer)) is None:
+                raise ValueError("There is no noise model to save yet. Denoise or measure first.")
+            settings = replace(settings, noise=noise)
         name, _ = QFileDialog.getSaveFileName(
             self._owner.native, "Save recipe", "recipe.toml", "Recipes (*.toml)"
         )
@@ -70,12 +75,12 @@ class RecipePanel:
         if "image_axes" not in values and stored.channel_axis is None and stored.noise is None:
             # Such a recipe says nothing of channels, so those of the layer stay.
             del keywords["channel_axis"]
-        self._apply(**keywords)
+        self._state.set_options(**keywords)
         said = [f"Loaded {Path(name).name}."]
         if keywords["stack_axis"] is None and (
             stored.stack_axis is not None or values.get("match_along")
         ):
-            said.append("This layer lacks the axis that it matches along.")
+            said.append("This layer lacks the axis that it denoises across.")
         if stored.noise is not None:
             said.append("Its noise model holds for every layer, until you click Measure again.")
         self._owner.status.say(" ".join(said))

@@ -1,67 +1,86 @@
 """The layers that a run of Denoise adds: the result, and the stages that led to it."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
-from ...api import Stages
-from ...checks import is_lazy
-from ...files.recipes import record, weights_of
+from ...files.recipes import record, settings_from_record, weights_of
+from ...result import Result, Stages
 from ...settings import OPTIONS, Settings
 from ...slices import Region
-from ..jobs.runs import Input, Outcome
-from . import background_slicing
-from .axes import axis_names, channel_axis_of, letters_of
-from .composite import model_for, present
-from .images import add_derived, derived_from, identity, provenance, remove_layers
-from .regions import unless_whole
-from .versions import camera_of
+from ..layers import async_slicing
+from ..layers.axes import axis_names, channel_axis_of, letters_of
+from ..layers.composite import present, template_for
+from ..layers.images import (
+    StageKind,
+    add_derived,
+    derived_from,
+    identity,
+    provenance,
+    remove_layers,
+)
+from ..layers.regions import unless_whole
+from ..layers.versions import camera_of
+from .work import Outcome, Request
 
-#: The kinds of intermediate layer, in their order in the layer list, on either side of the result.
-BEFORE_RESULT = ("sub-images", "fits")
-AFTER_RESULT = ("residual", "uncertainty", "impulses", "excluded")
+#: The kinds of intermediate layer, in their order in the layer list. Two lie below the result.
+STAGE_KINDS: tuple[StageKind, ...] = get_args(StageKind)
 
 # Limits are read from at most about this many values.
 _SAMPLED_VALUES = 2**18
+# The stages repeat the record of their result, but for these entries.
+_OF_THE_RESULT = ("seconds", "region", "image_axes")
 # How a name mentions an option, where its label and its value would not do.
 _MENTIONS = {"tau": "τ {}", "fusion": "{} fusion", "exclude_impulses": "impulses fitted"}
-_MENTIONS |= {"dtype": "{}", "stack_axis": "along {}", "channel_axis": "channels: {}"}
+_MENTIONS |= {"dtype": "{}", "stack_axis": "across {}", "channel_axis": "channels: {}"}
+
+
+def layer_record(viewer: Any, request: Request, index: int, result: Result) -> dict[str, Any]:
+    """Return how one layer's share of `result` was made, in terms of that layer's own axes."""
+    source = request.layers[index]
+    settings = replace(request.settings, noise=request.noise_of_layer(result.noise, index))
+    made = record(settings, letters_of(source, viewer))
+    if request.is_composite:
+        made["denoised_with"] = [other.name for other in request.layers if other is not source]
+    return made | ({"mask": request.mask.record} if request.mask else {})
 
 
 def add_result(
-    viewer: Any, source: Any, given: Input, outcome: Outcome, region: Region, visible: bool
+    viewer: Any, request: Request, index: int, outcome: Outcome, region: Region, visible: bool
 ) -> Any:
-    """Add the denoised layer, in the place of `source` in the picture."""
-    lazy = isinstance(outcome.data, list) or is_lazy(outcome.data)
-    if lazy:
-        background_slicing.begin()
-    made = record(outcome.settings, letters_of(source, viewer)) | given.mask_record
-    made["doubts"] = list(outcome.findings.doubts)
-    like, part = model_for(viewer, source), unless_whole(source, region)
+    """Add the result of one of the request's layers, in that layer's place in the picture."""
+    source, check = request.layers[index], outcome.checks[index]
+    levels = [request.of_layer(level, index) for level in outcome.levels]
+    made = layer_record(viewer, request, index, outcome.result) | {"doubts": list(check.warnings)}
+    like, part = template_for(viewer, source), unless_whole(source, request.in_layer(region))
+    if outcome.seconds is None:
+        async_slicing.begin()
+    else:
+        made["seconds"] = outcome.seconds / len(request.layers)
     layer = add_derived(
         viewer,
         source,
-        outcome.data,
+        levels if len(levels) > 1 else levels[0],
         kind="denoised",
-        name=_name(viewer, source, given, part),
-        record=made | ({} if outcome.seconds is None else {"seconds": outcome.seconds}),
+        name=_name(viewer, request, index, part),
+        record=made,
         region=part,
         like=like,
         visible=visible,
     )
-    noise = outcome.settings.noise
-    if noise is not None and noise.impulse_density:
-        layer.contrast_limits = _limits(like, *outcome.spans)
-    if lazy:
-        background_slicing.keep_for(viewer, layer)
+    if check.noise.impulse_density:
+        layer.contrast_limits = _limits(like, *outcome.extremes[index])
+    if outcome.seconds is None:
+        async_slicing.keep_for(viewer, layer)
     present(viewer, layer, source)
     return layer
 
 
-def _name(viewer: Any, source: Any, given: Input, part: Region | None) -> str:
+def _name(viewer: Any, request: Request, index: int, part: Region | None) -> str:
     """Return a name that says how the run differs from one with the defaults."""
-    settings, names = given.settings, axis_names(viewer, source)
+    source, settings = request.layers[index], replace(request.settings, noise=request.noise[index])
+    names = axis_names(viewer, source)
     usual = Settings(method=settings.method, channel_axis=channel_axis_of(source))
     mentions = []
     for name, value in settings.keywords().items():
@@ -74,7 +93,7 @@ def _name(viewer: Any, source: Any, given: Input, part: Region | None) -> str:
         elif isinstance(value, float):
             value = f"{float(f'{value:.4g}'):g}"
         mentions.append(_MENTIONS.get(name, f"{OPTIONS[name].label.lower()} {{}}").format(value))
-    mentions += ["masked"] * (given.mask is not None) + ["part"] * (part is not None)
+    mentions += ["masked"] * (request.mask is not None) + ["part"] * (part is not None)
     method = "" if settings.method == "patch" else f" {settings.method}"
     return f"{source.name} denoised{method}" + (f" ({', '.join(mentions)})" if mentions else "")
 
@@ -87,34 +106,35 @@ def _limits(source: Any, before: tuple[float, float], after: tuple[float, float]
     return list(after) if stretched else [low, high]
 
 
-def stages_of(viewer: Any, source: Any, result: Any) -> dict[str, Any]:
+def stage_layers(viewer: Any, source: Any, result: Any) -> dict[str, Any]:
     """Return the intermediate layers that belong to `result`, by kind."""
     return {
         provenance(layer)["kind"]: layer
-        for layer in derived_from(viewer, source, *BEFORE_RESULT, *AFTER_RESULT)
+        for layer in derived_from(viewer, source, *STAGE_KINDS)
         if provenance(layer).get("result_id") == identity(result)
     }
 
 
 def add_stages(
-    viewer: Any, source: Any, result: Any, stages: Stages, settings: Settings, region: Region
+    viewer: Any, request: Request, index: int, result: Any, stages: Stages, region: Region
 ) -> None:
     """Add hidden intermediate layers around `result`, in place of the source's earlier ones."""
-    camera = camera_of(viewer)
+    source, camera = request.layers[index], camera_of(viewer)
     view = {"center": camera.center, "zoom": camera.zoom}
-    remove_layers(viewer, derived_from(viewer, source, *BEFORE_RESULT, *AFTER_RESULT))
-    residual, uncertainty, impulses = stages.residual, stages.uncertainty, stages.impulses
-    excluded = stages.excluded
+    remove_layers(viewer, derived_from(viewer, source, *STAGE_KINDS))
+    subimages, fits, residual, uncertainty, impulses, excluded = (
+        request.of_layer(getattr(stages, kind.replace("-", "")), index) for kind in STAGE_KINDS
+    )
+    # Impulses would hide the rest of the residual, which is where lost structure shows.
+    reach = _upper_limit(np.abs(residual[~(impulses | excluded)]))
     if source.rgb:
         residual, excluded = residual[..., :3], excluded[..., :3].max(axis=-1)
         uncertainty, impulses = uncertainty[..., :3].mean(axis=-1), impulses.max(axis=-1)
-    # Impulses would hide the rest of the residual, which is where lost structure shows.
-    reach = _upper_limit(np.abs(stages.residual[~(stages.impulses | stages.excluded)]))
     stacked = {"new_axis": "sub-image", "contrast_limits": result.contrast_limits}
     plain = {"gamma": 1.0, "opacity": 1.0, "rgb": False, "blending": "translucent_no_depth"}
-    parts: dict[str, tuple[Any, dict[str, Any]]] = {
-        "sub-images": (stages.subimages, stacked),
-        "fits": (stages.fits, stacked),
+    parts: dict[StageKind, tuple[Any, dict[str, Any]]] = {
+        "sub-images": (subimages, stacked),
+        "fits": (fits, stacked),
         "residual": (
             residual,
             plain | {"rgb": source.rgb, "colormap": "gray", "contrast_limits": (-reach, reach)},
@@ -132,10 +152,10 @@ def add_stages(
             plain | {"colormap": "bop orange", "contrast_limits": (0, 1), "blending": "additive"},
         ),
     }
-    made = record(settings) | {"result_id": identity(result)}
-    made |= {key: value for key, value in provenance(result).items() if key in ("mask", "doubts")}
+    made = {key: value for key, value in provenance(result).items() if key not in _OF_THE_RESULT}
+    made["result_id"] = identity(result)
     # Whatever the fusion, the patch method's expected error comes from the network.
-    error_weights = weights_of(replace(settings, fusion="learned"))
+    error_weights = weights_of(replace(settings_from_record(made), fusion="learned"))
     for kind, (data, style) in parts.items():
         layer = add_derived(
             viewer,
@@ -144,11 +164,11 @@ def add_stages(
             kind=kind,
             name=f"{source.name} {kind}",
             record=made | (error_weights if kind == "uncertainty" else {}),
-            region=unless_whole(source, region),
+            region=unless_whole(source, request.in_layer(region)),
             visible=False,
             **style,
         )
-        if kind in BEFORE_RESULT:
+        if kind in STAGE_KINDS[:2]:
             viewer.layers.move(viewer.layers.index(layer), viewer.layers.index(result))
     # napari resets the view when the number of axes changes.
     camera.update(view)

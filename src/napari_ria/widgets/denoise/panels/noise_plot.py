@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...noise.model import NoiseModel
-from ...noise.spectrum import resampled
-from ..controls.numbers import plain
-from ..jobs.runs import Excluded
+from ....noise.model import NoiseModel
+from ....noise.spectrum import resampled
+from ...controls.numbers import plain
+from ..work import Excluded
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -36,7 +36,9 @@ def draw_noise(figure: "Figure", model: NoiseModel, excluded: Excluded | None) -
         from matplotlib.colors import ListedColormap
 
         colours = ListedColormap([_DATA, _EXCLUDED])
-        panels["e"].imshow(excluded.picture, cmap=colours, vmin=0, vmax=1, interpolation="nearest")
+        panels["e"].imshow(
+            excluded.thumbnail, cmap=colours, vmin=0, vmax=1, interpolation="nearest"
+        )
         panels["e"].set_title(f"Excluded: {percent(excluded.share)}", fontsize="medium")
 
 

@@ -1,10 +1,14 @@
-"""Noticing that a widget was closed, which napari does not tell it."""
+"""A widget's dock: making it a tab, and noticing that it closes, which napari does not tell."""
 
 from collections.abc import Callable
 from typing import Any
 
-from qtpy.QtCore import QEvent, QObject
-from qtpy.QtWidgets import QMainWindow
+from qtpy.QtCore import QEvent, QObject, QTimer
+from qtpy.QtWidgets import QDockWidget, QMainWindow
+
+from .fields import debounce_timer
+
+_MARK = "napari_ria_panel"
 
 
 class CloseWatcher(QObject):
@@ -43,3 +47,28 @@ class CloseWatcher(QObject):
         elif kind == QEvent.Type.Show:
             self.watch()
         return False
+
+
+def dock_as_tab(panel: Any) -> None:
+    """Once napari has docked `panel`, make it a tab: stacked docks squeeze each other."""
+    panel.setProperty(_MARK, True)
+    debounce_timer(panel, 0, lambda: _join_others(panel.parent())).start()
+
+
+def _join_others(dock: Any) -> None:
+    window = dock.parent() if isinstance(dock, QDockWidget) else None
+    if not isinstance(window, QMainWindow) or dock.isFloating() or window.tabifiedDockWidgets(dock):
+        return
+    for other in window.findChildren(QDockWidget):
+        panel = other.widget()
+        if (
+            other is not dock
+            and panel is not None
+            and panel.property(_MARK)
+            and not (other.isFloating() or other.isHidden())
+            and window.dockWidgetArea(other) == window.dockWidgetArea(dock)
+        ):
+            window.tabifyDockWidget(other, dock)
+            # The tab exists only after the next layout.
+            QTimer.singleShot(0, dock.raise_)
+            return

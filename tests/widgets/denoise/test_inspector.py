@@ -34,7 +34,7 @@ def test_one_click_lays_out_the_stages_and_one_restores_the_view(
     before = view_of(viewer)
     widget.set_options(strength=3)
 
-    click(widget, widget.inspect_button)
+    click(widget, widget.inspector.button)
     panels = [layer for layer in viewer.layers if layer.visible]
     kinds = [None, "sub-images", "fits", "denoised", "residual", "uncertainty"]
     assert [kind_of(layer) for layer in panels] == kinds
@@ -50,8 +50,8 @@ def test_one_click_lays_out_the_stages_and_one_restores_the_view(
         False
     ] * 2
 
-    assert widget.inspect_button.text == "Restore the view"
-    click(widget, widget.inspect_button)
+    assert widget.inspector.button.text == "Restore the view"
+    click(widget, widget.inspector.button)
     assert view_of(viewer) == before
     source.contrast_limits = (1, 2)
     assert tuple(panels[3].contrast_limits) != (1, 2)
@@ -60,11 +60,11 @@ def test_one_click_lays_out_the_stages_and_one_restores_the_view(
 def test_inspect_runs_first_if_need_be_and_survives_deleted_layers(viewer, open_widget, click):
     source = viewer.add_image(noisy_colours(), rgb=True)
     widget = open_widget("Denoise")
-    click(widget, widget.inspect_button)
+    click(widget, widget.inspector.button)
     assert grid_of(viewer).enabled
     viewer.layers.remove(of_kind(viewer, "fits")[0])
     viewer.layers.remove(source)
-    click(widget, widget.inspect_button)
+    click(widget, widget.inspector.button)
     assert [kind_of(layer) for layer in viewer.layers] == ["denoised"]
     assert not grid_of(viewer).enabled
 
@@ -74,8 +74,8 @@ def test_a_result_that_was_denoised_again_is_labelled_as_the_input(viewer, open_
     widget = open_widget("Denoise")
     click(widget)
     widget.image.value = first = of_kind(viewer, "denoised")[0]
-    click(widget, widget.inspect_button)
+    click(widget, widget.inspector.button)
     labels = [layer.name for layer in viewer.layers if layer.visible]
     assert labels == ["input", "sub-images", "fits", "denoised", "residual", "uncertainty"]
-    click(widget, widget.inspect_button)
+    click(widget, widget.inspector.button)
     assert first.name == "a denoised"

@@ -14,7 +14,7 @@ from tests.widgets.scenes import clean_image, noisy_image, of_kind
 both = pytest.mark.parametrize("name", ["Compare", "Sweep"])
 WORK = {
     "Compare": "napari_ria.widgets.compare.work.compare",
-    "Sweep": "napari_ria.widgets.sweep.work.sweep",
+    "Sweep": "napari_ria.widgets.sweep.widget.sweep",
 }
 
 

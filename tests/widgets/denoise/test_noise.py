@@ -4,7 +4,7 @@ import numpy as np
 
 from napari_ria import NoiseModel, check_noise, denoise, estimate_noise
 from napari_ria.arrays.survey import Survey
-from napari_ria.widgets.denoise.noise_words import in_words
+from napari_ria.widgets.denoise.panels.noise_summary import in_words
 from napari_ria.widgets.layers.images import provenance
 from tests.widgets.scenes import noisy_colours, noisy_image, of_kind
 
@@ -99,7 +99,7 @@ def test_doubts_about_a_correction_are_shown_and_recorded(viewer, open_widget, c
     monkeypatch.setattr(Survey, "check", lambda *given: checks.append(1) or check(*given))
     click(widget)
     assert len(checks) == 1
-    assert doubts[0] in widget.noise.doubts.value
+    assert doubts[0] in widget.noise.warnings.value
     assert provenance(of_kind(viewer, "denoised")[1])["doubts"] == list(doubts)
     widget.noise.boxes["read_noise"].value = 12
-    assert widget.noise.doubts.native.isHidden()
+    assert widget.noise.warnings.native.isHidden()

@@ -1,25 +1,21 @@
-"""What Compare and Sweep share: a noisy layer, its clean reference, and the part to judge."""
+"""What Compare and Sweep share: a noisy layer, its clean reference, and the part to score."""
 
 import re
 from typing import Any
 
 from magicgui.widgets import ComboBox
 
-from ...settings import Settings
 from ...slices import Region
-from ..jobs.runs import Input
 from ..layers.axes import channel_axis_of
-from ..layers.images import ancestry, derived_from, full_data, image_layers, input_of, kind_of
+from ..layers.images import ancestry, derived_from, full_data, image_layers, kind_of
 from .base import LayerWidget
-from .fields import set_choices
+from .fields import NO_LAYER, set_choices
 from .region_picker import RegionPicker
 
 _CLEAN_WORDS = {"clean", "gt", "truth", "reference"}
-# magicgui takes None for "nothing chosen yet", so it cannot be a choice.
-_NO_REFERENCE = ""
 
 
-class JudgingWidget(LayerWidget):
+class ScoringWidget(LayerWidget):
     """A `LayerWidget` with a `reference`, which it finds by itself, and a `scope`."""
 
     def __init__(self, napari_viewer: Any, title: str, tooltip: str) -> None:
@@ -57,21 +53,17 @@ class JudgingWidget(LayerWidget):
 
     def on_layer_changed(self) -> None:
         self._list_references(self._suitable_reference())
-        self.scope.offer(self.layer)
+        self.scope.show(self.layer)
 
     def on_layers_changed(self) -> None:
         self._reference_chosen &= self.truth is None or self.truth in self.viewer.layers
         self._list_references(self.truth if self._reference_chosen else self._suitable_reference())
-        self.scope.offer(self.layer)
+        self.scope.show(self.layer)
         self.refresh()
 
     def region(self) -> Region:
         """Return the slices of the image that the scope stands for just now."""
         return self.scope.region(self.layer, channel_axis_of(self.layer))
-
-    def read(self) -> Input:
-        """Return the image, with the settings by which its noise is measured."""
-        return input_of(self.layer, Settings(channel_axis=channel_axis_of(self.layer)))
 
     def _on_reference_chosen(self) -> None:
         self._reference_chosen = True
@@ -105,7 +97,7 @@ class JudgingWidget(LayerWidget):
             for other in alike
             if not kind_of(other) and _CLEAN_WORDS & set(re.split(r"[\W_]", other.name.lower()))
         ]
-        # Between two such names, a guess would be a coin toss.
+        # Between two such names, neither is likelier.
         return origin if origin in alike else named[0] if len(named) == 1 else None
 
     def _list_references(self, wanted: Any) -> None:
@@ -114,5 +106,5 @@ class JudgingWidget(LayerWidget):
             for other in image_layers(self.viewer)
             if full_data(other).dtype != bool
         ]
-        choices = [("(no clean image)", _NO_REFERENCE), *layers]
-        set_choices(self.reference, choices, wanted or _NO_REFERENCE)
+        choices = [("(no clean image)", NO_LAYER), *layers]
+        set_choices(self.reference, choices, wanted or NO_LAYER)

@@ -12,17 +12,17 @@ from .versions import camera_of, canvas_size, grid_of, grid_options, grid_skips_
 _LINKED = ("contrast_limits", "gamma")
 
 
-class Inspection:
+class LayerGrid:
     """Shows only `panels`, side by side, until `restore` is called.
 
-    The `linked` panels share the contrast of the first of them. `borrowed` layers were added for
+    The `linked` panels share the contrast of the first of them. `temporary` layers were added for
     this view, and go with it.
     """
 
     def __init__(
-        self, viewer: Any, panels: Sequence[Any], linked: Sequence[Any], borrowed: Sequence[Any]
+        self, viewer: Any, panels: Sequence[Any], linked: Sequence[Any], temporary: Sequence[Any]
     ) -> None:
-        self._viewer, self._linked, self._borrowed = viewer, list(linked), list(borrowed)
+        self._viewer, self._linked, self._temporary = viewer, list(linked), list(temporary)
         grid, camera = grid_of(viewer), camera_of(viewer)
         self._grid = {
             name: getattr(grid, name) for name in ("enabled", "shape", "stride", "spacing")
@@ -32,7 +32,9 @@ class Inspection:
         overlays = [one for one in map(name_overlay, panels) if one is not None]
         self._labelled = [(overlay, overlay.visible) for overlay in overlays]
         self._order = [] if grid_skips_hidden(viewer) else list(viewer.layers)
-        self._looks = [(layer, name, getattr(layer, name)) for layer in linked for name in _LINKED]
+        self._contrast = [
+            (layer, name, getattr(layer, name)) for layer in linked for name in _LINKED
+        ]
 
         for layer in viewer.layers:
             layer.visible = layer in panels
@@ -47,7 +49,7 @@ class Inspection:
                 label = "input" if is_input else str(kind_of(layer))
                 name, layer.name = layer.name, unique_name(viewer, label)
                 self._renamed.append((layer, name, layer.name))
-        for layer, name, _ in self._looks:
+        for layer, name, _ in self._contrast:
             setattr(layer, name, getattr(linked[0], name))
         link_layers(linked, _LINKED)
         height, width = np.ptp(linked[0].extent.world[:, -2:], axis=0)
@@ -70,9 +72,9 @@ class Inspection:
         for layer, name, label in self._renamed:
             if layer.name == label:
                 layer.name = name
-        for layer, name, value in self._looks:
+        for layer, name, value in self._contrast:
             setattr(layer, name, value)
-        remove_layers(viewer, self._borrowed)
+        remove_layers(viewer, self._temporary)
         _put_lowest(viewer, self._order)
         for layer, visible in self._visible:
             layer.visible = visible

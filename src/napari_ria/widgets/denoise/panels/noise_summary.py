@@ -1,13 +1,13 @@
-"""One channel's noise in a lab's words."""
+"""One channel's noise as a sentence."""
 
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ...noise.model import NoiseModel
-from ...noise.spectrum import neighbour_correlations
-from ..controls.numbers import plain
+from ....noise.model import NoiseModel
+from ....noise.spectrum import neighbour_correlations
+from ...controls.numbers import plain
 
 #: The label and the tooltip of each share of bad pixels.
 RATES = {
