@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..axes import UNNAMED, channel_axis_of
 from ..checks import is_lazy
 from ..image import Image
+from ..image.axes import UNNAMED, channel_axis_of
 from ..settings import Axis, Settings
 from ..slices import Region
 

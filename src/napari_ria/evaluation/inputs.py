@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays.layout import Layout
-from ..axes import UNNAMED
 from ..checks import is_lazy
 from ..image import Image, is_data_array
+from ..image.axes import UNNAMED
 from ..settings import Axis, Settings
 from ..slices import Region, cut, shape_of
 

@@ -3,8 +3,8 @@
 from dataclasses import replace
 from typing import Literal
 
-from ..axes import channel_axis_of, letter_named
 from ..image import Image
+from ..image.axes import channel_axis_of, letter_named
 from ..settings import Axis, Settings
 
 #: The fields of `Settings` that hold an axis.

@@ -13,7 +13,7 @@ from typing import Any
 import tomli_w
 
 from .. import __version__
-from ..axes import UNNAMED, are_letters, letter_named
+from ..image.axes import UNNAMED, are_letters, letter_named
 from ..noise.model import NoiseModel
 from ..result import Result
 from ..ria.learned.weights import weights_name

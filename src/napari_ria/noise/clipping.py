@@ -70,10 +70,10 @@ class RangeEnd:
         """
         declips = bool(self.clips) and noise is not None
         given = estimate, spread, spread if noise is None else noise
-        planes = (dense(plane, values.shape).ravel() for plane in given)
+        estimate, spread, noise = (dense(plane, values.shape).ravel() for plane in given)
         end = float(self.sign), self._half_step, self.impulse_rate / good_share, self._most_clipped
         flat = dense(usable, values.shape, bool).ravel(), values.ravel(), weight.ravel()
-        _settle(self._places, *flat, *planes, end, declips, _TAIL)
+        _settle(self._places, *flat, estimate, spread, noise, end, declips, _TAIL)
 
 
 @kernel

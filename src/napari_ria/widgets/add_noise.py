@@ -99,7 +99,8 @@ class AddNoiseWidget(LayerWidget):
         }
         for name, (control, _) in self._amounts.items():
             control.changed.connect(partial(self._on_edited, name))
-        for box in (self.low, self.high):
+        ends: tuple[Any, Any] = self.low, self.high
+        for box in ends:
             box.changed.connect(lambda: self._change(value_range=(self.low.value, self.high.value)))
         self.preset.changed.connect(lambda preset: self._change(preset=preset))
         self.seed.changed.connect(lambda seed: self._change(seed=int(seed)))

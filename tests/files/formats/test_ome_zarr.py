@@ -9,7 +9,7 @@ from napari_ria import Settings, denoise, estimate_noise
 from napari_ria.files.batch import run_batch
 from napari_ria.files.formats import open_file
 from napari_ria.files.recipes import load_recipe
-from napari_ria.metadata import Channel, Metadata
+from napari_ria.image.metadata import Channel, Metadata
 from tests.files.formats.helpers import all_metadata, metadata_of
 from tests.files.samples import attempt, denoised, noisy, write_zarr
 

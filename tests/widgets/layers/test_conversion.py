@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from napari.layers import Image, Labels
 
-from napari_ria.metadata import Channel
+from napari_ria.image.metadata import Channel
 from napari_ria.widgets.layers.conversion import image_of
 
 PIXELS = np.arange(2 * 3 * 8 * 9, dtype=np.uint16).reshape(2, 3, 8, 9)

@@ -23,7 +23,7 @@ from qtpy.QtWidgets import (
 from napari_ria.files.formats.export.ome_tiff import write_ome_tiff
 from napari_ria.files.names import VENDOR_SUFFIXES
 from napari_ria.image import Image
-from napari_ria.metadata import Channel, Metadata, Quantity
+from napari_ria.image.metadata import Channel, Metadata, Quantity
 from napari_ria.widgets.layers.images import unwrapped
 from napari_ria.widgets.storage import list_scenes, open_scenes
 

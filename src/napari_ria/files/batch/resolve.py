@@ -8,8 +8,8 @@ from typing import Any, Literal
 
 from ... import __version__
 from ...arrays.layout import Layout
-from ...axes import UNNAMED, are_letters, letter_named
 from ...image import Image
+from ...image.axes import UNNAMED, are_letters, letter_named
 from ...settings import Settings
 from ..axis_names import AXIS_OPTIONS, AxisOption, map_axes, plain_letters
 from ..names import expand_home

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...image import Image
-from ...metadata import Metadata
+from ...image.metadata import Metadata
 from ..scratch import IN_MEMORY_BYTES, Scratch, as_array, nbytes
 
 #: Values (pixels times channels) in one image of a TIFF or an OME-Zarr.

@@ -14,7 +14,7 @@ from PIL.JpegImagePlugin import JpegImageFile
 from PIL.PngImagePlugin import PngInfo
 
 from ...image import Image
-from ...metadata import Metadata
+from ...image.metadata import Metadata
 from ..scratch import Scratch
 from . import metadata_fields as fields
 from .base import RECORD_KEY, ImageFile, check_whole, damaged, whole_image

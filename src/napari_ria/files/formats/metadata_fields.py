@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...image import Image
-from ...metadata import Channel, Metadata, Quantity
+from ...image.metadata import Channel, Metadata, Quantity
 from .base import is_ramp
 
 #: Micrometres in the lengths that resolutions are counted in.

@@ -9,7 +9,7 @@ from typing import Any, cast
 import numpy as np
 from yaozarrs import v05
 
-from ...metadata import Channel, Metadata
+from ...image.metadata import Channel, Metadata
 from . import metadata_fields as fields
 
 _LETTERS = {"time": "T", "channel": "C"}

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from PIL.PngImagePlugin import PngImageFile
 
 from ...image import Image
-from ...metadata import Channel, Metadata, Quantity
+from ...image.metadata import Channel, Metadata, Quantity
 from ..scratch import Scratch
 from . import metadata_fields as fields
 from .base import RECORD_KEY, ImageFile, check_whole, damaged, is_ramp, parse_record, whole_image

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from ...checks import is_lazy
 from ...files.formats.export.ome_zarr import LENGTH_NAMES, TIME_NAMES
 from ...image import Image
-from ...metadata import Channel, Metadata, Quantity
+from ...image.metadata import Channel, Metadata, Quantity
 from .axes import letters_of
 from .images import ORIGIN_KEY, levels_of, unwrapped
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pint
 
-from ...metadata import Metadata, Quantity
+from ...image.metadata import Metadata, Quantity
 from .entries import Axis, Entry
 
 _DEFAULT_UNITS = {"[length]": "micrometer", "[time]": "second"}

@@ -10,7 +10,7 @@ import numpy as np
 from napari.utils.colormaps import AVAILABLE_COLORMAPS, Colormap
 from numpy.typing import NDArray
 
-from ...metadata import Channel
+from ...image.metadata import Channel
 from .entries import DisplaySettings
 
 # For channels whose file states no colour. Two of them get the pair that most eyes tell apart.

@@ -12,7 +12,7 @@ from ...files.formats import describe_error, open_file
 from ...files.formats.base import reading
 from ...files.scratch import nbytes
 from ...image import Image
-from ...metadata import Channel
+from ...image.metadata import Channel
 from ..layers.images import METADATA_KEY, ORIGIN_KEY
 from . import pixels
 from .calibration import calibration_keywords

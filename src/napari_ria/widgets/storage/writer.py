@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from ...axes import letter_of
 from ...files.atomic import staged
 from ...files.formats import describe_error
 from ...files.formats.export.ome_tiff import write_ome_tiff
 from ...files.formats.export.ome_zarr import stored_axes, write_ome_zarr
 from ...image import Image
+from ...image.axes import letter_of
 from ..layers.conversion import image_of
 from ..layers.images import METADATA_KEY, ORIGIN_KEY
 from .dialogs import cancellable, notify_remarks, notify_saved

@@ -13,7 +13,7 @@ from napari_ria.files.formats.export import ome_tiff
 from napari_ria.files.formats.export.ome_tiff import write_ome_tiff
 from napari_ria.files.scratch import RawArray
 from napari_ria.image import Image
-from napari_ria.metadata import Channel, Metadata, Quantity
+from napari_ria.image.metadata import Channel, Metadata, Quantity
 
 BARE = Metadata()
 

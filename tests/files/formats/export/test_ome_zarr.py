@@ -8,7 +8,7 @@ from napari_ria.files.formats import load_image, open_file
 from napari_ria.files.formats.export.ome_zarr import write_ome_zarr
 from napari_ria.files.scratch import Scratch
 from napari_ria.image import Image
-from napari_ria.metadata import Channel, Metadata, Quantity
+from napari_ria.image.metadata import Channel, Metadata, Quantity
 
 
 def counting(*shape, dtype=np.uint16):

@@ -4,7 +4,7 @@ import pytest
 import tifffile
 
 from napari_ria.files.formats import open_file
-from napari_ria.metadata import Channel, Metadata
+from napari_ria.image.metadata import Channel, Metadata
 from tests.files.formats.helpers import all_metadata, metadata_of
 from tests.files.samples import noisy
 

@@ -8,7 +8,7 @@ from numpy.testing import assert_array_equal
 from napari_ria import Settings, denoise
 from napari_ria.files.batch import run_batch
 from napari_ria.files.formats import open_file
-from napari_ria.metadata import Channel, Metadata
+from napari_ria.image.metadata import Channel, Metadata
 from tests.files.samples import attempt, denoised, noisy
 
 PIXELS = noisy((3, 2, 24, 28))

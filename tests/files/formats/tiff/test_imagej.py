@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import tifffile
 
-from napari_ria.metadata import Channel, Metadata
+from napari_ria.image.metadata import Channel, Metadata
 from tests.files.formats.helpers import metadata_of
 from tests.files.samples import noisy
 

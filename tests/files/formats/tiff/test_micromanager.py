@@ -10,7 +10,7 @@ from numpy.testing import assert_array_equal
 
 from napari_ria import Settings, denoise
 from napari_ria.files.formats import open_file
-from napari_ria.metadata import Channel, Metadata
+from napari_ria.image.metadata import Channel, Metadata
 from tests.files.formats.helpers import all_metadata, metadata_of
 from tests.files.samples import attempt, denoised, noisy, record_of
 

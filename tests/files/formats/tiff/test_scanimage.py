@@ -6,7 +6,7 @@ from numpy.testing import assert_array_equal
 
 from napari_ria import Settings, denoise
 from napari_ria.files.formats import open_file
-from napari_ria.metadata import Channel
+from napari_ria.image.metadata import Channel
 from tests.files.formats.helpers import metadata_of
 from tests.files.samples import attempt, denoised, noisy
 

@@ -2,7 +2,7 @@ import liffile
 import numpy as np
 import pytest
 
-from napari_ria.metadata import Channel
+from napari_ria.image.metadata import Channel
 from tests.files.formats.vendors.makers import assert_same, lif_image, make_lif, ramp, read
 
 

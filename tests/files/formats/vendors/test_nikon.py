@@ -5,7 +5,7 @@ import nd2
 import numpy as np
 import pytest
 
-from napari_ria.metadata import Channel
+from napari_ria.image.metadata import Channel
 from tests.files.formats.vendors.makers import assert_same, make_nd2, ramp, read
 
 

@@ -2,7 +2,7 @@ import czifile
 import numpy as np
 import pytest
 
-from napari_ria.metadata import Channel, Metadata
+from napari_ria.image.metadata import Channel, Metadata
 from tests.files.formats.vendors.makers import assert_same, make_czi, ramp, read
 
 XML = """

@@ -11,7 +11,7 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 import numpy as np
 
 from ....image import Image
-from ....metadata import Channel, Quantity
+from ....image.metadata import Channel, Quantity
 
 _SCHEMA = "http://www.openmicroscopy.org/Schemas/OME/2016-06"
 _MODULO = "http://www.openmicroscopy.org/Schemas/Additions/2011-09"

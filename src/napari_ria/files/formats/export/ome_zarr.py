@@ -14,7 +14,7 @@ import numpy as np
 import zarr
 
 from ....image import Image
-from ....metadata import Channel, Metadata
+from ....image.metadata import Channel, Metadata
 from ...pyramids import shrink
 from ...scratch import Scratch, as_array, chunk_shape, read_in_pieces
 from ..base import RECORD_KEY

@@ -12,7 +12,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 import tifffile
 
-from ....metadata import Channel, Metadata
+from ....image.metadata import Channel, Metadata
 from .. import metadata_fields as fields
 from ..base import PLANE_LIMIT, check_streamed, damaged
 

@@ -11,7 +11,7 @@ from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 from xml.sax.saxutils import quoteattr
 
-from ....metadata import Metadata
+from ....image.metadata import Metadata
 from ..base import describe_error, reading
 from .document import describe, image_names, parse, read_xml
 

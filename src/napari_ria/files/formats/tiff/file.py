@@ -11,7 +11,7 @@ import tifffile
 from tifffile import EXTRASAMPLE
 
 from ....image import Image
-from ....metadata import Metadata
+from ....image.metadata import Metadata
 from ...scratch import Scratch
 from .. import metadata_fields as fields
 from ..base import RECORD_TAG, FilePixels, ImageFile, damaged, is_ramp, parse_record, reading

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from tifffile import RESUNIT
 
-from ....metadata import Channel, Metadata, Quantity
+from ....image.metadata import Channel, Metadata, Quantity
 from .. import metadata_fields as fields
 from . import tags
 

@@ -13,7 +13,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from ....metadata import Channel, Metadata
+from ....image.metadata import Channel, Metadata
 from ...scratch import STEP_BYTES, Scratch
 from .. import metadata_fields as fields
 from ..base import RECORD_TAG

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ....metadata import Channel, Metadata
+from ....image.metadata import Channel, Metadata
 from .. import metadata_fields as fields
 from ..base import damaged
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from tifffile import PHOTOMETRIC, RESUNIT
 
-from ....metadata import Channel, Metadata
+from ....image.metadata import Channel, Metadata
 from .. import metadata_fields as fields
 
 X_RESOLUTION, Y_RESOLUTION, RESOLUTION_UNIT = RESOLUTION_TAGS = (282, 283, 296)

@@ -10,7 +10,7 @@ import liffile
 import numpy as np
 
 from ....image import Image
-from ....metadata import Channel, Metadata, Quantity
+from ....image.metadata import Channel, Metadata, Quantity
 from ..base import damaged
 from ..metadata_fields import named_colour, number
 from .lazy_arrays import Strided, check_size, read_bytes

@@ -8,7 +8,7 @@ from mrcfile.dtypes import HEADER_DTYPE
 from mrcfile.utils import dtype_from_mode, spacegroup_is_volume_stack
 
 from ....image import Image
-from ....metadata import Metadata, Quantity
+from ....image.metadata import Metadata, Quantity
 from ..base import damaged
 from .lazy_arrays import Strided, check_size, read_bytes
 from .vendor_file import VendorFile, image_of, steps_of

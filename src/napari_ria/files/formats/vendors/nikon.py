@@ -13,7 +13,7 @@ import nd2
 import numpy as np
 
 from ....image import Image
-from ....metadata import Channel, Metadata, Quantity
+from ....image.metadata import Channel, Metadata, Quantity
 from ..base import check_piece, check_streamed, damaged
 from .lazy_arrays import Mosaic, Piece, check_size, read_bytes
 from .nikon_frames import FrameLayout, chunk_offsets, fetch_old, frame_offsets, locate, read_chunk

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ....image import Image
-from ....metadata import Metadata, Quantity
+from ....image.metadata import Metadata, Quantity
 from ...scratch import Scratch
 from ..base import ImageFile, chunked_pixels
 from ..export.ome_tiff import write_ome_tiff

@@ -9,7 +9,7 @@ from typing import Any
 from xml.etree.ElementTree import Element, ParseError, fromstring
 
 from ....image import Image
-from ....metadata import Channel, Metadata, Quantity
+from ....image.metadata import Channel, Metadata, Quantity
 from ..metadata_fields import number
 from .lazy_arrays import Mosaic, Piece
 from .vendor_file import GAPS_NOTE, VendorFile, image_of, position_of, steps_of

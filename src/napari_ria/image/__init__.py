@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from ..checks import check_image
+from ..slices import Region
 from .axes import are_letters, letter_of, letters_of
-from .checks import check_image
 from .metadata import Metadata
-from .slices import Region
 
 
 @dataclass(frozen=True, eq=False)
