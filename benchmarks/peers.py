@@ -12,7 +12,7 @@ from napari_ria import compare, denoise
 
 from .cost.meters import Cost, metered
 from .options import Options
-from .report import Report, table
+from .report import Detail, Report, table
 from .rivals.catalogue import NO_BM3D, Peer, all_peers, has_bm3d
 from .rivals.tuning import rules_for, run_peer, tune
 from .scenes.cases import NOISES, Case, standard_case
@@ -73,7 +73,7 @@ def by_case(contests: list[tuple[str, Contest]]) -> tuple[str, str]:
         rows.append([name, *scores, best, f"{lead:+.2f}" + " (lost)" * (lead < 0)])
     headings = ["case", "default (dB)", "global (dB)", "best peer (dB)", "which", "default's lead"]
     worst = f", by at most {-min(lost):.2f} dB" if lost else ""
-    return table(headings, rows), (
+    return Detail(table(headings, rows)), (
         f"Against the best peer of each case, the default's mean lead is {fmean(leads):+.2f} dB. "
         f"It loses {len(lost)} of {len(rows)} cases{worst}. "
         f"The global method loses {len(rows) - global_wins}."

@@ -4,7 +4,7 @@ import os
 import platform
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib.metadata import version
 from pathlib import Path
 
@@ -22,6 +22,10 @@ class Plot:
     name: str
     description: str
     figure: Figure
+
+
+class Detail(str):
+    """A paragraph or table that is printed and saved, but too detailed for the manual."""
 
 
 @dataclass
@@ -72,7 +76,8 @@ def write_section(report: Report, command: str, page: Path) -> None:
     _, found, after = rest.partition(end)
     if not found:
         raise ValueError(f"{page} has no section between {start} and {end}")
-    text = _render(report, command, page.parent, Path("images/benchmarks"))
+    brief = replace(report, blocks=[one for one in report.blocks if not isinstance(one, Detail)])
+    text = _render(brief, command, page.parent, Path("images/benchmarks"))
     page.write_text(f"{before}{start}\n\n{text}\n\n{end}{after}", encoding="utf-8")
 
 

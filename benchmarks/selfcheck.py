@@ -196,11 +196,11 @@ def run(options: Options) -> Report:
             outcome = error(frame, model) - least, bool(check_noise(frame.noisy, model))
             outcomes.setdefault(name, []).append(outcome)
     outcomes["all"] = [outcome for some in outcomes.values() for outcome in some]
-    alarms: dict[str, list[list[bool]]] = {}
-    for name, _, frame in list(frames(PLAIN, _PLAIN_SHAPES, trials))[::every]:
-        models = estimate_noise(frame.noisy), frame.model
-        alarms.setdefault(name, []).append([bool(check_noise(frame.noisy, m)) for m in models])
-    alarms["all"] = [pair for some in alarms.values() for pair in some]
+    alarms = [
+        [bool(check_noise(frame.noisy, one)) for one in (estimate_noise(frame.noisy), frame.model)]
+        for _, _, frame in list(frames(PLAIN, _PLAIN_SHAPES, trials))[::every]
+    ]
+    blind, true = (_count(list(some)) for some in zip(*alarms, strict=True))
     bands = (HARMFUL, np.inf), (_HARMLESS, HARMFUL), (-np.inf, _HARMLESS)
     sizes = ", ".join(f"{height}×{width}" for height, width in _PLAIN_SHAPES)
     report = Report("selfcheck", f"{trials} of each scene under each noise")
@@ -214,11 +214,8 @@ def run(options: Options) -> Report:
                 for name, some in outcomes.items()
             ],
         ),
-        f"Warnings on plain frames of {sizes} pixels. Noise: {', '.join(PLAIN)}.",
-        table(
-            ["scene", _BLIND, "the true model"],
-            [[name, *map(_count, zip(*some, strict=True))] for name, some in alarms.items()],
-        ),
+        f"On plain frames of {sizes} pixels ({', '.join(PLAIN)}), it warned of the blind estimate "
+        f"in {blind} cases, and of the true model in {true}.",
     )
     return report
 

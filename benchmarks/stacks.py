@@ -14,7 +14,7 @@ from napari_ria import denoise
 
 from .cost.meters import metered
 from .options import Options
-from .report import Report, table
+from .report import Detail, Report, table
 from .rivals.volumes import NO_BM4D, bm4d, has_bm4d, local_pca
 from .scenes.movies import MOVIES, movie
 
@@ -56,7 +56,7 @@ def _tables(names: list[str], planes: int, side: int, trials: int, with_bm4d: bo
     leads = [f"gain over {_APART}", "lead over the best peer"]
     return [
         table([f"PSNR (dB), {size}", *methods, *leads], quality),
-        table([f"time (s), {size}", *methods], times),
+        (Detail if with_bm4d else str)(table([f"time (s), {size}", *methods], times)),
     ]
 
 

@@ -14,7 +14,7 @@ from napari_ria import NoiseModel, compare, denoise
 from napari_ria.ria.patches.channel import ChannelState
 
 from .options import Options
-from .report import Report, table
+from .report import Detail, Report, table
 from .scenes.cases import NOISES, Case, standard_case
 from .scenes.images import IMAGES
 
@@ -97,15 +97,13 @@ def run(options: Options) -> Report:
         ["default (dB)", *_cells(default), ""],
         gain(f"{GATED}, over the guide", psnr[GATED] - guide),
     ]
+    variants = [[name, *_cells(psnr[name] - default, "+")] for name in VARIANTS]
     report = Report("stages", f"{trials} of each image under each noise")
     report.add(
         f"Means over {side}×{side} pixels of {', '.join(images)}. The stages, added in order:",
         table(["stage", *noises, "mean", "share of the gain"], steps),
-        "One change at a time, against the default:",
-        table(
-            ["variant", *noises, "mean"],
-            [[name, *_cells(psnr[name] - default, "+")] for name in VARIANTS],
-        ),
+        Detail("One setting changed at a time, against the default:"),
+        Detail(table(["variant", *noises, "mean"], variants)),
     )
     return report
 

@@ -62,6 +62,7 @@ def run(options: Options) -> Report:
     cases = [case for group in by_noise.values() for case in group]
     bars = {noise: list(map(Bars.of, group)) for noise, group in by_noise.items()}
     block = f"{_BLOCK}×{_BLOCK} block"
+    by_pixel, by_block, worst, edges = _correlations([one for some in bars.values() for one in some])
     report = Report("trust", f"{trials} of each image under each noise")
     report.add(
         f"{side}×{side} pixels of {', '.join(images)}. "
@@ -70,11 +71,8 @@ def run(options: Options) -> Report:
             ["noise", "within one bar", "within two", "worst image, two", "size", "range of sizes"],
             [[noise, *_coverages(group)] for noise, group in bars.items()],
         ),
-        "Their rank correlation with the true error:",
-        table(
-            ["noise", "by pixel", f"by {block}", "worst image, by block", "edges, by block"],
-            [[noise, *_correlations(group)] for noise, group in bars.items()],
-        ),
+        f"Their rank correlation with the true error is {by_pixel} by pixel and {by_block} by "
+        f"{block} ({worst} in the worst case). That of the result's edges is {edges} by block.",
         "The value that `risk` prefers, against the best of the same values:",
         table(
             ["choice", f"within {_CLOSE_DB} dB", "median loss (dB)", "worst loss (dB)", "no score"],
