@@ -97,10 +97,10 @@ class AddNoiseWidget(LayerWidget):
             "salt_fraction": (self.salt, 100),
             "random_valued": (self.random_valued, 1),
         }
+        control: Any
         for name, (control, _) in self._amounts.items():
             control.changed.connect(partial(self._on_edited, name))
-        ends: tuple[Any, Any] = self.low, self.high
-        for box in ends:
+        for box in (self.low, self.high):
             box.changed.connect(lambda: self._change(value_range=(self.low.value, self.high.value)))
         self.preset.changed.connect(lambda preset: self._change(preset=preset))
         self.seed.changed.connect(lambda seed: self._change(seed=int(seed)))

@@ -37,7 +37,8 @@ def fit_halves(observed: Observation) -> Errors:
         sampled = Data(values, weight * mask)
         guide = local_mean(values, sampled.weight, _GUIDE_BLUR * observed.reach)
         noise = joined(channel.variance * np.maximum(smooth(sampled.weight, _WIDE_BLUR), 0.02))
-        images = Images(joined(guide), noise, joined(sampled.filled(guide)), joined(sampled.weight))
+        source = joined(sampled.filled(guide))
+        images = Images(source, noise, source, joined(sampled.weight))
         (fit,) = run_pass(_QUICK, joined(guide)[None], [images], (0, 0), _RANK)
         return fit.reshape(height, count, width).swapaxes(0, 1)
 

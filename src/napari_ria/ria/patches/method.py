@@ -46,7 +46,7 @@ _THOROUGH = _Schedule(
 )
 # The network makes up for sparser grids and for the coarse levels. It is trained on these passes.
 _BEFORE_NETWORK = _Schedule(
-    subimages=Pass(stride=14, size=32, sweeps=2, steps=0),
+    subimages=Pass(stride=16, size=32, sweeps=2, steps=0),
     early=Pass(stride=12, size=48, sweeps=2, steps=2),
     last=Pass(stride=10, size=64, sweeps=2, steps=2),
     early_from=(0.02, 0.6, 0.8),
