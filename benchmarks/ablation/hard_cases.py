@@ -77,6 +77,23 @@ def sparse_pulses(rng: np.random.Generator) -> tuple:
 
 
 @_special
+def light_of_even_pulses(rng: np.random.Generator) -> tuple:
+    return *_pulses(rng, np.full((SIDE, SIDE), 0.05)), 32
+
+
+@_special
+def total_light_of_counts(rng: np.random.Generator) -> tuple:
+    photons = 0.05 + specimen(rng)
+    return rng.poisson(photons).astype(np.float32), photons, SIDE
+
+
+@_special
+def saturating_detector(rng: np.random.Generator) -> tuple:
+    photons = np.geomspace(3, 3000, SIDE) * (1 + specimen(rng) / 2)
+    return tuple(255 * light / (light + 60) for light in (rng.poisson(photons), photons))
+
+
+@_special
 def dense_pulses(rng: np.random.Generator) -> tuple:
     return _pulses(rng, 0.5 + 3 * specimen(rng))
 
@@ -116,16 +133,21 @@ def nearly_black(rng: np.random.Generator) -> tuple:
 
 
 @_special
-def weave_under_impulses(rng: np.random.Generator) -> tuple:
-    y, x = np.mgrid[:SIDE, :SIDE]
-    weave = 128 + 40 * np.sin(2.1 * x + 0.3 * y) + 30 * np.sin(1.2 * y)
-    return _corrupted(weave, impulse_density=0.3)
+def light_of_a_dark_frame(rng: np.random.Generator) -> tuple:
+    return *_corrupted(2 + 60 * specimen(rng), impulse_density=0.3), 32
 
 
 @_special
-def planes_of_unlike_noise(rng: np.random.Generator) -> tuple:
-    truth = np.stack([100 + 60 * specimen(rng, 128)] * 3)
-    return rng.normal(truth, np.reshape((3, 8, 20), (3, 1, 1))), truth
+def weave_under_impulses(rng: np.random.Generator) -> tuple:
+    y, x = np.mgrid[:SIDE, :SIDE]
+    weave = 128 + 40 * np.sin(2.1 * x + 0.3 * y) + 30 * np.sin(1.2 * y)
+    return _corrupted(weave, impulse_density=0.5)
+
+
+@_special
+def one_noisier_plane(rng: np.random.Generator) -> tuple:
+    truth = np.stack([100 + 20 * specimen(rng, 128)] * 4)
+    return rng.normal(truth, np.reshape((5, 5, 5, 15), (4, 1, 1))), truth
 
 
 @_special

@@ -104,7 +104,6 @@ METHOD = {
     "values beyond a clipped end": Switch(
         "noise.clipping.RangeEnd.settle", lambda *given: _SETTLE(*given[:-2], None, given[-1])
     ),
-    "smooth filling of wide gaps": Switch(_OBSERVED + "continued", lambda self, image: image),
     "filling before whitening": Switch(
         "noise.whitening.Whitening.fill", lambda self, values, weight: values
     ),

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..kernels.blurs import blur, local_mean, smooth
+from ..kernels.blurs import blur, local_mean
 from ..kernels.functions import Floats
 from .clipping import RangeEnd
 from .impulses.spikes import RARE, find_spikes, significant
@@ -32,8 +32,6 @@ _GUIDE_BLUR = 0.6
 _NEIGHBOUR_BLUR = 0.75
 _SPREAD_BLUR = 2.3
 _FREEDOM = 30
-# Where under half to three quarters of the pixels around are data, a gap gets a mean this wide.
-_GAP_BLUR = 1.5
 # Such a spread scatters by a quarter, so only what exceeds the noise by more than that is real.
 _SPREAD_DISCOUNT = 0.75
 
@@ -159,17 +157,7 @@ class Observation:
 
     def rough_estimate(self, data: Data) -> Floats:
         """Return the narrowest local mean that bridges the gaps in `data`."""
-        return self.continued(local_mean(data.values, data.weight, _GUIDE_BLUR * self.reach))
-
-    def continued(self, estimate: Floats) -> Floats:
-        """Return `estimate` with its wide gaps filled smoothly, so they hold no false detail."""
-        if self.present.all():
-            return estimate
-        present = self.present.astype(np.float32)
-        gap = (3 - 4 * smooth(present, 1.0)).clip(0, 1) * (1 - present)
-        if not gap.any():
-            return estimate
-        return np.asarray(estimate + gap * (local_mean(estimate, present, _GAP_BLUR) - estimate))
+        return local_mean(data.values, data.weight, _GUIDE_BLUR * self.reach)
 
     def from_neighbours(self, data: Data) -> Floats:
         """Return a prediction of each pixel that does not use the pixel itself."""

@@ -94,7 +94,7 @@ class ChannelState:
 
     def update(self, estimate: Floats) -> None:
         """Take a better estimate, and weigh the pixels again."""
-        self.estimate = estimate = self.observed.continued(estimate)
+        self.estimate = estimate
         if self.whitening is None:
             self.data = self.observed.weigh(estimate, self.data)
         self.variance = self._variance()
