@@ -62,7 +62,9 @@ def run(options: Options) -> Report:
     cases = [case for group in by_noise.values() for case in group]
     bars = {noise: list(map(Bars.of, group)) for noise, group in by_noise.items()}
     block = f"{_BLOCK}×{_BLOCK} block"
-    by_pixel, by_block, worst, edges = _correlations([one for some in bars.values() for one in some])
+    by_pixel, by_block, worst, edges = _correlations(
+        [one for some in bars.values() for one in some]
+    )
     report = Report("trust", f"{trials} of each image under each noise")
     report.add(
         f"{side}×{side} pixels of {', '.join(images)}. "

@@ -131,8 +131,11 @@ def fit_groups(
                 space.directions,
             )
             _gather(images.values, patches, fit)
+            # At full rank, the data may hold more beyond the components than the pilot shows.
+            more = _excess(group, weights, noise + left) if blocks * LANES >= LARGEST_RANK else 0.0
             for at in range(0, fit.size, LANES):
-                lost = splat(1) - splat(left) * load(weights, at)
+                good = load(weights, at)
+                lost = (splat(1) - splat(left) * good) / multiply_add(good, splat(more), splat(1))
                 store(fit, at, load(fit, at) - lost * load(group, at))
         # A fit with few components has let little noise through, and counts for more.
         weight = splat(1 / (1 + freedom))
@@ -205,3 +208,13 @@ def _subtract_fit(values: Floats, weights: Floats, fit: Floats, left: float) -> 
         store(values, at, load(values, at) - load(fit, at))
         weight = load(weights, at)
         store(weights, at, weight / multiply_add(weight, splat(left), splat(1)))
+
+
+@subroutine
+def _excess(residual: Floats, weights: Floats, expected: float) -> float:
+    """Return by how much the weighted mean square of `residual` exceeds what is `expected`."""
+    squares = sums = splat(0)
+    for at in range(0, residual.size, LANES):
+        rest, weight = load(residual, at), load(weights, at)
+        squares, sums = multiply_add(rest * weight, rest, squares), sums + weight
+    return max(total(squares) / (total(sums) + 1e-30) - expected, 0.0)

@@ -17,6 +17,8 @@ from .matching import PATCH, SMALLEST, WINDOW, match_patches
 _STRIP = 64
 # A sparse grid leaves some pixels out of every group, so the pilot joins the fits with this weight.
 _PILOT_WEIGHT = 0.05
+# There, it is kept within this many deviations of a good pixel.
+_REACH = 3.0
 
 
 @dataclass(frozen=True)
@@ -64,10 +66,16 @@ def run_pass(
     strips = np.array_split(rows, max(height // _STRIP, 2))
     totals = np.full((len(channels), 2, depth, height, width), _PILOT_WEIGHT, np.float32)
     for (sums, _), images in zip(totals, channels, strict=True):
-        sums *= images.pilot
+        sums *= _within_reach(images) if plan.steps else images.pilot
     for span, found in in_parallel(fit_strip, strips):
         totals[..., span, :] += found
     return [(sums / counts)[:, : shape[1], : shape[2]] for sums, counts in totals]
+
+
+def _within_reach(images: Images) -> Floats:
+    """Return the pilot, moved towards the data where it is too far off: in bright, fine detail."""
+    rest = images.values - images.pilot
+    return images.values - rest * (_REACH**2 / np.maximum(images.weights * rest * rest, _REACH**2))
 
 
 def _grid(length: int, stride: int, phase: int) -> NDArray[np.intp]:
