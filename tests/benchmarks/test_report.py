@@ -1,18 +1,20 @@
 import pytest
 from matplotlib.figure import Figure
 
-from benchmarks.report import Plot, Report, table, write_section
+from benchmarks.report import Detail, Plot, Report, table, write_section
 
 
 def test_only_the_marked_section_is_rewritten(tmp_path):
     page = tmp_path / "page.md"
     page.write_text("above\n<!-- begin a -->\nstale\n<!-- end a -->\nbelow\n")
-    report = Report("a", "3", ["fresh", Plot("curve", "A curve", Figure((1, 1)))])
+    report = Report(
+        "a", "3", ["fresh", Detail("each case"), Plot("curve", "A curve", Figure((1, 1)))]
+    )
     write_section(report, "the command", page)
     text = page.read_text()
     assert text.startswith("above\n<!-- begin a -->\n\nCommand: `the command`. Trials: 3. Hardware")
     assert text.endswith("(images/benchmarks/a-curve.png)\n\n<!-- end a -->\nbelow\n")
-    assert "fresh" in text and "stale" not in text
+    assert "fresh" in text and "stale" not in text and "each case" not in text
     assert (tmp_path / "images/benchmarks/a-curve.png").is_file()
     write_section(report, "the command", page)
     assert page.read_text() == text

@@ -69,9 +69,10 @@ def test_every_way_gives_the_same_bits_from_one_estimate(
         return tifffile.imread(tmp_path / "batch" / raw.name)
 
     def by_command():
-        words = ["denoise", raw, "--output", tmp_path / "b.tif", "--recipe", recipe]
-        assert CliRunner().invoke(app, list(map(str, words))).exit_code == 0
-        return tifffile.imread(tmp_path / "b.tif")
+        words = ["denoise", raw, "--output", tmp_path / "command", "--recipe", recipe]
+        done = CliRunner().invoke(app, list(map(str, words)))
+        assert done.exit_code == 0, done.output
+        return tifffile.imread(tmp_path / "command" / raw.name)
 
     def by_run():
         return run(Image(pixels, axes), settings).pixels

@@ -110,6 +110,16 @@ def test_a_bright_dense_frame_is_not_made_worse(contrast, width):
     assert rms(learned, clean) < 1.1 * rms(gated, clean)
 
 
+@pytest.mark.parametrize("contrast", [40, 1000])
+@pytest.mark.parametrize("fusion", ["learned", "gated"])
+def test_bright_grain_as_fine_as_the_pixels_is_kept(contrast, fusion):
+    rng = np.random.default_rng(0)
+    grain = ndimage.gaussian_filter(rng.normal(size=(96, 96)), 0.7)
+    clean = contrast * grain / grain.std()
+    options = {"noise": NoiseModel(read_noise=1), "exclude_impulses": False, "check": False}
+    assert rms(denoise(rng.normal(clean), fusion=fusion, **options), clean) < 1.1
+
+
 def test_a_correction_far_beyond_the_noise_is_not_applied(monkeypatch):
     noisy = np.random.default_rng(0).normal(30 + 80 * blobs(), 5)
     stripes = np.float32(3) * (-1) ** np.arange(noisy.shape[1])

@@ -56,7 +56,7 @@ def test_colours_under_impulses_gain_from_being_mixed(picture, sigma, density, m
     clean = picture()[100:228, 200:328]
     noisy = add_noise(clean, sigma=sigma, impulse_density=density, seed=0)
     mixed = denoise(noisy, channel_axis=-1, check=False)
-    monkeypatch.setattr(method, "_WORTH", np.inf)
+    monkeypatch.setattr(method, "_LEAST_GAIN", np.inf)
     assert gain_in_db(clean, denoise(noisy, channel_axis=-1, check=False), mixed) > 0
 
 

@@ -88,7 +88,7 @@ class ChannelState:
     def piloted(self) -> Images:
         """Return all good pixels, with the estimate as the source of the components."""
         # Where gaps were filled badly, the components are wrong, which acts as further noise.
-        gaps = 1 - smooth(self.data.weight, _PATCH_BLUR)
+        gaps = smooth(1 - self.data.weight, _PATCH_BLUR)
         weights = self.data.weight / (self.variance + gaps * self.misfit / 2)
         return Images(self.estimate, self.variance, self.data.values, weights)
 

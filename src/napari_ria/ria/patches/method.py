@@ -54,6 +54,9 @@ _BEFORE_NETWORK = _Schedule(
 )
 # In a thinner plane, a group holds a few patches many times over, and a refit follows their noise.
 _THINNEST = 3
+# The sub-images themselves have gaps. In very bright detail, they leave an error in the pilot as if
+# this share of the pixels were lost.
+_LEAST_LOST = 0.002
 # A refit about halves the error of the filled gaps, and so leaves this share of its square.
 _MISFIT_LEFT = 0.25
 # A companion is smoothed as the first guide is.
@@ -135,7 +138,7 @@ def _refits(schedule: _Schedule, channels: list[ChannelState]) -> list[Pass]:
         return []
     lost = max(channel.observed.model.impulse_density for channel in channels)
     early = sum(lost >= share for share in schedule.early_from)
-    misfit = lost * max(float(np.mean(c.misfit / c.variance)) for c in channels)
+    misfit = (lost + _LEAST_LOST) * max(float(np.mean(c.misfit / c.variance)) for c in channels)
     early += sum(misfit > limit for limit in schedule.more_from)
     return [schedule.early] * early + [schedule.last]
 

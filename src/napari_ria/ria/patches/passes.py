@@ -18,7 +18,7 @@ _STRIP = 64
 # A sparse grid leaves some pixels out of every group, so the pilot joins the fits with this weight.
 _PILOT_WEIGHT = 0.05
 # There, it is kept within this many deviations of a good pixel.
-_REACH = 3.0
+_REACH = 2.0
 
 
 @dataclass(frozen=True)
