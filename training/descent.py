@@ -92,6 +92,11 @@ def train(
             minutes = (time.monotonic() - began) / 60
             print(f"step {step + 1}: {np.mean(gains):.3f} dB gained, {minutes:.1f} min", flush=True)
             gains = []
+    if start is not None:
+        # Generated scenes flatter what was learned last. Halfway back, real frames do better.
+        with torch.no_grad():
+            for tuned, earlier in zip(network.parameters(), load(start).parameters(), strict=True):
+                tuned.lerp_(earlier, 0.5)
     return network
 
 
