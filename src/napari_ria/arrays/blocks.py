@@ -33,7 +33,7 @@ def denoise_block(
     layout, settings = plan.layout, plan.settings
     volume = layout.to_volume(block)
     window = tile.padded[layout.y], tile.padded[layout.x]
-    masks = sample_masks(
+    subimage_masks = sample_masks(
         layout.plane,
         partitions=settings.partitions,
         overlap=settings.overlap,
@@ -43,12 +43,14 @@ def denoise_block(
     present = find_data(volume, None if mask is None else layout.to_volume(mask))
     origin = window[0].start, window[1].start
     if repeats := Repeats.find(volume, present):
-        small, known, sampled = map(repeats.drop, (volume, present, masks))
+        small, known, sampled = map(repeats.drop, (volume, present, subimage_masks))
         found, ranks = _denoise_volume(small, known, sampled, origin, repeats, plan, progress)
         found = {name: repeats.restore(array) for name, array in found.items()}
         np.copyto(found["image"], volume, where=~present & ~(plan.predict & np.isnan(volume)))
     else:
-        found, ranks = _denoise_volume(volume, present, masks, origin, None, plan, progress)
+        found, ranks = _denoise_volume(
+            volume, present, subimage_masks, origin, None, plan, progress
+        )
     if plan.stages:
         found["excluded"] = ~present
     core: Any = (..., *within(tile.core, tile.padded))
@@ -59,7 +61,7 @@ def denoise_block(
 def _denoise_volume(
     volume: NDArray[Any],
     present: NDArray[np.bool_],
-    masks: NDArray[np.bool_],
+    subimage_masks: NDArray[np.bool_],
     origin: tuple[int, int],
     repeats: Repeats | None,
     plan: Plan,
@@ -68,8 +70,8 @@ def _denoise_volume(
     with np.errstate(over="ignore"):
         found = {"image": volume.astype(plan.settings.dtype or volume.dtype)}
     if plan.stages:
-        shape = (len(masks), *volume.shape)
-        found["masks"] = np.broadcast_to(masks[:, None, None], shape)
+        shape = (len(subimage_masks), *volume.shape)
+        found["masks"] = np.broadcast_to(subimage_masks[:, None, None], shape)
         found["fits"] = np.broadcast_to(volume, shape).astype(float_type(volume.dtype))
         found["impulses"] = np.zeros(volume.shape, bool)
         found["error"] = np.zeros(volume.shape, float_type(volume.dtype))
@@ -79,7 +81,7 @@ def _denoise_volume(
         Sample(*pair, places, plan.layout.plane, zoom) for pair in zip(volume, present, strict=True)
     ]
     ranks: list[int] = []
-    fitter = Fitter(plan.settings, plan.noise, masks, origin, plan.stages)
+    fitter = Fitter(plan.settings, plan.noise, subimage_masks, origin, plan.stages)
     for channel, observed, fit in fitter.fit(samples, progress):
         restore(found["image"][channel], observed, fit, origin, plan.predict)
         ranks += fit.ranks

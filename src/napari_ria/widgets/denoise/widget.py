@@ -217,7 +217,8 @@ class DenoiseWidget(LayerWidget):
 
 def _remarks(request: Request, regions: Regions, outcome: Outcome) -> list[str]:
     remarks = []
-    if request.is_composite:
+    settings = request.settings
+    if request.is_composite and settings.method == "patch" and settings.stack_axis is None:
         remarks.append("The channels were denoised together, as one image.")
     if outcome.seconds is None:
         remarks.append("The result is lazy: each part is denoised as you come to it.")

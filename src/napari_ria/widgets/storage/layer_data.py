@@ -19,7 +19,7 @@ from .calibration import calibration_keywords
 from .display import colormap_of, sampled_limits, stored_colormap
 from .entries import Entry, LayerData, default_entries, stored_entries
 from .pixels import FileSeries, OpenFile, layer_levels
-from .records import layer_record
+from .records import record_from_file
 
 # The coarsest level that is at least this long stands for a pyramid when limits are read.
 _SAMPLED_SIDE = 1024
@@ -109,7 +109,7 @@ class LayerBuilder:
 
     def _record(self, stored: Mapping[str, Any], image: Image, entry: Entry) -> Any:
         try:
-            return layer_record(stored, image, entry)
+            return record_from_file(stored, image, entry)
         except ValueError as error:
             self.remarks.append(f"its record cannot be read: {error}")
             return None

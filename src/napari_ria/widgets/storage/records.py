@@ -29,7 +29,7 @@ def _plain(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else str(value)
 
 
-def layer_record(stored: Mapping[str, Any], image: Image, entry: Entry) -> dict[str, Any]:
+def record_from_file(stored: Mapping[str, Any], image: Image, entry: Entry) -> dict[str, Any]:
     """Return the part of the command's record that is true of one layer.
 
     Raises ValueError if the record cannot be read.
