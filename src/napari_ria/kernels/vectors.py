@@ -206,13 +206,6 @@ def larger(builder: Any, first: Any, second: Any) -> Any:
     return builder.select(builder.fcmp_ordered(">", first, second), first, second)
 
 
-@_operation(_VECTOR, types.float32)
-def lanes_after(builder: Any, lane: Any) -> Any:
-    """``lanes_after(lane)``: 1 in the lanes beyond this one, else 0."""
-    numbers = ir.Constant(_FULL, list(map(float, range(LANES))))
-    return builder.uitofp(builder.fcmp_ordered("<", _splat(builder, lane), numbers), _FULL)
-
-
 @_operation(types.intp, _VECTOR, _VECTOR)
 def bits_below(builder: Any, first: Any, second: Any) -> Any:
     """``bits_below(a, b)``: an integer with a bit set for each lane where ``a < b``."""
