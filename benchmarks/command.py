@@ -42,7 +42,15 @@ def main(arguments: Sequence[str] | None = None) -> None:
     names = list(dict.fromkeys(given.names or BENCHMARKS))
     if problem := _problem(given, names):
         parser.error(problem)
-    options = Options(given.quick, given.trials, tuple(given.image), given.pairs, given.side)
+    options = Options(
+        given.quick,
+        given.trials,
+        tuple(given.image),
+        given.pairs,
+        given.side,
+        given.raw,
+        given.bright,
+    )
     compile_kernels()
     for name in names:
         print(f"Running {name}", file=sys.stderr, flush=True)
@@ -72,6 +80,8 @@ def _parser() -> argparse.ArgumentParser:
     add("--image", type=Path, action="append", default=[], help="paper: a clean image; repeatable")
     add("--pairs", type=Path, metavar="FOLDER", help="peers, ablation: real pairs")
     add("--side", type=int, help="peers: the side of the central crop, in pixels")
+    add("--raw", type=Path, metavar="FOLDER", help="stacks: real ones, with their own noise")
+    add("--bright", type=Path, metavar="FOLDER", help="stacks: real ones, to be exposed again")
     add("--output", type=Path, default=Path("benchmark-results"), help="default: %(default)s")
     add("--write-docs", action="store_true", help="also rewrite the marked sections in docs/")
     return parser
@@ -86,6 +96,7 @@ def _problem(given: argparse.Namespace, names: list[str]) -> str | None:
     if given.side is not None and given.side < LEAST_SIDE:
         return f"--side must be at least {LEAST_SIDE}, not {given.side}"
     owners = {"image": ["paper"], "pairs": ["peers", "ablation"], "side": ["peers"]}
+    owners |= {"raw": ["stacks"], "bright": ["stacks"]}
     for flag, users in owners.items():
         if getattr(given, flag) and not set(users) & set(names):
             return f"--{flag} is for the benchmark {users[0]!r}, which was not named"
@@ -107,4 +118,6 @@ def _command(name: str, options: Options) -> str:
         words += ["--pairs FOLDER" * bool(options.pairs)]
     if name == "peers":
         words += [f"--side {options.side}" * bool(options.side)]
+    if name == "stacks":
+        words += ["--raw FOLDER" * bool(options.raw), "--bright FOLDER" * bool(options.bright)]
     return " ".join(filter(None, words))

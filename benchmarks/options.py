@@ -13,6 +13,8 @@ class Options:
     images: tuple[Path, ...] = ()
     pairs: Path | None = None
     side: int | None = None
+    raw: Path | None = None
+    bright: Path | None = None
 
     def trials_or(self, usual: int) -> int:
         """Return the number of trials asked for, or else the benchmark's `usual` one."""

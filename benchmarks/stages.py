@@ -37,7 +37,10 @@ def _with(patches: dict[str, object] | None = None, **settings: Any) -> Variant:
 
 def _ending_at(estimate: Callable[[ChannelState], NDArray], **settings: Any) -> Variant:
     """Return the default method with an earlier `estimate` in place of the network's."""
-    patches = {"channel.ChannelState.evidence": estimate, "method.correct": lambda e, _: (e, None)}
+    patches = {
+        "channel.ChannelState.evidence": estimate,
+        "method.correct_frames": lambda estimate, *_: (estimate, None),
+    }
     return _with(patches, **settings)
 
 

@@ -8,18 +8,21 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from .network import FEATURES, Network, loss_of
+from napari_ria.ria.learned.weights import Kind
 
-_CROP = 64
-_BATCH = 12
+from .network import Network, loss_of
+
+# The crops of a batch: their number, their planes and their side.
+_CROPS = {"frames": (12, 1, 64), "stacks": (5, 8, 40)}
 _CHECKPOINT_STEPS = 250
 _WARM_UP = 100
 # The rate stays level for this share of the steps, and then falls to zero in a line.
 _LEVEL = 0.3
 _MATRIX_RATE = 0.008
 _OTHER_RATE = 0.0015
-# Weights that are trained already take this share of both rates, so that they forget little.
+# Weights that are trained already take a share of both rates, so that they forget little.
 _FINE_TUNING = 0.2
+_NEW_TASK = 0.7
 _DECAY = 0.03
 _MOMENTUM = 0.93
 
@@ -50,15 +53,18 @@ class Muon(torch.optim.Optimizer):
 
 
 def train(
-    shards: list[Path], checkpoint: Path, seed: int, steps: int, start: Path | None = None
+    kind: Kind, shards: list[Path], checkpoint: Path, seed: int, steps: int, start: Path | None
 ) -> Network:
     """Train on the examples in `shards` until step `steps`, from scratch or the weights `start`."""
     torch.manual_seed(seed)
     torch.set_flush_denormal(True)
     examples = [example for path in shards for example in np.load(path, mmap_mode="r")]
-    before = np.array([np.mean(np.square(e[FEATURES], dtype=np.float32)) for e in examples])
-    network = (Network() if start is None else load(start)).to(memory_format=torch.channels_last)
-    peak = 1 if start is None else _FINE_TUNING
+    before = np.array([np.mean(np.square(e[-2], dtype=np.float32)) for e in examples])
+    network = Network(kind) if start is None else load(start)
+    peak = 1 if start is None else _FINE_TUNING if network.kind == kind else _NEW_TASK
+    network = network if network.kind == kind else network.for_stacks()
+    network = network.to(memory_format=torch.channels_last)
+    count, *size = _CROPS[kind]
     named = dict(network.named_parameters())
     inner = [name for name, p in named.items() if p.ndim > 1 and not name.startswith("tail")]
     optimisers = [
@@ -76,8 +82,10 @@ def train(
         for optimiser, rate in zip(optimisers, (_MATRIX_RATE, _OTHER_RATE), strict=True):
             optimiser.param_groups[0]["lr"] = peak * share * rate
         rng = np.random.default_rng([seed, step])
-        chosen = rng.integers(len(examples), size=_BATCH)
-        batch = torch.from_numpy(np.stack([_crop(rng, examples[at]) for at in chosen])).float()
+        chosen = rng.integers(len(examples), size=count)
+        batch = torch.from_numpy(
+            np.stack([_crop(rng, examples[at], *size) for at in chosen])
+        ).float()
         loss, gain = loss_of(network, batch, torch.from_numpy(before[chosen]))
         network.zero_grad()
         loss.backward()
@@ -92,7 +100,7 @@ def train(
             minutes = (time.monotonic() - began) / 60
             print(f"step {step + 1}: {np.mean(gains):.3f} dB gained, {minutes:.1f} min", flush=True)
             gains = []
-    if start is not None:
+    if start is not None and peak == _FINE_TUNING:
         # Generated scenes flatter what was learned last. Halfway back, real frames do better.
         with torch.no_grad():
             for tuned, earlier in zip(network.parameters(), load(start).parameters(), strict=True):
@@ -114,16 +122,20 @@ def export(network: Network, path: Path) -> None:
 
 def load(path: Path) -> Network:
     """Undo `export`."""
-    network = Network()
     with np.load(path) as arrays:
         tensors = {name: torch.from_numpy(arrays[name]) for name in arrays}
+    network = Network("stacks" if "blocks.0.before.weight" in tensors else "frames")
     network.load_state_dict(
         {name: t.permute(3, 2, 0, 1) if t.ndim > 1 else t for name, t in tensors.items()}
     )
     return network
 
 
-def _crop(rng: np.random.Generator, example: NDArray[np.float16]) -> NDArray[np.float16]:
-    top, left = rng.integers(example.shape[-1] - _CROP + 1, size=2)
-    crop = np.rot90(example[:, top : top + _CROP, left : left + _CROP], rng.integers(4), (1, 2))
-    return crop[:, ::-1] if rng.random() < 0.5 else crop
+def _crop(
+    rng: np.random.Generator, example: NDArray[np.float16], planes: int, side: int
+) -> NDArray[np.float16]:
+    """Return a part of `example`, turned and flipped, with the axes (plane, part, y, x)."""
+    first, top, left = rng.integers(np.subtract(example.shape[1:], (planes, side, side)) + 1)
+    crop = example[:, first : first + planes, top : top + side, left : left + side].swapaxes(0, 1)
+    along, down = rng.choice([1, -1], 2)
+    return np.rot90(crop, rng.integers(4), (2, 3))[::along, :, ::down]

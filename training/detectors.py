@@ -50,6 +50,29 @@ def record(rng: Generator, scene: Scene, correlated: float = 0.2) -> tuple[Scene
     return frame, truth
 
 
+def record_stack(rng: Generator, scene: Scene) -> tuple[Scene, Scene]:
+    """Return a noisy stack and its truth, as `record` does for a frame."""
+    if rng.random() < 0.1:
+        scene = scene.max() - scene
+    spans = (0.02, 0.7), (0.7, 25), (25, 1000)
+    stack, truth = _detect(rng, scene, between(rng, *spans[rng.choice(3, p=[0.05, 0.87, 0.08])]))
+    if rng.random() < 0.15:
+        spread = _spreading(rng)
+        stack, truth = (np.stack([spread(plane) for plane in planes]) for planes in (stack, truth))
+    elif rng.random() < 0.4 and stack.min():
+        noise = stack - truth
+        for axis, part in enumerate(rng.uniform(0, (0.02, 0.04, 0.07))):
+            noise = ndimage.convolve1d(noise, [part, 1, part], axis) / (1 + 2 * part)
+        stack = truth + noise
+    if rng.random() < 0.6:
+        stack = _spoil(rng, stack, truth, float(np.std(stack - truth)))
+    if rng.random() < 0.08:
+        widths = between(rng, 0.3, 30), *[between(rng, 5, 15)] * 2
+        outside = ndimage.gaussian_filter(rng.normal(size=stack.shape), widths, truncate=2)
+        stack = np.where(outside > np.quantile(outside, rng.uniform(0.6, 0.9)), np.nan, stack)
+    return stack, truth
+
+
 def _detect(rng: Generator, scene: Scene, contrast: float) -> tuple[Scene, Scene]:
     kind = rng.choice(
         ["gaussian", "camera", "photomultiplier", "counter"], p=[0.36, 0.42, 0.16, 0.06]

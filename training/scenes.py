@@ -25,7 +25,7 @@ def between(rng: Generator, low: float, high: float) -> float:
 def scene(rng: Generator, side: int) -> Scene:
     """Return one to three layers of structure seen through a lens, from 0 to about 1."""
     if rng.random() < 0.2:
-        return _spanning(_picture(rng, side))
+        return spanning(_picture(rng, side))
     kinds, weights = zip(*_LAYERS, strict=True)
     count = rng.choice([1, 2, 3], p=[0.45, 0.35, 0.2])
     image = np.zeros((side, side))
@@ -36,12 +36,12 @@ def scene(rng: Generator, side: int) -> Scene:
         image += layer * (between(rng, 0.1, 1.5) if index else 1)
     if rng.random() < 0.55:
         # No specimen is smooth: labels and organelles give it a grain as fine as the lens allows.
-        grain = _field(rng, side, between(rng, 0.5, 1.5))
+        grain = random_field(rng, side, between(rng, 0.5, 1.5))
         image *= np.exp(between(rng, 0.03, 0.3) * grain)
     if rng.random() < 0.4:
         # Light from outside the focal plane.
         image += between(rng, 0.2, 2) * ndimage.gaussian_filter(image, between(rng, 3, 12))
-    return _spanning(image)
+    return spanning(image)
 
 
 def lattice(rng: Generator, side: int) -> Scene:
@@ -58,19 +58,20 @@ def lattice(rng: Generator, side: int) -> Scene:
             (y * cosine - x * sine, period * between(rng, 1, 1.8)),
         )
     )
-    return _spanning(first * second if rng.random() < 0.5 else np.minimum(first, second))
+    return spanning(first * second if rng.random() < 0.5 else np.minimum(first, second))
 
 
-def _spanning(image: Scene) -> Scene:
+def spanning(image: Scene) -> Scene:
+    """Return `image` scaled to run from 0 to about 1."""
     image = image - image.min()
     return image / (max(np.quantile(image, 0.995), 0.2 * image.max()) + 1e-12)
 
 
 def _lens(rng: Generator, image: Scene, sharpest: float = 0.55) -> Scene:
-    return _spanning(ndimage.gaussian_filter(image, between(rng, sharpest, 2.4)))
+    return spanning(ndimage.gaussian_filter(image, between(rng, sharpest, 2.4)))
 
 
-def _field(rng: Generator, side: int, width: float) -> Scene:
+def random_field(rng: Generator, side: int, width: float) -> Scene:
     """Return smooth random values with a mean of 0 and a deviation of 1."""
     spectrum = ndimage.fourier_gaussian(np.fft.rfft2(rng.normal(size=(side, side))), width, side)
     field = np.fft.irfft2(spectrum, (side, side))
@@ -78,7 +79,9 @@ def _field(rng: Generator, side: int, width: float) -> Scene:
 
 
 def _patches(rng: Generator, side: int) -> Scene:
-    edge = between(rng, 1, 20) * (_field(rng, side, between(rng, 8, 30)) - rng.uniform(-0.7, 0.8))
+    edge = between(rng, 1, 20) * (
+        random_field(rng, side, between(rng, 8, 30)) - rng.uniform(-0.7, 0.8)
+    )
     return 0.5 + 0.5 * np.tanh(edge)
 
 
@@ -103,7 +106,9 @@ def _filaments(rng: Generator, side: int) -> Scene:
     tracks += rng.uniform(0, side, (count, 1, 2)) - tracks.mean(axis=1, keepdims=True)
     light = np.repeat(rng.lognormal(0, rng.uniform(0.1, 0.8), count), length)
     image = _scatter(side, tracks.reshape(-1, 2), light)
-    return _lens(rng, image * np.exp(rng.uniform(0, 0.6) * _field(rng, side, between(rng, 1, 8))))
+    return _lens(
+        rng, image * np.exp(rng.uniform(0, 0.6) * random_field(rng, side, between(rng, 1, 8)))
+    )
 
 
 def _spots(rng: Generator, side: int) -> Scene:
@@ -132,11 +137,13 @@ def _bodies(rng: Generator, side: int) -> Scene:
 
 def _membranes(rng: Generator, side: int) -> Scene:
     count = int(between(rng, 6, 300))
-    bend = np.stack([_field(rng, side, 8), _field(rng, side, 8)], -1) * rng.uniform(0, 3)
+    bend = np.stack([random_field(rng, side, 8), random_field(rng, side, 8)], -1) * rng.uniform(
+        0, 3
+    )
     places = np.stack(np.mgrid[:side, :side], -1) + bend
     distances, cell = spatial.KDTree(rng.uniform(0, side, (count, 2))).query(places, 2)
     walls = np.exp(-((np.diff(distances)[..., 0] / between(rng, 1, 4)) ** 2))
-    walls *= np.exp(rng.uniform(0, 0.5) * _field(rng, side, between(rng, 1.5, 10)))
+    walls *= np.exp(rng.uniform(0, 0.5) * random_field(rng, side, between(rng, 1.5, 10)))
     return _lens(rng, walls + rng.uniform(0, 0.7) * rng.random(count)[cell[..., 0]])
 
 
@@ -175,13 +182,13 @@ def _grating(rng: Generator, side: int) -> Scene:
     waves = sum(
         np.cos(
             2 * np.pi / period * (y * np.sin(turn) + x * np.cos(turn))
-            + bend * _field(rng, side, 22)
+            + bend * random_field(rng, side, 22)
             + rng.uniform(0, 7)
         )
         for turn in angle + np.arange(count) * np.pi / count
     )
     steep = np.tanh(between(rng, 0.1, 3) * (waves + rng.uniform(-0.5, 0.5)))
-    return _spanning(ndimage.gaussian_filter(steep, 0.5))
+    return spanning(ndimage.gaussian_filter(steep, 0.5))
 
 
 def _writing(rng: Generator, side: int) -> Scene:
@@ -189,11 +196,11 @@ def _writing(rng: Generator, side: int) -> Scene:
     pen, letters = ImageDraw.Draw(canvas), list(string.ascii_letters + string.digits + " " * 12)
     for top in np.arange(0, side, size * rng.uniform(1.1, 2.5)):
         pen.text((0, top), "".join(rng.choice(letters, 40)), 255, font_size=size)
-    return _spanning(ndimage.gaussian_filter(np.asarray(canvas, float), between(rng, 0.3, 1.2)))
+    return spanning(ndimage.gaussian_filter(np.asarray(canvas, float), between(rng, 0.3, 1.2)))
 
 
 def _shading(rng: Generator, side: int) -> Scene:
-    return _spanning(_field(rng, side, between(rng, 10, 70)))
+    return spanning(random_field(rng, side, between(rng, 10, 70)))
 
 
 @cache

@@ -76,7 +76,7 @@ ESTIMATOR = {
     "rate of random values": Switch(_ESTIMATE + "outlier_rate", _gives(0.0)),
     "rate of hot pixels": Switch(
         _ESTIMATE + "measure_among_spikes",
-        lambda values, valid, step, measure: measure(valid),
+        lambda values, valid, step, measure, paired: measure(valid),
         _IMPULSES + "hot_pixels.find_spikes",
     ),
     "lone photons are no hot pixels": Switch(
@@ -125,8 +125,8 @@ METHOD = {
     "weighing the pixels again": Switch(
         _CHANNEL + "update", lambda self, estimate: setattr(self, "estimate", estimate)
     ),
-    "network": Switch(_METHOD + "correct", lambda evidence, _: (evidence.estimate, None)),
-    "limit on the network's correction": Switch("ria.learned.network._plausibility", _gives(1)),
+    "network": Switch(_METHOD + "correct_frames", lambda evidence, *_: (evidence.estimate, None)),
+    "limit on the network's correction": Switch("ria.learned.correction._plausibility", _gives(1)),
     "restoring the mean intensity": Switch(_CHANNEL + "with_flux", lambda self, image: image),
     "dithering of few counts": Switch("arrays.rounding._dither", _gives(None)),
 }

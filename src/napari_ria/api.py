@@ -55,7 +55,8 @@ def denoise(
         The axis of colours or channels. Each has its own noise model. For a DataArray, this and
         `stack_axis` may be the name of a dim.
     stack_axis
-        A time or z axis whose planes are denoised together, block by block, as far as that gains.
+        A time or z axis whose planes are denoised together. ``"auto"`` takes those that a
+        DataArray names as time or depth. None denoises plane by plane.
     strength
         Scales the assumed noise, from 0.1 to 4: less keeps more detail, more smooths more.
     rank
@@ -153,11 +154,17 @@ def denoise_stages(
     return replace(stages, image=labelled_like(image, stages.image, result.region))
 
 
-def estimate_noise(image: Any, *, channel_axis: Axis | None = None, mask: Any = None) -> NoiseModel:
+def estimate_noise(
+    image: Any,
+    *,
+    channel_axis: Axis | None = None,
+    stack_axis: Axis | None = None,
+    mask: Any = None,
+) -> NoiseModel:
     """Read the noise from an image: its level, its growth with the signal, and its impulses.
 
-    All planes of a stack share one model. It comes from a sample of about 512×512 pixels, so a
-    lazy array is never read whole.
+    All planes of a stack share one model. It comes from a sample of about 512×512 pixels and
+    the planes next to them, so a lazy array is never read whole.
 
     Parameters
     ----------
@@ -165,6 +172,9 @@ def estimate_noise(image: Any, *, channel_axis: Axis | None = None, mask: Any = 
         Integers or floats, as for `denoise`.
     channel_axis
         The axis of colours or channels; ``model.channel(i)`` is then the model of channel i.
+    stack_axis
+        The axis along which planes are compared, which shows the noise under dense detail, and
+        the noise that planes share. None takes the longest.
     mask
         The pixels that are data, as for `denoise`.
 
@@ -175,19 +185,25 @@ def estimate_noise(image: Any, *, channel_axis: Axis | None = None, mask: Any = 
     >>> round(estimate_noise(noisy).read_noise)
     5
     """
-    source, settings = Image.of(image), Settings(channel_axis=channel_axis)
+    source, settings = Image.of(image), Settings(channel_axis=channel_axis, stack_axis=stack_axis)
     Layout.choose(source, settings).warn_if_colour(stacklevel=3)
     return Plan.of(source, settings, mask=aligned_with(image, mask), check=False).noise
 
 
 def check_noise(
-    image: Any, noise: NoiseModel, *, channel_axis: Axis | None = None, mask: Any = None
+    image: Any,
+    noise: NoiseModel,
+    *,
+    channel_axis: Axis | None = None,
+    stack_axis: Axis | None = None,
+    mask: Any = None,
 ) -> tuple[str, ...]:
     """Return what speaks against `noise` as the model of `image`; nothing if it fits.
 
     Parts of the image are fitted from random halves of their pixels. The model is compared with
     what the fits removed, and with their error at the pixels that they did not sample. Each
-    sentence gives the likely cause and what to do. `denoise` runs this check by itself.
+    sentence gives the likely cause and what to do. `denoise` runs this check by itself. With a
+    `stack_axis`, the noise that planes share is checked too.
 
     Examples
     --------
@@ -196,7 +212,8 @@ def check_noise(
     >>> check_noise(noisy, NoiseModel(read_noise=5))
     ()
     """
-    source, settings = Image.of(image), Settings(channel_axis=channel_axis, noise=noise)
+    source = Image.of(image)
+    settings = Settings(channel_axis=channel_axis, stack_axis=stack_axis, noise=noise)
     if settings.noise is None:
         raise TypeError("noise must be a NoiseModel, such as estimate_noise(image), not None")
     return Plan.of(source, settings, mask=aligned_with(image, mask)).warnings

@@ -16,6 +16,8 @@ Fusion = Literal["learned", WaveletRule]
 ResultType = Literal["float32", "float64"]
 #: An axis by its number, or by a name that the image gives it.
 Axis = int | str
+#: As a stack axis: those that the image names as time or depth.
+AUTO = "auto"
 
 METHODS: tuple[Method, ...] = get_args(Method)
 FUSION_RULES: tuple[Fusion, ...] = get_args(Fusion)
@@ -101,8 +103,8 @@ class Settings:
     stack_axis: Axis | None = _option(
         None,
         "Denoise across",
-        "A time or z axis whose planes are denoised together. Each keeps its own geometry, and "
-        "where they have nothing in common they are denoised apart.",
+        "A time or z axis whose planes are denoised together. Each plane keeps its own geometry. "
+        "'auto' takes the axes that the image names as time or depth.",
         int,
         takes_names=True,
         methods=("patch",),
@@ -178,7 +180,7 @@ class Settings:
     def __post_init__(self) -> None:
         for name, option in OPTIONS.items():
             object.__setattr__(self, name, option.check(name, getattr(self, name)))
-        if self.stack_axis is not None and self.method != "patch":
+        if self.stack_axis not in (None, AUTO) and self.method != "patch":
             raise ValueError(
                 f"stack_axis={self.stack_axis!r} needs method='patch'; "
                 f"method={self.method!r} works plane by plane"

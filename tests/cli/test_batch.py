@@ -103,10 +103,10 @@ def test_a_folder_of_folders_is_told_the_pattern_that_reaches_them(run):
 def test_a_movie_is_denoised_plane_by_plane_and_its_axis_is_suggested(run):
     movie = noisy((3, 24, 24))
     tifffile.imwrite("m.tif", movie, imagej=True, metadata={"axes": "TYX"})
-    assert "Use --stack-axis T." in run("denoise m.tif -o out").output
+    assert "Use --stack-axis auto." in run("denoise m.tif -o out").output
     assert_array_equal(tifffile.imread("out/m.tif"), denoise(movie))
-    assert "--stack-axis Z." in run("denoise m.tif -o z --axes ZYX").output
-    for more in ("--stack-axis T", "--method global", "--axes CYX"):
+    assert "planes in depth" in run("denoise m.tif -o z --axes ZYX").output
+    for more in ("--stack-axis T", "--stack-axis auto", "--method global", "--axes CYX"):
         assert "--stack-axis" not in run(f"denoise m.tif -o out --overwrite {more}").output
 
 

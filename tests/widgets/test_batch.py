@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 import tifffile
 
 from napari_ria import NoiseModel, Settings, check_noise, denoise
@@ -56,21 +57,31 @@ def test_a_mask_floats_and_warnings(open_widget, click, tmp_path):
     assert widget.status.value.endswith("1 with a warning: see the list.")
 
 
-def test_a_folder_of_movies_suggests_time(open_widget, click, wait, tmp_path):
+@pytest.mark.parametrize(
+    ("chosen", "recipe_axes", "used"),
+    [
+        ("auto", None, 0),
+        ("auto", "YX", 0),
+        ("auto", "TYX", None),
+        ("T", "TYX", 0),
+        (None, None, None),
+    ],
+)
+def test_a_movie_is_denoised_across_time_unless_the_user_or_a_recipe_declines(
+    open_widget, click, tmp_path, chosen, recipe_axes, used
+):
     movie = noisy_image((4, 24, 24))
     tifffile.imwrite(tmp_path / "a.tif", movie, imagej=True, metadata={"axes": "TYX"})
-    (tmp_path / "0.tif").write_text("no image")
     widget = open_widget("Batch")
+    assert widget.stack_axis.value == "auto"
     widget.folder.value, widget.output.value = tmp_path, tmp_path / "out"
-    wait(lambda: not widget.folder_scan.busy)
-    assert "planes in time." in widget.stack_hint.value
-    widget.stack_axis.value = "T"
-    assert not widget.stack_hint.value
+    widget.stack_axis.value = chosen
+    if recipe_axes:
+        save_recipe(tmp_path / "recipe.toml", Settings(), axes=recipe_axes)
+        widget.recipe.value = tmp_path / "recipe.toml"
     click(widget)
     result = tifffile.imread(tmp_path / "out" / "a.tif")
-    np.testing.assert_array_equal(result, denoise(movie, stack_axis=0))
-    widget.stack_axis.native.setCurrentIndex(0)
-    assert widget.stack_hint.value
+    np.testing.assert_array_equal(result, denoise(movie, stack_axis=used))
 
 
 def test_a_results_noise_is_noted_and_can_be_measured_instead(open_widget, click, tmp_path):

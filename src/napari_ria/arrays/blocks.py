@@ -42,19 +42,26 @@ def denoise_block(
     )
     present = find_data(volume, None if mask is None else layout.to_volume(mask))
     origin = window[0].start, window[1].start
+    slices = 1 if layout.depth is None else block.shape[layout.depth]
     if repeats := Repeats.find(volume, present):
-        small, known, sampled = map(repeats.drop, (volume, present, subimage_masks))
-        found, ranks = _denoise_volume(small, known, sampled, origin, repeats, plan, progress)
+        small, known, sampled = (
+            repeats.drop(volume),
+            repeats.drop(present),
+            repeats.in_plane(subimage_masks),
+        )
+        found, ranks = _denoise_volume(
+            small, known, sampled, origin, repeats.zoom, 1, plan, progress
+        )
         found = {name: repeats.restore(array) for name, array in found.items()}
         np.copyto(found["image"], volume, where=~present & ~(plan.predict & np.isnan(volume)))
     else:
         found, ranks = _denoise_volume(
-            volume, present, subimage_masks, origin, None, plan, progress
+            volume, present, subimage_masks, origin, (1, 1), slices, plan, progress
         )
     if plan.stages:
         found["excluded"] = ~present
     core: Any = (..., *within(tile.core, tile.padded))
-    return {name: layout.from_volume(array)[core] for name, array in found.items()}, ranks
+    return {name: layout.from_volume(array, slices)[core] for name, array in found.items()}, ranks
 
 
 @one_blas_thread()
@@ -63,7 +70,8 @@ def _denoise_volume(
     present: NDArray[np.bool_],
     subimage_masks: NDArray[np.bool_],
     origin: tuple[int, int],
-    repeats: Repeats | None,
+    zoom: tuple[float, float],
+    slices: int,
     plan: Plan,
     progress: Progress,
 ) -> tuple[dict[str, NDArray[Any]], list[int]]:
@@ -76,12 +84,19 @@ def _denoise_volume(
         found["impulses"] = np.zeros(volume.shape, bool)
         found["error"] = np.zeros(volume.shape, float_type(volume.dtype))
     places = np.array([(plane, *origin) for plane in range(volume.shape[1])])
-    zoom = repeats.zoom if repeats else (1.0, 1.0)
     samples = [
         Sample(*pair, places, plan.layout.plane, zoom) for pair in zip(volume, present, strict=True)
     ]
     ranks: list[int] = []
-    fitter = Fitter(plan.settings, plan.noise, subimage_masks, origin, plan.stages)
+    fitter = Fitter(
+        plan.settings,
+        plan.noise,
+        subimage_masks,
+        origin,
+        plan.stages,
+        plan.layout.planes > 1,
+        slices,
+    )
     for channel, observed, fit in fitter.fit(samples, progress):
         restore(found["image"][channel], observed, fit, origin, plan.predict)
         ranks += fit.ranks

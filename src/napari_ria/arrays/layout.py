@@ -1,8 +1,9 @@
 """Which axis of an array is which."""
 
+import math
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,19 +12,23 @@ from numpy.typing import NDArray
 from ..checks import is_lazy
 from ..image import Image
 from ..image.axes import UNNAMED, channel_axis_of
-from ..settings import Axis, Settings
+from ..settings import AUTO, Axis, Settings
 from ..slices import Region
 
 
 @dataclass(frozen=True)
 class Layout:
-    """The roles of an array's axes: the plane, the channels, the stack and the rest."""
+    """The roles of an array's axes: the plane, the channels, the stack and the rest.
+
+    Where a stack runs along time, neighbouring slices of the axis `depth` may join it.
+    """
 
     shape: tuple[int, ...]
     channel: int | None
     stack: int | None
     y: int
     x: int
+    depth: int | None = None
 
     @classmethod
     def of(
@@ -59,7 +64,8 @@ class Layout:
         """Give each axis of `image` its role: as `settings` say, and otherwise by its letter."""
         axes = image.axes
         channel = _numbered("channel_axis", settings.channel_axis, image)
-        stack = _numbered("stack_axis", settings.stack_axis, image)
+        is_auto = settings.stack_axis == AUTO
+        stack = None if is_auto else _numbered("stack_axis", settings.stack_axis, image)
         if channel is None and (named := channel_axis_of(axes)) is not None:
             # One model and no channel axis is the record of channels denoised as separate planes.
             as_planes = settings.noise is not None and not settings.noise.channels
@@ -73,7 +79,20 @@ class Layout:
                 )
         # Beside unnamed axes, Y and X are only a reader's guess, and the user's numbers decide.
         is_stated = len(plane) == 2 and channel not in plane and stack not in plane
-        return cls.of(image.shape, channel, stack, plane if is_stated else ())
+        layout = cls.of(image.shape, channel, stack, plane if is_stated else ())
+        if not is_auto or settings.method != "patch":
+            return layout
+        stack, depth, *_ = [
+            *(a for a in image.stack_axes().values() if a in layout.outer),
+            None,
+            None,
+        ]
+        return replace(layout, stack=stack, depth=depth)
+
+    @property
+    def stack_axis(self) -> Axis | None:
+        """The setting that gives this layout again."""
+        return self.stack if self.depth is None else AUTO
 
     @property
     def plane(self) -> tuple[int, int]:
@@ -85,6 +104,16 @@ class Layout:
         """The number of channels."""
         return 1 if self.channel is None else self.shape[self.channel]
 
+    @property
+    def outer(self) -> list[int]:
+        """The axes that are neither the plane's nor the channels'."""
+        return [a for a in range(len(self.shape)) if a not in (self.channel, self.y, self.x)]
+
+    @property
+    def planes(self) -> int:
+        """The number of planes of each channel."""
+        return math.prod(self.shape[axis] for axis in self.outer)
+
     def warn_if_colour(self, stacklevel: int) -> None:
         """Warn of an array that looks like RGB or RGBA but is taken as a stack of thin planes."""
         if self.channel is None and self.x == len(self.shape) - 1 > 1 and self.shape[-1] in (3, 4):
@@ -95,14 +124,20 @@ class Layout:
             )
 
     def to_volume(self, block: NDArray[Any]) -> NDArray[Any]:
-        """View a block, one index long in all other axes, with the axes (channel, plane, y, x)."""
-        lengths = [1 if axis is None else block.shape[axis] for axis in self._roles]
-        return block.transpose(self._order).reshape(lengths)
+        """Return a block, one index long in all other axes, with the axes (channel, plane, y, x).
 
-    def from_volume(self, volume: NDArray[Any]) -> NDArray[Any]:
-        """Undo `to_volume`; axes in front of the four stay in front."""
+        Slices in depth follow each other, every other one backwards in time. Neighbouring planes
+        are then neighbours in time or in depth.
+        """
+        lengths = [1 if axis is None else block.shape[axis] for axis in self._roles]
+        slices = _back_and_forth(block.transpose(self._order).reshape(lengths))
+        return slices.reshape(lengths[0], -1, *lengths[3:])
+
+    def from_volume(self, volume: NDArray[Any], slices: int = 1) -> NDArray[Any]:
+        """Undo `to_volume` for a block of this many `slices`; further axes stay in front."""
         front = volume.shape[:-4]
-        lengths = dict(zip(self._roles, volume.shape[-4:], strict=True))
+        volume = _back_and_forth(volume.reshape(*volume.shape[:-3], slices, -1, *volume.shape[-2:]))
+        lengths = dict(zip(self._roles, volume.shape[-5:], strict=True))
         block = volume.reshape(*front, *(lengths.get(axis, 1) for axis in self._order))
         return block.transpose(*range(len(front)), *(np.argsort(self._order) + len(front)))
 
@@ -151,12 +186,21 @@ class Layout:
 
     @property
     def _roles(self) -> tuple[int | None, ...]:
-        return self.channel, self.stack, self.y, self.x
+        return self.channel, self.depth, self.stack, self.y, self.x
 
     @property
     def _order(self) -> list[int]:
         named = [axis for axis in self._roles if axis is not None]
         return [axis for axis in range(len(self.shape)) if axis not in named] + named
+
+
+def _back_and_forth(slices: NDArray[Any]) -> NDArray[Any]:
+    """Reverse the planes of every other slice; the last axes are (slice, plane, y, x)."""
+    if slices.shape[-4] == 1:
+        return slices
+    turned = slices.copy()
+    turned[..., 1::2, :, :, :] = slices[..., 1::2, ::-1, :, :]
+    return turned
 
 
 def _axis(name: str, axis: int | None, shape: tuple[int, ...]) -> int | None:

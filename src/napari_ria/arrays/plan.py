@@ -55,7 +55,9 @@ class Plan:
         warnings = survey.check(noise) if check else ()
         if alpha:
             noise = with_alpha(noise, colours=layout.channels - 1)
-        used = replace(settings, channel_axis=layout.channel, stack_axis=layout.stack, noise=noise)
+        used = replace(
+            settings, channel_axis=layout.channel, stack_axis=layout.stack_axis, noise=noise
+        )
         return cls(layout, used, mask, warnings)
 
     @property

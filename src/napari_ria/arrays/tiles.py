@@ -1,5 +1,6 @@
 """Cutting an array into tiles with halos."""
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise, product
@@ -58,19 +59,19 @@ def tile_spans(
     if layout.channel is not None:
         sizes[layout.channel] = layout.channels
     if layout.stack is not None:
-        depth = max(depth, min(layout.shape[layout.stack], WINDOW))
-    if settings.method == "global":
+        depth = max(depth, min(layout.shape[layout.stack], WINDOW) * _most_slices(layout))
+    most = _MOST_VALUES if depth <= _FEW else _MOST_JOINT_VALUES
+    if settings.method == "global" or (depth > _FEW and depth * math.prod(layout.plane) <= most):
         sizes[layout.y], sizes[layout.x] = layout.plane
     else:
-        most = _MOST_VALUES if depth <= _FEW else _MOST_JOINT_VALUES
         fitting = (
             edge for edge in _EDGES if depth * (edge + 2 * _plane_halo(layout, edge)) ** 2 <= most
         )
         sizes[layout.y] = sizes[layout.x] = next(fitting, _EDGES[-1])
     spans = []
     for axis, (part, size) in enumerate(zip(region, sizes, strict=True)):
-        if axis == layout.stack:
-            reads = _windows(layout.shape[axis], part)
+        if axis in (layout.stack, layout.depth):
+            reads = _windows(layout, axis, part)
             cores = [slice(max(w.start, part.start), min(w.stop, part.stop)) for w in reads]
         else:
             halo = _halo(layout, settings, axis, size)
@@ -110,17 +111,26 @@ def fade(earlier: NDArray[Any], later: NDArray[Any], axis: int, skipped: int = 0
     return np.where(earlier == later, later, blend)
 
 
-def _windows(length: int, part: slice) -> list[slice]:
-    """Return those of the equal windows along a whole axis that reach into `part`."""
-    count = max(-(-(length - FADE) // (WINDOW - FADE)), 1)
-    starts = [index * (length - FADE) // count for index in range(count + 1)]
-    windows = [slice(start, stop + FADE) for start, stop in pairwise(starts)]
+def _most_slices(layout: Layout) -> int:
+    """Return how many slices in depth fill a window. A long movie has enough planes without."""
+    if layout.stack is None or layout.depth is None:
+        return 1
+    return min(max(WINDOW // layout.shape[layout.stack], 1), layout.shape[layout.depth])
+
+
+def _windows(layout: Layout, axis: int, part: slice) -> list[slice]:
+    """Return those of the equal windows along the stack or the depth that reach into `part`."""
+    length = layout.shape[axis]
+    size, shared = (WINDOW, FADE) if axis == layout.stack else (_most_slices(layout), 0)
+    count = max(-(-(length - shared) // (size - shared)), 1)
+    starts = [index * (length - shared) // count for index in range(count + 1)]
+    windows = [slice(start, stop + shared) for start, stop in pairwise(starts)]
     return [one for one in windows if one.start < part.stop and one.stop > part.start]
 
 
 def _pad_span(layout: Layout, settings: Settings, axis: int, span: slice) -> slice:
-    if axis == layout.stack:
-        windows = _windows(layout.shape[axis], span)
+    if axis in (layout.stack, layout.depth):
+        windows = _windows(layout, axis, span)
         return slice(windows[0].start, windows[-1].stop)
     halo = _halo(layout, settings, axis, span.stop - span.start)
     step = ALIGNMENT if axis in (layout.y, layout.x) else 1
@@ -136,6 +146,6 @@ def _halo(layout: Layout, settings: Settings, axis: int, span: int) -> int:
 
 
 def _plane_halo(layout: Layout, span: int) -> int:
-    if layout.stack is not None and layout.shape[layout.stack] > _FEW:
+    if layout.stack is not None and layout.shape[layout.stack] * _most_slices(layout) > _FEW:
         return STACK_HALO
     return HALO if span >= _NARROW else NARROW_HALO

@@ -130,8 +130,7 @@ def _suggest_stack_axes(outcomes: list["Outcome"]) -> None:
     stacks = [outcome for outcome in outcomes if outcome.unused_axes]
     if letters := unused_axes_in(stacks):
         more = f" and {len(stacks) - 1} more" if len(stacks) > 1 else ""
-        flags = " or ".join(f"--stack-axis {letter}" for letter in letters)
         say(
             f"note: the planes in {axes_in_words(letters)} of {stacks[0].source.name}{more} were "
-            f"denoised one by one. {GAIN} Use {flags}."
+            f"denoised one by one. {GAIN} Use --stack-axis auto."
         )

@@ -66,7 +66,9 @@ def _setting(name: str) -> inspect.Parameter:
     option, default = OPTIONS[name], getattr(Settings(), name)
     text = option.help if default is None else f"{option.help} Default: {default}."
     if name == "stack_axis":
-        return _parameter(name, str, f"{text} A letter such as T, or a number.", metavar="AXIS")
+        return _parameter(
+            name, str, f"{text} Otherwise, give a letter such as T, or a number.", metavar="AXIS"
+        )
     if name == "noise":
         text += " Either a recipe or result to take it from, or values: read_noise=3,gain=0.5."
         return _parameter(name, str, text, metavar="MODEL")

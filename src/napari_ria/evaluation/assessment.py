@@ -139,7 +139,7 @@ def assess_plan(
     ratio, structure = np.nan_to_num(scores).tolist()
     hidden = _left_out(layout, settings.seed + 1)
     hidden_weight = weight * as_planes(hidden[box], layout)
-    if reason := _why_unscored(plan.noise, float(hidden_weight.sum())):
+    if reason := _why_unscored(plan.noise, layout.stack is not None, float(hidden_weight.sum())):
         report(1.0)
         return Assessment(None, None, ratio, structure, reason)
     predicted = _run(
@@ -215,7 +215,12 @@ def _observed(source: NDArray[Any], result: NDArray[Any], noise: NoiseModel) -> 
     return found
 
 
-def _why_unscored(noise: NoiseModel, scored: float) -> str:
+def _why_unscored(noise: NoiseModel, is_stacked: bool, scored: float) -> str:
+    if is_stacked and any(model.lag_correlation for model in noise.channels or (noise,)):
+        return (
+            "Neighbouring frames share their noise, so a left-out pixel can be predicted from "
+            "theirs and the score does not hold."
+        )
     if noise.is_correlated:
         return (
             "Neighbouring pixels share their noise, so a left-out pixel can be predicted from the "

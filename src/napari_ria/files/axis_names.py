@@ -3,16 +3,13 @@
 from dataclasses import replace
 from typing import Literal
 
-from ..image import Image
-from ..image.axes import channel_axis_of, letter_named
-from ..settings import Axis, Settings
+from ..image.axes import STACK_AXES, channel_axis_of, letter_named
+from ..settings import AUTO, Axis, Settings
 
 #: The fields of `Settings` that hold an axis.
 AxisOption = Literal["stack_axis", "channel_axis"]
 AXIS_OPTIONS: tuple[AxisOption, ...] = ("stack_axis", "channel_axis")
 
-#: The letters of the axes that are suggested as a stack axis, and what they hold.
-STACK_AXES = {"T": "time", "Z": "depth"}
 #: What naming such an axis gains.
 GAIN = "Denoising the planes together removes more noise where they are alike."
 
@@ -22,12 +19,6 @@ _CHANNELS = "SC"
 def plain_letters(axes: str) -> str:
     """Return `axes` in capitals, with Q for every axis that has no name."""
     return axes.upper().replace("I", "Q")
-
-
-def stack_axes_of(image: Image) -> str:
-    """Return the letters of the axes that hold several planes of time or depth."""
-    found = {letter: image.axis(letter) for letter in STACK_AXES}
-    return "".join(a for a, axis in found.items() if axis is not None and image.shape[axis] > 1)
 
 
 def axes_in_words(letters: str) -> str:
@@ -58,12 +49,16 @@ def map_axes(settings: Settings, old: str, new: str) -> Settings:
         # Channels that were there and not set apart stay so, as do those under one given model.
         is_open = channel_axis_of(old) is None and settings.noise is None
         channel = channel_axis_of(new) if is_open else None
+    if settings.stack_axis == AUTO:
+        return replace(settings, channel_axis=channel)
     stack = None if was_stack is None else _stack_in(new, channel, old, was_channel, was_stack)
     return replace(settings, channel_axis=channel, stack_axis=None if stack == channel else stack)
 
 
 def axis_in(axes: str, name: AxisOption, axis: Axis | None) -> int | None:
     """Return the place of a recipe's axis among its letters; errors call the axis `name`."""
+    if axis == AUTO and name == "stack_axis":
+        return None
     if isinstance(axis, str):
         if axes.count(letter := letter_named(axis)) != 1:
             raise ValueError(f"{name}={axis!r} is none of the recipe's axes, {axes}")

@@ -13,16 +13,16 @@ from typing import Any
 import tomli_w
 
 from .. import __version__
-from ..image.axes import UNNAMED, are_letters, letter_named
+from ..image.axes import STACK_AXES, UNNAMED, are_letters, letter_named
 from ..noise.model import NoiseModel
 from ..result import Result
 from ..ria.learned.weights import weights_name
-from ..settings import OPTIONS, Settings
+from ..settings import AUTO, OPTIONS, Settings
 from .atomic import staged
 from .axis_names import AXIS_OPTIONS, axis_in, map_axes, plain_letters
 from .names import is_image_name
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 #: A recipe takes at most about 5 kB for each channel; anything past this is another kind of file.
 RECIPE_BYTE_LIMIT = 2**20
@@ -75,7 +75,9 @@ def warnings_in(values: Mapping[str, Any]) -> tuple[str, ...]:
 
 def _with_numbers(settings: Settings, axes: str | None) -> tuple[Settings, str | None]:
     """Return `settings` with a number for each axis that is named, and the letters it counts in."""
-    given = {key: axis for key in AXIS_OPTIONS if (axis := getattr(settings, key)) is not None}
+    given = {
+        key: axis for key in AXIS_OPTIONS if (axis := getattr(settings, key)) not in (None, AUTO)
+    }
     named = {key: letter_named(axis) for key, axis in given.items() if isinstance(axis, str)}
     if not axes and len(named) == len(given):
         axes = "".join(named.values())
@@ -97,15 +99,20 @@ def weights_of(settings: Settings) -> dict[str, str]:
     """
     noise = settings.noise
     has_unit = noise is None or any(m.read_noise or m.gain for m in noise.channels or (noise,))
-    return {"weights": weights_name()} if settings.is_learned and has_unit else {}
+    return (
+        {"weights": weights_name(settings.stack_axis is not None)}
+        if settings.is_learned and has_unit
+        else {}
+    )
 
 
 def migrate(values: Mapping[str, Any]) -> dict[str, Any]:
     """Return a record of any released format in the current one; raise ValueError for others.
 
     Version 2 adds `dtype`, the learned fusion and its `weights`, `mask`, `doubts` and parts of the
-    noise model. Each is absent where it does not apply, so the entries of version 1 keep their
-    meaning as they are. A result of version 1 gets no `doubts`, since it was never checked.
+    noise model. Version 3 adds `stack_axis = "auto"`, `fixed_pattern` and `lag_correlation`. Each
+    is absent where it does not apply, so older entries keep their meaning as they are. A result of
+    version 1 gets no `doubts`, since it was never checked.
     """
     if not isinstance(values, Mapping) or "format_version" not in values:
         raise ValueError(f"it has no format_version; begin with format_version = {FORMAT_VERSION}")
@@ -167,6 +174,12 @@ def settings_for_axes(values: Mapping[str, Any], axes: str) -> Settings:
     if along := values.get("match_along"):
         settings = replace(settings, stack_axis=axes.index(along) if along in axes else None)
     return settings
+
+
+def leaves_stack_open(values: Mapping[str, Any]) -> bool:
+    """Tell whether a record names no stack axis, and was made on no stack that had one to name."""
+    is_named = "stack_axis" in values.get("settings", ()) or "match_along" in values
+    return not is_named and not STACK_AXES.keys() & set(values.get("image_axes", "").upper())
 
 
 def save_recipe(

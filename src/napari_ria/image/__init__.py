@@ -8,7 +8,7 @@ import numpy as np
 
 from ..checks import check_image
 from ..slices import Region
-from .axes import are_letters, letter_of, letters_of
+from .axes import STACK_AXES, are_letters, letter_of, letters_of
 from .metadata import Metadata
 
 
@@ -77,6 +77,11 @@ class Image:
             return self.labels.index(name)
         letter = name.upper() if len(name) == 1 else letter_of(name).replace("Q", "?")
         return self.axes.index(letter) if self.axes.count(letter) == 1 else None
+
+    def stack_axes(self) -> dict[str, int]:
+        """Return the axes of time and of depth that hold several planes, by their letters."""
+        found = {letter: self.axes.find(letter) for letter in STACK_AXES}
+        return {name: axis for name, axis in found.items() if axis >= 0 and self.shape[axis] > 1}
 
 
 def is_data_array(array: Any) -> bool:

@@ -10,6 +10,9 @@ from collections.abc import Hashable, Iterable
 #: The letters of axes whose meaning is not stated.
 UNNAMED = frozenset("QI")
 
+#: The letters of the axes that make a stack, and what they hold.
+STACK_AXES = {"T": "time", "Z": "depth"}
+
 _WORDS = {
     "T": "t time times timepoint timepoints frame frames",
     "Z": "z depth slice slices focus",

@@ -13,7 +13,7 @@ from .spectrum import Table, from_levels, neighbour_correlations, normalised, to
 
 _RATES = ("salt", "pepper", "hot", "outliers")
 _AMOUNTS = ("read_noise", "gain", "black_level", *_RATES)
-_OFFSETS = ("row_offsets", "column_offsets")
+_OFFSETS = ("row_offsets", "column_offsets", "fixed_pattern")
 _TABLES = ("bend", "field", "spectrum")
 
 Rows = tuple[tuple[float, ...], ...]
@@ -58,6 +58,11 @@ class NoiseModel:
         means white. Left out, it sums up `spectrum`; given, it replaces it.
     row_offsets, column_offsets
         Standard deviation of the offsets that whole rows, or whole columns, have.
+    fixed_pattern
+        Standard deviation of the part of `read_noise` that is the same in every plane.
+    lag_correlation
+        The correlation of the other noise between planes that lie 1, 2, … apart along the stack
+        axis, as after a running average. Empty means none.
     salt, pepper
         Rates of pixels stuck at the top and at the bottom of `value_range`.
     hot
@@ -86,6 +91,8 @@ class NoiseModel:
     correlation: tuple[float, ...] = _Derived()
     row_offsets: float = 0.0
     column_offsets: float = 0.0
+    fixed_pattern: float = 0.0
+    lag_correlation: tuple[float, ...] = ()
     salt: float = 0.0
     pepper: float = 0.0
     hot: float = 0.0
@@ -101,6 +108,10 @@ class NoiseModel:
             "planes_differ": check_flag("planes_differ", self.planes_differ),
             **self._checked_tables(),
             **{name: check_number(name, getattr(self, name), 0) for name in _OFFSETS},
+            "lag_correlation": tuple(
+                check_number("lag_correlation", one, -1, 1)
+                for one in self._listed("lag_correlation")
+            ),
             "channels": self._listed("channels"),
             **{name: check_number(name, getattr(self, name), 0, 1) for name in _RATES},
         }
@@ -209,7 +220,8 @@ class NoiseModel:
 
     def scaled(self, factor: float) -> "NoiseModel":
         """Return the model with `factor` times the variance."""
-        return replace(self, read_noise=self.read_noise * factor**0.5, gain=self.gain * factor)
+        read_noise, pattern = self.read_noise * factor**0.5, self.fixed_pattern * factor**0.5
+        return replace(self, read_noise=read_noise, fixed_pattern=pattern, gain=self.gain * factor)
 
     def power(self) -> Table:
         """Return the noise's power at each frequency, laid out as `spectrum`; white noise has 1."""
@@ -230,6 +242,8 @@ class NoiseModel:
         for name in (*_OFFSETS, "planes_differ", *_TABLES):
             if value := getattr(self, name):
                 values[name] = list(map(list, value)) if name in _TABLES else value
+        if self.lag_correlation:
+            values["lag_correlation"] = list(self.lag_correlation)
         if self.value_range is not None:
             values["value_range"] = list(self.value_range)
         return values
@@ -268,6 +282,8 @@ class NoiseModel:
             "planes": "differ; each is measured" if self.planes_differ else "",
             "correlation": shared if self.is_correlated else "none",
             "offsets": offsets if self.row_offsets or self.column_offsets else "",
+            "fixed pattern": f"{self.fixed_pattern:.3g}" if self.fixed_pattern else "",
+            "between planes": ", ".join(f"{value:.2f}" for value in self.lag_correlation),
             "salt": f"{self.salt:.2%}",
             "pepper": f"{self.pepper:.2%}",
             "hot or dead": f"{self.hot:.3%}",
@@ -292,6 +308,8 @@ def _summary(models: Sequence[NoiseModel]) -> dict[str, Any]:
     if not models or not all(isinstance(m, NoiseModel) and not m.channels for m in models):
         raise TypeError(f"channels must be one NoiseModel for each channel, not {models!r}")
     summary: dict[str, Any] = {name: fmean(getattr(m, name) for m in models) for name in _AMOUNTS}
-    plain = dict.fromkeys((*_TABLES, "correlation"), ()) | dict.fromkeys(_OFFSETS, 0.0)
+    plain = dict.fromkeys((*_TABLES, "correlation", "lag_correlation"), ()) | dict.fromkeys(
+        _OFFSETS, 0.0
+    )
     ends = [end for model in models for end in model.value_range or ()]
     return summary | plain | {"value_range": (min(ends), max(ends)) if ends else None}

@@ -23,6 +23,8 @@ _LEAST_VARIANCE = 0.005
 # hundred thousand may be taken for one.
 _COMMON_SPIKE_DEVIATIONS = 4.3
 _COMMON_SPIKE_RATE = 1e-3
+# A spike that comes and goes stands off its pixel's mean by this share of its height.
+_TRANSIENT = 0.3
 # A neighbourhood with this many deviations more pixels at an end than impulses explain is clipped.
 _CROWD_DEVIATIONS = 4.5
 # Widths of Gaussian means where no pixel is lost. The guide is as sharp as a mean can be, since the
@@ -57,7 +59,8 @@ class Observation:
     """One channel of a tile, with the axes (plane, y, x), in units of its noise.
 
     `present` marks the pixels that are data; by default, the finite ones. `scale` is a factor of
-    the variance for each pixel or plane. Inverted contrast is turned round, so that inside, noise
+    the variance for each pixel or plane, and `spectra` replaces the model's spectrum
+    with one for each plane. Inverted contrast is turned round, so that inside, noise
     always grows with the value.
     """
 
@@ -68,12 +71,13 @@ class Observation:
         exclude_impulses: bool,
         present: NDArray[np.bool_] | None = None,
         scale: NDArray[Any] | None = None,
+        spectra: NDArray[np.float64] | None = None,
     ) -> None:
         is_whole = source.dtype.kind != "f"
         self.polarity = -1 if model.gain < 0 else 1
         if model.gain < 0:
             source, model = np.negative(source, dtype=float), model.inverted()
-        self.model, self.exclude = model, exclude_impulses
+        self.model, self.exclude, self.spectra = model, exclude_impulses, spectra
         self.present = np.isfinite(source, order="C") if present is None else present
         self.scale = None if scale is None else np.broadcast_to(scale, source.shape).astype("f4")
         extremes = finite_extremes(source if self.present.all() else source[self.present])
@@ -100,6 +104,8 @@ class Observation:
             RangeEnd(1, source == high, salt, self.bounds[1] == high, half_step, np.inf),
         )
         self.usable = self.present.copy()
+        #: The mean of a stack's planes, once the spikes that stay put have been sought in it.
+        self.still: Floats | None = None
         # A mean needs about the same number of good pixels, however many are lost.
         self.reach = float(max(1 - model.impulse_density * exclude_impulses, 0.02) ** -0.5)
 
@@ -218,5 +224,8 @@ class Observation:
             at = np.flatnonzero(heights != 0)
             deviations = 1.0 if self.scale is None else np.sqrt(self.scale.take(at))
             found = significant(heights.take(at), levels.take(at), self.curve, limit * deviations)
+            if self.still is not None:
+                change = self.values.take(at) - self.still.take(at % self.still.size)
+                found &= change / heights.take(at) > _TRANSIENT
             usable.put(at[found], False)
         return (weight > 0) & ~usable

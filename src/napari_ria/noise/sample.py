@@ -14,6 +14,10 @@ class Sample:
     `present` marks the pixels that are data. Each row of `places` holds the number of a piece's
     plane, and its top and left in that plane, which has the shape `plane`. A step from
     one value to the next covers `zoom` pixels of the plane.
+
+    A stack's sample also has `runs`: the values and the present pixels of some pieces through
+    consecutive planes, by (run, plane, y, x). The second half of its pieces then shows the places
+    of the first half in a neighbouring plane.
     """
 
     values: NDArray[Any]
@@ -21,6 +25,7 @@ class Sample:
     places: NDArray[np.intp]
     plane: tuple[int, int]
     zoom: tuple[float, float] = (1.0, 1.0)
+    runs: tuple[NDArray[Any], NDArray[np.bool_]] | None = None
 
     @classmethod
     def of(cls, planes: NDArray[Any], present: NDArray[np.bool_] | None = None) -> "Sample":
@@ -42,9 +47,13 @@ class Sample:
 
     def pieces(self, which: Any) -> "Sample":
         """Return some of the pieces."""
-        return replace(
-            self, values=self.values[which], present=self.present[which], places=self.places[which]
-        )
+        arrays = self.values[which], self.present[which], self.places[which]
+        return Sample(*arrays, self.plane, self.zoom)
+
+    def negated(self) -> "Sample":
+        """Return the sample with inverted contrast."""
+        runs = self.runs and (np.negative(self.runs[0], dtype=float), self.runs[1])
+        return replace(self, values=np.negative(self.values, dtype=float), runs=runs)
 
     def cut(self, side: int, most: int) -> "Sample":
         """Return at most `most` smaller pieces that hold data, spread over all brightnesses."""

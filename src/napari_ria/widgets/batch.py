@@ -1,7 +1,6 @@
 """The Batch widget."""
 
 from collections import Counter
-from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -9,26 +8,22 @@ from typing import Any
 from magicgui.widgets import CheckBox, ComboBox, FileEdit, LineEdit
 from qtpy.QtWidgets import QPlainTextEdit
 
-from ..files.axis_names import GAIN, STACK_AXES, axes_in_words, stack_axes_of
 from ..files.batch.outcomes import (
     Outcome,
     Status,
     group_by_cause,
     skipped_in,
     stored_noise_note,
-    unused_axes_in,
 )
 from ..files.batch.resolve import BatchSettings
 from ..files.batch.run import run_task
 from ..files.batch.tasks import Denoising
-from ..files.formats import open_file
-from ..files.listing import find_images
 from ..files.masks import open_mask
 from ..files.names import FORMATS, expand_home
-from ..settings import OPTIONS
+from ..files.recipes import leaves_stack_open, load_record
+from ..settings import AUTO, OPTIONS
 from .controls.base import TaskWidget
 from .controls.fields import RECIPE_FILTER, Note, Section, embed, form
-from .controls.worker import Worker
 from .jobs.compiling import ensure_compiled
 from .jobs.job import Job
 
@@ -46,18 +41,14 @@ _CONTROLS = {
     "--axes": "Axes",
     "--mask": "Mask",
 }
-# The files of a folder are mostly of one kind.
-_FILES_SCANNED = 8
 
 
 @dataclass
 class BatchState:
-    """What the widget knows of the folder and of the last run; its notes and log only show this.
+    """What the widget knows of the last run; its notes and log only show this.
 
     Attributes
     ----------
-    stack_axes
-        The letters of the axes of time or depth that the images have.
     outcomes
         Those of the last run so far. The running job appends to this list.
     listed
@@ -66,7 +57,6 @@ class BatchState:
         Says that the run uses a noise model which was measured on another image, if it does.
     """
 
-    stack_axes: str = ""
     outcomes: list[Outcome] = field(default_factory=list)
     listed: int = 0
     noise_note: str = ""
@@ -105,12 +95,11 @@ class BatchWidget(TaskWidget):
         )
         self.stack_axis = ComboBox(
             label=OPTIONS["stack_axis"].label,
-            choices=[("as the recipe says", None), ("time", "T"), ("z", "Z")],
-            tooltip=OPTIONS["stack_axis"].help,
+            choices=[("automatic", AUTO), ("each plane alone", None), ("time", "T"), ("z", "Z")],
+            tooltip="The axis whose planes are denoised together. Automatic follows a recipe that "
+            "was made on a stack, and otherwise takes each file's axes of time and depth.",
         )
-        self.stack_hint = Note()
         self.noise_note = Note()
-        self.folder_scan = Worker(self.native)
         self.axes = LineEdit(
             label="Axes", tooltip="Letters such as TCYX, in place of the axes that the files state."
         )
@@ -132,9 +121,6 @@ class BatchWidget(TaskWidget):
 
         for path in (self.folder, self.output):
             path.line_edit.changed.connect(self.refresh)
-        self.folder.line_edit.changed.connect(self._scan_folder)
-        # magicgui does not announce an entry whose value is None.
-        self.stack_axis.native.currentIndexChanged.connect(lambda _: self._show())
         self.worker.changed.connect(self._show)
         more = Section(
             "More options",
@@ -149,38 +135,16 @@ class BatchWidget(TaskWidget):
             self.stack_axis,
             self.overwrite,
         )
-        self.lay_out([main, self.stack_hint, self.noise_note], [more, embed(self.log)])
+        self.lay_out([main, self.noise_note], [more, embed(self.log)])
         # The text of each path, since the value of an empty one is the working folder.
         paths = [path.line_edit for path in (self.folder, self.output, self.recipe, self.mask)]
         boxes = self.estimate_noise, self.overwrite, self.invert_mask
         self.keep(*paths, *boxes, self.stack_axis, self.axes, self.dtype)
 
-    def on_closed(self) -> None:
-        super().on_closed()
-        self.folder_scan.cancel()
-
-    def _scan_folder(self) -> None:
-        self.folder_scan.cancel()
-        self._set_stack_axes("")
-        if (folder := _chosen(self.folder)) is not None:
-            # A folder that cannot be listed gives no hint; the run says why.
-            self.folder_scan.start(
-                lambda job: _stack_axes_in(folder) if folder.is_dir() else "",
-                self._set_stack_axes,
-                lambda error: None,
-            )
-
-    def _set_stack_axes(self, letters: str) -> None:
-        self.state.stack_axes = letters
-        self._show()
-
     def _show(self) -> None:
         for entry in self.state.new_entries():
             self._enter(entry)
         self.noise_note.say(self.state.noise_note)
-        letters = self.state.stack_axes if self.stack_axis.value is None else ""
-        hint = f"Images here have planes in {axes_in_words(letters)}. {GAIN}"
-        self.stack_hint.say(f"{hint} Choose it in {self.stack_axis.label}." if letters else "")
 
     def obstacle(self) -> str:
         if _chosen(self.folder) is None:
@@ -191,14 +155,16 @@ class BatchWidget(TaskWidget):
         folder, output, recipe = map(_chosen, (self.folder, self.output, self.recipe))
         if folder is None or output is None:
             return
-        chosen = {"dtype": self.dtype.value, "stack_axis": self.stack_axis.value}
-        options = {name: value for name, value in chosen.items() if value}
+        options: dict[str, Any] = {"dtype": self.dtype.value} if self.dtype.value else {}
+        across = self.stack_axis.value
+        if across != AUTO or recipe is None or leaves_stack_open(load_record(recipe)):
+            options["stack_axis"] = across
         if self.estimate_noise.value:
             options["noise"] = None
         settings = BatchSettings.of(recipe, self.axes.value.strip() or None, **options)
         mask, invert, overwrite = _chosen(self.mask), self.invert_mask.value, self.overwrite.value
         # A state of this run's own, since a cancelled run may still be adding to the last one.
-        self.state = state = BatchState(self.state.stack_axes)
+        self.state = state = BatchState()
         self.log.clear()
         self._show()
         for note in settings.notes(has_mask=mask is not None):
@@ -219,7 +185,6 @@ class BatchWidget(TaskWidget):
         self.start(work, self._sum_up, "Denoising the files…")
 
     def _sum_up(self, outcomes: list[Outcome]) -> None:
-        self._set_stack_axes(unused_axes_in(outcomes) or self.state.stack_axes)
         for names, cause in group_by_cause(skipped_in(outcomes), whole_paths=False):
             self._enter(f"{names}: skipped ({cause})")
         counts = Counter(_WORDS[outcome.status] for outcome in outcomes)
@@ -239,16 +204,6 @@ def _entry(outcome: Outcome) -> str:
     message = _with_control_names(outcome.message).removeprefix(f"{word}; ")
     remark = f" ({message})" if message not in ("", word) else ""
     return f"{outcome.source.name}: {word}{remark}"
-
-
-def _stack_axes_in(folder: Path) -> str:
-    """Return the axes of time or depth of the first images in `folder`; no pixel is read."""
-    found = ""
-    for path in find_images([folder])[:_FILES_SCANNED]:
-        # The batch itself reports a file that cannot be read.
-        with suppress(Exception), open_file(path) as file:
-            found += "".join(map(stack_axes_of, file.images))
-    return "".join(letter for letter in STACK_AXES if letter in found)
 
 
 def _with_control_names(message: str) -> str:

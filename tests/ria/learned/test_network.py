@@ -5,60 +5,69 @@ import pytest
 from scipy import ndimage
 
 from napari_ria import NoiseModel, denoise, denoise_stages
-from napari_ria.ria.learned import network
+from napari_ria.ria.learned import correction
 from napari_ria.ria.learned.features import FEATURES, GATED
-from napari_ria.ria.learned.network import predict
+from napari_ria.ria.learned.network import DISTANCES, predict
 from napari_ria.ria.learned.weights import load_weights
-from napari_ria.ria.patches import method
 from tests.scenes import blobs, gain_in_db, rms, spots, tissue
 
 
-def plain_predict(inputs):
-    weights = load_weights()
+def plain_predict(kind, inputs, residual):
+    weights, gated = load_weights(kind), GATED[kind]
 
     def layer(name, values):
         kernel = weights[f"{name}.weight"].astype(float)
-        size, (height, width, _) = len(kernel), values.shape
-        padded = np.pad(values, [(size // 2,) * 2] * 2 + [(0, 0)])
+        size, (_, height, width, _) = len(kernel), values.shape
+        padded = np.pad(values, [(0, 0), *[(size // 2,) * 2] * 2, (0, 0)])
         taps = np.ndindex(size, size)
-        products = (padded[y : y + height, x : x + width] @ kernel[y, x] for y, x in taps)
+        products = (padded[:, y : y + height, x : x + width] @ kernel[y, x] for y, x in taps)
         return sum(products) + weights[f"{name}.bias"]
 
     def block(index, values):
-        hidden = layer(f"blocks.{index}.first", values).clip(0)
-        return values + layer(f"blocks.{index}.second", hidden)
+        name, far = f"blocks.{index}", DISTANCES[index]
+        hidden = layer(f"{name}.first", values).clip(0)
+        if kind == "stacks":
+            longer = np.pad(hidden, [(far, far), *[(0, 0)] * 3], "reflect")
+            values = values + layer(f"{name}.before", longer[: -2 * far])
+            values = values + layer(f"{name}.after", longer[2 * far :])
+        return values + layer(f"{name}.second", hidden)
 
     def fold(values):
-        return np.concatenate([values[y::2, x::2] for y, x in np.ndindex(2, 2)], axis=-1)
+        return np.concatenate([values[:, y::2, x::2] for y, x in np.ndindex(2, 2)], axis=-1)
 
     def unfold(values):
-        out = np.empty((2 * len(values), 2 * values.shape[1], values.shape[2] // 4))
+        out = np.empty(np.multiply(values.shape, (1, 2, 2, 0.25)).astype(int))
         for (y, x), part in zip(np.ndindex(2, 2), np.split(values, 4, axis=-1), strict=True):
-            out[y::2, x::2] = part
+            out[:, y::2, x::2] = part
         return out
 
-    _, height, width = inputs.shape
-    plane = np.pad(inputs.transpose(1, 2, 0), [(0, -height % 8), (0, -width % 8), (0, 0)])
-    half = block(0, layer("head", fold(plane)))
+    *_, height, width = inputs.shape
+    planes = np.moveaxis(inputs, 0, -1)
+    padded = np.pad(planes, [(0, 0), (0, -height % 8), (0, -width % 8), (0, 0)])
+    half = block(0, layer("head", fold(padded)))
     quarter = block(1, layer("down.0", fold(half)))
     eighth = block(3, block(2, layer("down.1", fold(quarter))))
     quarter = block(4, quarter + unfold(layer("up.0", eighth)))
-    out = unfold(layer("tail", block(5, half + unfold(layer("up.1", quarter)))))
-    correction = ((out[..., :GATED] * plane[..., :GATED]).sum(axis=-1) + out[..., GATED]) / 4
-    error = np.exp((2 * out[..., GATED + 1] - 3).clip(-9, 6) / 2)
-    return correction[:height, :width], error[:height, :width]
+    out = unfold(layer("tail", block(5, half + unfold(layer("up.1", quarter)))))[:, :height, :width]
+    correction = ((out[..., :gated] * planes[..., :gated]).sum(axis=-1) + out[..., gated]) / 4
+    if residual is not None:
+        correction += residual / (1 + np.exp(3 - 2 * out[..., gated + 2]))
+    return correction, np.exp((2 * out[..., gated + 1] - 3).clip(-9, 6) / 2)
 
 
-@pytest.mark.parametrize("shape", [(1, 1), (37, 53), (64, 40)])
-def test_the_kernels_compute_the_plain_network(shape):
+@pytest.mark.parametrize("shape", [(1, 1, 1), (2, 37, 53), (5, 64, 40)])
+@pytest.mark.parametrize("kind", GATED)
+def test_the_kernels_compute_the_plain_network(kind, shape):
     inputs = np.random.default_rng(0).normal(0, 0.5, (FEATURES, *shape)).astype(np.float32)
-    for found, expected in zip(predict(inputs), plain_predict(inputs), strict=True):
+    given = kind, inputs, inputs[0] if kind == "stacks" else None
+    for found, expected in zip(predict(*given), plain_predict(*given), strict=True):
         assert abs(expected).max() > 1e-3
         np.testing.assert_allclose(found, expected, rtol=2e-3, atol=2e-4)
 
 
-def test_the_weights_are_small():
-    assert len(files("napari_ria.ria.learned").joinpath("weights.npz").read_bytes()) < 2e6
+@pytest.mark.parametrize("kind", GATED)
+def test_the_weights_are_small(kind):
+    assert len(files("napari_ria.ria.learned").joinpath(f"{kind}.npz").read_bytes()) < 1e6
 
 
 @pytest.mark.parametrize(("kind", "most"), [("white", 0.02), ("photons", 0.02), ("blurred", 0.05)])
@@ -91,7 +100,7 @@ def test_the_network_earns_its_place_and_can_be_switched_off(monkeypatch):
     noisy = np.random.default_rng(0).normal(clean, 15)
     learned, gated = denoise(noisy), denoise(noisy, fusion="gated")
     assert gain_in_db(clean, gated, learned) > 0.2
-    monkeypatch.delattr(method, "correct")
+    monkeypatch.delattr(correction, "predict")
     np.testing.assert_array_equal(denoise(noisy, fusion="gated"), gated)
 
 
@@ -124,9 +133,9 @@ def test_a_correction_far_beyond_the_noise_is_not_applied(monkeypatch):
     noisy = np.random.default_rng(0).normal(30 + 80 * blobs(), 5)
     stripes = np.float32(3) * (-1) ** np.arange(noisy.shape[1])
 
-    def result(correction):
-        planes = np.broadcast_to(correction, noisy.shape), np.full(noisy.shape, 0.01)
-        monkeypatch.setattr(network, "predict", lambda inputs: planes)
+    def result(change):
+        planes = np.stack(np.broadcast_arrays(change, np.full(noisy.shape, 0.01)))[:, None]
+        monkeypatch.setattr(correction, "predict", lambda kind, inputs: planes)
         return denoise(noisy, noise=NoiseModel(read_noise=5))
 
     np.testing.assert_allclose(result(stripes), result(0), atol=1e-3)

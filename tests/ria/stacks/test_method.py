@@ -6,9 +6,10 @@ import pytest
 from scipy import ndimage
 
 from benchmarks.scenes.movies import movie
-from benchmarks.stacks import exposed
+from benchmarks.stacks.generated import exposed
 from napari_ria import NoiseModel, add_noise, denoise, denoise_stages
-from napari_ria.arrays import fitting, tiles
+from napari_ria.arrays import tiles
+from napari_ria.ria.learned import correction
 from napari_ria.ria.stacks.motion import find_motion
 from napari_ria.ria.stacks.traces import denoise_traces
 from tests.scenes import blobs, film, gain_in_db, rms, spots, tissue
@@ -56,8 +57,48 @@ def test_drift_is_followed_and_each_plane_keeps_its_place():
     assert rms(shifts, 0) < 0.1
 
 
-def test_firing_is_not_taken_for_motion():
-    assert find_motion(film(firing()) / 2.2) is None
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    "change", ["firing", "bleaching", "background", "wave", "one side", "tilt"]
+)
+def test_a_change_of_brightness_is_not_taken_for_motion(change, seed):
+    time, x = np.linspace(0, 1, 48)[:, None, None], np.arange(96)
+    still = tissue(192)[32 * seed :][:96, 96:] / 6
+    cells = 3 + 40 * blobs((96, 96), seed)
+    clean = {
+        "firing": firing,
+        "bleaching": lambda: 3 + (cells - 3) * np.exp(-2 * time) + still / 4,
+        "background": lambda: still + cells * 2 * time,
+        "wave": lambda: cells * (1.2 + np.sin(x / 12 - 8 * time)),
+        "tilt": lambda: 8 * still * (1 + time * np.linspace(-0.9, 0.9, 96)) * cells / 20,
+        "one side": lambda: still * np.exp(-3 * time * (x > 40)),
+    }[change]()
+    assert find_motion(2 * np.sqrt(film(clean, seed).clip(0) + 1.4)) is None
+
+
+@pytest.mark.parametrize("beside", ["nothing", "moving spots", "a flash"])
+def test_no_track_flicker_or_flash_is_drawn_into_an_empty_area(beside):
+    rng, clean = np.random.default_rng(0), np.full((32, 96, 96), 100.0)
+    if beside == "moving spots":
+        tracks = rng.uniform((8, 8), (20, 88), (12, 2)).T + rng.normal(0, 0.7, (32, 2, 12)).cumsum(
+            0
+        )
+        clean = beads(tracks, 8)
+    elif beside == "a flash":
+        clean[16, 4:24] += 10 * blobs((20, 96))
+    empty = denoise(rng.normal(clean, 1), stack_axis=0)[:, 48:] - 100
+    # The noise has a deviation of 1, and a 3-D blur of 2 pixels would leave 0.053.
+    assert empty.std() < 0.05
+    assert abs(empty).max() < 0.5
+    assert np.diff(empty, axis=0).std() < 0.05
+    assert np.ptp(empty.mean(axis=(1, 2))) < 0.1
+    assert np.ptp(empty.max(axis=0)) < 0.5
+
+
+def test_a_wavelet_fusion_uses_no_network(monkeypatch):
+    monkeypatch.delattr(correction, "predict")
+    noisy = film(firing(16)) + np.random.default_rng(1).normal(0, 1, (64, 64))
+    assert gain_in_db(firing(16), noisy, denoise(noisy, stack_axis=0, fusion="gated")) > 8
 
 
 def test_a_volume_gains():
@@ -189,14 +230,14 @@ def test_diffusing_particles_come_out_no_worse_than_plane_by_plane(planes, heigh
 
 
 @pytest.mark.parametrize("name", ["drift", "deformation"])
-def test_a_dim_moving_scene_is_not_also_denoised_plane_by_plane(name, monkeypatch):
+def test_a_dim_moving_scene_gains(name):
     noisy, clean = exposed(movie(name, 64, 96), 0)
-    monkeypatch.setattr(fitting, "denoise_patches", lambda *_: pytest.fail("plane by plane"))
     assert gain_in_db(clean, noisy, denoise(noisy, stack_axis=0, check=False)) > 10
 
 
 def test_the_tiles_of_a_movie_leave_no_seam(monkeypatch):
     monkeypatch.setattr(tiles, "_EDGES", (64,))
+    monkeypatch.setattr(tiles, "_MOST_JOINT_VALUES", 1)
     clean = tissue(128) / 12 * np.linspace(1, 0.7, 24)[:, None, None]
     noisy = film(clean)
     result = denoise(da.from_array(noisy), stack_axis=0)

@@ -1,12 +1,16 @@
 """Denoise and Sweep on layers with planes in time or depth."""
 
+import re
+
 import dask.array as da
 import numpy as np
 import pytest
+import tifffile
 
-from napari_ria import NoiseModel, add_noise, denoise
+from napari_ria import Image, NoiseModel, Settings, add_noise, denoise, run
 from napari_ria.arrays import lazy
 from napari_ria.arrays.tiles import WINDOW
+from napari_ria.files.recipes import load_recipe
 from napari_ria.widgets.layers.images import provenance, region_of
 from tests.widgets.pairs import add_pair
 from tests.widgets.scenes import clean_image, noisy_image, of_kind
@@ -18,40 +22,64 @@ def movie(shape):
     return add_noise(clean_image(shape), sigma=12, seed=0)
 
 
-def offered(widget):
-    shown = [
-        one
-        for one in widget.options_panel.stack_buttons.values()
-        if one.native.isVisibleTo(widget.native)
-    ]
-    return [one.text.removeprefix("Denoise across ") for one in shown]
-
-
-def test_an_axis_that_says_time_or_depth_is_offered(viewer, open_widget):
+def test_the_axes_that_say_time_or_depth_are_used(viewer, open_widget):
     widget = open_widget("Denoise")
-    for stated, kinds in [
-        ({}, []),
-        ({"metadata": {"axes": "TZYX"}}, ["time", "depth"]),
-        ({"metadata": {"axes": [{"name": name} for name in "zcyx"]}}, ["depth"]),
-        ({"axis_labels": ("position", "Time (s)", "y", "x")}, ["time"]),
+    for stated, used, note in [
+        ({}, None, "choose one"),
+        ({"metadata": {"axes": "TZYX"}}, "auto", "across time and depth."),
+        ({"metadata": {"axes": [{"name": name} for name in "zcyx"]}}, 0, "across depth."),
+        ({"axis_labels": ("position", "Time (s)", "y", "x")}, 1, "across time."),
     ]:
         viewer.add_image(noisy_image((3, 2, 16, 16)), **stated)
-        assert offered(widget) == kinds, stated
+        assert widget.settings().stack_axis == used
+        assert note in widget.options_panel.stack_note.value
+    for declined in ({"method": "global"}, {"method": "patch", "stack_axis": None}):
+        widget.set_options(**declined)
         assert widget.settings().stack_axis is None
-    assert "planes in time" in widget.options_panel.stack_note.value
-    widget.options_panel.stack_buttons["T"].native.click()
-    assert widget.settings().stack_axis == 1
-    assert offered(widget) == []
-    widget.set_options(stack_axis=None, method="global")
-    assert offered(widget) == []
+        assert not widget.options_panel.stack_note.value
 
 
 def test_a_unit_or_a_later_label_says_it_too(viewer, open_widget):
     layer = viewer.add_image(noisy_image((3, 1, 16, 16)), units=("s", "um", "um", "um"))
-    widget = open_widget("Denoise")
-    assert offered(widget) == ["time"]
+    note = open_widget("Denoise").options_panel.stack_note
+    assert "time" in note.value
     layer.axis_labels = ("z", "t", "y", "x")
-    assert offered(widget) == ["depth"]
+    assert "depth" in note.value
+
+
+def test_one_click_on_a_dropped_file_takes_all_channels_and_both_axes(
+    viewer, open_widget, click, wait, tmp_path
+):
+    pixels = movie((3, 4, 2, 32, 32))
+    tifffile.imwrite(tmp_path / "a.tif", pixels, imagej=True, metadata={"axes": "TZCYX"})
+    viewer.layers.selection.active = viewer.open(tmp_path / "a.tif", plugin="napari-ria")[-1]
+    widget = open_widget("Denoise")
+    widget.intermediates.value = True
+    click(widget)
+    wait(lambda: not widget.assessment.worker.busy)
+    results = of_kind(viewer, "denoised")
+    expected = run(Image(pixels, "TZCYX"), Settings(stack_axis="auto")).pixels
+    np.testing.assert_array_equal(np.stack([one.data for one in results], 2), expected)
+    assert "across time and depth" in results[0].name
+    assert "Estimated error" in widget.assessment.text.value
+    viewer.layers.save(str(tmp_path / "b.ome.tif"), selected=True, plugin="napari-ria")
+    assert load_recipe(tmp_path / "b.ome.tif").stack_axis == "auto"
+    reopened = viewer.open(tmp_path / "b.ome.tif", plugin="napari-ria")
+    assert provenance(reopened[0])["settings"]["stack_axis"] == "auto"
+    viewer.layers.selection.active = viewer.layers[0]
+    widget.all_channels.value = False
+    assert len(widget.state.layers) == 1
+
+
+def test_the_panel_says_what_the_frames_share(viewer, open_widget, click):
+    noisy = movie((16, 64, 64)) + np.random.default_rng(1).normal(0, 6, (64, 64))
+    viewer.add_image(noisy, metadata={"axes": "TYX"})
+    widget = open_widget("Denoise")
+    click(widget)
+    share = re.search(r"(\d+)% of the noise is the same in every frame", widget.noise.summary.value)
+    assert int(share[1]) == pytest.approx(20, abs=5)
+    widget.noise.parts["pattern"].value = False
+    assert widget.settings().noise.fixed_pattern == 0
 
 
 @pytest.mark.parametrize("name", ["channel_axis", "stack_axis", "dtype"])
@@ -59,7 +87,7 @@ def test_a_list_goes_back_to_none(viewer, open_widget, name):
     viewer.add_image(noisy_image((3, 16, 16)))
     widget = open_widget("Denoise")
     box = widget.options_panel.controls[name].native
-    box.setCurrentIndex(1)
+    box.setCurrentIndex(box.count() - 1)
     assert getattr(widget.settings(), name) is not None
     box.setCurrentIndex(0)
     assert getattr(widget.settings(), name) is None
@@ -70,7 +98,7 @@ def test_an_axis_holds_only_for_layers_with_the_same_axes(viewer, open_widget, n
     first = viewer.add_image(noisy_image((3, 16, 16)))
     widget = open_widget("Denoise")
     widget.set_options(**{name: 0})
-    for planes, stated, expected in [(3, {}, 0), (5, {}, None), (3, {"axes": "ZYX"}, None)]:
+    for planes, stated, expected in [(3, {}, 0), (5, {}, None), (3, {"axes": "PYX"}, None)]:
         viewer.add_image(noisy_image((planes, 16, 16)), metadata=stated)
         assert getattr(widget.settings(), name) == expected
     viewer.layers.selection.active = first

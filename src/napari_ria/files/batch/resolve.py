@@ -10,7 +10,7 @@ from ... import __version__
 from ...arrays.layout import Layout
 from ...image import Image
 from ...image.axes import UNNAMED, are_letters, letter_named
-from ...settings import Settings
+from ...settings import AUTO, Settings
 from ..axis_names import AXIS_OPTIONS, AxisOption, map_axes, plain_letters
 from ..names import expand_home
 from ..recipes import load_record, record, settings_from_record
@@ -82,11 +82,13 @@ class BatchSettings:
 
     def __post_init__(self) -> None:
         stack = self.settings.stack_axis
-        if isinstance(stack, str) and not (
-            are_letters(stack) if len(stack) == 1 else letter_named(stack) not in UNNAMED
+        if (
+            isinstance(stack, str)
+            and stack != AUTO
+            and not (are_letters(stack) if len(stack) == 1 else letter_named(stack) not in UNNAMED)
         ):
             raise ValueError(
-                f"the stack axis must be a number or one letter such as T, not {stack!r}"
+                f"the stack axis must be a number, {AUTO!r} or one letter such as T, not {stack!r}"
             )
         if self.axes is not None:
             object.__setattr__(self, "axes", _checked_axes(self.axes))
@@ -117,7 +119,9 @@ class BatchSettings:
     def request(self) -> dict[str, Any]:
         """Return the record of what is asked of all images."""
         named: dict[str, Any] = {
-            name: None for name in AXIS_OPTIONS if isinstance(getattr(self.settings, name), str)
+            name: None
+            for name in AXIS_OPTIONS
+            if isinstance(axis := getattr(self.settings, name), str) and axis != AUTO
         }
         letters = {"axes": self.axes or self.recipe.get("axes"), "match_along": self._stack_letter}
         given = {key: value for key, value in letters.items() if value}
@@ -139,7 +143,7 @@ class BatchSettings:
             remarks.append(f"warning: {mismatch}, so its own noise was measured")
             settings = replace(settings, noise=None)
             layout = _layout(image, settings)
-        settings = replace(settings, channel_axis=layout.channel, stack_axis=layout.stack)
+        settings = replace(settings, channel_axis=layout.channel, stack_axis=layout.stack_axis)
         letters = {"axes": axes, "file_axes": plain_letters(stored.axes)} if axes else {}
         request = record(settings, image.axes) | letters
         remarks += self._axis_remarks(image, layout)
@@ -149,7 +153,7 @@ class BatchSettings:
     def _stack_letter(self) -> str | None:
         """The letter of the stack axis, if it was asked for by name."""
         if isinstance(stack := self.settings.stack_axis, str):
-            return letter_named(stack)
+            return None if stack == AUTO else letter_named(stack)
         return self.recipe.get("match_along") if "stack_axis" in self.from_recipe else None
 
     def _axes_for(self, image: Image) -> str | None:
@@ -202,7 +206,7 @@ class BatchSettings:
                 "from an image like the one that it was made on"
             )
         stack = self.settings.stack_axis
-        if layout.stack is None and (stack is not None or self._stack_letter):
+        if layout.stack is None and (stack not in (None, AUTO) or self._stack_letter):
             letter = old[stack] if old and isinstance(stack, int) else self._stack_letter
             found.append(
                 f"the recipe denoises across {letter}, which its axes {axes} lack, so it was "

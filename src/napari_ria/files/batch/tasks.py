@@ -14,7 +14,6 @@ from ...noise.synthesis import add_noise, add_noise_to_colours
 from ...pipeline import run
 from ...progress import Progress
 from ...settings import ResultType, Settings
-from ..axis_names import stack_axes_of
 from ..formats import load_image
 from ..masks import MaskFile
 from ..recipes import record_of, versions
@@ -100,7 +99,7 @@ class Denoising(Task):
         unused = ""
         if settings.method == "patch" and layout.stack is None:
             channel = "" if layout.channel is None else loaded.axes[layout.channel]
-            unused = stack_axes_of(loaded).replace(channel, "")
+            unused = "".join(loaded.stack_axes()).replace(channel, "")
         stored = _store(pixels, engine, scratch, step)
         return Processed(stored, request | made, resolved.remarks + remarks, unused)
 

@@ -44,3 +44,15 @@ NO_STRIPES = (
 STRIPES = (
     f"The rows or columns have offsets that the model lacks, so stripes will stay. {_MEASURE}."
 )
+FIXED_PATTERN = (
+    "{:.0%} of the noise is the same in every frame. The model lacks this fixed pattern, so it "
+    f"will stay. {_MEASURE}."
+)
+LAG = (
+    "Neighbouring frames share their noise, as after a running average. The model lacks this, so "
+    f"some noise will stay. {_MEASURE}."
+)
+NO_LAG = (
+    "The model has noise that neighbouring frames share, but the image does not, so the result may "
+    f"flicker. {_MEASURE}."
+)

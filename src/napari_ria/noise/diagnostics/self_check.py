@@ -51,6 +51,10 @@ _MISSING_IMPULSES = 0.002
 _MISSING_OFFSETS = 0.2
 # Offsets that the image lacks cost detail from this share of the noise's deviation on.
 _FALSE_OFFSETS = 0.5
+# A fixed pattern with this share of the variance outweighs what a stack leaves of the other noise.
+_MISSING_PATTERN = 0.05
+# The correlation between neighbouring planes may be off by this much.
+_OTHER_LAG = 0.2
 
 
 @dataclass(frozen=True)
@@ -94,10 +98,24 @@ class SelfCheck:
         after = self._blocks(moved)
         return moved if after is not None and after.misfit < blocks.misfit / 2 else model
 
-    def warnings(self, model: NoiseModel) -> list[str]:
-        """Return what speaks against `model`."""
+    def warnings(self, model: NoiseModel, is_stacked: bool = False) -> list[str]:
+        """Return what speaks against `model`; `is_stacked` if planes are denoised together."""
         if not varies(self._sample.data):
             return []
+        return self._about_planes(model) + (self._about_the_axis(model) if is_stacked else [])
+
+    def _about_the_axis(self, model: NoiseModel) -> list[str]:
+        """Compare `model` with the noise that the planes share."""
+        own, found = self._estimate.model, []
+        if own.fixed_pattern > 2 * model.fixed_pattern:
+            share = own.fixed_pattern**2 / own.variance(self._sample.middle)
+            found += [messages.FIXED_PATTERN.format(share)] * (share > _MISSING_PATTERN)
+        shown, stated = (max(one.lag_correlation, default=0.0) for one in (own, model))
+        if self._sample.runs is not None and abs(shown - stated) > _OTHER_LAG:
+            found.append(messages.LAG if shown > stated else messages.NO_LAG)
+        return found
+
+    def _about_planes(self, model: NoiseModel) -> list[str]:
         planes = np.unique(self._sample.places[:, 0])
         if model.planes_differ and len(planes) > 1:
             chosen = planes[np.unique(np.linspace(0, len(planes) - 1, _MOST_PLANES, dtype=int))]
@@ -166,7 +184,9 @@ class SelfCheck:
         if model == own and not sets_bounds:
             return None
         scale = local_noise(pieces, model)[1]
-        observed = Observation(pieces.values, model, True, pieces.present, scale)
+        # The pieces are no consecutive planes.
+        in_plane = replace(model, lag_correlation=())
+        observed = Observation(pieces.values, in_plane, True, pieces.present, scale)
 
         def variance(of: NoiseModel, level: Numbers) -> Numbers:
             factor = local_noise(pieces, of)[1]

@@ -5,8 +5,10 @@ offsets of lines, the spectrum, the variance curve, and its scale over the field
 """
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...kernels.blurs import local_mean
 from ...kernels.functions import Floats
@@ -22,6 +24,7 @@ from ..spectrum import Table
 from .continuous import ContinuousNoise
 from .drawings import is_drawing
 from .photon_counts import are_counts, are_pulses, are_sparse
+from .stacks.along_axis import AlongAxis, measure_along
 
 # Rounding a smooth image to integers leaves a variance of 1/12, which is no noise to remove.
 _ROUNDING_VARIANCE = 0.11
@@ -58,9 +61,7 @@ def estimate_channel(sample: Sample) -> Estimate:
     is_whole = data.dtype.kind != "f"
     if np.count_nonzero(data == high) > _PILED * np.count_nonzero(data == low):
         # The pile may be the zero counts of an image with inverted contrast.
-        turned = _ScaledSample(
-            replace(sample, values=np.negative(sample.values, dtype=float)), is_whole
-        )
+        turned = _ScaledSample(sample.negated(), is_whole)
         if turned.starts_at_dark:
             found = turned.estimate()
             return replace(found, model=found.model.inverted())
@@ -79,10 +80,7 @@ class _ScaledSample:
         self.centre = float(np.median(self.some))
         self.unit = float(np.quantile(abs(self.some - self.centre), 0.9)) or high - low
         self.step = _rounding_step(self.some, is_whole)
-        scaled = np.zeros(present.shape)
-        np.subtract(sample.values, self.centre, out=scaled, where=present, dtype=float)
-        scaled.clip(-1e9 * self.unit, 1e9 * self.unit, out=scaled)
-        self.values = values = (scaled / self.unit).astype(np.float32)
+        self.values = values = self._scaled(sample.values, present)
         self.ends = ends = (sample.values == low) & present, (sample.values == high) & present
         self.limits = tuple(float(values.flat[at_end.argmax()]) for at_end in ends)
         self.valid, self.rates, self.outliers = present.copy(), (0.0, 0.0), 0.0
@@ -93,6 +91,20 @@ class _ScaledSample:
             if not self.outliers and not self.rates[0]:
                 self.sparse = are_sparse(values, self.valid, ends[0])
                 self.starts_at_dark = self.sparse or are_pulses(values, self.valid, ends[0])
+
+    def _scaled(self, values: NDArray[Any], present: Mask) -> Floats:
+        scaled = np.zeros(present.shape)
+        np.subtract(values, self.centre, out=scaled, where=present, dtype=float)
+        scaled.clip(-1e9 * self.unit, 1e9 * self.unit, out=scaled)
+        return (scaled / self.unit).astype(np.float32)
+
+    def _along_axis(self) -> AlongAxis:
+        if self.sample.runs is None:
+            return AlongAxis()
+        runs, valid = self.sample.runs
+        for rate, end in zip(self.rates, self.range, strict=True):
+            valid = valid & (runs != end) if rate else valid
+        return measure_along(self._scaled(runs, valid), valid)
 
     def _find_impulses(self) -> None:
         values, present = self.values, self.sample.present
@@ -121,7 +133,13 @@ class _ScaledSample:
             value_range=(bottom, top),
         )
         continuous = ContinuousNoise(
-            self.sample, self.values, self.ends, known, self.starts_at_dark, step
+            self.sample,
+            self.values,
+            self.ends,
+            known,
+            self.starts_at_dark,
+            step,
+            self._along_axis(),
         )
         if self.sparse or not self.valid.any():
             model = continuous.measure(self.valid)
@@ -134,7 +152,8 @@ class _ScaledSample:
                 data = observed.weigh(observed.from_neighbours(data), data)
             model = continuous.measure(self.valid & (data.weight > 0.25))
         else:
-            model = measure_among_spikes(self.values, self.valid, step, continuous.measure)
+            paired = self.sample.runs is not None
+            model = measure_among_spikes(self.values, self.valid, step, continuous.measure, paired)
         return Estimate(self._unless_negligible(self._in_image_unit(model)), continuous.suspected)
 
     def _in_image_unit(self, model: NoiseModel) -> NoiseModel:
@@ -143,7 +162,7 @@ class _ScaledSample:
         black = model.black_level * unit + centre
         # A curve that comes down to zero intensity suggests a detector with no offset. The same
         # curve is then stated from there, which is where a data sheet gives the read noise.
-        if 0 < black * gain <= read**2 and 0 < black < 32768:
+        if 0 < black * gain <= read**2 - (model.fixed_pattern * unit) ** 2 and 0 < black < 32768:
             read, black = (read**2 - black * gain) ** 0.5, 0.0
         return replace(
             model,
@@ -151,6 +170,7 @@ class _ScaledSample:
             gain=gain,
             black_level=black,
             bend=tuple((level * unit + centre, factor) for level, factor in model.bend),
+            fixed_pattern=model.fixed_pattern * unit,
             row_offsets=model.row_offsets * unit,
             column_offsets=model.column_offsets * unit,
             value_range=self.range,

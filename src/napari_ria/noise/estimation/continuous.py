@@ -15,6 +15,7 @@ from .correlation import find_correlation
 from .field import fit_field, planes_differ, smooth_surface, tent_weights
 from .photon_transfer import FLAT, MOST_WINDOWS, SIDE, Bands, measure_curve
 from .power_spectra import Detail, Mask, Windows
+from .stacks.along_axis import AlongAxis
 
 # A window with more of its pixels at an end than impulses explain has lost variance to clipping.
 _CLIPPED = 0.05
@@ -22,6 +23,8 @@ _CLIPPED = 0.05
 _CLEAR = 2.2
 # In an area of noise alone, the coarse and the finest band differ by less than this share.
 _TILT = 0.25
+# With fewer valid pixels than this, too few are valid in both planes of a pair.
+_PAIRS_VALID = 0.7
 
 
 class ContinuousNoise:
@@ -39,9 +42,11 @@ class ContinuousNoise:
         known: NoiseModel,
         starts_at_dark: bool,
         step: float,
+        along: AlongAxis,
     ) -> None:
         self._sample, self._values, self._ends = sample, values, ends
         self._known, self._unlit, self._step = known, starts_at_dark, step
+        self._along = along
         #: The spectrum that the latest measurement would have had with wider limits.
         self.suspected: Table | None = None
 
@@ -54,25 +59,49 @@ class ContinuousNoise:
         )
         if by_row or by_column:
             values = values - line_offsets(values, valid.astype(np.float32), by_row, by_column)
-        detail = Detail(values, valid, self._sample.present)
+        along, present, model = self._along, self._sample.present, None
+        if (
+            along.prefers_differences
+            and not along.blur_differs
+            and valid.sum() > _PAIRS_VALID * present.sum()
+        ):
+            model = self._fit(Detail.of_pairs(values, valid, present), len(values) // 2)
+            model = model.scaled(1 / (1 - max(along.correlation, default=0)))
+            model = replace(model, read_noise=(model.read_noise**2 + along.pattern) ** 0.5)
+        # The difference of two planes with unlike noise is typical of neither.
+        if model is None or model.planes_differ or not (model.read_noise or model.gain):
+            model = self._fit(Detail(values, valid, present), len(values))
+        return replace(
+            model,
+            row_offsets=by_row,
+            column_offsets=by_column,
+            fixed_pattern=min(along.pattern**0.5, model.read_noise),
+            lag_correlation=along.correlation,
+            planes_differ=model.planes_differ or along.blur_differs,
+        )
+
+    def _fit(self, detail: Detail, count: int) -> NoiseModel:
+        """Return the spectrum and the variance of the detail of the first `count` pieces."""
+        ends = self._ends[0][:count], self._ends[1][:count]
         # Noise is mostly white, so the windows are measured for that meanwhile.
         correlation, windows = at_once(
             lambda: find_correlation(detail, self._step, self._unlit),
-            lambda: detail.windows(SIDE, MOST_WINDOWS, None, self._ends),
+            lambda: detail.windows(SIDE, MOST_WINDOWS, None, ends),
         )
         spectrum, self.suspected = correlation.spectrum, correlation.suspected
         if spectrum is not None:
-            windows = detail.windows(SIDE, MOST_WINDOWS, spectrum, self._ends)
+            windows = detail.windows(SIDE, MOST_WINDOWS, spectrum, ends)
         if not len(windows.means):
             return self._known
         bands = Bands.of(spectrum)
         model = self._with_curve(windows, bands)
         pieces = self._sample.places[windows.centres[:, 0]]
-        places = (pieces[:, 1:] + windows.centres[:, 1:] * self._sample.zoom) / self._sample.plane
+        centres = pieces[:, 1:] + windows.centres[:, 1:] * self._sample.zoom
+        places = centres / self._sample.plane
         flat, logs = self._misses(windows, places, bands, model)
         # Planes of unlike brightness and gain can pass for a bend.
         differ = len(set(pieces[:, 0])) > 1 and (
-            bool(model.bend) or planes_differ(pieces[flat, 0], logs)
+            bool(model.bend) or planes_differ(pieces[flat, 0], centres[flat], logs)
         )
         field = fit_field(places[flat], logs)
         if field is not None:
@@ -83,8 +112,6 @@ class ContinuousNoise:
             field = fit_field(places[flat], logs)
         return replace(
             model,
-            row_offsets=by_row,
-            column_offsets=by_column,
             spectrum=_rounded(spectrum),
             field=_rounded(None if field is None else np.exp(field)),
             planes_differ=differ,

@@ -22,6 +22,9 @@ _OVERLAP = 3.0
 _LEAST_FIELD = 0.14
 _LEAST_PLANE = 0.25
 _SIGNIFICANT = 5.0
+# Noise alone scatters the logarithm by this much between windows that lie this many pixels apart.
+_LEAST_SCATTER = 0.2
+_WINDOW = 10
 # A field must also explain this share of the scatter between windows; texture is more patchy.
 _EXPLAINED = 0.3
 
@@ -57,15 +60,15 @@ def fit_field(places: Numbers, logs: Numbers) -> Numbers | None:
     return np.asarray(grid - fitted.mean()).reshape(_KNOTS, _KNOTS)
 
 
-def planes_differ(planes: NDArray[np.intp], logs: Numbers) -> bool:
-    """Tell whether the windows of any plane stand apart from the others."""
-    if not len(logs):
+def planes_differ(planes: NDArray[np.intp], centres: Numbers, logs: Numbers) -> bool:
+    """Tell whether any plane's windows stand apart from the others; `centres` are in pixels."""
+    groups = [planes == plane for plane in np.unique(planes)]
+    if len(groups) < 2:
         return False
-    middle = np.median(logs)
-    groups = [logs[planes == plane] for plane in np.unique(planes)]
-    scatter = 1.48 * np.median(np.concatenate([abs(g - np.median(g)) for g in groups]))
-    return len(groups) > 1 and any(
-        abs(np.median(group) - middle)
-        > max(_LEAST_PLANE, _SIGNIFICANT * scatter * np.sqrt(_OVERLAP / len(group)))
-        for group in groups
-    )
+    offsets = [np.median(logs[group]) - np.median(logs) for group in groups]
+    within = np.concatenate([abs(logs[group] - np.median(logs[group])) for group in groups])
+    scatter = max(1.48 * float(np.median(within)), _LEAST_SCATTER)
+    # Windows that overlap count as one, and the median of a few is about a quarter less sure.
+    counts = np.array([len(np.unique(centres[group] // _WINDOW, axis=0)) for group in groups])
+    limits = np.maximum(_SIGNIFICANT * 1.25 * scatter / np.sqrt(counts), _LEAST_PLANE)
+    return bool((np.abs(offsets) > limits).any())

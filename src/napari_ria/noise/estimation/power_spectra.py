@@ -61,6 +61,15 @@ class Detail:
         self._values, self._valid = values * weights, valid
         self._detail = (values - local_mean(values, weights, self._trend)) * weights
 
+    @classmethod
+    def of_pairs(cls, values: Floats, valid: Mask, present: Mask) -> "Detail":
+        """Return the detail of the differences between the first and second half of the pieces."""
+        (first, second), both = np.split(values, 2), np.logical_and(*np.split(valid, 2))
+        difference = (first - second) * np.float32(0.5**0.5)
+        detail = cls(difference, both, np.logical_and(*np.split(present, 2)))
+        detail._values = (first + second) / 2 * both
+        return detail
+
     def moments(self, centres: NDArray[np.intp], side: int) -> tuple[float, float]:
         """Return the median skewness and kurtosis of squares of this `side` around `centres`."""
         padded = np.pad(self._detail, [(0, 0), (side // 2, side // 2), (side // 2, side // 2)])

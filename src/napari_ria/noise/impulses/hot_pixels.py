@@ -24,21 +24,27 @@ _NOTICEABLE = 0.03
 _GATHERED = 1.3
 _FOLLOWING = 0.7
 _FEWEST_PHOTONS = 20
+# Spikes in this share of the pixels are too many for cosmic rays. Hot pixels would come again in
+# the next plane more often than this, and random values would have heights with less skewness.
+_COMMON = 0.003
+_RECURRING = 0.3
+_SKEWED = 0.7
 _IN_PLANE = np.pad(np.ones((1, 3, 3)), ((1, 1), (0, 0), (0, 0)))
 
 
 def measure_among_spikes(
-    values: Floats, valid: Mask, step: float, measure: Callable[[Mask], NoiseModel]
+    values: Floats, valid: Mask, step: float, measure: Callable[[Mask], NoiseModel], paired: bool
 ) -> NoiseModel:
     """Fit the noise with every suspect left out, then take back those that it explains.
 
     Where an image is bright, photons merge into a noise that shows their size, and under that gain
     the lone ones are no longer surprising. `measure` fits a model to the pixels that it is given.
-    The values were rounded to multiples of `step`.
+    The values were rounded to multiples of `step`. If they are `paired`, the second half of the
+    pieces shows the first in a neighbouring plane.
     """
     least = max(_SUSPECT * _median_step(values, valid), _STEPS * step) + 1e-6
     heights, levels = find_spikes(values, valid, np.full(values.shape, least, np.float32))
-    if _make_the_picture(heights, values * valid):
+    if _make_the_picture(heights, values * valid) or (paired and _are_pulses(heights)):
         return _with_photons(measure(valid), heights, levels, least)
     suspects = np.flatnonzero(heights != 0)
     for _ in range(_REFITS):
@@ -71,6 +77,16 @@ def _median_step(values: Floats, valid: Mask) -> float:
     flat, usable = values.ravel(), valid.ravel()
     steps = abs(flat[1::every] - flat[:-1:every])[usable[1::every] & usable[:-1:every]]
     return float(np.median(steps)) if steps.size else 0.0
+
+
+def _are_pulses(heights: Floats) -> bool:
+    """Tell whether the spikes come and go, and are as many and as unlike as a detector's pulses."""
+    first, second = np.split(heights > 0, 2)
+    pulses = heights[heights > 0].astype(float)
+    if len(pulses) < max(_COMMON * heights.size, _FEWEST_PHOTONS, 3 * int(np.sum(heights < 0))):
+        return False
+    stay_put = np.sum(first & second) > _RECURRING * first.sum()
+    return not stay_put and np.mean((pulses - pulses.mean()) ** 3) > _SKEWED * pulses.std() ** 3
 
 
 def _make_the_picture(heights: Floats, values: Floats) -> bool:

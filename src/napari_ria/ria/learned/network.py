@@ -1,17 +1,22 @@
-"""Running the network: a residual U-Net at a half, a quarter and an eighth of the image's size."""
+"""Running a network: a residual U-Net at a half, a quarter and an eighth of a plane's size.
+
+In the network for stacks, each block also reads two other planes.
+"""
 
 from collections.abc import Callable
 from functools import cache
 
 import numpy as np
+from scipy.special import expit
 
-from ...kernels.blurs import double, halve, smooth
 from ...kernels.convolution import convolve, framed, inside, pack
 from ...kernels.functions import Floats
 from ...kernels.threads import in_parallel
-from ...progress import Progress
-from .features import GATED, Evidence, features
-from .weights import load_weights
+from .features import GATED, neighbours
+from .weights import Kind, load_weights
+
+#: How far along the stack each block reads.
+DISTANCES = (1, 1, 2, 2, 1, 1)
 
 # Three halvings.
 _MULTIPLE = 8
@@ -20,73 +25,82 @@ _STRIP = 32
 # The network's last layer is scaled so that its values are about 1.
 _CORRECTION_SCALE = 0.25
 _LOG_VARIANCE_OFFSET = -3.0
+_PASS_OFFSET = -3.0
 # The range of the error's log variance that was trained.
 _LOG_VARIANCE_RANGE = (-9.0, 6.0)
-# The error was trained as the scale of Student's t with 16 degrees of freedom, whose standard
-# deviation is this much larger.
-_DEVIATION_PER_SCALE = (16 / 14) ** 0.5
-# A good pixel is itself only one variance from the truth, so no right correction is as large
-# over an area. Between these mean squares, over a Gaussian of this many pixels, it is faded out.
-_IMPLAUSIBLE = (0.5, 1.0)
-_AREA = 4.0
 
 
-def correct(evidence: Evidence, progress: Progress) -> tuple[Floats, Floats]:
-    """Return the corrected estimate and the standard deviation of its error."""
-    found = np.empty((2, *evidence.estimate.shape), np.float32)
-    for index in range(len(evidence.estimate)):
-        progress(index / len(evidence.estimate))
-        found[:, index] = predict(features(evidence.plane(index))[:, 0])
-    found[0] *= _plausibility(found[0], evidence.weight * (1 - evidence.at_end))
-    deviation = np.sqrt(evidence.variance)
-    return evidence.estimate + deviation * found[0], deviation * found[1] * _DEVIATION_PER_SCALE
+def predict(kind: Kind, inputs: Floats, residual: Floats | None = None) -> Floats:
+    """Return the correction and its error's scale, in units of the noise, along a new first axis.
 
+    `inputs` has the axes (feature, plane, y, x). The network for stacks can also pass on a part of
+    the `residual`, however large that is.
+    """
+    layers, gated = _layers(kind), GATED[kind]
+    _, count, height, width = inputs.shape
+    padding = (0, -height % _MULTIPLE), (0, -width % _MULTIPLE)
 
-def _plausibility(correction: Floats, weight: Floats) -> Floats:
-    """Return the share of a correction to keep: a guard against inputs unlike any in training."""
-    squares = smooth(halve(weight * np.square(correction)), _AREA / 2)
-    low, high = _IMPLAUSIBLE
-    return double(((high - squares) / (high - low)).clip(0, 1), correction.shape)
+    def each(work: Callable[[int], Floats]) -> list[Floats]:
+        return in_parallel(work, range(count))
 
+    def layer(
+        name: str, plane: Floats, rectify: bool = False, onto: Floats | None = None
+    ) -> Floats:
+        return convolve(plane, layers[f"{name}.weight"], layers[f"{name}.bias"], rectify, onto)
 
-def predict(inputs: Floats) -> tuple[Floats, Floats]:
-    """Return the correction and its error's scale for a plane's features, in units of the noise."""
-    _, height, width = inputs.shape
-    if height % _MULTIPLE or width % _MULTIPLE:
-        inputs = np.pad(inputs, ((0, 0), (0, -height % _MULTIPLE), (0, -width % _MULTIPLE)))
-    half = _block(0, _layer("head", _fold(inputs.transpose(1, 2, 0))))
-    quarter = _block(1, _layer("down.0", _fold(inside(half))))
-    eighth = _block(3, _block(2, _layer("down.1", _fold(inside(quarter)))))
-    _add_unfolded(_layer("up.0", eighth), quarter)
-    _add_unfolded(_layer("up.1", _block(4, quarter)), half)
-    outputs = _blocks(inside(_layer("tail", _block(5, half))))
-    correction, error = found = np.empty((2, *inputs.shape[1:]), np.float32)
+    def block(index: int, planes: list[Floats]) -> list[Floats]:
+        name = f"blocks.{index}"
+        hidden = each(lambda at: layer(f"{name}.first", planes[at], rectify=True))
+        before, after = neighbours(count, DISTANCES[index])
 
-    def strip(first: int, stop: int) -> None:
-        rows = slice(2 * first, 2 * stop)
-        out = outputs[first:stop].reshape(2 * (stop - first), inputs.shape[2], -1)
-        # The correction is mostly made of the inputs themselves, each through a gate.
-        gated = sum(out[..., index] * inputs[index, rows] for index in range(GATED))
-        correction[rows] = (gated + out[..., GATED]) * _CORRECTION_SCALE
-        log_variance = 2 * out[..., GATED + 1] + _LOG_VARIANCE_OFFSET
-        error[rows] = np.exp(log_variance.clip(*_LOG_VARIANCE_RANGE) / 2)
+        def add(at: int) -> Floats:
+            if kind == "stacks":
+                layer(f"{name}.before", hidden[before[at]], onto=planes[at])
+                layer(f"{name}.after", hidden[after[at]], onto=planes[at])
+            return layer(f"{name}.second", hidden[at], onto=planes[at])
 
-    _by_rows(strip, len(outputs))
-    return found[0, :height, :width], found[1, :height, :width]
+        return each(add)
+
+    def head(at: int) -> Floats:
+        plane = np.pad(inputs[:, at], ((0, 0), *padding)) if np.any(padding) else inputs[:, at]
+        return layer("head", _fold(plane.transpose(1, 2, 0)))
+
+    def down(index: int, planes: list[Floats]) -> list[Floats]:
+        return each(lambda at: layer(f"down.{index}", _fold(inside(planes[at]))))
+
+    def up(index: int, planes: list[Floats], onto: list[Floats]) -> list[Floats]:
+        return each(lambda at: _add_unfolded(layer(f"up.{index}", planes[at]), onto[at]))
+
+    half = block(0, each(head))
+    quarter = block(1, down(0, half))
+    eighth = block(3, block(2, down(1, quarter)))
+    half = block(5, up(1, block(4, up(0, eighth, quarter)), half))
+    found = np.empty((2, count, height, width), np.float32)
+
+    def tail(at: int) -> None:
+        outputs = _blocks(inside(layer("tail", half[at])))
+
+        def strip(first: int, stop: int) -> None:
+            rows = slice(2 * first, min(2 * stop, height))
+            out = outputs[first:stop].reshape(2 * (stop - first), 2 * outputs.shape[2], -1)
+            out = out[: rows.stop - rows.start, :width].transpose(2, 0, 1)
+            # The correction is mostly made of the inputs themselves, each through a gate.
+            passed = sum(out[index] * inputs[index, at, rows] for index in range(gated))
+            found[0, at, rows] = (passed + out[gated]) * _CORRECTION_SCALE
+            if residual is not None:
+                found[0, at, rows] += expit(2 * out[gated + 2] + _PASS_OFFSET) * residual[at, rows]
+            log_variance = 2 * out[gated + 1] + _LOG_VARIANCE_OFFSET
+            found[1, at, rows] = np.exp(log_variance.clip(*_LOG_VARIANCE_RANGE) / 2)
+
+        _by_rows(strip, -(-height // 2))
+
+    in_parallel(tail, range(count))
+    return found
 
 
 @cache
-def _layers() -> dict[str, Floats]:
-    return {name: pack(w) if w.ndim > 1 else w for name, w in load_weights().items()}
-
-
-def _layer(name: str, plane: Floats, rectify: bool = False, onto: Floats | None = None) -> Floats:
-    return convolve(plane, _layers()[f"{name}.weight"], _layers()[f"{name}.bias"], rectify, onto)
-
-
-def _block(index: int, plane: Floats) -> Floats:
-    hidden = _layer(f"blocks.{index}.first", plane, rectify=True)
-    return _layer(f"blocks.{index}.second", hidden, onto=plane)
+def _layers(kind: Kind) -> dict[str, Floats]:
+    return {name: pack(w) if w.ndim > 1 else w for name, w in load_weights(kind).items()}
 
 
 def _fold(values: Floats) -> Floats:
@@ -98,10 +112,11 @@ def _fold(values: Floats) -> Floats:
     return out
 
 
-def _add_unfolded(folded: Floats, onto: Floats) -> None:
+def _add_unfolded(folded: Floats, onto: Floats) -> Floats:
     """Undo `_fold`, and add the result to a framed plane."""
     source, target = _blocks(inside(folded)), _split(inside(onto))
     _by_rows(lambda a, b: np.add(target[a:b], source[a:b], out=target[a:b]), len(target))
+    return onto
 
 
 def _split(values: Floats) -> Floats:

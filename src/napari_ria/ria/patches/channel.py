@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from ...kernels.blurs import double, halve, local_mean, smooth
 from ...kernels.functions import Floats
 from ...noise.observation import Data, Observation
-from ...noise.whitening import Whitening, whitened_share
+from ...noise.whitening import Whitening
 from ...settings import Settings
 from ..fusion import fuse
 from ..learned.features import Evidence
@@ -41,16 +41,20 @@ class ChannelState:
 
     def __init__(self, observed: Observation, strength: float) -> None:
         self.observed = observed
-        self.factor = np.float32(strength**2)
+        self.gain_of_whitening: Floats | np.float32 = np.float32(1)
         self.estimate, self.data = observed.initial_estimate()
         self.whitening: Whitening | None = None
-        if observed.model.is_correlated and not observed.impulses_only:
-            _, height, width = observed.values.shape
-            self.whitening = Whitening(observed.model.power(), (height, width))
+        model, spectra = observed.model, observed.spectra
+        lags = model.lag_correlation if len(observed.values) > 1 else ()
+        if (model.is_correlated or lags or spectra is not None) and not observed.impulses_only:
+            tables = model.power()[None] if spectra is None else spectra
+            self.whitening = Whitening(tables, observed.values.shape, lags)
             self._coloured = self.whitening.fill(self.data.values, self.data.weight)
             self.data = Data(self.whitening.whiten(self._coloured), self.data.weight)
             self.estimate = observed.rough_estimate(self.data)
-            self.factor *= np.float32(self.whitening.factor)
+            self.gain_of_whitening = self.whitening.factor
+        #: The variance that is assumed, over that of the model.
+        self.factor = np.float32(strength**2) * self.gain_of_whitening
         self.variance = self._variance()
         self.misfit = self._misfit(observed.from_neighbours(self.data))
 
@@ -105,17 +109,13 @@ class ChannelState:
         at_end = [end.pixels for end in observed.ends if end.clips]
         return Evidence(
             estimate=self.estimate,
-            pilot=self.pilot,
-            fits=self.fits,
             values=self.data.values,
             weight=self.data.weight,
             variance=self.variance,
             absent=(~observed.present).astype(np.float32),
             at_end=np.asarray(sum(at_end, np.float32(0)), np.float32),
             photon=observed.model.gain / observed.unit,
-            unwhitened=0.0
-            if self.whitening is None
-            else 1 - whitened_share(observed.model.power()),
+            unwhitened=0.0 if self.whitening is None else self.whitening.unwhitened,
         )
 
     def filling_error(self) -> float:

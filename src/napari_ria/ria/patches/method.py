@@ -12,7 +12,7 @@ from ...noise.observation import Observation
 from ...progress import Progress, part_of
 from ...settings import Settings
 from ..fit import Fit
-from ..learned.network import correct
+from ..learned.correction import correct_frames
 from .channel import ChannelState
 from .coarse_scales import LEVELS, Level, clean_coarse_levels
 from .groups import LARGEST_RANK, Images
@@ -149,7 +149,7 @@ def _finish(
     """Apply the network's correction if the fusion is `learned`, and restore the mean intensity."""
     estimate, error = channel.estimate, None
     if learned or (stages and not channel.observed.impulses_only):
-        corrected, error = correct(channel.evidence(), progress)
+        corrected, error = correct_frames(channel.evidence(), channel.pilot, channel.fits, progress)
         if learned:
             # The network would remove the noise that a low strength is meant to keep.
             estimate = estimate + np.float32(min(settings.strength, 1)) * (corrected - estimate)

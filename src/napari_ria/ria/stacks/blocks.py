@@ -10,7 +10,8 @@ from ...kernels.blurs import smooth
 from ...kernels.functions import Floats
 from ...kernels.matrices import mix, times
 from ..factorisation import low_rank_fit
-from .sparsity import coarse_details, estimated_gain, residual_energy, sparsest
+from .anscombe import Stabilised
+from .sparsity import coarse_details, estimated_gain, sparsest
 from .traces import denoise_traces
 
 # Components are sought among ever coarser details, up to these frequencies in cycles a pixel.
@@ -41,9 +42,8 @@ class Block:
     """Planes as ``offsets + scales * (loadings @ images)``, plus noise.
 
     `loadings` has columns of about length 1, and `variance` is that of the noise in `images`.
-    `estimated_gain` is the error expected plane by plane over that of this model.
-    `residual_energy` is what the model misses of the objects. `values` and `weight` are the data,
-    in the unit of the images.
+    `estimated_gain` is the error expected plane by plane over that of this model. `data` are the
+    planes in the unit of the images.
     """
 
     offsets: Floats
@@ -52,9 +52,12 @@ class Block:
     images: Floats
     variance: Floats
     estimated_gain: float
-    residual_energy: float
-    values: Floats
-    weight: Floats
+    data: Stabilised
+
+    @property
+    def is_unmixed(self) -> bool:
+        """Whether each plane is a component of its own."""
+        return self.images is self.data.values
 
     def refitted(self, images: Floats) -> tuple[Floats, Floats]:
         """Return the loadings and offsets that best fit the data with these denoised `images`.
@@ -62,10 +65,12 @@ class Block:
         The residual of each plane is then unrelated to every image, so that what one plane lacks
         is not lent to it by the others.
         """
-        rank, pixels = len(images), images[0].size
+        (values, weight, _), rank, pixels = self.data, len(images), images[0].size
+        if self.is_unmixed:
+            return self.loadings, self.offsets
         design = np.concatenate([images.reshape(rank, -1), np.ones((1, pixels), np.float32)])
-        rest = (self.values - mix(self.loadings, images)) * self.weight
-        covered = np.maximum(self.weight.mean(axis=(1, 2)), 0.3)[:, None]
+        rest = (values - mix(self.loadings, images)) * weight
+        covered = np.maximum(weight.mean(axis=(1, 2)), 0.3)[:, None]
         sides = times(rest.reshape(len(rest), -1), design.T) / covered
         # An image that is no stronger than the noise holds some of it, and would fit that again.
         inverse = np.linalg.inv(times(design, design.T) + np.diag([0.25 * pixels] * rank + [0]))
@@ -76,24 +81,37 @@ class Block:
         )
         loadings = self.loadings + change[:, :rank] * np.maximum(1 - chance, 0).astype(np.float32)
         loadings = denoise_traces(loadings, np.sqrt(np.diag(inverse)[:rank]))
-        rest = (self.values - mix(loadings, images)) * self.weight
-        shift = rest.sum(axis=(1, 2)) / np.maximum(self.weight.sum(axis=(1, 2)), 1)
+        rest = (values - mix(loadings, images)) * weight
+        shift = rest.sum(axis=(1, 2)) / np.maximum(weight.sum(axis=(1, 2)), 1)
         return loadings, self.offsets + self.scales * shift[:, None, None]
 
 
-def factorise_block(filled: Floats, weight: Floats, variance: Floats, most: int) -> Block:
-    """Factorise planes whose gaps are `filled` roughly, with at most `most` components."""
-    count = len(filled)
-    offsets = filled.mean(axis=(1, 2), keepdims=True)
-    scales = np.sqrt(variance.mean(axis=(1, 2), keepdims=True))
-    values, variance = (filled - offsets) / scales, variance / scales**2
+def _scaled(planes: Stabilised) -> tuple[Floats, Floats, Stabilised]:
+    """Return each plane's mean and noise level, and the planes with those set to 0 and 1."""
+    offsets = planes.values.mean(axis=(1, 2), keepdims=True)
+    scales = np.sqrt(planes.variance.mean(axis=(1, 2), keepdims=True))
+    values = (planes.values - offsets) / scales
+    return offsets, scales, Stabilised(values, planes.weight, planes.variance / scales**2)
+
+
+def unmixed_block(planes: Stabilised) -> Block:
+    """Return the model in which each plane is a component of its own."""
+    offsets, scales, data = _scaled(planes)
+    identity = np.eye(len(offsets), dtype=np.float32)
+    return Block(offsets, scales, identity, data.values, data.variance, 1.0, data)
+
+
+def factorise_block(planes: Stabilised, most: int) -> Block:
+    """Factorise `planes` with at most `most` components."""
+    offsets, scales, data = _scaled(planes)
+    (values, weight, variance), count = data, len(offsets)
     deviation = np.sqrt(variance.mean(axis=0))
     present = np.maximum(weight.mean(axis=0), 1 / count)
     even = values / smooth(deviation[None], 2.0)
     loadings = _loadings(even, min(most, count))
     details = coarse_details(even, present)
     loadings = sparsest(loadings, even, details)
-    gain, missed = estimated_gain(details, loadings), residual_energy(details, loadings)
+    gain = estimated_gain(details, loadings)
     loadings = _with_brief_events_apart(loadings, even, details)
     analysis = np.linalg.pinv(loadings)
     complete = values
@@ -103,7 +121,7 @@ def factorise_block(filled: Floats, weight: Floats, variance: Floats, most: int)
         complete = values + (1 - weight) * (fitted - values)
     images = mix(analysis, complete)
     spread = mix(np.square(analysis), variance) / present
-    return Block(offsets, scales, loadings, images, spread, gain, missed, values, weight)
+    return Block(offsets, scales, loadings, images, spread, gain, data)
 
 
 def _loadings(planes: Floats, most: int) -> Floats:

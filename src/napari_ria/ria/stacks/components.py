@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import fft
 
+from ...kernels.blurs import smooth
 from ...kernels.functions import Floats
 from ...noise.model import NoiseModel
 from ...noise.observation import Observation
@@ -20,7 +22,12 @@ from .blocks import Block
 _MARGIN = 4
 # A sheet of images has at most this side, which bounds the memory.
 _SHEET = 640
-_WHITE = NoiseModel(read_noise=1.0, value_range=(-1e12, 1e12))
+# A block's strongest components get the default method: one for this many planes, and at least the
+# second number. The others mix the detail of many planes, which is then nearly Gaussian, and a
+# Wiener filter is about as good. It reads their power over this many frequencies, less the noise.
+_PLANES_PER_COMPONENT, _FEWEST_COMPONENTS = 6, 6
+_SPECTRUM_BLUR, _NOISE_MARGIN = 2.5, 1.25
+WHITE = NoiseModel(read_noise=1.0, value_range=(-1e12, 1e12))
 
 
 def denoise_components(
@@ -31,7 +38,7 @@ def denoise_components(
     stages: bool,
 ) -> list[Fit]:
     """Return a fit of each block's images. The blocks have one size, and each its own `masks`."""
-    cells = [(at, k) for at, block in enumerate(blocks) for k in range(len(block.images))]
+    cells = [(at, k) for at, block in enumerate(blocks) for k in _strongest(block)]
     _, height, width = blocks[0].images.shape
     most = max(_SHEET // (height + 2 * _MARGIN), 1) * max(_SHEET // (width + 2 * _MARGIN), 1)
     sheets = np.array_split(np.array(cells), -(-len(cells) // most))
@@ -45,7 +52,7 @@ def denoise_components(
             for parts in zip(*(_cell(blocks[at], k) for at, k in sheet), strict=True)
         )
         present = _tiled([np.ones((1, height, width), bool)] * len(sheet), "constant")
-        observed = Observation(images, _WHITE, False, present, variance)
+        observed = Observation(images, WHITE, False, present, variance)
         report = part_of(progress, index / len(sheets), 1 / len(sheets))
         (fit,) = denoise_patches(
             [observed], sheet_masks, (0, 0), settings, report, stages, companion
@@ -56,13 +63,31 @@ def denoise_components(
             else [fit.image]
         )
         found += zip(*(_untiled(a, len(sheet), height, width) for a in arrays), strict=True)
-    fits, start = [], 0
-    for block in blocks:
-        image, *more = map(np.stack, zip(*found[start : start + len(block.images)], strict=True))
-        start += len(block.images)
-        shown, error = (more[0].swapaxes(0, 1), more[1][:, 0]) if stages else (image[:0], None)
-        fits.append(Fit(image[:, 0], shown, np.zeros(0, bool), error=error))
+    fits = [_filtered(block, len(masks[0]), stages) for block in blocks]
+    for (at, k), (image, *more) in zip(cells, found, strict=True):
+        fits[at].image[k] = image[0]
+        if (error := fits[at].error) is not None:
+            fits[at].fits[:, k], error[k] = more[0], more[1][0]
     return fits
+
+
+def _strongest(block: Block) -> list[int]:
+    """Return the components that are worth the time of the default method."""
+    count, rank = block.loadings.shape
+    most = rank if block.is_unmixed else max(count // _PLANES_PER_COMPONENT, _FEWEST_COMPONENTS)
+    return sorted(np.argsort(-block.images.var(axis=(1, 2)), kind="stable")[:most].tolist())
+
+
+def _filtered(block: Block, subimages: int, stages: bool) -> Fit:
+    """Return the block's images through a Wiener filter, which has no sub-images of its own."""
+    noise = block.variance.mean(axis=(1, 2), keepdims=True)
+    details = fft.dctn(block.images, axes=(1, 2), norm="ortho")
+    gains = np.maximum(1 - _NOISE_MARGIN * noise / (smooth(details**2, _SPECTRUM_BLUR) + 1e-12), 0)
+    images = fft.idctn(details * gains, axes=(1, 2), norm="ortho")
+    error = np.sqrt(block.variance * gains.mean(axis=(1, 2), keepdims=True)) if stages else None
+    return Fit(
+        images, np.repeat(images[None], subimages * stages, 0), np.zeros(0, bool), error=error
+    )
 
 
 def _cell(block: Block, index: int) -> tuple[Floats, Floats, Floats]:

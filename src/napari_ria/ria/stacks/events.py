@@ -1,14 +1,12 @@
-"""What the planes of a stack show together: brief events, and pixels that are always hot."""
+"""Putting back brief events that a low-rank model has missed."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...kernels.blurs import gaussian_taps, smooth
 from ...kernels.functions import Floats
 from ...kernels.threads import in_parallel
-from ...noise.impulses.spikes import RARE, find_spikes
-from ...noise.observation import Observation
 from ...slices import cut
+from ..patches.channel import ChannelState
 
 # Events are sought at these widths: that of a diffraction-limited spot, and that of a small body.
 _WIDTHS = (1.2, 3.0)
@@ -17,16 +15,18 @@ _WIDTHS = (1.2, 3.0)
 _STANDS_OUT = (4.7, 5.7)
 # What is kept of it is smoothed by this share of its width.
 _SMOOTHING = 0.5
-_FEWEST_PLANES = 4
 # One thread takes whole planes with about this many pixels at a time.
 _PART = 2**17
 
 
-def events(residual: Floats, variance: Floats, photon: float) -> tuple[Floats, Floats]:
-    """Return the part of `residual` that stands out of the noise, and the variance that it has.
-
-    `photon` is the intensity of one photon; a few of them together are no surprise.
-    """
+def missed_events(channel: ChannelState) -> tuple[Floats, Floats]:
+    """Return the part of the residual that stands out of the noise, and its variance."""
+    residual, variance = (
+        channel.data.weight * (channel.data.values - channel.estimate),
+        channel.variance,
+    )
+    # A few photons together are no surprise.
+    photon = channel.observed.model.gain / channel.observed.unit * float(np.mean(channel.factor))
     # Lone photons would leave an event grainy, so it is then smoothed up to twice as much.
     smoothing = _SMOOTHING * (1 + min(photon**2 / float(np.median(variance[:, ::4, ::4])), 1))
     parts = cut(slice(0, len(residual)), max(_PART // residual[0].size, 1))
@@ -55,35 +55,6 @@ def _events(
             kept[plane] += area * smooth(rest[plane], smoothing * width)
             added_variance[plane] += area**2 * variance[plane] * np.float32(share / smoothing) ** 2
     return kept, added_variance
-
-
-def fixed_spikes(observed: Observation) -> NDArray[np.bool_]:
-    """Mark the pixels of a plane that are hot or dead in the mean of all planes.
-
-    The mean shows those that are too weak for one plane, and shows the shape of a bead clearly.
-    """
-    values = observed.values
-    if len(values) < _FEWEST_PLANES or not observed.exclude or observed.impulses_only:
-        return np.zeros(values.shape[1:], bool)
-    usable = observed.present.copy()
-    for end in observed.ends:
-        usable &= ~end.pixels if end.impulse_rate else True
-    weight = usable.astype(np.float32)
-    counts = weight.sum(axis=0, keepdims=True)
-    weights = weight / np.maximum(counts, 1e-6)
-    mean = (weights * values).sum(axis=0, keepdims=True)
-    error = np.sqrt(
-        (weights**2 * observed.variance(np.broadcast_to(mean, values.shape))).sum(
-            axis=0, keepdims=True
-        )
-    )
-    heights = find_spikes(mean, counts > 1, error * np.float32(RARE))[0]
-    # One plane's photon or spark also lifts the mean, but not the median.
-    at = np.nonzero(heights[0])
-    middle = np.median(values[:, at[0], at[1]], axis=0) - (mean - heights)[0][at]
-    found = np.zeros(values.shape[1:], bool)
-    found[at] = middle / heights[0][at] > 0.5
-    return found
 
 
 def _coverage(length: int, width: float) -> Floats:

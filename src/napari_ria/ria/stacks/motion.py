@@ -34,17 +34,15 @@ _HELPS = 0.6
 _NOTICEABLE = 0.08
 # The search ends at once if its first or second step leaves more than this share.
 _PROMISING = {1: 0.8, 2: 0.6}
+# Light that changes unevenly looks like a shift of less than this many pixels at half size. A
+# specimen that really moves so little is of low rank anyway.
+_LEAST_SHIFT = 0.3
 # What is left must also be under this share of the scene's own variance, and the planes must share
 # this much of their area.
 _ALIKE = 0.25
 _SHARED = 0.5
 # Linear interpolation leaves this share of the variance of the smoothed noise.
 _INTERPOLATED = 0.85
-# Detail is sharp if a Gaussian of this width takes more than the noise from it. Over an area of the
-# second width, noise alone seldom leaves a residual of more than this many variances.
-_SHARP = 0.7
-_AREA = 2.0
-_MOST_LEFT = 1.3
 
 
 class Motion:
@@ -100,8 +98,15 @@ class Motion:
         return out
 
 
-def find_motion(planes: Floats) -> Motion | None:
-    """Return the motion of planes with noise of variance 1, if following it helps."""
+def find_motion(planes: Floats, slices: int = 1) -> Motion | None:
+    """Return the motion of planes with noise of variance 1, if following it helps.
+
+    The movies of several `slices`, of which every other one runs backwards, move as one.
+    """
+    moments = np.pad(np.arange(len(planes) // slices), (0, len(planes)), "symmetric")[: len(planes)]
+    if slices > 1:
+        planes = np.stack([planes[moments == at].sum(axis=0) for at in np.unique(moments)])
+        planes /= np.float32(slices**0.5)
     count, height, width = planes.shape
     if count < 3 or min(height, width) < _SMALLEST:
         return None
@@ -125,13 +130,26 @@ def find_motion(planes: Floats) -> Motion | None:
         inside = ((places >= 0) & (places <= ends)).all(axis=0).astype(np.float32)
         if step in _PROMISING and _change(aligned, inside, noise) > _PROMISING[step] * still:
             return None
+        if step > 1 and _typical_shift(shifts, aligned) < _LEAST_SHIFT:
+            return None
         if step < _STEPS:
             shifts -= _step(aligned, inside, in_time, noise)
     left = _change(aligned, inside, _INTERPOLATED * noise)
     signal = float(np.average(np.square(aligned), weights=inside + 1e-9)) - _INTERPOLATED * noise
     # Any two scenes can be shifted to look more alike; one that has moved becomes nearly the same.
     is_one_scene = left < _ALIKE * signal and inside.mean() > _SHARED
-    return Motion(shifts, (height, width)) if is_one_scene and left < _HELPS * still else None
+    return (
+        Motion(shifts[:, moments], (height, width))
+        if is_one_scene and left < _HELPS * still
+        else None
+    )
+
+
+def _typical_shift(shifts: Floats, aligned: Floats) -> float:
+    """Return the median distance from their mean place of the points where there is detail."""
+    detail = np.square(np.gradient(aligned.mean(axis=0))).sum(axis=0)
+    distances = np.sqrt(shifts.var(axis=1).sum(axis=0))
+    return float(np.median(distances[detail >= np.quantile(detail, 0.75)]))
 
 
 def _errors(planes: Floats, inside: Floats) -> tuple[Floats, Floats]:
@@ -212,17 +230,6 @@ def settled(estimate: Floats, values: Floats, weights: Floats) -> Floats:
     shifts = _solve(np.stack(gram), np.stack([around(rest * down), around(rest * across)]), ridge)
     down_by, across_by = (double(along.clip(-1.5, 1.5), estimate.shape) for along in shifts)
     return np.asarray(estimate + down * down_by + across * across_by, np.float32)
-
-
-def faithful(estimate: Floats, values: Floats, weights: Floats) -> Floats:
-    """Return how far (0 to 1) `estimate` has come through its two interpolations unharmed.
-
-    They blunt detail of about a pixel, by more than the noise where that detail is bright.
-    """
-    detail = smooth(weights * np.square(estimate - smooth(estimate, _SHARP)), _AREA)
-    left = smooth(weights * np.square(values - estimate), _AREA)
-    missed = 1 - _MOST_LEFT / np.maximum(left, _MOST_LEFT)
-    return np.asarray(1 - (detail - 1).clip(0, 1) * missed, np.float32)
 
 
 def _solve(gram: Floats, sides: Floats, ridge: float) -> Floats:

@@ -9,6 +9,8 @@ from ...kernels.matrices import mix, times
 
 # Components are rotated if that lowers their cost to this share.
 _SPARSER = 0.93
+# A block with more components than this moves, and has no sources to find.
+_MOST_SOURCES = 24
 # A detail costs a denoiser about its square, counted from the first of these variances of the noise
 # up to the second. Noise alone gives each a cost of `_BY_CHANCE`, and a flat area costs `_EMPTY`.
 _LARGE, _COSTLIEST = 3.0, 9.0
@@ -22,7 +24,8 @@ def sparsest(loadings: Floats, planes: Floats, details: Floats) -> Floats:
 
     A cell that fires by itself is then denoised once, and not again in every component.
     """
-    rank = loadings.shape[1]
+    if (rank := loadings.shape[1]) > _MOST_SOURCES:
+        return loadings
     images = halve(smooth(mix(loadings.T, planes), 1.0)).reshape(rank, -1)
     best, least = loadings, _SPARSER * _cost(mix(loadings.T[1:], details), 1.0)
     first = _cost(mix(loadings.T[:1], details), 1.0)
@@ -41,7 +44,7 @@ def _quartimax(images: Floats) -> Floats:
     # Fourth powers could pass the range of float32.
     images = images / (abs(images).max() + np.float32(1e-12))
     rotation = np.eye(len(images), dtype=np.float32)
-    for _ in range(20):
+    for _ in range(12):
         turned = times(rotation, images)
         left, _, right = np.linalg.svd(times(turned * turned * turned, images.T))
         rotation = left @ right
@@ -84,17 +87,3 @@ def estimated_gain(details: Floats, loadings: Floats) -> float:
     beyond = _cost(missed, noise * (1 - rank / count)) * (1 - rank / count) if rank < count else 0
     alone = _cost(details, noise) + floor * count
     return float(alone / (_cost(images, noise) + beyond + floor * rank))
-
-
-def residual_energy(details: Floats, loadings: Floats) -> float:
-    """Return what the components surely miss of the large details, in variances of the noise.
-
-    Particles that move each by itself need more components than stand out of the noise.
-    """
-    count, rank = loadings.shape
-    large = np.square(details).mean(axis=0) > _LARGE
-    if rank >= count or not large.any():
-        return 0.0
-    missed = np.square(details - mix(loadings, mix(loadings.T, details))).mean(axis=0)
-    chance = 2 * (2 / (int(large.sum()) * (count - rank))) ** 0.5
-    return max(float(missed[large].mean() / (missed.mean() + 1e-30)) - 1 - chance, 0.0)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...files.recipes import record, settings_from_record, weights_of
 from ...result import Result, Stages
-from ...settings import OPTIONS, Settings
+from ...settings import AUTO, OPTIONS, Settings
 from ...slices import Region
 from ..layers import async_slicing
 from ..layers.axes import axis_names, channel_axis_of, letters_of
@@ -89,7 +89,7 @@ def _name(viewer: Any, request: Request, index: int, part: Region | None) -> str
         if name == "noise":
             value = "given"
         elif name in ("channel_axis", "stack_axis"):
-            value = "none" if value is None else names[value]
+            value = "time and depth" if value == AUTO else "none" if value is None else names[value]
         elif isinstance(value, float):
             value = f"{float(f'{value:.4g}'):g}"
         mentions.append(_MENTIONS.get(name, f"{OPTIONS[name].label.lower()} {{}}").format(value))

@@ -10,12 +10,12 @@ from ...arrays.plan import Plan
 from ...files.axis_names import AXIS_OPTIONS
 from ...noise.model import NoiseModel
 from ...result import Result
-from ...settings import OPTIONS, Settings
+from ...settings import AUTO, OPTIONS, Axis, Settings
 from ..jobs.masks import Mask
-from ..layers.axes import axes_signature, channel_axis_of, channel_number_of
+from ..layers.axes import axes_signature, channel_axis_of, channel_number_of, stack_axes_of
 from ..layers.composite import group_channels
 from ..layers.conversion import image_of
-from ..layers.images import full_data, identity, levels_of
+from ..layers.images import full_data, identity, image_layers, kind_of, levels_of
 from ..layers.masks import read_mask
 from .work import NoiseCheck, Request
 
@@ -51,6 +51,8 @@ class DenoiseState:
     ----------
     layer, selected
         The chosen image layer, and the ids of all that were selected with it.
+    all_channels
+        Whether the other channels of their images are denoised with them.
     options
         The options that were set, unrounded: a recipe must come back bit for bit.
     axes
@@ -72,6 +74,7 @@ class DenoiseState:
     selected: set[Any] = field(default_factory=set)
     options: dict[str, Any] = field(default_factory=dict)
     axes: dict[Hashable, dict[str, Any]] = field(default_factory=dict)
+    all_channels: bool = True
     previewing: bool = False
     keep_stages: bool = False
     mask_layer: Any = None
@@ -102,6 +105,27 @@ class DenoiseState:
     @property
     def layers(self) -> list[Any]:
         """The layers to denoise, lowest first."""
+        chosen = self._chosen
+        others = self.other_channels if self.all_channels else []
+        return (
+            [layer for layer in self.viewer.layers if layer in chosen + others]
+            if others
+            else chosen
+        )
+
+    @property
+    def other_channels(self) -> list[Any]:
+        """The layers that are not chosen, but are channels of the same image as one that is."""
+        chosen = self._chosen
+        kinds = set(map(kind_of, chosen))
+        alike = [layer for layer in image_layers(self.viewer) if kind_of(layer) in kinds]
+        groups = [
+            one for one in group_channels(self.viewer, alike) if any(a in one for a in chosen)
+        ]
+        return [layer for group in groups for layer in group if layer not in chosen]
+
+    @property
+    def _chosen(self) -> list[Any]:
         if self.layer is None or self.layer.unique_id not in self.selected:
             return [] if self.layer is None else [self.layer]
         return [layer for layer in self.viewer.layers if layer.unique_id in self.selected]
@@ -165,6 +189,10 @@ class DenoiseState:
     def settings_for(self, layer: Any) -> Settings:
         """Return the options that apply, with the axes that hold for `layer` and with no noise."""
         values = self.options | self._axes_of(layer)
+        if values["stack_axis"] == AUTO:
+            named = {} if layer is None else stack_axes_of(self.viewer, layer)
+            axes = [axis for axis in named.values() if axis != values["channel_axis"]]
+            values["stack_axis"] = AUTO if len(axes) > 1 else next(iter(axes), None)
         return Settings(**{name: value for name, value in values.items() if self.applies(name)})
 
     def set_options(self, **values: Any) -> None:
@@ -183,14 +211,16 @@ class DenoiseState:
 
     def _axes_of(self, layer: Any) -> dict[str, Any]:
         if layer is None:
-            return dict.fromkeys(AXIS_OPTIONS)
-        declared = {"channel_axis": -1 if layer.rgb else channel_axis_of(layer), "stack_axis": None}
+            return {"channel_axis": None, "stack_axis": AUTO}
+        declared = {"channel_axis": -1 if layer.rgb else channel_axis_of(layer), "stack_axis": AUTO}
         return self.axes.get(axes_signature(layer), declared)
 
-    def _checked_axis(self, name: str, axis: int | str | None) -> int | None:
+    def _checked_axis(self, name: str, axis: Axis | None) -> Axis | None:
         is_colour = name == "channel_axis" and self.layer is not None and self.layer.rgb
         if axis is None:
             return -1 if is_colour else None
+        if axis == AUTO and name == "stack_axis":
+            return axis
         if self.layer is not None:
             image = image_of(self.layer, viewer=self.viewer)
             index, ndim = image.axis(axis) if isinstance(axis, str) else axis, len(image.shape)

@@ -7,6 +7,7 @@ from magicgui.widgets import CheckBox
 from napari.utils.notifications import show_warning
 
 from ...arrays.plan import Plan
+from ...files.axis_names import AXIS_OPTIONS
 from ...settings import Settings
 from ...slices import shape_of, within
 from ..controls.base import LayerWidget
@@ -48,8 +49,14 @@ class DenoiseWidget(LayerWidget):
         self.inspector = Inspector(self, state, lambda: self.run(inspect=True))
         self.recipes = RecipePanel(self, state)
         self.also_selected = Note(
-            tooltip="Select one layer, or choose it above, to work on it alone."
+            tooltip="To work on one layer alone, select it and untick All channels."
         )
+        self.all_channels = CheckBox(
+            value=True,
+            text="All channels",
+            tooltip="Also denoise the image's other channels. Untick to take the selected alone.",
+        )
+        self.all_channels.changed.connect(lambda ticked: state.update(all_channels=ticked))
         self.intermediates = CheckBox(
             text="Show intermediate layers",
             tooltip="Also add the sub-images, their fits, the residual, the uncertainty (the "
@@ -66,7 +73,8 @@ class DenoiseWidget(LayerWidget):
         self.lay_out(
             [
                 form(self.image, self.region.widget, *self.mask.controls, *self.options_panel.main),
-                self.options_panel.stack_hint,
+                self.all_channels,
+                self.options_panel.stack_note,
                 column(row(self.preview.toggle, self.intermediates), self.preview.note),
             ],
             [
@@ -80,7 +88,7 @@ class DenoiseWidget(LayerWidget):
             ],
         )
         self._on_selection_changed()
-        self.keep(self.region.choice, *self.mask.controls, self.intermediates)
+        self.keep(self.region.choice, *self.mask.controls, self.intermediates, self.all_channels)
 
     def settings(self) -> Settings:
         """Return the chosen settings; the noise is None unless it was corrected or loaded."""
@@ -93,7 +101,8 @@ class DenoiseWidget(LayerWidget):
         self.run_button.text = f"Denoise {len(names) + 1} layers" if names else "Denoise"
         more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
         listed = ", ".join(names[:_MOST_NAMED])
-        self.also_selected.say(f"Also selected: {listed}{more}." if names else "")
+        self.also_selected.say(f"With it: {listed}{more}." if names else "")
+        self.all_channels.visible = bool(self.state.other_channels)
         self.noise.measure_button.enabled = self.run_button.enabled
         self.inspector.button.enabled = self.run_button.enabled or bool(self.inspector.grid)
 
@@ -144,7 +153,8 @@ class DenoiseWidget(LayerWidget):
         state.read_mask()
         request = state.request(next(one for one in state.groups() if state.layer in one))
         # The method's limits on the size of a plane do not hold for measuring.
-        request = replace(request, settings=Settings(channel_axis=request.settings.channel_axis))
+        axes = {name: getattr(request.settings, name) for name in AXIS_OPTIONS}
+        request = replace(request, settings=Settings(**axes))
         plane = plane_in_view(self.viewer, request)
 
         def work(job: Job) -> tuple[Plan, list[NoiseCheck]]:

@@ -3,8 +3,7 @@
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
-from ...files.axis_names import STACK_AXES
-from ...image.axes import UNNAMED, are_letters, letter_of
+from ...image.axes import STACK_AXES, UNNAMED, are_letters, letter_of
 from ...image.axes import channel_axis_of as channel_axis_among
 from .images import ORIGIN_KEY, full_data, provenance, unwrapped
 

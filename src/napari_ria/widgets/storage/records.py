@@ -8,6 +8,7 @@ from typing import Any
 from ...files.recipes import record, settings_for_axes, settings_from_record, versions, warnings_in
 from ...image import Image
 from ...noise.model import NoiseModel
+from ...settings import AUTO
 from .entries import Entry
 
 # These are about a file or a batch as a whole.
@@ -50,7 +51,7 @@ def record_from_file(stored: Mapping[str, Any], image: Image, entry: Entry) -> d
     settings = settings_from_record(own) if "axes" in own else settings_for_axes(own, image.axes)
     split, axes = entry.axes_in(image)
     channel, stack = (
-        None if axis is None else axis % len(image.shape)
+        axis % len(image.shape) if isinstance(axis, int) else None
         for axis in (settings.channel_axis, settings.stack_axis)
     )
     noise = settings.noise
@@ -60,8 +61,9 @@ def record_from_file(stored: Mapping[str, Any], image: Image, entry: Entry) -> d
     channel, stack = (
         axes.index(axis) if axis is not None and axis in axes else None for axis in (channel, stack)
     )
+    across = AUTO if settings.stack_axis == AUTO else stack
     renumbered = record(
-        replace(settings, channel_axis=channel, stack_axis=stack, noise=noise), entry.axes
+        replace(settings, channel_axis=channel, stack_axis=across, noise=noise), entry.axes
     )
     return _with_settings(made, renumbered) | {"kind": "denoised"}
 
@@ -111,7 +113,7 @@ def _recipe(results: Sequence[Entry]) -> dict[str, Any]:
         settings = replace(
             settings,
             channel_axis=len(axes) - 2,
-            stack_axis=None if stack is None else stack % len(axes),
+            stack_axis=stack % len(axes) if isinstance(stack, int) else stack,
             noise=NoiseModel.of_channels(models) if len(models) == len(results) else None,
         )
         axes = f"{axes[:-2]}C{axes[-2:]}"

@@ -14,7 +14,7 @@ from ...evaluation.sweeps.run import sweep
 from ...files.recipes import record
 from ...image import Image
 from ...noise.model import NoiseModel
-from ...settings import METHODS, OPTIONS, Method, Settings
+from ...settings import AUTO, METHODS, OPTIONS, Method, Settings
 from ...slices import shape_of
 from ..controls.fields import Section, fit_to_span, form, intensity_box, percent_box
 from ..controls.numbers import plain
@@ -22,7 +22,7 @@ from ..controls.scoring import ScoringWidget
 from ..denoise.widget import DenoiseWidget
 from ..jobs.compiling import ensure_compiled
 from ..jobs.job import Job
-from ..layers.axes import channel_axis_of
+from ..layers.axes import channel_axis_of, stack_axes_of
 from ..layers.composite import present
 from ..layers.images import (
     add_derived,
@@ -130,6 +130,9 @@ class SweepWidget(ScoringWidget):
         source, parameter, trials = self.layer, self.parameter.value, self.trials.value
         values = _parse_values(self.values.value, whole_numbers=parameter in ("rank", "partitions"))
         settings = self._settings()
+        if settings.stack_axis == AUTO:
+            # A sweep denoises a bare array, so of time and depth it takes time alone.
+            settings = replace(settings, stack_axis=stack_axes_of(self.viewer, source).get("T"))
         region = self.scope.region(source, settings.channel_axis)
         layout = Layout.choose(Image.of(levels_of(source)[0]), settings)
         if self.quick.value:

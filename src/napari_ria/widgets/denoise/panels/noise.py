@@ -48,6 +48,16 @@ _PARTS: dict[str, tuple[str, str, dict[str, Any]]] = {
         "Whole rows or columns are too bright or too dark. Untick to leave them so.",
         {"row_offsets": 0.0, "column_offsets": 0.0},
     ),
+    "pattern": (
+        "Fixed pattern",
+        "A part of the noise is the same in every frame. Untick to keep it as the specimen's.",
+        {"fixed_pattern": 0.0},
+    ),
+    "lag": (
+        "Shared by neighbouring frames",
+        "The frames were averaged or interpolated. Untick to treat their noise as independent.",
+        {"lag_correlation": ()},
+    ),
 }
 _PLOT_HEIGHT = 270
 # With more channels than this, only the chosen one is put in words.

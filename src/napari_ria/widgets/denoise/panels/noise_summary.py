@@ -61,9 +61,20 @@ def in_words(model: NoiseModel) -> str:
     for name, size in (("row", model.row_offsets), ("column", model.column_offsets)):
         if size:
             parts.append(f"{name} offsets of {plain(size)}")
+    if not parts:
+        return "No noise: it is left as it is."
+    sentences = [", ".join(parts).capitalize() + "."]
+    if model.fixed_pattern:
+        share = min(model.fixed_pattern / (model.read_noise or 1), 1) ** 2
+        where = " in dark areas" if gain else ""
+        sentences.append(f"{share:.0%} of the noise{where} is the same in every frame.")
+    if model.lag_correlation:
+        sentences.append(
+            f"Neighbouring frames share {model.lag_correlation[0]:.0%} of their noise."
+        )
     if model.planes_differ:
-        parts.append("measured anew in each plane")
-    return ", ".join(parts).capitalize() + "." if parts else "No noise: it is left as it is."
+        sentences.append("The noise differs between planes, and is measured in each.")
+    return " ".join(sentences)
 
 
 def _reach(factors: Any) -> str:

@@ -5,14 +5,13 @@ from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox, FloatSlider, FloatSpinBox
 
-from ....files.axis_names import AXIS_OPTIONS, GAIN, STACK_AXES
-from ....settings import OPTIONS, RESULT_TYPES, Fusion, Option, Settings, published_settings
+from ....files.axis_names import AXIS_OPTIONS, GAIN, axes_in_words
+from ....settings import AUTO, OPTIONS, RESULT_TYPES, Fusion, Option, Settings, published_settings
 from ...controls.fields import (
     LARGEST_INT,
     Note,
     Section,
     button,
-    column,
     fit_to_span,
     form,
     intensity_box,
@@ -38,7 +37,7 @@ _OPEN = "automatic"
 
 
 class OptionsPanel:
-    """A control for each option but the noise, and a hint if the layer is a stack."""
+    """A control for each option but the noise, and a note on how a stack is treated."""
 
     def __init__(self, state: DenoiseState) -> None:
         self._state, self._showing = state, False
@@ -52,13 +51,6 @@ class OptionsPanel:
             else:
                 control.changed.connect(partial(self._on_edited, name))
         self.stack_note = Note()
-        self.stack_buttons = {
-            letter: button(
-                f"Denoise across {word}", GAIN, partial(state.set_options, stack_axis=letter)
-            )
-            for letter, word in STACK_AXES.items()
-        }
-        self.stack_hint = column(self.stack_note, row(*self.stack_buttons.values()))
         self.published = button(
             "Published settings",
             "The paper's method and values: global, rank 10, τ 15 of 255, 'max' fusion.",
@@ -101,7 +93,9 @@ class OptionsPanel:
         rules = [(text, rule) for rule, text in _FUSIONS.items()][values["method"] == "global" :]
         lists: dict[str, list[tuple[str, Any]]] = {
             "channel_axis": [("none", None), *(axes if axes and not layer.rgb else [])],
-            "stack_axis": [("each plane alone", None), *across],
+            "stack_axis": [("automatic", AUTO), ("each plane alone", None), *across]
+            if across
+            else [],
             "dtype": [("as the image", None), *((name, name) for name in RESULT_TYPES)],
             "fusion": [*rules],
         }
@@ -121,14 +115,13 @@ class OptionsPanel:
             control.visible = state.applies(name) and (name not in lists or len(lists[name]) > 1)
         self._showing = False
 
-        is_open = across and state.applies("stack_axis") and values["stack_axis"] is None
-        found = stack_axes_of(state.viewer, layer) if is_open else {}
-        letters = [letter for letter, axis in found.items() if axis != values["channel_axis"]]
-        words = " and ".join(STACK_AXES[letter] for letter in letters)
-        self.stack_note.say(f"This layer has planes in {words}. {GAIN}" if letters else "")
-        for letter, one in self.stack_buttons.items():
-            one.visible = letter in letters
-        self.stack_hint.visible = bool(letters)
+        is_auto = across and state.applies("stack_axis") and values["stack_axis"] == AUTO
+        found = stack_axes_of(state.viewer, layer) if is_auto else {}
+        letters = "".join(
+            letter for letter, axis in found.items() if axis != values["channel_axis"]
+        )
+        unnamed = f"No axis is named as time or depth, so choose one. {GAIN}" if is_auto else ""
+        self.stack_note.say(f"Denoising across {axes_in_words(letters)}." if letters else unnamed)
 
 
 def _control(name: str, option: Option) -> Any:

@@ -6,7 +6,14 @@ from pathlib import Path
 from magicgui.widgets import CheckBox
 from qtpy.QtWidgets import QFileDialog
 
-from ....files.recipes import load_record, save_recipe, settings_for_axes, settings_from_record
+from ....files.recipes import (
+    leaves_stack_open,
+    load_record,
+    save_recipe,
+    settings_for_axes,
+    settings_from_record,
+)
+from ....settings import AUTO
 from ...controls.base import TaskWidget
 from ...controls.fields import RECIPE_FILTER, Section, button, row
 from ...layers.axes import letters_of
@@ -69,12 +76,14 @@ class RecipePanel:
         stored, settings = settings_from_record(values), None
         if letters := self._letters():
             settings = settings_for_axes(values, letters)
-        elif stored.channel_axis is not None or stored.stack_axis is not None:
+        elif stored.channel_axis is not None or stored.stack_axis not in (None, AUTO):
             raise ValueError("This recipe names axes. Open an image first, and then load it.")
         keywords = (settings or stored).keywords()
         if "image_axes" not in values and stored.channel_axis is None and stored.noise is None:
             # Such a recipe says nothing of channels, so those of the layer stay.
             del keywords["channel_axis"]
+        if leaves_stack_open(values):
+            keywords["stack_axis"] = AUTO
         self._state.set_options(**keywords)
         said = [f"Loaded {Path(name).name}."]
         if keywords["stack_axis"] is None and (

@@ -5,7 +5,7 @@ import numpy as np
 from ...kernels.blurs import gaussian_taps, smooth
 from ...kernels.functions import Floats
 from ...kernels.matrices import mix, times
-from .blocks import Block
+from ..stacks.blocks import Block
 
 # Detail is what a Gaussian of the first width takes away. A component's share of the strongest
 # one's detail is fitted over a Gaussian of the second, which spans about 300 pixels.
@@ -53,7 +53,7 @@ def own_light(block: Block) -> list[float]:
     too the skews cancel, but its square still grows with the channel's own detail. Neither holds
     for noise, or for channels that differ at dark and bright detail alike.
     """
-    even = block.values / smooth(np.sqrt(block.variance.mean(axis=0, keepdims=True)), 2.0)
+    even = block.data.values / smooth(np.sqrt(block.variance.mean(axis=0, keepdims=True)), 2.0)
     band = (smooth(even, _SPOT_BAND[0]) - smooth(even, _SPOT_BAND[1])).reshape(len(even), -1)
     common = np.linalg.eigh(times(band, band.T))[1][:, -1:]
     unshared: Floats = band - mix(common, mix(common.T, band))

@@ -6,7 +6,7 @@ from scipy import ndimage
 from skimage import data
 
 from napari_ria import NoiseModel, add_noise, denoise
-from napari_ria.ria.stacks import method
+from napari_ria.ria.channels import method
 from tests.scenes import blobs, film, gain_in_db, share_of, spots, tissue
 
 

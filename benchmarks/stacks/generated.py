@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 
 from napari_ria import denoise
 
-from .cost.meters import metered
-from .options import Options
-from .report import Detail, Report, table
-from .rivals.volumes import NO_BM4D, bm4d, has_bm4d, local_pca
-from .scenes.movies import MOVIES, movie
+from ..cost.meters import metered
+from ..options import Options
+from ..report import Detail, Report, table
+from ..rivals.volumes import NO_BM4D, bm4d, has_bm4d, local_pca
+from ..scenes.movies import MOVIES, movie
 
 Method = Callable[[NDArray], NDArray]
 

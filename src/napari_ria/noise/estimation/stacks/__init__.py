@@ -1,0 +1,1 @@
+"""What only several planes can show of the noise."""

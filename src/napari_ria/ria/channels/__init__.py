@@ -1,0 +1,1 @@
+"""Denoising the channels of a plane together, where they show the same things."""
