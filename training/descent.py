@@ -21,8 +21,7 @@ _LEVEL = 0.3
 _MATRIX_RATE = 0.008
 _OTHER_RATE = 0.0015
 # Weights that are trained already take a share of both rates, so that they forget little.
-_FINE_TUNING = 0.2
-_NEW_TASK = 0.7
+_FINE_TUNING = {"frames": 0.2, "stacks": 0.6}
 _DECAY = 0.03
 _MOMENTUM = 0.93
 
@@ -61,7 +60,7 @@ def train(
     examples = [example for path in shards for example in np.load(path, mmap_mode="r")]
     before = np.array([np.mean(np.square(e[-2], dtype=np.float32)) for e in examples])
     network = Network(kind) if start is None else load(start)
-    peak = 1 if start is None else _FINE_TUNING if network.kind == kind else _NEW_TASK
+    peak = 1 if start is None else _FINE_TUNING[kind]
     network = network if network.kind == kind else network.for_stacks()
     network = network.to(memory_format=torch.channels_last)
     count, *size = _CROPS[kind]
@@ -100,7 +99,7 @@ def train(
             minutes = (time.monotonic() - began) / 60
             print(f"step {step + 1}: {np.mean(gains):.3f} dB gained, {minutes:.1f} min", flush=True)
             gains = []
-    if start is not None and peak == _FINE_TUNING:
+    if start is not None and kind == "frames":
         # Generated scenes flatter what was learned last. Halfway back, real frames do better.
         with torch.no_grad():
             for tuned, earlier in zip(network.parameters(), load(start).parameters(), strict=True):

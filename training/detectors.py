@@ -64,6 +64,8 @@ def record_stack(rng: Generator, scene: Scene) -> tuple[Scene, Scene]:
         for axis, part in enumerate(rng.uniform(0, (0.02, 0.04, 0.07))):
             noise = ndimage.convolve1d(noise, [part, 1, part], axis) / (1 + 2 * part)
         stack = truth + noise
+    if rng.random() < 0.3:
+        stack, truth = _handled(rng, stack, truth)
     if rng.random() < 0.6:
         stack = _spoil(rng, stack, truth, float(np.std(stack - truth)))
     if rng.random() < 0.08:
@@ -71,6 +73,26 @@ def record_stack(rng: Generator, scene: Scene) -> tuple[Scene, Scene]:
         outside = ndimage.gaussian_filter(rng.normal(size=stack.shape), widths, truncate=2)
         stack = np.where(outside > np.quantile(outside, rng.uniform(0.6, 0.9)), np.nan, stack)
     return stack, truth
+
+
+def _handled(rng: Generator, stack: Scene, truth: Scene) -> tuple[Scene, Scene]:
+    """Return both as a camera, a scanner or earlier software may leave them."""
+    (count, height, width), deviation = stack.shape, float(np.std(stack - truth))
+    both, kind = np.array([stack, truth], float), rng.integers(5)
+    if kind == 0:
+        both[0] += rng.normal(0, deviation * between(rng, 0.15, 0.7), (height, width))
+    elif kind == 1:
+        both = ndimage.uniform_filter1d(both, rng.integers(2, 6), 1)
+    elif kind == 2:
+        for at, step in enumerate(rng.uniform(-0.5, 0.5, (count, 2))):
+            both[:, at] = ndimage.shift(both[:, at], (0, *step), order=1, mode="nearest")
+    elif kind == 3:
+        waves = np.tensordot(rng.uniform(-2.5, 2.5, 2), np.indices((height, width)), 1)
+        phases = rng.uniform(0, 7, (count, 1, 1))
+        both += deviation * between(rng, 0.3, 3) * np.sin(waves + phases)
+    else:
+        both[:, :, ::2] = np.roll(both[:, :, ::2], rng.integers(1, 5), -1)
+    return both[0], both[1]
 
 
 def _detect(rng: Generator, scene: Scene, contrast: float) -> tuple[Scene, Scene]:

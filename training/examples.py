@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_ria import Settings, estimate_noise
-from napari_ria.noise.estimation.local_model import local_noise
+from napari_ria.noise.estimation.local_model import stack_noise
 from napari_ria.noise.observation import Observation
 from napari_ria.noise.sample import Sample
 from napari_ria.ria.learned.features import frame_features, stack_features
@@ -72,8 +72,7 @@ def _observed(planes: NDArray[np.floating]) -> Observation | None:
     if not (model.read_noise or model.gain):
         return None
     sample = Sample.of(planes)
-    model, scale = local_noise(sample, model)
-    return Observation(sample.values, model, True, sample.present, scale)
+    return Observation(sample.values, model, True, sample.present, *stack_noise(sample, model))
 
 
 def _with_answer(
