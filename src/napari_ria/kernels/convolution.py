@@ -11,7 +11,7 @@ import numpy as np
 
 from .functions import Floats, kernel, subroutine
 from .matrices import ROWS, aligned, product
-from .threads import in_parallel
+from .threads import by_rows
 from .vectors import LANES, larger, load, load_block, multiply_add, splat, store, store_block
 
 # The side of a square of results, and of the square of inputs that it depends on.
@@ -67,8 +67,8 @@ def convolve(
         raise ValueError(f"weights of shape {packed.shape} do not fit planes of {source.shape}")
     least = np.float32(0 if rectify else -np.inf)
 
-    def strip(top: int) -> None:
-        rows, after = (top, min(top + _STRIP, height)), _room("after", outputs)
+    def strip(first: int, stop: int) -> None:
+        rows, after = (first, stop), _room("after", outputs)
         if onto is None:
             inside(out)[slice(*rows)] = 0
         if len(packed) == 1:
@@ -76,7 +76,7 @@ def convolve(
         else:
             _filter(source, packed, bias, least, rows, _room("before", inputs), after, out)
 
-    in_parallel(strip, range(0, height, _STRIP))
+    by_rows(strip, height, _STRIP)
     return out
 
 

@@ -61,6 +61,17 @@ def in_parallel(work: Callable[[Item], Result], items: Iterable[Item]) -> list[R
     return [results[index] for index in range(len(items))]
 
 
+def by_rows(work: Callable[[int, int], object], height: int, rows: int) -> None:
+    """Call ``work(first, stop)`` for strips of this many `rows`; in a nested call, for all at once.
+
+    The result must not depend on the strips.
+    """
+    if getattr(_THREAD, "is_working", False):
+        work(0, height)
+    else:
+        in_parallel(lambda top: work(top, min(top + rows, height)), range(0, height, rows))
+
+
 def _next_of(queue: deque[Item]) -> Item | None:
     try:
         return queue.popleft()

@@ -11,7 +11,7 @@ from scipy.special import expit
 
 from ...kernels.convolution import convolve, framed, inside, pack
 from ...kernels.functions import Floats
-from ...kernels.threads import in_parallel
+from ...kernels.threads import by_rows, in_parallel
 from .features import GATED, neighbours
 from .weights import Kind, load_weights
 
@@ -92,7 +92,7 @@ def predict(kind: Kind, inputs: Floats, residual: Floats | None = None) -> Float
             log_variance = 2 * out[gated + 1] + _LOG_VARIANCE_OFFSET
             found[1, at, rows] = np.exp(log_variance.clip(*_LOG_VARIANCE_RANGE) / 2)
 
-        _by_rows(strip, -(-height // 2))
+        by_rows(strip, -(-height // 2), _STRIP)
 
     in_parallel(tail, range(count))
     return found
@@ -108,14 +108,14 @@ def _fold(values: Floats) -> Floats:
     height, width, channels = values.shape
     out = framed(height // 2, width // 2, 4 * channels)
     source, target = _split(values), _blocks(inside(out))
-    _by_rows(lambda first, stop: np.copyto(target[first:stop], source[first:stop]), len(target))
+    by_rows(lambda first, stop: np.copyto(target[first:stop], source[first:stop]), len(target), _STRIP)
     return out
 
 
 def _add_unfolded(folded: Floats, onto: Floats) -> Floats:
     """Undo `_fold`, and add the result to a framed plane."""
     source, target = _blocks(inside(folded)), _split(inside(onto))
-    _by_rows(lambda a, b: np.add(target[a:b], source[a:b], out=target[a:b]), len(target))
+    by_rows(lambda a, b: np.add(target[a:b], source[a:b], out=target[a:b]), len(target), _STRIP)
     return onto
 
 
@@ -128,7 +128,3 @@ def _split(values: Floats) -> Floats:
 def _blocks(folded: Floats) -> Floats:
     """Return the same view as `_split` of values that have been folded."""
     return folded.reshape(*folded.shape[:2], 2, 2, -1).swapaxes(1, 2)
-
-
-def _by_rows(work: Callable[[int, int], object], height: int) -> None:
-    in_parallel(lambda top: work(top, min(top + _STRIP, height)), range(0, height, _STRIP))
