@@ -108,7 +108,9 @@ def _fold(values: Floats) -> Floats:
     height, width, channels = values.shape
     out = framed(height // 2, width // 2, 4 * channels)
     source, target = _split(values), _blocks(inside(out))
-    by_rows(lambda first, stop: np.copyto(target[first:stop], source[first:stop]), len(target), _STRIP)
+    by_rows(
+        lambda first, stop: np.copyto(target[first:stop], source[first:stop]), len(target), _STRIP
+    )
     return out
 
 

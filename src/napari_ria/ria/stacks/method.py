@@ -4,8 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
+from skimage.measure import block_reduce
 
-from ...kernels.blurs import smooth
+from ...kernels.blurs import halve, smooth
+from ...kernels.functions import Floats
 from ...noise.observation import Observation
 from ...progress import Progress, part_of
 from ...settings import Settings
@@ -21,6 +23,9 @@ from .motion import find_motion, settled
 
 # A block's planes are mixed into components if that is expected to divide its error by this much.
 _LEAST_GAIN = 1.6
+# A model explains the data if it has under this many components for each plane, and if no cell of
+# this side has coarse detail in its residual, by this many standard errors.
+_FEW_COMPONENTS, _CELL, _SIGNIFICANT = 0.12, 32, 3.0
 # The width of the areas whose light is kept, in pixels.
 _FLUX_BLUR = 8.0
 
@@ -40,11 +45,11 @@ def denoise_stack(
     pattern_error = remove_fixed_noise(observed, masks, settings, stages)
     channel, model = fit_stack(observed, masks, settings, part_of(progress, 0, 0.7), stages, slices)
     estimate, error = channel.estimate, None
-    if settings.is_learned or stages:
-        corrected, error = correct_stack(
-            channel.evidence(), model.share, part_of(progress, 0.7, 0.3)
-        )
-        if settings.is_learned:
+    learned = settings.is_learned and not _explains(model, channel.evidence().residual)
+    if learned or stages:
+        report = part_of(progress, 0.7, 0.3)
+        corrected, error = correct_stack(channel.evidence(), model.share, report)
+        if learned:
             estimate = estimate + np.float32(min(settings.strength, 1)) * (corrected - estimate)
         error = np.hypot(np.hypot(error, corrected - estimate), pattern_error) if stages else None
     # The light of each area is restored over all planes at once, which adds little noise.
@@ -52,6 +57,21 @@ def denoise_stack(
     image = channel.coloured(estimate + smooth(lost.mean(axis=0, keepdims=True), _FLUX_BLUR))
     fits = channel.coloured(model.fits) if stages else image[None]
     return Fit(image, fits, channel.data.impulses, error=error)
+
+
+def _explains(model: Model, residual: Floats) -> bool:
+    """Tell whether a few components leave only noise, so that the network has little to add."""
+    if model.share.mean() > _FEW_COMPONENTS:
+        return False
+    residual = residual[:, : residual.shape[1] // 4 * 4, : residual.shape[2] // 4 * 4]
+    fine, coarse = np.square(residual), 16 * np.square(halve(halve(residual)))
+    fine, coarse = (
+        block_reduce(one.sum(axis=0), side, np.sum) / side**2
+        for one, side in ((fine, _CELL), (coarse, _CELL // 4))
+    )
+    # In white noise both have one mean, about which the coarse one scatters by this much.
+    scatter = np.sqrt(2 * fine * fine.max() / len(residual)) * 4 / _CELL
+    return bool((coarse <= fine + _SIGNIFICANT * scatter).all())
 
 
 def fit_stack(
