@@ -1,12 +1,13 @@
 """Choosing how a tile's channels and planes are fitted: together, or each by itself."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..kernels.functions import Floats
 from ..noise.estimation.local_model import local_noise, stack_noise
 from ..noise.impulses.bursts import with_burst
 from ..noise.model import NoiseModel
@@ -59,8 +60,8 @@ class Fitter:
             at for at, model in enumerate(models) if model.has_noise and varies(samples[at].data)
         ]
 
-    def _observe(self, samples: list[Sample], channel: int) -> Observation:
-        sample, model = samples[channel], self.noise.channel(channel)
+    def _observe(self, sample: Sample, channel: int) -> Observation:
+        model = self.noise.channel(channel)
         exclude, spectra = self.settings.exclude_impulses, None
         if len(sample.values) > 1:
             scale, spectra = stack_noise(sample, model)
@@ -85,7 +86,7 @@ class Fitter:
         size = JOINT_CHANNELS if self.settings.method == "patch" else 1
         for part in cut(slice(0, len(noisy)), size) if noisy else []:
             report = part_of(progress, part.start / len(noisy), len(noisy[part]) / len(noisy))
-            observed = [self._observe(samples, channel) for channel in noisy[part]]
+            observed = [self._observe(samples[channel], channel) for channel in noisy[part]]
             if self.settings.method == "global":
                 fits = [denoise_globally(observed[0], self.masks, self.settings, report)]
             elif len(observed) > 1 and self._can_join(observed):
@@ -113,11 +114,26 @@ class Fitter:
         noisy = self._noisy(samples)
         for index, channel in enumerate(noisy):
             report = part_of(progress, index / len(noisy), 1 / len(noisy))
-            observed = self._observe(samples, channel)
+            observed = self._observe(samples[channel], channel)
             if self._can_join([observed]):
+                apart = partial(self._one_by_one, samples[channel], channel, observed)
                 fit = denoise_stack(
-                    observed, self.masks, self.settings, report, self.stages, self.slices
+                    observed, self.masks, self.settings, report, self.stages, self.slices, apart
                 )
             else:
                 (fit,) = self._apart([observed], report)
             yield channel, observed, fit
+
+    def _one_by_one(
+        self, sample: Sample, channel: int, unit: Observation, progress: Progress
+    ) -> Floats:
+        """Return the planes of `sample` as each is denoised alone, in the unit of an observation."""
+        count, planes = len(sample.values), []
+        for index in range(count):
+            observed = self._observe(sample.pieces([index]), channel)
+            observed.usable &= unit.usable[index]
+            (fit,) = replace(self, stages=False)._apart(
+                [observed], part_of(progress, index / count, 1 / count)
+            )
+            planes.append(unit.from_image_unit(observed.to_image_unit(fit.image)))
+        return np.concatenate(planes)

@@ -11,7 +11,7 @@ from ...kernels.functions import Floats
 from ...kernels.matrices import mix, times
 from ..factorisation import low_rank_fit
 from .anscombe import Stabilised
-from .sparsity import coarse_details, estimated_gain, sparsest
+from .sparsity import coarse_details, estimated_gain, residual_energy, sparsest
 from .traces import denoise_traces
 
 # Components are sought among ever coarser details, up to these frequencies in cycles a pixel.
@@ -42,8 +42,8 @@ class Block:
     """Planes as ``offsets + scales * (loadings @ images)``, plus noise.
 
     `loadings` has columns of about length 1, and `variance` is that of the noise in `images`.
-    `estimated_gain` is the error expected plane by plane over that of this model. `data` are the
-    planes in the unit of the images.
+    `estimated_gain` is the error expected plane by plane over that of this model, and
+    `residual_energy` what it misses at the objects. `data` are the planes in the unit of the images.
     """
 
     offsets: Floats
@@ -52,6 +52,7 @@ class Block:
     images: Floats
     variance: Floats
     estimated_gain: float
+    residual_energy: float
     data: Stabilised
 
     @property
@@ -98,7 +99,7 @@ def unmixed_block(planes: Stabilised) -> Block:
     """Return the model in which each plane is a component of its own."""
     offsets, scales, data = _scaled(planes)
     identity = np.eye(len(offsets), dtype=np.float32)
-    return Block(offsets, scales, identity, data.values, data.variance, 1.0, data)
+    return Block(offsets, scales, identity, data.values, data.variance, 1.0, 0.0, data)
 
 
 def factorise_block(planes: Stabilised, most: int) -> Block:
@@ -111,7 +112,7 @@ def factorise_block(planes: Stabilised, most: int) -> Block:
     loadings = _loadings(even, min(most, count))
     details = coarse_details(even, present)
     loadings = sparsest(loadings, even, details)
-    gain = estimated_gain(details, loadings)
+    gain, missed = estimated_gain(details, loadings), residual_energy(details, loadings)
     loadings = _with_brief_events_apart(loadings, even, details)
     analysis = np.linalg.pinv(loadings)
     complete = values
@@ -121,7 +122,7 @@ def factorise_block(planes: Stabilised, most: int) -> Block:
         complete = values + (1 - weight) * (fitted - values)
     images = mix(analysis, complete)
     spread = mix(np.square(analysis), variance) / present
-    return Block(offsets, scales, loadings, images, spread, gain, data)
+    return Block(offsets, scales, loadings, images, spread, gain, missed, data)
 
 
 def _loadings(planes: Floats, most: int) -> Floats:

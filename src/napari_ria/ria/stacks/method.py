@@ -1,5 +1,6 @@
 """Denoising a movie or a volume: a low-rank model along the axis, corrected by a network."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -21,8 +22,13 @@ from .fixed import remove_fixed_noise
 from .low_rank import Model, factorise, has_hard_gaps, reconstruct
 from .motion import find_motion, settled
 
+Apart = Callable[[Progress], Floats]
+
 # A block's planes are mixed into components if that is expected to divide its error by this much.
 _LEAST_GAIN = 1.6
+# Interpolation blunts bright, sharp detail. Motion is not followed if the residual then has this
+# many times the variance of the noise.
+_BLUNTED = 1.5
 # A model explains the data if it has under this many components for each plane, and if no cell of
 # this side has coarse detail in its residual, by this many standard errors.
 _FEW_COMPONENTS, _CELL, _SIGNIFICANT = 0.12, 32, 3.0
@@ -36,14 +42,18 @@ def denoise_stack(
     settings: Settings,
     progress: Progress,
     stages: bool,
-    slices: int = 1,
+    slices: int,
+    apart: Apart,
 ) -> Fit:
     """Denoise the planes of one channel together; `stages` asks for the fits and the error too.
 
-    The planes are the movies of this many `slices` in depth, every other one backwards.
+    The planes are the movies of this many `slices` in depth, every other one backwards. `apart`
+    denoises them one by one, which fills the gaps in fine detail better than a local mean does.
     """
     pattern_error = remove_fixed_noise(observed, masks, settings, stages)
-    channel, model = fit_stack(observed, masks, settings, part_of(progress, 0, 0.7), stages, slices)
+    channel, model = fit_stack(
+        observed, masks, settings, part_of(progress, 0, 0.7), stages, slices, apart
+    )
     estimate, error = channel.estimate, None
     learned = settings.is_learned and not _explains(model, channel.evidence().residual)
     if learned or stages:
@@ -81,6 +91,7 @@ def fit_stack(
     progress: Progress,
     stages: bool = False,
     slices: int = 1,
+    apart: Apart | None = None,
 ) -> tuple[ChannelState, Model]:
     """Return the channel with the low-rank model as its estimate, and that model.
 
@@ -88,13 +99,12 @@ def fit_stack(
     """
     channel = ChannelState(observed, settings.strength)
     scale = Anscombe(channel)
-    # A first model fills the gaps for the second, where a local mean does that badly.
-    rounds = 1 + has_hard_gaps([channel])
-    for done in range(rounds):
-        report = part_of(progress, done / rounds, 1 / rounds)
-        model = _following_motion(scale.data(), masks, settings, report, stages, slices)
-        channel.update(scale.back(model.image))
-        channel.estimate += missed_events(channel)[0]
+    if apart is not None and has_hard_gaps([channel]):
+        channel.update(channel.whitened(apart(part_of(progress, 0, 0.5))))
+        progress = part_of(progress, 0.5, 0.5)
+    model = _following_motion(scale.data(), masks, settings, progress, stages, slices)
+    channel.update(scale.back(model.image))
+    channel.estimate += missed_events(channel)[0]
     return channel, replace(model, fits=scale.back(model.fits)) if stages else model
 
 
@@ -121,9 +131,12 @@ def _following_motion(
     )
     beyond = [(0, more) for more in np.subtract(values.shape[1:], masks.shape[1:])]
     model = _low_rank(aligned, np.pad(masks, [(0, 0), *beyond], "wrap"), settings, progress, stages)
+    image = settled(motion.place(model.image, 3), data.values, data.weight / data.variance)
+    if np.mean(data.weight * np.square(data.values - image) / data.variance) > _BLUNTED:
+        return _low_rank(data, masks, settings, progress, stages)
     return replace(
         model,
-        image=settled(motion.place(model.image, 3), data.values, data.weight / data.variance),
+        image=image,
         share=motion.place(np.broadcast_to(model.share, values.shape), 0),
         fits=np.array([motion.place(fit, 3) for fit in model.fits]),
     )
@@ -133,12 +146,13 @@ def _low_rank(
     data: Stabilised, masks: NDArray[np.bool_], settings: Settings, progress: Progress, stages: bool
 ) -> Model:
     boxes, blocks = factorise(data, settings)
-    if max(block.estimated_gain for block in blocks) <= _LEAST_GAIN:
+    gains = [block.estimated_gain / (1 + block.residual_energy) ** 2 for block in blocks]
+    if max(gains) <= _LEAST_GAIN:
         # With nothing to mix, one box saves the overlap of many.
-        boxes, blocks = [tuple(slice(0, length) for length in data.values.shape)], blocks[:1]
+        boxes = [(slice(None), *(slice(0, length) for length in data.values.shape[1:]))]
     blocks = [
-        block if block.estimated_gain > _LEAST_GAIN else unmixed_block(data.part(box))
-        for box, block in zip(boxes, blocks, strict=True)
+        block if gain > _LEAST_GAIN else unmixed_block(data.part(box))
+        for box, block, gain in zip(boxes, blocks, gains, strict=False)
     ]
     shares = [len(block.images) / len(block.loadings) for block in blocks]
     return reconstruct(boxes, blocks, shares, masks, settings, progress, stages)

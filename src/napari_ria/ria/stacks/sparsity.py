@@ -87,3 +87,16 @@ def estimated_gain(details: Floats, loadings: Floats) -> float:
     beyond = _cost(missed, noise * (1 - rank / count)) * (1 - rank / count) if rank < count else 0
     alone = _cost(details, noise) + floor * count
     return float(alone / (_cost(images, noise) + beyond + floor * rank))
+
+
+def residual_energy(details: Floats, loadings: Floats) -> float:
+    """Return how much more the components miss of the large details than of the others, as a share.
+
+    Particles that move each by itself need more components than stand out of the noise.
+    """
+    fit = mix(loadings, mix(loadings.T, details))
+    large, missed = np.square(fit) > _LARGE + 1, np.square(details - fit)
+    if loadings.shape[1] >= len(details) or large.all() or not large.any():
+        return 0.0
+    chance = (2 / int(large.sum())) ** 0.5
+    return max(float(missed[large].mean() / (missed[~large].mean() + 1e-30)) - 1 - chance, 0.0)
