@@ -174,7 +174,8 @@ def estimate_noise(
         The axis of colours or channels; ``model.channel(i)`` is then the model of channel i.
     stack_axis
         The axis along which planes are compared, which shows the noise under dense detail, and
-        the noise that planes share. None takes the longest.
+        the noise that planes share. None takes the longest, if the planes have at most 512×512
+        pixels.
     mask
         The pixels that are data, as for `denoise`.
 

@@ -111,7 +111,7 @@ def test_an_image_is_neither_taken_for_a_recipe_nor_replaced_by_one(tmp_path):
 
 def test_version_1_is_migrated_without_a_change_of_meaning():
     migrated = load_record(STORED)
-    assert migrated["format_version"] == 2
+    assert migrated["format_version"] == 3
     assert migrated | {"package_version": __version__} == record(SETTINGS)
 
 
@@ -137,7 +137,7 @@ def test_a_stored_version_2_recipe_is_read_and_written_with_a_row_to_a_line(tmp_
 def test_axes_that_are_named_are_saved_as_numbers_and_come_back_as_letters(tmp_path):
     save_recipe(path := tmp_path / "a.toml", Settings(channel_axis="channel", stack_axis="t"))
     stored = tomllib.loads(path.read_text())
-    assert (stored["format_version"], stored["image_axes"]) == (2, "TC")
+    assert (stored["format_version"], stored["image_axes"]) == (3, "TC")
     assert (stored["settings"]["stack_axis"], stored["settings"]["channel_axis"]) == (0, 1)
     assert load_recipe(path) == Settings(channel_axis="C", stack_axis="T")
     save_recipe(path, Settings(channel_axis=0, stack_axis="Z"), axes="CZYX")

@@ -83,6 +83,8 @@ class Survey:
         self._knows_axis = self._is_stacked or len(axes) == 1
         axis = layout.stack if self._is_stacked else axis
         has_runs = axis is not None and layout.shape[axis] >= _FEWEST_PLANES
+        # Reading further large planes is slow, and worth it only if they are denoised together.
+        has_runs &= self._is_stacked or math.prod(layout.plane) <= _SAMPLE_PIXELS
         self._layout = replace(layout, stack=axis if has_runs else None)
         self._colours = layout.channels - alpha
         self._kept_checkers: list[SelfCheck] | None = None

@@ -185,6 +185,7 @@ class BatchWidget(TaskWidget):
         self.start(work, self._sum_up, "Denoising the files…")
 
     def _sum_up(self, outcomes: list[Outcome]) -> None:
+        self._show()
         for names, cause in group_by_cause(skipped_in(outcomes), whole_paths=False):
             self._enter(f"{names}: skipped ({cause})")
         counts = Counter(_WORDS[outcome.status] for outcome in outcomes)

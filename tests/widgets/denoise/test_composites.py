@@ -63,7 +63,7 @@ def test_one_click_denoises_the_composite_and_another_repeats_it(
     channels[1].opacity, channels[1].gamma = 0.8, 0.7
     widget = open_widget("Denoise")
     assert widget.run_button.text == "Denoise 3 layers"
-    assert widget.also_selected.value == "Also selected: green, red."
+    assert widget.also_selected.value == "Also denoised: green, red."
     click(widget)
     results = of_kind(viewer, "denoised")
     assert visible(viewer) == [f"{colour} denoised" for colour in COLOURS]
@@ -96,6 +96,7 @@ def test_channels_previewed_and_denoised_one_by_one_show_once(
     viewer, channels, open_widget, click, wait, order
 ):
     widget = open_widget("Denoise")
+    widget.all_channels.value = False
     for index in (*order, order[0]):
         viewer.layers.selection.active = channels[index]
         before = picture(viewer)
@@ -138,6 +139,7 @@ def test_a_part_keeps_its_surroundings_and_deleting_brings_back_what_was_there(
     viewer, channels, open_widget, click, wait
 ):
     widget = open_widget("Denoise")
+    widget.all_channels.value = False
     viewer.layers.selection.active = channels[1]
     click(widget)
     whole, before = viewer.layers["green denoised"], picture(viewer)

@@ -123,7 +123,7 @@ def test_axes_are_offered_by_name(viewer, open_widget, click):
         widget.options_panel.controls[name] for name in ("stack_axis", "channel_axis")
     )
     assert channels.current_choice == "channel"
-    assert along.choices == (None, 0)
+    assert along.choices == ("auto", None, 0)
     along.native.setCurrentText("time")
     click(widget)
     expected = denoise(image, channel_axis=1, stack_axis=0)
@@ -170,7 +170,9 @@ def test_a_rectangle_or_the_current_plane_limits_the_run(viewer, open_widget, cl
     click(widget)
     result = viewer.layers[-2]
     assert viewer.layers[-1] == shapes
-    np.testing.assert_array_equal(result.data, denoise(source.data, region=np.s_[:, 10:40, 20:]))
+    np.testing.assert_array_equal(
+        result.data, denoise(source.data, stack_axis=0, region=np.s_[:, 10:40, 20:])
+    )
     assert_lies_on(result, source, (10, 20))
 
     viewer.layers.remove(shapes)

@@ -74,7 +74,7 @@ def test_a_saved_result_repeats_on_the_command_line(viewer, cells, open_widget, 
 def test_saved_channels_give_the_command_a_model_for_each(viewer, cells, open_widget, click):
     results, again = denoise_and_save(viewer, "cells.tif", open_widget, click)
     models = [settings_from_record(provenance(layer)).noise for layer in results]
-    together = denoise(cells, channel_axis=1, noise=NoiseModel.of_channels(models))
+    together = denoise(cells, channel_axis=1, stack_axis=0, noise=NoiseModel.of_channels(models))
     np.testing.assert_array_equal(again, together)
 
 

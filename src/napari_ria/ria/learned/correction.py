@@ -36,7 +36,10 @@ def correct_stack(
 ) -> tuple[Floats, Floats]:
     """Return the estimate with its planes corrected together, and the deviation of its error."""
     progress(0.0)
-    found = predict("stacks", stack_features(evidence, kept_noise), evidence.residual)
+    found = predict("stacks", stack_features(evidence, kept_noise), residual := evidence.residual)
+    # A move towards the data can be of any size; what goes beyond that is bounded as for frames.
+    beyond = found[0] - found[0].clip(np.minimum(residual, 0), np.maximum(residual, 0))
+    found[0] -= beyond * (1 - _plausibility(beyond, evidence.weight * (1 - evidence.at_end)))
     return _applied(evidence, *found)
 
 

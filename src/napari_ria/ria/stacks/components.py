@@ -92,7 +92,7 @@ def _filtered(block: Block, subimages: int, stages: bool) -> Fit:
 
 def _cell(block: Block, index: int) -> tuple[Floats, Floats, Floats]:
     """Return an image, its variance, and the strongest other image, by which patches match too."""
-    other = 0 if index else min(len(block.images) - 1, 1)
+    other = index if block.is_unmixed else 0 if index else min(len(block.images) - 1, 1)
     companion = block.images[other] / np.sqrt(block.variance[other].mean()) * (other != index)
     return block.images[index], block.variance[index], companion
 

@@ -34,13 +34,14 @@ class Model:
     """The planes as their blocks have them, and the blocks' shares, blended in the same way.
 
     `fits` and `variance` are the sub-images' fits and the error variance of `image`. They are
-    empty unless the stages were asked for.
+    empty unless the stages were asked for. `is_related` is false if the planes have nothing in common.
     """
 
     image: Floats
     share: Floats
     fits: Floats
     variance: Floats
+    is_related: bool = True
 
 
 def has_hard_gaps(channels: Sequence[ChannelState]) -> bool:

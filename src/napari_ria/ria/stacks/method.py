@@ -26,6 +26,8 @@ Apart = Callable[[Progress], Floats]
 
 # A block's planes are mixed into components if that is expected to divide its error by this much.
 _LEAST_GAIN = 1.6
+# Under this gain they have nothing in common, and the network could only add errors.
+_RELATED = 1.05
 # Interpolation blunts bright, sharp detail. Motion is not followed if the residual then has this
 # many times the variance of the noise.
 _BLUNTED = 1.5
@@ -55,7 +57,8 @@ def denoise_stack(
         observed, masks, settings, part_of(progress, 0, 0.7), stages, slices, apart
     )
     estimate, error = channel.estimate, None
-    learned = settings.is_learned and not _explains(model, channel.evidence().residual)
+    learned = settings.is_learned and model.is_related
+    learned = learned and not _explains(model, channel.evidence().residual)
     if learned or stages:
         report = part_of(progress, 0.7, 0.3)
         corrected, error = correct_stack(channel.evidence(), model.share, report)
@@ -147,6 +150,7 @@ def _low_rank(
 ) -> Model:
     boxes, blocks = factorise(data, settings)
     gains = [block.estimated_gain / (1 + block.residual_energy) ** 2 for block in blocks]
+    is_related = any(block.estimated_gain > _RELATED for block in blocks)
     if max(gains) <= _LEAST_GAIN:
         # With nothing to mix, one box saves the overlap of many.
         boxes = [(slice(None), *(slice(0, length) for length in data.values.shape[1:]))]
@@ -155,4 +159,5 @@ def _low_rank(
         for box, block, gain in zip(boxes, blocks, gains, strict=False)
     ]
     shares = [len(block.images) / len(block.loadings) for block in blocks]
-    return reconstruct(boxes, blocks, shares, masks, settings, progress, stages)
+    model = reconstruct(boxes, blocks, shares, masks, settings, progress, stages)
+    return replace(model, is_related=is_related)

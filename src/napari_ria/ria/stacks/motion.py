@@ -35,8 +35,8 @@ _NOTICEABLE = 0.08
 # The search ends at once if its first or second step leaves more than this share.
 _PROMISING = {1: 0.8, 2: 0.6}
 # Light that changes unevenly looks like a shift of less than this many pixels at half size. A
-# specimen that really moves so little is of low rank anyway.
-_LEAST_SHIFT = 0.3
+# specimen that really moves so little is of low rank anyway, if it has this many planes.
+_LEAST_SHIFT, _MANY_PLANES = 0.3, 40
 # What is left must also be under this share of the scene's own variance, and the planes must share
 # this much of their area.
 _ALIKE = 0.25
@@ -130,7 +130,9 @@ def find_motion(planes: Floats, slices: int = 1) -> Motion | None:
         inside = ((places >= 0) & (places <= ends)).all(axis=0).astype(np.float32)
         if step in _PROMISING and _change(aligned, inside, noise) > _PROMISING[step] * still:
             return None
-        if step > 1 and _typical_shift(shifts, aligned) < _LEAST_SHIFT:
+        if step > 1 and _typical_shift(shifts, aligned) < _LEAST_SHIFT * min(
+            count / _MANY_PLANES, 1
+        ):
             return None
         if step < _STEPS:
             shifts -= _step(aligned, inside, in_time, noise)

@@ -101,7 +101,7 @@ class DenoiseWidget(LayerWidget):
         self.run_button.text = f"Denoise {len(names) + 1} layers" if names else "Denoise"
         more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
         listed = ", ".join(names[:_MOST_NAMED])
-        self.also_selected.say(f"With it: {listed}{more}." if names else "")
+        self.also_selected.say(f"Also denoised: {listed}{more}." if names else "")
         self.all_channels.visible = bool(self.state.other_channels)
         self.noise.measure_button.enabled = self.run_button.enabled
         self.inspector.button.enabled = self.run_button.enabled or bool(self.inspector.grid)

@@ -73,7 +73,7 @@ def in_words(model: NoiseModel) -> str:
             f"Neighbouring frames share {model.lag_correlation[0]:.0%} of their noise."
         )
     if model.planes_differ:
-        sentences.append("The noise differs between planes, and is measured in each.")
+        sentences.append("The noise differs between planes, so each plane is measured.")
     return " ".join(sentences)
 
 
