@@ -10,7 +10,7 @@ from napari_ria import Image, Settings, assess, denoise, run
 from napari_ria.arrays import tiles
 from napari_ria.files.batch import run_batch
 from napari_ria.files.recipes import load_recipe, save_recipe
-from tests.scenes import film, gain_in_db
+from tests.scenes import film, gain_in_db, rms
 
 AUTO = Settings(stack_axis="auto")
 
@@ -72,8 +72,10 @@ def test_a_region_a_lazy_array_and_the_order_of_the_axes_change_nothing(monkeypa
 
 
 def test_it_can_be_scored():
-    image = Image(film(volumes()), "TZYX")
-    assert assess(image, stack_axis="auto").risk < 0.8 * assess(image).risk
+    clean = volumes()
+    image = Image(film(clean), "TZYX")
+    error = rms(run(image, AUTO).pixels[2, 6], clean[2, 6])
+    assert 0.5 < assess(image, stack_axis="auto").risk / error < 2
 
 
 def test_a_recipe_and_a_result_keep_it(tmp_path):

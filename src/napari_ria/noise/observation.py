@@ -23,8 +23,7 @@ _LEAST_VARIANCE = 0.005
 # hundred thousand may be taken for one.
 _COMMON_SPIKE_DEVIATIONS = 4.3
 _COMMON_SPIKE_RATE = 1e-3
-# A spike that comes and goes stands off its pixel's mean by this share of its height.
-_TRANSIENT = 0.3
+_TRANSIENT_DEVIATIONS = 3.5
 # A neighbourhood with this many deviations more pixels at an end than impulses explain is clipped.
 _CROWD_DEVIATIONS = 4.5
 # Widths of Gaussian means where no pixel is lost. The guide is as sharp as a mean can be, since the
@@ -225,7 +224,9 @@ class Observation:
             deviations = 1.0 if self.scale is None else np.sqrt(self.scale.take(at))
             found = significant(heights.take(at), levels.take(at), self.curve, limit * deviations)
             if self.still is not None:
-                change = self.values.take(at) - self.still.take(at % self.still.size)
-                found &= change / heights.take(at) > _TRANSIENT
+                # One that comes and goes must also stand off the same pixel in the other planes.
+                usual = self.still.take(at % self.still.size)
+                change = self.values.take(at) - usual
+                found &= significant(change, usual, self.curve, _TRANSIENT_DEVIATIONS * deviations)
             usable.put(at[found], False)
         return (weight > 0) & ~usable

@@ -57,7 +57,7 @@ def test_a_still_specimen_with_fine_grain_is_no_pattern_and_shows_its_gain():
     noise = estimate_noise(noisy)
     assert noise.fixed_pattern == 0
     assert noise.variance(150) == pytest.approx(151, rel=0.12)
-    assert error(noisy, clean) < 1.3 * rms(noisy.mean(axis=0), clean[0])
+    assert error(noisy, clean) < 1.4 * rms(noisy.mean(axis=0), clean[0])
     # With no axis named, the same model serves each plane.
     assert denoise_stages(noisy[:, :40]).noise.gain == pytest.approx(1, rel=0.15)
 

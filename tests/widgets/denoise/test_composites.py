@@ -88,6 +88,8 @@ def test_one_click_denoises_the_composite_and_another_repeats_it(
     assert visible(viewer) == ["red denoised (strength 2)", "green denoised (strength 2)"]
     assert list(viewer.layers["red denoised (strength 2)"].contrast_limits) == [10, 200]
     widget.image.value = channels[0]
+    assert widget.state.layers == channels
+    widget.all_channels.value = False
     assert (widget.run_button.text, widget.state.layers) == ("Denoise", channels[:1])
 
 
