@@ -127,7 +127,7 @@ class Fitter:
     def _one_by_one(
         self, sample: Sample, channel: int, unit: Observation, progress: Progress
     ) -> Floats:
-        """Return the planes of `sample` as each is denoised alone, in the unit of an observation."""
+        """Return the planes of `sample` each denoised alone, in the `unit` of an observation."""
         count, planes = len(sample.values), []
         for index in range(count):
             observed = self._observe(sample.pieces([index]), channel)

@@ -43,7 +43,7 @@ class Block:
 
     `loadings` has columns of about length 1, and `variance` is that of the noise in `images`.
     `estimated_gain` is the error expected plane by plane over that of this model, and
-    `residual_energy` what it misses at the objects. `data` are the planes in the unit of the images.
+    `residual_energy` what it misses at the objects. `data` are the planes in the images' unit.
     """
 
     offsets: Floats

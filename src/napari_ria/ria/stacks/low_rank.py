@@ -34,7 +34,7 @@ class Model:
     """The planes as their blocks have them, and the blocks' shares, blended in the same way.
 
     `fits` and `variance` are the sub-images' fits and the error variance of `image`. They are
-    empty unless the stages were asked for. `is_related` is false if the planes have nothing in common.
+    empty unless the stages were asked for. `is_related` says that the planes share anything.
     """
 
     image: Floats
