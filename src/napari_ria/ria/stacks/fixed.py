@@ -10,6 +10,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from ...kernels.blurs import blur
 from ...kernels.functions import Floats
 from ...noise.impulses.spikes import RARE, find_spikes
 from ...noise.observation import Observation
@@ -46,7 +47,7 @@ def remove_fixed_noise(
     variance = pattern + observed.curve(mean) * scale / independent
     known = counts > 1
     if observed.exclude:
-        spikes = _spikes(values, mean, known, variance)
+        spikes = _spikes(values, mean, known, variance, observed.curve(mean) * scale)
         observed.usable &= ~spikes
         observed.still = mean
         known &= ~spikes
@@ -62,9 +63,13 @@ def remove_fixed_noise(
 
 
 def _spikes(
-    values: Floats, mean: Floats, known: NDArray[np.bool_], variance: Floats
+    values: Floats, mean: Floats, known: NDArray[np.bool_], variance: Floats, in_plane: Floats
 ) -> NDArray[np.bool_]:
+    """Mark the spikes of `mean`, which has this `variance`; one plane has that `in_plane`."""
     heights = find_spikes(mean, known, np.sqrt(variance) * np.float32(RARE))[0]
+    # A run of pixels that one plane would not show is likelier to be a shifted scan line.
+    is_lone = blur((heights != 0).astype(np.float32), np.ones(3, np.float32)) < 1.5
+    heights *= is_lone | (np.square(heights) > RARE**2 * in_plane)
     # One plane's photon or spark also lifts the mean, but not the median.
     at = np.nonzero(heights[0])
     middle = np.median(values[:, at[0], at[1]], axis=0) - (mean - heights)[0][at]

@@ -31,9 +31,11 @@ _RELATED = 1.05
 # Interpolation blunts bright, sharp detail. Motion is not followed if the residual then has this
 # many times the variance of the noise.
 _BLUNTED = 1.5
-# A model explains the data if it has under this many components for each plane, and if no cell of
-# this side has coarse detail in its residual, by this many standard errors.
-_FEW_COMPONENTS, _CELL, _SIGNIFICANT = 0.12, 32, 3.0
+# The network would double the time of a window with this many planes. It is spared if there are
+# under this many components for each plane, and the residual's coarse detail is that of noise:
+# within this factor on the whole, and this many standard errors in each cell of this side.
+_LONG, _FEW_COMPONENTS = 64, 0.12
+_WHITE, _SIGNIFICANT, _CELL = 1.07, 3.0, 32
 # The width of the areas whose light is kept, in pixels.
 _FLUX_BLUR = 8.0
 
@@ -74,7 +76,7 @@ def denoise_stack(
 
 def _explains(model: Model, residual: Floats) -> bool:
     """Tell whether a few components leave only noise, so that the network has little to add."""
-    if model.share.mean() > _FEW_COMPONENTS:
+    if (share := model.share.mean()) > _FEW_COMPONENTS or len(residual) < _LONG:
         return False
     residual = residual[:, : residual.shape[1] // 4 * 4, : residual.shape[2] // 4 * 4]
     fine, coarse = np.square(residual), 16 * np.square(halve(halve(residual)))
@@ -84,7 +86,8 @@ def _explains(model: Model, residual: Floats) -> bool:
     )
     # In white noise both have one mean, about which the coarse one scatters by this much.
     scatter = np.sqrt(2 * fine * fine.max() / len(residual)) * 4 / _CELL
-    return bool((coarse <= fine + _SIGNIFICANT * scatter).all())
+    is_white = coarse.sum() < _WHITE * (1 - share) * fine.sum()
+    return bool(is_white and (coarse <= fine + _SIGNIFICANT * scatter).all())
 
 
 def fit_stack(
