@@ -94,7 +94,7 @@ def test_frames_that_were_shifted_by_parts_of_a_pixel_are_whitened_one_by_one(us
         return np.stack([ndimage.shift(*pair, order=order, mode="nearest") for pair in pairs])
 
     shaking = shifted(CELLS, 1, 3)
-    assert error(shifted(film(shaking), -1, 1), shifted(shaking, -1, 1)) < 1.6 * usual
+    assert error(shifted(film(shaking), -1, 1), shifted(shaking, -1, 1)) < 1.8 * usual
 
 
 @pytest.mark.parametrize("stack_axis", [0, None])

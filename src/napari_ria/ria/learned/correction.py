@@ -15,6 +15,8 @@ _DEVIATION_PER_SCALE = (16 / 14) ** 0.5
 # over an area. Between these mean squares, over a Gaussian of this many pixels, it is faded out.
 _IMPLAUSIBLE = (0.5, 1.0)
 _AREA = 4.0
+# A stack's errors have longer tails than that distribution, which adds this much to their size.
+_STACK_ERROR = 1.1
 
 
 def correct_frames(
@@ -39,6 +41,7 @@ def correct_stack(
     found = predict("stacks", stack_features(evidence, kept_noise), residual := evidence.residual)
     # A move towards the data can be of any size; what goes beyond that is bounded as for frames.
     beyond = found[0] - found[0].clip(np.minimum(residual, 0), np.maximum(residual, 0))
+    found[1] *= _STACK_ERROR
     found[0] -= beyond * (1 - _plausibility(beyond, evidence.weight * (1 - evidence.at_end)))
     return _applied(evidence, *found)
 

@@ -60,7 +60,9 @@ def denoise_stack(
     )
     estimate, error = channel.estimate, None
     learned = settings.is_learned and model.is_related
-    learned = learned and not _explains(model, channel.evidence().residual)
+    # In a still scene, the network also misreads noise that was whitened along the axis.
+    if len(estimate) >= _LONG * slices or observed.model.lag_correlation:
+        learned = learned and not _explains(model, channel.evidence().residual)
     if learned or stages:
         report = part_of(progress, 0.7, 0.3)
         corrected, error = correct_stack(channel.evidence(), model.share, report)
@@ -76,7 +78,7 @@ def denoise_stack(
 
 def _explains(model: Model, residual: Floats) -> bool:
     """Tell whether a few components leave only noise, so that the network has little to add."""
-    if (share := model.share.mean()) > _FEW_COMPONENTS or len(residual) < _LONG:
+    if (share := model.share.mean()) > _FEW_COMPONENTS:
         return False
     residual = residual[:, : residual.shape[1] // 4 * 4, : residual.shape[2] // 4 * 4]
     fine, coarse = np.square(residual), 16 * np.square(halve(halve(residual)))
