@@ -34,7 +34,7 @@ _BLUNTED = 1.5
 # The network would double the time of a window with this many planes. It is spared if there are
 # under this many components for each plane, and the residual's coarse detail is that of noise:
 # within this factor on the whole, and this many standard errors in each cell of this side.
-_LONG, _FEW_COMPONENTS = 64, 0.12
+_LONG, _FEW_COMPONENTS = 64, 0.15
 _WHITE, _SIGNIFICANT, _CELL = 1.07, 3.0, 32
 # The width of the areas whose light is kept, in pixels.
 _FLUX_BLUR = 8.0
@@ -59,10 +59,7 @@ def denoise_stack(
         observed, masks, settings, part_of(progress, 0, 0.7), stages, slices, apart
     )
     estimate, error = channel.estimate, None
-    learned = settings.is_learned and model.is_related
-    # In a still scene, the network also misreads noise that was whitened along the axis.
-    if len(estimate) >= _LONG * slices or observed.model.lag_correlation:
-        learned = learned and not _explains(model, channel.evidence().residual)
+    learned = settings.is_learned and _needs_network(channel, model, slices)
     if learned or stages:
         report = part_of(progress, 0.7, 0.3)
         corrected, error = correct_stack(channel.evidence(), model.share, report)
@@ -76,10 +73,13 @@ def denoise_stack(
     return Fit(image, fits, channel.data.impulses, error=error)
 
 
-def _explains(model: Model, residual: Floats) -> bool:
-    """Tell whether a few components leave only noise, so that the network has little to add."""
-    if (share := model.share.mean()) > _FEW_COMPONENTS:
-        return False
+def _needs_network(channel: ChannelState, model: Model, slices: int) -> bool:
+    """Tell whether the planes have more in common than the model holds."""
+    # In a still scene, the network misreads noise that was whitened along the axis.
+    is_averaged, share = bool(channel.observed.model.lag_correlation), model.share.mean()
+    if share > _FEW_COMPONENTS or not (is_averaged or len(model.image) >= _LONG * slices):
+        return model.is_related
+    residual = channel.evidence().residual
     residual = residual[:, : residual.shape[1] // 4 * 4, : residual.shape[2] // 4 * 4]
     fine, coarse = np.square(residual), 16 * np.square(halve(halve(residual)))
     fine, coarse = (
@@ -88,8 +88,8 @@ def _explains(model: Model, residual: Floats) -> bool:
     )
     # In white noise both have one mean, about which the coarse one scatters by this much.
     scatter = np.sqrt(2 * fine * fine.max() / len(residual)) * 4 / _CELL
-    is_white = coarse.sum() < _WHITE * (1 - share) * fine.sum()
-    return bool(is_white and (coarse <= fine + _SIGNIFICANT * scatter).all())
+    on_the_whole = coarse.sum() > _WHITE * (1 - share) * fine.sum() and not is_averaged
+    return bool(on_the_whole or (coarse > fine + _SIGNIFICANT * scatter).any())
 
 
 def fit_stack(
