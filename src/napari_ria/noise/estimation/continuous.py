@@ -1,6 +1,7 @@
 """The continuous noise, which all pixels but the impulses have: offsets, spectrum and variance."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -65,12 +66,13 @@ class ContinuousNoise:
             and not along.blur_differs
             and valid.sum() > _PAIRS_VALID * present.sum()
         ):
-            model = self._fit(Detail.of_pairs(values, valid, present), len(values) // 2)
+            model = self._fit(Detail.of_pairs(values, valid, present), slice(len(values) // 2))
             model = model.scaled(1 / (1 - max(along.correlation, default=0)))
             model = replace(model, read_noise=(model.read_noise**2 + along.pattern) ** 0.5)
         # The difference of two planes with unlike noise is typical of neither.
         if model is None or model.planes_differ or not (model.read_noise or model.gain):
-            model = self._fit(Detail(values, valid, present), len(values))
+            used: Any = _sharpest(values, valid) if along.blur_differs else slice(None)
+            model = self._fit(Detail(values[used], valid[used], present[used]), used)
         return replace(
             model,
             row_offsets=by_row,
@@ -80,9 +82,9 @@ class ContinuousNoise:
             planes_differ=model.planes_differ or along.blur_differs,
         )
 
-    def _fit(self, detail: Detail, count: int) -> NoiseModel:
-        """Return the spectrum and the variance of the detail of the first `count` pieces."""
-        ends = self._ends[0][:count], self._ends[1][:count]
+    def _fit(self, detail: Detail, used: Any) -> NoiseModel:
+        """Return the spectrum and the variance of the `detail` of the pieces that are `used`."""
+        ends = self._ends[0][used], self._ends[1][used]
         # Noise is mostly white, so the windows are measured for that meanwhile.
         correlation, windows = at_once(
             lambda: find_correlation(detail, self._step, self._unlit),
@@ -95,7 +97,7 @@ class ContinuousNoise:
             return self._known
         bands = Bands.of(spectrum)
         model = self._with_curve(windows, bands)
-        pieces = self._sample.places[windows.centres[:, 0]]
+        pieces = self._sample.places[used][windows.centres[:, 0]]
         centres = pieces[:, 1:] + windows.centres[:, 1:] * self._sample.zoom
         places = centres / self._sample.plane
         flat, logs = self._misses(windows, places, bands, model)
@@ -150,6 +152,14 @@ class ContinuousNoise:
             flat &= is_clear & (share < 2 * rate + _CLIPPED) if rate else share < _CLIPPED
         expected = expected[flat]
         return flat, np.log(fine[flat] / np.maximum(expected, 1e-3 * fine[flat]))
+
+
+def _sharpest(values: Floats, valid: Mask) -> NDArray[np.intp]:
+    """Return the quarter of the pieces whose noise is least blurred, and so is nearest to white."""
+    fine = np.diff(np.diff(np.where(valid, values, np.nan), axis=1), axis=2)
+    finest = np.diff(np.diff(fine, axis=1), axis=2)
+    powers = [np.nansum(np.square(one), axis=(1, 2)) for one in (finest, fine)]
+    return np.sort(np.argsort(powers[0] / (powers[1] + 1e-30))[-max(len(values) // 4, 1) :])
 
 
 def _rounded(table: NDArray[np.float64] | None) -> Rows:
