@@ -17,6 +17,8 @@ _LARGE, _COSTLIEST = 3.0, 9.0
 _BY_CHANCE = 0.137
 _EMPTY = 0.02
 _CELL = 8
+# Things that move give a block at least this many components.
+_FEWEST_MOVING = 4
 
 
 def sparsest(loadings: Floats, planes: Floats, details: Floats) -> Floats:
@@ -96,7 +98,7 @@ def residual_energy(details: Floats, loadings: Floats) -> float:
     """
     fit = mix(loadings, mix(loadings.T, details))
     large, missed = np.square(fit) > _LARGE + 1, np.square(details - fit)
-    if loadings.shape[1] >= len(details) or large.all() or not large.any():
+    if not _FEWEST_MOVING <= loadings.shape[1] < len(details) or large.all() or not large.any():
         return 0.0
     chance = (2 / int(large.sum())) ** 0.5
     return max(float(missed[large].mean() / (missed[~large].mean() + 1e-30)) - 1 - chance, 0.0)
