@@ -76,6 +76,16 @@ def test_a_change_of_brightness_is_not_taken_for_motion(change, seed):
     assert find_motion(2 * np.sqrt(film(clean, seed).clip(0) + 1.4)) is None
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_cells_that_light_up_in_a_short_movie_are_not_taken_for_motion(seed):
+    rng, (y, x) = np.random.default_rng(seed), np.mgrid[:96, :96]
+    clean = np.stack([3 + 15 * blobs((96, 96), seed)] * 24)
+    for top, left, start in rng.uniform(0, (96, 96, 24), (6, 3)):
+        trace = 8 * np.exp((start - np.arange(24)) / 6) * (np.arange(24) > start)
+        clean += trace[:, None, None] * (np.hypot(y - top, x - left) < 5)
+    assert find_motion(2 * np.sqrt(film(clean, seed).clip(0) + 1.4)) is None
+
+
 @pytest.mark.parametrize("beside", ["nothing", "moving spots", "a flash"])
 def test_no_track_flicker_or_flash_is_drawn_into_an_empty_area(beside):
     rng, clean = np.random.default_rng(0), np.full((32, 96, 96), 100.0)

@@ -29,11 +29,11 @@ _SETTLING = (3.0, 4.0)
 # That of each plane's own shift is about this many pixels.
 _JITTER = 0.15
 # Motion is followed if that leaves less than this share of the change between planes, and if that
-# change is at least this share of the noise.
-_HELPS = 0.6
+# change is at least this share of the noise. Cells that light up can mimic half of it.
+_HELPS = 0.4
 _NOTICEABLE = 0.08
 # The search ends at once if its first or second step leaves more than this share.
-_PROMISING = {1: 0.8, 2: 0.6}
+_PROMISING = {1: 0.7, 2: 0.5}
 # Light that changes unevenly looks like a shift of less than this many pixels at half size. A
 # specimen that really moves so little is of low rank anyway, if it has this many planes.
 _LEAST_SHIFT, _MANY_PLANES = 0.3, 40
