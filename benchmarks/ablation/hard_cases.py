@@ -105,6 +105,12 @@ def lone_photons_over_read_noise(rng: np.random.Generator) -> tuple:
 
 
 @_special
+def light_of_lone_photons(rng: np.random.Generator) -> tuple:
+    frame, truth = _pulses(rng, 0.001 + 0.03 * specimen(rng))
+    return rng.normal(100.0 + frame, 1.5).round(), 100 + truth, SIDE
+
+
+@_special
 def hot_pixels(rng: np.random.Generator) -> tuple:
     frame, truth = plain(rng)
     return frame + (rng.random(frame.shape) < 0.01) * rng.uniform(40, 3000, frame.shape), truth
