@@ -81,7 +81,7 @@ def test_no_break_spaces_count_as_spaces(tmp_path):
         ("[settings]", "[setings]", "'setings'.*did you mean 'settings'"),
         ("[settings]", "", "'method' belongs below"),
         ("read_noise = 12", "readnoise = 12", "'readnoise'"),
-        ("format_version = 1", "format_version = 3\nnew = 1", "format_version 3.*upgrade"),
+        ("format_version = 1", "format_version = 4\nnew = 1", "format_version 4.*upgrade"),
         ("format_version = 1", "format_version = true", "whole number"),
         ("format_version = 1", "", "no format_version"),
         ("[settings]", 'image_axes = "ＺＣYX"\n[settings]', "letters from A to Z"),

@@ -6,7 +6,7 @@ import tifffile
 
 from napari_ria import NoiseModel, Settings, add_noise, denoise
 from napari_ria.files import recipes
-from napari_ria.ria.learned import network
+from napari_ria.ria.learned import correction
 from napari_ria.ria.learned.weights import weights_name
 from tests.files.samples import attempt, denoised, noisy, record_of, write_tiff
 
@@ -54,8 +54,8 @@ def test_a_recipe_that_names_a_wavelet_rule_gets_it(tmp_path, rule):
 def test_a_record_names_the_weights_only_if_they_were_used(
     tmp_path, monkeypatch, image, settings, used
 ):
-    calls, predict = [], network.predict
-    monkeypatch.setattr(network, "predict", lambda inputs: calls.append(1) or predict(inputs))
+    calls, predict = [], correction.predict
+    monkeypatch.setattr(correction, "predict", lambda *given: calls.append(1) or predict(*given))
     tifffile.imwrite(tmp_path / "a.tif", image)
     stored = record_of(attempt(tmp_path / "a.tif", settings).target)
     assert bool(calls) == used
