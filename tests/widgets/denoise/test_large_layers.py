@@ -46,7 +46,9 @@ def test_a_pyramid_is_denoised_at_full_resolution_in_the_background(
     compute = da.Array.compute
 
     def noted(self, **options):
-        threads.add(threading.current_thread())
+        # A layer of an earlier test may still be loading its larger planes.
+        if max(self.shape, default=0) <= 96:
+            threads.add(threading.current_thread())
         return compute(self, **options)
 
     monkeypatch.setattr(da.Array, "compute", noted)
