@@ -12,7 +12,7 @@ import tifffile
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter
 
-from napari_ria import denoise
+from napari_ria import denoise, estimate_noise
 
 from ..options import Options
 from ..report import Report, table
@@ -74,15 +74,20 @@ def _stacks(folder: Path | None) -> Iterator[tuple[str, NDArray]]:
 
 
 def _split(stack: tuple[str, NDArray]) -> Recording:
-    """Denoise the even rows of a raw stack, and judge by the odd ones, whose noise is their own."""
+    """Denoise half of a raw stack's pixels, and judge by the other half, whose noise is its own."""
     name, planes = stack
-    # Each even row is judged by the mean of the odd rows on either side.
-    even, odd = planes[:, 2:-1:2], planes[:, 1::2]
-    judge = ((odd[:, :-1] + odd[:, 1:]) / 2)[:, : even.shape[1]]
-    variance = np.mean(np.square(even - judge), dtype=float) / 1.5
+    count, height, width = planes.shape
+    squares = planes[:, : height // 2 * 2, : width // 2 * 2].reshape(count, -1, 2, width // 2, 2)
+    if estimate_noise(planes).is_correlated:
+        # A scanner's noise runs along its lines, so whole lines go to either half.
+        half, judge = (squares[:, :, row].reshape(count, height // 2, -1) for row in (0, 1))
+    else:
+        # The two diagonals of a square have the same centre.
+        half, judge = (squares[:, :, 0, :, at] + squares[:, :, 1, :, 1 - at] for at in (0, 1))
+    variance = np.mean(np.square(half - judge), dtype=float) / 2
 
     def error(method: Method) -> float:
-        return float(np.mean(np.square(method(even) - judge), dtype=float) / variance - 0.5)
+        return float(np.mean(np.square(method(half) - judge), dtype=float) / variance - 1)
 
     return Recording(f"{name} (raw)", error)
 
