@@ -12,7 +12,7 @@ import tifffile
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter
 
-from napari_ria import denoise, estimate_noise
+from napari_ria import denoise
 
 from ..options import Options
 from ..report import Report, table
@@ -24,6 +24,8 @@ _BLURS = list(product((0, 0.7, 1.5, 3, 10), (0.4, 0.7, 1, 1.5, 2.5)))
 _TRUTH_BLUR = 0.7
 # Two halves cannot resolve an error under this share of the noise's variance.
 _RESOLUTION = 0.01
+# Noise runs along the lines if its steps along them have under this share of the power across.
+_SCANNED = 0.93
 
 
 @dataclass(frozen=True)
@@ -78,7 +80,9 @@ def _split(stack: tuple[str, NDArray]) -> Recording:
     name, planes = stack
     count, height, width = planes.shape
     squares = planes[:, : height // 2 * 2, : width // 2 * 2].reshape(count, -1, 2, width // 2, 2)
-    if estimate_noise(planes).is_correlated:
+    change = np.diff(planes, axis=0).astype(float)
+    along, down = (np.mean(np.diff(change, axis=axis) ** 2) for axis in (2, 1))
+    if along < _SCANNED * down:
         # A scanner's noise runs along its lines, so whole lines go to either half.
         half, judge = (squares[:, :, row].reshape(count, height // 2, -1) for row in (0, 1))
     else:
