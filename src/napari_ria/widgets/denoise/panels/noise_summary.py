@@ -74,7 +74,7 @@ def in_words(model: NoiseModel) -> str:
         )
     if model.planes_differ:
         sentences.append("The noise differs between planes, so each plane is measured.")
-    return " ".join(sentences)
+    return "\n".join(sentences)
 
 
 def _reach(factors: Any) -> str:
