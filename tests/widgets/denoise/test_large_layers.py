@@ -46,9 +46,7 @@ def test_a_pyramid_is_denoised_at_full_resolution_in_the_background(
     compute = da.Array.compute
 
     def noted(self, **options):
-        # A layer of an earlier test may still be loading its larger planes.
-        if max(self.shape, default=0) <= 96:
-            threads.add(threading.current_thread())
+        threads.add(threading.current_thread())
         return compute(self, **options)
 
     monkeypatch.setattr(da.Array, "compute", noted)

@@ -55,7 +55,7 @@ def add_result(
     made = layer_record(viewer, request, index, outcome.result) | {"doubts": list(check.warnings)}
     like, part = template_for(viewer, source), unless_whole(source, request.in_layer(region))
     if outcome.seconds is None:
-        async_slicing.begin()
+        async_slicing.begin(viewer)
     else:
         made["seconds"] = outcome.seconds / len(request.layers)
     layer = add_derived(

@@ -11,19 +11,21 @@ from typing import Any
 from napari.settings import get_settings
 
 from .images import identity
-from .versions import async_left_unsaved
+from .versions import async_left_unsaved, set_async_slicing
 
 _layers: set[str] = set()
 _undo = ExitStack()
 
 
-def begin() -> None:
+def begin(viewer: Any) -> None:
     """Switch it on; call this before making the layer, which reads its data at once."""
     experimental = get_settings().experimental
     if not experimental.async_:
         _undo.callback(setattr, experimental, "async_", False)
         _undo.enter_context(async_left_unsaved(get_settings()))
         experimental.async_ = True
+        _undo.callback(set_async_slicing, viewer, False)
+    set_async_slicing(viewer, True)
 
 
 def keep_for(viewer: Any, layer: Any) -> None:

@@ -93,6 +93,12 @@ def async_left_unsaved(settings: Any) -> Iterator[None]:
         del table[key]
 
 
+def set_async_slicing(viewer: Any, is_on: bool) -> None:
+    """Tell a viewer of 0.6 directly: it misses the preference's event if an equal viewer exists."""
+    if not hasattr(viewer.layers, "batched_update"):
+        unwrapped(viewer)._layer_slicer._force_sync = not is_on
+
+
 def docked_widgets(viewer: Any) -> list[Any]:
     """Return the widgets in the window's docks, which early releases of 0.6 do not list."""
     window = unwrapped(viewer.window)
