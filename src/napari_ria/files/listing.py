@@ -54,11 +54,6 @@ def list_inputs(
     }
 
 
-def find_images(inputs: Iterable[str | os.PathLike[str]]) -> list[Path]:
-    """Return what `list_inputs` does not pass over."""
-    return [path for path, cause in list_inputs(inputs).items() if not cause]
-
-
 def _is_folder(path: Path) -> bool:
     # Unlike Path's, this is False for what may not be looked at.
     return os.path.isdir(path) and not is_zarr(path)  # noqa: PTH112

@@ -44,10 +44,11 @@ def remove_fixed_noise(
     pattern = np.float32(model.fixed_pattern / observed.unit) ** 2
     scale = 1 if observed.scale is None else observed.scale.mean(axis=0, keepdims=True)
     independent = np.maximum(counts / (1 + 2 * sum(model.lag_correlation)), 1)
-    variance = pattern + observed.curve(mean) * scale / independent
+    in_plane = observed.curve(mean) * scale
+    variance = pattern + in_plane / independent
     known = counts > 1
     if observed.exclude:
-        spikes = _spikes(values, mean, known, variance, observed.curve(mean) * scale)
+        spikes = _spikes(values, mean, known, variance, in_plane)
         observed.usable &= ~spikes
         observed.still = mean
         known &= ~spikes

@@ -64,10 +64,9 @@ def without_still_detail(values: Floats, valid: Mask) -> Floats:
     """Return the planes less as much of their mean as they have in common."""
     mean = np.sum(values, axis=0, keepdims=True, where=valid) / np.maximum(valid.sum(axis=0), 1)
     mean = mean.astype(np.float32)
-    detail = mean - smooth(mean, 4.0)
-    shares = np.einsum(
-        "tyx,yx->t", np.where(valid, values - smooth(mean, 4.0), 0), detail[0], dtype=float
-    )
+    shading = smooth(mean, 4.0)
+    detail = mean - shading
+    shares = np.einsum("tyx,yx->t", np.where(valid, values - shading, 0), detail[0], dtype=float)
     shares = (shares / (np.square(detail).sum(dtype=float) + 1e-30)).clip(0, 2)
     return np.asarray(values - shares[:, None, None] * mean, np.float32)
 
