@@ -7,9 +7,11 @@ BIN := $(VENV)/bin
 # PyTorch is large, and only training needs it, so it gets an environment of its own.
 TRAIN_VENV ?= .venv-train
 OLDEST_VENV ?= .venv-oldest
+NEWEST_VENV ?= .venv-newest
+NEWEST_PYTHON ?= 3.14
 WITH_DISPLAY := sh scripts/with-display.sh
 
-.PHONY: demo test test-oldest lint benchmark benchmark-quick pictures train train-quick
+.PHONY: demo test test-oldest test-newest lint benchmark benchmark-quick pictures train train-quick
 
 demo: $(VENV)/.demo
 	@[ -z "$$DISPLAY$$WAYLAND_DISPLAY" ] || sh scripts/system-packages.sh || true
@@ -22,6 +24,11 @@ test: $(VENV)/.dev
 test-oldest: $(OLDEST_VENV)/.ready
 	$(WITH_DISPLAY) $(OLDEST_VENV)/bin/python -m pytest --numprocesses $(JOBS) --dist loadfile \
 		-W ignore::DeprecationWarning $(or $(ARGS),tests/widgets)
+
+# The file libraries' latest releases install only on a newer Python. h5py has no wheel for 3.15.
+test-newest: $(NEWEST_VENV)/.ready
+	$(WITH_DISPLAY) $(NEWEST_VENV)/bin/python -m pytest --numprocesses $(JOBS) --dist loadfile \
+		$(or $(ARGS),tests/files tests/cli tests/widgets/storage)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -51,10 +58,19 @@ $(TRAIN_VENV)/.ready: pyproject.toml training/requirements.txt
 		--requirement training/requirements.txt
 	@touch $@
 
+# On Linux, PyQt5 5.15.12 crashes as soon as any program makes a QApplication.
 $(OLDEST_VENV)/.ready: pyproject.toml
 	$(PYTHON) -m venv $(OLDEST_VENV)
 	$(OLDEST_VENV)/bin/python -m pip install --disable-pip-version-check --editable ".[test]" \
-		"napari[pyqt5]==0.6.0"
+		"napari[pyqt5]==0.6.0" "PyQt5!=5.15.12"
+	@touch $@
+
+$(NEWEST_VENV)/.ready: pyproject.toml
+	[ -x $(NEWEST_VENV)/bin/python ] || python$(NEWEST_PYTHON) -m venv $(NEWEST_VENV) || \
+		micromamba create --yes --quiet --prefix "$(abspath $(NEWEST_VENV))" \
+			--channel conda-forge python=$(NEWEST_PYTHON) pip || \
+		{ echo "Install python$(NEWEST_PYTHON) or micromamba."; exit 1; }
+	$(NEWEST_VENV)/bin/python -m pip install --disable-pip-version-check --editable ".[all,test]"
 	@touch $@
 
 # Each stamp stands for the package, installed with these extras.

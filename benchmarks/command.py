@@ -8,7 +8,18 @@ from pathlib import Path
 
 from napari_ria.ria.compiling import compile_kernels
 
-from . import ablation, faint, measurement, paper, peers, selfcheck, stacks, stages, trust
+from . import (
+    ablation,
+    detection,
+    faint,
+    measurement,
+    paper,
+    peers,
+    selfcheck,
+    stacks,
+    stages,
+    trust,
+)
 from .cost import scaling, speed
 from .options import Options
 from .report import save_report, write_section
@@ -23,6 +34,7 @@ BENCHMARKS = {
         ablation,
         measurement,
         faint,
+        detection,
         stacks,
         speed,
         scaling,

@@ -48,7 +48,7 @@ def press(widget, button=None):
 
 def denoise_and_score(denoiser):
     press(denoiser)
-    wait_until(lambda: not denoiser.assessment.worker.busy)
+    wait_until(lambda: not denoiser.assessment.worker.busy and denoiser.evidence.settled)
     scores = denoiser.assessment.text.value
     if "Removed / expected" not in scores:
         raise RuntimeError(f"the picture would show a failure: {denoiser.status.value} {scores}")
@@ -113,7 +113,6 @@ def draw_comparison(viewer):
     clear(viewer)
     viewer.open_sample("napari-ria", "cell")
     denoiser = bring_up(viewer, "Denoise")
-    denoiser.intermediates.value = True
     denoise_and_score(denoiser)
     comparer = bring_up(viewer, "Compare")
     press(comparer)

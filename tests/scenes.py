@@ -48,3 +48,32 @@ def share_of(pattern, image):
     """The multiple of `pattern` that `image` holds, beside a constant."""
     pattern = pattern - pattern.mean()
     return np.sum(image * pattern) / np.sum(pattern**2)
+
+
+class Camera:
+    """An sCMOS sensor behind vignetting optics, or one that is perfectly `even`."""
+
+    def __init__(self, shape, even=False, seed=0):
+        self.rng = rng = np.random.default_rng(seed)
+        y, x = np.meshgrid(*(np.linspace(-1, 1, side) for side in shape), indexing="ij")
+        response = (1 - 0.17 * (y**2 + x**2)) * rng.normal(1, 0.03, shape)
+        read = 2.2 * rng.lognormal(0, 0.4, shape)
+        self.offset = (
+            np.zeros(shape) if even else rng.normal(0, 3, shape) + rng.normal(0, 1, x[0].shape)
+        )
+        self.response = np.ones(shape) if even else response / response.mean()
+        self.read = np.full(shape, np.sqrt(np.mean(read**2))) if even else read
+
+    def truth(self, photons):
+        return 100 + 2.0 * photons
+
+    def expose(self, photons, count=None):
+        shape = self.offset.shape if count is None else (count, *self.offset.shape)
+        level = self.truth(self.rng.poisson(photons * self.response, shape)) + self.offset
+        return self.rng.normal(level, self.read).round().astype(np.uint16)
+
+    def darks(self, count=30):
+        return self.expose(0, count)
+
+    def flats(self, count=10, photons=2000):
+        return self.expose(photons, count)

@@ -57,7 +57,7 @@ def test_a_released_path_imports(name):
 
 def test_a_finished_batch_stays_finished(tmp_path, monkeypatch):
     # Only the result is stored, so any input stands in for the one that it came from.
-    monkeypatch.setattr(ImageFile, "fingerprint", lambda _: "34d3cab8194c9281")
+    monkeypatch.setattr(ImageFile, "sampled_fingerprint", lambda _: "34d3cab8194c9281")
     source, settings = write_tiff(tmp_path / "result.tif"), load_recipe(STORED / "recipe.toml")
     (tmp_path / "out").mkdir()
     shutil.copy(STORED / "result.tif", tmp_path / "out")

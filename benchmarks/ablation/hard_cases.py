@@ -160,3 +160,17 @@ def one_noisier_plane(rng: np.random.Generator) -> tuple:
 def sharp_lines_with_little_noise(rng: np.random.Generator) -> tuple:
     truth = 100.0 + 2000 * (rng.random((SIDE, 1)) < 0.1) + 2000 * (rng.random(SIDE) < 0.1)
     return rng.normal(truth, 1), truth
+
+
+@_special
+def light_of_rare_pulses(rng: np.random.Generator) -> tuple:
+    counts = rng.poisson(0.03, (SIDE, SIDE))
+    frame = (counts * rng.uniform(0, 60, counts.shape)).round().astype(np.uint16)
+    return frame, 30 * ndimage.gaussian_filter(counts.astype(float), 16), 32
+
+
+@_special
+def fine_beads(rng: np.random.Generator) -> tuple:
+    y, x = np.ogrid[:SIDE, :SIDE]
+    places = rng.uniform(5, SIDE - 5, (80, 2))
+    return expose(rng, 5 + sum(300 * np.exp(-2 * ((y - a) ** 2 + (x - b) ** 2)) for a, b in places))

@@ -76,12 +76,11 @@ ESTIMATOR = {
     "rate of random values": Switch(_ESTIMATE + "outlier_rate", _gives(0.0)),
     "rate of hot pixels": Switch(
         _ESTIMATE + "measure_among_spikes",
-        lambda values, valid, step, measure, paired: measure(valid),
+        lambda sample, values, valid, step, measure, is_sparse: (measure(valid), 0.0),
         _IMPULSES + "hot_pixels.find_spikes",
     ),
-    "lone photons are no hot pixels": Switch(
-        _IMPULSES + "hot_pixels._make_the_picture", _gives(False)
-    ),
+    "lone photons are no hot pixels": Switch(_IMPULSES + "hot_pixels._are_photons", _gives(False)),
+    "fine beads are no hot pixels": Switch(_IMPULSES + "hot_pixels._are_specimen", _gives(False)),
     "offsets of rows and columns": Switch(_CONTINUOUS + "column_deviation", _gives(0.0)),
     "noise spectrum": Switch(_CONTINUOUS + "find_correlation", _gives(Correlation())),
     "clipping in the variance": Switch(

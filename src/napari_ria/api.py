@@ -7,7 +7,7 @@ from typing import Any, cast
 from numpy.typing import DTypeLike
 
 from .arrays.layout import Layout
-from .arrays.plan import Plan
+from .arrays.plan import Plan, calibration_for
 from .image import Image, aligned_with, labelled_like
 from .noise.diagnostics.messages import NoiseModelWarning
 from .noise.model import NoiseModel
@@ -36,6 +36,8 @@ def denoise(
     noise: NoiseModel | None = None,
     seed: int = 0,
     mask: Any = None,
+    dark: Any = None,
+    flat: Any = None,
     check: bool = True,
     region: tuple[slice, ...] | None = None,
     progress: Progress | None = None,
@@ -85,8 +87,14 @@ def denoise(
         True, or not 0, at the pixels that are data; the others are left out and copied unchanged.
         It has the shape of the image, of the image without its channel axis, or of a plane.
         Padding and burnt-in text are found without it.
+    dark, flat
+        The camera's frames with no light, and with even light. Each is one frame or a stack, for
+        all channels or for each. `dark` removes each pixel's offset from the common black level; a
+        stack also gives each pixel's read noise. `flat` divides out each pixel's response and the
+        shading. Pixels that they show to be hot or dead are filled.
     check
-        Warn with a `NoiseModelWarning` if the noise model does not fit; see `check_noise`.
+        Warn with a `NoiseModelWarning` if the noise model does not fit (see `check_noise`), or
+        if the result has lost light that may be the specimen's, or has kept its noise.
     region
         One slice for each axis. Only this part is denoised and returned, as a numpy array, under
         the whole image's noise model. It differs from the whole result by far less than the noise.
@@ -124,7 +132,9 @@ def denoise(
         noise=noise,
         seed=seed,
     )
-    result = _run(image, settings, mask, check=check, region=region, progress=progress)
+    result = _run(
+        image, settings, mask, dark=dark, flat=flat, check=check, region=region, progress=progress
+    )
     return labelled_like(image, result.pixels, result.region)
 
 
@@ -132,6 +142,8 @@ def denoise_stages(
     image: Any,
     *,
     mask: Any = None,
+    dark: Any = None,
+    flat: Any = None,
     check: bool = True,
     region: tuple[slice, ...] | None = None,
     progress: Progress | None = None,
@@ -149,7 +161,17 @@ def denoise_stages(
     (4, 40, 50)
     """
     settings = Settings(**options)
-    result = _run(image, settings, mask, check=check, region=region, stages=True, progress=progress)
+    result = _run(
+        image,
+        settings,
+        mask,
+        dark=dark,
+        flat=flat,
+        check=check,
+        region=region,
+        stages=True,
+        progress=progress,
+    )
     stages = result.stages()
     return replace(stages, image=labelled_like(image, stages.image, result.region))
 
@@ -160,6 +182,8 @@ def estimate_noise(
     channel_axis: Axis | None = None,
     stack_axis: Axis | None = None,
     mask: Any = None,
+    dark: Any = None,
+    flat: Any = None,
 ) -> NoiseModel:
     """Read the noise from an image: its level, its growth with the signal, and its impulses.
 
@@ -176,8 +200,8 @@ def estimate_noise(
         The axis along which planes are compared, which shows the noise under dense detail, and
         the noise that planes share. None takes the longest, if the planes have at most 512×512
         pixels.
-    mask
-        The pixels that are data, as for `denoise`.
+    mask, dark, flat
+        As for `denoise`. The model is then that of the camera with its pixels made even.
 
     Examples
     --------
@@ -188,7 +212,10 @@ def estimate_noise(
     """
     source, settings = Image.of(image), Settings(channel_axis=channel_axis, stack_axis=stack_axis)
     Layout.choose(source, settings).warn_if_colour(stacklevel=3)
-    return Plan.of(source, settings, mask=aligned_with(image, mask), check=False).noise
+    calibration = calibration_for(source, settings, dark, flat)
+    return Plan.of(
+        source, settings, mask=aligned_with(image, mask), calibration=calibration, check=False
+    ).noise
 
 
 def check_noise(
@@ -198,6 +225,8 @@ def check_noise(
     channel_axis: Axis | None = None,
     stack_axis: Axis | None = None,
     mask: Any = None,
+    dark: Any = None,
+    flat: Any = None,
 ) -> tuple[str, ...]:
     """Return what speaks against `noise` as the model of `image`; nothing if it fits.
 
@@ -217,7 +246,10 @@ def check_noise(
     settings = Settings(channel_axis=channel_axis, stack_axis=stack_axis, noise=noise)
     if settings.noise is None:
         raise TypeError("noise must be a NoiseModel, such as estimate_noise(image), not None")
-    return Plan.of(source, settings, mask=aligned_with(image, mask)).warnings
+    calibration = calibration_for(source, settings, dark, flat)
+    return Plan.of(
+        source, settings, mask=aligned_with(image, mask), calibration=calibration
+    ).warnings
 
 
 def _run(array: Any, settings: Settings, mask: Any, **options: Any) -> Result:

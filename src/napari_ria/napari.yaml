@@ -45,8 +45,8 @@ contributions:
     - command: napari-ria.read
       accepts_directories: true
       filename_patterns:
-        ["*.tif", "*.tiff", "*.btf", "*.tf8", "*.tf2", "*.zarr",
-         "*.nd2", "*.czi", "*.lif", "*.mrc", "*.mrcs", "*.map", "*.rec", "*.st"]
+        ["*.tif", "*.tiff", "*.btf", "*.tf8", "*.tf2", "*.zarr", "*.stk", "*.lsm", "*.svs",
+         "*.nd2", "*.czi", "*.lif", "*.mrc", "*.mrcs", "*.map", "*.rec", "*.st", "*.h5", "*.hdf5"]
   writers:
     # napari prefers the writer with the fewest layer types. With two, these come after its own,
     # which stays the default for one image and for a name that ends in a plain .tif.

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from .arrays.eager import denoise_region
-from .arrays.plan import Plan, checked_layout
+from .arrays.plan import Plan, calibration_for, checked_layout
 from .checks import check_image, is_lazy
 from .image import Image
 from .progress import Progress
@@ -18,13 +18,15 @@ def run(
     settings: Settings | None = None,
     *,
     mask: Any = None,
+    dark: Any = None,
+    flat: Any = None,
     region: Region | None = None,
     check: bool = True,
     stages: bool = False,
     warn: Callable[[tuple[str, ...]], object] | None = None,
     progress: Progress | None = None,
 ) -> Result:
-    """Choose the axes, estimate the noise once, check it, and denoise.
+    """Choose the axes, estimate the noise once, check it, denoise, and check the result.
 
     Parameters
     ----------
@@ -32,7 +34,7 @@ def run(
         Its axis C or S holds the channels, unless `settings` name another.
     settings
         None takes the defaults.
-    mask, region, check, progress
+    mask, dark, flat, region, check, progress
         As for `denoise`.
     stages
         Keep the sub-images and their fits, so that `Result.stages` need not denoise again.
@@ -55,20 +57,40 @@ def run(
         )
     if progress is not None and not callable(progress):
         raise TypeError(f"progress must be a function of one number or None, not {progress!r}")
-    pixels, layout = check_image(image.pixels), checked_layout(image, settings)
-    box = layout.check_region(region)
+    check_image(image.pixels)
+    box = (layout := checked_layout(image, settings)).check_region(region)
     if stages:
         check_stages_fit(layout, box)
 
-    plan = Plan.of(image, settings, mask=mask, check=check)
+    calibration = calibration_for(image, settings, dark, flat)
+    plan = Plan.of(image, settings, mask=mask, calibration=calibration, check=check)
     if plan.warnings and warn is not None:
         warn(plan.warnings)
+    result = carry_out(image, plan, region, stages, progress)
+    if check:
+        result = result.audited()
+        if (found := result.warnings[len(plan.warnings) :]) and warn is not None:
+            warn(found)
+    return result
 
-    if stages:
-        kept = stages_of(image, plan, box, progress)
-        return Result(image, kept.image, box, plan, kept)
-    if is_lazy(pixels) and region is None:
+
+def carry_out(
+    image: Image,
+    plan: Plan,
+    region: Region | None = None,
+    stages: bool = False,
+    progress: Progress | None = None,
+) -> Result:
+    """Denoise by a `plan` that is settled: nothing is estimated or checked."""
+    pixels, box = check_image(image.pixels), plan.layout.check_region(region)
+    kept = stages_of(image, plan, box, progress) if stages else None
+    denoised: Any
+    if kept is not None:
+        denoised = kept.image
+    elif is_lazy(pixels) and region is None:
         from .arrays.lazy import denoise_lazily
 
-        return Result(image, denoise_lazily(pixels, plan), box, plan)
-    return Result(image, denoise_region(pixels, box, plan, progress)[0]["image"], box, plan)
+        denoised = denoise_lazily(pixels, plan)
+    else:
+        denoised = denoise_region(pixels, box, plan, progress)[0]["image"]
+    return Result(image, denoised, box, plan, kept)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .arrays.audit import Figures, audit
 from .arrays.eager import denoise_region
 from .arrays.layout import Layout
 from .arrays.plan import Plan
@@ -88,6 +89,8 @@ class Result:
         asked for.
     region
         The part of `source` that `pixels` covers, as one slice for each axis.
+    figures
+        What a sample of each channel and of its result shows, if the result was checked.
     """
 
     source: Image
@@ -95,6 +98,7 @@ class Result:
     region: Region
     plan: Plan = field(repr=False)
     _stages: Stages | None = field(default=None, repr=False)
+    figures: tuple[Figures, ...] = ()
 
     @property
     def settings(self) -> Settings:
@@ -126,6 +130,15 @@ class Result:
     def uncertainty(self) -> NDArray[np.floating]:
         """The expected error of each pixel, as a standard deviation; see `stages` for its cost."""
         return self.stages().uncertainty
+
+    def audited(self) -> "Result":
+        """Return the result with its `figures`, and warnings from a look at its input."""
+        is_computed = not hasattr(self.pixels, "dask")
+        pixels = self.pixels if is_computed else None
+        figures, found = audit(self.source.pixels, pixels, self.region, self.plan)
+        plan = replace(self.plan, warnings=self.warnings + found)
+        stages = self._stages and replace(self._stages, doubts=plan.warnings)
+        return replace(self, plan=plan, _stages=stages, figures=figures)
 
     def stages(self, region: Region | None = None, progress: Progress | None = None) -> Stages:
         """Return the sub-images, fits and expected error of a `region` of the source.

@@ -23,6 +23,18 @@ def within(inner: Sequence[slice], outer: Sequence[slice]) -> Region:
     return tuple(slice(a.start - b.start, a.stop - b.start) for a, b in pairs)
 
 
+def middle(span: slice, length: int) -> slice:
+    """Return the middle of `span`, at most `length` long.
+
+    Examples
+    --------
+    >>> middle(slice(10, 20), 3), middle(slice(10, 20), 50)
+    (slice(13, 16, None), slice(10, 20, None))
+    """
+    start = span.start + max(span.stop - span.start - length, 0) // 2
+    return slice(start, min(start + length, span.stop))
+
+
 def cut(span: slice, step: int) -> list[slice]:
     """Return `span` in parts, cut at each multiple of `step`.
 

@@ -126,7 +126,11 @@ def test_one_absurd_pixel_spoils_nothing():
     image = np.random.default_rng(0).normal(tissue(64), 8).astype(np.float32)
     expected = denoise(image)
     image[20, 20], image[40, 9] = 3e38, -9999
-    assert rms(denoise(image), expected) < 0.6
+    result = denoise(image)
+    # The end of the type's range is a mark for no data, and stays.
+    assert result[20, 20] == image[20, 20]
+    result[20, 20] = expected[20, 20]
+    assert rms(result, expected) < 0.6
 
 
 @pytest.mark.parametrize("axis", [0, 1, -1])

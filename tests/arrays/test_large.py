@@ -75,9 +75,11 @@ def test_an_image_larger_than_memory_is_read_only_where_needed():
         make_chunk, chunks=((1,) * 8, (512,) * 64, (512,) * 64), meta=np.empty((0, 0, 0))
     )
     result = denoise(image)
-    assert len(read) <= 16
+    # The last check looks at four of the estimate's windows again.
+    assert len(set(read)) <= 16
+    assert len(read) <= 20
     assert rms(result[5, 9000:9050, 9000:9050].compute(), 100) < 1
-    assert len(read) <= 16 + 9
+    assert len(read) <= 20 + 9
 
 
 def drifting(frames=7):

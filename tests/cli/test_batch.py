@@ -1,13 +1,14 @@
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 import tifffile
 from numpy.testing import assert_array_equal
 
 from napari_ria import NoiseModel, Settings, add_noise, denoise, estimate_noise
 from napari_ria.files.recipes import load_recipe, save_recipe
-from tests.files.samples import colours, noisy, record_of, write_tiff
+from tests.files.samples import colours, noisy, record_of, write_camera, write_tiff
 
 
 def test_options_reach_the_denoiser(run):
@@ -117,3 +118,34 @@ def test_a_borrowed_noise_model_is_noted_once_and_a_misfit_warns(run):
     said = run("denoise . -o out --recipe r.toml").stderr
     assert said.count("the noise model stored in r.toml is used") == 1
     assert said.count("warning: The image has less noise than the model says") == 2
+
+
+def test_dark_and_flat_frames_are_applied_and_a_recipe_says_that_it_lacks_them(run):
+    raw, arrays, _ = write_camera(Path())
+    run("denoise a.tif -o out --dark dark.tif --flat flat.tif")
+    assert_array_equal(tifffile.imread("out/a.tif"), denoise(raw, **arrays))
+    assert "only --dark applies one" in run("denoise a.tif -o again --recipe out/a.tif").stderr
+
+
+def test_the_channel_axis_may_be_a_letter_or_none(run):
+    image = noisy((2, 24, 28)) * np.array([1, 50], np.uint16)[:, None, None]
+    for axes in ("CYX", "ZYX"):
+        tifffile.imwrite(f"{axes}.tif", image, imagej=True, metadata={"axes": axes})
+    run("denoise ZYX.tif -o z.tif --channel-axis Z")
+    assert_array_equal(tifffile.imread("z.tif"), denoise(image, channel_axis=0))
+    run("denoise CYX.tif -o none.tif --channel-axis none")
+    run("denoise CYX.tif -o again.tif --recipe none.tif --estimate-noise")
+    for name in ("none.tif", "again.tif"):
+        assert_array_equal(tifffile.imread(name), denoise(image, check=False))
+    assert "conflict" in run("denoise CYX.tif -o none.tif", status=1).stdout
+
+
+def test_a_series_is_one_image_of_the_table_and_the_maps(run):
+    movie = noisy((4, 24, 28))
+    for number, frame in enumerate(movie):
+        tifffile.imwrite(f"t{number}.tif", frame)
+    run("denoise t?.tif -o out --as-stack")
+    assert run("denoise t?.tif -o out --as-stack --table t.csv --residual").stdout == "4 kept\n"
+    assert len(Path("t.csv").read_text().splitlines()) == 2
+    residual = movie - denoise(movie, stack_axis=0).astype(float)
+    assert_array_equal(tifffile.imread("out/t0.residual.ome.tif"), residual)

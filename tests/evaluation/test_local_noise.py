@@ -6,9 +6,9 @@ import pytest
 from napari_ria import NoiseModel, assess, sweep
 from napari_ria.arrays.layout import Layout
 from napari_ria.evaluation.alternatives import run_alternative
-from napari_ria.evaluation.local_noise import model_within
 from napari_ria.evaluation.residuals import score_residual
 from napari_ria.evaluation.switching_median import find_impulses
+from napari_ria.evidence.parts import model_within
 
 ROWS, COLUMNS = np.indices((192, 192))
 CLEAN = 500 + 300 * np.sin(ROWS / 17) * np.cos(COLUMNS / 23)

@@ -7,6 +7,7 @@ import zarr
 from napari_ria import Settings
 from napari_ria.files.batch import run_batch
 from napari_ria.files.formats import open_file
+from tests.scenes import Camera
 
 
 def noisy(shape=(40, 48), dtype="uint8", seed=0, plane=(-2, -1)):
@@ -70,3 +71,13 @@ def denoised(source, settings=None, **options):
 def record_of(path):
     with open_file(path) as file:
         return file.record
+
+
+def write_camera(folder):
+    """Write a.tif and its camera's frames; return its pixels, theirs, and their paths."""
+    camera = Camera((48, 56))
+    raw = camera.expose(noisy((48, 56)).mean(axis=0) / 4)
+    arrays = {"dark": camera.darks(8), "flat": camera.flats(6)}
+    for name, pixels in {"a": raw, **arrays}.items():
+        tifffile.imwrite(folder / f"{name}.tif", pixels)
+    return raw, arrays, {role: folder / f"{role}.tif" for role in arrays}

@@ -3,7 +3,7 @@
 import numpy as np
 
 from napari_ria import add_noise
-from napari_ria.widgets.layers.images import kind_of
+from napari_ria.widgets.layers.images import in_own_order, kind_of
 
 PLACED = {"scale": (0.5, 0.25), "translate": (-7, 30), "rotate": 25, "units": ("um", "um")}
 
@@ -22,7 +22,7 @@ def noisy_colours(shape=(48, 56)):
 
 
 def of_kind(viewer, kind):
-    return [layer for layer in viewer.layers if kind_of(layer) == kind]
+    return [layer for layer in in_own_order(viewer) if kind_of(layer) == kind]
 
 
 def assert_lies_on(layer, source, corner=(0, 0)):

@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
 import tifffile
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QFileDialog
 
-from napari_ria import NoiseModel, Settings, check_noise, denoise
+from napari_ria import NoiseModel, Settings, add_noise, check_noise, denoise
 from napari_ria.files.recipes import save_recipe
-from tests.widgets.scenes import noisy_image
+from tests.widgets.scenes import clean_image, noisy_image, of_kind
 
 
 def test_a_recipe_runs_over_a_folder(open_widget, click, tmp_path, notifications):
@@ -111,3 +113,54 @@ def test_settings_survive_closing_the_dock_and_empty_paths_stay_empty(
     assert widget is not first
     assert (widget.folder.value, widget.stack_axis.value) == (tmp_path, "Z")
     assert widget.output.line_edit.value == widget.mask.line_edit.value == ""
+
+
+def test_the_table_marks_sorts_opens_and_reports(viewer, open_widget, click, tmp_path, monkeypatch):
+    for index, sigma in enumerate((5, 5, 20, 5, 5)):
+        image = add_noise(clean_image(), sigma=sigma, seed=index)
+        tifffile.imwrite(tmp_path / f"{index}.tif", image)
+    widget = open_widget("Batch")
+    widget.folder.value, widget.output.value = tmp_path, tmp_path / "out"
+    click(widget)
+    view, model = widget.plate.view, widget.plate.view.model()
+    assert "1 field stands apart" in widget.plate.note.value
+    view.sortByColumn(list(model.headings).index("noise"), Qt.SortOrder.DescendingOrder)
+    top = model.index(0, 0)
+    assert (top.data(), top.data(Qt.ItemDataRole.ForegroundRole) is not None) == ("2.tif", True)
+    for row in (1, 0):
+        view.doubleClicked.emit(model.index(row, 0))
+    assert [layer.name for layer in viewer.layers] == ["2", "2 denoised"]
+    np.testing.assert_array_equal(viewer.layers[1].data, tifffile.imread(tmp_path / "out/2.tif"))
+
+    monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(tmp_path / "plate"), ""))
+    click(widget, widget.plate.export_buttons[1])
+    click(widget, widget.plate.report_button)
+    assert len((tmp_path / "plate.csv").read_text().splitlines()) == 6
+    assert (tmp_path / "plate.html").read_text(encoding="utf-8").count('class="number apart"') == 2
+
+
+def test_subfolders_of_numbered_frames(viewer, open_widget, click, tmp_path):
+    movie = noisy_image((3, 24, 24))
+    (tmp_path / "A01").mkdir()
+    for number, frame in enumerate(movie):
+        tifffile.imwrite(tmp_path / "A01" / f"t{number}.tif", frame)
+    widget = open_widget("Batch")
+    widget.folder.value, widget.output.value = tmp_path, tmp_path / "out"
+    widget.subfolders.value = widget.as_stack.value = True
+    click(widget)
+    assert "A01/t2.tif: written" in widget.log.toPlainText()
+    widget.plate.view.doubleClicked.emit(widget.plate.view.model().index(0, 0))
+    np.testing.assert_array_equal(viewer.layers[1].data, denoise(movie, stack_axis=0))
+    denoiser = open_widget("Denoise")
+    click(denoiser, denoiser.inspector.button)
+    assert len(of_kind(viewer, "denoised")) == 1
+    expected = movie - denoise(movie, stack_axis=0).astype(float)
+    np.testing.assert_array_equal(of_kind(viewer, "residual")[0].data, expected)
+
+
+def test_a_dark_layer_that_is_deleted_is_not_dropped_in_silence(viewer, open_widget):
+    dark = viewer.add_image(noisy_image(), name="darks")
+    widget = open_widget("Batch")
+    widget.frames["dark"].choice.value = dark
+    viewer.layers.remove(dark)
+    assert "darks was removed" in widget.status.value

@@ -6,7 +6,7 @@ import tifffile
 from typer.testing import CliRunner
 
 from napari_ria import Image, Settings, add_noise, denoise, run
-from napari_ria.arrays.survey import Survey
+from napari_ria.arrays.survey.sample import Survey
 from napari_ria.cli import app
 from napari_ria.files.recipes import save_recipe
 from tests.widgets.scenes import clean_image, of_kind

@@ -73,6 +73,8 @@ def test_add_noise_then_denoise_then_compare(viewer, open_widget, click, wait):
     click(denoiser)
     wait(lambda: comparer.run_button.enabled)
     click(comparer)
+    # The grid of napari 0.6 moves the layers apart in the world.
+    denoiser.inspector.end()
     for layer in viewer.layers:
         assert_lies_on(layer, source)
     before, after = (

@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..kernels.threads import one_blas_thread
+from ..noise.calibration.sensor import Sensor
 from ..noise.no_data import find_data
-from ..noise.ranges import float_type
+from ..noise.ranges import cast_like, float_type
 from ..noise.sample import Sample
 from ..progress import Progress
 from ..ria.compiling import prepare_kernels
@@ -41,6 +42,9 @@ def denoise_block(
         window=window,
     )
     present = find_data(volume, None if mask is None else layout.to_volume(mask))
+    sensors = tuple(sensor.part(window) for sensor in plan.sensors)
+    for known, sensor in zip(present, sensors, strict=False):
+        known &= ~sensor.unlit
     origin = window[0].start, window[1].start
     slices = 1 if layout.depth is None else block.shape[layout.depth]
     if repeats := Repeats.find(volume, present):
@@ -49,14 +53,15 @@ def denoise_block(
             repeats.drop(present),
             repeats.in_plane(subimage_masks),
         )
+        sensors = tuple(one.part(np.ix_(repeats.rows, repeats.columns)) for one in sensors)
         found, ranks = _denoise_volume(
-            small, known, sampled, origin, repeats.zoom, 1, plan, progress
+            small, known, sampled, sensors, origin, repeats.zoom, 1, plan, progress
         )
         found = {name: repeats.restore(array) for name, array in found.items()}
         np.copyto(found["image"], volume, where=~present & ~(plan.predict & np.isnan(volume)))
     else:
         found, ranks = _denoise_volume(
-            volume, present, subimage_masks, origin, (1, 1), slices, plan, progress
+            volume, present, subimage_masks, sensors, origin, (1, 1), slices, plan, progress
         )
     if plan.stages:
         found["excluded"] = ~present
@@ -69,6 +74,7 @@ def _denoise_volume(
     volume: NDArray[Any],
     present: NDArray[np.bool_],
     subimage_masks: NDArray[np.bool_],
+    sensors: tuple[Sensor, ...],
     origin: tuple[int, int],
     zoom: tuple[float, float],
     slices: int,
@@ -77,6 +83,11 @@ def _denoise_volume(
 ) -> tuple[dict[str, NDArray[Any]], list[int]]:
     with np.errstate(over="ignore"):
         found = {"image": volume.astype(plan.settings.dtype or volume.dtype)}
+    # A channel with no noise is corrected all the same.
+    for image, values, known, sensor in zip(found["image"], volume, present, sensors, strict=False):
+        np.copyto(
+            image, cast_like(np.where(known, sensor.corrected(values), 0), image.dtype), where=known
+        )
     if plan.stages:
         shape = (len(subimage_masks), *volume.shape)
         found["masks"] = np.broadcast_to(subimage_masks[:, None, None], shape)
@@ -96,6 +107,7 @@ def _denoise_volume(
         plan.stages,
         plan.layout.planes > 1,
         slices,
+        sensors,
     )
     for channel, observed, fit in fitter.fit(samples, progress):
         restore(found["image"][channel], observed, fit, origin, plan.predict)

@@ -24,8 +24,7 @@ def denoise_region(
     for index, tile in enumerate(tiles):
         step = part_of(report, index / len(tiles), 1 / len(tiles))
         step(0.0)
-        mask = None if plan.mask is None else np.asarray(plan.mask[tile.padded])
-        arrays, used = denoise_block(np.asarray(image[tile.padded]), mask, tile, plan, step)
+        arrays, used = denoise_tile(image, tile, plan, step)
         ranks += used
         place: Any = (..., *within(tile.core, region))
         for name, array in arrays.items():
@@ -36,6 +35,14 @@ def denoise_region(
             found[name][place] = array
     report(1.0)
     return found, ranks
+
+
+def denoise_tile(
+    image: Any, tile: Tile, plan: Plan, progress: Progress
+) -> tuple[dict[str, NDArray[Any]], list[int]]:
+    """Read one tile, and return what `denoise_block` gives for it."""
+    mask = None if plan.mask is None else np.asarray(plan.mask[tile.padded])
+    return denoise_block(np.asarray(image[tile.padded]), mask, tile, plan, progress)
 
 
 def _faded_in(earlier: NDArray[Any], array: NDArray[Any], tile: Tile, stack: int) -> NDArray[Any]:

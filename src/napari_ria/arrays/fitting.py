@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..kernels.functions import Floats
+from ..noise.calibration.sensor import Sensor
 from ..noise.estimation.local_model import local_noise, stack_noise
 from ..noise.impulses.bursts import with_burst
 from ..noise.model import NoiseModel
 from ..noise.observation import Observation
-from ..noise.ranges import varies
+from ..noise.ranges import finite_extremes, varies
 from ..noise.sample import Sample
 from ..progress import Progress, part_of
 from ..ria.channels.method import denoise_channels
@@ -37,7 +38,8 @@ class Fitter:
     """Fits one tile, whose sub-images are `masks` and whose top left pixel lies at `origin`.
 
     If the image `has_planes` besides this tile's, any of them may have a burst of impulses. The
-    tile's planes are the movies of this many `slices` in depth, one after the other.
+    tile's planes are the movies of this many `slices` in depth, one after the other. With a
+    calibration, `sensors` holds the tile's pixels in each channel.
     """
 
     settings: Settings
@@ -47,6 +49,7 @@ class Fitter:
     stages: bool
     has_planes: bool
     slices: int
+    sensors: tuple[Sensor, ...] = ()
 
     def fit(self, samples: list[Sample], progress: Progress) -> Iterator[Fitted]:
         """Fit each channel that has noise."""
@@ -63,14 +66,30 @@ class Fitter:
     def _observe(self, sample: Sample, channel: int) -> Observation:
         model = self.noise.channel(channel)
         exclude, spectra = self.settings.exclude_impulses, None
+        sensor, even, corrected = self.sensors[channel] if self.sensors else None, sample, None
+        if sensor is not None and model.planes_differ:
+            values = sensor.evened(sample.values, finite_extremes(sample.data))
+            even = replace(
+                sample, values=values, present=sample.present & ~(sensor.noisy | sensor.broken)
+            )
         if len(sample.values) > 1:
-            scale, spectra = stack_noise(sample, model)
+            scale, spectra = stack_noise(even, model)
         else:
-            model, scale = local_noise(sample, model)
+            model, scale = local_noise(even, model)
+        if sensor is not None:
+            corrected = sensor.corrected(sample.values)
+            good = sample.present & ~sensor.broken
+            scale = sensor.variance_scale(corrected, good, model) * (1 if scale is None else scale)
         planes = zip(sample.values, sample.present, strict=True)
         own = [with_burst(*plane, model) for plane in planes] if exclude and self.has_planes else []
         model = own[0] if len(own) == 1 else model
-        observed = Observation(sample.values, model, exclude, sample.present, scale, spectra)
+        observed = Observation(
+            sample.values, model, exclude, sample.present, scale, spectra, corrected
+        )
+        if sensor is not None:
+            observed.usable &= ~sensor.broken
+            if sensor.excess.any():
+                observed.weigh_unevenly()
         for usable, values, burst in zip(observed.usable, sample.values, own, strict=False):
             if burst is not model:
                 usable &= ~np.isin(values, burst.value_range or ())

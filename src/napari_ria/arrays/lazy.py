@@ -5,8 +5,10 @@ from typing import Any
 
 import dask.array as da
 import numpy as np
+from dask.delayed import delayed
 from numpy.typing import NDArray
 
+from ..noise.calibration.sensor import Sensor
 from ..slices import shape_of
 from .blocks import denoise_block
 from .plan import Plan
@@ -33,9 +35,11 @@ def denoise_lazily(image: Any, plan: Plan) -> da.Array:
         return array.rechunk(tuple(map(shape_of, reads)))
 
     result: da.Array = da.map_blocks(
-        _DenoiseChunk(replace(plan, mask=None), spans),
+        _DenoiseChunk(replace(plan, mask=None, sensors=()), spans),
         padded(image),
         None if plan.mask is None else padded(_lazy_mask(plan.mask, plain)),
+        # As one value of the graph, a calibration travels to each worker once.
+        delayed(plan.sensors, traverse=False) if plan.sensors else (),
         chunks=chunks,
         meta=np.empty((0,) * len(chunks), settings.dtype or image.dtype),
     )
@@ -74,9 +78,15 @@ class _DenoiseChunk:
         self.__name__ = "ria-denoise"
 
     def __call__(
-        self, block: NDArray[Any], mask: NDArray[Any] | None, block_id: tuple[int, ...] = ()
+        self,
+        block: NDArray[Any],
+        mask: NDArray[Any] | None,
+        sensors: tuple[Sensor, ...],
+        block_id: tuple[int, ...] = (),
     ) -> NDArray[Any]:
         tile = tile_of(axis[index] for axis, index in zip(self.spans, block_id, strict=True))
         return np.ascontiguousarray(
-            denoise_block(np.asarray(block), mask, tile, self.plan)[0]["image"]
+            denoise_block(np.asarray(block), mask, tile, replace(self.plan, sensors=sensors))[0][
+                "image"
+            ]
         )

@@ -4,11 +4,13 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ..checks import check_flag
-from ..image import Image
+from ..image import Image, is_data_array
+from ..noise.calibration.sensor import Sensor
 from ..noise.model import NoiseModel, with_alpha
 from ..settings import Settings
 from .layout import Layout
-from .survey import Survey
+from .survey.calibration import Calibration
+from .survey.sample import Survey
 
 #: ``method="global"`` holds several float copies of a whole plane, so its planes are limited.
 GLOBAL_PIXEL_LIMIT = 2048 * 2048
@@ -28,6 +30,8 @@ class Plan:
         The pixels that are data, in the shape of the image; None for all.
     warnings
         What the self-check has against the noise model.
+    sensors
+        The camera's pixels in each channel, if there is a calibration.
     stages
         Also keep the sub-images' masks and fits, the impulses and the expected error.
     predict
@@ -39,18 +43,26 @@ class Plan:
     settings: Settings
     mask: Any = None
     warnings: tuple[str, ...] = ()
+    sensors: tuple[Sensor, ...] = ()
     stages: bool = False
     predict: bool = False
 
     @classmethod
     def of(
-        cls, image: Image, settings: Settings, *, mask: Any = None, check: bool = True
+        cls,
+        image: Image,
+        settings: Settings,
+        *,
+        mask: Any = None,
+        calibration: Calibration | None = None,
+        check: bool = True,
     ) -> "Plan":
         """Choose the axes, estimate the noise unless it is given, and `check` it."""
         layout = checked_layout(image, settings)
         mask, check = layout.check_mask(mask), check_flag("check", check)
-        alpha = image.alpha and layout.channel == image.axes.find("S")
+        alpha = has_alpha(image, layout)
         survey = Survey(image.pixels, layout, mask, alpha)
+        sensors = survey.calibrate(calibration) if calibration else ()
         noise = settings.noise or survey.estimate()
         warnings = survey.check(noise) if check else ()
         if alpha:
@@ -58,13 +70,36 @@ class Plan:
         used = replace(
             settings, channel_axis=layout.channel, stack_axis=layout.stack_axis, noise=noise
         )
-        return cls(layout, used, mask, warnings)
+        return cls(layout, used, mask, warnings, sensors)
 
     @property
     def noise(self) -> NoiseModel:
         """The noise model."""
         assert self.settings.noise is not None
         return self.settings.noise
+
+
+def has_alpha(image: Image, layout: Layout) -> bool:
+    """Tell whether the last of the channels is an opacity."""
+    return image.alpha and layout.channel == image.axes.find("S")
+
+
+def calibration_for(image: Image, settings: Settings, dark: Any, flat: Any) -> Calibration:
+    """Sum up the `dark` and `flat` frames of `image`; either may be None."""
+    layout = checked_layout(image, settings)
+    dark, flat = (_plane_as_in(image, frames) for frames in (dark, flat))
+    return Calibration.of(dark, flat, layout, has_alpha(image, layout))
+
+
+def _plane_as_in(image: Image, frames: Any) -> Any:
+    """Swap y and x of a DataArray that names them in another order than `image` has them."""
+    if not is_data_array(frames):
+        return frames
+    own, dims = Image.of(frames).axes, list(frames.dims)
+    if {"".join(filter("YX".count, axes)) for axes in (own, image.axes)} == {"YX", "XY"}:
+        y, x = own.index("Y"), own.index("X")
+        dims[y], dims[x] = dims[x], dims[y]
+    return frames.transpose(*dims)
 
 
 def checked_layout(image: Image, settings: Settings) -> Layout:

@@ -12,6 +12,7 @@ from ..ria.fit import Fit
 
 # Rounding moves a smooth area by up to half a count, which is over 3% of fewer counts than this.
 _FEW_COUNTS = 16
+_FEWEST_COUNTS = 4
 # Terraces show where the noise's deviation is under the first number of counts, and no longer at
 # the second.
 _QUIET = (2.0, 3.0)
@@ -44,9 +45,9 @@ def _terracing(estimate: Floats, observed: Observation) -> Floats:
         need *= (2 - 2 * slope / _STEEP).clip(0, 1)
     if observed.model.gain:
         # A rate of 0.4 photons a pixel would become 0. Where a photon is worth several counts,
-        # half a count is little light.
+        # half a count is little light, unless the photons are rare.
         zero = max(observed.model.black_level, observed.bounds[0])
-        limit = zero + _FEW_COUNTS / max(observed.model.gain, 1.0) ** 2
+        limit = zero + max(_FEW_COUNTS / max(observed.model.gain, 1.0) ** 2, _FEWEST_COUNTS)
         need[estimate < (limit - observed.offset) / observed.unit] = 1
     return np.asarray(need)
 

@@ -9,7 +9,7 @@ import typer
 
 from .. import __version__
 from ..files.names import expand_home
-from . import batch, compare, sweep
+from . import batch, compare, objects, sweep
 from .options import examples
 from .reporting import plain_errors, say, spell_out_on_streams
 
@@ -67,12 +67,16 @@ app.command(
         "denoise raw --output denoised",
         "denoise cells.nd2 slide.czi --output denoised",
         'denoise "day*/*.tif" --output denoised --stack-axis T',
+        "denoise plate --output denoised --table plate.csv --report plate.html",
         "denoise raw --output again --recipe denoised/cells.tif --estimate-noise",
     )
 )(batch.denoise)
 app.command(epilog=examples("add-noise clean.tif --output noisy --sigma 20 --impulse-density 0.3"))(
     batch.add_noise
 )
+app.command(
+    epilog=examples("objects raw/a.tif nuclei.tif --result denoised/a.tif --output nuclei.csv")
+)(objects.objects)
 app.command(
     epilog=examples("compare clean.tif noisy.tif denoised.tif", "compare clean.tif results --csv")
 )(compare.compare)

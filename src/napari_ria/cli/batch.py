@@ -6,13 +6,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ..files.names import FORMATS
+from ..files.names import FORMATS, expand_home
 from .options import (
     ADDED_NOISE,
     DENOISING,
     Axes,
+    Dark,
+    Flat,
     InvertMask,
     Mask,
+    SpotWidth,
     batch_settings,
     check_some_noise,
     given,
@@ -30,7 +33,12 @@ Inputs = Annotated[
 ]
 Output = Annotated[
     Path,
-    typer.Option("--output", "-o", metavar="DIR", help="The folder for the results."),
+    typer.Option(
+        "--output",
+        "-o",
+        metavar="PATH",
+        help="The folder for the results, or the name of a single one.",
+    ),
 ]
 Overwrite = Annotated[
     bool, typer.Option("--overwrite", help="Replace results that exist; never an input.")
@@ -46,6 +54,33 @@ def denoise(
     axes: Axes = None,
     mask: Mask = None,
     invert_mask: InvertMask = False,
+    dark: Dark = None,
+    flat: Flat = None,
+    as_stack: Annotated[
+        bool, typer.Option("--as-stack", help="Numbered files are the frames of one movie.")
+    ] = False,
+    table: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE.csv", help="Write the noise, detection limit and warnings of each image."
+        ),
+    ] = None,
+    report: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE.html", help="Write a page with pictures, the table and methods."
+        ),
+    ] = None,
+    spot_width: SpotWidth = 1.3,
+    residual: Annotated[
+        bool, typer.Option("--residual", help="Also write each input minus its result.")
+    ] = False,
+    uncertainty: Annotated[
+        bool,
+        typer.Option(
+            "--uncertainty", help="Also write each pixel's expected error; twice as slow."
+        ),
+    ] = False,
     scheduler: Annotated[
         str | None,
         typer.Option(metavar="ADDRESS", help="Compute on this dask.distributed cluster."),
@@ -54,13 +89,46 @@ def denoise(
 ) -> None:
     """Denoise images. Each result keeps its input's name, format and calibration.
 
-    The result of an ND2, CZI, LIF or MRC file is NAME.ome.tif, and that of a JPEG is NAME.png.
+    The result of a microscope's own format is NAME.ome.tif, and that of a JPEG is NAME.png.
     """
+    from ..evidence.detection import check_width
+    from ..evidence.summary import Summary
     from ..files.batch.tasks import Denoising
+    from ..files.calibration import camera_of
+    from ..files.listing import list_inputs
     from ..files.masks import open_mask
+    from ..reports.batch import save_batch_report
+    from ..reports.plate import rows_of, table_of
+    from ..reports.review import Review, check_output
 
-    task = Denoising(batch_settings(options, axes, mask), open_mask(mask, invert_mask))
-    _run("Denoising", inputs, output, task, overwrite, scheduler)
+    table, report = (path and expand_home(path) for path in (table, report))
+    if table and report and table.resolve() == report.resolve():
+        raise ValueError("--table and --report need a file each")
+    for path in filter(None, (table, report)):
+        read = [expand_home(one) for one in (mask, dark, flat, options["recipe"]) if one]
+        check_output(path, [*read, *(one for one, why in list_inputs(inputs).items() if not why)])
+    settings = batch_settings(options, axes, mask=mask, dark=dark, flat=flat)
+    summary = Summary(check_width(spot_width)) if table or report else None
+    task = Denoising(settings, open_mask(mask, invert_mask), camera_of(dark, flat), summary)
+    review = Review(task, ("residual",) * residual + ("uncertainty",) * uncertainty)
+    outcomes = _run(
+        "Denoising",
+        inputs,
+        output,
+        task,
+        overwrite=overwrite,
+        as_stack=as_stack,
+        scheduler=scheduler,
+        review=review,
+    )
+    for path in filter(None, (table, report)):
+        path.parent.mkdir(parents=True, exist_ok=True)
+    if table:
+        table_of(rows_of(outcomes)).save_csv(table)
+    if report:
+        with progress_bar("Drawing the report") as progress:
+            save_batch_report(report, task, outcomes, progress)
+    _sum_up(outcomes)
 
 
 @plain_errors
@@ -79,19 +147,15 @@ def add_noise(
 
     noise = given(ADDED_NOISE, options)
     check_some_noise(noise)
-    _run("Adding noise", inputs, output, AddingNoise(**noise, seed=seed), overwrite, None)
+    task = AddingNoise(**noise, seed=seed)
+    _sum_up(_run("Adding noise", inputs, output, task, overwrite=overwrite))
 
 
 def _run(
-    label: str,
-    inputs: list[str],
-    output: Path,
-    task: "Task",
-    overwrite: bool,
-    scheduler: str | None,
-) -> None:
-    from ..files.batch.outcomes import group_by_cause, skipped_in, stored_noise_note
+    label: str, inputs: list[str], output: Path, task: "Task", **options: Any
+) -> list["Outcome"]:
     from ..files.batch.run import run_task
+    from ..reports.remarks import stored_noise_note
 
     noted: set[Path] = set()
 
@@ -105,15 +169,12 @@ def _run(
             say(f"note: {stored_noise_note(outcome.noise_from, outcome.source)}")
 
     with progress_bar(label) as progress:
-        outcomes = run_task(
-            inputs,
-            output,
-            task,
-            overwrite=overwrite,
-            scheduler=scheduler,
-            progress=progress,
-            report=report,
-        )
+        return run_task(inputs, output, task, progress=progress, report=report, **options)
+
+
+def _sum_up(outcomes: list["Outcome"]) -> None:
+    from ..reports.remarks import group_by_cause, skipped_in
+
     for names, cause in group_by_cause(skipped_in(outcomes)):
         say(f"skipped  {names}: {cause}")
     _suggest_stack_axes(outcomes)
@@ -125,7 +186,7 @@ def _run(
 
 def _suggest_stack_axes(outcomes: list["Outcome"]) -> None:
     from ..files.axis_names import GAIN, axes_in_words
-    from ..files.batch.outcomes import unused_axes_in
+    from ..reports.remarks import unused_axes_in
 
     stacks = [outcome for outcome in outcomes if outcome.unused_axes]
     if letters := unused_axes_in(stacks):

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from ..files.names import is_companion
-from .options import AsCsv, AsJson, Axes, DataRange
+from .options import CHANNEL_AXIS, AsCsv, AsJson, Axes, DataRange, axis_of
 from .reporting import check_style, plain_errors, print_table, progress_bar, say
 
 _SCORES = ("psnr", "ssim", "mse", "data_range")
@@ -19,25 +19,26 @@ def compare(
         list[str], typer.Argument(metavar="IMAGE", help="Images, folders or patterns to score.")
     ],
     data_range: DataRange = None,
-    channel_axis: Annotated[
-        int | None, typer.Option(help="The axis of colours or channels; by default the file's.")
-    ] = None,
+    channel_axis: Annotated[str | None, typer.Option(metavar="AXIS", help=CHANNEL_AXIS)] = None,
     axes: Axes = None,
     as_csv: AsCsv = False,
     as_json: AsJson = False,
 ) -> None:
     """Score images against a reference: PSNR, SSIM and MSE."""
     from ..evaluation import metrics
-    from ..files.batch.outcomes import group_by_cause
     from ..files.batch.resolve import BatchSettings
     from ..files.listing import list_inputs
     from ..progress import part_of
+    from ..reports.remarks import group_by_cause
     from .inputs import check_alike, opened
 
     check_style(as_csv, as_json)
     if data_range is not None:
         metrics.check_data_range(data_range)
-    settings, listed = BatchSettings.of(None, axes, channel_axis=channel_axis), list_inputs(images)
+    settings, listed = (
+        BatchSettings.of(None, axes, channel_axis=axis_of(channel_axis)),
+        list_inputs(images),
+    )
     listed |= {path: "it holds no pixels" for path in listed if is_companion(path)}
     paths = [path for path, why_skipped in listed.items() if not why_skipped]
     rows: list[list[object]] = []

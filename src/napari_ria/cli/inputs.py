@@ -10,10 +10,10 @@ from ..files.scratch import temporary_scratch
 from ..image import Image
 
 
-def fingerprint(path: Path) -> str:
-    """Return the digest by which a result knows this file as its input."""
+def is_known_by(path: Path, stored: object) -> bool:
+    """Tell whether a record's fingerprint is that of this file."""
     with open_file(expand_home(path)) as file:
-        return file.fingerprint()
+        return file.is_known_by(stored, file.fingerprint())
 
 
 @contextmanager

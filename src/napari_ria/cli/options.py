@@ -20,6 +20,10 @@ if TYPE_CHECKING:
 
 Command = Callable[..., None]
 
+CHANNEL_AXIS = (
+    "The axis of channels, as a letter or a number; by default the file's. With none, channels are "
+    "plain planes."
+)
 Axes = Annotated[
     str | None,
     typer.Option(
@@ -36,6 +40,27 @@ Mask = Annotated[
 ]
 InvertMask = Annotated[
     bool, typer.Option("--invert-mask", help="The mask is not 0 at the pixels to leave out.")
+]
+Dark = Annotated[
+    Path | None,
+    typer.Option(
+        "--dark",
+        metavar="FILE",
+        help="The camera's frames with no light. They give each pixel's offset and, from a stack, "
+        "its read noise.",
+    ),
+]
+Flat = Annotated[
+    Path | None,
+    typer.Option(
+        "--flat",
+        metavar="FILE",
+        help="The camera's frames with even light. They give each pixel's response.",
+    ),
+]
+SpotWidth = Annotated[
+    float,
+    typer.Option(metavar="PIXELS", help="The standard deviation of the detection limit's spots."),
 ]
 AsCsv = Annotated[bool, typer.Option("--csv", help="Print the table as CSV.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print the table as JSON.")]
@@ -69,6 +94,8 @@ def _setting(name: str) -> inspect.Parameter:
         return _parameter(
             name, str, f"{text} Otherwise, give a letter such as T, or a number.", metavar="AXIS"
         )
+    if name == "channel_axis":
+        return _parameter(name, str, CHANNEL_AXIS, metavar="AXIS")
     if name == "noise":
         text += " Either a recipe or result to take it from, or values: read_noise=3,gain=0.5."
         return _parameter(name, str, text, metavar="MODEL")
@@ -132,7 +159,7 @@ def check_some_noise(noise: Mapping[str, Any]) -> None:
 
 
 def batch_settings(
-    options: Mapping[str, Any], axes: str | None, mask: Path | None
+    options: Mapping[str, Any], axes: str | None, **aids: Path | None
 ) -> "BatchSettings":
     """Lay the options that were typed over the recipe, if there is one."""
     from ..files.batch.resolve import BatchSettings, StoredNoise
@@ -151,12 +178,20 @@ def batch_settings(
             raise ValueError(f"--noise {path} holds no single noise model")
     elif "noise" in typed:
         typed["noise"] = _noise_model(typed["noise"])
-    with suppress(KeyError, ValueError):
-        typed["stack_axis"] = int(typed["stack_axis"])
+    typed |= {
+        name: axis_of(typed[name]) for name in ("stack_axis", "channel_axis") if name in typed
+    }
     settings = BatchSettings.of(recipe, axes, **typed)
-    for note in settings.notes(has_mask=mask is not None):
+    for note in settings.notes(**aids):
         say(f"{recipe} {note}")
     return replace(settings, stored_noise=stored or settings.stored_noise)
+
+
+def axis_of(text: str | None) -> int | str | None:
+    """Return a typed axis as a number, if it is one."""
+    with suppress(ValueError):
+        return int(text or "")
+    return text
 
 
 def _noise_model(text: str) -> NoiseModel:

@@ -83,15 +83,15 @@ def sweep(
     from ..evaluation.sweeps.run import sweep as run_sweep
     from ..files import recipes
     from ..files.atomic import staged
-    from ..files.batch.outcomes import stored_noise_note
     from ..files.masks import open_mask
     from ..files.scratch import temporary_scratch
-    from .inputs import check_alike, fingerprint, opened
+    from ..reports.remarks import stored_noise_note
+    from .inputs import check_alike, is_known_by, opened
 
     check_style(as_csv, as_json)
     # No shell on Windows expands a ~.
     plot, save_recipe = (path and expand_home(path) for path in (plot, save_recipe))
-    batch, parameter = batch_settings(options, axes, mask), parameter.replace("-", "_")
+    batch, parameter = batch_settings(options, axes, mask=mask), parameter.replace("-", "_")
     noise = given(ADDED_NOISE, options)
     if parameter in PARAMETERS and options[parameter] is not None:
         flag = parameter.replace("_", "-")
@@ -121,7 +121,7 @@ def sweep(
         for remark in resolved.remarks:
             say(f"{image}: {remark}")
         stored = batch.stored_noise if settings.noise else None
-        if stored and stored.fingerprint != fingerprint(image):
+        if stored and not is_known_by(image, stored.fingerprint):
             say(f"note: {stored_noise_note(stored.path, image)}")
         # A sweep adds its noise to the alpha too, which then must not be copied.
         adds_noise = noise or parameter == "impulse_density"

@@ -11,6 +11,7 @@ from ..arrays.layout import Layout
 from ..arrays.plan import Plan
 from ..arrays.tiles import pad_region
 from ..checks import check_image
+from ..evidence.parts import model_within, plan_within
 from ..image import Image, aligned_with
 from ..kernels.blurs import smooth
 from ..noise.model import NoiseModel
@@ -19,9 +20,8 @@ from ..noise.observation import Observation
 from ..progress import Progress, part_of
 from ..ria.sampling import sample_masks
 from ..settings import Settings
-from ..slices import Region, shape_of, size_of, within
+from ..slices import Region, middle, shape_of, size_of, within
 from .inputs import as_planes, channels_first, in_order_of
-from .local_noise import model_within
 from .regions import VALUE_LIMIT, quick_part
 from .residuals import score_residual
 
@@ -118,16 +118,18 @@ def assess_plan(
             "pass a smaller region"
         )
     model, source = model_within(plan.noise, plan.layout, box), np.asarray(image.pixels[padded])
-    settings = replace(plan.settings, noise=model_within(plan.noise, plan.layout, padded))
-    layout, box = replace(plan.layout, shape=source.shape), within(box, padded)
-    mask = None if plan.mask is None else np.asarray(plan.mask[padded]) != 0
-    plan, report = Plan(layout, settings, mask, predict=True), part_of(progress, 0, 1)
+    plan, box = replace(plan_within(plan, padded), predict=True), within(box, padded)
+    layout, settings, report = plan.layout, plan.settings, part_of(progress, 0, 1)
     share = 0.5 if result is None else 0.0
     if result is None:
         result = _run(source, box, plan, part_of(report, 0, share))
     else:
         result = as_planes(np.asarray(result, float), layout)
     given = as_planes(source[box], layout)
+    for channel, sensor in enumerate(plan.sensors):
+        # The result is that of an even camera, and is scored against what one would have seen.
+        own, given = sensor.part((box[layout.y], box[layout.x])), given.astype(float)
+        given[channel] = np.where(own.broken | own.unlit, np.nan, own.corrected(given[channel]))
     is_data = _data_in(source, plan)
     if not is_data.all():
         given = np.where(as_planes(is_data[box], layout), given, np.nan)
@@ -163,8 +165,7 @@ def central_region(layout: Layout) -> Region:
     """Return the part that `assess` scores unless it is given a region."""
     box = [slice(length // 2, length // 2 + 1) for length in layout.shape]
     for axis in (layout.y, layout.x):
-        start = max(layout.shape[axis] - _DEFAULT_SIDE, 0) // 2
-        box[axis] = slice(start, start + _DEFAULT_SIDE)
+        box[axis] = middle(slice(0, layout.shape[axis]), _DEFAULT_SIDE)
     if layout.channel is not None:
         box[layout.channel] = slice(None)
     return quick_part(layout, Settings(), layout.check_region(box))

@@ -3,7 +3,7 @@
 from ..arrays.layout import Layout
 from ..arrays.tiles import WINDOW, pad_region
 from ..settings import Settings
-from ..slices import Region, size_of
+from ..slices import Region, middle, size_of
 
 #: The most values that are read for one part; an assessment holds several float copies of them.
 VALUE_LIMIT = 2**23
@@ -22,9 +22,7 @@ def quick_part(layout: Layout, settings: Settings, region: Region) -> Region:
     for side in range(STACK_SIDE, _LEAST_SIDE - 1, -_STEP):
         part = list(region)
         for axis in (layout.y, layout.x):
-            span = region[axis]
-            start = span.start + max(span.stop - span.start - side, 0) // 2
-            part[axis] = slice(start, min(start + side, span.stop))
+            part[axis] = middle(region[axis], side)
         if size_of(pad_region(layout, settings, part)) <= VALUE_LIMIT:
             break
     return tuple(part)

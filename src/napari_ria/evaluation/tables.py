@@ -6,10 +6,29 @@ import math
 from collections.abc import Iterable, Sequence
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from ..files.atomic import staged
 
 Rows = Iterable[Sequence[object]]
+
+
+class Table(dict[str, list[Any]]):
+    """Columns by their names, as ``pandas.DataFrame`` takes them; None is an empty cell."""
+
+    @classmethod
+    def of(cls, columns: Iterable[str], rows: Rows) -> "Table":
+        """Return the table with these rows."""
+        listed = list(rows)
+        return cls({name: [row[at] for row in listed] for at, name in enumerate(columns)})
+
+    def rows(self) -> list[tuple[Any, ...]]:
+        """Return the rows."""
+        return list(zip(*self.values(), strict=True))
+
+    def save_csv(self, path: str | PathLike[str]) -> None:
+        """Write the table to `path`, whole or not at all."""
+        save_csv(path, list(self), self.rows())
 
 
 def as_text(cell: object) -> str:
@@ -50,11 +69,16 @@ def csv_text(columns: Sequence[str], rows: Rows) -> str:
 
 def save_csv(path: str | PathLike[str], columns: Sequence[str], rows: Rows) -> None:
     """Write a table to `path`, whole or not at all."""
-    path, text = Path(path), csv_text(columns, rows)
+    text = csv_text(columns, rows)
+    # Excel reads UTF-8 only after a byte-order mark, which other readers may trip over.
+    save_text(Path(path), text, "ascii" if text.isascii() else "utf-8-sig")
+
+
+def save_text(path: Path, text: str, encoding: str) -> None:
+    """Write a file whole or not at all. Bytes of a file's name that are no text are spelt out."""
     try:
         with staged(path, overwrite=True) as draft:
-            # Excel reads UTF-8 only after a byte-order mark, which other readers may trip over.
-            draft.write_text(text, "ascii" if text.isascii() else "utf-8-sig", newline="")
+            draft.write_text(text, encoding, "backslashreplace", newline="")
     except OSError as error:
         if error.errno is None:
             raise

@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
 
-from .names import NOT_READ, expand_home, is_image_name, is_system_file, is_zarr
+from .names import NOT_READ, expand_home, is_image_name, is_system_file, is_zarr, real_path
 
 # Microscopes write too many formats to list. So every file is mentioned but these, which hold text.
 _DOCUMENTS = re.compile(
@@ -17,6 +17,7 @@ _DOCUMENTS = re.compile(
 )
 # What Micro-Manager, Prairie View and others write beside their TIFFs.
 _SIDECARS = re.compile(r".*(metadata\.(txt|json)|\.xml)", re.IGNORECASE)
+_OUTPUT = "it lies in the output folder"
 _NOT_COPIED = "it is no image; if it describes the images, copy it to their results"
 
 
@@ -35,6 +36,8 @@ def list_inputs(
         if not os.path.lexists(path):
             places = [place for place in _matches(path) if not _is_left_out(place, path)]
             entries = [entry for place in places for entry in _entries_at(place)]
+            if output and not _is_within(_base_of(path) or output, output):
+                entries = [(at, _OUTPUT if _is_within(at, output) else why) for at, why in entries]
         elif _is_folder(path):
             places, entries = [path], _entries_at(path)
         else:
@@ -54,15 +57,36 @@ def list_inputs(
     }
 
 
+def subfolders_of(
+    sources: Iterable[Path], inputs: Iterable[str | os.PathLike[str]]
+) -> dict[Path, Path]:
+    """Return the folders between each source and the fixed part of a pattern that found it."""
+    given = {expand_home(one): None for one in inputs}
+    bases = [base for one in given if not os.path.lexists(one) and (base := _base_of(one))]
+    found = {}
+    for source in sources:
+        folder, is_named = source.parent, source in given or source.parent in given
+        below = (folder.relative_to(b) for b in bases if folder.is_relative_to(b) and not is_named)
+        found[source] = next((one for one in below if ".." not in one.parts), Path())
+    return found
+
+
+def _is_within(path: Path, folder: Path) -> bool:
+    return real_path(path).is_relative_to(real_path(folder))
+
+
+def _base_of(pattern: Path) -> Path | None:
+    # Folders that exist are taken literally: "plate [2]/*.tif" has one wildcard, not two.
+    return next(filter(os.path.isdir, pattern.parents), None)
+
+
 def _is_folder(path: Path) -> bool:
     # Unlike Path's, this is False for what may not be looked at.
     return os.path.isdir(path) and not is_zarr(path)  # noqa: PTH112
 
 
 def _matches(pattern: Path) -> list[Path]:
-    # Folders that exist are taken literally: "plate [2]/*.tif" has one wildcard, not two.
-    base = next(filter(os.path.isdir, pattern.parents), None)
-    if base is None:  # A drive or a server that is not there.
+    if (base := _base_of(pattern)) is None:  # A drive or a server that is not there.
         return []
     rest = str(pattern.relative_to(base))
     # Brackets that match nothing as a set of letters are part of a name, as in "img[1]*.tif".

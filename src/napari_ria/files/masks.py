@@ -9,7 +9,8 @@ import numpy as np
 
 from ..arrays.layout import Layout
 from ..checks import check_flag, is_lazy
-from .formats import describe_error, load_image, open_file
+from ..image import Image
+from .formats import failing_as, only_image
 from .formats.base import check_whole, reading
 from .names import JPEG_SUFFIXES, expand_home
 from .scratch import Scratch, as_array, read_in_pieces, temporary_scratch
@@ -60,15 +61,13 @@ class MaskFile:
 
     def _read(self, scratch: Scratch) -> Any:
         """Return where the file is not 0; lazily, if it is large."""
-        try:
+        with failing_as(about := f"{self.path} cannot be used as a mask"):
             if self.path.suffix.lower() in JPEG_SUFFIXES:
                 raise ValueError("JPEG does not keep zeros exactly; save it as PNG or TIFF")
             marked = _one_bit_tiff(self.path)
-            if marked is None:
-                marked = _not_zero(self.path, scratch)
-        except (OSError, ValueError) as error:
-            cause = getattr(error, "strerror", None) or describe_error(error)
-            raise ValueError(f"{self.path} cannot be used as a mask: {cause}") from None
+        if marked is None:
+            with only_image(self.path, scratch, about) as image:
+                marked = _not_zero(image)
         is_plane = all(length == 1 for length in marked.shape[:-2])
         return marked[(0,) * (marked.ndim - 2)] if is_plane else marked
 
@@ -80,12 +79,8 @@ def open_mask(path: str | os.PathLike[str] | None, invert: bool) -> MaskFile | N
     return None if path is None else MaskFile(path, invert)
 
 
-def _not_zero(path: Path, scratch: Scratch) -> Any:
-    with open_file(path) as file:
-        if len(file.images) != 1:
-            raise ValueError(f"it holds {len(file.images)} images, where one is needed")
-        image = file.images[0]
-        marked = as_array(load_image(image, scratch).pixels) != 0
+def _not_zero(image: Image) -> Any:
+    marked = as_array(image.pixels) != 0
     if not image.axes.endswith("S"):
         return marked
     # In a painted mask, any colour but black marks a pixel, unless it is transparent.

@@ -1,20 +1,23 @@
 """What the name of a file says about it, and the name of its result."""
 
 import os
+import re
 import unicodedata
 from pathlib import Path
 
 #: Formats that are read but not written: their results are OME-TIFF.
-VENDOR_SUFFIXES = (".nd2", ".czi", ".lif", ".mrc", ".mrcs", ".map", ".rec", ".st")
+VENDOR_SUFFIXES = {
+    **{f".{name}": name.upper() for name in ("nd2", "czi", "lif", "stk", "lsm", "svs")},
+    **dict.fromkeys((".mrc", ".mrcs", ".map", ".rec", ".st"), "MRC"),
+    **dict.fromkeys((".h5", ".hdf5"), "HDF5"),
+}
 JPEG_SUFFIXES = (".jpg", ".jpeg")
 SUFFIXES = (".tif", ".tiff", ".btf", ".tf8", ".tf2", ".png", ".zarr", *JPEG_SUFFIXES)
-#: The file that describes an OME-TIFF set, and holds no pixels.
-COMPANION_SUFFIX = ".companion.ome"
 #: Formats that are refused by name: some are TIFF inside, and a copy would lose their own parts.
-FOREIGN_SUFFIXES = (".lsm", ".oib", ".oir", ".vsi", ".ims", ".dv", ".bmp")
+FOREIGN_SUFFIXES = (".oib", ".oir", ".vsi", ".ims", ".dv", ".bmp")
 
 #: The formats that are read, for messages and help.
-FORMATS = "TIFF, PNG, JPEG, OME-Zarr, ND2, CZI, LIF or MRC"
+FORMATS = "TIFF, PNG, JPEG, OME-Zarr, ND2, CZI, LIF, MRC or HDF5"
 NOT_READ = "this format is not read; if it holds an image, export it as OME-TIFF"
 
 _SYSTEM_FILES = (
@@ -36,12 +39,14 @@ def is_zarr(path: Path) -> bool:
 
 def is_image_name(path: Path) -> bool:
     """Tell whether `path` looks like an image of a format that can be read."""
-    return path.suffix.lower() in SUFFIXES + VENDOR_SUFFIXES or is_companion(path) or is_zarr(path)
+    return (
+        path.suffix.lower() in (*SUFFIXES, *VENDOR_SUFFIXES) or is_companion(path) or is_zarr(path)
+    )
 
 
 def is_companion(path: Path) -> bool:
-    """Tell whether `path` is named as the companion file of an OME-TIFF set."""
-    return path.name.lower().endswith(COMPANION_SUFFIX)
+    """Tell whether `path` is named as the file that describes an OME-TIFF set."""
+    return path.name.lower().endswith(".companion.ome")
 
 
 def is_system_file(path: Path) -> bool:
@@ -53,6 +58,16 @@ def is_system_file(path: Path) -> bool:
 def expand_home(path: str | os.PathLike[str]) -> Path:
     """Return `path` with a leading ~ expanded, if it stands for a home folder."""
     return Path(os.path.expanduser(path))  # noqa: PTH111 (Path's raises on "~$lock.tif")
+
+
+def real_path(path: Path) -> Path:
+    """Return `path` without links; `Path.resolve` raises at a loop of them."""
+    return Path(os.path.realpath(path))
+
+
+def stem_of(path: Path) -> str:
+    """Return a file's name without its suffix, and without the .ome before that."""
+    return path.stem[:-4] if path.stem.lower().endswith(".ome") else path.stem
 
 
 def result_name(source: Path, floats: bool = False) -> str:
@@ -67,6 +82,11 @@ def result_name(source: Path, floats: bool = False) -> str:
         return f"{source.stem}.tif"
     name = Path(os.path.abspath(source)).name  # noqa: PTH100 (a link keeps its own name)
     return f"{source.stem}.png" if source.suffix.lower() in JPEG_SUFFIXES else name
+
+
+def counting_order(name: str) -> str:
+    """Return a key that sorts "A2" before "a10"."""
+    return re.sub(r"\d+", lambda number: number[0].zfill(20), name.casefold())
 
 
 def case_folded(name: str) -> str:

@@ -110,9 +110,10 @@ def migrate(values: Mapping[str, Any]) -> dict[str, Any]:
     """Return a record of any released format in the current one; raise ValueError for others.
 
     Version 2 adds `dtype`, the learned fusion and its `weights`, `mask`, `doubts` and parts of the
-    noise model. Version 3 adds `stack_axis = "auto"`, `fixed_pattern` and `lag_correlation`. Each
-    is absent where it does not apply, so older entries keep their meaning as they are. A result of
-    version 1 gets no `doubts`, since it was never checked.
+    noise model. Version 3 adds `stack_axis = "auto"`, `dark`, `flat`, `evidence`, and in the noise
+    model `fixed_pattern`, `lag_correlation` and `undersampled`. Each is absent where it does not
+    apply, so older entries keep their meaning as they are. A result of version 1 gets no `doubts`,
+    since it was never checked.
     """
     if not isinstance(values, Mapping) or "format_version" not in values:
         raise ValueError(f"it has no format_version; begin with format_version = {FORMAT_VERSION}")

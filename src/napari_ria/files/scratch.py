@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from itertools import product
+from operator import mul
 from pathlib import Path
 from typing import Any
 
@@ -105,23 +106,22 @@ class RawArray:
     def reshape(self, shape: Sequence[int]) -> "RawArray":
         return replace(self, shape=tuple(shape))
 
+    def mapped(self) -> NDArray[Any]:
+        return np.memmap(self.path, self.stored, "r", self.offset, self.shape)
+
     def __getitem__(self, key: Any) -> NDArray[Any]:
-        mapped = np.memmap(self.path, self.stored, "r", self.offset, self.shape)
-        return np.array(mapped[key], self.dtype)
+        return np.array(self.mapped()[key], self.dtype)
 
     def __setitem__(self, window: Region, values: NDArray[Any]) -> None:
         starts = [part.indices(n)[0] for part, n in zip(window, self.shape, strict=True)]
         values = np.ascontiguousarray(values, self.stored)
-        strides = [math.prod(self.shape[axis + 1 :]) for axis in range(self.ndim)]
         # From the last axis that the window cuts onwards, its values lie side by side in the file.
         cut = max((a for a in range(self.ndim) if values.shape[a] != self.shape[a]), default=0)
-        first = sum(start * stride for start, stride in zip(starts, strides, strict=True))
+        strides = [math.prod(self.shape[a + 1 :]) * self.stored.itemsize for a in range(self.ndim)]
+        first = self.offset + sum(map(mul, starts, strides))
         with self.path.open("r+b") as file:
             for index in np.ndindex(values.shape[:cut]):
-                position = first + sum(
-                    i * stride for i, stride in zip(index, strides, strict=False)
-                )
-                file.seek(self.offset + position * self.stored.itemsize)
+                file.seek(first + sum(map(mul, index, strides)))
                 file.write(values[index].data)
 
 
@@ -173,7 +173,7 @@ class Scratch:
 
 
 @contextmanager
-def temporary_scratch() -> Iterator[Scratch]:
+def temporary_scratch(checkpoint: Callable[[], object] = lambda: None) -> Iterator[Scratch]:
     """Yield scratch space in the system's temporary folder."""
     with tempfile.TemporaryDirectory(prefix="napari-ria-", ignore_cleanup_errors=True) as folder:
-        yield Scratch(Path(folder))
+        yield Scratch(Path(folder), checkpoint)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 
 class Quantity(NamedTuple):
-    """A length or a duration. The unit is a symbol of OME, such as "µm", "nm", "Å", "s" or "ms"."""
+    """A length or a duration. The unit is a symbol of OME, such as "µm" or "s", or else empty."""
 
     value: float
     unit: str
@@ -48,9 +48,12 @@ class Metadata:
         Where the first sample lies on the stage, by the letter of the axis.
     channels
         One for each index along C, or one in all without that axis; or none.
+    description
+        What other programs are to show about the image.
     """
 
     name: str | None = None
     steps: Mapping[str, Quantity] = field(default_factory=dict)
     position: Mapping[str, Quantity] = field(default_factory=dict)
     channels: tuple[Channel, ...] = ()
+    description: str = ""

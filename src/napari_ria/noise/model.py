@@ -14,6 +14,7 @@ from .spectrum import Table, from_levels, neighbour_correlations, normalised, to
 _RATES = ("salt", "pepper", "hot", "outliers")
 _AMOUNTS = ("read_noise", "gain", "black_level", *_RATES)
 _OFFSETS = ("row_offsets", "column_offsets", "fixed_pattern")
+_FLAGS = ("planes_differ", "undersampled")
 _TABLES = ("bend", "field", "spectrum")
 
 Rows = tuple[tuple[float, ...], ...]
@@ -69,6 +70,9 @@ class NoiseModel:
         Rate of lone hot or dead pixels that are not at the ends of the range.
     outliers
         Rate of pixels that take a random value anywhere in the range.
+    undersampled
+        The specimen has detail as fine as a pixel. A pixel is then taken for hot only if it leaves
+        no trace in its neighbours, and only if `hot` is above 0.
     value_range
         The values at which the data are clipped; None takes the image's own extremes.
     channels
@@ -97,6 +101,7 @@ class NoiseModel:
     pepper: float = 0.0
     hot: float = 0.0
     outliers: float = 0.0
+    undersampled: bool = False
     value_range: tuple[float, float] | None = None
     channels: tuple["NoiseModel", ...] = ()
 
@@ -105,7 +110,7 @@ class NoiseModel:
             "read_noise": check_number("read_noise", self.read_noise, 0),
             "gain": check_number("gain", self.gain),
             "black_level": check_number("black_level", self.black_level),
-            "planes_differ": check_flag("planes_differ", self.planes_differ),
+            **{name: check_flag(name, getattr(self, name)) for name in _FLAGS},
             **self._checked_tables(),
             **{name: check_number(name, getattr(self, name), 0) for name in _OFFSETS},
             "lag_correlation": tuple(
@@ -239,7 +244,7 @@ class NoiseModel:
         if not self.spectrum:
             values["correlation"] = list(self.correlation)
         # The parts that a plain frame lacks are left out.
-        for name in (*_OFFSETS, "planes_differ", *_TABLES):
+        for name in (*_OFFSETS, *_FLAGS, *_TABLES):
             if value := getattr(self, name):
                 values[name] = list(map(list, value)) if name in _TABLES else value
         if self.lag_correlation:
@@ -288,6 +293,7 @@ class NoiseModel:
             "pepper": f"{self.pepper:.2%}",
             "hot or dead": f"{self.hot:.3%}",
             "other outliers": f"{self.outliers:.2%}",
+            "fine detail": "as fine as a pixel; kept" if self.undersampled else "",
             "range": "{:.6g} to {:.6g}".format(*self.value_range)
             if self.value_range
             else "from the image",

@@ -1,6 +1,6 @@
-"""Finding what is no data: padding, masks and burnt-in text.
+"""Finding what is no data: padding, masks, burnt-in text and the marks of missing values.
 
-They are areas of exactly equal values that noise could not have made. Zero counts and clipped
+Most are areas of exactly equal values that noise could not have made. Zero counts and clipped
 noise make such areas too, but their value keeps coming back beyond the border and they have holes.
 """
 
@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..kernels.functions import kernel
-from .ranges import varies
+from .ranges import finite_extremes, varies
 
 Mask = NDArray[np.bool_]
 Numbers = NDArray[np.float64]
@@ -34,8 +34,9 @@ _SHAPES = 4.0
 _IMPROBABLE = 20.0
 # Where the value of a letter starts fewer than this share of all runs, its dots are ink as well.
 _RARE_INK = 0.05
-# Larger values stand for "no data" in some programs, and sums of their squares would overflow.
-_ABSURD = 1e140
+# Some programs mark missing data with a value such as -3.4e38. It is this many times larger than
+# most of the values that occur, and at least the second number. The third is absurd in any company.
+_FAR, _LEAST_MARK, _ABSURD = 1e7, 999.0, 1e140
 
 
 def find_no_data(volume: NDArray[Any]) -> Mask:
@@ -45,14 +46,27 @@ def find_no_data(volume: NDArray[Any]) -> Mask:
 
 def find_data(channels: NDArray[Any], mask: NDArray[Any] | None) -> Mask:
     """Mark the pixels that are data and that `mask` allows, by (channel, plane, y, x)."""
-    if channels.dtype.kind == "f" and channels.dtype.itemsize > 4:
-        channels = np.where(abs(channels) < _ABSURD, channels, np.nan)
+    if channels.dtype.itemsize >= 4 and (marks := np.stack([_marks(c) for c in channels])).any():
+        channels = np.where(marks, np.nan, channels)
     present = np.isfinite(channels, order="C")
     if mask is not None:
         present &= mask != 0
     for volume, known in zip(channels, present, strict=True):
         known &= ~find_no_data(volume)
     return np.asarray(present)
+
+
+def _marks(volume: NDArray[Any]) -> Mask:
+    """Return where the values are too large to have been measured along with the others."""
+    if max(map(abs, finite_extremes(volume))) < _LEAST_MARK:
+        return np.zeros(volume.shape, bool)
+    # Each value counts once, so that the mark itself may fill most of the image.
+    some = np.unique(abs(volume.flat[:: 1 + volume.size // 2000].astype(float)))
+    some = some[some < _ABSURD]
+    usual = float(np.quantile(some, 0.9, method="lower")) if some.size else 0.0
+    # Beside nothing but zeros, only the end of float32's range is taken for a mark.
+    limit = np.float64(min(max(_FAR * usual, _LEAST_MARK), _ABSURD) if usual else 1e38)
+    return np.asarray((volume >= limit) | (volume <= -limit))
 
 
 def _run_length(plane: NDArray[Any]) -> int:

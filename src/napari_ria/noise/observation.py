@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..kernels.blurs import blur, local_mean
+from ..kernels.blurs import blur, local_mean, smooth
 from ..kernels.functions import Floats
 from .clipping import RangeEnd
 from .impulses.spikes import RARE, find_spikes, significant
@@ -17,8 +17,8 @@ from .ranges import finite_extremes
 
 # Values are clipped here, in units of the noise, so that sums of their squares fit float32.
 _LARGEST = 1e12
-# The least variance, in units of the typical one, so that no weight is infinite.
-_LEAST_VARIANCE = 0.005
+#: The least variance, in units of the typical one, so that no weight is infinite.
+LEAST_VARIANCE = 0.005
 # Where hot pixels are known to be common, a false alarm costs less than a miss, and one pixel in a
 # hundred thousand may be taken for one.
 _COMMON_SPIKE_DEVIATIONS = 4.3
@@ -35,19 +35,16 @@ _SPREAD_BLUR = 2.3
 _FREEDOM = 30
 # Such a spread scatters by a quarter, so only what exceeds the noise by more than that is real.
 _SPREAD_DISCOUNT = 0.75
+# A pixel's read noise is compared with that of about a patch around it.
+_EVEN_BLUR = 4.0
 
 
 @dataclass(frozen=True)
 class Data:
-    """Pixel values with clipping undone, and their weights: the chance that each carries signal."""
+    """Pixel values with clipping undone, and their weights: how far each carries signal."""
 
     values: Floats
     weight: Floats
-
-    @property
-    def impulses(self) -> NDArray[np.bool_]:
-        """The pixels that more likely carry none."""
-        return self.weight < 0.5
 
     def filled(self, guide: Floats) -> Floats:
         """Return the values, with `guide` standing in as far as their weight falls short of 1."""
@@ -59,8 +56,9 @@ class Observation:
 
     `present` marks the pixels that are data; by default, the finite ones. `scale` is a factor of
     the variance for each pixel or plane, and `spectra` replaces the model's spectrum
-    with one for each plane. Inverted contrast is turned round, so that inside, noise
-    always grows with the value.
+    with one for each plane. A calibration gives `corrected` values, and `source` then only says
+    which pixels lie at the ends of the range. Inverted contrast is turned round, so that inside,
+    noise always grows with the value.
     """
 
     def __init__(
@@ -71,6 +69,7 @@ class Observation:
         present: NDArray[np.bool_] | None = None,
         scale: NDArray[Any] | None = None,
         spectra: NDArray[np.float64] | None = None,
+        corrected: NDArray[np.float64] | None = None,
     ) -> None:
         is_whole = source.dtype.kind != "f"
         self.polarity = -1 if model.gain < 0 else 1
@@ -82,7 +81,13 @@ class Observation:
         extremes = finite_extremes(source if self.present.all() else source[self.present])
         low, high = model.value_range or extremes
         self.bounds = min(low, extremes[0]), max(high, extremes[1])
+        # Where no pixel saw two photons, those that saw one are not saturated.
+        clips = self.bounds[0] == low, self.bounds[1] == high > low + 1.5 * model.gain
+        shown = source if corrected is None else self.polarity * corrected
+        if corrected is not None:
+            self.bounds = finite_extremes(np.append(shown[self.present], self.bounds))
         self.impulses_only = not (model.read_noise or model.gain)
+        self.seeks_spikes = bool(model.hot) or not (self.impulses_only or model.undersampled)
         self.has_offsets = bool(model.row_offsets or model.column_offsets)
         self.is_even = not (model.gain or model.bend)
         # With impulses alone there is no noise to measure by; the fit only has to fill the gaps.
@@ -91,7 +96,7 @@ class Observation:
         self.floor = np.float32(max((low - self.offset) / self.unit, -_LARGEST))
         self.lowest, self.highest = self._scaled(np.array(self.bounds))
         self.span = (high - low) / self.unit or 1.0
-        self.values = self._scaled(source)
+        self.values = self._scaled(shown)
         self.values[~self.present] = 0
         # Rounding to integers clips half a step inside the range.
         half_step = 0.5 / self.unit if is_whole else 0.0
@@ -99,10 +104,12 @@ class Observation:
         at_bottom = float(model.deviation(low) / self.unit) ** 2
         pepper, salt = model.pepper * exclude_impulses, model.salt * exclude_impulses
         self.ends = (
-            RangeEnd(-1, source == low, pepper, self.bounds[0] == low, half_step, at_bottom),
-            RangeEnd(1, source == high, salt, self.bounds[1] == high, half_step, np.inf),
+            RangeEnd(-1, source == low, pepper, clips[0], half_step, at_bottom),
+            RangeEnd(1, source == high, salt, clips[1], half_step, np.inf),
         )
         self.usable = self.present.copy()
+        #: The weight of each pixel that is noisier than those around it; see `weigh_unevenly`.
+        self.precision: Floats | None = None
         #: The mean of a stack's planes, once the spikes that stay put have been sought in it.
         self.still: Floats | None = None
         # A mean needs about the same number of good pixels, however many are lost.
@@ -123,7 +130,7 @@ class Observation:
         """Return the noise variance at these true values, at no place in particular."""
         if self.impulses_only:
             return np.ones_like(estimate)
-        floor = max((self.model.read_noise / self.unit) ** 2, _LEAST_VARIANCE)
+        floor = max((self.model.read_noise / self.unit) ** 2, LEAST_VARIANCE)
         if self.is_even:
             return np.full(np.shape(estimate), floor, np.result_type(estimate, np.float32))
         black = (self.model.black_level - self.offset) / self.unit
@@ -144,7 +151,8 @@ class Observation:
 
     def initial_estimate(self) -> tuple[Floats, Data]:
         """Return a rough estimate of each pixel from its neighbours, and the data it implies."""
-        weight = self.present.astype(np.float32)
+        # Without the tip of a thin line, which may pass for a fixed spike, the rest looks hot too.
+        weight = (self.usable if self.still is None else self.present).astype(np.float32)
         for end in self.ends:
             if end.impulse_rate:
                 weight *= ~end.pixels | self._crowded(end.pixels, end.impulse_rate)
@@ -187,7 +195,22 @@ class Observation:
         clipped = None if self.impulses_only else noise
         for end in self.ends:
             end.settle(self.usable, values, weight, estimate, spread, clipped, clean)
-        return Data(values, weight)
+        return Data(values, weight if self.precision is None else weight * self.precision)
+
+    def impulses_in(self, data: Data) -> NDArray[np.bool_]:
+        """Mark the pixels that more likely carry no signal."""
+        return data.weight < (0.5 if self.precision is None else self.precision / 2)
+
+    def weigh_unevenly(self) -> None:
+        """Turn a `scale` that differs from pixel to pixel into weights.
+
+        The fits take the variance of a patch as a whole, and weigh its pixels one by one.
+        """
+        assert self.scale is not None
+        harmonic, mean = 1 / smooth(1 / self.scale, _EVEN_BLUR), smooth(self.scale, _EVEN_BLUR)
+        # The more the pixels differ, the quieter are those that count in full.
+        share = np.minimum(harmonic * np.sqrt(harmonic / mean) / self.scale, 1)
+        self.scale, self.precision = self.scale * share, share * np.sqrt(share)
 
     def to_image_unit(self, estimate: Floats) -> NDArray[np.float64]:
         """Undo the scaling to units of the noise."""
@@ -211,7 +234,7 @@ class Observation:
         return excess > _CROWD_DEVIATIONS * np.sqrt(expected * (1 - rate))
 
     def _spikes(self, weight: Floats) -> NDArray[np.bool_]:
-        if self.impulses_only and not self.model.hot:
+        if not self.seeks_spikes:
             return np.zeros(weight.shape, bool)
         common = self.model.hot >= _COMMON_SPIKE_RATE
         limit = _COMMON_SPIKE_DEVIATIONS if common else RARE
@@ -219,7 +242,7 @@ class Observation:
         least = np.sqrt(self.variance(self.values)) * np.float32(limit / 2)
         # A second round finds the spikes that others beside them hid.
         for _ in range(2 if common else 1):
-            heights, levels = find_spikes(self.values, usable, least)
+            heights, levels = find_spikes(self.values, usable, least, self.model.undersampled)
             at = np.flatnonzero(heights != 0)
             deviations = 1.0 if self.scale is None else np.sqrt(self.scale.take(at))
             found = significant(heights.take(at), levels.take(at), self.curve, limit * deviations)

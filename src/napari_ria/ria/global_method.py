@@ -70,7 +70,7 @@ def denoise_globally(
     else:
         # The paper's τ is half of singular value r + 1, which it scales without saying how.
         tau = float(singular[rank]) / scale / 2 if rank < len(singular) else 0.0
-    return Fit(fuse(fits, settings.wavelet_rule, tau), fits, data.impulses, (rank,))
+    return Fit(fuse(fits, settings.wavelet_rule, tau), fits, observed.impulses_in(data), (rank,))
 
 
 def _three_quarters(masks: NDArray[np.bool_], settings: Settings) -> NDArray[np.bool_]:

@@ -10,7 +10,7 @@ from distributed import Client, LocalCluster, WorkerPlugin
 from napari_ria import Settings, denoise
 from napari_ria.arrays.tiles import WINDOW
 from napari_ria.files.batch import engines, run_batch
-from tests.files.samples import denoised, noisy, write_tiff, write_zarr
+from tests.files.samples import denoised, noisy, write_camera, write_tiff, write_zarr
 
 
 @pytest.fixture(scope="module")
@@ -119,3 +119,9 @@ def test_a_worker_sends_back_the_result_and_not_its_source(client, tmp_path):
     finally:
         client.unregister_worker_plugin("measuring")
     assert pixels.nbytes < int(sizes.read_text()) < 1.5 * pixels.nbytes
+
+
+def test_dark_and_flat_frames_reach_the_workers(client, tmp_path, either_way):
+    raw, arrays, files = write_camera(tmp_path)
+    result = denoised(tmp_path / "a.tif", scheduler=client.scheduler.address, **files)
+    np.testing.assert_array_equal(tifffile.imread(result), denoise(raw, **arrays))

@@ -46,5 +46,4 @@ def test_a_rerun_whose_pattern_reaches_its_own_results_does_what_is_left(tmp_pat
     assert run() == ["written"]
     write_tiff(tmp_path / "day 2" / "b.tif")
     assert run() == ["kept", "written", "skipped"]
-    # Nothing tells what lies there from an input, which is never replaced.
-    assert set(run(overwrite=True)) == {"failed"}
+    assert run(overwrite=True) == ["written", "written", "skipped", "skipped"]

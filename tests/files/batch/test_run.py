@@ -138,8 +138,7 @@ tifffile.TiffWriter.write = die
 run_batch(sys.argv[1], sys.argv[2], Settings())
 """
     assert subprocess.run([sys.executable, "-c", script, raw, tmp_path / "out"]).returncode == 9
-    left, finished = names(tmp_path / "out")
-    assert (left[:8], finished) == (".partial", "a.tif")
+    assert {name[:8] for name in names(tmp_path / "out")} == {".partial", "a.tif"}
     assert statuses(raw, tmp_path / "out") == ["kept", "written", "written"]
     assert names(tmp_path / "out") == ["a.tif", "b.tif", "c.tif"]
 

@@ -28,3 +28,10 @@ def resolution_tags(path):
         return [
             {tag.code: tag.value for tag in p.tags if tag.code in (282, 283, 296)} for p in pages
         ]
+
+
+def unmarked(text):
+    """A description without the words that say that it is a result's."""
+    mark = "Denoised by napari-ria [^;]*; these are not the raw pixels."
+    forms = "<Description>{}</Description>", ', "denoised": "{}"', "\n?(denoised=)?{}"
+    return re.sub("|".join(form.format(mark) for form in forms), "", text)

@@ -6,7 +6,7 @@ import zarr
 
 from napari_ria import Settings, denoise
 from napari_ria.files.formats.tiff import rewrite
-from tests.files.formats.helpers import resolution_tags, without_uuids
+from tests.files.formats.helpers import resolution_tags, unmarked, without_uuids
 from tests.files.samples import attempt, colours, denoised, noisy, record_of, write_zarr
 
 FLOATS = Settings(dtype="float32")
@@ -38,7 +38,7 @@ def test_a_tiff_holds_floats_and_says_so(tmp_path, either_way, options):
         assert new.series[0].kind == old.series[0].kind
         expected = old.pages[0].description.replace('"uint16"', '"float"')
         expected = expected.replace('Bits="12"', 'Bits="32"')
-        assert without_uuids(new.pages[0].description) == without_uuids(expected)
+        assert unmarked(without_uuids(new.pages[0].description)) == without_uuids(expected)
     assert attempt(source, FLOATS).status == "kept"
     assert "dtype was float32" in attempt(source).message
 
@@ -91,7 +91,7 @@ def test_png_and_jpeg_give_a_tiff(tmp_path, name, image):
     assert (outcome.status, outcome.target.name) == ("written", "a.tif")
     with tifffile.TiffFile(outcome.target) as result:
         assert (result.series[0].shape, result.series[0].dtype) == (image.shape, np.float32)
-        assert result.pages[0].resolution == pytest.approx((254, 254))
+        assert result.pages[0].get_resolution("inch") == pytest.approx((254, 254))
     assert record_of(outcome.target)["settings"]["dtype"] == "float32"
     assert attempt(tmp_path / name, FLOATS).status == "kept"
 

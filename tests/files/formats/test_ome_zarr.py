@@ -111,7 +111,7 @@ def test_an_image_is_described_and_its_pyramid_is_lazy(tmp_path):
     source = write_zarr(tmp_path / "a.zarr", pixels := noisy((2, 1, 8, 8), ">u2"), "tcyx", "0.4")
     attributes = zarr.open_group(source).attrs
     (entry,) = attributes["multiscales"]
-    assert metadata_of(source).steps == {}
+    assert metadata_of(source).steps == dict.fromkeys("YX", (0.25, ""))
     for axis, unit in zip(
         entry["axes"], ["millisecond", None, "micrometer", "angstrom"], strict=True
     ):

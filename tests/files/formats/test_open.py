@@ -61,7 +61,9 @@ def test_nothing_of_an_ome_zarr_stays_open(tmp_path):
 
 def test_what_is_no_image_hears_of_every_format(tmp_path):
     (tmp_path / "a.tif").write_text("notes")
-    with pytest.raises(ValueError, match="not a TIFF, PNG, JPEG, OME-Zarr, ND2, CZI, LIF or MRC"):
+    with pytest.raises(
+        ValueError, match="not a TIFF, PNG, JPEG, OME-Zarr, ND2, CZI, LIF, MRC or HDF5"
+    ):
         open_file(tmp_path / "a.tif")
 
 

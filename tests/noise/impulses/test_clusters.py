@@ -16,12 +16,16 @@ def plain_height(image, y, x, least):
             sign = np.sign(value - near)
     level = np.sort(window[RING])[12]
     spread, height = 1.48 * np.sort(abs(window[RING] - level))[12], sign * (value - level)
-    rises = np.maximum(sign * (window - level), 0) + clusters._MARGIN * spread
-    steepest = min(rises[3, 2] * rises[3, 4], rises[2, 3] * rises[4, 3])
-    if (
-        height <= max(least, clusters._CLEARANCE * spread)
-        or steepest >= clusters._STEEP * height**2
-    ):
+
+    def products(margin):
+        rises = np.maximum(sign * (window - level), 0) + margin * spread
+        return rises[3, 2] * rises[3, 4], rises[2, 3] * rises[4, 3]
+
+    is_steep = (
+        min(products(clusters._MARGIN)) < clusters._STEEP * height**2
+        or max(products(clusters._MARGIN / 2)) < clusters._STEEP_ALL_ROUND * height**2
+    )
+    if height <= max(least, clusters._CLEARANCE * spread) or not is_steep:
         return 0
     labels, _ = ndimage.label(sign * (image - level) > height / 4, np.ones((3, 3)))
     return sign * height * (np.sum(labels == labels[y, x]) <= clusters._LARGEST)

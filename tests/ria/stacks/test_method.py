@@ -303,3 +303,11 @@ def test_a_given_noise_that_is_far_too_small_changes_next_to_nothing(axis):
     )
     options = {"noise": NoiseModel(read_noise=1), "exclude_impulses": False, "check": False}
     np.testing.assert_allclose(denoise(image, **options, **{axis: 0}), image, rtol=0.01)
+
+
+def test_a_lone_spot_that_shows_only_in_the_mean_of_an_empty_movie_is_kept():
+    y, x = np.ogrid[:64, :64]
+    spot = 2 * np.exp(-((y - 30.3) ** 2 + (x - 35.4) ** 2) / 3.4)
+    movie = np.random.default_rng(0).poisson(10 + spot, (100, 64, 64)).astype(np.float32)
+    found = denoise(movie, stack_axis=0).mean(axis=0) - 10
+    assert found[spot > 0.1].sum() / spot[spot > 0.1].sum() == pytest.approx(1, abs=0.25)

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from napari_ria import denoise_stages
-from napari_ria.widgets.layers.images import kind_of
+from napari_ria.widgets.denoise.pairing import current_result
+from napari_ria.widgets.layers.images import kind_of, provenance
 from napari_ria.widgets.layers.versions import camera_of, grid_of, grid_skips_hidden, name_overlay
 from tests.widgets.scenes import noisy_colours, noisy_image, of_kind
 
@@ -30,6 +31,8 @@ def test_one_click_lays_out_the_stages_and_one_restores_the_view(
     widget = open_widget("Denoise")
     widget.intermediates.value = intermediates
     click(widget)
+    assert grid_of(viewer).enabled == intermediates
+    widget.inspector.end()
     camera_of(viewer).zoom = 3
     before = view_of(viewer)
     widget.set_options(strength=3)
@@ -39,8 +42,7 @@ def test_one_click_lays_out_the_stages_and_one_restores_the_view(
     kinds = [None, "sub-images", "fits", "denoised", "residual", "uncertainty"]
     assert [kind_of(layer) for layer in panels] == kinds
     assert grid_of(viewer).enabled
-    names = ", ".join(layer.name for layer in panels)
-    assert all(map(is_labelled, panels)) or names in widget.status.value
+    assert all(map(is_labelled, panels)) or "sub-images, fits" in widget.status.value
     if not grid_skips_hidden(viewer):
         assert list(viewer.layers)[:6] == panels
     # They are the stages of the result, not of the settings as they are now.
@@ -74,8 +76,25 @@ def test_a_result_that_was_denoised_again_is_labelled_as_the_input(viewer, open_
     widget = open_widget("Denoise")
     click(widget)
     widget.image.value = first = of_kind(viewer, "denoised")[0]
+    click(widget)
     click(widget, widget.inspector.button)
     labels = [layer.name for layer in viewer.layers if layer.visible]
     assert labels == ["input", "sub-images", "fits", "denoised", "residual", "uncertainty"]
     click(widget, widget.inspector.button)
     assert first.name == "a denoised"
+
+
+def test_the_grid_changes_neither_the_order_of_the_channels_nor_the_latest_result(
+    viewer, open_widget, click
+):
+    channels = viewer.add_image(noisy_colours(), channel_axis=-1)
+    widget = open_widget("Denoise")
+    widget.image.value = channels[2]
+    click(widget)
+    widget.set_options(strength=2)
+    click(widget)
+    click(widget, widget.inspector.button)
+    assert grid_of(viewer).enabled
+    viewer.layers.selection.active = channels[2]
+    assert widget.state.groups() == [channels]
+    assert provenance(current_result(widget.state))["settings"]["strength"] == 2

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 
 from napari_ria import NoiseModel, check_noise, denoise, estimate_noise
-from napari_ria.arrays.survey import Survey
+from napari_ria.arrays.survey.sample import Survey
 from napari_ria.widgets.denoise.panels.noise_summary import in_words
 from napari_ria.widgets.layers.images import provenance
 from tests.widgets.scenes import noisy_colours, noisy_image, of_kind

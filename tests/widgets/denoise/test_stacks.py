@@ -158,6 +158,7 @@ def test_scrubbing_a_lazy_result_computes_each_window_once(
     expected = denoise(image, stack_axis=0, noise=NOISE)
     (residual,) = of_kind(viewer, "residual")
     np.testing.assert_array_equal(residual.data, image[:1] - expected[:1].astype(float))
+    widget.inspector.end()
     # Through the first window, the planes that both share, the second, and back.
     second = WINDOW // 2
     for step in (1, 2, *(second + n for n in (-1, 0, 1, 7, 8)), WINDOW + 7, second + 4, 3):

@@ -89,6 +89,8 @@ def test_two_runs_keep_both_results_and_one_set_of_stages(viewer, open_widget, c
     for kind in STAGES:
         (layer,) = of_kind(viewer, kind)
         np.testing.assert_array_equal(layer.data, getattr(stages, kind.replace("-", "")))
+    # The grid of napari 0.6 moves the layers apart in the world.
+    widget.inspector.end()
     for layer in viewer.layers:
         assert_lies_on(layer, source)
 

@@ -32,7 +32,10 @@ def test_a_layer_gives_its_axes_calibration_and_colour(taken_apart):
 
 
 def test_what_a_layer_does_not_state_is_absent():
-    for layer in (Labels(PIXELS, scale=(1, 1, 3, 3)), Labels(PIXELS).as_layer_data_tuple()):
+    assert image_of(Labels(PIXELS, scale=(1, 1, 3, 3))).metadata.steps == dict.fromkeys(
+        "YX", (3, "")
+    )
+    for layer in (Labels(PIXELS), Labels(PIXELS).as_layer_data_tuple()):
         image = image_of(layer)
         assert (image.axes, image.metadata.steps, image.metadata.channels) == ("QQYX", {}, ())
 

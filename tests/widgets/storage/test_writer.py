@@ -86,12 +86,13 @@ def test_labels_are_saved_beside_images(model, name):
     np.testing.assert_array_equal(labels.data, counting(4, 5))
 
 
-@BOTH
-def test_a_scale_without_a_unit_is_no_pixel_size(model, name):
+def test_a_scale_without_a_unit_is_no_pixel_size(model):
     model.add_image(counting(4, 5), name="a", scale=(0.5, 0.25), translate=(1, 2))
     with pytest.warns(UserWarning, match="a along Y, X is no positive length or time with a unit"):
-        assert_round_trip(model, name)
-    assert not described(name)[0].steps
+        assert_round_trip(model, "a.ome.tif")
+    assert not described("a.ome.tif")[0].steps
+    assert_round_trip(model, "a.ome.zarr")
+    assert described("a.ome.zarr")[0].steps == {"Y": (0.5, ""), "X": (0.25, "")}
 
 
 @BOTH
@@ -160,7 +161,7 @@ def test_the_coarse_levels_of_labels_hold_no_new_numbers(model):
     model.add_image(counting(2, 1100))
     model.add_labels(counting(2, 1100) % 2 * 8 + 1)
     model.layers.save("a.ome.zarr", **RIA)
-    assert set(zarr.open_array("a.ome.zarr/1/1")[:].flat) == {1}
+    assert set(zarr.open_array("a.ome.zarr/labels/Labels/1")[:].flat) == {1}
 
 
 def test_a_layer_s_name_is_not_made_its_only_channel_s(model):

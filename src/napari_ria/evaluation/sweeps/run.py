@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from ...arrays.layout import Layout
 from ...arrays.plan import Plan
 from ...checks import check_choice, check_flag, check_integer, check_number, is_lazy
+from ...evidence.parts import model_within
 from ...image import Image, aligned_with, is_data_array, labelled_like
 from ...noise.synthesis import add_noise
 from ...pipeline import run
@@ -21,7 +22,6 @@ from ...settings import OPTIONS, Settings
 from ...slices import Region, shape_of, size_of, within
 from ..assessment import assess_plan, central_region
 from ..inputs import check_pair
-from ..local_noise import model_within
 from ..metrics import compare, range_for
 from .parameters import PARAMETERS, default_values
 from .result import Sweep

@@ -5,43 +5,64 @@ from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 
-from ..formats import describe_error, open_file
+from ..formats import describe_error, reader_of
 from ..names import (
     FOREIGN_SUFFIXES,
     FORMATS,
+    JPEG_SUFFIXES,
     NOT_READ,
+    SUFFIXES,
     case_folded,
     is_image_name,
     is_system_file,
     is_zarr,
+    real_path,
     result_name,
 )
 from .outcomes import Outcome, Status
+from .resume import is_result_of
 from .tasks import Task
 
 _EARLIER = "it is in the output folder, under the name of another input's result"
 
 
-def targets_of(listed: Mapping[Path, str], folder: Path, task: Task) -> dict[Path, Path]:
+def targets_of(
+    listed: Mapping[Path, str], subfolders: Mapping[Path, Path], output: Path, task: Task
+) -> dict[Path, Path]:
     """Return the path of the result of each of the entries of `list_inputs`."""
-    return {
-        source: folder / f"{source.name}.ome.tif"
-        if not why_skipped and _is_unmarked_vendor_file(source)
-        else folder / result_name(source, task.dtype is not None)
-        for source, why_skipped in listed.items()
-    }
+    names = {source: _name_for(source, task.dtype is not None) for source in listed}
+    sources = [source for source, why_skipped in listed.items() if not why_skipped]
+    if output.suffix.lower() in SUFFIXES and (is_zarr(output) or not output.is_dir()):
+        if len(sources) != 1:
+            raise ValueError(f"{output} names one result, so the input must be one image")
+        if _kind(output.name) != (kind := _kind(names[sources[0]])):
+            raise ValueError(f"the result is a {kind} file, so it cannot be named {output.name}")
+        return dict.fromkeys(listed, output)
+    if output.exists() and not output.is_dir():
+        raise NotADirectoryError(f"the output must be a folder, but {output} is a file")
+    targets = {source: output / subfolders[source] / name for source, name in names.items()}
+    taken = set(targets.values())
+    for source in sources:
+        # 0.2.0 put all results into one folder, and gave an STK's or SVS's its input's name.
+        for earlier in {output / names[source], output / source.name} - taken:
+            if not os.path.lexists(targets[source]) and is_result_of(earlier, source):
+                targets[source] = earlier
+                taken.add(earlier)
+    return targets
 
 
-def _is_unmarked_vendor_file(source: Path) -> bool:
-    """Tell a microscope's file whose name does not say so, such as IMOD's tilts.ali."""
-    if is_image_name(source):
-        return False
-    from ..formats.vendors.vendor_file import VendorFile
+def _kind(name: str) -> str:
+    suffix = Path(name).suffix.lower()
+    return suffix if suffix in (".png", ".zarr", *JPEG_SUFFIXES) else ".tif"
 
+
+def _name_for(source: Path, floats: bool) -> str:
+    """Return `result_name`, also for a microscope's file such as IMOD's tilts.ali."""
     # The batch itself reports a file that cannot be read.
-    with suppress(Exception), open_file(source) as file:
-        return isinstance(file, VendorFile)
-    return False
+    with suppress(OSError, ValueError):
+        if not is_image_name(source) and reader_of(source).startswith("vendors."):
+            return f"{source.name}.ome.tif"
+    return result_name(source, floats)
 
 
 def rejected_inputs(
@@ -50,40 +71,39 @@ def rejected_inputs(
     """Return an outcome for each of the entries of `list_inputs` that is not to be opened."""
     if not overwrite:
         listed = {**listed, **dict.fromkeys(_earlier_results(listed, targets), _EARLIER)}
-    masks = [task.mask.path] if task.mask else []
-    read = [source for source, why_skipped in listed.items() if not why_skipped] + masks
-    mask_identities = set(map(_identity, masks))
+    aids = {_identity(path): role for role, path in task.aids.items()}
+    read = [source for source, why in listed.items() if not why] + list(task.aids.values())
     inputs = {_identity(source) for source in read} - {None}
-    holders = {_identity(parent) for source in read for parent in _real(source).parents}
+    holders = {_identity(parent) for source in read for parent in real_path(source).parents}
     protected = inputs | holders - {None}
     within_input = any(
         is_zarr(place) and _identity(place) in inputs
         for folder in {target.parent for target in targets.values()}
-        for place in (_real(folder), *_real(folder).parents)
+        for place in (real_path(folder), *real_path(folder).parents)
     )
     owners: dict[str, Path] = {}
     found = {}
     for source, why_skipped in listed.items():
         target = targets[source]
         status: Status = "failed"
-        if _identity(source) in mask_identities:
-            status, cause = "skipped", "it is the mask"
+        if role := aids.get(_identity(source)):
+            status, cause = "skipped", f"it is the {role}"
         elif why_skipped:
             status, cause = "skipped", why_skipped
         elif cause := _why_no_image(source):
             pass
-        elif _identity(target) in mask_identities:
-            cause = f"its result, {target}, would overwrite the mask; choose another output folder"
+        elif role := aids.get(_identity(target)):
+            cause = f"its result, {target}, would overwrite the {role}; choose another folder"
         elif is_system_file(source):
             status, cause = "skipped", "not an image"
         elif source.suffix.lower() in FOREIGN_SUFFIXES:
             cause = NOT_READ
         elif within_input or _identity(target) in protected:
             cause = f"its result, {target}, would overwrite an input; choose another output folder"
-        elif (owner := owners.setdefault(case_folded(target.name), source)) != source:
+        elif (owner := owners.setdefault(case_folded(str(target)), source)) != source:
             cause = (
                 f"its result would have the same name as that of {owner}, {target.name}; rename "
-                "one, or run it by itself into another folder"
+                "one, or give a quoted pattern, whose subfolders are mirrored"
             )
         else:
             continue
@@ -112,11 +132,6 @@ def _why_no_image(source: Path) -> str:
     return ""
 
 
-def _real(path: Path) -> Path:
-    # Path.resolve raises at a loop of links.
-    return Path(os.path.realpath(path))
-
-
 def _identity(path: Path) -> tuple[int, int] | Path | None:
     """Return what all links to a file have in common, or None if there is no such file."""
     try:
@@ -124,4 +139,4 @@ def _identity(path: Path) -> tuple[int, int] | Path | None:
     except OSError:
         return None
     # Some network drives number no file.
-    return (status.st_dev, status.st_ino) if status.st_ino else _real(path)
+    return (status.st_dev, status.st_ino) if status.st_ino else real_path(path)

@@ -1,7 +1,8 @@
 """Resolving the settings of one image from a recipe, the options laid over it, and its axes."""
 
 import os
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
@@ -72,6 +73,11 @@ class BatchSettings:
         its noise model's is measured.
     stored_noise
         Where the noise model of `settings` comes from, if from a file.
+    no_channels
+        A file's channels or colours are taken as plain planes.
+    has_stack
+        The file holds a stack. The axes then speak of that, and not of single planes beside it,
+        such as a movie's mean.
     """
 
     settings: Settings
@@ -79,6 +85,8 @@ class BatchSettings:
     recipe: Mapping[str, Any] = field(default_factory=dict)
     from_recipe: tuple[_RecipeOption, ...] = ()
     stored_noise: StoredNoise | None = None
+    no_channels: bool = False
+    has_stack: bool = False
 
     def __post_init__(self) -> None:
         stack = self.settings.stack_axis
@@ -98,22 +106,47 @@ class BatchSettings:
         cls, base: Settings | str | os.PathLike[str] | None, axes: str | None = None, **options: Any
     ) -> "BatchSettings":
         """Lay `options`, which are fields of `Settings`, over settings, a recipe or defaults."""
+        if no_channels := str(options.get("channel_axis") or "").lower() == "none":
+            options["channel_axis"] = None
         if base is None or isinstance(base, Settings):
-            return cls(replace(base or Settings(), **options), axes)
+            return cls(replace(base or Settings(), **options), axes, no_channels=no_channels)
         path = expand_home(base)
         values = load_record(path)
         settings = replace(settings_from_record(values), **options)
         kept = tuple(name for name in _RECIPE_OPTIONS if name not in options)
         stored = StoredNoise.of(path, values) if settings.noise and "noise" in kept else None
-        return cls(settings, axes, values, kept, stored)
+        return cls(settings, axes, values, kept, stored, no_channels)
 
-    def notes(self, has_mask: bool) -> list[str]:
-        """Return why the recipe may not repeat its result, as sentences that lack its name."""
+    def for_images(self, images: Sequence[Image], is_series: bool) -> "BatchSettings":
+        """Return these settings for one file, or for the movie whose frames they describe."""
+        if not is_series:
+            return replace(self, has_stack=any(len(image.shape) > 2 for image in images))
+        # Numbers count a frame's axes. If that starts with Y, 0 can only mean the movie's.
+        moved: dict[str, Any] = {
+            name: axis + (axis > 0 or (axis == 0 and images[0].axes[1] != "Y"))
+            for name in AXIS_OPTIONS
+            if isinstance(axis := getattr(self.settings, name), int)
+            if name not in self.from_recipe or "image_axes" not in self.recipe
+        }
+        kept = self.from_recipe
+        if self.settings.stack_axis is None:
+            moved["stack_axis"], kept = AUTO, tuple(name for name in kept if name != "stack_axis")
+        axes = self.axes and ("T" * ("T" not in self.axes) + self.axes)
+        return replace(self, settings=replace(self.settings, **moved), axes=axes, from_recipe=kept)
+
+    def notes(self, **aids: object) -> list[str]:
+        """Return why the recipe may not repeat its result, as sentences that lack its name.
+
+        `aids` are the mask, the dark and the flat that are given now, or None.
+        """
         found = []
         if (version := self.recipe.get("package_version", __version__)) != __version__:
             found.append(f"is from napari-ria {version}; results of {__version__} may differ")
-        if not has_mask and isinstance(used := self.recipe.get("mask"), Mapping):
-            found.append(f"was made with the mask {used.get('name')}; only --mask applies one")
+        for role, given in aids.items():
+            if given is None and isinstance(used := self.recipe.get(role), Mapping):
+                found.append(
+                    f"was made with the {role} {used.get('name')}; only --{role} applies one"
+                )
         return found
 
     def request(self) -> dict[str, Any]:
@@ -124,12 +157,21 @@ class BatchSettings:
             if isinstance(axis := getattr(self.settings, name), str) and axis != AUTO
         }
         letters = {"axes": self.axes or self.recipe.get("axes"), "match_along": self._stack_letter}
+        letters["no_channels"] = self.no_channels
         given = {key: value for key, value in letters.items() if value}
         return record(replace(self.settings, **named), self.recipe.get("image_axes")) | given
 
     def resolve(self, stored: Image) -> Resolved:
         """Return the settings of a file's image; raise ValueError if they cannot be its."""
+        if self.has_stack and len(stored.shape) == 2:
+            plain = replace(self.settings, stack_axis=None, channel_axis=None)
+            axes = self.axes if self.axes and len(self.axes) == 2 else None
+            return replace(self, settings=plain, axes=axes, recipe={}, has_stack=False).resolve(
+                stored
+            )
         axes, remarks = self._axes_for(stored), []
+        if self.no_channels and {"C", "S"} & set(axes or stored.axes):
+            axes = re.sub("[CS]", "Q", axes or stored.axes)
         image = replace(stored, axes=axes or stored.axes)
         if "axes" in self.recipe and not axes:
             remarks.append(

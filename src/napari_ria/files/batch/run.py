@@ -3,20 +3,23 @@
 import os
 import sys
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from pathlib import Path
+from typing import Any
 
 from ...progress import Progress
 from ...settings import Settings
+from ..calibration import camera_of
 from ..formats import describe_error
-from ..listing import list_inputs
+from ..listing import list_inputs, subfolders_of
 from ..masks import open_mask
-from ..names import SUFFIXES, expand_home
+from ..names import expand_home
+from ..series import find_series
 from .engines import Engine, open_engine
 from .outcomes import Outcome
 from .outputs import rejected_inputs, targets_of
-from .process import process_file
+from .process import Processor
 from .resolve import BatchSettings
 from .tasks import Denoising, Task
 
@@ -37,6 +40,9 @@ def run_batch(
     match_along: str | None = None,
     mask: str | os.PathLike[str] | None = None,
     invert_mask: bool = False,
+    dark: Any = None,
+    flat: Any = None,
+    as_stack: bool = False,
     scheduler: str | None = None,
     progress: Progress | None = None,
     report: Callable[[Outcome], object] | None = None,
@@ -48,7 +54,8 @@ def run_batch(
     inputs
         Files, folders and glob patterns.
     output
-        The folder for the results, made if need be. A result keeps its input's name.
+        The folder for the results, made if need be. A result keeps its input's name, and the
+        subfolders that a pattern found it in. For one input, it may be the result's own name.
     settings
         Options that are left open are worked out for each file, the channel axis among them.
         The path of a recipe or a result also serves; its axes then go by their letters.
@@ -63,6 +70,10 @@ def run_batch(
         `denoise` may have. It is never denoised or replaced.
     invert_mask
         The mask is not 0 at the pixels to leave out.
+    dark, flat
+        As for `denoise`, or the files that hold them. These are never denoised or replaced.
+    as_stack
+        Files whose names differ only in a number are the frames of one movie.
     scheduler
         The address of a dask.distributed scheduler that is to do the computing.
     progress
@@ -74,12 +85,14 @@ def run_batch(
     if not isinstance(settings, Settings | str | os.PathLike):
         raise TypeError(f"settings must be a Settings or the path of a recipe, not {settings!r}")
     options = {} if match_along is None else {"stack_axis": match_along}
-    task = Denoising(BatchSettings.of(settings, axes, **options), open_mask(mask, invert_mask))
+    chosen = BatchSettings.of(settings, axes, **options)
+    task = Denoising(chosen, open_mask(mask, invert_mask), camera_of(dark, flat))
     return run_task(
         inputs,
         output,
         task,
         overwrite=overwrite,
+        as_stack=as_stack,
         scheduler=scheduler,
         progress=progress,
         report=report,
@@ -92,60 +105,59 @@ def run_task(
     task: Task,
     *,
     overwrite: bool = False,
+    as_stack: bool = False,
     scheduler: str | None = None,
     progress: Progress | None = None,
     report: Callable[[Outcome], object] | None = None,
+    review: Callable[[Outcome, Progress], Outcome] = lambda outcome, _: outcome,
 ) -> list[Outcome]:
-    """Do as `run_batch` does, with any task."""
+    """Do as `run_batch` does, with any task. `review` follows each file, in its thread."""
     given = [inputs] if isinstance(inputs, str | os.PathLike) else list(inputs)
-    folder = expand_home(output)
-    if folder.exists() and not folder.is_dir():
-        raise NotADirectoryError(f"the output must be a folder, but {folder} is a file")
-    if folder.suffix.lower() in SUFFIXES and not folder.exists():
-        raise ValueError(
-            f"the output must be a folder, but {folder} is the name of an image; "
-            "each result keeps its input's name and format"
-        )
-    sources = list_inputs(given, folder)
-    targets = targets_of(sources, folder, task)
+    sources = list_inputs(given, folder := expand_home(output))
+    targets = targets_of(sources, subfolders_of(sources, given), folder, task)
     outcomes = rejected_inputs(sources, targets, task, overwrite)
     if report:
         for outcome in outcomes.values():
             report(outcome)
-    fractions = {source: 0.0 for source in sources if source not in outcomes}
+    todo = [source for source in sources if source not in outcomes]
+    groups: Sequence[Mapping[Path, int | None]]
+    groups = find_series(todo) if as_stack else [{source: None} for source in todo]
+    fractions = [0.0] * len(groups)
     cancelled = threading.Event()
 
-    def work(source: Path, engine: Engine) -> Outcome:
+    def work(at: int, engine: Engine) -> list[Outcome]:
         def advance(fraction: float) -> None:
             if cancelled.is_set():
                 raise InterruptedError("cancelled")
-            fractions[source] = max(fractions[source], fraction)
+            fractions[at] = max(fractions[at], fraction)
 
-        target = targets[source]
         try:
             advance(0.0)
-            return process_file(source, target, task, overwrite, engine, advance)
+            found = Processor(task, targets, overwrite, engine, advance).process(groups[at])
+            return [review(found[0], advance), *found[1:]]
         except Exception as error:
-            return Outcome(source, target, "failed", _cause(error))
+            return [
+                Outcome(source, targets[source], "failed", _cause(error)) for source in groups[at]
+            ]
         finally:
-            fractions[source] = 1.0
+            fractions[at] = 1.0
 
     # Files are worked on in other threads, so that the callbacks run on time and in this one.
     with open_engine(scheduler) as engine, ThreadPoolExecutor(engine.files_at_once) as pool:
         try:
-            waiting = [pool.submit(work, source, engine) for source in list(fractions)]
+            waiting = [pool.submit(work, at, engine) for at in range(len(groups))]
             while waiting:
                 # The pool starts files in order, so only the first few can have finished.
                 front = waiting[: 4 * engine.files_at_once]
                 wait(front, _POLL_SECONDS, "FIRST_COMPLETED")
                 for future in [future for future in front if future.done()]:
                     waiting.remove(future)
-                    outcome = future.result()
-                    outcomes[outcome.source] = outcome
-                    if report:
-                        report(outcome)
+                    for outcome in future.result():
+                        outcomes[outcome.source] = outcome
+                        if report:
+                            report(outcome)
                 if progress:
-                    progress(sum(fractions.values()) / len(fractions))
+                    progress(sum(fractions) / len(fractions))
         finally:
             cancelled.set()
             pool.shutdown(cancel_futures=True)

@@ -1,11 +1,12 @@
 """What all formats have in common, and the limits on their size."""
 
+import errno
 import hashlib
 import json
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
@@ -14,9 +15,10 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from ... import __version__
 from ...image import Image
-from ...image.metadata import Metadata
-from ..scratch import IN_MEMORY_BYTES, Scratch, as_array, nbytes
+from ..names import is_system_file
+from ..scratch import IN_MEMORY_BYTES, STEP_BYTES, Scratch, as_array, nbytes
 
 #: Values (pixels times channels) in one image of a TIFF or an OME-Zarr.
 STREAMED_VALUE_LIMIT = 2**36
@@ -93,6 +95,8 @@ class ImageFile(ABC):
         How napari-ria made the file, if it did.
     notes
         What a user should know about the result, such as metadata that it lacks.
+    result_name
+        The name that the result will have, for the links in it.
     """
 
     #: False for a file that only describes others.
@@ -102,6 +106,7 @@ class ImageFile(ABC):
         self.path = path.resolve()
         self.record: dict[str, Any] | None = None
         self.notes: list[str] = []
+        self.result_name, self._held = path.name, ExitStack()
         try:
             with reading():
                 self.images = self._open()
@@ -121,11 +126,32 @@ class ImageFile(ABC):
     ) -> None:
         """Write this file again at `path`, with one of `results` in place of each image."""
 
+    def labels(self) -> list[tuple[int, Image]]:
+        """Return the label images, which are never denoised, each with the number of its image."""
+        return []
+
     def check_result_type(self, dtype: np.dtype[Any]) -> None:  # noqa: B027
         """Refuse, before any work, floats that `write` cannot store; note what they lose."""
 
-    def fingerprint(self) -> str:
-        """Return a digest that tells this input from others of its name, from a sample of it."""
+    def fingerprint(self, checkpoint: Callable[[], object] = lambda: None) -> str:
+        """Return a digest of every byte of this input."""
+        digest, inside = hashlib.sha256(), self.path.rglob("*") if self.path.is_dir() else ()
+        files = {one.relative_to(self.path).as_posix(): one for one in inside if one.is_file()}
+        for name, path in sorted(files.items()) or [("", self.path)]:
+            if not (name and is_system_file(path)):
+                digest.update(f"{name}\0{path.stat().st_size}\0".encode(errors="replace"))
+                with path.open("rb") as file:
+                    while part := file.read(STEP_BYTES):
+                        checkpoint()
+                        digest.update(part)
+        return digest.hexdigest()[:32]
+
+    def is_known_by(self, stored: object, fingerprint: str) -> bool:
+        """Tell whether a record's fingerprint is that of this input, whose own is given."""
+        return stored == (self.sampled_fingerprint() if is_sampled(stored) else fingerprint)
+
+    def sampled_fingerprint(self) -> str:
+        """Return the fingerprint that 0.1.0 and 0.2.0 stored, which reads only a sample."""
         size = self.path.stat().st_size
         digest = hashlib.sha256(str(size).encode())
         with self.path.open("rb") as file:
@@ -134,8 +160,13 @@ class ImageFile(ABC):
                 digest.update(file.read(_SAMPLE_BYTES))
         return digest.hexdigest()[:16]
 
-    def close(self) -> None:  # noqa: B027
+    def hold(self, opened: Any) -> Any:
+        """Enter a context that lasts until `close`."""
+        return self._held.enter_context(opened)
+
+    def close(self) -> None:
         """Release whatever is held open."""
+        self._held.close()
 
     def __enter__(self) -> Self:
         return self
@@ -144,28 +175,28 @@ class ImageFile(ABC):
         self.close()
 
 
-def whole_image(
-    axes: str,
-    shape: tuple[int, ...],
-    dtype: np.dtype[Any],
-    decode: Callable[[], NDArray[Any]],
-    metadata: Metadata,
-    alpha: bool = False,
-) -> Image:
-    """Return an image that can only be decoded whole."""
+def is_sampled(fingerprint: object) -> bool:
+    """Tell a `sampled_fingerprint` from a whole one."""
+    return len(str(fingerprint)) == 16
 
-    def levels() -> list[Any]:
-        import dask.array as da
-        from dask.delayed import delayed
 
-        @cache
-        def decoded() -> NDArray[Any]:
-            with reading():
-                return decode()
+def denoised_mark(record: Mapping[str, Any] | None) -> str:
+    """Return the sentence that a result with this record shows in other programs, if any."""
+    mark = f"Denoised by napari-ria {__version__}; these are not the raw pixels."
+    return mark if record and "settings" in record else ""
 
-        return [da.from_delayed(delayed(decoded, pure=False)(), shape, dtype)]
 
-    return Image(FilePixels(shape, dtype, lambda _: decode(), levels), axes, alpha, metadata)
+class Checked:
+    """A library's array in the native byte order, whose broken chunks are called so at any time."""
+
+    def __init__(self, stored: Any, chunks: Sequence[int]) -> None:
+        self._stored, self.chunks = stored, tuple(chunks)
+        self.shape, self.ndim = tuple(stored.shape), len(stored.shape)
+        self.dtype = np.dtype(stored.dtype).newbyteorder("=")
+
+    def __getitem__(self, key: Any) -> NDArray[Any]:
+        with reading():
+            return np.asarray(self._stored[key], self.dtype)
 
 
 def chunked_pixels(levels: Sequence[Any], unpack: bool) -> FilePixels:
@@ -183,6 +214,18 @@ def chunked_pixels(levels: Sequence[Any], unpack: bool) -> FilePixels:
     return FilePixels(finest.shape, finest.dtype, load, lambda: list(map(as_array, levels)))
 
 
+def whole_pixels(shape: tuple[int, ...], dtype: Any, decode: Callable[[], Any]) -> FilePixels:
+    """Return pixels that can only be decoded whole."""
+
+    def levels() -> list[Any]:
+        import dask.array as da
+        from dask.delayed import delayed
+
+        return [da.from_delayed(delayed(cache(reading()(decode)), pure=False)(), shape, dtype)]
+
+    return FilePixels(shape, np.dtype(dtype), lambda _: decode(), levels)
+
+
 def check_streamed(shape: Sequence[int], planes: int = 1) -> None:
     """Refuse an image past the limits of the formats that stream."""
     for count, limit, what in (
@@ -194,6 +237,14 @@ def check_streamed(shape: Sequence[int], planes: int = 1) -> None:
                 f"its header claims {count:,} {what} in one image, over the limit of {limit:,}; "
                 "if that is true, split it into several files"
             )
+
+
+def check_size(axes: str, shape: Sequence[int]) -> None:
+    """Refuse a shape that is impossible or past the limits."""
+    if min(shape) < 1:
+        raise damaged(f"it claims the shape {tuple(shape)}")
+    planes = (n for letter, n in zip(axes, shape, strict=True) if letter not in "YXS")
+    check_streamed(shape, math.prod(planes))
 
 
 def check_whole(height: int, width: int) -> None:
@@ -242,10 +293,13 @@ def reading() -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        is_system = isinstance(error, OSError) and error.errno is not None
+        # A garbled offset makes a seek fail with EINVAL.
+        is_system = isinstance(error, OSError) and error.errno not in (None, errno.EINVAL)
         is_own = type(error) is ValueError and str(error).startswith(("it ", "its "))
         if is_system or is_own or isinstance(error, MemoryError | InterruptedError):
             raise
+        if "closed file" in str(error):
+            raise ValueError("it has been closed; open it again") from error
         if isinstance(error, NotImplementedError):
             raise ValueError(f"it is stored in a way that cannot be read ({error})") from error
         raise damaged(describe_error(error)) from error
@@ -266,5 +320,5 @@ def describe_error(error: BaseException) -> str:
     # numpy reports a short write with neither an error number nor a cause.
     if isinstance(error, OSError) and "requested and" in text:
         return "the disk is full, or takes no file of this size"
-    is_plain = text and isinstance(error, ValueError | TypeError | OSError)
+    is_plain = text and isinstance(error, ValueError | TypeError | OSError | SyntaxError)
     return text if is_plain else f"{type(error).__name__}: {text}".removesuffix(": ")

@@ -1,6 +1,5 @@
 """JPEG in, PNG out: writing JPEG would add noise of its own."""
 
-import json
 import struct
 from collections.abc import Sequence
 from pathlib import Path
@@ -17,8 +16,9 @@ from ...image import Image
 from ...image.metadata import Metadata
 from ..scratch import Scratch
 from . import metadata_fields as fields
-from .base import RECORD_KEY, ImageFile, check_whole, damaged, whole_image
-from .floats import write_as_tiff
+from .base import ImageFile, check_whole, damaged, whole_pixels
+from .export.ome_tiff import FLOATS_NOTE, export_results
+from .png import stamps
 
 _LOST = {"photoshop": "Photoshop and IPTC metadata", "mp": "further pictures"}
 # How the segments start that are kept, named above, or only about the compression.
@@ -53,8 +53,8 @@ class Jpeg(ImageFile):
             self.notes += [f"its {what} were left out" for what in _lost(picture)]
             shape = (picture.height, picture.width) + (3,) * (self._mode == "RGB")
         metadata = Metadata(steps=fields.pixel_size(self._dpi or (0, 0), fields.INCH))
-        axes = "YXS"[: len(shape)]
-        return [whole_image(axes, shape, np.dtype(np.uint8), self._decode, metadata)]
+        pixels = whole_pixels(shape, np.uint8, self._decode)
+        return [Image(pixels, "YXS"[: len(shape)], metadata=metadata)]
 
     def _decode(self) -> NDArray[Any]:
         with JpegImageFile(self.path) as picture:
@@ -64,10 +64,11 @@ class Jpeg(ImageFile):
         self, path: Path, results: Sequence[Any], record: dict[str, Any], scratch: Scratch
     ) -> None:
         if results[0].dtype.kind == "f":
-            remark = write_as_tiff(path, self.images[0], results[0], record, self._dpi)
-            return self.notes.append(remark)
+            export_results(path, self.images, results, record, scratch, {})
+            return self.notes.append(FLOATS_NOTE)
         text = PngInfo()
-        text.add_text(RECORD_KEY, json.dumps(record))
+        for key, value in stamps(record).items():
+            text.add_text(key, value)
         for key, value in self._texts.items():
             text.add_itxt(key, value)
         PIL.Image.fromarray(results[0][...]).save(
@@ -118,11 +119,8 @@ def _texts(picture: JpegImageFile) -> dict[str, str]:
 def _lost(picture: JpegImageFile) -> list[str]:
     """Return what a PNG has no place for."""
     lost = [what for key, what in _LOST.items() if key in picture.info]
-    others = {
-        name
-        for name, data in picture.applist
-        if name != "COM" and not data.startswith(_KNOWN_SEGMENTS)
-    }
+    others = {name for name, data in picture.applist if not data.startswith(_KNOWN_SEGMENTS)}
+    others.discard("COM")
     return lost + [f"maker's own segments ({', '.join(sorted(others))})"] * bool(others)
 
 

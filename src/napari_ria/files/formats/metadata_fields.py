@@ -19,29 +19,17 @@ from .base import is_ramp
 #: Micrometres in the lengths that resolutions are counted in.
 INCH, CENTIMETRE, METRE = 25_400.0, 10_000.0, 1e6
 
-_LENGTHS = {
-    "pm": "picometer picometre",
-    "Å": "å a angstrom ångström",
-    "nm": "nanometer nanometre",
-    "µm": "μm um micron micrometer micrometre",
-    "mm": "millimeter millimetre",
-    "cm": "centimeter centimetre",
-    "dm": "decimeter decimetre",
-    "m": "meter metre",
-    "km": "kilometer kilometre",
-    "in": "inch inches",
-}
-_DURATIONS = {
-    "fs": "femtosecond",
-    "ps": "picosecond",
-    "ns": "nanosecond",
-    "µs": "μs us usec microsecond",
-    "ms": "msec millisecond",
-    "s": "sec second",
-    "min": "minute",
-    "h": "hr hour",
-    "d": "day",
-}
+_PREFIXES = {"p": ("pico", 1e-12), "n": ("nano", 1e-9), "µ": ("micro", 1e-6), "m": ("milli", 1e-3)}
+_PREFIXES[""] = "", 1.0
+#: The usual lengths by their symbols in OME: in metres, and by name in OME-Zarr and pint.
+LENGTHS = {f"{short}m": (size, f"{long}meter") for short, (long, size) in _PREFIXES.items()}
+LENGTHS |= {"cm": (0.01, "centimeter"), "dm": (0.1, "decimeter"), "km": (1e3, "kilometer")}
+LENGTHS |= {"Å": (1e-10, "angstrom"), "in": (0.0254, "inch")}
+LENGTH_NAMES = {symbol: name for symbol, (_, name) in LENGTHS.items()}
+TIME_NAMES = {f"{short}s": f"{long}second" for short, (long, _) in _PREFIXES.items()}
+TIME_NAMES |= {"fs": "femtosecond", "min": "minute", "h": "hour", "d": "day"}
+_ALSO = {"Å": "å a ångström", "µm": "μm um micron", "in": "inches", "µs": "μs us usec"}
+_ALSO |= {"ms": "msec", "s": "sec", "h": "hr"}
 _COLOURS = {
     "red": (255, 0, 0),
     "green": (0, 255, 0),
@@ -79,8 +67,10 @@ def quantity(axis: str, value: Any, unit: Any) -> Quantity | None:
     found, word = number(value), (label(unit) or "").lower()
     if found is None or axis not in "TZYX":
         return None
-    for symbol, names in (_DURATIONS if axis == "T" else _LENGTHS).items():
-        if word == symbol or {word, word.removesuffix("s")} & set(names.split()):
+    word = word.replace("metre", "meter")
+    for symbol, name in (TIME_NAMES if axis == "T" else LENGTH_NAMES).items():
+        spellings = name, *_ALSO.get(symbol, "").split()
+        if word in (symbol, *spellings) or word.removesuffix("s") in spellings:
             return Quantity(found, symbol)
     return None
 

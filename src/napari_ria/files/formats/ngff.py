@@ -9,7 +9,7 @@ from typing import Any, cast
 import numpy as np
 from yaozarrs import v05
 
-from ...image.metadata import Channel, Metadata
+from ...image.metadata import Channel, Metadata, Quantity
 from . import metadata_fields as fields
 
 _LETTERS = {"time": "T", "channel": "C"}
@@ -68,16 +68,22 @@ def describe(entry: Mapping[str, Any], omero: Any, axes: str, place: PurePath) -
             elif np.shape(change.get("translation")) == shift.shape:
                 shift, is_placed = shift + np.array(change["translation"], float), True
     units = [axis.get("unit") if isinstance(axis, dict) else None for axis in entry["axes"]]
-    steps, position = (
-        dict(zip(axes, zip(values.tolist(), units, strict=True), strict=True))
-        for values in (scale, shift)
-    )
+
+    def stated(values: Any, plain: float) -> dict[str, Quantity]:
+        """A number whose axis has no unit is kept without one, unless it says nothing."""
+        found = (
+            (axis, fields.quantity(axis, value, unit) or Quantity(value, ""))
+            for axis, value, unit in zip(axes, values.tolist(), units, strict=True)
+            if axis in "TZYX" and np.isfinite(value)
+        )
+        return {axis: one for axis, one in found if one != (plain, "")}
+
     omero = omero if isinstance(omero, dict) else {}
     channels = omero.get("channels")
     return Metadata(
         _name(fields.label(entry.get("name")) or fields.label(omero.get("name")), place),
-        fields.steps(steps),
-        fields.quantities(position) if is_placed else {},
+        {axis: step for axis, step in stated(scale, 1).items() if step.value > 0},
+        stated(shift, 0) if is_placed else {},
         tuple(map(_channel, channels)) if isinstance(channels, list) else (),
     )
 

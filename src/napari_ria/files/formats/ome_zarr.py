@@ -5,23 +5,32 @@ import math
 import re
 import shutil
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import zarr
-from numpy.typing import NDArray
 
 from ...image import Image
 from ..pyramids import shrink
 from ..scratch import STEP_BYTES, Scratch
 from . import metadata_fields as fields
 from . import ngff
-from .base import RECORD_KEY, ImageFile, check_piece, check_streamed, chunked_pixels, reading
-from .ome.document import retyped_ome
+from .base import (
+    RECORD_KEY,
+    Checked,
+    ImageFile,
+    check_piece,
+    check_streamed,
+    chunked_pixels,
+    denoised_mark,
+    reading,
+)
+from .ome.document import marked_ome, retyped_ome
 
 _ARRAY_METADATA = ("zarr.json", ".zarray", ".zattrs")
+_ARRAY: dict[str, Any] = {}
 
 
 class OmeZarr(ImageFile):
@@ -34,41 +43,47 @@ class OmeZarr(ImageFile):
         if isinstance(stored := root.attrs.get(RECORD_KEY), dict):
             self.record = stored
         self._pyramids: list[list[Any]] = []
-        images = []
+        images, self._groups = [], []
         for group, entry, attributes in self._multiscales(self.path):
-            multiscale = ngff.parse_multiscale(entry, attributes.get("version"))
-            levels = [self._array(group / dataset.path) for dataset in multiscale.datasets]
-            if any(levels[0][0] == known[0][0] for known in self._pyramids):
-                self._pyramids.append(levels)
-                continue
-            array = levels[0][1]
-            axes = ngff.letters(multiscale.axes)
-            if len(axes) != array.ndim:
-                raise ValueError(f"its axes {axes} do not fit its shape {array.shape}")
-            check_streamed(array.shape, math.prod(array.shape[:-2]))
+            image, levels = self._image(group, entry, attributes)
+            if all(levels[0][0] != known[0][0] for known in self._pyramids):
+                images.append(image)
+                self._groups.append(group)
             self._pyramids.append(levels)
-            place = group.relative_to(self.path)
-            metadata = ngff.describe(entry, attributes.get("omero"), axes, place)
-            has_large_chunks = math.prod(array.chunks) * array.dtype.itemsize > STEP_BYTES
-            pixels = chunked_pixels([_Checked(level) for _, level in levels], has_large_chunks)
-            metadata = fields.for_axes(metadata, axes, array.shape)
-            images.append(Image(pixels, axes, metadata=metadata))
         if not images:
             raise ValueError("it is a Zarr group with no OME-Zarr image in it")
         return fields.with_unique_names(images)
 
+    def labels(self) -> list[tuple[int, Image]]:
+        found = []
+        for group in (one / "labels" for one in dict.fromkeys(self._groups)):
+            for name in _attributes(group).get("labels", ()) if group.is_dir() else ():
+                try:
+                    with reading():
+                        own = _attributes(group / name)
+                        image = self._image(group / name, own["multiscales"][0], own)[0]
+                except (ValueError, OSError) as error:
+                    self.notes.append(f"its labels {name!r} are left out: {error}")
+                    continue
+                named = replace(image.metadata, name=name, channels=())
+                found.append((self._groups.index(group.parent), replace(image, metadata=named)))
+        return found
+
+    def _image(self, group: Path, entry: Any, attributes: Any) -> tuple[Image, list[Any]]:
+        multiscale = ngff.parse_multiscale(entry, attributes.get("version"))
+        levels = [self._array(group / dataset.path) for dataset in multiscale.datasets]
+        array, axes = levels[0][1], ngff.letters(multiscale.axes)
+        if len(axes) != array.ndim:
+            raise ValueError(f"its axes {axes} do not fit its shape {array.shape}")
+        check_streamed(array.shape, math.prod(array.shape[:-2]))
+        metadata = ngff.describe(entry, attributes.get("omero"), axes, group.relative_to(self.path))
+        has_large_chunks = math.prod(array.chunks) * array.dtype.itemsize > STEP_BYTES
+        pixels = chunked_pixels([Checked(one, one.chunks) for _, one in levels], has_large_chunks)
+        return Image(pixels, axes, metadata=fields.for_axes(metadata, axes, array.shape)), levels
+
     def _multiscales(self, folder: Path) -> Iterator[tuple[Path, Any, Any]]:
-        if (folder / ".zarray").exists():
+        if (attributes := _attributes(folder)) is _ARRAY:
             return
-        attributes: Any
-        try:
-            attributes = zarr.open_group(folder, mode="r", use_consolidated=False).attrs
-        except zarr.errors.ContainsArrayError:
-            return
-        except FileNotFoundError:
-            # Some writers leave the rows of a plate as plain folders.
-            attributes = {}
-        attributes = attributes.get("ome", attributes)
         for entry in attributes.get("multiscales", ()):
             yield folder, entry, attributes
         for child in sorted(folder.iterdir(), key=_in_counting_order):
@@ -83,7 +98,8 @@ class OmeZarr(ImageFile):
         try:
             array = zarr.open_array(folder, mode="r")
         except (KeyError, ValueError) as error:
-            if re.search("unknown codec|codec not available", str(error), re.IGNORECASE):
+            # zarr, and numcodecs under it, each have their class and their words for this.
+            if "UnknownCodec" in type(error).__name__ or re.search("(?i)unknown codec", str(error)):
                 raise ValueError(
                     f"it is compressed in a way that cannot be read ({error}); save it with "
                     "Blosc or Zstandard"
@@ -98,7 +114,7 @@ class OmeZarr(ImageFile):
         check_piece(array.shards or array.chunks, np.dtype(array.dtype))
         return folder.relative_to(self.path), array
 
-    def fingerprint(self) -> str:
+    def sampled_fingerprint(self) -> str:
         digest = hashlib.sha256()
         for (place, array), *_ in self._pyramids:
             # Compressed sizes tell images apart that are both blank in the middle.
@@ -132,11 +148,14 @@ class OmeZarr(ImageFile):
                 if array.shape != pixels.shape:
                     pixels = shrink(pixels, array.shape, scratch)
                 scratch.copy(pixels, array, array.shards or array.chunks)
-        if retyped is not None and (xml := path / "OME" / "METADATA.ome.xml").is_file():
-            xml.write_bytes(retyped_ome(xml.read_bytes(), retyped))
+        mark = denoised_mark(record)
+        if (xml := path / "OME" / "METADATA.ome.xml").is_file():
+            text = marked_ome(xml.read_bytes(), mark)
+            xml.write_bytes(text if retyped is None else retyped_ome(text, retyped))
         # Zarr 3 may list its arrays in the root. That list would name the old type, so it goes.
         listed = None if retyped is None else False
-        zarr.open_group(path, mode="r+", use_consolidated=listed).attrs[RECORD_KEY] = record
+        root = zarr.open_group(path, mode="r+", use_consolidated=listed)
+        root.attrs.update({RECORD_KEY: record} | ({"denoised": mark} if mark else {}))
         if (path / ".zmetadata").exists():
             zarr.consolidate_metadata(path)
 
@@ -153,32 +172,16 @@ class OmeZarr(ImageFile):
                 shutil.copyfile(child, root / place / child.name)
 
 
-@dataclass(frozen=True)
-class _Checked:
-    """A Zarr array in the native byte order, whose broken chunks are called so at any time."""
-
-    stored: Any
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return tuple(self.stored.shape)
-
-    @property
-    def chunks(self) -> tuple[int, ...]:
-        return tuple(self.stored.chunks)
-
-    @property
-    def ndim(self) -> int:
-        return len(self.shape)
-
-    @property
-    def dtype(self) -> np.dtype[Any]:
-        dtype: np.dtype[Any] = np.dtype(self.stored.dtype)
-        return dtype.newbyteorder("=")
-
-    def __getitem__(self, key: Any) -> NDArray[Any]:
-        with reading():
-            return np.asarray(self.stored[key], self.dtype)
+def _attributes(folder: Path) -> Any:
+    """Return a group's OME attributes."""
+    try:
+        attributes: Any = zarr.open_group(folder, mode="r", use_consolidated=False).attrs
+    except zarr.errors.ContainsArrayError:
+        return _ARRAY
+    except FileNotFoundError:
+        # Some writers leave the rows of a plate as plain folders.
+        return _ARRAY if (folder / ".zarray").exists() else {}
+    return attributes.get("ome", attributes)
 
 
 def _in_counting_order(path: Path) -> tuple[int, str]:

@@ -3,22 +3,30 @@
 import io
 import json
 import struct
-import zlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import IO, Any
 
 import imagecodecs
 import numpy as np
 from numpy.typing import NDArray
-from PIL.PngImagePlugin import PngImageFile
+from PIL.PngImagePlugin import ChunkStream, PngImageFile, putchunk
 
 from ...image import Image
 from ...image.metadata import Channel, Metadata, Quantity
 from ..scratch import Scratch
 from . import metadata_fields as fields
-from .base import RECORD_KEY, ImageFile, check_whole, damaged, is_ramp, parse_record, whole_image
-from .floats import write_as_tiff
+from .base import (
+    RECORD_KEY,
+    ImageFile,
+    check_whole,
+    damaged,
+    denoised_mark,
+    is_ramp,
+    parse_record,
+    whole_pixels,
+)
+from .export.ome_tiff import FLOATS_NOTE, export_results
 
 Chunk = tuple[bytes, bytes]
 
@@ -77,9 +85,9 @@ class Png(ImageFile):
             self._metadata = [c for c in self._metadata if c[0] not in _OF_STORED_VALUES]
         shape = (height, width, samples) if samples > 1 else (height, width)
         dtype = np.dtype(np.uint16 if bits == 16 else np.uint8)
-        axes, self._dpi = "YXS"[: len(shape)], _specimen_dpi(found) or _dpi(found)
+        axes = "YXS"[: len(shape)]
         metadata = fields.for_axes(Metadata(None, _steps(found), {}, (channel,)), axes, shape)
-        return [whole_image(axes, shape, dtype, self._decode, metadata, samples in (2, 4))]
+        return [Image(whole_pixels(shape, dtype, self._decode), axes, samples in (2, 4), metadata)]
 
     def _drop_unsafe_chunks(self) -> None:
         """Leave out what may depend on the pixels, which a name's last capital letter marks."""
@@ -93,9 +101,8 @@ class Png(ImageFile):
 
     def _decode(self) -> NDArray[Any]:
         plain = io.BytesIO()
-        plain.write(_SIGNATURE)
         with self.path.open("rb") as file:
-            plain.writelines(_pack(chunk) for chunk in _chunks(file) if chunk[0] in _OF_PIXELS)
+            _write(plain, (chunk for chunk in _chunks(file) if chunk[0] in _OF_PIXELS))
         if self._palette_size:
             plain.seek(0)
             with PngImageFile(plain) as picture:
@@ -106,22 +113,26 @@ class Png(ImageFile):
         self, path: Path, results: Sequence[Any], record: dict[str, Any], scratch: Scratch
     ) -> None:
         if results[0].dtype.kind == "f":
-            remark = write_as_tiff(path, self.images[0], results[0], record, self._dpi)
-            return self.notes.append(remark)
+            export_results(path, self.images, results, record, scratch, {})
+            return self.notes.append(FLOATS_NOTE)
         pixels = results[0][...]
         if self._palette_size:
             pixels = np.minimum(pixels, self._palette_size - 1)
         source = io.BytesIO(imagecodecs.png_encode(np.ascontiguousarray(pixels)))
+        (_, header), *rest = _chunks(source)
+        if self._palette_size:
+            # Indices are stored exactly as 8-bit grey is; only the colour type differs.
+            header = header[:9] + bytes([_INDEXED]) + header[10:]
+        texts = [(b"tEXt", f"{key}\0{text}".encode()) for key, text in stamps(record).items()]
+        rest = [chunk for chunk in rest if chunk[0] in (b"IDAT", b"IEND")]
         with path.open("wb") as file:
-            chunks = _chunks(source)
-            header = next(chunks)[1]
-            if self._palette_size:
-                # Indices are stored exactly as 8-bit grey is; only the colour type differs.
-                header = header[:9] + bytes([_INDEXED]) + header[10:]
-            stamp = (b"tEXt", _RECORD_PREFIX + json.dumps(record).encode())
-            file.write(_SIGNATURE)
-            file.writelines(map(_pack, [(b"IHDR", header), *self._metadata, stamp]))
-            file.writelines(_pack(chunk) for chunk in chunks if chunk[0] in (b"IDAT", b"IEND"))
+            _write(file, [(b"IHDR", header), *self._metadata, *texts, *rest])
+
+
+def stamps(record: dict[str, Any]) -> dict[str, str]:
+    """Return the texts that a result gets, by their keywords."""
+    mark = denoised_mark(record)
+    return ({"Warning": mark} if mark else {}) | {RECORD_KEY: json.dumps(record)}
 
 
 def _check_known(kind: bytes, *known: bytes) -> None:
@@ -132,50 +143,31 @@ def _check_known(kind: bytes, *known: bytes) -> None:
         )
 
 
-def _dpi(found: Mapping[bytes, bytes]) -> tuple[float, float] | None:
-    if len(found.get(b"pHYs", b"")) != 9:
-        return None
-    across, down, unit = struct.unpack(">IIB", found[b"pHYs"])
-    inch = fields.INCH / fields.METRE
-    return (across * inch, down * inch) if unit == _METRES and across and down else None
-
-
-def _specimen_dpi(found: Mapping[bytes, bytes]) -> tuple[float, float] | None:
-    """Return the size in the specimen as a TIFF can state it."""
-    if b"sCAL" not in found or len(steps := _steps(found)) < 2:
-        return None
-    across, down = (fields.INCH / steps[axis].value for axis in "XY")
-    return (across, down) if max(across, down) < 2**32 else None
-
-
 def _steps(found: Mapping[bytes, bytes]) -> dict[str, Quantity]:
     """Return the size of a pixel in the specimen if that is stated, or else that in print."""
     scale = found.get(b"sCAL", b"")
     if scale[:1] == bytes([_METRES]):
         sizes = [(fields.number(text) or 0) * fields.METRE for text in scale[1:].split(b"\0")]
         return fields.steps({axis: (size, "µm") for axis, size in zip("XY", sizes, strict=False)})
-    return fields.pixel_size(_dpi(found) or (0, 0), fields.INCH)
+    *counts, unit = struct.unpack(">IIB", found.get(b"pHYs", b"").ljust(9, b"\0")[:9])
+    return fields.pixel_size(counts, fields.METRE if unit == _METRES else None)
 
 
 def _chunks(file: IO[bytes], skip: bytes = b"") -> Iterator[Chunk]:
-    size = file.seek(0, 2)
-    position, kind = len(_SIGNATURE), b""
+    size, stream, kind = file.seek(0, 2), ChunkStream(file), b""
+    file.seek(len(_SIGNATURE))
     while kind != b"IEND":
-        file.seek(position)
-        length, kind = struct.unpack(">I4s", file.read(8).ljust(8, b"\0"))
-        position += length + 12
-        if position > size:
+        kind, start, length = stream.read()
+        if start + length + 4 > size:
             raise damaged("it ends before its last chunk")
-        if not kind.isalpha():
-            raise damaged("it has a chunk with no name")
         if kind != skip:
-            data = file.read(length)
             # Copying would give a garbled chunk a sound checksum.
-            if file.read(4) != _pack((kind, data))[-4:]:
-                raise damaged(f"its {kind.decode()} chunk fails its checksum")
+            stream.crc(kind, data := file.read(length))
             yield kind, data
+        file.seek(start + length + 4)
 
 
-def _pack(chunk: Chunk) -> bytes:
-    body = b"".join(chunk)
-    return struct.pack(">I", len(chunk[1])) + body + struct.pack(">I", zlib.crc32(body))
+def _write(file: IO[bytes], chunks: Iterable[Chunk]) -> None:
+    file.write(_SIGNATURE)
+    for chunk in chunks:
+        putchunk(file, *chunk)

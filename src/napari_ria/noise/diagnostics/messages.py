@@ -1,8 +1,31 @@
-"""What the self-check says when a noise model does not fit an image."""
+"""What the self-check says when a noise model does not fit an image, or a result its input."""
+
+import re
+from collections.abc import Iterable, Sequence
 
 
 class NoiseModelWarning(UserWarning):
     """The noise model does not fit the image, so the result may keep noise or lose detail."""
+
+
+def about_channels(found: Sequence[Iterable[str]]) -> tuple[str, ...]:
+    """Return the warnings of all channels, each once, with the channels that it is about."""
+    channels: dict[str, list[str]] = {}
+    for index, warnings in enumerate(found):
+        for warning in warnings:
+            channels.setdefault(warning, []).append(str(index))
+    return tuple(
+        warning
+        if len(which) == len(found)
+        else f"Channel{'s' * (len(which) > 1)} {', '.join(which)}: {warning}"
+        for warning, which in channels.items()
+    )
+
+
+def about_channel(warnings: Iterable[str], index: int) -> tuple[str, ...]:
+    """Return the warnings that name this channel or none, without the channels' numbers."""
+    parts = (re.split(r"^Channels? ([\d, ]+): ", warning) for warning in warnings)
+    return tuple(one[-1] for one in parts if len(one) == 1 or str(index) in one[1].split(", "))
 
 
 _MEASURE = "If the noise model was given or comes from a recipe, let it be measured instead"
@@ -55,4 +78,16 @@ LAG = (
 NO_LAG = (
     "The model has noise that neighbouring frames share, but the image does not, so the result may "
     f"flicker. {_MEASURE}."
+)
+LIGHT_REMOVED = (
+    "Pixels that hold {:.0%} of the light above black were removed as hot, but they may be "
+    "photons or fine beads. If they are, turn off exclude_impulses."
+)
+LIGHT_ADDED = (
+    "Pixels at the dark end were filled in as pepper, which adds {:.0%} to the light above black, "
+    "but they may have seen no light. If so, turn off exclude_impulses."
+)
+NOISE_LEFT = (
+    "An even grain about {} pixels wide covers the image, and {:.0%} of it is still there. If it "
+    "is noise, denoise the raw frame from before any filter, or bin the image first."
 )

@@ -200,7 +200,7 @@ class SelfCheck:
         if not sets_bounds:
             data = observed.initial_estimate()[1]
             level = observed.to_image_unit(local_mean(data.values, data.weight, BLOCK / 4))
-            good = ~data.impulses
+            good = ~observed.impulses_in(data)
         grid = Grid(good)
         is_small = grid.used.sum() < _FEWEST_BLOCKS
         if is_small and (model == own or grid.used.sum() < _FEWEST_BLOCKS / 4):

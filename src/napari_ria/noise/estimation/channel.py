@@ -23,6 +23,7 @@ from ..sample import Sample
 from ..spectrum import Table
 from .continuous import ContinuousNoise
 from .drawings import is_drawing
+from .oversampling import every_other, is_oversampled, narrowed
 from .photon_counts import are_counts, are_pulses, are_sparse
 from .stacks.along_axis import AlongAxis, measure_along
 
@@ -42,6 +43,12 @@ _LEAST_VALID = 0.75
 _PILED = 10
 # This many equal steps between values are no accident.
 _FEWEST_LEVELS = 6
+# Widely blurred noise has at least this many times the variance that its finest detail suggests.
+_UNSEEN = 4.0
+# The image must vary this many times as much as such a noise.
+_MORE = 1.5
+# Fine beads that hold this share of the light explain an even texture.
+_ALL_BEADS = 0.25
 
 
 @dataclass(frozen=True)
@@ -54,6 +61,19 @@ class Estimate:
 
 def estimate_channel(sample: Sample) -> Estimate:
     """Return the noise of `sample`."""
+    found = _as_sampled(sample)
+    if found.model.is_correlated or not is_oversampled(sample):
+        return found
+    wide, middle = estimate_channel(every_other(sample)).model, sample.middle
+    # A grain that is all there is may be the specimen, and the last check says so.
+    least, most = _UNSEEN * found.model.variance(middle), sample.data.var(dtype=float) / _MORE
+    if wide.is_correlated and least < wide.variance(middle) < most:
+        spectrum = tuple(tuple(row) for row in narrowed(np.array(wide.spectrum)).tolist())
+        return Estimate(replace(wide, spectrum=spectrum, value_range=found.model.value_range))
+    return found
+
+
+def _as_sampled(sample: Sample) -> Estimate:
     data = sample.data
     low, high = finite_extremes(data)
     if low == high:
@@ -108,7 +128,7 @@ class _ScaledSample:
 
     def _find_impulses(self) -> None:
         values, present = self.values, self.sample.present
-        rates = salt_and_pepper_rates(values, present, *self.ends, 0.5 / self.unit * self.is_whole)
+        rates = salt_and_pepper_rates(values, present, *self.ends, self.step / self.unit)
         if sum(rates) < _STRAY_ENDS:
             self.outliers = outlier_rate(_filled(values, present), present, *self.limits)
             rates = (0.0, 0.0) if self.outliers else rates
@@ -141,7 +161,8 @@ class _ScaledSample:
             step,
             self._along_axis(),
         )
-        if self.sparse or not self.valid.any():
+        in_beads = 0.0
+        if not self.valid.any():
             model = continuous.measure(self.valid)
         elif self.outliers:
             # This goes by each pixel's neighbours and needs no noise level. Each round finds more.
@@ -152,9 +173,11 @@ class _ScaledSample:
                 data = observed.weigh(observed.from_neighbours(data), data)
             model = continuous.measure(self.valid & (data.weight > 0.25))
         else:
-            paired = self.sample.runs is not None
-            model = measure_among_spikes(self.values, self.valid, step, continuous.measure, paired)
-        return Estimate(self._unless_negligible(self._in_image_unit(model)), continuous.suspected)
+            model, in_beads = measure_among_spikes(
+                self.sample, self.values, self.valid, step, continuous.measure, self.sparse
+            )
+        suspected = None if in_beads > _ALL_BEADS else continuous.suspected
+        return Estimate(self._unless_negligible(self._in_image_unit(model)), suspected)
 
     def _in_image_unit(self, model: NoiseModel) -> NoiseModel:
         unit, centre = self.unit, self.centre
@@ -182,7 +205,10 @@ class _ScaledSample:
         least = _ROUNDING_VARIANCE**0.5 * self.step or _LEAKED_DEVIATION * contrast
         if self.sparse or model.deviation(span).max() >= least:
             return model
-        kept = {name: getattr(model, name) for name in ("salt", "pepper", "hot", "outliers")}
+        kept = {
+            name: getattr(model, name)
+            for name in ("salt", "pepper", "hot", "outliers", "undersampled")
+        }
         return NoiseModel(black_level=model.black_level, value_range=self.range, **kept)
 
 

@@ -12,11 +12,13 @@ from ...kernels.functions import Floats, kernel, subroutine
 from ...kernels.matrices import dense
 from ...kernels.vectors import LANES, absolute, bits_below, load, lowest_bit
 
-# The product for a σ of 0.52 pixels, which is sharper than any microscope samples.
-_STEEP = 0.025
+# The product for a σ of 0.52 pixels, along one axis, and of 0.6 pixels, along both. An image with
+# sharper spots is `NoiseModel.undersampled`.
+_STEEP, _STEEP_ALL_ROUND = 0.025, 0.06
 # The background and its spread come from the ring at this distance.
 _RING = 3
-# A pixel must stand this many spreads off the ring, and its neighbours get this many added.
+# A pixel must stand this many spreads off the ring, and its neighbours get this many added; half
+# as many where both axes must agree.
 _CLEARANCE = 10.0
 _MARGIN = 2.0
 # With more pixels than this at a quarter of its height or above, it belongs to a line or a corner.
@@ -112,14 +114,16 @@ def _peel(
         for index in range(size):
             ring[index] = abs(ring[index] - level)
         spread = 1.48 * _median(ring, size)
-        steep = False
+        steep, all_round = False, True
         for step in (1, width):
-            product = 1.0
+            product = near_product = 1.0
             for other in (image[at - step], image[at + step]):
                 rise = height if np.isnan(other) else max(sign * (other - level), 0.0)
                 product *= rise + _MARGIN * spread
+                near_product *= rise + _MARGIN / 2 * spread
             steep |= product < _STEEP * height**2
-        steep &= height > _CLEARANCE * spread
+            all_round &= near_product < _STEEP_ALL_ROUND * height**2
+        steep = (steep or all_round) and height > _CLEARANCE * spread
         if steep and _is_small(image, at, width, sign, level + sign * height / 4, queue):
             heights[at], image[at], limits[at] = sign * height, level, np.inf
             count += 1

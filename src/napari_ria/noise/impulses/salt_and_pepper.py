@@ -41,13 +41,13 @@ class _Rate:
 
 
 def salt_and_pepper_rates(
-    values: Floats, finite: Mask, at_low: Mask, at_high: Mask, half_step: float
+    values: Floats, finite: Mask, at_low: Mask, at_high: Mask, step: float
 ) -> tuple[float, float]:
     """Return the rates of pepper and of salt.
 
     An impulse strikes whatever its neighbours are, so its rate is the share of pixels at an end
     where the neighbours lie far from that end. Elsewhere the shape of the surviving values says how
-    many more were clipped.
+    many more were clipped. The values were rounded to multiples of `step`.
     """
     if max(at_low.sum(), at_high.sum()) < _FEWEST_SURVIVORS:
         return 0.0, 0.0
@@ -60,8 +60,8 @@ def salt_and_pepper_rates(
         classes += around > edge
 
     def evidence(at_end: Mask) -> _Evidence:
-        distance = abs(values - values.flat[at_end.argmax()]) - np.float32(half_step)
-        return _Evidence(distance, classes, finite, inside, at_end)
+        distance = abs(values - values.flat[at_end.argmax()]) - np.float32(step / 2)
+        return _Evidence(distance, step, classes, finite, inside, at_end)
 
     low, high = in_parallel(evidence, (at_low, at_high))
     salt = high.rate(0.0, photons=False).certain
@@ -82,7 +82,13 @@ class _Evidence:
     """For each class: the share of pixels at one end, and how far the others keep from it."""
 
     def __init__(
-        self, distance: Floats, classes: NDArray[np.uint8], finite: Mask, inside: Mask, at_end: Mask
+        self,
+        distance: Floats,
+        step: float,
+        classes: NDArray[np.uint8],
+        finite: Mask,
+        inside: Mask,
+        at_end: Mask,
     ) -> None:
         # Pixels among others at this end count for little, which sets saturated areas aside.
         free = (finite & ~at_end).astype(np.float32)
@@ -102,7 +108,8 @@ class _Evidence:
         self.survivors = self.count * survivors / total
         self.share = sums(weights * at_end) / total
         mean = sums(kept * distance) / survivors
-        spread = sums(kept * distance * distance) / survivors - mean**2
+        # Survivors that were all rounded to one value are still spread over its step.
+        spread = np.maximum(sums(kept * distance * distance) / survivors - mean**2, step**2 / 12)
         self.snr = mean / np.sqrt(np.maximum(spread, 1e-6 * mean**2))
         self.snr[survivors < 1e-6] = 100
 

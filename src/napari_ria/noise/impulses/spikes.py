@@ -13,9 +13,11 @@ from .clusters import find_clusters, with_gaps
 # A spike clears its second-highest neighbour by this many times the spread of its neighbours, which
 # texture does not. The highest is set aside because hot pixels also come in pairs.
 _CLEARANCE = 1.25
-# The nearest neighbours of a spot hold a quarter of its height even if its sigma is 0.6 pixels,
-# sharper than any microscope samples. A spike lifts them by less than this share.
+# The nearest neighbours of a spot hold a quarter of its height even if its sigma is 0.6 pixels.
+# A spike lifts them by less than this share.
 _LIFT = 0.18
+# Even a sigma of 0.4 pixels lifts them by this share.
+_TRACE = 0.04
 _FEWEST_NEIGHBOURS = 3
 # In texture, many of the 24 pixels around stray by half as much as the suspect.
 _RIVAL = 0.5
@@ -37,11 +39,13 @@ def significant(
     return np.asarray(abs(heights) > limit * deviations)
 
 
-def find_spikes(values: Floats, usable: NDArray[np.bool_], least: Floats) -> tuple[Floats, Floats]:
+def find_spikes(
+    values: Floats, usable: NDArray[np.bool_], least: Floats, isolated: bool = False
+) -> tuple[Floats, Floats]:
     """Return how far each spike stands out from its neighbours (0 elsewhere), and their level.
 
     A spike has the shape of one bad pixel or of a small cluster, and stands out by more than
-    `least`.
+    `least`. With `isolated`, only those count that `are_isolated`.
     """
     clustered = find_clusters(values, usable, least * np.float32(_CLUSTER_STEP))
     found = clustered != 0
@@ -49,7 +53,20 @@ def find_spikes(values: Floats, usable: NDArray[np.bool_], least: Floats) -> tup
     at = np.flatnonzero(found)
     heights.put(at, clustered.flat[at])
     levels.put(at, values.flat[at] - clustered.flat[at])
+    if isolated:
+        at = np.flatnonzero(heights != 0)
+        heights.put(at[~are_isolated(values, at, heights.take(at), levels.take(at))], 0)
     return heights, levels
+
+
+def are_isolated(
+    values: Floats, at: NDArray[np.intp], heights: NDArray[Any], levels: NDArray[Any]
+) -> NDArray[np.bool_]:
+    """Tell which spikes, at these flat indices, leave no trace in their four nearest neighbours."""
+    plane, y, x = np.unravel_index(at, values.shape)
+    padded = np.pad(values, ((0, 0), (1, 1), (1, 1)), "reflect")
+    around = [padded[plane, y + dy, x + dx] for dy, dx in ((0, 1), (2, 1), (1, 0), (1, 2))]
+    return np.asarray(abs(np.mean(around, axis=0) - levels) < _TRACE * abs(heights))
 
 
 def _lone_spikes(values: Floats, usable: NDArray[np.bool_], least: Floats) -> tuple[Floats, Floats]:

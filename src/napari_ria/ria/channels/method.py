@@ -78,7 +78,7 @@ def denoise_channels(
             image = _blend(image, other.image, share)
             if error is not None and other.error is not None:
                 shown, error = _blend(shown, other.fits, share), _blend(error, other.error, share)
-        fits.append(Fit(image, shown, channel.data.impulses, error=error))
+        fits.append(Fit(image, shown, channel.observed.impulses_in(channel.data), error=error))
     return fits
 
 

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from ...kernels.blurs import double, halve, local_mean, smooth
 from ...kernels.functions import Floats
-from ...noise.observation import Data, Observation
+from ...noise.observation import LEAST_VARIANCE, Data, Observation
 from ...noise.whitening import Whitening
 from ...settings import Settings
 from ..fusion import fuse
@@ -29,6 +29,8 @@ _PREDICTION_NOISE = 1.3
 _FLUX_HALVINGS = 3
 _FLUX_BLUR = 1.5
 _FLUX_NOISE = 0.02
+# A pixel's share of that is at most the first number times its photons, counted from the second.
+_MOST_TAKEN, _LEAST_HELD = 3, 1e-4
 # A wide gap takes its light from the pixels around it, so the noise of that stays bounded.
 _LEAST_GOOD = 0.1
 
@@ -143,13 +145,16 @@ class ChannelState:
         """Return `estimate` with the data's own mean over any area some 30 pixels wide."""
         observed, variance = self.observed, self.variance / self.factor
         # Photon counts cannot be negative, so a result that is will be clipped, and gain light.
-        hard = observed.curve(np.full(1, observed.lowest)) < variance / 4
+        hard = observed.curve(np.full(1, observed.lowest)) < variance / 4 + LEAST_VARIANCE
         estimate = np.where(hard, np.maximum(estimate, observed.lowest), estimate)
         values = self.data.values if self.whitening is None else self._coloured
         # Saturated pixels give only a lower bound.
         weight = self.data.weight * (estimate < observed.highest)
         # The share of each pixel, evened out so that no single one takes a whole area's light.
         variance = variance if observed.is_even else smooth(variance, _MISFIT_BLUR)
+        # Nor can a pixel give back more light than it has.
+        held = estimate - observed.lowest + np.float32(_LEAST_HELD)
+        variance = np.where(hard, np.minimum(variance, _MOST_TAKEN * held), variance)
         scales = [np.concatenate([weight * (values - estimate), weight * variance])]
         for _ in range(_FLUX_HALVINGS):
             scales.append(halve(scales[-1]))

@@ -158,7 +158,7 @@ def _finish(
             error = np.hypot(np.hypot(error, corrected - estimate), channel.flux_error())
     image = channel.with_flux(channel.coloured(estimate))
     fits = channel.coloured(channel.fits) if stages else channel.fits
-    return Fit(image, fits, channel.data.impulses, error=error)
+    return Fit(image, fits, channel.observed.impulses_in(channel.data), error=error)
 
 
 def _rank(settings: Settings) -> int:

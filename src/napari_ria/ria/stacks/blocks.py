@@ -140,8 +140,11 @@ def _loadings(planes: Floats, most: int) -> Floats:
         energies, directions = np.linalg.eigh(rest @ gram @ rest)
         edge = _MARGIN * (size**0.5 + (count - found.shape[1]) ** 0.5) ** 2
         found = np.hstack([found, directions[:, energies > edge][:, ::-1]])
-    if count <= _FEW_PLANES or not found.size:
-        found = np.linalg.eigh(grams[-2])[1][:, ::-1][:, : count if count <= _FEW_PLANES else 1]
+    if count <= _FEW_PLANES:
+        found = np.linalg.eigh(grams[-2])[1][:, ::-1]
+    elif not found.size:
+        # What is too faint to be found by its changes may still show in the mean of the planes.
+        return np.full((count, 1), count**-0.5, np.float32)
     # Each direction is then fitted to the details in which its image is strong.
     flat, loadings = details.reshape(count, -1), found.astype(np.float32)
     for _ in range(2):

@@ -47,8 +47,8 @@ def remove_fixed_noise(
     in_plane = observed.curve(mean) * scale
     variance = pattern + in_plane / independent
     known = counts > 1
-    if observed.exclude:
-        spikes = _spikes(values, mean, known, variance, in_plane)
+    if observed.exclude and observed.seeks_spikes:
+        spikes = _spikes(values, mean, known, variance, in_plane, model.undersampled)
         observed.usable &= ~spikes
         observed.still = mean
         known &= ~spikes
@@ -64,10 +64,15 @@ def remove_fixed_noise(
 
 
 def _spikes(
-    values: Floats, mean: Floats, known: NDArray[np.bool_], variance: Floats, in_plane: Floats
+    values: Floats,
+    mean: Floats,
+    known: NDArray[np.bool_],
+    variance: Floats,
+    in_plane: Floats,
+    isolated: bool,
 ) -> NDArray[np.bool_]:
     """Mark the spikes of `mean`, which has this `variance`; one plane has that `in_plane`."""
-    heights = find_spikes(mean, known, np.sqrt(variance) * np.float32(RARE))[0]
+    heights = find_spikes(mean, known, np.sqrt(variance) * np.float32(RARE), isolated)[0]
     # A run of pixels that one plane would not show is likelier to be a shifted scan line.
     is_lone = blur((heights != 0).astype(np.float32), np.ones(3, np.float32)) < 1.5
     heights *= is_lone | (np.square(heights) > RARE**2 * in_plane)

@@ -70,7 +70,7 @@ def denoise_stack(
     lost = channel.data.weight * (channel.data.values - estimate)
     image = channel.coloured(estimate + smooth(lost.mean(axis=0, keepdims=True), _FLUX_BLUR))
     fits = channel.coloured(model.fits) if stages else image[None]
-    return Fit(image, fits, channel.data.impulses, error=error)
+    return Fit(image, fits, channel.observed.impulses_in(channel.data), error=error)
 
 
 def _needs_network(channel: ChannelState, model: Model, slices: int) -> bool:

@@ -7,14 +7,14 @@ import numpy as np
 
 from ...evaluation.alternatives import ALTERNATIVES, Alternative, run_alternative
 from ...evaluation.inputs import cropped
-from ...evaluation.local_noise import model_within
 from ...evaluation.maps import error_map, ssim_map
 from ...evaluation.metrics import range_for
+from ...evidence.parts import model_within
 from ...files.recipes import versions
 from ...noise.model import NoiseModel
+from ...plain_numbers import plain
 from ...progress import part_of
 from ...slices import shape_of, size_of
-from ..controls.numbers import plain
 from ..controls.scoring import ScoringWidget
 from ..jobs.job import Job
 from ..layers.conversion import image_of
@@ -28,6 +28,7 @@ from ..layers.images import (
     without_alpha,
 )
 from ..layers.regions import unless_whole
+from ..layers.versions import show_scale
 from .work import Candidate, measure_noise
 
 #: Each alternative's result is held in memory, and non-local means takes minutes on this many.
@@ -135,7 +136,7 @@ def add_maps(widget: ScoringWidget, row: Candidate, data_range: float | None) ->
             "error map": (error, "coolwarm", (-limit, limit)),
         }
         for kind, (data, colormap, limits) in maps.items():
-            add_derived(
+            layer = add_derived(
                 viewer,
                 image,
                 data,
@@ -150,6 +151,7 @@ def add_maps(widget: ScoringWidget, row: Candidate, data_range: float | None) ->
                 opacity=1,
                 blending="translucent",
             )
+            show_scale(layer)
         widget.status.say(f"Error map: red is too bright, blue too dark, up to ±{plain(limit)}.")
 
     widget.start(work, done, f"Mapping {row.name}…")

@@ -12,12 +12,13 @@ from ...checks import is_lazy
 from ...noise.ranges import finite_extremes
 from ...slices import Region
 from ..controls.base import TaskWidget
+from ..controls.fields import column
 from ..controls.plot import Plot
 from ..controls.worker import Worker
 from ..jobs.job import Job
 from ..layers.images import remove_layers, unique_name, unwrapped
 from ..layers.regions import current_plane, turn_to_planes, visible_part
-from .curves import draw_curves
+from .curves import CurveTable, draw_curves
 from .state import CompareState
 from .work import Candidate
 
@@ -38,6 +39,8 @@ class LineProfile:
         self.plot = Plot(owner, "The pixel values along the line, in the current plane.", 190)
         self.worker = Worker(owner.native)
         self.shapes: Any = None
+        self.table = CurveTable(owner, "profile.csv")
+        self.widget = column(self.plot.holder, self.table.widget)
 
     def toggle(self, shown: bool) -> None:
         """Add the line to the viewer, or take it away."""
@@ -84,6 +87,7 @@ class LineProfile:
         if not lines or self._owner.obstacle():
             self.worker.cancel()
             self.plot.hide()
+            self.table.clear()
             return
         world = np.tile(np.array(viewer.dims.point, float), (2, 1))
         world[:, -2:] = [shapes.data_to_world(vertex) for vertex in shapes.data[lines[-1]]]
@@ -106,6 +110,11 @@ class LineProfile:
         def done(curves: list[NDArray[np.float64]]) -> None:
             names = [name for name, _ in rows]
             self.plot.draw(partial(_draw, distance, unit, names, curves, noisy))
+            self.table.hold(
+                {f"distance ({unit})": distance, "y": pixels[:, 0], "x": pixels[:, 1]},
+                names,
+                curves,
+            )
 
         self.worker.start(work, done, self._owner.report)
 

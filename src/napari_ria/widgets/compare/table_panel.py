@@ -4,8 +4,8 @@ from typing import Any
 
 from qtpy.QtCore import Qt
 
+from ...plain_numbers import plain
 from ..controls.fields import Note
-from ..controls.numbers import plain
 from ..controls.table import COLUMNS, Cell, ScoreTable
 from ..layers.regions import SCORED_SIDE
 from .state import CompareState
@@ -17,7 +17,7 @@ class TablePanel:
 
     def __init__(self, state: CompareState) -> None:
         self._state = state
-        self.table = ScoreTable("Tick the layers to score. Click a heading to sort.", most_rows=7)
+        self.table = ScoreTable("Tick the layers to score. Click a heading to sort.", most_rows=12)
         self.note = Note()
         self.table.itemChanged.connect(self._on_ticked)
         self.table.itemSelectionChanged.connect(lambda: state.select(self.table.selected_key()))

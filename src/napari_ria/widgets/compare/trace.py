@@ -24,7 +24,7 @@ from ..layers.regions import (
     whole,
     with_window,
 )
-from .curves import draw_curves
+from .curves import CurveTable, draw_curves
 from .state import CompareState
 from .work import Candidate, mean_along
 
@@ -54,7 +54,10 @@ class Trace:
         self.note = Note()
         self.plot = Plot(owner, "The region's mean intensity in each plane.", 190)
         self.worker = Worker(owner.native)
-        self._details = column(form(self.axis, self.area), self.note, self.plot.holder)
+        self.table = CurveTable(owner, "trace.csv")
+        self._details = column(
+            form(self.axis, self.area), self.note, self.plot.holder, self.table.widget
+        )
         self._details.visible = False
         self.widget = column(self.toggle, self._details)
         self._layer: Any = None
@@ -142,6 +145,7 @@ class Trace:
     def _clear(self, reason: str) -> None:
         self.worker.cancel()
         self.plot.hide()
+        self.table.clear()
         self.note.say(reason)
 
     def _pixels(self) -> tuple[Region, NDArray[np.bool_]]:
@@ -174,7 +178,9 @@ class Trace:
         places = image.translate[axis] + image.scale[axis] * np.arange(region[axis].stop)
         noisy = next((i for i, (_, row) in enumerate(shown) if row.layer is image), None)
         curves = [self._curves[row.key] for _, row in shown]
-        self.plot.draw(partial(_draw, places, label, [name for name, _ in shown], curves, noisy))
+        names = [name for name, _ in shown]
+        self.plot.draw(partial(_draw, places, label, names, curves, noisy))
+        self.table.hold({label: places}, names, curves)
 
 
 def _draw(

@@ -87,7 +87,7 @@ class CompareWidget(ScoringWidget):
                     self.note,
                     row(self.alternatives_button, self.maps_button),
                     row(self.show_profile, self.copy_button, self.save_button),
-                    self.profile.plot.holder,
+                    self.profile.widget,
                     self.trace.widget,
                 )
             ],

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from ...arrays.plan import Plan
 from ...evaluation.inputs import cropped
-from ...evaluation.local_noise import model_within
 from ...evaluation.metrics import compare, range_for
 from ...evaluation.residuals import score_residual
+from ...evidence.parts import model_within
 from ...image import Image
 from ...progress import part_of
 from ...settings import Settings

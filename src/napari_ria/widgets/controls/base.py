@@ -12,7 +12,7 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFrame
 
 from ..jobs.job import Job
-from ..layers.images import full_data, image_layers, kind_of, unwrapped
+from ..layers.images import full_data, image_layers, is_raw, source_of, unwrapped
 from .dock import CloseWatcher, dock_as_tab
 from .fields import Note, button, column, form, row, set_choices
 from .memory import memory_of, restore, values_of
@@ -167,6 +167,9 @@ class LayerWidget(TaskWidget):
         self._labels_selected = isinstance(active, Labels)
         self._layer: Any = None
         self.is_holding = False
+        if active in (layers := image_layers(self.viewer)) and not is_raw(active):
+            # One click must not denoise a result again because it happened to be selected.
+            active = source_of(self.viewer, active) or next(filter(is_raw, layers), active)
         self._list_layers(active)
         self.image.changed.connect(self._on_picked)
         self.image.native.activated.connect(lambda _: self._on_picked())
@@ -205,7 +208,7 @@ class LayerWidget(TaskWidget):
 
     def follows(self, layer: Any) -> bool:
         """Tell whether selecting `layer` makes it the input; results do not, so runs can repeat."""
-        return kind_of(layer) in (None, "noisy")
+        return is_raw(layer)
 
     def labels_obstacle(self) -> str:
         """Return why the main button cannot be used while a labels layer is selected, or ""."""

@@ -44,7 +44,7 @@ def _group(widgets: tuple[Widget, ...], **options: Any) -> Container[Any]:
             # A long layer name must not widen the dock.
             policy = QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
             widget.native.setSizeAdjustPolicy(policy)
-            widget.native.setMinimumContentsLength(8)
+            widget.native.setMinimumContentsLength(5)
         for control in (widget.native, *widget.native.children()):
             if isinstance(control, QAbstractSpinBox | QComboBox | QAbstractSlider):
                 _WheelGuard(control)

@@ -3,7 +3,6 @@
 import html
 import math
 from collections.abc import Callable, Sequence
-from pathlib import Path
 from typing import Any
 
 from magicgui.widgets import PushButton
@@ -11,15 +10,16 @@ from qtpy.QtCore import QMimeData, Qt
 from qtpy.QtWidgets import (
     QAbstractItemView,
     QApplication,
-    QFileDialog,
     QHeaderView,
+    QTableView,
     QTableWidget,
     QTableWidgetItem,
 )
 
 from ...evaluation.tables import as_text, csv_text, save_csv
+from ...plain_numbers import plain
 from .fields import button
-from .numbers import plain
+from .paths import ask_where
 
 Export = Callable[[], tuple[Sequence[str], Sequence[Sequence[object]]]]
 
@@ -38,7 +38,7 @@ COLUMNS = {
     "residual_structure": ("Structure", ".2f", "Structure in what was taken away. 0 is best."),
     "seconds": ("Time (s)", ".2f", "Seconds for one run, without tuning or measuring the noise."),
 }
-_ROW_HEIGHT = 20
+ROW_HEIGHT = 20
 
 
 class Cell(QTableWidgetItem):
@@ -68,27 +68,31 @@ def _written(value: float, form: str) -> str:
     return text.replace("inf", "∞")
 
 
+def style_table(view: QTableView, tooltip: str) -> QHeaderView:
+    """Give a table the low, unsorted rows that fit a dock, and return its headings."""
+    view.setToolTip(tooltip)
+    view.setTextElideMode(Qt.TextElideMode.ElideMiddle)
+    view.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
+    view.setHorizontalScrollMode(QAbstractItemView.ScrollMode.ScrollPerPixel)
+    rows, columns = view.verticalHeader(), view.horizontalHeader()
+    assert rows is not None
+    assert columns is not None
+    rows.hide()
+    rows.setMinimumSectionSize(ROW_HEIGHT)
+    rows.setDefaultSectionSize(ROW_HEIGHT)
+    columns.setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
+    columns.setStyleSheet("QHeaderView::section { padding: 2px }")
+    return columns
+
+
 class ScoreTable(QTableWidget):
     """Read-only rows, each with a key that survives sorting and refilling."""
 
     def __init__(self, tooltip: str, most_rows: int) -> None:
         super().__init__()
         self._most_rows = most_rows
-        self.setToolTip(tooltip)
-        self.setWordWrap(False)
-        self.setTextElideMode(Qt.TextElideMode.ElideMiddle)
-        self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
+        self._header = style_table(self, tooltip)
         self.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
-        self.setHorizontalScrollMode(QAbstractItemView.ScrollMode.ScrollPerPixel)
-        rows, columns = self.verticalHeader(), self.horizontalHeader()
-        assert rows is not None
-        assert columns is not None
-        rows.hide()
-        rows.setMinimumSectionSize(_ROW_HEIGHT)
-        rows.setDefaultSectionSize(_ROW_HEIGHT)
-        columns.setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
-        columns.setStyleSheet("QHeaderView::section { padding: 2px }")
-        self._header = columns
 
     def fill(self, headings: dict[str, str], rows: dict[Any, list[Cell]]) -> None:
         """Show `rows` under `headings`, which map to their tooltips, in the user's chosen order."""
@@ -115,10 +119,21 @@ class ScoreTable(QTableWidget):
         self._header.setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
         self.select(selected)
         self.blockSignals(False)
-        height = _ROW_HEIGHT * min(max(len(rows), 1), self._most_rows)
-        self.setFixedHeight(height + self._header.sizeHint().height() + 2 * self.frameWidth() + 2)
+        self._fit_rows()
         if scrolled:
             scrolled.setValue(position)
+
+    def resizeEvent(self, event: Any) -> None:
+        super().resizeEvent(event)
+        if event.size().width() != event.oldSize().width():
+            self._fit_rows()
+
+    def _fit_rows(self) -> None:
+        """Let long names take further lines, and show the first rows whole."""
+        self.resizeRowsToContents()
+        rows = range(min(self.rowCount(), self._most_rows))
+        height = sum(map(self.rowHeight, rows)) or ROW_HEIGHT
+        self.setFixedHeight(height + self._header.sizeHint().height() + 2 * self.frameWidth() + 2)
 
     def key_at(self, row: int) -> Any:
         """Return the key of the row that now stands at `row`."""
@@ -166,15 +181,5 @@ def _copy(table: Export) -> None:
 
 
 def _save(table: Export, file_name: str) -> None:
-    chosen, _ = QFileDialog.getSaveFileName(
-        QApplication.activeWindow(), "Save the table", file_name, "CSV (*.csv)"
-    )
-    if not chosen:
-        return
-    path = Path(chosen)
-    if path.suffix.lower() != ".csv":
-        # The dialog asked about replacing the name as it was typed, not this one.
-        path = path.with_name(path.name + ".csv")
-        if path.exists():
-            raise FileExistsError(f"{path} exists. Choose it in the dialog to replace it.")
-    save_csv(path, *table())
+    if path := ask_where(QApplication.activeWindow(), "Save the table", file_name, (".csv",)):
+        save_csv(path, *table())

@@ -5,8 +5,11 @@ from typing import Any, get_args
 
 import numpy as np
 
+from ...arrays.layout import Layout
+from ...files.calibration import camera_record
 from ...files.recipes import record, settings_from_record, weights_of
 from ...result import Result, Stages
+from ...ria.sampling import sample_masks
 from ...settings import AUTO, OPTIONS, Settings
 from ...slices import Region
 from ..layers import async_slicing
@@ -22,11 +25,14 @@ from ..layers.images import (
 )
 from ..layers.regions import unless_whole
 from ..layers.versions import camera_of
+from .regions import plane_in_view
 from .work import Outcome, Request
 
 #: The kinds of intermediate layer, in their order in the layer list. Two lie below the result.
 STAGE_KINDS: tuple[StageKind, ...] = get_args(StageKind)
 
+# Dim colours, such as blue, would hide the noise.
+_COVERING: dict[str, Any] = {"colormap": "gray", "opacity": 1.0, "blending": "translucent_no_depth"}
 # Limits are read from at most about this many values.
 _SAMPLED_VALUES = 2**18
 # The stages repeat the record of their result, but for these entries.
@@ -43,6 +49,7 @@ def layer_record(viewer: Any, request: Request, index: int, result: Result) -> d
     made = record(settings, letters_of(source, viewer))
     if request.is_composite:
         made["denoised_with"] = [other.name for other in request.layers if other is not source]
+    made |= camera_record(request.camera) | ({"noise_given": True} if request.noise[index] else {})
     return made | ({"mask": request.mask.record} if request.mask else {})
 
 
@@ -93,7 +100,12 @@ def _name(viewer: Any, request: Request, index: int, part: Region | None) -> str
         elif isinstance(value, float):
             value = f"{float(f'{value:.4g}'):g}"
         mentions.append(_MENTIONS.get(name, f"{OPTIONS[name].label.lower()} {{}}").format(value))
+    mentions += request.camera
     mentions += ["masked"] * (request.mask is not None) + ["part"] * (part is not None)
+    # The layer list shows only the two ends of a long name, so what sets it apart comes last.
+    earlier = " ".join(one.name for one in derived_from(viewer, source, "denoised"))
+    shared = ("across", "channels", "masked", "part", *request.camera)
+    mentions.sort(key=lambda one: (one not in earlier, not one.startswith(shared)))
     method = "" if settings.method == "patch" else f" {settings.method}"
     return f"{source.name} denoised{method}" + (f" ({', '.join(mentions)})" if mentions else "")
 
@@ -115,6 +127,34 @@ def stage_layers(viewer: Any, source: Any, result: Any) -> dict[str, Any]:
     }
 
 
+def add_subimages(viewer: Any, request: Request) -> Any:
+    """Show the sub-images of one layer's current plane, over all other layers."""
+    source, settings, region = request.layers[0], request.settings, plane_in_view(viewer, request)
+    layout, camera = Layout.choose(request.image, settings), camera_of(viewer)
+    masks = sample_masks(
+        layout.plane,
+        partitions=settings.partitions,
+        overlap=settings.overlap,
+        seed=settings.seed,
+        window=(region[layout.y], region[layout.x]),
+    )
+    spread = [slice(None) if axis in (layout.y, layout.x) else None for axis in range(len(region))]
+    subimages = np.where(masks[(slice(None), *spread)], np.asarray(request.image.pixels[region]), 0)
+    view = {"center": camera.center, "zoom": camera.zoom}
+    layer = add_derived(
+        viewer,
+        source,
+        subimages,
+        kind="sub-images",
+        name=f"{source.name} sub-images",
+        region=unless_whole(source, region),
+        new_axis="sub-image",
+        **_COVERING,
+    )
+    camera.update(view)
+    return layer
+
+
 def add_stages(
     viewer: Any, request: Request, index: int, result: Any, stages: Stages, region: Region
 ) -> None:
@@ -130,7 +170,7 @@ def add_stages(
     if source.rgb:
         residual, excluded = residual[..., :3], excluded[..., :3].max(axis=-1)
         uncertainty, impulses = uncertainty[..., :3].mean(axis=-1), impulses.max(axis=-1)
-    stacked = {"new_axis": "sub-image", "contrast_limits": result.contrast_limits}
+    stacked = {"new_axis": "sub-image", "contrast_limits": result.contrast_limits} | _COVERING
     plain = {"gamma": 1.0, "opacity": 1.0, "rgb": False, "blending": "translucent_no_depth"}
     parts: dict[StageKind, tuple[Any, dict[str, Any]]] = {
         "sub-images": (subimages, stacked),

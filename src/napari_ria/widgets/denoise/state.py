@@ -8,14 +8,16 @@ from psygnal import Signal
 
 from ...arrays.plan import Plan
 from ...files.axis_names import AXIS_OPTIONS
+from ...files.calibration import Camera, CameraFrames
 from ...noise.model import NoiseModel
 from ...result import Result
 from ...settings import AUTO, OPTIONS, Axis, Settings
 from ..jobs.masks import Mask
 from ..layers.axes import axes_signature, channel_axis_of, channel_number_of, stack_axes_of
+from ..layers.camera import channels_with, frames_in
 from ..layers.composite import group_channels
 from ..layers.conversion import image_of
-from ..layers.images import full_data, identity, image_layers, kind_of, levels_of
+from ..layers.images import full_data, identity, image_layers, in_own_order, kind_of, levels_of
 from ..layers.masks import read_mask
 from .work import NoiseCheck, Request
 
@@ -59,6 +61,8 @@ class DenoiseState:
         The chosen channel and stack axes, which hold for layers with the same `axes_signature`.
     mask_layer, mask_left_out, mask_every_plane
         The labels or shapes layer that serves as the mask, and how `read_mask` is to read it.
+    camera_layers
+        The layers that hold the dark and the flat frames, by their role.
     corrections, recipe_noise
         The noise models that replace the `estimates`: one layer's, and that of all layers.
     runs
@@ -80,6 +84,7 @@ class DenoiseState:
     mask_layer: Any = None
     mask_left_out: bool = True
     mask_every_plane: bool = False
+    camera_layers: dict[str, Any] = field(default_factory=dict)
     estimates: dict[NoiseKey, NoiseModel] = field(default_factory=dict)
     checks: dict[NoiseKey, NoiseCheck] = field(default_factory=dict)
     corrections: dict[NoiseKey, NoiseModel] = field(default_factory=dict)
@@ -88,6 +93,7 @@ class DenoiseState:
     scores: list[Scored] = field(default_factory=list)
     version: int = 0
     _mask: Mask | None = None
+    _frames: dict[Any, CameraFrames] = field(default_factory=dict)
     _signature: tuple[Hashable, ...] = ()
 
     def update(self, **fields: Any) -> None:
@@ -108,7 +114,7 @@ class DenoiseState:
         chosen = self._chosen
         others = self.other_channels if self.all_channels else []
         return (
-            [layer for layer in self.viewer.layers if layer in chosen + others]
+            [layer for layer in in_own_order(self.viewer) if layer in chosen + others]
             if others
             else chosen
         )
@@ -119,6 +125,7 @@ class DenoiseState:
         chosen = self._chosen
         kinds = set(map(kind_of, chosen))
         alike = [layer for layer in image_layers(self.viewer) if kind_of(layer) in kinds]
+        alike = [one for one in alike if one in chosen or one not in self.camera_layers.values()]
         groups = [
             one for one in group_channels(self.viewer, alike) if any(a in one for a in chosen)
         ]
@@ -128,7 +135,7 @@ class DenoiseState:
     def _chosen(self) -> list[Any]:
         if self.layer is None or self.layer.unique_id not in self.selected:
             return [] if self.layer is None else [self.layer]
-        return [layer for layer in self.viewer.layers if layer.unique_id in self.selected]
+        return [layer for layer in in_own_order(self.viewer) if layer.unique_id in self.selected]
 
     def choose(self, layer: Any) -> None:
         """Follow another layer, or the same one's axes: what was chosen outlasts their renaming."""
@@ -172,7 +179,9 @@ class DenoiseState:
             levels = [replace(level, axes=level.axes.replace("C", "Q")) for level in levels]
         noise = list(map(self.noise_of if reuse_estimates else self.given_noise, layers))
         name, mask = ", ".join(layer.name for layer in layers), self._mask_of(layers)
-        return Request(layers, name, levels, settings, noise, mask, self.version)
+        return Request(
+            layers, name, levels, settings, noise, mask, self._camera_of(layers), self.version
+        )
 
     # The options
 
@@ -259,6 +268,26 @@ class DenoiseState:
         if self.layer in layers:
             self._mask = mask
         return mask
+
+    # The camera
+
+    def set_camera(self, layers: dict[str, Any]) -> None:
+        """Choose the layers of dark and flat frames, and forget what was found with the last."""
+        self.camera_layers, self._frames = layers, {}
+        self.forget()
+
+    def _camera_of(self, layers: list[Any]) -> Camera:
+        camera = {}
+        for role, layer in self.camera_layers.items():
+            if layer in layers:
+                raise ValueError(f"{layer.name} is the {role}. Choose another layer to denoise.")
+            channels = channels_with(self.viewer, layer)
+            used = tuple(channels) if len(channels) == len(layers) else (layer,)
+            key = role, *map(identity, used)
+            if key not in self._frames:
+                self._frames[key] = CameraFrames(role, frames_in(self.viewer, used))
+            camera[role] = self._frames[key]
+        return camera
 
     # The noise
 

@@ -17,6 +17,8 @@ from ..jobs.job import Job
 from ..layers.composite import in_view
 from ..layers.images import full_data, identity, image_layers, unwrapped
 from .panels.assessment import AssessmentPanel
+from .panels.camera import CameraPanel
+from .panels.evidence import EvidencePanel
 from .panels.inspector import Inspector
 from .panels.mask import MaskPanel
 from .panels.noise import NoisePanel
@@ -43,10 +45,12 @@ class DenoiseWidget(LayerWidget):
         self.region = RegionPicker(self.viewer)
         self.options_panel = OptionsPanel(state)
         self.mask = MaskPanel(self, state)
+        self.camera = CameraPanel(self, state)
         self.preview = Preview(self, state)
         self.noise = NoisePanel(self, state, self._measure)
         self.assessment = AssessmentPanel(state)
         self.inspector = Inspector(self, state, lambda: self.run(inspect=True))
+        self.evidence = EvidencePanel(self, state, self.inspector.end)
         self.recipes = RecipePanel(self, state)
         self.also_selected = Note(
             tooltip="To work on one layer alone, select it and untick All channels."
@@ -59,9 +63,9 @@ class DenoiseWidget(LayerWidget):
         self.all_channels.changed.connect(lambda ticked: state.update(all_channels=ticked))
         self.intermediates = CheckBox(
             text="Show intermediate layers",
-            tooltip="Also add the sub-images, their fits, the residual, the uncertainty (the "
-            "expected error, in the image's unit), the impulses and the excluded area, hidden "
-            "until you click their eyes. For a large stack they cover the current plane.",
+            tooltip="Show the sub-images, and with a result their fits, the residual and the "
+            "uncertainty (the expected error, in the image's unit). The impulses and the excluded "
+            "area are added hidden. For a large stack they cover the current plane.",
         )
         self.intermediates.changed.connect(lambda ticked: state.update(keep_stages=ticked))
         self.image.changed.connect(lambda: state.update(selected=set()))
@@ -80,15 +84,20 @@ class DenoiseWidget(LayerWidget):
             [
                 self.also_selected,
                 self.noise.warnings,
-                self.inspector.button,
+                self.evidence.sentence,
+                row(self.inspector.button, self.evidence.save_button),
+                self.evidence.section,
                 self.noise.section,
                 self.assessment.section,
+                self.camera.section,
                 self.options_panel.more,
                 self.recipes.section,
             ],
         )
         self._on_selection_changed()
-        self.keep(self.region.choice, *self.mask.controls, self.intermediates, self.all_channels)
+        pickers = self.region.choice, *self.mask.controls, *self.camera.choices.values()
+        self.keep(*pickers, self.intermediates, self.all_channels)
+        self.intermediates.changed.connect(self._on_intermediates_ticked)
 
     def settings(self) -> Settings:
         """Return the chosen settings; the noise is None unless it was corrected or loaded."""
@@ -111,6 +120,10 @@ class DenoiseWidget(LayerWidget):
             return ""
         return "A labels layer is selected. Select an image layer, or choose this one as the mask."
 
+    def follows(self, layer: Any) -> bool:
+        state = getattr(self, "state", None)
+        return super().follows(layer) and not (state and layer in state.camera_layers.values())
+
     def on_layer_changed(self) -> None:
         self.region.show(self.layer)
         self.state.choose(self.layer)
@@ -124,6 +137,10 @@ class DenoiseWidget(LayerWidget):
         self.inspector.end()
         self.state.update(previewing=False, scores=[one for one in self.state.scores if one.text])
         self.memory["state"] = self.state.remembered()
+        self.evidence.stop()
+
+    def _on_intermediates_ticked(self, ticked: bool) -> None:
+        self.attempt(lambda: self.inspector.show_intermediates(ticked))
 
     def _on_selection_changed(self) -> None:
         """Take the selected layers; results alone change nothing, so a run can be repeated."""
@@ -173,7 +190,8 @@ class DenoiseWidget(LayerWidget):
 
     def run(self, inspect: bool = False) -> None:
         state, viewer, sources = self.state, self.viewer, self.state.layers
-        inspected, keep_stages = state.layer if inspect else None, state.keep_stages
+        keep_stages = state.keep_stages
+        inspected = state.layer if inspect or keep_stages else None
         staged = sources if keep_stages else [inspected]
         # napari does not announce changes in place, so a run reads the mask and the noise anew.
         state.read_mask()
@@ -194,7 +212,7 @@ class DenoiseWidget(LayerWidget):
                 remarks += _remarks(request, regions, outcome)
             viewer.layers.selection = set(results.values())
             self.status.say(" ".join(dict.fromkeys(remarks)))
-            if inspect:
+            if inspected in results:
                 self.inspector.show(inspected, results[inspected], temporary=not keep_stages)
 
         self.start(lambda job: denoise_all(job, tasks), show, "Starting…")

@@ -1,10 +1,10 @@
 """The work behind the Denoise widget. Nothing here touches a widget or a layer."""
 
 import math
-import re
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import dask.array as da
@@ -12,11 +12,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...arrays.plan import Plan
+from ...files.calibration import Camera, calibrate
 from ...image import Image
+from ...noise.diagnostics.messages import about_channel
 from ...noise.model import NoiseModel
 from ...noise.no_data import find_data
 from ...noise.ranges import finite_extremes
-from ...pipeline import run
+from ...pipeline import carry_out
 from ...result import Result, Stages
 from ...settings import Settings
 from ...slices import Region, size_of
@@ -44,6 +46,8 @@ class Request:
         The image at each resolution, finest first. A composite's channels lie just before Y.
     noise
         For each layer, the model that need not be estimated, if there is one.
+    camera
+        The dark and the flat frames, as far as there are any.
     version
         That of the widget's state, which ignores what was found in an older one.
     """
@@ -54,6 +58,7 @@ class Request:
     settings: Settings
     noise: list[NoiseModel | None]
     mask: Mask | None
+    camera: Camera
     version: int
 
     @property
@@ -152,19 +157,13 @@ def make_plan(job: Job, request: Request, check: bool = False) -> Plan:
     models = [model for model in request.noise if model is not None]
     if check or len(models) < len(request.noise):
         job.say("Measuring the noise…")
+    calibration = calibrate(request.camera, image, settings, job.check)
+    plan_of = partial(Plan.of, image, mask=mask, calibration=calibration)
     if 0 < len(models) < len(request.noise):
-        estimate = Plan.of(image, settings, mask=mask, check=False).noise
+        estimate = plan_of(settings, check=False).noise
         models = [model or estimate.channel(index) for index, model in enumerate(request.noise)]
     noise = NoiseModel.of_channels(models) if models else None
-    return Plan.of(image, replace(settings, noise=noise), mask=mask, check=check)
-
-
-def run_plan(job: Job, image: Image, plan: Plan, **options: Any) -> Result:
-    """Call `run` with the noise model of `plan`, which is neither estimated nor checked again."""
-    result = run(
-        image, plan.settings, mask=plan.mask, check=False, progress=job.progress, **options
-    )
-    return replace(result, plan=plan)
+    return plan_of(replace(settings, noise=noise), check=check)
 
 
 def check_layers(request: Request, plan: Plan, plane: Region) -> list[NoiseCheck]:
@@ -175,15 +174,9 @@ def check_layers(request: Request, plan: Plan, plane: Region) -> list[NoiseCheck
     if not request.is_composite:
         return [NoiseCheck(request.noise[0] or plan.noise, plan.warnings, excluded)]
     return [
-        NoiseCheck(plan.noise.channel(index), _about_channel(plan.warnings, index), (area,))
+        NoiseCheck(plan.noise.channel(index), about_channel(plan.warnings, index), (area,))
         for index, area in enumerate(excluded)
     ]
-
-
-def _about_channel(warnings: Sequence[str], index: int) -> tuple[str, ...]:
-    """Return the warnings that name this channel or none, without the channels' numbers."""
-    parts = (re.split(r"^Channels? ([\d, ]+): ", warning) for warning in warnings)
-    return tuple(one[-1] for one in parts if len(one) == 1 or str(index) in one[1].split(", "))
 
 
 def _excluded(no_data: NDArray[np.bool_]) -> Excluded:
@@ -215,7 +208,7 @@ def _denoise(job: Job, request: Request, regions: Regions) -> Outcome:
     computed = regions.sample if lazy else region
     job.say("Denoising…")
     start = time.perf_counter()
-    result = run_plan(job, image, plan, region=computed, stages=regions.staged == computed)
+    result = carry_out(image, plan, computed, regions.staged == computed, job.progress).audited()
     seconds, stages = None if lazy else time.perf_counter() - start, None
     if regions.staged is not None:
         job.say("Working out the stages…")
@@ -226,7 +219,7 @@ def _denoise(job: Job, request: Request, regions: Regions) -> Outcome:
         for index in range(len(request.layers))
     ]
     levels = _lazy_levels(job, request, plan, region, is_whole) if lazy else [result.pixels]
-    checks = check_layers(request, plan, regions.plane)
+    checks = check_layers(request, result.plan, regions.plane)
     return Outcome(result, levels, stages, checks, extremes, seconds)
 
 
@@ -235,7 +228,7 @@ def _lazy_levels(
 ) -> list[Any]:
     """Return a lazy result, with coarser levels if its planes are too large to show at once."""
     image, settings = request.image, plan.settings
-    levels = [run_plan(job, image, plan).pixels[region]]
+    levels = [carry_out(image, plan).pixels[region]]
     if settings.method == "global":
         # It fits whole planes, so no view of a plane is cheaper than another.
         return levels
@@ -254,7 +247,13 @@ def _lazy_levels(
             job.say("Denoising the overview…")
             pixels = np.asarray(pixels)
         level = replace(image, pixels=pixels)
-        levels.append(run(level, plain, mask=mask, check=False, progress=job.progress).pixels)
+        own = Plan.of(level, plain, mask=mask, check=False)
+        places = [
+            np.linspace(region[axis].start, region[axis].stop - 1, pixels.shape[axis]).astype(int)
+            for axis in (own.layout.y, own.layout.x)
+        ]
+        own = replace(own, sensors=tuple(sensor.coarse(*places) for sensor in plan.sensors))
+        levels.append(carry_out(level, own, progress=job.progress).pixels)
     return levels
 
 

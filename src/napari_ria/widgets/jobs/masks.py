@@ -9,6 +9,7 @@ from typing import Any
 import dask.array as da
 import numpy as np
 from numpy.typing import NDArray
+from skimage.draw import disk
 
 from ...files.scratch import windows
 from ...slices import Region
@@ -98,7 +99,12 @@ class _Pieces:
 
 
 def labelled(labels: Any, matrix: NDArray[np.float64], places: Places) -> NDArray[np.bool_]:
-    """Mark the places whose nearest label is not 0; `matrix` turns (place, 1) into its index."""
+    """Mark the places whose nearest label is not 0; see `labels_at`."""
+    return np.asarray(labels_at(labels, matrix, places) != 0)
+
+
+def labels_at(labels: Any, matrix: NDArray[np.float64], places: Places) -> NDArray[Any]:
+    """Return the label nearest to each place, or 0; `matrix` turns (place, 1) into its index."""
     grid, shape = np.ix_(*places), tuple(map(len, places))
     inside, indices, box = np.ones(shape, bool), [], []
     for row, length in zip(matrix, labels.shape, strict=True):
@@ -106,11 +112,36 @@ def labelled(labels: Any, matrix: NDArray[np.float64], places: Places) -> NDArra
         index = np.floor(np.round(at, 6) + 0.5).astype(np.intp)
         inside &= (index >= 0) & (index < length)
         if not inside.any():
-            return inside
+            return np.zeros(shape, labels.dtype)
         index = np.clip(index, 0, length - 1)
         box.append(slice(int(index.min()), int(index.max()) + 1))
         indices.append(index - index.min())
-    return np.asarray(inside & (np.asarray(labels[tuple(box)])[tuple(indices)] != 0))
+    return np.asarray(inside * np.asarray(labels[tuple(box)])[tuple(indices)])
+
+
+def lazy_labels(labels: Any, matrix: NDArray[np.float64], shape: tuple[int, ...]) -> Any:
+    """Return `labels` on the pixels of an image of this `shape`, a plane at a time."""
+
+    def plane(block_id: Any = None) -> NDArray[Any]:
+        places = [np.array([at], float) for at in block_id[:-2]]
+        return labels_at(labels, matrix, [*places, *(np.arange(float(n)) for n in shape[-2:])])
+
+    chunks = *((1,) * length for length in shape[:-2]), shape[-2:-1], shape[-1:]
+    return da.map_blocks(plane, chunks=chunks, meta=np.empty((0,) * len(shape), labels.dtype))
+
+
+def discs(points: NDArray[np.float64], radius: float, shape: tuple[int, ...]) -> NDArray[np.int32]:
+    """Number the pixels around each point in its plane, from 1; a pixel goes to the nearest."""
+    labels, nearest = np.zeros(shape, np.int32), np.zeros(shape, np.float32)
+    for number, (*outer, y, x) in enumerate(points.tolist(), 1):
+        plane = tuple(round(at) for at in outer)
+        if all(0 <= at < length for at, length in zip(plane, shape, strict=False)):
+            rows, columns = disk((y, x), radius, shape=shape[-2:])
+            closeness = radius - np.hypot(rows - y, columns - x)
+            own = closeness > nearest[(*plane, rows, columns)]
+            at = (*plane, rows[own], columns[own])
+            labels[at], nearest[at] = number, closeness[own]
+    return labels
 
 
 def outlined(outlines: Sequence[NDArray[np.float64]], places: Places) -> NDArray[np.bool_]:

@@ -11,7 +11,7 @@ from napari.utils.colormaps import Colormap
 from numpy.typing import NDArray
 
 from ...checks import is_lazy
-from ...files.formats.export.ome_zarr import LENGTH_NAMES, TIME_NAMES
+from ...files.formats.metadata_fields import LENGTH_NAMES, TIME_NAMES
 from ...image import Image
 from ...image.metadata import Channel, Metadata, Quantity
 from .axes import letters_of
@@ -67,13 +67,17 @@ def _from_tuple(data: Any, state: Mapping[str, Any], layer_type: str) -> Any:
 def _calibration(
     layer: Any, axes: str, stage: Mapping[str, Sequence[Any]]
 ) -> tuple[dict[str, Quantity], dict[str, Quantity]]:
-    """Return the steps and the position. A number with no unit of length or time is left out."""
+    """Return the steps and the position. A unit that is no length or time is left out."""
     quantity = pint.get_application_registry().Quantity
     steps, position = {}, {letter: Quantity(*at) for letter, at in stage.items()}
     for letter, scale, shift, unit in zip(
         axes, layer.scale, layer.translate, layer.units, strict=False
     ):
         dimension = str(unit.dimensionality)
+        is_bare = unit.dimensionless or unit == "pixel"
+        if is_bare and letter in _DIMENSIONS and scale > 0 and (scale, shift) != (1, 0):
+            steps[letter] = Quantity(float(scale), "")
+            position |= {letter: Quantity(float(shift), "")} if shift else {}
         if dimension != _DIMENSIONS.get(letter) or scale <= 0:
             continue
         usual = "second" if letter == "T" else "micrometer"

@@ -1,13 +1,23 @@
 """Laying layers out in a labelled grid, and putting the view back as it was."""
 
 from collections.abc import Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
 from napari.experimental import link_layers, unlink_layers
 
-from .images import kind_of, remove_layers, source_of, unique_name, unwrapped
-from .versions import camera_of, canvas_size, grid_of, grid_options, grid_skips_hidden, name_overlay
+from ...plain_numbers import plain
+from .images import is_raw, kind_of, own_places, remove_layers, source_of, unique_name, unwrapped
+from .versions import (
+    camera_of,
+    canvas_size,
+    grid_of,
+    grid_options,
+    grid_skips_hidden,
+    name_overlay,
+    show_scale,
+)
 
 _LINKED = ("contrast_limits", "gamma")
 
@@ -16,11 +26,16 @@ class LayerGrid:
     """Shows only `panels`, side by side, until `restore` is called.
 
     The `linked` panels share the contrast of the first of them. `temporary` layers were added for
-    this view, and go with it.
+    this view, and go with it. With `short_names`, the panels are renamed meanwhile.
     """
 
     def __init__(
-        self, viewer: Any, panels: Sequence[Any], linked: Sequence[Any], temporary: Sequence[Any]
+        self,
+        viewer: Any,
+        panels: Sequence[Any],
+        linked: Sequence[Any],
+        temporary: Sequence[Any],
+        short_names: bool,
     ) -> None:
         self._viewer, self._linked, self._temporary = viewer, list(linked), list(temporary)
         grid, camera = grid_of(viewer), camera_of(viewer)
@@ -36,20 +51,25 @@ class LayerGrid:
             (layer, name, getattr(layer, name)) for layer in linked for name in _LINKED
         ]
 
+        # Dim colours, such as blue, would hide the noise.
+        for layer in (one for one in linked if not one.rgb):
+            self._contrast.append((layer, "colormap", layer.colormap))
+            layer.colormap = "gray"
         for layer in viewer.layers:
             layer.visible = layer in panels
+        own_places.update({unwrapped(layer): place for place, layer in enumerate(self._order)})
         _put_lowest(viewer, [layer for layer in self._order if layer in panels])
         for overlay in overlays:
             overlay.visible = True
         self._renamed = []
         for layer in panels:
-            if kind_of(layer) not in (None, "noisy"):
+            if short_names and not is_raw(layer):
                 # A label is cut at the panel's edge, and these names differ only in their ends.
                 is_input = layer is source_of(viewer, linked[0])
                 label = "input" if is_input else str(kind_of(layer))
                 name, layer.name = layer.name, unique_name(viewer, label)
                 self._renamed.append((layer, name, layer.name))
-        for layer, name, _ in self._contrast:
+        for layer, name in product(linked, _LINKED):
             setattr(layer, name, getattr(linked[0], name))
         link_layers(linked, _LINKED)
         height, width = np.ptp(linked[0].extent.world[:, -2:], axis=0)
@@ -58,9 +78,15 @@ class LayerGrid:
         shape = max((2, 3), (3, 2), key=lambda shape: np.min(room / shape))
         grid.update({"shape": shape, **grid_options(viewer), "enabled": True})
         viewer.fit_to_view()
-        names = ", ".join(layer.name for layer in viewer.layers if layer.visible)
-        #: What the panels are, if napari cannot write that on them.
-        self.legend = "" if overlays else f"The panels, row by row: {names}."
+        shown = [layer for layer in viewer.layers if layer.visible]
+        names = ", ".join(one.name if short_names else kind_of(one) or "input" for one in shown)
+        #: What the maps span, and what the panels are if napari cannot write that on them.
+        self.legend = "" if overlays and short_names else f"The panels, row by row: {names}."
+        for layer in (one for one in panels if one not in linked):
+            # A small panel's colour bar may have room for no number but 0.
+            show_scale(layer)
+            low, high = map(plain, layer.contrast_limits)
+            self.legend = f"{self.legend} The {kind_of(layer)} spans {low} to {high}.".strip()
 
     def restore(self) -> None:
         """Undo it all; layers that were removed meanwhile stay removed."""
@@ -76,6 +102,8 @@ class LayerGrid:
             setattr(layer, name, value)
         remove_layers(viewer, self._temporary)
         _put_lowest(viewer, self._order)
+        for layer in self._order:
+            own_places.pop(unwrapped(layer), None)
         for layer, visible in self._visible:
             layer.visible = visible
         camera_of(viewer).update(self._camera)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Literal
+from weakref import WeakKeyDictionary
 
 import dask.array as da
 import numpy as np
@@ -32,10 +33,18 @@ _INHERITED = (
     *("interpolation2d", "interpolation3d", "rendering", "attenuation", "iso_threshold"),
 )
 
+#: The layers' own places in the list, while a grid has moved them.
+own_places: WeakKeyDictionary[Any, int] = WeakKeyDictionary()
+
+
+def in_own_order(viewer: Any) -> list[Any]:
+    """Return the viewer's layers, lowest first, as they lie when no grid has moved them."""
+    return sorted(viewer.layers, key=lambda layer: own_places.get(unwrapped(layer), np.inf))
+
 
 def image_layers(viewer: Any) -> list[Any]:
     """Return the viewer's image layers, topmost first, without previews and surroundings."""
-    layers = reversed(list(viewer.layers))
+    layers = reversed(in_own_order(viewer))
     return [one for one in layers if isinstance(one, Image) and kind_of(one) not in _TEMPORARY]
 
 
@@ -79,6 +88,11 @@ def kind_of(layer: Any) -> Kind | None:
     return provenance(layer).get("kind")
 
 
+def is_raw(layer: Any) -> bool:
+    """Tell whether a layer is the user's own or a noisy copy, and so no result of any kind."""
+    return kind_of(layer) in (None, "noisy")
+
+
 def source_of(viewer: Any, layer: Any) -> Any:
     """Return the layer that `layer` was made from, even if renamed; None if it is gone."""
     wanted = provenance(layer).get("source_id")
@@ -103,7 +117,7 @@ def derived_from(viewer: Any, source: Any, *kinds: Kind) -> list[Any]:
     """Return the layers of these `kinds` that were made from `source`, oldest first."""
     return [
         layer
-        for layer in viewer.layers
+        for layer in in_own_order(viewer)
         if kind_of(layer) in kinds and provenance(layer).get("source_id") == identity(source)
     ]
 

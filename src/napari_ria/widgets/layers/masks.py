@@ -1,18 +1,18 @@
-"""Reading a Labels or Shapes layer as the mask of an image layer."""
+"""Reading other layers as the mask of an image layer, or as its objects."""
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from napari.layers import Labels, Shapes
+from napari.layers import Labels, Points, Shapes
 from numpy.typing import NDArray
 
 from ...checks import is_lazy
 from ...slices import shape_of
-from ..jobs.masks import Mask, labelled, outlined
+from ..jobs.masks import Mask, discs, labelled, lazy_labels, outlined
 from .images import full_data, levels_of
 from .regions import box_around, in_pixels
 
@@ -49,6 +49,29 @@ def read_mask(layer: Any, image: Any, left_out: bool, every_plane: bool) -> Mask
         marks = partial(outlined, parts)
     digest = hashlib.sha256(b"|".join(part.tobytes() for part in parts or ())).hexdigest()[:16]
     return Mask(layer.name, shape, marks, left_out, "" if parts is None else digest)
+
+
+def object_layers(viewer: Any) -> list[Any]:
+    """Return the viewer's labels and points layers, topmost first."""
+    return [layer for layer in reversed(list(viewer.layers)) if isinstance(layer, Labels | Points)]
+
+
+def read_objects(layer: Any, image: Any, radius: float) -> Callable[[], Any]:
+    """Return a function that gives the objects of `layer` as labels on the pixels of `image`.
+
+    A point becomes a disc of this `radius`. The labels are one long on the axes that `layer` lacks.
+    """
+    if (ndim := layer.ndim) > image.ndim:
+        raise ValueError(f"{layer.name} has more axes than {image.name}.")
+    shape = tuple(full_data(image).shape[: image.ndim][-ndim:])
+    spread = (None,) * (image.ndim - ndim)
+    if isinstance(layer, Points):
+        matrix = _matrix(layer, image)[-ndim:]
+        points = np.asarray(layer.data) @ matrix[:, :-1].T + matrix[:, -1]
+        return lambda: discs(points, radius, shape)[spread]
+    labels, matrix = levels_of(layer)[0], _matrix(image, layer)[-ndim:, -ndim - 1 :]
+    labels = labels if is_lazy(labels) else np.array(labels)
+    return lambda: lazy_labels(labels, matrix, shape)[spread]
 
 
 def pixels_in_shape(

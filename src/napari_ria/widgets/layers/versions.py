@@ -106,3 +106,9 @@ def docked_widgets(viewer: Any) -> list[Any]:
         return list(window.dock_widgets.values())
     held = (dock.widget() for dock in window._dock_widgets.values())
     return [getattr(widget, "_magic_widget", widget) for widget in held]
+
+
+def show_scale(layer: Any) -> None:
+    """Show a layer's colour bar on the canvas, which there is from 0.6.5."""
+    if hasattr(layer, "colorbar") and not layer.rgb:
+        layer.colorbar.visible = True

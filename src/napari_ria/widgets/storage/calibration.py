@@ -50,6 +50,9 @@ def calibration_keywords(
     stage = {a: at for a, at in metadata.position.items() if dimension_of(at.unit)}
     scale, translate, axis_units = [], [], []
     for letter, axis in zip(entry.file_axes, axes, strict=False):
+        if entry.grid is None and (bare := metadata.steps.get(letter)) and not bare.unit:
+            shift = metadata.position.get(letter, Quantity(0.0, "")).value
+            axis = Axis(scale=bare.value, translate=shift * is_translated, unit="pixel")
         size, unit = steps.get(letter, (abs(axis.scale), axis.unit))
         dimension = dimension_of(unit)
         name = wanted[dimension] if dimension else unit if _is_unit(unit) else "pixel"

@@ -2,15 +2,17 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from contextlib import suppress
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ...files.formats import describe_error, open_file
+from ...files.formats import open_file
 from ...files.formats.base import reading
 from ...files.scratch import nbytes
+from ...files.series import stacked
 from ...image import Image
 from ...image.metadata import Channel
 from ..layers.images import METADATA_KEY, ORIGIN_KEY
@@ -18,7 +20,7 @@ from . import pixels
 from .calibration import calibration_keywords
 from .display import colormap_of, sampled_limits, stored_colormap
 from .entries import Entry, LayerData, default_entries, stored_entries
-from .pixels import FileSeries, OpenFile, layer_levels
+from .pixels import InUse, OpenFile, layer_levels
 from .records import record_from_file
 
 # The coarsest level that is at least this long stands for a pyramid when limits are read.
@@ -43,7 +45,10 @@ class LayerBuilder:
 
     def scenes(self, source: OpenFile, numbers: Sequence[int]) -> list[LayerData]:
         """Return the layers of some images of a file, which is closed if they are small."""
-        images, record = source.file.images, source.file.record
+        scenes, record, labels = source.file.images, source.file.record, source.file.labels()
+        images, chosen = [*scenes, *(image for _, image in labels)], numbers
+        own = [at for at, (owner, _) in enumerate(labels, len(scenes)) if owner in chosen]
+        numbers = [*chosen, *own]
         self.remarks += source.file.notes
         is_small = sum(nbytes(images[number]) for number in numbers) <= pixels.EAGER_BYTES
         levels = {
@@ -57,42 +62,47 @@ class LayerBuilder:
         if record and "layers" in record and not entries:
             self.remarks.append("its list of layers no longer fits its images, and was not used")
             record = None
-        for number in () if entries else numbers:
+        is_plain = not entries
+        for number in chosen if is_plain else ():
             scene = scene_name(number, images[number])
             for entry in self._named_entries(
-                number, images[number], scene if len(images) > 1 else ""
+                number, images[number], scene if len(scenes) > 1 else ""
             ):
                 entry.record = record and self._record(record, images[number], entry)
                 # Scenes would add up to no real image. The last is shown, since napari selects it.
-                entry.visible = number == numbers[-1]
+                entry.visible = number == chosen[-1]
+                entries.append(entry)
+        for number in own if is_plain else ():
+            is_whole = images[number].dtype.kind in "ui"
+            for entry in default_entries(number, images[number]):
+                entry.name, entry.layer_type = (
+                    images[number].metadata.name,
+                    "labels" if is_whole else "image",
+                )
+                entry.visible = labels[number - len(scenes)][0] == chosen[-1]
                 entries.append(entry)
         if not any(entry.visible for entry in entries):
             entries = [entry.model_copy(update={"visible": True}) for entry in entries]
         return [self._layer(levels[entry.image], images[entry.image], entry) for entry in entries]
 
     def stack(self, paths: Sequence[Path]) -> list[LayerData]:
-        """Return the layers of files of one image each, stacked along a new axis with no name."""
-        first = _only_image(paths[0])
-        for path in paths[1:]:
-            other = _only_image(path)
-            if _form(other) != _form(first):
-                raise ValueError(
-                    f"{paths[0].name} is {_form(first)} and {path.name} is {_form(other)}, so they "
-                    "form no stack; open them one by one"
-                )
-            if other.metadata.steps != first.metadata.steps:
-                raise ValueError(
-                    f"{path.name} has another pixel size, so they form no stack; "
-                    "open them one by one"
-                )
-        series = FileSeries(paths, first)
-        metadata = replace(first.metadata, position={})
-        image = replace(first, axes=f"Q{first.axes}", pixels=series, metadata=metadata)
+        """Return the layers of files of one image each, stacked along a new axis.
+
+        That has no name, unless the files are the result of a series.
+        """
+        try:
+            record = _series_record(paths)
+            image = stacked(paths, "T" if record else "Q")
+        except ValueError as error:
+            raise ValueError(f"{error}; open them one by one") from error
         is_small = nbytes(image) <= pixels.EAGER_BYTES
-        data = series[(slice(None),) * series.ndim] if is_small else series.as_dask()
-        layers = [self._layer([data], image, entry) for entry in self._named_entries(0, image, "")]
+        data = image.pixels[...] if is_small else InUse(paths).lazy_levels(image)[0]
+        layers = []
+        for entry in self._named_entries(0, image, ""):
+            entry.record = record and self._record(record, image, entry)
+            layers.append(self._layer([data], image, entry))
         for _, keywords, _ in layers:
-            keywords["metadata"][ORIGIN_KEY]["paths"] = [str(path) for path in series.paths]
+            keywords["metadata"][ORIGIN_KEY]["paths"] = [str(path.resolve()) for path in paths]
         return layers
 
     def _named_entries(self, number: int, image: Image, scene: str) -> list[Entry]:
@@ -138,6 +148,16 @@ class LayerBuilder:
         return levels if len(levels) > 1 else levels[0], keywords, entry.layer_type
 
 
+def _series_record(paths: Sequence[Path]) -> dict[str, Any] | None:
+    """Return the record that the first and the last file share, if it is that of a movie."""
+    with suppress(OSError, ValueError, LookupError, TypeError):
+        with open_file(paths[0]) as first, open_file(paths[-1]) as last:
+            prints = {(one.record or {})["source"]["fingerprint"] for one in (first, last)}
+        is_movie = len((first.record or {})["image_axes"]) == len(first.images[0].axes) + 1
+        return first.record if is_movie and len(prints) == 1 else None
+    return None
+
+
 def scene_name(number: int, image: Image) -> str:
     """Return what the chooser and the layers call a scene."""
     return image.metadata.name or f"image {number}"
@@ -163,21 +183,3 @@ def _channel(image: Image, entry: Entry) -> Channel:
     channels, index = image.metadata.channels, entry.channel or 0
     is_sample = entry.channel is not None and "C" not in image.axes
     return channels[index] if index < len(channels) and not is_sample else Channel()
-
-
-def _only_image(path: Path) -> Image:
-    try:
-        with open_file(path) as file:
-            images = file.images
-    except (ValueError, OSError) as error:
-        raise ValueError(f"of the stack, {path.name} fails: {describe_error(error)}") from error
-    if len(images) != 1:
-        raise ValueError(
-            f"{path.name} holds {len(images)} images, where a stack takes one from each file; "
-            "open the files one by one"
-        )
-    return images[0]
-
-
-def _form(image: Image) -> str:
-    return f"{image.axes} {image.shape} of {image.dtype.name}"

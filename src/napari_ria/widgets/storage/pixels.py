@@ -7,14 +7,11 @@ from pathlib import Path
 from typing import Any
 from uuid import uuid4
 
-import dask.array as da
 import numpy as np
-from numpy.typing import NDArray
 
 from ...checks import is_lazy
 from ...files.formats import open_file
 from ...files.formats.base import reading
-from ...files.scratch import STEP_BYTES, steps_within
 from ...image import Image
 from .entries import Entry
 
@@ -24,21 +21,15 @@ EAGER_BYTES = 2**28
 LONGEST_PLANE = 8192
 _COARSEST_SIDE = 2048
 
-_open: "weakref.WeakSet[OpenFile | FileSeries]" = weakref.WeakSet()
+_open: "weakref.WeakSet[InUse]" = weakref.WeakSet()
 
 
-class OpenFile:
-    """An open file, which stays open until `close` or until no lazy array needs it any more."""
+class InUse:
+    """Files that no save may replace for as long as a lazy array is read from them."""
 
-    def __init__(self, path: Path) -> None:
-        self.paths = [path.resolve()]
-        self.file = open_file(path)
-        self._finalizer = weakref.finalize(self, self.file.close)
+    def __init__(self, paths: Sequence[Path]) -> None:
+        self.paths = [path.resolve() for path in paths]
         _open.add(self)
-
-    def close(self) -> None:
-        self._finalizer()
-        _open.discard(self)
 
     def lazy_levels(self, image: Image) -> list[Any]:
         """Return an image's levels as dask arrays, which keep the file open."""
@@ -52,10 +43,23 @@ class OpenFile:
         ]
 
 
+class OpenFile(InUse):
+    """An open file, which stays open until `close` or until no lazy array needs it any more."""
+
+    def __init__(self, path: Path) -> None:
+        self.file = open_file(path)
+        self._finalizer = weakref.finalize(self, self.file.close)
+        super().__init__([path])
+
+    def close(self) -> None:
+        self._finalizer()
+        _open.discard(self)
+
+
 class _KeepOpen:
     """A step of a dask graph that does nothing but refer to the file."""
 
-    def __init__(self, source: OpenFile) -> None:
+    def __init__(self, source: InUse) -> None:
         self._source = source
         self._token = uuid4().hex
 
@@ -93,31 +97,3 @@ def layer_levels(levels: Sequence[Any], image: Image, entry: Entry) -> list[Any]
 
 def _side(level: Any, entry: Entry) -> int:
     return int(max(level.shape[-3:-1] if entry.rgb else level.shape[-2:]))
-
-
-class FileSeries:
-    """The one image of each of several files along a new first axis, for `dask.from_array`.
-
-    A file is open only while it is read, since a series may have more files than can be open.
-    """
-
-    def __init__(self, paths: Sequence[Path], like: Image) -> None:
-        self.paths = [path.resolve() for path in paths]
-        self.shape, self.dtype = (len(paths), *like.shape), like.dtype
-        self.ndim = len(self.shape)
-        _open.add(self)
-
-    def as_dask(self) -> Any:
-        size = STEP_BYTES // self.dtype.itemsize
-        chunks = (1, *steps_within(self.shape[1:], size))
-        meta = np.empty((0,) * self.ndim, self.dtype)
-        return da.from_array(self, chunks=chunks, name=False, fancy=False, meta=meta)
-
-    def __getitem__(self, key: tuple[Any, ...]) -> NDArray[Any]:
-        if isinstance(key[0], slice):
-            return np.stack([self._read(path, key[1:]) for path in self.paths[key[0]]])
-        return self._read(self.paths[key[0]], key[1:])
-
-    def _read(self, path: Path, key: tuple[Any, ...]) -> NDArray[Any]:
-        with open_file(path) as file:
-            return np.asarray(file.images[0].pixels[key])

@@ -2,7 +2,6 @@
 
 import operator
 import os
-import re
 from collections.abc import Callable, Iterable, Sequence
 from contextvars import ContextVar
 from pathlib import Path
@@ -11,7 +10,7 @@ from typing import Any
 from napari import current_viewer
 
 from ...files.formats import ImageFile, open_file
-from ...files.names import is_companion, is_image_name, is_zarr
+from ...files.names import counting_order, is_companion, is_image_name, is_zarr
 from ...image import Image
 from .dialogs import SceneChooser, cannot_open, notify_error, notify_remarks
 from .entries import LayerData, stored_entries
@@ -97,7 +96,7 @@ def _images_in(folder: Path) -> list[Path]:
     found = [one for one in folder.iterdir() if is_image_name(one) and not one.name.startswith(".")]
     if not (found := [one for one in found if not is_companion(one)]):
         raise ValueError("it is no OME-Zarr and holds no images")
-    return sorted(found, key=lambda one: re.sub(r"\d+", lambda n: n[0].zfill(20), one.name.lower()))
+    return sorted(found, key=lambda one: counting_order(one.name))
 
 
 def _read_file(builder: LayerBuilder) -> list[LayerData]:
@@ -120,7 +119,9 @@ def _scenes_to_open(file: ImageFile, builder: LayerBuilder) -> Sequence[int]:
         if unknown := [number for number in request[1] or () if number not in every]:
             raise ValueError(f"it has no scene {unknown[0]}; its scenes are 0 to {every[-1]}")
         return every if request[1] is None else request[1]
-    if len(every) == 1 or stored_entries(file.record, file.images):
+    if len(every) == 1 or stored_entries(
+        file.record, [*file.images, *(one for _, one in file.labels())]
+    ):
         return every
     builder.remarks.append(
         f"only the first of its {len(every)} scenes was opened; choose others with File > IO "

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from ...files.calibration import AIDS
 from ...files.recipes import record, settings_for_axes, settings_from_record, versions, warnings_in
 from ...image import Image
 from ...noise.model import NoiseModel
@@ -12,7 +13,10 @@ from ...settings import AUTO
 from .entries import Entry
 
 # These are about a file or a batch as a whole.
-_FILE_KEYS = ("images", "layers", "requests", "batch", "axes", "file_axes", "match_along")
+_FILE_KEYS = (
+    *("images", "layers", "requests", "batch", "evidence"),
+    *("axes", "file_axes", "match_along"),
+)
 _SETTINGS_KEYS = ("settings", "noise", "image_axes")
 
 
@@ -44,6 +48,8 @@ def record_from_file(stored: Mapping[str, Any], image: Image, entry: Entry) -> d
     made = {key: value for key, value in own.items() if key not in (*_FILE_KEYS, "source")}
     if isinstance(source := stored.get("source"), Mapping):
         made["source"] = str(source.get("name"))
+    if any("noise" in one for one in stored.get("requests", ()) if isinstance(one, Mapping)):
+        made["noise_given"] = True
     if "settings" not in own:
         return made | ({"kind": "noisy"} if "add_noise" in own else {})
 
@@ -54,6 +60,9 @@ def record_from_file(stored: Mapping[str, Any], image: Image, entry: Entry) -> d
         axis % len(image.shape) if isinstance(axis, int) else None
         for axis in (settings.channel_axis, settings.stack_axis)
     )
+    if split is not None and channel == split:
+        others = (at for at in range(image.shape[split]) if at != entry.channel)
+        made["denoised_with"] = [f"channel {at}" for at in others]
     noise = settings.noise
     if noise is not None and noise.channels and channel not in {*axes} - {None}:
         index = (entry.channel or 0) if channel == split else 0
@@ -99,7 +108,7 @@ def _recipe(results: Sequence[Entry]) -> dict[str, Any]:
     records = [entry.record or {} for entry in results]
     every = [settings_from_record(made) for made in records]
     requests = [
-        (replace(settings, noise=None), entry.axes, made.get("mask"))
+        (replace(settings, noise=None), entry.axes, *map(made.get, AIDS))
         for settings, entry, made in zip(every, results, records, strict=True)
     ]
     if any(request != requests[0] for request in requests):
@@ -120,7 +129,7 @@ def _recipe(results: Sequence[Entry]) -> dict[str, Any]:
     shared = {
         key: made[key]
         for made in records
-        for key in ("package_version", "weights", "mask")
+        for key in ("package_version", "weights", *AIDS)
         if key in made
     }
     warnings = [

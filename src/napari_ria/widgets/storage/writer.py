@@ -1,7 +1,7 @@
 """The writers in the manifest, which turn layers into the images of one file."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,6 +10,7 @@ import numpy as np
 
 from ...files.atomic import staged
 from ...files.formats import describe_error
+from ...files.formats.base import denoised_mark
 from ...files.formats.export.ome_tiff import write_ome_tiff
 from ...files.formats.export.ome_zarr import stored_axes, write_ome_zarr
 from ...image import Image
@@ -47,14 +48,14 @@ def _save(asked: Path, layers: Sequence[LayerData], suffix: str) -> list[str]:
     remarks: list[str] = []
     try:
         check_target(target, layers, is_confirmed=target == asked)
-        images, entries = _to_images(layers, stored_axes if as_zarr else _tiff_axes, remarks)
+        images, entries = _to_images(layers, as_zarr, remarks)
+        labels = _nest_labels(images, entries) if as_zarr else {}
         record, about_record = file_record(entries)
         with (
             cancellable() as checkpoint,
             staged(target, overwrite=target == asked, checkpoint=checkpoint) as draft,
         ):
             if as_zarr:
-                labels = {entry.image for entry in entries if entry.layer_type == "labels"}
                 remarks += write_ome_zarr(draft, images, record, checkpoint, labels)
             else:
                 remarks += write_ome_tiff(draft, list(map(_for_tiff, images)), record, checkpoint)
@@ -67,12 +68,10 @@ def _save(asked: Path, layers: Sequence[LayerData], suffix: str) -> list[str]:
 
 
 def _to_images(
-    layers: Sequence[LayerData], file_axes: Callable[[str], str], remarks: list[str]
+    layers: Sequence[LayerData], as_zarr: bool, remarks: list[str]
 ) -> tuple[list[Image], list[Entry]]:
-    """Return the images that hold `layers`, and an entry for each layer.
-
-    `file_axes` gives the names under which the format holds an image's axes.
-    """
+    """Return the images that hold `layers`, and an entry for each layer."""
+    file_axes = stored_axes if as_zarr else _tiff_axes
     entries: list[Entry] = []
     groups: dict[object, list[tuple[LayerData, Entry]]] = {}
     for data, state, layer_type in layers:
@@ -84,7 +83,7 @@ def _to_images(
         layer = data, {**state, "axis_labels": labels}, layer_type
         image = image_of(layer)
         entries.append(entry := _entry(state, layer_type, image.axes))
-        remarks += _losses(state, entry, image)
+        remarks += _losses(state, entry, image if as_zarr else _for_tiff(image))
         is_channel = layer_type == "image" and not {"C", "S"} & set(image.axes)
         key = _grid_key(state, image) if is_channel else len(entries)
         groups.setdefault(key, []).append((layer, entry))
@@ -99,8 +98,38 @@ def _to_images(
         for channel, (_, entry) in enumerate(group):
             entry.image, entry.channel = number, channel if is_composite else None
             entry.file_axes = axes[:-3] + axes[-2:] if is_composite else axes
-        images.append(_with_names(image, [entry for _, entry in group]) if is_composite else image)
+        image = _with_names(image, [entry for _, entry in group]) if is_composite else image
+        results = [e.record for _, e in group if (e.record or {}).get("kind") == "denoised"]
+        mark = denoised_mark(results[0]) if results else ""
+        images.append(replace(image, metadata=replace(image.metadata, description=mark)))
     return images, entries
+
+
+def _nest_labels(images: list[Image], entries: Sequence[Entry]) -> dict[int, int]:
+    """Give labels the axes of an image that they fit, and move them behind all that stand alone.
+
+    Return the number of each label image with that of its image, or its own if it fits none.
+    """
+    labels = {entry.image: entry for entry in entries if entry.layer_type == "labels"}
+    owners = dict(enumerate(range(len(images))))
+    for number, entry in labels.items():
+        own = images[number]
+        for at, image in ((at, one) for at, one in enumerate(images) if at not in labels):
+            kept = [axis for axis, letter in enumerate(image.axes) if letter not in "CS"]
+            kept = kept[-len(own.axes) :]
+            form = "".join(image.axes[a] for a in kept), tuple(image.shape[a] for a in kept)
+            letters = zip(form[0], own.axes, strict=False)
+            if form[1] == own.shape and all(mine in (theirs, "Q") for theirs, mine in letters):
+                spread = tuple(slice(None) if a in kept else None for a in range(len(image.axes)))
+                images[number] = replace(own, pixels=own.pixels[spread], axes=image.axes)
+                entry.file_axes = "".join(stored_axes(image.axes)[axis] for axis in kept)
+                owners[number] = at
+                break
+    order = sorted(owners, key=lambda at: (owners[at] != at, owners[at], at))
+    images[:] = [images[at] for at in order]
+    for entry in entries:
+        entry.image = order.index(entry.image)
+    return {order.index(at): order.index(owners[at]) for at in labels}
 
 
 def _record(state: Mapping[str, Any]) -> Mapping[str, Any]:
@@ -196,6 +225,10 @@ def _tiff_axes(axes: str) -> str:
 
 
 def _for_tiff(image: Image) -> Image:
-    """Leave the contrast limits to the record, or every save would remark on them."""
-    channels = tuple(replace(channel, limits=None) for channel in image.metadata.channels)
-    return replace(image, metadata=replace(image.metadata, channels=channels))
+    """Leave contrast limits and numbers with no unit to the record; OME-TIFF holds neither."""
+    own = image.metadata
+    channels = tuple(replace(channel, limits=None) for channel in own.channels)
+    steps, position = (
+        {a: q for a, q in one.items() if q.unit} for one in (own.steps, own.position)
+    )
+    return replace(image, metadata=replace(own, channels=channels, steps=steps, position=position))

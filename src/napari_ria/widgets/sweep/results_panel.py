@@ -4,10 +4,10 @@ import numpy as np
 
 from ...evaluation.sweeps.parameters import PARAMETERS
 from ...evaluation.sweeps.result import Sweep
+from ...plain_numbers import plain
 from ...settings import OPTIONS
 from ..controls.base import TaskWidget
 from ..controls.fields import Note, Section, button, column, embed, row
-from ..controls.numbers import plain
 from ..controls.plot import Plot
 from ..controls.table import COLUMNS, Cell, ScoreTable, export_buttons
 from ..denoise.widget import hand_over

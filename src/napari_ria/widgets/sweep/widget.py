@@ -14,10 +14,10 @@ from ...evaluation.sweeps.run import sweep
 from ...files.recipes import record
 from ...image import Image
 from ...noise.model import NoiseModel
+from ...plain_numbers import plain
 from ...settings import AUTO, METHODS, OPTIONS, Method, Settings
 from ...slices import shape_of
 from ..controls.fields import Section, fit_to_span, form, intensity_box, percent_box
-from ..controls.numbers import plain
 from ..controls.scoring import ScoringWidget
 from ..denoise.widget import DenoiseWidget
 from ..jobs.compiling import ensure_compiled

@@ -7,10 +7,10 @@ from numpy.testing import assert_array_equal
 from napari_ria import Settings, denoise, estimate_noise
 from napari_ria.files.formats import open_file
 from napari_ria.files.formats.base import RECORD_TAG
-from napari_ria.files.formats.tiff import lazy
-from napari_ria.files.formats.tiff.directories import drop_tags
+from napari_ria.files.formats.directories import drop_tags
+from napari_ria.files.formats.tiff import pages
 from napari_ria.files.recipes import load_recipe
-from tests.files.formats.helpers import without_uuids
+from tests.files.formats.helpers import unmarked, without_uuids
 from tests.files.samples import attempt, colours, denoised, noisy, record_of, write_tiff
 
 RAMP = np.outer([0, 1, 1], np.arange(256)).astype(np.uint8)
@@ -73,14 +73,18 @@ def described(path):
             "series": [(s.kind, s.axes, s.shape, s.dtype, len(s.levels)) for s in tiff.series],
             "file": (tiff.is_bigtiff, tiff.byteorder, len(tiff.pages)),
             "page": (
-                without_uuids(page.description),
+                unmarked(without_uuids(page.description)),
                 page.photometric,
                 page.compression,
                 page.extrasamples,
             ),
             "size": (page.resolution, page.resolutionunit),
             "colours": page.colormap,
-            "ImageJ": tiff.imagej_metadata,
+            "ImageJ": {
+                key: unmarked(value) if key == "Info" else value
+                for key, value in ({"Info": ""} | (tiff.imagej_metadata or {})).items()
+                if key != "denoised"
+            },
         }
 
 
@@ -96,6 +100,7 @@ def test_a_result_is_its_input_with_denoised_pixels(tmp_path, kind):
     assert (expected != pixels).mean() > 0.5
     assert_array_equal(tifffile.imread(result), expected)
     np.testing.assert_equal(described(result), described(source))
+    assert "Denoised by napari-ria" in tifffile.tiffcomment(result)
     noise = estimate_noise(pixels, channel_axis=channel_axis)
     assert load_recipe(result) == Settings(channel_axis=channel_axis, noise=noise)
     assert source.read_bytes() == before
@@ -236,7 +241,7 @@ def test_a_file_with_no_intensities_is_refused(tmp_path, dtype):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_lazy_pixels_are_the_pixels(tmp_path, monkeypatch, kind):
-    monkeypatch.setattr(lazy, "_SIDE", 16)
+    monkeypatch.setattr(pages, "STEP_BYTES", 512)
     pixels, options, _ = KINDS[kind]
     tifffile.imwrite(tmp_path / "a.tif", pixels, **options)
     with open_file(tmp_path / "a.tif") as file:
@@ -247,7 +252,7 @@ def test_the_lazy_pixels_are_the_pixels(tmp_path, monkeypatch, kind):
 
 
 def test_a_look_at_one_tile_decodes_no_other(tmp_path, monkeypatch):
-    monkeypatch.setattr(lazy, "_SIDE", 16)
+    monkeypatch.setattr(pages, "STEP_BYTES", 512)
     tifffile.imwrite(path := tmp_path / "a.ome.tif", STACK, tile=(16, 16), compression="zlib")
     with tifffile.TiffFile(path) as tiff:
         starts = [start for page in tiff.pages for start in page.dataoffsets]
@@ -323,12 +328,11 @@ def test_a_palette_with_alpha_becomes_grey_and_says_so(tmp_path):
     assert tifffile.imread(outcome.target).shape == (40, 48, 2)
 
 
-def test_pixels_that_are_asked_for_after_closing_are_not_called_damaged(tmp_path):
+def test_pixels_that_are_asked_for_after_closing_are_read_all_the_same(tmp_path):
     tifffile.imwrite(tmp_path / "a.tif", noisy(), compression="lzw")
     with open_file(tmp_path / "a.tif") as file:
         (level,) = file.images[0].pixels.levels()
-    with pytest.raises(ValueError, match=r"^it has been closed"):
-        level.compute()
+    assert_array_equal(level.compute(), noisy())
 
 
 def test_tiles_of_a_size_that_tiff_does_not_allow_are_written_larger(tmp_path):

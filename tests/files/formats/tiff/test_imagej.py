@@ -56,7 +56,7 @@ def test_a_composite_is_described_in_full(tmp_path):
     ],
 )
 def test_units_are_read_as_imagej_writes_them(tmp_path, unit, symbol):
-    lengths = {"X": (0.25, symbol), "Y": (0.5, symbol)} if symbol else {}
+    lengths = {"X": (0.25, symbol), "Y": (0.5, symbol), "Z": (1, symbol)} if symbol else {}
     assert described(tmp_path, unit=unit, finterval=3).steps == lengths | {"T": (3, "s")}
 
 

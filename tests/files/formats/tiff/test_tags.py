@@ -5,7 +5,7 @@ import tifffile
 from numpy.testing import assert_array_equal
 
 from napari_ria import Settings, denoise
-from napari_ria.files.formats.tiff.directories import drop_tags
+from napari_ria.files.formats.directories import drop_tags
 from napari_ria.image.metadata import Channel, Metadata
 from tests.files.formats.helpers import all_metadata, metadata_of, resolution_tags
 from tests.files.samples import denoised, noisy

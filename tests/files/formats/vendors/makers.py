@@ -151,8 +151,9 @@ def make_czi(path, blocks, xml="", compression=0, times=None):
             size, stored = sizes.get(letter, (1, 1))
             entry += struct.pack("<4siifi", letter.encode(), place.get(letter, 0), size, 0, stored)
         data = _encoded(pixels, compression)
-        header = (struct.pack("<iiq", 11, 0, len(data)) + entry).ljust(256, b"\0")
-        content += segment(b"ZISRAWSUBBLOCK", header + b"<METADATA/>" + data)
+        tags = f"<METADATA>{place['tags']}</METADATA>" if place.get("tags") else "<METADATA/>"
+        header = (struct.pack("<iiq", len(tags), 0, len(data)) + entry).ljust(256, b"\0")
+        content += segment(b"ZISRAWSUBBLOCK", header + tags.encode() + data)
         entries.append(entry)
     attachments = 0
     if times is not None:

@@ -101,3 +101,12 @@ def test_an_old_file_with_an_extended_header_and_no_signature(path):
 def test_refusals(path, fields, cause):
     with pytest.raises(ValueError, match=cause):
         read(make_mrc(path, ramp(3, 4, 5), **fields))
+
+
+@pytest.mark.parametrize(
+    ("fields", "place"),
+    [({"origin": (10, -20, 0.1)}, (10, -20, 0.1)), ({"nxstart": -2, "nzstart": 4}, (-5, 0, 10))],
+)
+def test_the_origin_is_kept(path, fields, place):
+    position = read(make_mrc(path, ramp(3, 4, 5), **fields))[0].images[0].metadata.position
+    assert position == {letter: (at, "Å") for letter, at in zip("XYZ", place, strict=True)}

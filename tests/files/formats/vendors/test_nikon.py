@@ -31,9 +31,9 @@ def test_each_position_is_an_image(path, packed, either_way):
 
 @pytest.mark.parametrize("channels", [1, 2])
 def test_colours_are_stored_backwards_in_padded_rows(path, channels):
-    frames = ramp(1, 4, 5, 3 * channels, dtype="u1")
+    frames = ramp(1, 4, 4 + channels, 3 * channels, dtype="u1")
     file, found = read(make_nd2(path, frames, rgb=True))
-    expected = frames.reshape(4, 5, channels, 3).transpose(2, 0, 1, 3)[..., ::-1]
+    expected = frames.reshape(4, -1, channels, 3).transpose(2, 0, 1, 3)[..., ::-1]
     assert_same(found, [expected.squeeze()])
     assert [channel.colour for channel in file.images[0].metadata.channels] == [None] * channels
 
@@ -80,8 +80,8 @@ def test_frames_outside_the_loops_are_kept_or_named(path):
     [
         ({"eCompression": 1}, "lossy"),
         ({"uiHeight": 5}, "not of the size"),
-        ({"uiHeight": 3, "packed": True}, "not of the size"),
-        ({"uiHeight": 2**20}, "smaller than one frame"),
+        ({"uiHeight": 5, "packed": True}, "damaged"),
+        ({"uiHeight": 2**20}, "not of the size"),
         ({"uiHeight": 2**30, "packed": True}, "over the limit"),
         ({"uiWidth": 50}, "rows are shorter"),
     ],
@@ -91,10 +91,15 @@ def test_refusals(path, claims, cause):
         read(make_nd2(path, ramp(1, 4, 5, 1), **claims))
 
 
+def test_colour_channels_that_the_library_would_misread_are_refused(path):
+    with pytest.raises(ValueError, match="padded rows"):
+        read(make_nd2(path, ramp(1, 4, 5, 6, dtype="u1"), rgb=True))
+
+
 def test_an_index_without_the_attributes(path):
     content = make_nd2(path, ramp(1, 4, 5, 1)).read_bytes()
     path.write_bytes(content.replace(b"ImageAttributes", b"ImageAttr_butes"))
-    with pytest.raises(ValueError, match="lacks the description"):
+    with pytest.raises(ValueError, match="damaged"):
         read(path)
 
 

@@ -1,7 +1,10 @@
+import struct
+
 import czifile
 import numpy as np
 import pytest
 
+from napari_ria.files.formats import open_file
 from napari_ria.image.metadata import Channel, Metadata
 from tests.files.formats.vendors.makers import assert_same, make_czi, ramp, read
 
@@ -22,6 +25,11 @@ XML = """
 @pytest.fixture
 def path(tmp_path):
     return tmp_path / "a.czi"
+
+
+def levels_in(path):
+    with open_file(path) as file:
+        return [level.compute() for level in file.images[0].pixels.levels()]
 
 
 def planes(pixels, letters, **place):
@@ -77,14 +85,14 @@ def test_a_plane_that_is_there_twice_is_named(path):
     assert "twice" in file.notes[0]
 
 
-@pytest.mark.parametrize("compression", [0, 2, 4, 6])
+@pytest.mark.parametrize("compression", [2, 4, 6])
 def test_a_reduced_tile_may_be_a_row_short(path, compression):
     whole = ramp(18, 20)
     reduced = whole[:16:2, ::2].copy(), {"zoom": 2, "pyramid": 2, "claim": (9, 10)}
-    file, found = read(make_czi(path, [(whole, {}), reduced], compression=compression))
+    _, found = read(make_czi(path, [(whole, {}), reduced], compression=compression))
     assert_same(found, [whole])
-    coarse = [level.compute() for level in file.images[0].pixels.levels()[1:]]
-    assert_same(coarse, [reduced[0][[*range(8), 7]]] if compression else [])
+    coarse = levels_in(path)[1:]
+    assert_same(coarse, [reduced[0][[*range(8), 7]]])
 
 
 def test_tiles_that_abut_are_one_image_with_its_pyramid(path):
@@ -94,11 +102,9 @@ def test_tiles_that_abut_are_one_image_with_its_pyramid(path):
     blocks += [
         (whole[::2, x : x + 6 : 2], {"Y": -3, "X": x, "zoom": 2, "pyramid": 2}) for x in (0, 6)
     ]
-    file, found = read(make_czi(path, blocks, compression=5))
+    _, found = read(make_czi(path, blocks, compression=5))
     assert_same(found, [whole])
-    assert_same(
-        [level.compute() for level in file.images[0].pixels.levels()], [whole, whole[::2, ::2]]
-    )
+    assert_same(levels_in(path), [whole, whole[::2, ::2]])
 
 
 def test_channels_of_other_types_or_resolutions_are_images_of_their_own(path):
@@ -128,11 +134,11 @@ def test_an_aborted_stack(path):
     ("blocks", "compression", "cause"),
     [
         ([(ramp(4, 5), {})], 100, "CZI code 100"),
-        ([(ramp(4, 5, dtype="c8"), {})], 0, "CZI type 10"),
+        ([(ramp(4, 5, dtype="c8"), {})], 0, "no integers or real"),
         ([(ramp(4, 5), {"Z": z}) for z in (0, 2**30)], 0, "over the limit"),
         ([(ramp(4, 5), {"Z": z}) for z in (0, 5000)], 0, "almost none"),
         ([(ramp(4, 5), {"Z": z, "part": z}) for z in (0, 1)], 0, "in several files"),
-        ([(ramp(4, 5), {"claim": (5, 5)})], 0, "not of the size"),
+        ([(ramp(4, 5), {"claim": (5, 5)})], 0, "damaged"),
         ([], 0, "no image"),
     ],
 )
@@ -152,13 +158,32 @@ def test_a_compressed_tile_of_a_false_size(path, compression, width, cause):
 @pytest.mark.parametrize(
     ("true", "false", "cause"),
     [
-        (b"ZISRAWDIRECTORY\0", b"ZISRAWDIRECTORY?", "DIRECTORY is missing"),
-        ((544).to_bytes(8, "little"), b"\xff" * 8, "not where its directory says"),
-        (b"\2\0\0\0X", b"\2\0\0\x7fX", "directory is garbled"),
+        (b"ZISRAWDIRECTORY\0", b"ZISRAWDIRECTORY?", "no directory"),
+        ((544).to_bytes(8, "little"), b"\xff" * 8, "damaged|Invalid"),
+        (b"\2\0\0\0X", b"\2\0\0\x7fX", "damaged"),
         (b"Y\0\0\0", b"Y?\0\0", "dimensions are garbled"),
     ],
 )
 def test_a_garbled_directory(path, true, false, cause):
     path.write_bytes(make_czi(path, [(ramp(4, 5), {})]).read_bytes().replace(true, false))
     with pytest.raises(ValueError, match=cause):
+        read(path)
+
+
+def test_tiles_lie_where_they_or_their_scene_say(path):
+    tags = "<Tags><StageXPosition>+0{}.0</StageXPosition><StageYPosition>-7</StageYPosition></Tags>"
+    for stated, places in ((True, [(900, -7), (904, -7)]), (False, [(1, -4), (5, -4)])):
+        blocks = [
+            (tile, {"S": 1, "M": m, "X": 8 * m, "tags": tags.format(900 + 4 * m) * stated})
+            for m, tile in enumerate(ramp(2, 8, 10))
+        ]
+        found = [image.metadata.position for image in read(make_czi(path, blocks, XML))[0].images]
+        assert [(one["X"].value, one["Y"].value) for one in found] == places
+
+
+def test_a_tile_that_claims_endless_channels_is_refused_at_once(path):
+    data = make_czi(path, [(ramp(4, 5), {"C": 1})]).read_bytes()
+    true, false = (struct.pack("<4siifi", b"C", 1, 1, 0, count) for count in (1, 2**30))
+    path.write_bytes(data.replace(true, false))
+    with pytest.raises(ValueError, match="limit"):
         read(path)

@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,12 +11,13 @@ import numpy as np
 import tifffile
 
 from ....image import Image
-from ...scratch import RawArray, chunk_shape, read_in_pieces
-from ..base import RECORD_TAG
-from ..tiff.directories import drop_tags
-from ..tiff.tags import RESOLUTION_TAGS
+from ...scratch import RawArray, Scratch, chunk_shape, read_in_pieces
+from ..base import RECORD_TAG, denoised_mark
+from ..directories import RESOLUTION_TAGS, drop_tags
+from ..metadata_fields import LENGTHS
 from .checks import check_images
-from .ome_xml import METRES, OmeXml, PlaneOrder
+
+FLOATS_NOTE = "its format holds no floats, so the result is a TIFF, with no metadata but pixel size"
 
 # Classic TIFF ends at 4 GiB.
 _CLASSIC_BYTES = 2**32 - 2**25
@@ -35,6 +37,9 @@ def write_ome_tiff(
 
     `texts` become annotations under their titles. `checkpoint` is called between pieces.
     """
+    # ome-types takes a second to load.
+    from .ome_xml import OmeXml, PlaneOrder
+
     check_images(images)
     layouts = [PlaneOrder.of(image.axes, image.pixels.shape) for image in images]
     xml, dtypes, size = OmeXml(), [], 0
@@ -60,7 +65,7 @@ def write_ome_tiff(
     with tifffile.TiffWriter(path, bigtiff=big, byteorder="<", ome=False) as writer:
         for image, layout, dtype in zip(images, layouts, dtypes, strict=True):
             checkpoint()
-            offset = _reserve(writer, image, layout, dtype, first)
+            offset = _reserve(writer, image, layout.planes, dtype, first)
             shape = tuple(image.pixels.shape[axis] for axis in layout.order)
             targets.append(RawArray(path, shape, dtype, offset))
             first = {}
@@ -71,6 +76,23 @@ def write_ome_tiff(
         for window, values in read_in_pieces(image.pixels, checkpoint, chunk_shape(image.pixels)):
             target[tuple(window[axis] for axis in layout.order)] = values.transpose(layout.order)
     return list(dict.fromkeys(xml.remarks))
+
+
+def export_results(
+    path: Path,
+    images: Sequence[Image],
+    results: Sequence[Any],
+    record: dict[str, Any],
+    scratch: Scratch,
+    texts: Mapping[str, str],
+) -> list[str]:
+    """Write the `results` of `images` whose own format is not written."""
+    mark = denoised_mark(record)
+    exported = [
+        replace(image, pixels=pixels, metadata=replace(image.metadata, description=mark))
+        for image, pixels in zip(images, results, strict=True)
+    ]
+    return write_ome_tiff(path, exported, record, scratch.checkpoint, texts)
 
 
 def _stored_type(pixels: Any, checkpoint: Callable[[], object]) -> np.dtype[Any]:
@@ -96,7 +118,7 @@ def _stored_type(pixels: Any, checkpoint: Callable[[], object]) -> np.dtype[Any]
 
 
 def _reserve(
-    writer: Any, image: Image, layout: PlaneOrder, dtype: np.dtype[Any], options: dict[str, Any]
+    writer: Any, image: Image, planes: int, dtype: np.dtype[Any], options: dict[str, Any]
 ) -> int:
     """Write the image's pages without their pixels, and return where those belong."""
     lengths = dict(zip(image.axes, image.pixels.shape, strict=True))
@@ -105,7 +127,7 @@ def _reserve(
     colours = 3 if samples - alpha >= 3 else 1
     extra = ["unspecified"] * (samples - colours - alpha) + ["unassalpha"] * alpha
     offset, _ = writer.write(
-        shape=(layout.planes, height, width, samples)[: 4 if samples > 1 else 3],
+        shape=(planes, height, width, samples)[: 4 if samples > 1 else 3],
         dtype=dtype,
         photometric="rgb" if colours == 3 else "minisblack",
         planarconfig="contig" if samples > 1 else None,
@@ -123,7 +145,7 @@ def _reserve(
 def _resolution(image: Image) -> dict[str, Any]:
     """Return the pixel size for programs that read no OME-XML, if TIFF's fractions can hold it."""
     steps = [image.metadata.steps.get(letter) for letter in "XY"]
-    sizes = [100 * step.value * METRES.get(step.unit, 0) if step else 0 for step in steps]
+    sizes = [100 * step.value * LENGTHS.get(step.unit, (0,))[0] if step else 0 for step in steps]
     if not all(2**-31 < size < 2**31 for size in sizes):
         return {}
     return {"resolution": [1 / size for size in sizes], "resolutionunit": "centimeter"}

@@ -6,26 +6,18 @@ import uuid
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
-from xml.etree.ElementTree import Element, SubElement, tostring
 
 import numpy as np
+from ome_types import model
 
 from ....image import Image
 from ....image.metadata import Channel, Quantity
 
-_SCHEMA = "http://www.openmicroscopy.org/Schemas/OME/2016-06"
 _MODULO = "http://www.openmicroscopy.org/Schemas/Additions/2011-09"
 _MODULO_TYPES = {"A": "angle", "P": "phase", "R": "tile", "H": "lifetime", "E": "lambda"}
-_TYPES = {"float32": "float", "float64": "double"}
-_PREFIXES = dict(zip("YZEPTGMk", range(24, 0, -3), strict=True))
-_PREFIXES |= {"h": 2, "da": 1, "": 0, "d": -1, "c": -2}
-_PREFIXES |= dict(zip("mµnpfazy", range(-3, -27, -3), strict=True))
-#: The metric lengths of OME, in metres.
-METRES = {f"{prefix}m": 10.0**power for prefix, power in _PREFIXES.items()} | {"Å": 1e-10}
-_LENGTHS = {*METRES, "thou", "li", "in", "ft", "yd", "mi", "pt", "pixel", "reference frame"}
-_TIMES = {*(f"{prefix}s" for prefix in _PREFIXES), "min", "h", "d"}
-_STEPS = {"T": "TimeIncrement"} | {letter: f"PhysicalSize{letter}" for letter in "ZYX"}
-_POSITIONS = {"T": "DeltaT"} | {letter: f"Position{letter}" for letter in "ZYX"}
+_TYPES = {"float32": "float", "float64": "double", "bool": "uint8", "float16": "float"}
+_STEPS = {"T": "time_increment"} | {letter: f"physical_size_{letter.lower()}" for letter in "ZYX"}
+_POSITIONS = {"T": "delta_t"} | {letter: f"position_{letter.lower()}" for letter in "ZYX"}
 # XML 1.0 has no way to write these, not even as references.
 _FORBIDDEN = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
@@ -82,98 +74,95 @@ class OmeXml:
 
     def __init__(self) -> None:
         self.remarks: list[str] = []
-        self._root = Element("OME", xmlns=_SCHEMA, UUID=uuid.uuid4().urn, Creator="napari-ria")
-        self._annotations = Element("StructuredAnnotations")
-        self._pages = 0
+        self._ome: Any = model.OME(uuid=uuid.uuid4().urn, creator="napari-ria")
+        self._notes, self._pages = model.StructuredAnnotations(), 0
 
-    def add_image(self, image: Image, layout: PlaneOrder, dtype: np.dtype[Any]) -> None:
-        """Describe the image whose planes are the file's next pages."""
-        number, metadata = len(self._root), image.metadata
-        lengths = dict(zip(image.axes, image.pixels.shape, strict=True))
-        samples = lengths.get("S", 1)
-        element = SubElement(self._root, "Image", ID=f"Image:{number}")
-        if metadata.name:
-            element.set("Name", self._text(metadata.name))
-        sizes = {"X": lengths["X"], "Y": lengths["Y"], **layout.sizes}
-        sizes["C"] *= samples
-        pixels = SubElement(
-            element,
-            "Pixels",
-            {f"Size{letter}": str(size) for letter, size in sizes.items()}
-            | self._quantities(metadata.steps, is_step=True),
-            ID=f"Pixels:{number}",
-            DimensionOrder="XY" + "".join(reversed(list(layout.sizes))),
-            Type=_TYPES.get(dtype.name, dtype.name),
-            BigEndian="false",
-            Interleaved="true" if samples > 1 else "false",
-        )
-        channels = metadata.channels
+    def add_image(
+        self, image: Image, layout: PlaneOrder, dtype: np.dtype[Any], is_tiff: bool = True
+    ) -> None:
+        """Describe the image whose planes are a TIFF's next pages, or else lie beside the XML."""
+        number, metadata = len(self._ome.images), image.metadata
+        lengths = dict(zip(image.axes, image.shape, strict=True))
+        samples, channels = lengths.get("S", 1), metadata.channels
+        if channels and len(channels) != layout.sizes["C"]:
+            self.remarks.append("the channels' names and colours do not fit the channels")
         if len(channels) != layout.sizes["C"]:
-            if channels:
-                self.remarks.append("the channels' names and colours do not fit the channels")
             channels = (Channel(),) * layout.sizes["C"]
-        for index, channel in enumerate(channels):
-            identity = {"ID": f"Channel:{number}:{index}", "SamplesPerPixel": str(samples)}
-            SubElement(pixels, "Channel", identity | self._channel_attributes(channel))
-        SubElement(pixels, "TiffData", IFD=str(self._pages), PlaneCount=str(layout.planes))
+        sizes = lengths | dict(layout.sizes) | {"C": layout.sizes["C"] * samples}
+        position = self._quantities(metadata.position, _POSITIONS, "position")
+        pixels: dict[str, Any] = {
+            "id": f"Pixels:{number}",
+            "dimension_order": "XY" + "".join(reversed(list(layout.sizes))),
+            "type": _TYPES.get(dtype.name, dtype.name),
+            "big_endian": False,
+            "interleaved": samples > 1,
+            "channels": [
+                self._channel(one, f"{number}:{at}", samples) for at, one in enumerate(channels)
+            ],
+            "planes": [dict(position, the_z=0, the_t=0, the_c=0)] if position else [],
+        }
+        pixels |= {f"size_{letter.lower()}": sizes[letter] for letter in "XYZCT"}
+        pages = [{"ifd": self._pages, "plane_count": layout.planes}]
+        pixels |= {"tiff_data_blocks": pages} if is_tiff else {"metadata_only": True}
+        pixels |= self._quantities(metadata.steps, _STEPS, "step")
+        texts = {"name": metadata.name, "description": metadata.description}
+        stated: Any = {key: self._text(text) for key, text in texts.items() if text}
+        stated["pixels"] = model.Pixels(**pixels)
+        self._ome.images.append(model.Image(id=f"Image:{number}", **stated))
         self._pages += layout.planes
-        if position := self._quantities(metadata.position, is_step=False):
-            SubElement(pixels, "Plane", position, TheZ="0", TheT="0", TheC="0")
         if layout.folded:
-            SubElement(element, "AnnotationRef", ID=self._add_modulo(layout))
+            self._add_modulo(layout)
 
     def add_text(self, title: str, text: str) -> None:
         """Keep a text that is about all images so far."""
-        annotation = self._annotation("CommentAnnotation", "napari-ria/source-metadata")
-        SubElement(annotation, "Description").text = self._text(title)
-        SubElement(annotation, "Value").text = self._text(text)
-        for image in self._root:
-            SubElement(image, "AnnotationRef", ID=annotation.attrib["ID"])
+        note = model.CommentAnnotation(description=self._text(title), value=self._text(text))
+        self._annotate(self._ome.images, note, "napari-ria/source-metadata")
 
     def encode(self) -> bytes:
         """Return the XML in UTF-8; Bio-Formats garbles references such as &#181;."""
-        root = Element(self._root.tag, self._root.attrib)
-        root.extend(self._root)
-        if len(self._annotations):
-            root.append(self._annotations)
-        return ('<?xml version="1.0" encoding="UTF-8"?>' + tostring(root, "unicode")).encode()
+        self._ome.structured_annotations = self._notes if len(self._notes) else None
+        xml = self._ome.to_xml(indent=0, include_schema_location=False).strip()
+        return f'<?xml version="1.0" encoding="UTF-8"?>{xml}'.encode()
 
-    def _annotation(self, kind: str, namespace: str) -> Element:
-        identity = f"Annotation:{len(self._annotations)}"
-        return SubElement(self._annotations, kind, ID=identity, Namespace=namespace)
+    def _annotate(self, images: Sequence[Any], note: Any, namespace: str) -> None:
+        note.id, note.namespace = f"Annotation:{len(self._notes)}", namespace
+        self._notes.append(note)
+        for image in images:
+            image.annotation_refs.append(model.AnnotationRef(id=note.id))
 
-    def _add_modulo(self, layout: PlaneOrder) -> str:
-        annotation = self._annotation("XMLAnnotation", "openmicroscopy.org/omero/dimension/modulo")
-        modulo = SubElement(SubElement(annotation, "Value"), "Modulo", namespace=_MODULO)
+    def _add_modulo(self, layout: PlaneOrder) -> None:
+        parts = ""
         # The schema wants Z before T.
         for host, (letter, length) in sorted(layout.folded.items(), reverse=True):
             kind = _MODULO_TYPES.get(letter, "other")
-            SubElement(modulo, f"ModuloAlong{host}", Type=kind, Start="0", End=str(length - 1))
+            parts += f'<ModuloAlong{host} Type="{kind}" Start="0" End="{length - 1}"/>'
             self.remarks.append(
                 f"OME-TIFF has no axis {letter}, so it is stored within {host} and marked as "
                 f"'{kind}'; some programs will show it as {host}"
             )
-        return annotation.attrib["ID"]
+        value: Any = f'<Modulo namespace="{_MODULO}">{parts}</Modulo>'
+        namespace = "openmicroscopy.org/omero/dimension/modulo"
+        self._annotate(self._ome.images[-1:], model.XMLAnnotation(value=value), namespace)
 
-    def _channel_attributes(self, channel: Channel) -> dict[str, str]:
-        found = {"Name": self._text(channel.name)} if channel.name else {}
-        if channel.colour is not None:
-            found["Color"] = str(int.from_bytes([*channel.colour, 255], "big", signed=True))
+    def _channel(self, channel: Channel, number: str, samples: int) -> dict[str, Any]:
+        found = {"id": f"Channel:{number}", "samples_per_pixel": samples, "color": channel.colour}
+        found["name"] = channel.name and self._text(channel.name)
         if channel.table is not None:
             self.remarks.append("OME-TIFF holds one colour for a channel, and no colour table")
         if channel.limits is not None:
             self.remarks.append("OME-TIFF holds no contrast limits")
-        return found
+        return {key: value for key, value in found.items() if value}
 
-    def _quantities(self, values: Mapping[str, Quantity], is_step: bool) -> dict[str, str]:
-        names = _STEPS if is_step else _POSITIONS
-        found: dict[str, str] = {}
+    def _quantities(
+        self, values: Mapping[str, Quantity], names: Mapping[str, str], what: str
+    ) -> dict[str, Any]:
+        found: dict[str, Any] = {}
         for letter, (value, unit) in values.items():
-            is_number = math.isfinite(value) and (value > 0 or not is_step)
-            if letter in names and is_number and unit in (_TIMES if letter == "T" else _LENGTHS):
-                found |= {names[letter]: repr(float(value)), f"{names[letter]}Unit": unit}
+            is_number = math.isfinite(value) and (value > 0 or what != "step")
+            units: Any = model.UnitsTime if letter == "T" else model.UnitsLength
+            if letter in names and is_number and unit in [one.value for one in units]:
+                found |= {names[letter]: float(value), f"{names[letter]}_unit": unit}
             else:
-                what = "step" if is_step else "position"
                 self.remarks.append(
                     f"OME-TIFF cannot hold the {what} of {value:g} {unit} along {letter}"
                 )

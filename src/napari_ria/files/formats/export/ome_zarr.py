@@ -5,9 +5,12 @@ bioformats2raw lays them out.
 """
 
 import math
+import re
 import tempfile
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -18,21 +21,8 @@ from ....image.metadata import Channel, Metadata
 from ...pyramids import shrink
 from ...scratch import Scratch, as_array, chunk_shape, read_in_pieces
 from ..base import RECORD_KEY
+from ..metadata_fields import LENGTH_NAMES, TIME_NAMES, named_colour
 from .checks import check_axes, check_images
-
-#: What OME-Zarr and pint call the usual units, by their symbols in OME.
-LENGTH_NAMES = {"Å": "angstrom", "in": "inch"} | {
-    f"{symbol}m": f"{prefix}meter"
-    for symbol, prefix in zip(
-        ("p", "n", "µ", "m", "c", ""), ("pico", "nano", "micro", "milli", "centi", ""), strict=True
-    )
-}
-TIME_NAMES = {"min": "minute", "h": "hour", "d": "day"} | {
-    f"{symbol}s": f"{prefix}second"
-    for symbol, prefix in zip(
-        ("p", "n", "µ", "m", ""), ("pico", "nano", "micro", "milli", ""), strict=True
-    )
-}
 
 _VERSION = "0.4"
 _ORDER = "TCQZYX"
@@ -40,11 +30,6 @@ _TYPES = {"T": "time", "C": "channel", "Q": "other", "Z": "space", "Y": "space",
 _CHUNK_SIDE = 512
 # Planes are halved until they are no longer than this.
 _COARSEST_SIDE = 1024
-_SAMPLE_CHANNELS = (
-    Channel("red", (255, 0, 0)),
-    Channel("green", (0, 255, 0)),
-    Channel("blue", (0, 0, 255)),
-)
 
 
 def stored_axes(axes: str) -> str:
@@ -75,30 +60,54 @@ def write_ome_zarr(
     images: Sequence[Image],
     record: dict[str, Any] | None,
     checkpoint: Callable[[], object] = lambda: None,
-    labels: Collection[int] = (),
+    labels: Mapping[int, int] = MappingProxyType({}),
 ) -> list[str]:
     """Write `images` as a new folder, and return remarks on what it could not hold.
 
-    `checkpoint` is called between pieces. `labels` are the numbers of the images whose values
-    name objects, and so are never averaged.
+    `checkpoint` is called between pieces. `labels` maps the images whose values name objects, and
+    so are never averaged, to the earlier image whose axes they share, or else to themselves.
     """
     check_images(images)
     for image in images:
         stored_axes(image.axes)
     root = zarr.open_group(path, mode="w-", zarr_format=2)
-    groups = [root]
-    if len(images) > 1:
-        series = [str(index) for index in range(len(images))]
+    own = [number for number in range(len(images)) if labels.get(number, number) == number]
+    groups, remarks = [root], list[str]()
+    if len(own) > 1:
         root.attrs["bioformats2raw.layout"] = 3
-        root.create_group("OME").attrs["series"] = list(series)
-        groups = [root.create_group(name) for name in series]
-    remarks: list[str] = []
-    for number, (image, group) in enumerate(zip(images, groups, strict=True)):
+        root.create_group("OME").attrs["series"] = [str(number) for number in own]
+        (path / "OME" / "METADATA.ome.xml").write_bytes(_series_xml([images[at] for at in own]))
+        groups = [root.create_group(str(number)) for number in own]
+    for number, image in enumerate(images):
+        if number not in own:
+            groups.append(_label_group(groups[labels[number]], image.metadata.name))
         with tempfile.TemporaryDirectory(dir=path.parent) as folder:
-            _write_image(group, image, number in labels, Scratch(Path(folder), checkpoint), remarks)
+            scratch = Scratch(Path(folder), checkpoint)
+            _write_image(groups[number], image, number in labels, scratch, remarks)
     if record is not None:
         root.attrs[RECORD_KEY] = record
     return list(dict.fromkeys(remarks))
+
+
+def _series_xml(images: Sequence[Image]) -> bytes:
+    from .ome_xml import OmeXml, PlaneOrder
+
+    xml = OmeXml()
+    for image in images:
+        # OME has five axes, and readers take one without a name for the channels.
+        axes = stored_axes(image.axes).replace("Q", "C")
+        dtype = image.dtype if image.dtype.name not in ("int64", "uint64") else np.dtype(float)
+        xml.add_image(replace(image, axes=axes), PlaneOrder.of(axes, image.shape), dtype, False)
+    return xml.encode()
+
+
+def _label_group(parent: Any, name: str | None) -> Any:
+    listed = parent.require_group("labels")
+    names = listed.attrs.get("labels", [])
+    folder = re.sub(r"[^\w-]+", "_", name or "labels")[:60] + f"_{len(names)}" * bool(names)
+    listed.attrs["labels"] = [*names, folder]
+    about = {"version": _VERSION, "source": {"image": "../../"}}
+    return listed.create_group(folder, attributes={"image-label": about})
 
 
 def _write_image(
@@ -128,6 +137,8 @@ def _write_image(
 
     group.attrs["multiscales"] = [_multiscale(image.metadata, axes, len(levels), remarks)]
     count = levels[0].shape[axes.index("C")] if "C" in axes else 1
+    if image.metadata.description:
+        group.attrs["denoised"] = image.metadata.description
     if channels := _channels(image, count, remarks):
         entries = [_omero_channel(channel, extremes, remarks) for channel in channels]
         group.attrs["omero"] = {"version": _VERSION, "channels": entries}
@@ -163,14 +174,14 @@ def _multiscale(metadata: Metadata, axes: str, levels: int, remarks: list[str]) 
     scale, start = [1.0] * len(axes), [0.0] * len(axes)
     for letter, (value, unit) in metadata.steps.items():
         names = TIME_NAMES if letter == "T" else LENGTH_NAMES if letter in "ZYX" else {}
-        if letter in axes and unit in names and 0 < value < math.inf:
-            entries[axes.index(letter)]["unit"] = names[unit]
+        if letter in axes and unit in (*names, "") and 0 < value < math.inf:
+            entries[axes.index(letter)] |= {"unit": names[unit]} if unit else {}
             scale[axes.index(letter)] = float(value)
         else:
             remarks.append(f"OME-Zarr cannot hold the step of {value:g} {unit} along {letter}")
     for letter, (value, unit) in metadata.position.items():
-        is_measured = letter in axes and "unit" in entries[axes.index(letter)]
-        if is_measured and unit == metadata.steps[letter].unit and math.isfinite(value):
+        _, own = metadata.steps.get(letter, (1, ""))
+        if letter in axes and unit == own and math.isfinite(value):
             start[axes.index(letter)] = float(value)
         else:
             remarks.append(
@@ -195,7 +206,7 @@ def _channels(image: Image, count: int, remarks: list[str]) -> Sequence[Channel]
         if count - image.alpha != 3:
             return ()
         limits = given[0].limits if given else None
-        colours = [Channel(one.name, one.colour, limits=limits) for one in _SAMPLE_CHANNELS]
+        colours = [Channel(a, named_colour(a), limits=limits) for a in ("red", "green", "blue")]
         return colours + [Channel("alpha", (0, 0, 0))] * image.alpha
     if given and len(given) != count:
         remarks.append("the channels' names and colours do not fit the channels")

@@ -11,8 +11,8 @@ import numpy as np
 
 from ....image import Image
 from ...scratch import Scratch
-from ..base import RECORD_KEY, ImageFile, parse_record
-from .document import parse, read_xml, retyped_ome
+from ..base import RECORD_KEY, ImageFile, denoised_mark, parse_record
+from .document import marked_ome, parse, read_xml, retyped_ome
 from .sets import renewed, set_salt
 
 # A comment is valid under every schema. Base64 keeps "--" out of it.
@@ -41,7 +41,7 @@ class Companion(ImageFile):
     ) -> None:
         encoded = base64.b64encode(json.dumps(record).encode())
         stamp = b"<!-- %s %s -->" % (RECORD_KEY.encode(), encoded)
-        xml = renewed(self._xml, set_salt(record))
+        xml = renewed(marked_ome(self._xml, denoised_mark(record)), set_salt(record))
         # tifffile knows OME-XML by its last characters, so the comment goes inside the root.
         *_, end = re.finditer(rb"</(\w+:)?OME\s*>", xml)
         path.write_bytes(xml[: end.start()] + stamp + xml[end.start() :])

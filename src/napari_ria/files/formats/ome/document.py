@@ -77,6 +77,21 @@ def retyped_ome(xml: bytes, dtype: np.dtype[Any]) -> bytes:
     return re.sub(rb"<(?:\w+:)?Pixels\s[^>]*>", retype, xml)
 
 
+def marked_ome(xml: bytes, mark: str) -> bytes:
+    """Return OME-XML in which each image's description ends with `mark`."""
+
+    def add(match: re.Match[bytes]) -> bytes:
+        head, prefix, text = match[1], match[2] or b"", match[3] or b""
+        text += b"\n" * bool(text) + mark.encode()
+        return b"%s<%sDescription>%s</%sDescription>" % (head, prefix, text, prefix)
+
+    # The schema has these elements before the description.
+    earlier = rb"\s*<(?:\w+:)?(?:AcquisitionDate[^/]*/[^>]*>|ExperimenterRef[^>]*/>)"
+    own = rb"\s*<(?:\w+:)?Description(?:\s*/>|[^>]*>(.*?)</(?:\w+:)?Description>)"
+    pattern = rb"(<(\w+:)?Image\s(?:[^>\"]|\"[^\"]*\")*>(?:%s)*)(?:%s)?" % (earlier, own)
+    return re.sub(pattern, add, xml, flags=re.DOTALL) if mark else xml
+
+
 def image_names(root: Element) -> list[str | None]:
     """Return each image's name, with its well or its place on the stage if there are several."""
     images = root.findall("{*}Image")

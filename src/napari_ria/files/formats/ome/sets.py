@@ -27,7 +27,7 @@ class Member:
     Parameters
     ----------
     name
-        What the file, and so its result, is called.
+        What the file is called.
     first_plane
         The (C, Z, T, image) of the file's first page, if something else than the XML tells.
 
@@ -126,13 +126,13 @@ class Member:
         """Describe the `held` part of the image with this index."""
         return describe(self._images[index], self._names[index], held)
 
-    def for_result(self, xml: bytes, record: Mapping[str, Any]) -> bytes:
-        """Return this file's description with new UUIDs, and its present name in the links."""
+    def for_result(self, xml: bytes, record: Mapping[str, Any], result: str) -> bytes:
+        """Return this file's description with new UUIDs, and its `result`'s name in the links."""
 
         def rename(match: re.Match[bytes]) -> bytes:
             if match[2].strip().decode(errors="replace") != self._own:
                 return match[0]
-            name = quoteattr(self._name).encode("ascii", "xmlcharrefreplace")
+            name = quoteattr(result).encode("ascii", "xmlcharrefreplace")
             return _FILE_NAME.sub(lambda _: b"FileName=" + name, match[1]) + match[2]
 
         salt = set_salt(record) if self.is_part else json.dumps(record)

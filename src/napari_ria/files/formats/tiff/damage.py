@@ -11,6 +11,7 @@ from typing import Any
 import tifffile
 
 from ..base import damaged
+from ..directories import Editor
 
 # Writers pad the pixels to a word or two.
 _PADDING = 16
@@ -22,33 +23,23 @@ def check_chain(tiff: Any) -> None:
     tifffile only logs a break, which a program may have silenced, and follows a long circle until
     the memory is full.
     """
-    file, form = tiff.filehandle, tiff.tiff
-
-    def read(size: int) -> bytes:
-        if file.tell() + size > file.size:
-            raise damaged(f"it ends before its page {len(seen)}")
-        return bytes(file.read(size))
-
-    offset, seen = tiff.pages.first.offset, set[int]()
+    editor, size = Editor(tiff.filehandle), tiff.filehandle.size
+    offset, seen = editor.first, set[int]()
     while offset:
         if offset in seen:
             raise damaged("its pages run in a circle")
         seen.add(offset)
-        file.seek(min(offset, file.size))
-        (count,) = struct.unpack(form.tagnoformat, read(form.tagnosize))
-        entries = read(count * form.tagsize)
-        (offset,) = struct.unpack(form.offsetformat, read(form.offsetsize))
+        try:
+            directory = editor.read(min(offset, size))
+        except struct.error:
+            raise damaged(f"it ends before its page {len(seen)}") from None
+        offset = directory.following
         # The description belongs to the first page, but often lies at the end of the file.
-        if len(seen) == 1 or not offset:
-            _check_values(entries, tiff)
-
-
-def _check_values(entries: bytes, tiff: Any) -> None:
-    layout = struct.Struct(tiff.byteorder + ("HHQQ" if tiff.is_bigtiff else "HHII"))
-    for code, kind, count, offset in layout.iter_unpack(entries):
-        size = count * struct.calcsize(tifffile.TIFF.DATA_FORMATS.get(kind, ""))
-        if size > tiff.tiff.tagoffsetthreshold and offset + size > tiff.filehandle.size:
-            raise damaged(f"it ends before the value of its tag {code}")
+        for entry in directory.entries if len(seen) == 1 or not offset else ():
+            code, kind, count, inline = entry
+            length = count * struct.calcsize(tifffile.TIFF.DATA_FORMATS.get(kind, ""))
+            if length > len(inline) and editor.value_offset(entry) + length > size:
+                raise damaged(f"it ends before the value of its tag {code}")
 
 
 def is_pageless(page: Any) -> bool:

@@ -1,7 +1,7 @@
 """Opening a TIFF of any flavour, and choosing how its result is written."""
 
+import weakref
 from collections.abc import Sequence
-from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,16 +12,28 @@ from tifffile import EXTRASAMPLE
 
 from ....image import Image
 from ....image.metadata import Metadata
+from ...names import VENDOR_SUFFIXES
 from ...scratch import Scratch
 from .. import metadata_fields as fields
-from ..base import RECORD_TAG, FilePixels, ImageFile, damaged, is_ramp, parse_record, reading
-from ..ome.document import retyped_ome
+from ..base import (
+    RECORD_TAG,
+    FilePixels,
+    ImageFile,
+    damaged,
+    denoised_mark,
+    is_ramp,
+    parse_record,
+    reading,
+)
+from ..export.ome_tiff import export_results
+from ..ome.document import marked_ome, retyped_ome
 from ..ome.sets import Member
-from . import imagej, micromanager, scanimage, tags
+from . import imagej, micromanager, scanimage, tags, vendors
 from .damage import check_chain, is_pageless, may_be_cut_block, tifffile_warnings
 from .pages import check_page
 from .rewrite import page_contents, rewrite
 from .stacks import Stack, find_stacks, is_extra, spare_pages
+from .writing import lost_tags
 
 # These state the pixel type in texts of their own, which are copied as they are.
 _VENDORS = frozenset({"micromanager", "metaseries", "scanimage", "qpi", "scn", "philips"})
@@ -31,15 +43,8 @@ _ALPHAS = (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA)
 class Tiff(ImageFile):
     """A TIFF with any number of series; thumbnails, labels and masks are copied."""
 
-    def __init__(self, path: Path) -> None:
-        self._open_files = ExitStack()
-        self._name = path.name
-        super().__init__(path)
-
-    def close(self) -> None:
-        self._open_files.close()
-
     def _open(self) -> list[Image]:
+        self._name = self.result_name
         with (
             tifffile_warnings(self.notes),
             tifffile.TiffFile(self.path, is_scanimage=False) as header,
@@ -67,10 +72,10 @@ class Tiff(ImageFile):
 
     def _find_stacks(self, options: dict[str, Any]) -> None:
         with tifffile_warnings(self.notes):
-            self._tiff: Any = self._open_files.enter_context(
-                tifffile.TiffFile(self.path, **options)
-            )
+            self._tiff: Any = self.hold(tifffile.TiffFile(self.path, **options))
             self._tiff.filehandle.set_lock(True)
+            # tifffile opens it again for lazy pixels that are read after closing.
+            weakref.finalize(self._tiff, self._tiff.filehandle.close)
             self._stacks = find_stacks(self._tiff)
 
     def _fits_description(self, options: dict[str, Any]) -> bool:
@@ -157,14 +162,21 @@ class Tiff(ImageFile):
         else:
             found = tags.describe(stack.key)
             found = replace(found, name=fields.label(series.name) or found.name)
+        if series.kind in vendors.KINDS:
+            return vendors.describe(found, tiff, series.kind)
         if series.kind == "scanimage":
             return scanimage.describe(found, scanimage.settings(tiff), stack.axes, stack.shape)
         if self._blocks is not None:
             return micromanager.describe(found, self._blocks, index, stack.held.get("C"))
         return found
 
+    @property
+    def _is_exported(self) -> bool:
+        """Whether it has a vendor's suffix, which a copy would not live up to."""
+        return Path(self._name).suffix.lower() in VENDOR_SUFFIXES
+
     def check_result_type(self, dtype: np.dtype[Any]) -> None:
-        if all(image.dtype == dtype for image in self.images):
+        if self._is_exported or all(image.dtype == dtype for image in self.images):
             return
         tiff, keys = self._tiff, [stack.key for stack in self._stacks]
         if tiff.is_imagej and dtype.itemsize > 4:
@@ -188,12 +200,19 @@ class Tiff(ImageFile):
             self.notes.append(
                 "its values are the stored ones, before ImageJ's calibration function"
             )
-        if vendors := sorted(_VENDORS & keys[0].flags):
-            self.notes.append(f"its {vendors[0]} metadata still name the input's pixel type")
+        if makers := sorted(_VENDORS & keys[0].flags):
+            self.notes.append(f"its {makers[0]} metadata still name the input's pixel type")
 
     def write(
         self, path: Path, results: Sequence[Any], record: dict[str, Any], scratch: Scratch
     ) -> None:
+        if self._is_exported:
+            first = self._tiff.pages.first
+            texts = {"TIFF description": first.description} if first.description else {}
+            self.notes += export_results(path, self.images, results, record, scratch, texts)
+            if lost := lost_tags(first):
+                self.notes.append(f"the OME-TIFF lacks its tags {', '.join(sorted(lost))}")
+            return
         retyped = [
             new.dtype
             for new, old in zip(results, self.images, strict=True)
@@ -203,7 +222,9 @@ class Tiff(ImageFile):
         def describe(text: bytes) -> bytes:
             if self._member is None or not text.rstrip(b"\0 \t\r\n").endswith(b"OME>"):
                 return text
-            text = self._member.for_result(text, record)
+            text = marked_ome(
+                self._member.for_result(text, record, self.result_name), denoised_mark(record)
+            )
             return retyped_ome(text, retyped[0]) if retyped else text
 
         if any(image.alpha and not image.axes.endswith("S") for image in self.images):

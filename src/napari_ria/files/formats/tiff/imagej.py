@@ -11,6 +11,7 @@ from tifffile import RESUNIT
 
 from ....image.metadata import Channel, Metadata, Quantity
 from .. import metadata_fields as fields
+from ..directories import RESOLUTION_UNIT
 from . import tags
 
 
@@ -55,14 +56,15 @@ def _steps(page: Any, values: Mapping[str, Any], plain: Metadata) -> dict[str, Q
         }
     )
     units = {step.unit for step in plane.values()}
-    in_centimetres = page.tags.valueof(tags.RESOLUTION_UNIT) == RESUNIT.CENTIMETER
+    in_centimetres = page.tags.valueof(RESOLUTION_UNIT) == RESUNIT.CENTIMETER
     if "unit" not in values or (in_centimetres and unit("unit") == "um"):
         # The second is how Micro-Manager writes it, and ImageJ then goes by the tags.
         plane = dict(plain.steps)
     elif units in ({"in"}, {"cm"}):
         # ImageJ takes over a screen's resolution from the file that it opened.
         plane = fields.pixel_size(resolution, fields.INCH if "in" in units else fields.CENTIMETRE)
-    depth = fields.number(values.get("spacing")) or 0
+    # ImageJ leaves out a spacing of exactly 1, and takes it so in a calibrated stack.
+    depth = fields.number(values.get("spacing", 1 if plane and not in_centimetres else 0)) or 0
     return plane | fields.steps(
         {
             "Z": (abs(depth), unit("zunit")),

@@ -17,8 +17,8 @@ from ....image.metadata import Channel, Metadata
 from ...scratch import STEP_BYTES, Scratch
 from .. import metadata_fields as fields
 from ..base import RECORD_TAG
-from .directories import Editor
-from .pages import DESCRIPTION, PageContents, runs
+from ..directories import Editor
+from .writing import DESCRIPTION, PageContents, runs
 
 # Where the header has the mark and the offset of a block, and the marks there and in the block.
 _INDEX_MAP = (8, 54773648, 3453623)

@@ -10,11 +10,11 @@ import tifffile
 
 from ...pyramids import shrink
 from ...scratch import Scratch, nbytes
-from ..base import RECORD_TAG
+from ..base import RECORD_TAG, denoised_mark
+from ..directories import drop_tags
 from . import scanimage
-from .directories import drop_tags
-from .pages import PageContents, absent_tags, lost_tags, write_pages
 from .stacks import Stack
+from .writing import PageContents, absent_tags, lost_tags, write_pages
 
 # Classic TIFF ends at 4 GiB; this leaves room for tags.
 _CLASSIC_BYTES = 2**32 - 2**27
@@ -57,6 +57,7 @@ def rewrite(
         truncate |= len(stacks) == 1 and stacks[0].is_block
     big = tiff.is_bigtiff or (is_large and not truncate)
     stamp = [(RECORD_TAG, 2, 0, json.dumps(record), True)]
+    mark = denoised_mark(record)
     lost: set[str] = set()
     absent: list[list[set[int]]] = []
     with (
@@ -73,10 +74,10 @@ def rewrite(
             for page, (planes, held) in zip(family, parts, strict=True):
                 children = len(family) - 1 if page is parent else 0
                 write_pages(
-                    writer, page, planes, held, stamp, children, truncate, scratch, describe
+                    writer, page, planes, held, stamp, children, truncate, scratch, describe, mark
                 )
                 lost |= lost_tags(page)
-                stamp = []
+                stamp, mark = [], ""
             count = len(parts[0][1])
             absent += [list(map(absent_tags, family))] * (1 if truncate else count)
             # A block's later pages were written with its first, unless it has none.

@@ -3,15 +3,14 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ...scratch import RawArray, Scratch, as_array
+from ...scratch import Scratch, as_array
 from ..base import check_streamed, damaged, reading
 from . import scanimage
-from .pages import check_page, is_level, unpack_pages
+from .pages import check_page, is_level, lazy_pages, load_pages, raw_run
 
 
 @dataclass
@@ -38,13 +37,11 @@ class Stack:
     def load(self, scratch: Scratch) -> Any:
         """Return the pixels in a form that is cheap to read many times over."""
         if self.offset is None:
-            return unpack_pages(self.pages, scratch).reshape(self.shape)
-        return self._run(self.offset)
+            return load_pages(self.pages, self.shape, scratch)
+        return raw_run(self.key, self.shape, self.offset)
 
     def lazy_levels(self) -> list[Any]:
         """Return the pyramid as dask arrays."""
-        from .lazy import lazy_pages
-
         with reading(), self.key.parent.filehandle.lock:
             stacks = [self, *(self.levels or self._sub_levels())]
             for page in (page for stack in stacks[1:] for page in stack.pages):
@@ -52,14 +49,9 @@ class Stack:
             return [
                 lazy_pages(one.pages, one.shape)
                 if one.offset is None
-                else as_array(one._run(one.offset))
+                else as_array(raw_run(one.key, one.shape, one.offset))
                 for one in stacks
             ]
-
-    def _run(self, offset: int) -> RawArray:
-        tiff = self.key.parent
-        stored = self.key.dtype.newbyteorder(tiff.byteorder)
-        return RawArray(Path(tiff.filehandle.path), self.shape, stored, offset)
 
     def _sub_levels(self) -> list["Stack"]:
         key, levels = self.key, []
@@ -79,7 +71,8 @@ class Stack:
 def is_extra(tiff: Any, series: Any) -> bool:
     """Tell whether a series is a mask, a thumbnail or a label, which is only copied."""
     key = series.keyframe
-    return bool(key.is_mask or (key.is_reduced and series is not tiff.series[0]))
+    is_preview = key.is_reduced or series.kind in ("svs", "lsm")
+    return bool(key.is_mask or (is_preview and series is not tiff.series[0]))
 
 
 def find_stacks(tiff: Any) -> list[Stack]:

@@ -8,8 +8,7 @@ from tifffile import PHOTOMETRIC, RESUNIT
 
 from ....image.metadata import Channel, Metadata
 from .. import metadata_fields as fields
-
-X_RESOLUTION, Y_RESOLUTION, RESOLUTION_UNIT = RESOLUTION_TAGS = (282, 283, 296)
+from ..directories import RESOLUTION_UNIT, X_RESOLUTION, Y_RESOLUTION
 
 # Without the tag the standard assumes inches, but writers that omit it know no unit at all.
 _MICROMETRES = {

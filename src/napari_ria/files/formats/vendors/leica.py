@@ -2,120 +2,103 @@
 
 import math
 from collections.abc import Iterator
-from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 from xml.etree.ElementTree import Element
 
 import liffile
 import numpy as np
 
 from ....image import Image
-from ....image.metadata import Channel, Metadata, Quantity
-from ..base import damaged
+from ....image.metadata import Channel, Metadata
+from ...scratch import RawArray
+from ..base import check_size, damaged
+from ..lazy import Mapped
 from ..metadata_fields import named_colour, number
-from .lazy_arrays import Strided, check_size, read_bytes
 from .vendor_file import VendorFile, image_of, position_of, steps_of
 
-_LETTERS = {1: "X", 2: "Y", 3: "Z", 4: "T", 5: "E"}
-# Each index along these, and along any unknown dimension, is an image of its own.
-_SPLIT = {6: "rotation", 7: "slice", 8: "slice", 9: "excitation", 10: "tile", 11: "loop"}
-_FACTORS = {"m": 1e6, "mm": 1e3, "µm": 1, "um": 1, "nm": 1e-3}
-_SECONDS = {"s": 1, "ms": 1e-3}
-
-
-class _Axis(NamedTuple):
-    length: int
-    stride: int
-    step: float | None = None
-
-
-class _Channels(NamedTuple):
-    """Channels or colours that lie at even distances, from `offset` on."""
-
-    offset: int
-    dtype: np.dtype[Any]
-    axes: dict[str, _Axis]
-    channels: tuple[Channel, ...]
+_LETTERS = {letter: letter for letter in "TZCYXS"} | {"λ": "E"}
+# Each index along these, and along any other dimension, is an image of its own.
+_SPLIT = {"A": "rotation", "N": "slice", "Q": "slice", "Λ": "excitation", "M": "tile", "L": "loop"}
+_FACTORS = {"m": 1e6, "mm": 1e3, "µm": 1, "um": 1, "nm": 1e-3, "s": 1, "ms": 1e-3}
 
 
 class Lif(VendorFile):
-    """A LIF file. Its pixels are never compressed, and its XML gives the stride of each axis."""
+    """A LIF file. liffile reads a plane only whole, so its pixels are mapped here."""
 
     def _open(self) -> list[Image]:
-        if 13 + 2 * int.from_bytes(read_bytes(self.path, 9, 4), "little") > self._size:
-            raise damaged("its header ends early")
         with self.path.open("rb") as file:
+            # liffile would take as much memory as a garbled header claims.
+            if 13 + 2 * int.from_bytes(file.read(13)[9:], "little") > self.path.stat().st_size:
+                raise damaged("its header ends early")
+            file.seek(0)
             lif = liffile.LifFile(file)
             self.texts["Leica LIF metadata"] = lif.xml_header()
-        self._blocks = lif.memory_blocks
         images = []
-        # liffile's own list drops an image that has the name of another, in some versions.
+        # On Python 3.11, liffile's own list drops an image that has the name of another.
         for name, element in _elements(lif.xml_element.findall("Element"), ()):
-            memory = element.find("Memory")
-            has_data = memory is not None and int(memory.get("Size", 0)) > 0
+            has_data = any(int(one.get("Size", 0)) > 0 for one in element.findall("Memory"))
             if element.find("Data/Image") is not None:
-                found = self._images(name, element) if has_data else []
-                if not found:
-                    self.notes.append(f"{name!r} holds no picture, and is left out")
+                found = self._images(liffile.LifImage(lif, element, name)) if has_data else []
+                self.notes += [f"{name!r} holds no picture, and is left out"] * (not found)
                 images += found
             elif has_data:
                 self.notes.append(f"{name!r} is no image (FLIM photons, say), and is left out")
         return images
 
-    @property
-    def _size(self) -> int:
-        return self.path.stat().st_size
-
-    def _images(self, name: str, element: Element) -> list[Image]:
-        block = self._blocks.get(element.findall("Memory")[0].attrib["MemoryBlockID"])
-        if block is None or block.offset + block.size > self._size:
+    def _images(self, image: Any) -> list[Image]:
+        name, element, block = image.path, image.xml_element, image.memory_block
+        if block.offset + block.size > self.path.stat().st_size:
             raise damaged(f"it lacks the pixels of {name!r}")
-        axes, groups = _axes(element), _channels(element)
-        lengths = [axis.length for axis in axes.values()]
-        if "X" not in axes or len(axes) < 2 or not groups or 0 in lengths:
+        channels = element.findall("Data/Image/ImageDescription/Channels/ChannelDescription")
+        channels.sort(key=lambda one: int(one.attrib["BytesInc"]))
+        if len({one.dtype for one in image._channels}) > 1:
+            raise ValueError(f"its image {name!r} mixes types of pixel; export it as OME-TIFF")
+        keys, steps = list(image.sizes) if channels else [], _steps(image)
+        if "X" not in keys or len(set(keys) - {"C", "S"}) < 2 or not image.size:
             return []
-        check_size("".join(key[0] for key in axes), lengths)
-        if "T" in axes and len(times := _frame_times(element, axes)):
-            axes["T"] = axes["T"]._replace(step=self._time_step(times) and axes["T"].step)
-        if "Y" not in axes:
+        raw = self._stored(image)
+        if "T" in keys and len(times := _frame_times(element, keys, raw.shape)):
+            steps["T"] = self._time_step(times) and steps.get("T")
+        if "Y" not in keys:
             # An XZ or XT scan: its second axis gives the rows.
-            rows = min(set(axes) - {"X"}, key=lambda key: axes[key].stride)
-            axes["Y"] = axes.pop(rows)
-            if rows != "Z":
-                axes["Y"] = axes["Y"]._replace(step=None)
+            rows = [key for key in keys if key not in "XCS"][-1]
+            keys[keys.index(rows)], steps["Y"] = "Y", steps.get("Z") if rows == "Z" else None
             self.notes.append(f"the rows of {name!r} run along {rows}, and are labelled Y")
-        reach = max(one.offset + _span(one.axes) + one.dtype.itemsize for one in groups)
-        if (excess := reach + _span(axes) - block.size) > 0:
-            slowest = max(axes, key=lambda key: axes[key].stride * (axes[key].length > 1))
-            length, stride, _ = axes[slowest]
-            kept = length - math.ceil(excess / stride)
-            if slowest in ("Y", "X") or kept < 1:
-                raise damaged(f"{name!r} has fewer pixels than it claims")
-            axes[slowest] = axes[slowest]._replace(length=kept)
-            self.notes.append(f"{name!r} ends early: {kept} of {length} along {slowest} are whole")
-        if math.prod(axis.length for axis in axes.values()) > block.size:
-            raise damaged(f"{name!r} has fewer pixels than it claims")
-
-        split = {key: axis for key, axis in axes.items() if len(key) > 1}
-        steps = steps_of({key: axis.step for key, axis in axes.items()})
+        # The tags 1, 2 and 3 mark the red, green and blue of a colour camera.
+        tags = "".join(one.get("ChannelTag", "0") for one in channels)
+        if "S" in keys and tags not in ("123", "321") and "C" not in keys:
+            keys[keys.index("S")] = "C"
+        letters = [_LETTERS[key] for key in keys if key in _LETTERS]
+        axes = "".join(sorted(letters, key="TZECYXS".index))
+        parts = {"X": slice(image.sizes["X"]), "S": slice(None, None, -1 if tags == "321" else 1)}
+        colours = (named_colour(one.get("LUTName")) for one in channels)
+        described = tuple(map(Channel, _dyes(element, channels), colours)) * ("S" not in axes)
+        split = {key: n for key, n in zip(keys, raw.shape, strict=True) if key not in _LETTERS}
         tiles = element.findall("Data/Image/Attachment[@Name='TileScanInfo']/Tile")
-        if len(tiles) > 1 and "tile" not in split:
-            tiles = []
         images = []
-        for index in np.ndindex(*(axis.length for axis in split.values())):
-            at = dict(zip(split, index, strict=True))
-            title = " ".join([name, *(f"{key} {i + 1}" for key, i in at.items())])
-            start = block.offset + sum(i * split[key].stride for key, i in at.items())
-            position = _position(tiles, at.get("tile", 0))
-            for group in groups:
-                layout = axes | group.axes
-                letters = "".join(letter for letter in "TZECYXS" if letter in layout)
-                shape, strides, _ = zip(*(layout[letter] for letter in letters), strict=True)
-                offset = start + group.offset
-                pixels = Strided(self.path, offset, letters, shape, strides, group.dtype)
-                label = f"{title} channel {groups.index(group) + 1}" if groups[1:] else title
-                images.append(image_of([pixels], Metadata(label, steps, position, group.channels)))
+        for place in np.ndindex(*split.values()):
+            at: dict[str, Any] = dict(zip(split, place, strict=True))
+            title = name + "".join(f" {_SPLIT.get(key, 'part')} {i + 1}" for key, i in at.items())
+            tile = tiles[at.get("M", 0) :][:1] if "M" in at or len(tiles) == 1 else []
+            position = {a: number(one.get(f"Pos{a}"), 1e6) for one in tile for a in "ZYX"}
+            index = tuple((parts | at).get(key, slice(None)) for key in keys)
+            pixels = Mapped(raw, index, tuple(map(letters.index, axes)))
+            metadata = Metadata(title, steps_of(steps), position_of(position), described)
+            images.append(image_of(axes, [pixels], metadata))
         return images
+
+    def _stored(self, image: Any) -> RawArray:
+        """Return the values with any padding of their rows, as far as they were acquired."""
+        shape, slowest = list(image._shape_stored or image.shape), image.dims[0]
+        check_size("".join(key[0] for key in image.dims), shape)
+        kept = image.memory_block.size // (math.prod(shape[1:]) * image.itemsize)
+        if kept < shape[0]:
+            if slowest in "CYX" or not kept:
+                raise damaged(f"{image.path!r} has fewer pixels than it claims")
+            whole = f"{kept} of {shape[0]} along {_SPLIT.get(slowest, slowest)} are whole"
+            self.notes.append(f"{image.path!r} ends early: {whole}")
+        shape[0] = min(shape[0], kept)
+        return RawArray(self.path, tuple(shape), image.dtype, image.memory_block.offset)
 
 
 def _elements(elements: list[Element], parents: tuple[str, ...]) -> Iterator[tuple[str, Element]]:
@@ -126,79 +109,23 @@ def _elements(elements: list[Element], parents: tuple[str, ...]) -> Iterator[tup
         yield from _elements(element.findall("Children/Element"), path)
 
 
-def _span(axes: dict[str, _Axis]) -> int:
-    return sum((axis.length - 1) * max(axis.stride, 0) for axis in axes.values())
+def _steps(image: Any) -> dict[str, float | None]:
+    """Return the steps in µm and s. A length runs from the first sample to the last."""
+    spanned = (one for one in image._dimensions if one.label in "TZYX" and one.number_elements > 1)
+    return {d.label: d.length * _FACTORS.get(d.unit, 0) / (d.number_elements - 1) for d in spanned}
 
 
-def _axes(element: Element) -> dict[str, _Axis]:
-    """Return the image's dimensions by their letter, or by a word if they are to be split."""
-    axes = {}
-    for one in element.iterfind("Data/Image/ImageDescription/Dimensions/DimensionDescription"):
-        kind, length, stride = (
-            int(one.attrib[n]) for n in ("DimID", "NumberOfElements", "BytesInc")
-        )
-        key = _LETTERS.get(kind) or _SPLIT.get(kind, "part")
-        if length == 1 and key != "X":
-            continue
-        if stride < 1 < length:
-            raise damaged(f"its axis {key} has a stride of {stride}")
-        while key in axes:
-            key += "'"
-        # The length runs from the first sample to the last.
-        factor = (_SECONDS if key == "T" else _FACTORS).get(one.get("Unit", ""), 0)
-        is_measured = length > 1 and key in ("T", "Z", "Y", "X")
-        step = number(one.get("Length"), factor / (length - 1)) if is_measured else None
-        axes[key] = _Axis(length, stride, step)
-    return axes
-
-
-def _frame_times(element: Element, axes: dict[str, _Axis]) -> list[float]:
-    """Return the seconds at which each index of T began, if every plane has a time stamp."""
+def _frame_times(element: Element, keys: list[str], shape: tuple[int, ...]) -> Any:
+    """Return the seconds at which each index of T began; liffile rounds them to milliseconds."""
     stamps = element.findtext("Data/Image/TimeStampList", "").split()
-    channels = element.findall("Data/Image/ImageDescription/Channels/ChannelDescription")
-    planes = {key: axis for key, axis in axes.items() if key not in ("Y", "X")}
-    count, stride, _ = planes["T"]
-    if len(stamps) != len(channels) * math.prod(axis.length for axis in planes.values()):
+    planes = {key: n for key, n in zip(keys, shape, strict=True) if key not in "YX"}
+    if len(stamps) != math.prod(planes.values()):
         return []
     # The stamps follow the planes as they are stored, and count tenths of a microsecond.
-    gap = math.prod(axis.length for axis in planes.values() if axis.stride < stride)
-    gap *= sum(int(one.attrib["BytesInc"]) < stride for one in channels)
-    try:
-        ticks = [int(stamp, 16) for stamp in stamps[::gap][:count]]
-    except ValueError:
-        return []
+    ticks = np.reshape([int(stamp, 16) for stamp in stamps], list(planes.values()))
+    ticks = ticks[tuple(slice(None) if key == "T" else 0 for key in planes)]
     # Planes that were never acquired have the stamp zero.
-    return [(tick - ticks[0]) / 1e7 for tick in ticks] if all(ticks) and len(set(ticks)) > 1 else []
-
-
-def _channels(element: Element) -> list[_Channels]:
-    """Return all channels as one group if an array can hold them, and else each on its own."""
-    found = element.findall("Data/Image/ImageDescription/Channels/ChannelDescription")
-    found.sort(key=lambda one: int(one.attrib["BytesInc"]))
-    offsets = [int(one.attrib["BytesInc"]) for one in found]
-    if offsets and offsets[0] < 0:
-        raise damaged("a channel lies before its image")
-    dtypes = [_dtype(one) for one in found]
-    channels = [
-        Channel(name, named_colour(one.get("LUTName")))
-        for one, name in zip(found, _dyes(element, found), strict=True)
-    ]
-    gaps = {later - earlier for earlier, later in pairwise(offsets)}
-    if len(gaps) != 1 or len(set(dtypes)) > 1:
-        singles = zip(offsets, dtypes, channels, strict=True)
-        return [_Channels(offset, dtype, {}, (one,)) for offset, dtype, one in singles]
-    (gap,) = gaps
-    # The tags 1, 2 and 3 mark the red, green and blue of a colour camera.
-    tags = "".join(one.get("ChannelTag", "0") for one in found)
-    if tags in ("123", "321"):
-        first, stride = (offsets[0], gap) if tags == "123" else (offsets[2], -gap)
-        return [_Channels(first, dtypes[0], {"S": _Axis(3, stride)}, ())]
-    return [_Channels(offsets[0], dtypes[0], {"C": _Axis(len(found), gap)}, tuple(channels))]
-
-
-def _dtype(channel: Element) -> np.dtype[Any]:
-    bits, kind = int(channel.attrib["Resolution"]), "uf"[int(channel.attrib["DataType"])]
-    return np.dtype(f"<{kind}{min(size for size in (1, 2, 4, 8) if 8 * size >= bits)}")
+    return (ticks - ticks[0]) / 1e7 if ticks.all() and np.ptp(ticks) else []
 
 
 def _dyes(element: Element, channels: list[Element]) -> list[str | None]:
@@ -217,9 +144,3 @@ def _dyes(element: Element, channels: list[Element]) -> list[str | None]:
         if len(listed) == len(channels):
             names = listed
     return [name.removeprefix("Leica/") if name else None for name in names]
-
-
-def _position(tiles: list[Element], index: int) -> dict[str, Quantity]:
-    if index >= len(tiles):
-        return {}
-    return position_of({letter: number(tiles[index].get(f"Pos{letter}"), 1e6) for letter in "ZYX"})

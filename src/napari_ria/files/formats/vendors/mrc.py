@@ -1,6 +1,7 @@
 """MRC files of electron microscopy: images, stacks of them, volumes and stacks of volumes."""
 
 import math
+import struct
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,10 @@ from mrcfile.utils import dtype_from_mode, spacegroup_is_volume_stack
 
 from ....image import Image
 from ....image.metadata import Metadata, Quantity
-from ..base import damaged
-from .lazy_arrays import Strided, check_size, read_bytes
-from .vendor_file import VendorFile, image_of, steps_of
+from ...scratch import RawArray
+from ..base import check_size, damaged
+from ..lazy import Mapped
+from .vendor_file import VendorFile, image_of, position_of, steps_of
 
 _BYTES, _RGB = 0, 16
 _READ = (_BYTES, 1, 2, 6, 12, _RGB)
@@ -25,18 +27,22 @@ _VOLUME_SUFFIXES = (".rec", ".map")
 
 
 class Mrc(VendorFile):
-    """An MRC file, with its rows as they are stored."""
+    """An MRC file, with its rows as they are stored.
+
+    mrcfile lays out the header. It would map the whole file for good, and reads neither IMOD's
+    bytes and colours nor the order of the axes.
+    """
 
     def _open(self) -> list[Image]:
-        raw = read_bytes(self.path, 0, HEADER_DTYPE.itemsize)
+        with self.path.open("rb") as file:
+            raw = file.read(HEADER_DTYPE.itemsize)
         header, order = _header(raw)
         dtype = _dtype(header, np.frombuffer(raw, f"{order}i4", 2, _IMOD_OFFSET))
         dtype = dtype.newbyteorder(order)
         nx, ny, nz, extended = (int(header[name]) for name in ("nx", "ny", "nz", "nsymbt"))
         samples = 3 if header["mode"] == _RGB else 1
         check_size("ZYXS", (nz, ny, nx, samples))
-        pixel = samples * dtype.itemsize
-        offset, section = len(raw) + extended, ny * nx * pixel
+        offset, section = len(raw) + extended, ny * nx * samples * dtype.itemsize
         held = (self.path.stat().st_size - offset) // section
         if extended < 0 or held < nz:
             raise damaged(f"it holds {min(max(held, 0), nz):,} of its {nz:,} sections")
@@ -55,16 +61,22 @@ class Mrc(VendorFile):
                 raise damaged(f"its {nz:,} sections are no whole volumes of {depth:,}")
         if is_stack and letters[2] != "Z":
             letters = list("XYZ")
-        layout = dict(zip(letters, [(nx, pixel), (ny, nx * pixel), (depth, section)], strict=True))
-        layout |= {"Q": (nz // depth, depth * section), "S": (samples, dtype.itemsize)}
-        axes = "".join(a for a in "QZYXS" if a in "YX" or layout[a][0] > 1)
-        shape, strides = zip(*(layout[letter] for letter in axes), strict=True)
+        sizes = {"Q": nz // depth, letters[2]: depth, letters[1]: ny, letters[0]: nx, "S": samples}
+        kept = [letter for letter, length in sizes.items() if letter in "YX" or length > 1]
+        axes = "".join(sorted(kept, key="QZYXS".index))
+        stored = RawArray(self.path, tuple(sizes[letter] for letter in kept), dtype, offset)
 
         self.texts["MRC header"] = _as_text(header)
         if extended:
             self.lost.append("extended header (such as tilt angles)")
-        pixels = Strided(self.path, offset, axes, shape, strides, dtype)
-        return [image_of([pixels], Metadata(steps=self._steps(header)))]
+        pixels, steps = Mapped(stored, (), tuple(map(kept.index, axes))), self._steps(header)
+        # EM programs state an origin in Å, and crystallographic ones the index of the first sample.
+        origin = {a: float(f"{header['origin'][a.lower()]:.7g}") for a in "XYZ"}
+        if not any(origin.values()):
+            starts = zip(letters, ("nxstart", "nystart", "nzstart"), strict=True)
+            origin = {a: int(header[name]) * steps[a].value for a, name in starts if a in steps}
+        position = position_of(origin, "Å") if any(origin.values()) else {}
+        return [image_of(axes, [pixels], Metadata(None, steps, position))]
 
     def _steps(self, header: Any) -> dict[str, Quantity]:
         cell = zip("XYZ", header["cella"].item(), ("mx", "my", "mz"), strict=True)
@@ -81,6 +93,17 @@ class Mrc(VendorFile):
         if not all(angle == 0 or math.isclose(angle, 90) for angle in header["cellb"].item()):
             self.notes.append("its cell is skewed, but its axes are shown at right angles")
         return steps_of(sizes, "Å")
+
+
+def is_unsigned_mrc(start: bytes, size: int) -> bool:
+    """Tell an MRC from before the format had a signature, by a header that gives its very size."""
+    # DeltaVision has the same header, but other units and its channels among the sections.
+    if len(start) < HEADER_DTYPE.itemsize or start[96:98] in (b"\xa0\xc0", b"\xc0\xa0"):
+        return False
+    return any(
+        0 < nx * ny * nz * {0: 1, 1: 2, 2: 4, 6: 2}.get(mode, 0) == size - 1024 - extended
+        for nx, ny, nz, mode, extended in (struct.unpack_from(f"{o}4I76xI", start) for o in "<>")
+    )
 
 
 def _header(raw: bytes) -> tuple[Any, Any]:

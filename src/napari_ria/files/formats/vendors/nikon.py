@@ -2,11 +2,12 @@
 
 import json
 import math
+import re
 import string
 from collections import defaultdict
-from collections.abc import Callable
 from dataclasses import asdict
 from functools import partial
+from threading import Lock
 from typing import Any
 
 import nd2
@@ -14,19 +15,13 @@ import numpy as np
 
 from ....image import Image
 from ....image.metadata import Channel, Metadata, Quantity
-from ..base import check_piece, check_streamed, damaged
-from .lazy_arrays import Mosaic, Piece, check_size, read_bytes
-from .nikon_frames import FrameLayout, chunk_offsets, fetch_old, frame_offsets, locate, read_chunk
+from ..base import check_size, check_streamed, damaged
+from ..lazy import Mosaic, Piece, WholeReads
 from .vendor_file import GAPS_NOTE, VendorFile, image_of, position_of, steps_of
 
 _LETTERS = {"TimeLoop": "T", "NETimeLoop": "T", "ZStackLoop": "Z"}
 # The codes of X and Y. The rows of a line scan run along time or depth instead.
 _LATERAL = (0, 1)
-# The chunks without which no frame can be read, in versions 3 and 2.
-_REQUIRED = (
-    {b"ImageAttributesLV!", b"ImageMetadataSeqLV|0!"},
-    {b"ImageAttributes!", b"ImageMetadataSeq|0!"},
-)
 _TIMES = b"CustomData|AcqTimesCache!"
 
 
@@ -34,36 +29,40 @@ class Nd2(VendorFile):
     """An ND2 file, whose frames are numbered through the nested loops of its experiment."""
 
     def _open(self) -> list[Image]:
-        is_old = read_bytes(self.path, 0, 1) == b"\0"
-        chunks = {} if is_old else chunk_offsets(self.path)
-        if not is_old and not any(names <= chunks.keys() for names in _REQUIRED):
-            raise damaged("its index lacks the description of its frames")
-        for title, offset in chunks.items():
-            # The library would ask for as much memory as a garbled chunk claims.
-            if title.startswith((b"ImageAttributes", b"ImageMetadata", b"ImageText")):
-                locate(self.path, offset)
-        with nd2.ND2File(self.path) as opened:
-            file: Any = opened
-            self._attributes, self._loops, dtype = file.attributes, file.experiment, file.dtype
-            picture, text = _picture_metadata(file), file.text_info
+        # The first format is JPEG 2000, whose reader takes only a path.
+        with self.path.open("rb") as start:
+            is_old = start.read(1) == b"\0"
+        source: Any = self.path if is_old else WholeReads(self.hold(self.path.open("rb", 0)))
+        file: Any = self.hold(nd2.ND2File(source))
+        self._attributes, self._loops = file.attributes, file.experiment
+        picture, lock = _picture_metadata(file), Lock()
         self._picture = _without_prefixes(picture)
-        offsets = frame_offsets(chunks)
-        if is_old:
-            check_streamed([], self._attributes.sequenceCount)
-        numbers = range(self._attributes.sequenceCount) if is_old else sorted(offsets)
+        check_streamed([], self._attributes.sequenceCount)
+        numbers = range(self._attributes.sequenceCount) if is_old else self._frames_in(file)
         counts, letters = self._nesting(max(numbers, default=0) + 1)
         planned = math.prod(counts)
         if extra := sum(number >= planned for number in numbers):
             self.notes.append(f"{extra:,} of its frames belong to no loop, and are left out")
         if len(numbers) - extra < planned:
             self.notes.append(f"it holds {len(numbers) - extra:,} of {planned:,} planned frames")
-        layout = self._layout("".join(letters.values()), dtype, is_old)
-        times = np.frombuffer(read_chunk(self.path, chunks[_TIMES]) if _TIMES in chunks else b"")
+        attributes, samples = self._attributes, 3 if file.components_per_channel == 3 else 1
+        sizes = {"C": attributes.componentCount // samples, "Y": attributes.heightPx}
+        sizes |= {"X": attributes.widthPx, "S": samples}
+        check_size("CYXS", list(sizes.values()))
+        sizes = {letter: n for letter, n in sizes.items() if n > 1 or letter in "YX"}
+        sizes = dict.fromkeys(letters.values(), 1) | sizes
+        axes, shape = "".join(sizes), tuple(sizes.values())
+        has_times = not is_old and _TIMES in file._rdr.chunkmap
+        times = np.frombuffer(file._rdr._load_chunk(_TIMES) if has_times else b"")
 
-        def fetch(number: int) -> Callable[[], Any]:
-            if is_old:
-                return partial(fetch_old, self.path, number, layout.shape)
-            return partial(layout.fetch, offsets[number])
+        def fetch(number: int) -> Any:
+            with lock:
+                frame = file.read_frame(number)
+            # In a mix of colour and grey cameras, all samples count as channels.
+            if samples == 1 < file.components_per_channel:
+                frame = np.moveaxis(frame, -1, -3)
+            # Colours are stored as blue, green, red.
+            return frame.reshape(shape)[..., :: -1 if samples > 1 and not is_old else 1]
 
         frames: dict[tuple[int, ...], dict[tuple[int, ...], int]] = defaultdict(dict)
         for number in numbers[: len(numbers) - extra]:
@@ -72,16 +71,16 @@ class Nd2(VendorFile):
             frames[place][tuple(index[loop] for loop in letters)] = number
         images, channels = [], self._channel_metadata()
         for place, own in frames.items():
-            within = (0,) * (len(layout.axes) - len(letters))
-            pieces = [Piece(at + within, layout.shape, fetch(n)) for at, n in own.items()]
-            pixels = Mosaic(layout.axes, pieces, dtype, layout.is_packed)
+            within = (0,) * (len(axes) - len(letters))
+            pieces = [Piece(at + within, shape, partial(fetch, n)) for at, n in own.items()]
+            pixels = Mosaic(axes, pieces, file.dtype)
             if pixels.has_gaps:
                 self.notes.append(GAPS_NOTE)
             others = [loop for loop in range(len(counts)) if loop not in letters]
             name, position = self._place(dict(zip(others, place, strict=True)))
-            steps = self._steps(layout.axes, own, times)
-            images.append(image_of([pixels], Metadata(name, steps, position, channels)))
-        self._keep_metadata(picture, text, times[: max(numbers, default=0) + 1])
+            steps = self._steps(axes, own, times)
+            images.append(image_of(axes, [pixels], Metadata(name, steps, position, channels)))
+        self._keep_metadata(picture, file.text_info, times[: max(numbers, default=0) + 1])
         return images
 
     def _nesting(self, frames: int) -> tuple[list[int], dict[int, str]]:
@@ -94,30 +93,24 @@ class Nd2(VendorFile):
                 letters[index] = _LETTERS[loop.type]
         return [loop.count for loop in self._loops], letters
 
-    def _layout(self, outer: str, dtype: np.dtype[Any], is_old: bool) -> FrameLayout:
-        attributes, item = self._attributes, dtype.itemsize
+    def _frames_in(self, file: Any) -> list[int]:
+        """Return the numbers of the frames. nd2 gives zeros for a missing one, and says nothing."""
+        attributes, found = self._attributes, []
         if attributes.compressionType == "lossy":
             raise ValueError("it has Nikon's lossy compression; save it again without that")
-        height, width, row = attributes.heightPx, attributes.widthPx, attributes.widthBytes
-        components = attributes.componentCount
-        samples = 3 if components == 3 * (attributes.channelCount or 1) else 1
-        check_size("CYXS", (components // samples, height, width, samples))
-        if row < width * components * item:
+        row, width = attributes.widthBytes, attributes.widthPx * attributes.componentCount
+        padding = row - width * file.dtype.itemsize
+        if padding < 0:
             raise damaged("its rows are shorter than its width")
-        layout = dict.fromkeys(outer, (1, 0))
-        if components > samples:
-            layout["C"] = components // samples, samples * item
-        layout |= {"Y": (height, row), "X": (width, components * item)}
-        if samples > 1:
-            # Colours are stored as blue, green, red.
-            layout["S"] = samples, -item
-        shape, strides = zip(*layout.values(), strict=True)
-        if is_packed := is_old or attributes.compressionType == "lossless":
-            check_piece((height, row), np.dtype("u1"))
-        elif height * row > self.path.stat().st_size:
-            raise damaged(f"it is smaller than one frame of {width:,} × {height:,} pixels")
-        first, axes = (samples - 1) * item, "".join(layout)
-        return FrameLayout(self.path, axes, shape, strides, dtype, first, height * row, is_packed)
+        if padding and 1 < file.components_per_channel < attributes.componentCount:
+            raise ValueError("it has colour channels in padded rows, which nd2 misreads; export it")
+        least = attributes.heightPx * row * (attributes.compressionType != "lossless")
+        for name, (_, size) in file._rdr.chunkmap.items():
+            if match := re.fullmatch(rb"ImageDataSeq\|(\d+)!", name):
+                if 0 <= size < least:
+                    raise damaged("a frame is not of the size that its header claims")
+                found.append(int(match[1]))
+        return sorted(found)
 
     def _place(self, at: dict[int, int]) -> tuple[str | None, dict[str, Quantity]]:
         """Return the name and the stage position of the image at these indices of its loops."""

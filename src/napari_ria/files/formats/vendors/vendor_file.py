@@ -1,6 +1,5 @@
 """What the microscopes' formats have in common: lazy images, and an OME-TIFF as the result."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -11,9 +10,10 @@ import numpy as np
 from ....image import Image
 from ....image.metadata import Metadata, Quantity
 from ...scratch import Scratch
-from ..base import ImageFile, chunked_pixels
-from ..export.ome_tiff import write_ome_tiff
-from .lazy_arrays import LazyArray, check_size
+from ..base import ImageFile, check_size, chunked_pixels
+from ..export.ome_tiff import export_results
+from ..lazy import Mapped
+from ..metadata_fields import quantities
 
 GAPS_NOTE = "some of its planes or parts of them were never acquired, and are zero"
 
@@ -38,11 +38,7 @@ class VendorFile(ImageFile):
     def write(
         self, path: Path, results: Sequence[Any], record: dict[str, Any], scratch: Scratch
     ) -> None:
-        exported = [
-            replace(image, pixels=pixels)
-            for image, pixels in zip(self.images, results, strict=True)
-        ]
-        self.notes += write_ome_tiff(path, exported, record, scratch.checkpoint, self.texts)
+        self.notes += export_results(path, self.images, results, record, scratch, self.texts)
         if self.lost:
             self.notes.append(f"the OME-TIFF lacks its {', '.join(dict.fromkeys(self.lost))}")
 
@@ -58,33 +54,21 @@ class VendorFile(ImageFile):
         return None
 
 
-def image_of(levels: Sequence[LazyArray], metadata: Metadata, alpha: bool = False) -> Image:
+def image_of(axes: str, levels: Sequence[Any], metadata: Metadata) -> Image:
     """Return the image whose pixels are the first of `levels`."""
-    pixels = levels[0]
-    check_size(pixels.axes, pixels.shape)
-    steps = {letter: step for letter, step in metadata.steps.items() if letter in pixels.axes}
-    lazy = chunked_pixels(levels, pixels.is_packed)
-    return Image(lazy, pixels.axes, alpha, replace(metadata, steps=steps))
+    check_size(axes, levels[0].shape)
+    steps = {letter: step for letter, step in metadata.steps.items() if letter in axes}
+    # A library's open file can go to no cluster, and decodes a whole piece for any part of it.
+    pixels = chunked_pixels(levels, unpack=not isinstance(levels[0], Mapped))
+    return Image(pixels, axes, metadata=replace(metadata, steps=steps))
 
 
 def steps_of(values: Mapping[str, float | None], unit: str = "µm") -> dict[str, Quantity]:
     """Return the steps that are stated: zero stands for none. Time is in seconds."""
-    return {
-        letter: Quantity(_rounded(abs(value)), "s" if letter == "T" else unit)
-        for letter, value in values.items()
-        if value and math.isfinite(value)
-    }
+    return position_of({letter: abs(value) for letter, value in values.items() if value}, unit)
 
 
-def position_of(values: Mapping[str, float | None]) -> dict[str, Quantity]:
-    """Return the coordinates that are stated, in micrometres."""
-    return {
-        letter: Quantity(_rounded(value), "µm")
-        for letter, value in values.items()
-        if value is not None and math.isfinite(value)
-    }
-
-
-def _rounded(value: float) -> float:
-    # A change of unit turns 0.3 into 0.30000000000000004.
-    return float(f"{value:.12g}")
+def position_of(values: Mapping[str, float | None], unit: str = "µm") -> dict[str, Quantity]:
+    """Return the coordinates that are stated; a change of unit leaves stray digits in them."""
+    known = {letter: float(f"{at:.12g}") for letter, at in values.items() if at is not None}
+    return quantities({a: (at, "s" if a == "T" else unit) for a, at in known.items()})

@@ -2,30 +2,38 @@
 
 import math
 import re
+import warnings
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from functools import partial
+from threading import Lock
 from typing import Any
 from xml.etree.ElementTree import Element, ParseError, fromstring
 
+import czifile
+import numpy as np
+
 from ....image import Image
 from ....image.metadata import Channel, Metadata, Quantity
-from ..metadata_fields import number
-from .lazy_arrays import Mosaic, Piece
+from ..lazy import Mosaic, Piece, WholeReads
+from ..metadata_fields import number, packed_colour
 from .vendor_file import GAPS_NOTE, VendorFile, image_of, position_of, steps_of
-from .zeiss_blocks import Subblock, read_contents
+from .zeiss_blocks import Subblock, check_directory, content_of
 
 # The dimensions that are axes of one image. CZI's H is the phase, which is P elsewhere.
 _AXES = "TZHCYX"
 _WORDS = {"S": "scene", "B": "block", "V": "view", "I": "illumination", "R": "rotation"}
 _DIMENSIONS = "Metadata/Information/Image/Dimensions"
 
+Place = dict[str, float | None]
+
 
 class Czi(VendorFile):
     """A CZI file, which is a heap of subblocks that each state their place."""
 
     def _open(self) -> list[Image]:
-        blocks, xml, attachments, self._times = read_contents(self.path)
+        blocks, xml, attachments = self._contents()
         try:
             self._xml = fromstring(xml.rstrip("\0"))
         except ParseError:
@@ -35,7 +43,7 @@ class Czi(VendorFile):
             self.texts["Zeiss CZI metadata"] = xml.rstrip("\0")
         if self._times:
             self.texts["Zeiss CZI time stamps in s"] = " ".join(map(repr, self._times))
-        if any(block.has_metadata for block in blocks):
+        if any(block.segment.metadata_size > len("<METADATA />") for block in blocks):
             self.lost.append("metadata of single planes")
         if others := [name for name in dict.fromkeys(attachments) if name != "TimeStamps"]:
             self.lost.append(f"attachments ({', '.join(others)})")
@@ -55,50 +63,74 @@ class Czi(VendorFile):
             images += self._images(own, names, _stage_position(scene))
         return images
 
-    def _images(
-        self, blocks: list[Subblock], names: list[str], stage: dict[str, Quantity]
-    ) -> list[Image]:
+    def _contents(self) -> tuple[list[Subblock], str, list[str]]:
+        """Return the subblocks, the XML and the attachments' names, and note the frames' times."""
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "file is pending update")
+            file: Any = czifile.CziFile(WholeReads(self.hold(self.path.open("rb", 0))))
+        header, lock = file.header, Lock()
+        check_directory(self.path, header)
+        listed = file.attachment_directory if header.attachment_directory_position else ()
+        attachments = {entry.name.partition("\0")[0]: entry for entry in listed}
+        self._times: list[float] = []
+        if stamps := attachments.get("TimeStamps"):
+            self._times = np.frombuffer(content_of(stamps, file).data(raw=True)[8:], "<f8").tolist()
+        xml = file.metadata() if header.metadata_position else ""
+        blocks = [Subblock.of(entry, file, lock) for entry in file.subblock_directory]
+        return blocks, xml, list(attachments)
+
+    def _images(self, blocks: list[Subblock], names: list[str], stage: Place) -> list[Image]:
         """Return the images of one scene."""
         full, coarse = _split_pyramid(blocks)
         if coarse:
             self.lost.append("pyramid")
         # One array holds one type of pixel at one resolution, and channels may differ in both.
-        kinds = _grouped(full, lambda block: (block.dtype.str, block.samples, _zoom(block)))
+        kinds = _grouped(full, lambda block: (block.kind, _zoom(block)))
         images = []
         for _, own in sorted(kinds, key=lambda kind: min(b.along("C").start for b in kind[1])):
-            channels = sorted({c for block in own for c in _indices(block, "C")})
+            spans = (block.along("C") for block in own)
+            channels = sorted({start + at for start, _, count in spans for at in range(count)})
             words = names + [f"channel {channels[0] + 1}"] * (len(kinds) > 1)
             tiles = _grouped(own, lambda block: block.along("M").start)
-            if len(tiles) == 1 or _is_seamless(own):
-                levels = _levels(own, coarse, channels)
-                images.append(self._image(levels, own, words, channels, stage))
-                continue
-            self.notes.append("its tiles overlap or leave gaps, so each is an image of its own")
+            if is_one := len(tiles) == 1 or _is_seamless(own):
+                tiles = [(0, own)]
+            else:
+                self.notes.append("its tiles overlap or leave gaps, so each is an image of its own")
             for index, tile in tiles:
-                corner = {a: min(block.along(a).start for block in tile) for a in "YX"}
-                position = position_of(
-                    {a: start * step for a, start in corner.items() if (step := self._step(a))}
-                )
-                label = [*words, f"tile {index + 1}"]
-                images.append(
-                    self._image(_levels(tile, [], channels), tile, label, channels, position)
-                )
+                name = " ".join(words + [f"tile {index + 1}"] * (not is_one)) or None
+                about = Metadata(name, position=self._place(tile, own, stage))
+                images.append(self._image(tile, coarse * is_one, channels, about))
         return images
 
+    def _place(
+        self, blocks: list[Subblock], scene: list[Subblock], centre: Place
+    ) -> dict[str, Quantity]:
+        """Return where the middle of `blocks` lies on the stage, as ZEN counts.
+
+        A subblock may state its own. Else the `centre` of the `scene` does, or else its pixels.
+        """
+        first = min(blocks, key=_plane)
+        stated = {letter: number(value) for letter, value in first.stage().items()}
+        known = dict(centre)
+        if any(stated.values()):
+            known, scene = stated, [first]
+        for a, step in ((a, self._step(a) or 0) for a in "YX"):
+            if (at := known.get(a)) is not None:
+                known[a] = at + (_middle(blocks, a) - _middle(scene, a)) * step
+            elif blocks is not scene and step:
+                known[a] = first.along(a).start * step
+        return position_of(known)
+
     def _image(
-        self,
-        levels: list[Mosaic],
-        blocks: list[Subblock],
-        names: list[str],
-        channels: list[int],
-        position: dict[str, Quantity],
+        self, blocks: list[Subblock], coarse: list[Subblock], channels: list[int], about: Metadata
     ) -> Image:
+        axes, levels = _levels(blocks, coarse, channels)
         pixels = levels[0]
         if pixels.has_gaps:
             self.notes.append(GAPS_NOTE)
         if pixels.has_overlaps:
             self.notes.append("some of its pixels were acquired twice, and the later are kept")
-        box = dict(zip(pixels.axes, pixels.box, strict=True))
+        box = dict(zip(axes, pixels.box, strict=True))
         steps: dict[str, float | None] = {}
         for letter in "ZYX":
             extent = blocks[0].along(letter)
@@ -109,8 +141,8 @@ class Czi(VendorFile):
             is_timed = len(times) == box["T"].stop - box["T"].start
             steps["T"] = self._time_step(times) if is_timed else interval
         own = channels[box["C"]] if "C" in box else [blocks[0].along("C").start]
-        name, described = " ".join(names) or None, self._channel_metadata(own, "S" not in box)
-        return image_of(levels, Metadata(name, steps_of(steps), position, described))
+        described = self._channel_metadata(own, "S" not in box)
+        return image_of(axes, levels, replace(about, steps=steps_of(steps), channels=described))
 
     def _step(self, letter: str) -> float | None:
         path = f"Metadata/Scaling/Items/Distance[@Id='{letter}']/Value"
@@ -129,11 +161,8 @@ class Czi(VendorFile):
             name = next((one.get("Name") for one in about + display if one.get("Name")), None)
             # A colour is #AARRGGBB or #RRGGBB.
             codes = "\n".join(one.findtext("Color", "") for one in display + about)
-            colour = None
-            if is_grey and (code := re.search(r"(?m)^#(?:\w\w)?([0-9A-Fa-f]{6})$", codes)):
-                red, green, blue = bytes.fromhex(code[1])
-                colour = red, green, blue
-            found.append(Channel(name, colour))
+            code = re.search(r"(?m)^#(?:\w\w)?([0-9A-Fa-f]{6})$", codes) if is_grey else None
+            found.append(Channel(name, packed_colour(code and int(code[1], 16))))
         return tuple(found)
 
 
@@ -146,9 +175,9 @@ def _grouped(
     return [(name, groups[name]) for name in sorted(groups)]
 
 
-def _indices(block: Subblock, letter: str) -> range:
-    start, _, stored = block.along(letter)
-    return range(start, start + stored)
+def _middle(blocks: list[Subblock], letter: str) -> float:
+    spans = [block.along(letter) for block in blocks]
+    return (min(one.start for one in spans) + max(one.start + one.size for one in spans)) / 2
 
 
 def _zoom(block: Subblock) -> tuple[float, ...]:
@@ -156,7 +185,7 @@ def _zoom(block: Subblock) -> tuple[float, ...]:
     return tuple(round(block.along(a).size / block.along(a).stored, 2) for a in "YX")
 
 
-def _plane(block: Subblock) -> Hashable:
+def _plane(block: Subblock) -> tuple[int, ...]:
     return tuple(block.along(letter).start for letter in "TZHC")
 
 
@@ -186,8 +215,10 @@ def _is_seamless(blocks: list[Subblock]) -> bool:
     return True
 
 
-def _levels(full: list[Subblock], coarse: list[Subblock], channels: list[int]) -> list[Mosaic]:
-    """Return the image of `full`, and those levels of `coarse` that are all there."""
+def _levels(
+    full: list[Subblock], coarse: list[Subblock], channels: list[int]
+) -> tuple[str, list[Mosaic]]:
+    """Return the axes and the image of `full`, and those levels of `coarse` that are all there."""
     first = full[0]
     letters = "".join(
         letter
@@ -210,15 +241,11 @@ def _levels(full: list[Subblock], coarse: list[Subblock], channels: list[int]) -
 
     def mosaic(blocks: list[Subblock], zoom: Sequence[float], box: Any = None) -> Mosaic:
         pieces = [piece(block, zoom) for block in blocks]
-        return Mosaic(axes, pieces, first.dtype, any(b.is_packed for b in blocks), box)
+        return Mosaic(axes, pieces, first.dtype, box)
 
     levels = [mosaic(full, [first.along(a).size / first.along(a).stored for a in "YX"])]
     planes = set(map(_plane, full))
-    like = [
-        b
-        for b in coarse
-        if _plane(b) in planes and (b.dtype, b.samples) == (first.dtype, first.samples)
-    ]
+    like = [b for b in coarse if _plane(b) in planes and b.kind == first.kind]
     for factor, own in _grouped(like if _zoom(first) == (1, 1) else [], _factor):
         box = tuple(
             slice(0, max(part.stop // factor, 1)) if letter in "YX" else part
@@ -227,7 +254,7 @@ def _levels(full: list[Subblock], coarse: list[Subblock], channels: list[int]) -
         level = mosaic(own, (factor, factor), box)
         if math.prod(level.shape) < math.prod(levels[-1].shape) and not level.has_gaps:
             levels.append(level)
-    return levels
+    return axes, levels
 
 
 def _factor(block: Subblock) -> int:
@@ -236,10 +263,9 @@ def _factor(block: Subblock) -> int:
     return max(round(extent.size / extent.stored), 1)
 
 
-def _stage_position(scene: Element) -> dict[str, Quantity]:
+def _stage_position(scene: Element) -> Place:
     if len(points := scene.findall("Positions/Position")) == 1:
-        return position_of({letter: number(points[0].get(letter)) for letter in "ZYX"})
-    centre = scene.findtext("CenterPosition", "").split(",")
-    return (
-        position_of(dict(zip("XY", map(number, centre), strict=True))) if len(centre) == 2 else {}
+        return {letter: number(points[0].get(letter)) for letter in "ZYX"}
+    return dict(
+        zip("XY", map(number, scene.findtext("CenterPosition", "").split(",")), strict=False)
     )

@@ -1,9 +1,9 @@
 """The scores of the latest results that need no clean image."""
 
 from ....evaluation.assessment import Assessment, assess_plan
+from ....plain_numbers import plain
 from ...controls.base import describe
 from ...controls.fields import Note, Section
-from ...controls.numbers import plain
 from ...controls.worker import Worker
 from ..state import DenoiseState, Scored
 
@@ -41,7 +41,6 @@ class AssessmentPanel:
         self.section = Section(
             "Scores without a reference", "How far the latest results can be trusted.", self.text
         )
-        self.section.expand()
         self.worker = Worker(self.section.native)
         self._scoring: Scored | None = None
         state.changed.connect(self._show)

@@ -1,17 +1,22 @@
 """The Inspect button: a result beside its input and the stages that led to it."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from ....result import Stages, stages_of
+from ....slices import within
 from ...controls.base import LayerWidget
 from ...controls.fields import button
+from ...jobs.job import Job
 from ...layers.grid import LayerGrid
-from ...layers.images import derived_from, identity, region_of, unwrapped
+from ...layers.images import region_of, remove_layers
 from ...layers.regions import whole
+from ..made import made_of
+from ..pairing import current_result
 from ..regions import staged_region
-from ..result_layers import STAGE_KINDS, add_stages, stage_layers
+from ..result_layers import STAGE_KINDS, add_stages, add_subimages, stage_layers
 from ..state import DenoiseState
 
 
@@ -24,6 +29,7 @@ class Inspector:
         self._owner, self._state, self._viewer = owner, state, state.viewer
         self._denoise_first = denoise_first
         self.grid: LayerGrid | None = None
+        self._subimages: list[Any] = []
         self.button = button(
             "Inspect",
             "Lay the input, sub-images, fits, result, residual and uncertainty side by side. "
@@ -36,47 +42,56 @@ class Inspector:
         """Inspect the selected result, or else the image's latest; or else restore the view."""
         if self.grid:
             return self.end()
-        active, state = unwrapped(self._viewer.layers.selection.active), self._state
-        pairs = [
-            (source, result)
-            for source in state.layers
-            for result in derived_from(self._viewer, source, "denoised")
-            if identity(result) in state.runs
-        ]
-        chosen = [pair for pair in pairs if pair[1] is active]
-        chosen = chosen or [pair for pair in pairs if pair[0] is state.layer]
-        return self._inspect(*chosen[-1]) if chosen else self._denoise_first()
+        result = current_result(self._state)
+        return self._denoise_first() if result is None else self._inspect(result)
 
-    def _inspect(self, source: Any, result: Any) -> None:
+    def show_intermediates(self, shown: bool) -> None:
+        """Lay out the current result; with none, show the sub-images, which need no fit."""
+        viewer, state = self._viewer, self._state
+        self.end()
+        with self._owner.holding():
+            remove_layers(viewer, self._subimages)
+            self._subimages = []
+            if not shown or not self._owner.run_button.enabled:
+                return
+            if (result := current_result(state)) is not None:
+                self._inspect(result)
+            else:
+                self._subimages = [add_subimages(viewer, state.request([state.layer]))]
+                self._owner.status.say(
+                    "These are the random sub-images; step through them with the new slider. "
+                    "Denoise adds their fits."
+                )
+
+    def _inspect(self, result: Any) -> None:
         """Lay out `result`, working out its stages first unless they are there."""
-        viewer, state, run = self._viewer, self._state, self._state.runs[identity(result)]
-        by_id = {identity(layer): layer for layer in viewer.layers}
-        request = state.request([by_id[key] for key in run.sources if key in by_id])
-        if request.image.shape != run.plan.layout.shape:
-            raise ValueError(
-                f"The input of {result.name} has lost a channel or has a new shape. Denoise again."
-            )
-        axis = None if request.is_composite else run.plan.settings.channel_axis
-        request = replace(request, settings=replace(run.plan.settings, channel_axis=axis))
-        region = staged_region(viewer, request, region_of(result) or whole(source))
+        viewer, state, made = self._viewer, self._state, made_of(self._state, result)
+        source, request = made.source, made.request
+        region = staged_region(viewer, request, made.region)
         layers = stage_layers(viewer, source, result)
         is_complete = len(layers) == len(STAGE_KINDS)
         if is_complete and request.in_layer(region) == (region_of(layers["fits"]) or whole(source)):
             return self.show(source, result, temporary=False)
 
+        def work(job: Job) -> Stages:
+            stages = stages_of(request.image, made.plan(job), region, job.progress)
+            if not made.known:
+                # Another release, or the other channels, may have made it a little differently.
+                own = request.in_layer(region)
+                residual = request.of_layer(stages.residual, made.index)
+                stored = np.asarray(made.pixels[within(own, made.region)])
+                with np.errstate(invalid="ignore"):
+                    residual[...] = np.subtract(made.raw.pixels[own], stored, dtype=residual.dtype)
+            return stages
+
         def done(stages: Stages) -> None:
             if result in viewer.layers:
                 state.update(previewing=False)
                 with self._owner.holding():
-                    index = request.layers.index(source)
-                    add_stages(viewer, request, index, result, stages, region)
+                    add_stages(viewer, request, made.index, result, stages, region)
                 self.show(source, result, temporary=not state.keep_stages)
 
-        return self._owner.start(
-            lambda job: stages_of(request.image, run.plan, region, job.progress),
-            done,
-            "Working out the stages…",
-        )
+        return self._owner.start(work, done, "Working out the stages…")
 
     def show(self, source: Any, result: Any, temporary: bool) -> None:
         """Lay out `result` and its stages, which go again afterwards if they are `temporary`."""
@@ -87,7 +102,7 @@ class Inspector:
         panels = [*linked, layers["residual"], layers["uncertainty"]]
         extra = list(layers.values()) if temporary else []
         with self._owner.holding():
-            self.grid = LayerGrid(self._viewer, panels, linked, extra)
+            self.grid = LayerGrid(self._viewer, panels, linked, extra, short_names=temporary)
         if self.grid.legend:
             self._owner.status.say(self.grid.legend)
         self.button.text = "Restore the view"

@@ -33,6 +33,11 @@ _PARTS: dict[str, tuple[str, str, dict[str, Any]]] = {
         "The noise was found to be correlated. Untick to treat it as independent.",
         {"spectrum": (), "correlation": ()},
     ),
+    "undersampled": (
+        "Detail as fine as a pixel",
+        "Sharp points were found to be the specimen's. Untick to remove them as hot pixels.",
+        {"undersampled": False},
+    ),
     "bend": (
         "Bends with intensity",
         "The variance is no straight line. Untick to use read noise and gain alone.",

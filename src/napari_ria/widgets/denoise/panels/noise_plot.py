@@ -6,7 +6,8 @@ import numpy as np
 
 from ....noise.model import NoiseModel
 from ....noise.spectrum import resampled
-from ...controls.numbers import plain
+from ....plain_numbers import plain
+from ....reports.figures import ORANGE, draw_noise_curve
 from ..work import Excluded
 
 if TYPE_CHECKING:
@@ -19,7 +20,7 @@ Left: its power at each frequency, with zero in the middle.
 Plain grey is independent noise; red is more, blue is less.
 Right: in orange, the pixels that are copied unchanged."""
 
-_LINE, _DATA, _EXCLUDED = "#3d9be9", "#6b7280", "#ff9d2e"
+_DATA = "#6b7280"
 # Odd, so that zero frequency lies in the middle.
 _SPECTRUM_SIDE = 33
 # The colours of the spectrum reach at least this factor, so that small ripples look small.
@@ -29,13 +30,13 @@ _LEAST_FACTOR = 4.0
 def draw_noise(figure: "Figure", model: NoiseModel, excluded: Excluded | None) -> None:
     """Draw the three panels; the third stays empty until the image has been looked at."""
     panels = figure.subplot_mosaic("cc;se", height_ratios=(1, 1.1))
-    _draw_curve(panels["c"], model)
+    draw_noise_curve(panels["c"], model)
     _draw_spectrum(panels["s"], model)
     panels["e"].set_axis_off()
     if excluded is not None:
         from matplotlib.colors import ListedColormap
 
-        colours = ListedColormap([_DATA, _EXCLUDED])
+        colours = ListedColormap([_DATA, ORANGE])
         panels["e"].imshow(
             excluded.thumbnail, cmap=colours, vmin=0, vmax=1, interpolation="nearest"
         )
@@ -45,26 +46,6 @@ def draw_noise(figure: "Figure", model: NoiseModel, excluded: Excluded | None) -
 def percent(share: float) -> str:
     """Return a share to two digits, or "none"."""
     return f"{plain(100 * share, 2)}%" if share else "none"
-
-
-def _draw_curve(axes: Any, model: NoiseModel) -> None:
-    levels = np.linspace(*_intensities(model), 200)
-    deviation = model.deviation(levels)
-    axes.plot(levels, deviation, color=_LINE)
-    if model.field:
-        low, high = np.sqrt([np.min(model.field), np.max(model.field)])
-        axes.fill_between(levels, low * deviation, high * deviation, color=_LINE, alpha=0.3, lw=0)
-    axes.set(xlabel="Intensity", ylabel="Deviation", ylim=(0, 1.1 * axes.dataLim.y1 or 1))
-    axes.margins(x=0)
-
-
-def _intensities(model: NoiseModel) -> tuple[float, float]:
-    """Return the model's range or, if it states none, one that shows its shape."""
-    if model.value_range and model.value_range[0] < model.value_range[1]:
-        return model.value_range
-    reach = 1000 * model.gain or 100 * model.read_noise or 1
-    ends = [model.black_level, model.black_level + reach, *(level for level, _ in model.bend)]
-    return min(ends), max(ends)
 
 
 def _draw_spectrum(axes: Any, model: NoiseModel) -> None:

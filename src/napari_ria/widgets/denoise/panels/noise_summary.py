@@ -7,7 +7,7 @@ import numpy as np
 
 from ....noise.model import NoiseModel
 from ....noise.spectrum import neighbour_correlations
-from ...controls.numbers import plain
+from ....plain_numbers import plain
 
 #: The label and the tooltip of each share of bad pixels.
 RATES = {
@@ -72,6 +72,8 @@ def in_words(model: NoiseModel) -> str:
         sentences.append(
             f"Neighbouring frames share {model.lag_correlation[0]:.0%} of their noise."
         )
+    if model.undersampled:
+        sentences.append("The specimen has detail as fine as a pixel, which is kept.")
     if model.planes_differ:
         sentences.append("The noise differs between planes, so each plane is measured.")
     return "\n".join(sentences)

@@ -89,10 +89,14 @@ class OptionsPanel:
         state, layer, values = self._state, self._state.layer, self._state.values()
         axes = [] if layer is None else axis_choices(state.viewer, layer)
         across = [(name, axis) for name, axis in axes if axis != values["channel_axis"]]
+        stacks = {} if layer is None else stack_axes_of(state.viewer, layer)
+        # Time and depth are no channels, unless a recipe or a script has said so.
+        named = set(stacks.values()) - {values["channel_axis"]}
+        channels = [(name, axis) for name, axis in axes if axis not in named]
         # The global method has no network, and takes "learned" as "gated".
         rules = [(text, rule) for rule, text in _FUSIONS.items()][values["method"] == "global" :]
         lists: dict[str, list[tuple[str, Any]]] = {
-            "channel_axis": [("none", None), *(axes if axes and not layer.rgb else [])],
+            "channel_axis": [("none", None), *(channels if axes and not layer.rgb else [])],
             "stack_axis": [("automatic", AUTO), ("each plane alone", None), *across]
             if across
             else [],
@@ -116,7 +120,7 @@ class OptionsPanel:
         self._showing = False
 
         is_auto = across and state.applies("stack_axis") and values["stack_axis"] == AUTO
-        found = stack_axes_of(state.viewer, layer) if is_auto else {}
+        found = stacks if is_auto else {}
         letters = "".join(
             letter for letter, axis in found.items() if axis != values["channel_axis"]
         )

@@ -6,6 +6,7 @@ from magicgui.widgets import CheckBox
 
 from ....arrays.plan import Plan
 from ....evaluation.regions import STACK_SIDE
+from ....pipeline import carry_out
 from ....result import Result
 from ....slices import Region
 from ...controls.base import LayerWidget
@@ -19,7 +20,7 @@ from ...layers.versions import camera_of
 from ..regions import PREVIEW_SIDE, preview_region
 from ..result_layers import layer_record
 from ..state import DenoiseState
-from ..work import Request, make_plan, run_plan
+from ..work import Request, make_plan
 
 
 class Preview:
@@ -114,7 +115,10 @@ class Preview:
 
     def _denoise(self, tasks: list[tuple[Request, Region]], sources: list[Any]) -> None:
         def work(job: Job) -> list[Result]:
-            return [run_plan(job, one.image, make_plan(job, one), region=at) for one, at in tasks]
+            return [
+                carry_out(one.image, make_plan(job, one), at, progress=job.progress)
+                for one, at in tasks
+            ]
 
         def done(results: list[Result]) -> None:
             if self._timer.isActive():

@@ -1,4 +1,4 @@
-"""Changing which tags the pages of a written TIFF have, which tifffile cannot do."""
+"""Walking a TIFF's pages strictly, and changing which tags they have; tifffile does neither."""
 
 import struct
 from collections.abc import Callable, Collection
@@ -6,7 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
 
-_SUB_IFDS, _ASCII = 330, 2
+X_RESOLUTION, Y_RESOLUTION, RESOLUTION_UNIT = RESOLUTION_TAGS = (282, 283, 296)
+
+_SUB_IFDS, _ASCII, _MOST_TAGS = 330, 2, 2**16
 
 
 @dataclass
@@ -18,7 +20,7 @@ class Directory:
 
 
 class Editor:
-    """The directories of a TIFF that is open for reading and writing."""
+    """The directories of a TIFF that is open for reading, and for writing if it is to change."""
 
     def __init__(self, file: IO[bytes]) -> None:
         self._file = file
@@ -43,7 +45,7 @@ class Editor:
 
     def read(self, offset: int) -> Directory:
         self._file.seek(offset)
-        data = self._file.read(self._number(self._count) * self._entry.size)
+        data = self._file.read(min(self._number(self._count), _MOST_TAGS) * self._entry.size)
         return Directory(list(self._entry.iter_unpack(data)), self._number(self._offset))
 
     def packed(self, directory: Directory) -> bytes:

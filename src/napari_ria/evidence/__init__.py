@@ -1,0 +1,1 @@
+"""What a result shows of itself: what it would have erased, and what it did to each object."""

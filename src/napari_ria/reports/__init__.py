@@ -1,0 +1,1 @@
+"""What a lab can act on and publish: tables of objects and of batches, and reports."""

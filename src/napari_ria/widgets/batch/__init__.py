@@ -1,0 +1,5 @@
+"""The Batch widget."""
+
+from .widget import BatchWidget
+
+__all__ = ["BatchWidget"]
