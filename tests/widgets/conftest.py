@@ -24,15 +24,19 @@ def _display():
 
 
 @pytest.fixture(autouse=True, scope="session")
-def _quick_collections():
-    """napari collects garbage whenever a layer goes; spare it the loaded libraries."""
+def _loaded():
     import napari.qt  # noqa: F401
 
     compile_kernels()
-    gc.collect()
-    gc.freeze()
     yield
     gc.unfreeze()
+
+
+@pytest.fixture(autouse=True)
+def _quick_collections():
+    """napari collects garbage whenever a layer goes; spare it all that has been loaded so far."""
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture
