@@ -7,7 +7,7 @@ from typing import Any, cast
 from numpy.typing import DTypeLike
 
 from .arrays.layout import Layout
-from .arrays.plan import Plan, calibration_for
+from .arrays.plan import plan_for
 from .image import Image, aligned_with, labelled_like
 from .noise.diagnostics.messages import NoiseModelWarning
 from .noise.model import NoiseModel
@@ -212,10 +212,7 @@ def estimate_noise(
     """
     source, settings = Image.of(image), Settings(channel_axis=channel_axis, stack_axis=stack_axis)
     Layout.choose(source, settings).warn_if_colour(stacklevel=3)
-    calibration = calibration_for(source, settings, dark, flat)
-    return Plan.of(
-        source, settings, mask=aligned_with(image, mask), calibration=calibration, check=False
-    ).noise
+    return plan_for(source, settings, aligned_with(image, mask), dark, flat, check=False).noise
 
 
 def check_noise(
@@ -246,10 +243,7 @@ def check_noise(
     settings = Settings(channel_axis=channel_axis, stack_axis=stack_axis, noise=noise)
     if settings.noise is None:
         raise TypeError("noise must be a NoiseModel, such as estimate_noise(image), not None")
-    calibration = calibration_for(source, settings, dark, flat)
-    return Plan.of(
-        source, settings, mask=aligned_with(image, mask), calibration=calibration
-    ).warnings
+    return plan_for(source, settings, aligned_with(image, mask), dark, flat, check=True).warnings
 
 
 def _run(array: Any, settings: Settings, mask: Any, **options: Any) -> Result:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from .arrays.eager import denoise_region
-from .arrays.plan import Plan, calibration_for, checked_layout
+from .arrays.plan import Plan, checked_layout, plan_for
 from .checks import check_image, is_lazy
 from .image import Image
 from .progress import Progress
@@ -62,8 +62,7 @@ def run(
     if stages:
         check_stages_fit(layout, box)
 
-    calibration = calibration_for(image, settings, dark, flat)
-    plan = Plan.of(image, settings, mask=mask, calibration=calibration, check=check)
+    plan = plan_for(image, settings, mask, dark, flat, check=check)
     if plan.warnings and warn is not None:
         warn(plan.warnings)
     result = carry_out(image, plan, region, stages, progress)

@@ -84,11 +84,14 @@ def has_alpha(image: Image, layout: Layout) -> bool:
     return image.alpha and layout.channel == image.axes.find("S")
 
 
-def calibration_for(image: Image, settings: Settings, dark: Any, flat: Any) -> Calibration:
-    """Sum up the `dark` and `flat` frames of `image`; either may be None."""
+def plan_for(
+    image: Image, settings: Settings, mask: Any, dark: Any, flat: Any, *, check: bool
+) -> Plan:
+    """Return `Plan.of` an image whose `dark` and `flat` frames, if any, are yet to be summed."""
     layout = checked_layout(image, settings)
     dark, flat = (_plane_as_in(image, frames) for frames in (dark, flat))
-    return Calibration.of(dark, flat, layout, has_alpha(image, layout))
+    calibration = Calibration.of(dark, flat, layout, has_alpha(image, layout))
+    return Plan.of(image, settings, mask=mask, calibration=calibration, check=check)
 
 
 def _plane_as_in(image: Image, frames: Any) -> Any:

@@ -104,9 +104,11 @@ def denoise(
     table, report = (path and expand_home(path) for path in (table, report))
     if table and report and table.resolve() == report.resolve():
         raise ValueError("--table and --report need a file each")
-    for path in filter(None, (table, report)):
+    if outputs := [path for path in (table, report) if path]:
         read = [expand_home(one) for one in (mask, dark, flat, options["recipe"]) if one]
-        check_output(path, [*read, *(one for one, why in list_inputs(inputs).items() if not why)])
+        read += [one for one, why in list_inputs(inputs).items() if not why]
+        for path in outputs:
+            check_output(path, read)
     settings = batch_settings(options, axes, mask=mask, dark=dark, flat=flat)
     summary = Summary(check_width(spot_width)) if table or report else None
     task = Denoising(settings, open_mask(mask, invert_mask), camera_of(dark, flat), summary)
@@ -121,7 +123,7 @@ def denoise(
         scheduler=scheduler,
         review=review,
     )
-    for path in filter(None, (table, report)):
+    for path in outputs:
         path.parent.mkdir(parents=True, exist_ok=True)
     if table:
         table_of(rows_of(outcomes)).save_csv(table)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays.plan import Plan, calibration_for
+from ..arrays.plan import Plan, plan_for
 from ..arrays.tiles import ALIGNMENT, tiles_of
 from ..checks import check_number
 from ..image import Image, aligned_with
@@ -69,9 +69,7 @@ def detection_limit(
     True
     """
     source, settings, spot_width = Image.of(image), Settings(**options), check_width(spot_width)
-    calibration = calibration_for(source, settings, dark, flat)
-    mask = aligned_with(image, mask)
-    plan = Plan.of(source, settings, mask=mask, calibration=calibration, check=False)
+    plan = plan_for(source, settings, aligned_with(image, mask), dark, flat, check=False)
     return limit_of(source, plan, spot_width, region, progress)
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from ..evidence.limits import KEPT, DetectionLimit
+from ..files.calibration import ROLES
 from ..files.recipes import settings_from_record, warnings_in
 from ..image.axes import STACK_AXES
 from ..plain_numbers import plain
@@ -62,7 +63,7 @@ def _how(record: Mapping[str, Any]) -> str:
         record.get("denoised_with") or (settings.noise and settings.noise.channels)
     ):
         sentences.append("Channels were denoised together.")
-    if frames := [role for role in ("dark", "flat") if role in record]:
+    if frames := [role for role in ROLES if role in record]:
         sentences.append(f"The camera's pixels were calibrated with {' and '.join(frames)} frames.")
     if "mask" in record:
         sentences.append("Masked pixels were left unchanged.")

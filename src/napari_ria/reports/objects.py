@@ -12,7 +12,7 @@ from scipy import ndimage
 from skimage.measure import regionprops
 
 from ..arrays.layout import Layout
-from ..arrays.plan import Plan, calibration_for
+from ..arrays.plan import plan_for
 from ..checks import check_image
 from ..evaluation.inputs import in_order_of
 from ..evaluation.tables import Table
@@ -90,9 +90,7 @@ def measure_objects(
         result = check_image(in_order_of(image, result), "result")
         if result.shape != source.shape:
             raise ValueError(f"result must have the shape {source.shape}, not {result.shape}")
-    calibration = calibration_for(source, settings, dark, flat)
-    mask = aligned_with(image, mask)
-    plan = Plan.of(source, settings, mask=mask, calibration=calibration, check=False)
+    plan = plan_for(source, settings, aligned_with(image, mask), dark, flat, check=False)
     if result is None:
         result = carry_out(source, plan, progress=part_of(progress, 0, 0.5)).pixels
     limit = limit_of(source, plan, width, progress=part_of(progress, 0.5, 0.3))

@@ -17,6 +17,7 @@ from .. import __version__
 from ..evaluation.tables import save_text
 from ..evidence.limits import DetectionLimit
 from ..evidence.summary import channel_names
+from ..files.calibration import AIDS
 from ..noise.diagnostics.messages import about_channel
 from ..noise.model import NoiseModel
 from ..result import Result
@@ -133,7 +134,7 @@ def _settings_in(records: Sequence[Mapping[str, Any]]) -> dict[str, str]:
     found: dict[str, dict[str, None]] = {}
     for record in records:
         own = {name: record.get(name) for name in ("package_version", "weights", "image_axes")}
-        for role in ("mask", "dark", "flat"):
+        for role in AIDS:
             if aid := record.get(role):
                 own[role] = f"{aid.get('name')} ({aid.get('digest', 'no digest')})"
         for name, value in (own | dict(record["settings"])).items():

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from ...kernels.blurs import local_mean
 from ...kernels.functions import Floats
 from ..model import NoiseModel
+from ..observation import LEAST_VARIANCE
 
 # The noise follows a mean of this width, so that a pixel's weight does not follow its own noise.
 _LEVEL_BLUR = 2.0
@@ -85,7 +86,7 @@ class Sensor:
         light = unit * local_mean(
             light.astype(np.float32), good.astype(np.float32), _LEVEL_BLUR
         ).astype(float)
-        least = 0.005 * unit**2
+        least = LEAST_VARIANCE * unit**2
         seen = np.maximum(model.variance(self.black + self.response * light), least)
         own = np.maximum(seen + self.excess, _LEAST_SCALE * seen) / self.response**2
         return np.asarray(own / np.maximum(model.variance(self.black + light), least), np.float32)
