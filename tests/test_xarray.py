@@ -9,8 +9,8 @@ import pytest
 import xarray as xr
 
 import napari_ria as ria
-from napari_ria.evaluation.alternatives import run_alternative
-from napari_ria.evaluation.maps import error_map, ssim_map
+from napari_ria.measure.scores.alternatives import run_alternative
+from napari_ria.measure.scores.maps import error_map, ssim_map
 from tests.scenes import as_bytes, tissue
 
 CLEAN = xr.DataArray(

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from napari_ria import Sweep, denoise
-from napari_ria.evaluation.sweeps.parameters import PARAMETERS
+from napari_ria.measure.sweeps.parameters import PARAMETERS
 from napari_ria.settings import published_settings
 
 from ..report import Plot

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from skimage.restoration import denoise_tv_bregman
 
-from napari_ria.evaluation.filters import FILTERS
+from napari_ria.measure.scores.filters import FILTERS
 
 from .impulses import ADAPTIVE_MEDIAN, FILLS, NOTHING
 from .owf import owf

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from napari_ria import NoiseModel
-from napari_ria.evaluation.switching_median import fill, find_impulses
+from napari_ria.measure.scores.switching_median import fill, find_impulses
 
 NOTHING, ADAPTIVE_MEDIAN = "nothing", "adaptive median"
 #: The window in which `find_impulses` also looks for outliers, by name.

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter
 
-from napari_ria.evaluation.alternatives import _descend
+from napari_ria.measure.scores.alternatives import _descend
 from napari_ria.noise.ranges import cast_like
 
 from ..scenes.cases import Case

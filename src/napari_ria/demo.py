@@ -42,8 +42,8 @@ def write_demo(folder: Path) -> Path:
     from matplotlib.figure import Figure
 
     from .api import denoise
-    from .evaluation.metrics import compare
     from .files.atomic import staged
+    from .measure.scores.metrics import compare
 
     folder.mkdir(parents=True, exist_ok=True)
     clean, noisy = sample_pair(_SAMPLE)

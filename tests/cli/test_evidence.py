@@ -10,7 +10,7 @@ import pytest
 import tifffile
 
 from napari_ria import denoise_stages, detection_limit, measure_objects
-from napari_ria.evidence import summary
+from napari_ria.measure.limit import summary
 from tests.scenes import blobs, film
 
 COLUMNS = (

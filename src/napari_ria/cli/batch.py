@@ -91,15 +91,15 @@ def denoise(
 
     The result of a microscope's own format is NAME.ome.tif, and that of a JPEG is NAME.png.
     """
-    from ..evidence.detection import check_width
-    from ..evidence.summary import Summary
     from ..files.batch.tasks import Denoising
     from ..files.calibration import camera_of
     from ..files.listing import list_inputs
     from ..files.masks import open_mask
-    from ..reports.batch import save_batch_report
-    from ..reports.plate import rows_of, table_of
-    from ..reports.review import Review, check_output
+    from ..measure.limit.detection import check_width
+    from ..measure.limit.summary import Summary
+    from ..measure.reports.batch import save_batch_report
+    from ..measure.reports.plate import rows_of, table_of
+    from ..measure.reports.review import Review, check_output
 
     table, report = (path and expand_home(path) for path in (table, report))
     if table and report and table.resolve() == report.resolve():
@@ -157,7 +157,7 @@ def _run(
     label: str, inputs: list[str], output: Path, task: "Task", **options: Any
 ) -> list["Outcome"]:
     from ..files.batch.run import run_task
-    from ..reports.remarks import stored_noise_note
+    from ..measure.reports.remarks import stored_noise_note
 
     noted: set[Path] = set()
 
@@ -175,7 +175,7 @@ def _run(
 
 
 def _sum_up(outcomes: list["Outcome"]) -> None:
-    from ..reports.remarks import group_by_cause, skipped_in
+    from ..measure.reports.remarks import group_by_cause, skipped_in
 
     for names, cause in group_by_cause(skipped_in(outcomes)):
         say(f"skipped  {names}: {cause}")
@@ -188,7 +188,7 @@ def _sum_up(outcomes: list["Outcome"]) -> None:
 
 def _suggest_stack_axes(outcomes: list["Outcome"]) -> None:
     from ..files.axis_names import GAIN, axes_in_words
-    from ..reports.remarks import unused_axes_in
+    from ..measure.reports.remarks import unused_axes_in
 
     stacks = [outcome for outcome in outcomes if outcome.unused_axes]
     if letters := unused_axes_in(stacks):

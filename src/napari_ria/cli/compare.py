@@ -25,11 +25,11 @@ def compare(
     as_json: AsJson = False,
 ) -> None:
     """Score images against a reference: PSNR, SSIM and MSE."""
-    from ..evaluation import metrics
     from ..files.batch.resolve import BatchSettings
     from ..files.listing import list_inputs
+    from ..measure.reports.remarks import group_by_cause
+    from ..measure.scores import metrics
     from ..progress import part_of
-    from ..reports.remarks import group_by_cause
     from .inputs import check_alike, opened
 
     check_style(as_csv, as_json)

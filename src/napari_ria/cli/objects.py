@@ -49,8 +49,8 @@ def objects(
     from ..files.formats import only_image
     from ..files.masks import open_mask
     from ..files.scratch import temporary_scratch
-    from ..reports.objects import measure_objects
-    from ..reports.review import arranged_as, check_output
+    from ..measure.reports.objects import measure_objects
+    from ..measure.reports.review import arranged_as, check_output
 
     if output is not None:
         read = image, labels, result, mask, dark, flat, options["recipe"]

@@ -89,7 +89,7 @@ def print_table(
         entries = [dict(zip(columns, map(_for_json, row), strict=True)) for row in rows]
         typer.echo(json.dumps(entries, indent=2))
     elif as_csv:
-        from ..evaluation.tables import csv_text
+        from ..measure.tables import csv_text
 
         typer.echo(csv_text(columns, rows).encode(errors="backslashreplace"), nl=False)
     else:

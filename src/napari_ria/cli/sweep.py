@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ..evaluation.sweeps.parameters import PARAMETERS
 from ..files.names import expand_home, is_image_name
+from ..measure.sweeps.parameters import PARAMETERS
 from .options import (
     ADDED_NOISE,
     DENOISING,
@@ -80,12 +80,12 @@ def sweep(
     **options: Any,
 ) -> None:
     """Denoise at several values of one setting, and score each."""
-    from ..evaluation.sweeps.run import sweep as run_sweep
     from ..files import recipes
     from ..files.atomic import staged
     from ..files.masks import open_mask
     from ..files.scratch import temporary_scratch
-    from ..reports.remarks import stored_noise_note
+    from ..measure.reports.remarks import stored_noise_note
+    from ..measure.sweeps.run import sweep as run_sweep
     from .inputs import check_alike, is_known_by, opened
 
     check_style(as_csv, as_json)

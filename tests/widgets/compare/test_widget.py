@@ -8,7 +8,7 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QApplication, QFileDialog
 
 from napari_ria import compare
-from napari_ria.evaluation.alternatives import ALTERNATIVES
+from napari_ria.measure.scores.alternatives import ALTERNATIVES
 from napari_ria.widgets.layers.images import add_derived, provenance, unwrapped
 from tests.widgets.pairs import add_pair
 from tests.widgets.scenes import (

@@ -14,8 +14,8 @@ import numpy as np
 from ...arrays.plan import Plan, checked_layout
 from ...arrays.survey.calibration import Calibration
 from ...checks import is_lazy
-from ...evidence.summary import Summary
 from ...image import Image
+from ...measure.limit.summary import Summary
 from ...noise.synthesis import add_noise, add_noise_to_colours
 from ...pipeline import carry_out
 from ...progress import Progress, part_of

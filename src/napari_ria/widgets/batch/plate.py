@@ -5,8 +5,8 @@ from typing import Any
 
 from ...files.batch.outcomes import Outcome
 from ...files.batch.tasks import Denoising
-from ...reports.batch import save_batch_report
-from ...reports.plate import COLUMNS, Row, rows_of, standing_apart, table_of, written
+from ...measure.reports.batch import save_batch_report
+from ...measure.reports.plate import COLUMNS, Row, rows_of, standing_apart, table_of, written
 from ..controls.base import TaskWidget
 from ..controls.fields import Note, button, column, debounce_timer, embed, row
 from ..controls.paths import ask_where

@@ -9,8 +9,6 @@ from typing import Any
 from magicgui.widgets import CheckBox, ComboBox, LineEdit
 from qtpy.QtWidgets import QPlainTextEdit
 
-from ...evidence.detection import SPOT_WIDTH
-from ...evidence.summary import Summary
 from ...files.batch.outcomes import Outcome, Status
 from ...files.batch.resolve import BatchSettings
 from ...files.batch.run import run_task
@@ -19,8 +17,10 @@ from ...files.calibration import ROLES, camera_of
 from ...files.masks import open_mask
 from ...files.names import FORMATS
 from ...files.recipes import leaves_stack_open, load_record
-from ...reports.remarks import group_by_cause, skipped_in, stored_noise_note
-from ...reports.review import Review
+from ...measure.limit.detection import SPOT_WIDTH
+from ...measure.limit.summary import Summary
+from ...measure.reports.remarks import group_by_cause, skipped_in, stored_noise_note
+from ...measure.reports.review import Review
 from ...settings import AUTO, OPTIONS
 from ..controls.base import TaskWidget
 from ..controls.fields import RECIPE_FILTER, Note, Section, embed, form

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ...evaluation.alternatives import ALTERNATIVES, Alternative, run_alternative
-from ...evaluation.inputs import cropped
-from ...evaluation.maps import error_map, ssim_map
-from ...evaluation.metrics import range_for
-from ...evidence.parts import model_within
 from ...files.recipes import versions
+from ...measure.limit.parts import model_within
+from ...measure.scores.alternatives import ALTERNATIVES, Alternative, run_alternative
+from ...measure.scores.inputs import cropped
+from ...measure.scores.maps import error_map, ssim_map
+from ...measure.scores.metrics import range_for
 from ...noise.model import NoiseModel
 from ...plain_numbers import plain
 from ...progress import part_of

@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...arrays.plan import Plan
-from ...evaluation.inputs import cropped
-from ...evaluation.metrics import compare, range_for
-from ...evaluation.residuals import score_residual
-from ...evidence.parts import model_within
 from ...image import Image
+from ...measure.limit.parts import model_within
+from ...measure.scores.inputs import cropped
+from ...measure.scores.metrics import compare, range_for
+from ...measure.scores.residuals import score_residual
 from ...progress import part_of
 from ...settings import Settings
 from ...slices import Region, shape_of, within

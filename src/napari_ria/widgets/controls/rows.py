@@ -9,8 +9,8 @@ from qtpy.QtGui import QColor
 from qtpy.QtWidgets import QTableView
 
 from ...files.names import counting_order
+from ...measure.reports.figures import ORANGE
 from ...plain_numbers import plain
-from ...reports.figures import ORANGE
 from .table import ROW_HEIGHT, style_table
 
 _WIDEST, _MEASURED_ROWS = 150, 30

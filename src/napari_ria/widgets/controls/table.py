@@ -16,7 +16,7 @@ from qtpy.QtWidgets import (
     QTableWidgetItem,
 )
 
-from ...evaluation.tables import as_text, csv_text, save_csv
+from ...measure.tables import as_text, csv_text, save_csv
 from ...plain_numbers import plain
 from .fields import button
 from .paths import ask_where

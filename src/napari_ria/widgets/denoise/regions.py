@@ -6,7 +6,7 @@ from typing import Any
 import dask.array as da
 
 from ...arrays.layout import Layout
-from ...evaluation.regions import quick_part, with_free_planes
+from ...measure.scores.regions import quick_part, with_free_planes
 from ...slices import Region, size_of
 from ..layers.regions import SCORED_SIDE, plane_within, visible_part, whole
 from .work import EAGER_VALUES, Regions, Request

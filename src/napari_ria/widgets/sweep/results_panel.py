@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...evaluation.sweeps.parameters import PARAMETERS
-from ...evaluation.sweeps.result import Sweep
+from ...measure.sweeps.parameters import PARAMETERS
+from ...measure.sweeps.result import Sweep
 from ...plain_numbers import plain
 from ...settings import OPTIONS
 from ..controls.base import TaskWidget

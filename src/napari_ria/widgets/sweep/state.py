@@ -5,7 +5,7 @@ from typing import Any
 
 from psygnal import Signal
 
-from ...evaluation.sweeps.result import Sweep
+from ...measure.sweeps.result import Sweep
 
 
 @dataclass(eq=False)

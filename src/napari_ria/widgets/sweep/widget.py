@@ -7,12 +7,12 @@ from typing import Any
 from magicgui.widgets import CheckBox, ComboBox, LineEdit, SpinBox
 
 from ...arrays.layout import Layout
-from ...evaluation.regions import STACK_SIDE, quick_part, with_window
-from ...evaluation.sweeps.parameters import PARAMETERS, default_values
-from ...evaluation.sweeps.result import Sweep
-from ...evaluation.sweeps.run import sweep
 from ...files.recipes import record
 from ...image import Image
+from ...measure.scores.regions import STACK_SIDE, quick_part, with_window
+from ...measure.sweeps.parameters import PARAMETERS, default_values
+from ...measure.sweeps.result import Sweep
+from ...measure.sweeps.run import sweep
 from ...noise.model import NoiseModel
 from ...plain_numbers import plain
 from ...settings import AUTO, METHODS, OPTIONS, Method, Settings

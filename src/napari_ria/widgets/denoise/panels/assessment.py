@@ -1,6 +1,6 @@
 """The scores of the latest results that need no clean image."""
 
-from ....evaluation.assessment import Assessment, assess_plan
+from ....measure.scores.assessment import Assessment, assess_plan
 from ....plain_numbers import plain
 from ...controls.base import describe
 from ...controls.fields import Note, Section

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 from magicgui.widgets import FloatSpinBox
 
-from ....evidence.detection import SPOT_WIDTH, limit_of
-from ....evidence.limits import DetectionLimit
 from ....files.names import stem_of
-from ....reports.figures import draw_limit, draw_planted
-from ....reports.page import Section as PageSection
-from ....reports.page import save_report
+from ....measure.limit.detection import SPOT_WIDTH, limit_of
+from ....measure.limit.limits import DetectionLimit
+from ....measure.reports.figures import draw_limit, draw_planted
+from ....measure.reports.page import Section as PageSection
+from ....measure.reports.page import save_report
 from ...controls.base import LayerWidget, describe
 from ...controls.fields import Note, Section, button, debounce_timer, form
 from ...controls.paths import ask_where, file_name

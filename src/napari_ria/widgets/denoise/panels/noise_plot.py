@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ....measure.reports.figures import ORANGE, draw_noise_curve
 from ....noise.model import NoiseModel
 from ....noise.spectrum import resampled
 from ....plain_numbers import plain
-from ....reports.figures import ORANGE, draw_noise_curve
 from ..work import Excluded
 
 if TYPE_CHECKING:

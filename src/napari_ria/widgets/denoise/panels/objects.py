@@ -6,9 +6,9 @@ from typing import Any
 from magicgui.widgets import ComboBox, Widget
 from napari.layers import Points
 
-from ....evaluation.tables import Table
-from ....evidence.limits import DetectionLimit
-from ....reports.objects import checked_labels, objects_in
+from ....measure.limit.limits import DetectionLimit
+from ....measure.reports.objects import checked_labels, objects_in
+from ....measure.tables import Table
 from ...controls.base import LayerWidget
 from ...controls.fields import NO_LAYER, Note, button, embed, form, row, set_choices
 from ...controls.rows import RowsView

@@ -5,7 +5,7 @@ from typing import Any
 from magicgui.widgets import CheckBox
 
 from ....arrays.plan import Plan
-from ....evaluation.regions import STACK_SIDE
+from ....measure.scores.regions import STACK_SIDE
 from ....pipeline import carry_out
 from ....result import Result
 from ....slices import Region

@@ -1,0 +1,1 @@
+"""Measuring a result: scores, the detection limit, tables and reports."""

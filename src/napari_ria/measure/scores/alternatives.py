@@ -1,0 +1,267 @@
+"""The usual denoisers, each tuned to the image so that a comparison with it is fair."""
+
+import itertools
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any, Literal
+
+import numpy as np
+import pywt
+from numpy.typing import NDArray
+from scipy.ndimage import gaussian_filter
+from scipy.optimize import nnls
+
+from ...arrays.plan import Plan
+from ...checks import check_choice, check_integer, is_lazy
+from ...image import Image, labelled_like
+from ...noise.model import NoiseModel
+from ...noise.ranges import cast_like
+from ...noise.spectrum import resampled
+from ...progress import Progress, part_of
+from ...settings import Axis, Settings
+from .filters import FILTERS, Filter, Planes
+from .inputs import channels_first, check_pair, cropped
+from .local_noise import variance_map
+from .switching_median import fill, find_impulses
+
+ALTERNATIVES = tuple(FILTERS)
+Criterion = Literal["reference", "noise model"]
+Filling = Literal["nothing", "modelled", "outliers in 3×3", "outliers in 5×5"]
+
+# A tile is about a second of non-local means, and the halo covers its furthest reach of 14 pixels.
+_TILE, _HALO = 512, 16
+# Tuning sees blocks from all over the plane, since its centre may be empty or the only busy part.
+# It ignores this many pixels on each side of the false edges between them.
+_STRIP, _JOIN = 64, 4
+# The probe of Stein's estimate, in noise deviations: small against the noise, yet large against
+# the jumps that an iterative filter's stopping rule makes.
+_PROBE_SIZE = 0.2
+_WINDOWS: dict[Filling, int] = {"outliers in 3×3": 3, "outliers in 5×5": 5}
+# The widths, in pixels, of the blurs from which a correlated probe is mixed.
+_BLURS = (0, 0.5, 0.7, 1, 1.5, 3)
+
+
+@dataclass(frozen=True, eq=False)
+class Alternative:
+    """The result of another denoiser.
+
+    Attributes
+    ----------
+    name
+        One of `ALTERNATIVES`.
+    image
+        The result, in the input's shape, dtype and unit.
+    options
+        What tuning chose; ``h``, ``sigma`` and ``weight`` are in deviations of the noise.
+        ``filled`` says which pixels were filled in first: "nothing", the "modelled" kinds of
+        impulse, or those and all outliers from the median of a 3×3 or 5×5 window.
+    tuned_on
+        "reference" or "noise model".
+    seconds
+        The time of one run with those options, impulse filling included and tuning not.
+    """
+
+    name: str
+    image: NDArray[Any] = field(repr=False)
+    options: Mapping[str, Any]
+    tuned_on: Criterion
+    seconds: float
+
+
+def run_alternative(
+    name: str,
+    image: Any,
+    *,
+    reference: Any = None,
+    channel_axis: Axis | None = None,
+    noise: NoiseModel | None = None,
+    tuning_side: int = 256,
+    progress: Progress | None = None,
+) -> Alternative:
+    """Tune one of the `ALTERNATIVES` to `image`, then run it plane by plane.
+
+    With a `reference`, tuning minimises the true squared error, with and without impulses filled
+    in first. Without one, impulses are filled in if `noise` has any, and tuning minimises Stein's
+    unbiased estimate of the error under `noise`, which is estimated unless given. Tuning sees at
+    most `tuning_side`² pixels, in blocks spread over the middle plane.
+
+    Examples
+    --------
+    >>> clean = np.full((32, 32), 100, np.uint8)
+    >>> noisy = clean.copy()
+    >>> noisy[5, 5] = 255
+    >>> result = run_alternative("median", noisy, noise=NoiseModel(salt=0.001))
+    >>> bool((result.image == clean).all())
+    True
+    """
+    method = FILTERS[check_choice("name", name, ALTERNATIVES)]
+    clean, noisy = (None, Image.of(image)) if reference is None else check_pair(reference, image)
+    if is_lazy(noisy.pixels):
+        raise TypeError("image must be in memory; pass a part of it, as numpy.asarray(image[0])")
+    side = check_integer("tuning_side", tuning_side, 1)
+    plan = Plan.of(noisy, Settings(channel_axis=channel_axis, noise=noise), check=False)
+    result = np.array(noisy.pixels)
+    source, target = (channels_first(one, plan.layout) for one in (noisy.pixels, result))
+    tuned_on: Criterion = "noise model" if clean is None else "reference"
+
+    # A channel with no noise, such as alpha, is left as it is.
+    models = {c: m for c in range(len(source)) if (m := plan.noise.channel(c)).has_noise}
+    if not models:
+        return Alternative(name, labelled_like(image, result), {}, tuned_on, 0.0)
+    channels, stack = list(models), source.shape[1:-2]
+    (rows, row_counts), (columns, column_counts) = (_strips(n, side) for n in source.shape[-2:])
+
+    def mosaic(pixels: Any) -> Planes:
+        middle = channels_first(cropped(pixels, ()), plan.layout)[:, *(n // 2 for n in stack)]
+        return np.asarray(middle[:, rows][:, :, columns], np.float64)[channels]
+
+    pipeline = _Pipeline(method, list(models.values()), mosaic(noisy.pixels))
+    truth = None if clean is None else mosaic(clean.pixels)
+    options = pipeline.tune(truth, np.outer(row_counts, column_counts), part_of(progress, 0, 0.5))
+
+    start, count = time.perf_counter(), int(np.prod(stack))
+    for done, index in enumerate(np.ndindex(stack)):
+        planes = source[channels, *index].astype(np.float64)
+        report = part_of(progress, 0.5 + 0.5 * done / count, 0.5 / count)
+        filtered = pipeline.run(planes, pipeline.holes(planes, options["filled"]), options, report)
+        filtered = np.where(np.isfinite(planes), filtered, planes)
+        target[channels, *index] = cast_like(filtered, noisy.dtype)
+    seconds = time.perf_counter() - start
+    return Alternative(name, labelled_like(image, result), options, tuned_on, seconds)
+
+
+class _Pipeline:
+    """Impulse filling and a filter, on (channels, rows, columns) in the image's unit."""
+
+    def __init__(self, method: Filter, models: list[NoiseModel], sample: Planes) -> None:
+        self.method, self.models, self.sample = method, models, sample
+        self.sample_holes = cache(lambda rule: self.holes(sample, rule))
+        filled = np.stack(list(map(fill, sample, self.sample_holes("modelled"))))
+        self.deviation = np.stack(
+            [variance_map(m, p) ** 0.5 for m, p in zip(models, filled, strict=True)]
+        )
+        self.level = filled.mean(axis=(1, 2), keepdims=True)
+        scale = np.sqrt(np.mean(self.deviation**2, axis=(1, 2), keepdims=True))
+        # With impulses alone there is no deviation to scale by, and little smoothing to do.
+        scale = np.where(scale > 0, scale, filled.std(axis=(1, 2), keepdims=True) / 100)
+        self.scale = np.where(scale > 0, scale, 1)
+
+    def holes(self, planes: Planes, rule: Filling) -> NDArray[np.bool_]:
+        if rule == "nothing":
+            return ~np.isfinite(planes)
+        pairs = zip(planes, self.models, strict=True)
+        return np.stack([find_impulses(*pair, _WINDOWS.get(rule, 0)) for pair in pairs])
+
+    def run(
+        self,
+        planes: Planes,
+        holes: NDArray[np.bool_],
+        options: Mapping[str, Any],
+        progress: Progress,
+    ) -> Planes:
+        scaled = (np.stack(list(map(fill, planes, holes))) - self.level) / self.scale
+        keywords = {name: options[name] for name in self.method.options}
+        result = np.empty_like(scaled)
+        tile = _TILE if self.method.local else max(scaled.shape)
+        corners = list(itertools.product(*(range(0, n, tile) for n in scaled.shape[1:])))
+        for done, (row, column) in enumerate(corners):
+            progress(done / len(corners))
+            top, left = max(row - _HALO, 0), max(column - _HALO, 0)
+            wide = scaled[:, top : row + tile + _HALO, left : column + tile + _HALO]
+            filtered = self.method.apply(wide, **keywords)[:, row - top :, column - left :]
+            result[:, row : row + tile, column : column + tile] = filtered[:, :tile, :tile]
+        return np.asarray(result * self.scale + self.level)
+
+    def tune(
+        self, truth: Planes | None, counts: NDArray[Any], progress: Progress
+    ) -> dict[str, Any]:
+        sample, tries = self.sample, itertools.count()
+        probe = self.deviation * _unit_noise(sample.shape[1:], self.models)
+        valid = np.isfinite(sample) & counts
+
+        def loss(options: Mapping[str, Any]) -> float:
+            # The number of tries is not known beforehand; most searches take under forty.
+            report = part_of(progress, 1 - 0.94 ** next(tries), 0)
+            holes = self.sample_holes(options["filled"])
+            result = self.run(sample, holes, options, report)
+            if truth is not None:
+                error = (result - truth) / self.scale
+                return float(np.sum(error[valid & np.isfinite(truth)] ** 2))
+            response = (
+                self.run(sample + _PROBE_SIZE * probe, holes, options, report) - result
+            ) / _PROBE_SIZE
+            risk = ((result - sample) ** 2 + 2 * probe * response) / self.scale**2
+            return float(risk[counts & ~holes].sum())
+
+        grid = dict(self.method.options)
+        if "joint" in grid and len(sample) == 1:
+            grid["joint"] = (False,)
+        has_impulses = any(model.impulse_density for model in self.models)
+        rule: Filling = "modelled" if has_impulses else "nothing"
+        if truth is not None:
+            # No filter should lose through a fault in the noise model. To save time, the rules
+            # compete with only the first option free, which is the filter's strength.
+            _, *others = grid
+            rough = grid | {name: (grid[name][len(grid[name]) // 2],) for name in others}
+            rules: dict[Filling, None] = dict.fromkeys(["nothing", rule, *_WINDOWS])
+            rule = min(rules, key=lambda one: _descend(loss, rough | {"filled": (one,)})[0])
+        return _descend(loss, grid | {"filled": (rule,)})[1]
+
+
+def _descend(
+    loss: Callable[[Mapping[str, Any]], float], grid: Mapping[str, tuple[Any, ...]]
+) -> tuple[float, dict[str, Any]]:
+    """Step one option at a time from the middle of `grid`, for as long as `loss` falls."""
+
+    def options(point: tuple[int, ...]) -> dict[str, Any]:
+        return {name: grid[name][index] for name, index in zip(grid, point, strict=True)}
+
+    loss_at = cache(lambda point: loss(options(point)))
+    best, previous = tuple(len(values) // 2 for values in grid.values()), None
+    while best != previous:
+        previous = best
+        for (axis, values), step in itertools.product(enumerate(grid.values()), (1, -1)):
+            while 0 <= (index := best[axis] + step) < len(values):
+                point = (*best[:axis], index, *best[axis + 1 :])
+                if not loss_at(point) < loss_at(best):
+                    break
+                best = point
+    return loss_at(best), options(best)
+
+
+def _strips(length: int, side: int) -> tuple[NDArray[Any], NDArray[np.bool_]]:
+    """Return at most `side` indices in strips along an axis, and which lie clear of the joins."""
+    if length <= side:
+        return np.arange(length), np.ones(length, bool)
+    count = max(side // _STRIP, 1)
+    within = np.arange(side // count)
+    starts = ((np.arange(count) + 0.5) * length / count - len(within) / 2).astype(int)
+    clear = (np.minimum(within, within[::-1]) >= _JOIN) | (count == 1)
+    return np.add.outer(starts, within).ravel(), np.tile(clear, count)
+
+
+def _unit_noise(shape: tuple[int, ...], models: list[NoiseModel]) -> Planes:
+    """Draw a plane for each model, with its correlation and a variance of 1 if that is white."""
+    # A generator of another kind, since a probe that repeats seeded noise in the image is useless.
+    rng, planes = np.random.Generator(np.random.Philox(0)), []
+    for model in models:
+        if model.spectrum:
+            white = np.fft.rfft2(rng.normal(size=shape))
+            power = resampled(model.spectrum, (shape[0], shape[1]))
+            planes.append(np.fft.irfft2(white * power**0.5, shape))
+            continue
+        if not model.is_correlated:
+            planes.append(rng.normal(size=shape))
+            continue
+        # Blurred noises are mixed to match each Haar level. Noise made from the levels directly
+        # would be blocky, and so far easier to filter out than a camera's.
+        size = [max(length, _STRIP, 2 ** (len(model.correlation) + 2)) for length in shape]
+        parts = [gaussian_filter(rng.normal(size=size), blur, mode="wrap") for blur in _BLURS]
+        levels = [pywt.wavedec2(part, "haar", level=len(model.correlation)) for part in parts]
+        variances = np.array([[np.var(bands) for bands in level[:0:-1]] for level in levels])
+        wanted = np.maximum(model.correlation, 1e-3)
+        weights, _ = nnls((variances / wanted).T, np.ones_like(wanted))
+        planes.append(np.tensordot(weights**0.5, parts, 1)[: shape[0], : shape[1]])
+    return np.stack(planes)
