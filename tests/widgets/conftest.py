@@ -6,7 +6,8 @@ import sys
 
 import pytest
 from napari.utils.notifications import notification_manager
-from qtpy.QtCore import Qt
+from qtpy.QtCore import Qt, QTimer
+from qtpy.QtWidgets import QApplication
 
 from napari_ria import pipeline
 from napari_ria.ria.compiling import compile_kernels
@@ -37,6 +38,23 @@ def _quick_collections():
     """napari collects garbage whenever a layer goes; spare it all that has been loaded so far."""
     gc.collect()
     gc.freeze()
+
+
+@pytest.fixture(autouse=True)
+def _no_modal_dialog(qapp):
+    """Close any dialog that waits for a person, and fail the test that opened it."""
+    opened = []
+
+    def close():
+        if dialog := QApplication.activeModalWidget():
+            opened.append(f"{type(dialog).__name__} {dialog.windowTitle()!r}")
+            dialog.close()
+
+    timer = QTimer(interval=200, timeout=close)
+    timer.start()
+    yield
+    timer.stop()
+    assert not opened, f"The test opened a modal dialog: {', '.join(opened)}"
 
 
 @pytest.fixture
