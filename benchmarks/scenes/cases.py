@@ -54,7 +54,7 @@ def noisy_case(name: str, clean: Bytes, trial: int = 0, blur: float = 0, **noise
         field = gaussian_filter(np.random.default_rng(seed).normal(size=clean.shape), blur)
         field /= field.std()
         levels = pywt.wavedec2(field, "haar", level=_HAAR_LEVELS)[:0:-1]
-        model = replace(model, correlation=tuple(float(np.var(bands)) for bands in levels))
+        model = replace(model, spectrum=[tuple(float(np.var(bands)) for bands in levels)])
         return Case(name, clean, as_bytes(clean + noise["sigma"] * field), model)
     density = noise.get("impulse_density", 0)
     if noise.get("random_valued"):

@@ -7,7 +7,8 @@ from typing import Any, cast
 from numpy.typing import DTypeLike
 
 from .arrays.layout import Layout
-from .arrays.plan import plan_for
+from .arrays.plan import Plan
+from .checks import Pixels
 from .image import Image, aligned_with, labelled_like
 from .noise.diagnostics.messages import NoiseModelWarning
 from .noise.model import NoiseModel
@@ -20,7 +21,7 @@ __all__ = ["Stages", "check_noise", "denoise", "denoise_stages", "estimate_noise
 
 
 def denoise(
-    image: Any,
+    image: Pixels,
     *,
     method: Method = "patch",
     channel_axis: Axis | None = None,
@@ -35,9 +36,9 @@ def denoise(
     dtype: DTypeLike | None = None,
     noise: NoiseModel | None = None,
     seed: int = 0,
-    mask: Any = None,
-    dark: Any = None,
-    flat: Any = None,
+    mask: Pixels | None = None,
+    dark: Pixels | None = None,
+    flat: Pixels | None = None,
     check: bool = True,
     region: tuple[slice, ...] | None = None,
     progress: Progress | None = None,
@@ -139,11 +140,11 @@ def denoise(
 
 
 def denoise_stages(
-    image: Any,
+    image: Pixels,
     *,
-    mask: Any = None,
-    dark: Any = None,
-    flat: Any = None,
+    mask: Pixels | None = None,
+    dark: Pixels | None = None,
+    flat: Pixels | None = None,
     check: bool = True,
     region: tuple[slice, ...] | None = None,
     progress: Progress | None = None,
@@ -177,13 +178,13 @@ def denoise_stages(
 
 
 def estimate_noise(
-    image: Any,
+    image: Pixels,
     *,
     channel_axis: Axis | None = None,
     stack_axis: Axis | None = None,
-    mask: Any = None,
-    dark: Any = None,
-    flat: Any = None,
+    mask: Pixels | None = None,
+    dark: Pixels | None = None,
+    flat: Pixels | None = None,
 ) -> NoiseModel:
     """Read the noise from an image: its level, its growth with the signal, and its impulses.
 
@@ -212,18 +213,20 @@ def estimate_noise(
     """
     source, settings = Image.of(image), Settings(channel_axis=channel_axis, stack_axis=stack_axis)
     Layout.choose(source, settings).warn_if_colour(stacklevel=3)
-    return plan_for(source, settings, aligned_with(image, mask), dark, flat, check=False).noise
+    return Plan.of(
+        source, settings, mask=aligned_with(image, mask), dark=dark, flat=flat, check=False
+    ).noise
 
 
 def check_noise(
-    image: Any,
+    image: Pixels,
     noise: NoiseModel,
     *,
     channel_axis: Axis | None = None,
     stack_axis: Axis | None = None,
-    mask: Any = None,
-    dark: Any = None,
-    flat: Any = None,
+    mask: Pixels | None = None,
+    dark: Pixels | None = None,
+    flat: Pixels | None = None,
 ) -> tuple[str, ...]:
     """Return what speaks against `noise` as the model of `image`; nothing if it fits.
 
@@ -243,10 +246,10 @@ def check_noise(
     settings = Settings(channel_axis=channel_axis, stack_axis=stack_axis, noise=noise)
     if settings.noise is None:
         raise TypeError("noise must be a NoiseModel, such as estimate_noise(image), not None")
-    return plan_for(source, settings, aligned_with(image, mask), dark, flat, check=True).warnings
+    return Plan.of(source, settings, mask=aligned_with(image, mask), dark=dark, flat=flat).warnings
 
 
-def _run(array: Any, settings: Settings, mask: Any, **options: Any) -> Result:
+def _run(array: Pixels, settings: Settings, mask: Pixels | None, **options: Any) -> Result:
     """Run on an array, with Python warnings that point at the caller's line."""
 
     def warn(sentences: tuple[str, ...]) -> None:

@@ -3,12 +3,24 @@
 import math
 from collections.abc import Sequence
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, Protocol, cast
 
 import numpy as np
 
 
-def check_number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
+class Pixels(Protocol):
+    """A numpy array, or a lazy one (dask, zarr, HDF5) that is read piece by piece."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+    @property
+    def dtype(self) -> np.dtype[Any]: ...
+
+    def __getitem__(self, index: Any, /) -> Any: ...
+
+
+def check_number(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
     """Return `value` as a float, if it is a finite number from `low` to `high`."""
     wanted = f"a finite number{_limits(low, high)}"
     if isinstance(value, bool) or not isinstance(value, Real):
@@ -18,7 +30,7 @@ def check_number(name: str, value: Any, low: float = -math.inf, high: float = ma
     return float(value)
 
 
-def check_integer(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> int:
+def check_integer(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> int:
     """Return `value` as an int, if it is a whole number from `low` to `high`."""
     wanted = f"a whole number{_limits(low, high)}"
     if isinstance(value, bool) or not isinstance(value, Integral):
@@ -28,14 +40,14 @@ def check_integer(name: str, value: Any, low: float = -math.inf, high: float = m
     return int(value)
 
 
-def check_flag(name: str, value: Any) -> bool:
+def check_flag(name: str, value: object) -> bool:
     """Return `value` as a bool, if it is one."""
     if not isinstance(value, bool | np.bool_):
         raise TypeError(f"{name} must be True or False, not {value!r}")
     return bool(value)
 
 
-def check_choice(name: str, value: Any, choices: Sequence[str]) -> str:
+def check_choice(name: str, value: object, choices: Sequence[str]) -> str:
     """Return `value`, if it is one of `choices`."""
     if not isinstance(value, str) or value not in choices:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
@@ -65,7 +77,7 @@ def check_table(name: str, value: Any) -> tuple[tuple[float, ...], ...]:
     return rows
 
 
-def check_image(image: Any, name: str = "image") -> Any:
+def check_image(image: Any, name: str = "image") -> Pixels:
     """Return `image` as a numpy array, or as it is if it is lazy; refuse what is no image."""
     if isinstance(image, np.ma.MaskedArray):
         raise TypeError(
@@ -84,10 +96,10 @@ def check_image(image: Any, name: str = "image") -> Any:
         raise ValueError(f"{name} has an unknown shape; call its compute_chunk_sizes() first")
     if 0 in image.shape:
         raise ValueError(f"{name} must have at least one pixel, but its shape is {image.shape}")
-    return image
+    return cast(Pixels, image)
 
 
-def is_lazy(image: Any) -> bool:
+def is_lazy(image: object) -> bool:
     """Tell whether `image` is stored in chunks (dask, zarr, HDF5) and must not be read whole."""
     return getattr(image, "chunks", None) is not None and hasattr(image, "dtype")
 

@@ -1,30 +1,36 @@
 """The one way from an image to its result, which the functions, widgets and command all take."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from .arrays.eager import denoise_region
-from .arrays.plan import Plan, checked_layout, plan_for
-from .checks import check_image, is_lazy
+from .arrays.plan import Plan, checked_layout
+from .arrays.survey.calibration import Summed
+from .checks import Pixels, check_image, is_lazy
 from .image import Image
+from .noise.calibration.sensor import Sensor
 from .progress import Progress
 from .result import Result, check_stages_fit, stages_of
 from .settings import Settings
-from .slices import Region
+from .slices import Region, shape_of
 
 
 def run(
     image: Image,
     settings: Settings | None = None,
     *,
-    mask: Any = None,
-    dark: Any = None,
-    flat: Any = None,
+    mask: Pixels | None = None,
+    dark: Pixels | Image | Summed | None = None,
+    flat: Pixels | Image | Summed | None = None,
     region: Region | None = None,
     check: bool = True,
     stages: bool = False,
     warn: Callable[[tuple[str, ...]], object] | None = None,
     progress: Progress | None = None,
+    sensors: tuple[Sensor, ...] = (),
+    result: Pixels | None = None,
+    predict: bool = False,
 ) -> Result:
     """Choose the axes, estimate the noise once, check it, denoise, and check the result.
 
@@ -40,6 +46,13 @@ def run(
         Keep the sub-images and their fits, so that `Result.stages` need not denoise again.
     warn
         Called with the warnings as soon as there are any. It may raise to stop the run.
+    sensors
+        Those of an earlier `Result`, in place of `dark` and `flat`. With that result's settings and
+        ``check=False``, nothing is measured again.
+    result
+        The pixels that these settings gave earlier for `region`. They are not denoised again.
+    predict
+        Fill pixels that are not finite from their surroundings, as a score on hidden pixels needs.
 
     Examples
     --------
@@ -61,16 +74,22 @@ def run(
     box = (layout := checked_layout(image, settings)).check_region(region)
     if stages:
         check_stages_fit(layout, box)
+    if result is not None and tuple(result.shape) != shape_of(box):
+        raise ValueError(f"result must have the shape {shape_of(box)}, not {tuple(result.shape)}")
 
-    plan = plan_for(image, settings, mask, dark, flat, check=check)
+    plan = Plan.of(image, settings, mask=mask, dark=dark, flat=flat, sensors=sensors, check=check)
+    plan = replace(plan, predict=predict)
     if plan.warnings and warn is not None:
         warn(plan.warnings)
-    result = carry_out(image, plan, region, stages, progress)
+    if result is None:
+        made = carry_out(image, plan, region, stages, progress)
+    else:
+        made = Result(image, result, box, plan)
     if check:
-        result = result.audited()
-        if (found := result.warnings[len(plan.warnings) :]) and warn is not None:
+        made = made.audited()
+        if (found := made.warnings[len(plan.warnings) :]) and warn is not None:
             warn(found)
-    return result
+    return made
 
 
 def carry_out(

@@ -12,6 +12,8 @@ from .arrays.layout import Layout
 from .arrays.plan import Plan
 from .checks import is_lazy
 from .image import Image
+from .noise.calibration.sensor import Sensor
+from .noise.diagnostics.messages import Finding
 from .noise.model import NoiseModel
 from .noise.ranges import float_type
 from .progress import Progress
@@ -43,8 +45,10 @@ class Stages:
         The rank used for each plane and channel by ``method="global"``.
     excluded
         The pixels that are no data, and were copied: padding, masks, burnt-in text and NaN.
-    doubts
-        What the self-check has against the noise model, as `check_noise` gives it.
+    uncertainty
+        The expected error of each pixel of `image`, as a standard deviation; 0 where it was copied.
+    warnings
+        What speaks against the result, as sentences.
     """
 
     image: NDArray[Any]
@@ -55,25 +59,9 @@ class Stages:
     noise: NoiseModel
     residual: NDArray[np.floating]
     ranks: tuple[int, ...]
-    excluded: NDArray[np.bool_] = field(default_factory=lambda: np.zeros(0, bool))
-    doubts: tuple[str, ...] = ()
-    _error: NDArray[np.floating] | None = field(default=None, repr=False)
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        """The same as `doubts`, under the name that `Result` uses."""
-        return self.doubts
-
-    @property
-    def uncertainty(self) -> NDArray[np.floating]:
-        """The expected error of each pixel of `image`, as a standard deviation.
-
-        It is 0 where a pixel was copied. Stages that were built by hand give the spread of `fits`.
-        """
-        if self._error is not None:
-            return self._error
-        with np.errstate(invalid="ignore"):
-            return np.asarray(self.fits.std(axis=0, dtype=float), self.fits.dtype)
+    excluded: NDArray[np.bool_]
+    uncertainty: NDArray[np.floating]
+    warnings: tuple[str, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,6 +99,26 @@ class Result:
         return self.plan.noise
 
     @property
+    def layout(self) -> Layout:
+        """The roles that the axes were given."""
+        return self.plan.layout
+
+    @property
+    def mask(self) -> Any:
+        """The mask that was used, in the shape of the source, or None."""
+        return self.plan.mask
+
+    @property
+    def sensors(self) -> tuple[Sensor, ...]:
+        """What dark and flat frames showed of the camera's pixels, for each channel."""
+        return self.plan.sensors
+
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        """The `warnings`, each with the channels that it is about."""
+        return self.plan.findings
+
+    @property
     def warnings(self) -> tuple[str, ...]:
         """What speaks against the result, as sentences that give the cause and what to do."""
         return self.plan.warnings
@@ -136,8 +144,8 @@ class Result:
         is_computed = not hasattr(self.pixels, "dask")
         pixels = self.pixels if is_computed else None
         figures, found = audit(self.source.pixels, pixels, self.region, self.plan)
-        plan = replace(self.plan, warnings=self.warnings + found)
-        stages = self._stages and replace(self._stages, doubts=plan.warnings)
+        plan = replace(self.plan, findings=self.findings + found)
+        stages = self._stages and replace(self._stages, warnings=plan.warnings)
         return replace(self, plan=plan, _stages=stages, figures=figures)
 
     def stages(self, region: Region | None = None, progress: Progress | None = None) -> Stages:
@@ -168,11 +176,11 @@ def stages_of(image: Image, plan: Plan, region: Region, progress: Progress | Non
     with np.errstate(invalid="ignore"):
         residual = np.subtract(source, found["image"], dtype=found["fits"].dtype)
     return Stages(
-        _error=found.pop("error"),
+        uncertainty=found.pop("error"),
         **found,
         subimages=np.where(found["masks"], source, 0),
         noise=plan.noise,
         residual=residual,
         ranks=tuple(ranks),
-        doubts=plan.warnings,
+        warnings=plan.warnings,
     )

@@ -203,7 +203,7 @@ def test_a_drawing_with_stray_pixels_is_not_smoothed():
 @pytest.mark.parametrize(
     "noise",
     [
-        NoiseModel(read_noise=8, correlation=(1, 2, 0)),
+        NoiseModel(read_noise=8, spectrum=[(1, 2, 0)]),
         NoiseModel(outliers=0.1, value_range=(5, 5)),
         NoiseModel(read_noise=1e-9),
         NoiseModel(read_noise=1e9, salt=0.5, pepper=0.5),

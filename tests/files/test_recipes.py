@@ -35,7 +35,7 @@ SETTINGS = Settings(
             salt=0.01,
             pepper=0.02,
             hot=0.001,
-            correlation=(0.5, 1.5),
+            spectrum=[(0.5, 1.5)],
             value_range=(0, 4095),
         ),
         NoiseModel(read_noise=12, outliers=0.125),

@@ -6,7 +6,7 @@ import pytest
 
 from napari_ria import NoiseModel
 
-MODEL = NoiseModel(read_noise=1 / 3, gain=2, salt=0.15, correlation=(0.5, 2), value_range=(0, 255))
+MODEL = NoiseModel(read_noise=1 / 3, gain=2, salt=0.15, spectrum=[(0.5, 2)], value_range=(0, 255))
 PAIR = NoiseModel.of_channels([MODEL, NoiseModel(read_noise=9)])
 RICH = NoiseModel(
     gain=-2,
@@ -74,10 +74,10 @@ def test_the_field_has_its_corners_on_the_planes():
     np.testing.assert_allclose(found, [(1, 2, 4), (9, 18, 36)])
 
 
-def test_correlation_follows_the_spectrum_unless_it_is_given():
+def test_correlation_follows_the_spectrum():
     assert RICH.is_correlated and not replace(RICH, spectrum=()).is_correlated
     assert replace(RICH, read_noise=1).spectrum == RICH.spectrum
-    assert not replace(RICH, correlation=()).spectrum
+    assert not replace(RICH, spectrum=()).correlation
 
 
 def test_every_part_is_printed():

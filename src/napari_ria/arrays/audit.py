@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..checks import Pixels
 from ..noise.diagnostics.balance import balance_of
-from ..noise.diagnostics.messages import about_channels
+from ..noise.diagnostics.messages import Finding, about_channels
 from ..noise.model import NoiseModel
 from ..noise.no_data import find_data
 from ..noise.sample import Sample
@@ -49,8 +50,8 @@ class Figures:
 
 
 def audit(
-    source: Any, result: Any, region: Region, plan: Plan
-) -> tuple[tuple[Figures, ...], tuple[str, ...]]:
+    source: Pixels, result: Pixels | None, region: Region, plan: Plan
+) -> tuple[tuple[Figures, ...], tuple[Finding, ...]]:
     """Return each channel's figures, and warnings; `result` is `region` of `source` denoised.
 
     With None for `result`, some windows are denoised here, plane by plane.
@@ -87,7 +88,7 @@ def audit(
                 present[channel, index] &= ~own.broken & ~own.unlit
     corners = np.array(places[: len(boxes)])
     # A low strength is meant to keep noise, and an earlier warning has said why some stays.
-    expects_less_noise = plan.settings.strength > _WEAK and not plan.warnings
+    expects_less_noise = plan.settings.strength > _WEAK and not plan.findings
     figures, warnings = [], []
     for channel, known in enumerate(present):
         sample = Sample(before[channel], known, corners, layout.plane)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..checks import Pixels
 from ..progress import Progress, part_of
 from ..slices import Region, shape_of, within
 from .blocks import denoise_block
@@ -13,7 +14,7 @@ from .tiles import FADE, Tile, fade, tiles_of
 
 
 def denoise_region(
-    image: Any, region: Region, plan: Plan, progress: Progress | None = None
+    image: Pixels, region: Region, plan: Plan, progress: Progress | None = None
 ) -> tuple[dict[str, NDArray[Any]], list[int]]:
     """Return the arrays that `denoise_block` gives, for all of `region`, and the ranks used."""
     report = part_of(progress, 0, 1)
@@ -38,7 +39,7 @@ def denoise_region(
 
 
 def denoise_tile(
-    image: Any, tile: Tile, plan: Plan, progress: Progress
+    image: Pixels, tile: Tile, plan: Plan, progress: Progress
 ) -> tuple[dict[str, NDArray[Any]], list[int]]:
     """Read one tile, and return what `denoise_block` gives for it."""
     mask = None if plan.mask is None else np.asarray(plan.mask[tile.padded])

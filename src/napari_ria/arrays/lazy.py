@@ -8,6 +8,7 @@ import numpy as np
 from dask.delayed import delayed
 from numpy.typing import NDArray
 
+from ..checks import Pixels
 from ..noise.calibration.sensor import Sensor
 from ..slices import shape_of
 from .blocks import denoise_block
@@ -15,7 +16,7 @@ from .plan import Plan
 from .tiles import FADE, fade, tile_of, tile_spans
 
 
-def denoise_lazily(image: Any, plan: Plan) -> da.Array:
+def denoise_lazily(image: Pixels, plan: Plan) -> da.Array:
     """Return a dask array whose chunks are the tiles of the result."""
     layout, settings = plan.layout, plan.settings
     spans = tile_spans(layout, settings, layout.check_region(None))
@@ -60,13 +61,15 @@ def _joined(windows: da.Array, axis: int) -> da.Array:
     return da.concatenate([*parts, planes(start, windows.shape[axis])], axis)  # type: ignore[no-any-return]
 
 
-def _lazy_mask(mask: Any, chunks: tuple[tuple[int, ...], ...]) -> Any:
+def _lazy_mask(mask: Pixels, chunks: tuple[tuple[int, ...], ...]) -> Pixels:
     """Return `mask` as a dask array; `da.from_array` would copy it once for each plane."""
     if isinstance(mask, da.Array):
         return mask
+    mask = np.asarray(mask)
     once = mask[tuple(slice(None) if stride else slice(1) for stride in mask.strides)]
     parts = tuple(c if n > 1 else (1,) for c, n in zip(chunks, once.shape, strict=True))
-    return da.broadcast_to(da.from_array(once, chunks=parts), mask.shape, chunks=chunks)
+    spread: Pixels = da.broadcast_to(da.from_array(once, chunks=parts), mask.shape, chunks=chunks)
+    return spread
 
 
 class _DenoiseChunk:

@@ -3,13 +3,14 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ..checks import check_flag
+from ..checks import Pixels, check_flag
 from ..image import Image, is_data_array
 from ..noise.calibration.sensor import Sensor
+from ..noise.diagnostics.messages import Finding
 from ..noise.model import NoiseModel, with_alpha
 from ..settings import Settings
 from .layout import Layout
-from .survey.calibration import Calibration
+from .survey.calibration import Calibration, Summed
 from .survey.sample import Survey
 
 #: ``method="global"`` holds several float copies of a whole plane, so its planes are limited.
@@ -28,7 +29,7 @@ class Plan:
         With the axes as numbers, and with the noise model.
     mask
         The pixels that are data, in the shape of the image; None for all.
-    warnings
+    findings
         What the self-check has against the noise model.
     sensors
         The camera's pixels in each channel, if there is a calibration.
@@ -41,8 +42,8 @@ class Plan:
 
     layout: Layout
     settings: Settings
-    mask: Any = None
-    warnings: tuple[str, ...] = ()
+    mask: Pixels | None = None
+    findings: tuple[Finding, ...] = ()
     sensors: tuple[Sensor, ...] = ()
     stages: bool = False
     predict: bool = False
@@ -53,24 +54,34 @@ class Plan:
         image: Image,
         settings: Settings,
         *,
-        mask: Any = None,
+        mask: Pixels | None = None,
+        dark: Pixels | Image | Summed | None = None,
+        flat: Pixels | Image | Summed | None = None,
+        sensors: tuple[Sensor, ...] = (),
         calibration: Calibration | None = None,
         check: bool = True,
     ) -> "Plan":
-        """Choose the axes, estimate the noise unless it is given, and `check` it."""
+        """Choose the axes, measure the camera and the noise unless they are given, and check."""
         layout = checked_layout(image, settings)
         mask, check = layout.check_mask(mask), check_flag("check", check)
         alpha = has_alpha(image, layout)
-        survey = Survey(image.pixels, layout, mask, alpha)
-        sensors = survey.calibrate(calibration) if calibration else ()
+        frames = _frames(image, dark, "dark"), _frames(image, flat, "flat")
+        survey = Survey(image.pixels, layout, mask, alpha, sensors)
+        if calibration := calibration or Calibration.of(*frames, layout, alpha):
+            sensors = survey.calibrate(calibration)
         noise = settings.noise or survey.estimate()
-        warnings = survey.check(noise) if check else ()
+        findings = survey.check(noise) if check else ()
         if alpha:
             noise = with_alpha(noise, colours=layout.channels - 1)
         used = replace(
             settings, channel_axis=layout.channel, stack_axis=layout.stack_axis, noise=noise
         )
-        return cls(layout, used, mask, warnings, sensors)
+        return cls(layout, used, mask, findings, sensors)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The `findings` as sentences."""
+        return tuple(map(str, self.findings))
 
     @property
     def noise(self) -> NoiseModel:
@@ -85,24 +96,23 @@ def has_alpha(image: Image, layout: Layout) -> bool:
 
 
 def plan_for(
-    image: Image, settings: Settings, mask: Any, dark: Any, flat: Any, *, check: bool
+    image: Image, settings: Settings, mask: Pixels | None, dark: Any, flat: Any, *, check: bool
 ) -> Plan:
     """Return `Plan.of` an image whose `dark` and `flat` frames, if any, are yet to be summed."""
-    layout = checked_layout(image, settings)
-    dark, flat = (_plane_as_in(image, frames) for frames in (dark, flat))
-    calibration = Calibration.of(dark, flat, layout, has_alpha(image, layout))
-    return Plan.of(image, settings, mask=mask, calibration=calibration, check=check)
+    return Plan.of(image, settings, mask=mask, dark=dark, flat=flat, check=check)
 
 
-def _plane_as_in(image: Image, frames: Any) -> Any:
-    """Swap y and x of a DataArray that names them in another order than `image` has them."""
-    if not is_data_array(frames):
+def _frames(image: Image, frames: Any, name: str) -> Image | Summed | None:
+    """Return dark or flat frames as an image, with y and x in the order that `image` has them."""
+    if frames is None or isinstance(frames, Summed):
         return frames
-    own, dims = Image.of(frames).axes, list(frames.dims)
-    if {"".join(filter("YX".count, axes)) for axes in (own, image.axes)} == {"YX", "XY"}:
-        y, x = own.index("Y"), own.index("X")
-        dims[y], dims[x] = dims[x], dims[y]
-    return frames.transpose(*dims)
+    if is_data_array(frames):
+        own, dims = Image.of(frames, name).axes, list(frames.dims)
+        if {"".join(filter("YX".count, axes)) for axes in (own, image.axes)} == {"YX", "XY"}:
+            y, x = own.index("Y"), own.index("X")
+            dims[y], dims[x] = dims[x], dims[y]
+        frames = frames.transpose(*dims)
+    return Image.of(frames, name)
 
 
 def checked_layout(image: Image, settings: Settings) -> Layout:

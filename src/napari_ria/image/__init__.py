@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..checks import check_image
+from ..checks import Pixels, check_image
 from ..slices import Region
 from .axes import STACK_AXES, are_letters, letter_of, letters_of
 from .metadata import Metadata
@@ -36,7 +36,7 @@ class Image:
     0
     """
 
-    pixels: Any
+    pixels: Pixels
     axes: str
     alpha: bool = False
     metadata: Metadata = field(default_factory=Metadata)
@@ -84,7 +84,7 @@ class Image:
         return {name: axis for name, axis in found.items() if axis >= 0 and self.shape[axis] > 1}
 
 
-def is_data_array(array: Any) -> bool:
+def is_data_array(array: object) -> bool:
     """Tell whether `array` is an ``xarray.DataArray``, without importing xarray."""
     return "xarray" in sys.modules and isinstance(array, sys.modules["xarray"].DataArray)
 

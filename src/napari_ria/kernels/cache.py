@@ -16,6 +16,8 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from platformdirs import user_cache_path
+
 _PACKAGE = Path(__file__).parents[1]
 # Parsing the modules instead would slow every start. The package's own imports are all relative.
 _IMPORT = re.compile(r"^ *from (\.+)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
@@ -171,19 +173,10 @@ def _numba_version() -> str:
 
 
 def _folders(source: Path) -> list[Path]:
-    """Return where the kernels of a module are kept, and the user's own folder as a fallback.
-
-    These are the places that numba would choose.
-    """
+    """Return where the kernels of a module are kept, and the user's own folder as a fallback."""
     package = source.absolute().parent
     name = f"{package.name}_{hashlib.sha1(os.fsencode(package), usedforsecurity=False).hexdigest()}"
-    home = Path(os.path.expanduser("~"))  # noqa: PTH111 (Path.home raises if there is none)
-    if sys.platform == "win32":
-        own = Path(os.environ.get("LOCALAPPDATA") or home / "AppData/Local") / "numba/Cache"
-    elif sys.platform == "darwin":
-        own = home / "Library/Caches/numba"
-    else:
-        own = Path(os.environ.get("XDG_CACHE_HOME") or home / ".cache") / "numba"
+    own = user_cache_path("napari-ria", appauthor=False)
     chosen = os.environ.get("NUMBA_CACHE_DIR")
     first = Path(chosen).absolute() / name if chosen else package / "__pycache__"
     return [first, own / name] if own.is_absolute() else [first]

@@ -20,10 +20,6 @@ _TABLES = ("bend", "field", "spectrum")
 Rows = tuple[tuple[float, ...], ...]
 
 
-class _Derived(tuple[float, ...]):
-    """A `correlation` that was not given, and so follows `spectrum` through `replace`."""
-
-
 @dataclass(frozen=True, kw_only=True)
 class NoiseModel:
     """The noise of one channel, or of several.
@@ -53,10 +49,8 @@ class NoiseModel:
         fields then describe a typical plane.
     spectrum
         The noise's power at each frequency, laid out as ``numpy.fft.rfft2`` does: N rows of
-        N/2 + 1 values, in any scale. Empty means that `correlation` says it all.
-    correlation
-        The noise variance in each wavelet level, finest first, over that of white noise. Empty
-        means white. Left out, it sums up `spectrum`; given, it replaces it.
+        N/2 + 1 values, in any scale. A single row is the power in each wavelet level, finest
+        first, over that of white noise. Empty means white.
     row_offsets, column_offsets
         Standard deviation of the offsets that whole rows, or whole columns, have.
     fixed_pattern
@@ -92,7 +86,6 @@ class NoiseModel:
     field: Rows = ()
     planes_differ: bool = False
     spectrum: Rows = ()
-    correlation: tuple[float, ...] = _Derived()
     row_offsets: float = 0.0
     column_offsets: float = 0.0
     fixed_pattern: float = 0.0
@@ -135,26 +128,21 @@ class NoiseModel:
                 "and join them with NoiseModel.of_channels"
             )
 
-    def _checked_tables(self) -> dict[str, Any]:
+    def _checked_tables(self) -> dict[str, Rows]:
         bend, field, spectrum = (check_table(name, getattr(self, name)) for name in _TABLES)
         if bend and (len(bend[0]) != 2 or (np.diff(np.array(bend)[:, 0]) <= 0).any()):
             raise ValueError(f"bend must be pairs (intensity, factor) by rising intensity: {bend}")
-        if spectrum and (len(spectrum) % 2 or len(spectrum[0]) != len(spectrum) // 2 + 1):
+        if len(spectrum) > 1 and (len(spectrum) % 2 or len(spectrum[0]) != len(spectrum) // 2 + 1):
             raise ValueError(
                 f"spectrum must have an even number N of rows with N/2 + 1 values each, not "
                 f"{len(spectrum)} rows of {len(spectrum[0])}"
             )
-        tables: tuple[Any, ...] = [row[1] for row in bend], field, spectrum
-        for name, factors in zip(_TABLES, tables, strict=True):
-            if len(factors) and np.min(factors) <= 0:
+        for name, factors in (("bend", [row[1:] for row in bend]), ("field", field)):
+            if factors and np.min(factors) <= 0:
                 raise ValueError(f"the factors of {name} must be above 0, not {np.min(factors):g}")
-        levels = tuple(check_number("correlation", one, 0) for one in self._listed("correlation"))
-        summary = to_levels(spectrum) if spectrum else ()
-        if isinstance(self.correlation, _Derived) or levels == summary:
-            levels = _Derived(summary)
-        else:
-            spectrum = ()
-        return {"bend": bend, "field": field, "spectrum": spectrum, "correlation": levels}
+        if spectrum and not 0 <= np.min(spectrum) <= np.max(spectrum) > 0:
+            raise ValueError("the factors of spectrum must be at least 0, and some above it")
+        return {"bend": bend, "field": field, "spectrum": spectrum}
 
     def _listed(self, name: str) -> tuple[Any, ...]:
         try:
@@ -183,6 +171,11 @@ class NoiseModel:
         """Whether there is anything to remove."""
         offsets = self.row_offsets or self.column_offsets
         return bool(self.read_noise or self.gain or self.impulse_density or offsets)
+
+    @property
+    def correlation(self) -> tuple[float, ...]:
+        """The power of `spectrum` in each wavelet level, finest first; empty for white noise."""
+        return to_levels(self.spectrum) if len(self.spectrum) > 1 else sum(self.spectrum, ())
 
     @property
     def is_correlated(self) -> bool:
@@ -230,7 +223,9 @@ class NoiseModel:
 
     def power(self) -> Table:
         """Return the noise's power at each frequency, laid out as `spectrum`; white noise has 1."""
-        return normalised(self.spectrum) if self.spectrum else from_levels(self.correlation)
+        return (
+            normalised(self.spectrum) if len(self.spectrum) > 1 else from_levels(self.correlation)
+        )
 
     def deviation(self, signal: Any) -> Any:
         """Return the noise's standard deviation in pixels whose true value is `signal`."""
@@ -241,12 +236,12 @@ class NoiseModel:
         if self.channels:
             return {"channels": [model.to_dict() for model in self.channels]}
         values: dict[str, Any] = {name: getattr(self, name) for name in _AMOUNTS}
-        if not self.spectrum:
-            values["correlation"] = list(self.correlation)
         # The parts that a plain frame lacks are left out.
         for name in (*_OFFSETS, *_FLAGS, *_TABLES):
             if value := getattr(self, name):
                 values[name] = list(map(list, value)) if name in _TABLES else value
+        if len(self.spectrum) <= 1:
+            values["correlation"] = values.pop("spectrum", [[]])[0]
         if self.lag_correlation:
             values["lag_correlation"] = list(self.lag_correlation)
         if self.value_range is not None:
@@ -258,6 +253,10 @@ class NoiseModel:
         """Build a model from what `to_dict` returned."""
         if not isinstance(values, Mapping):
             raise TypeError(f"a noise model must be a table of names and values, not {values!r}")
+        values = dict(values)
+        # The stored format has a key of its own for a spectrum that is given by wavelet level.
+        if (levels := values.pop("correlation", ())) not in ((), []):
+            values["spectrum"] = check_table("correlation", [levels])
         known = [item.name for item in fields(cls)]
         for name in values:
             if name not in known:
@@ -314,8 +313,6 @@ def _summary(models: Sequence[NoiseModel]) -> dict[str, Any]:
     if not models or not all(isinstance(m, NoiseModel) and not m.channels for m in models):
         raise TypeError(f"channels must be one NoiseModel for each channel, not {models!r}")
     summary: dict[str, Any] = {name: fmean(getattr(m, name) for m in models) for name in _AMOUNTS}
-    plain = dict.fromkeys((*_TABLES, "correlation", "lag_correlation"), ()) | dict.fromkeys(
-        _OFFSETS, 0.0
-    )
+    plain = dict.fromkeys((*_TABLES, "lag_correlation"), ()) | dict.fromkeys(_OFFSETS, 0.0)
     ends = [end for model in models for end in model.value_range or ()]
     return summary | plain | {"value_range": (min(ends), max(ends)) if ends else None}

@@ -6,6 +6,7 @@ says how the variance is spread and not how large it is.
 """
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -57,7 +58,8 @@ def from_levels(factors: Sequence[float]) -> Table:
     return np.asarray(np.exp(np.interp(level, np.arange(len(logs)), logs)))
 
 
-def to_levels(table: Any) -> tuple[float, ...]:
+@lru_cache(maxsize=64)
+def to_levels(table: tuple[tuple[float, ...], ...]) -> tuple[float, ...]:
     """Return a spectrum's mean power in the three finest wavelet levels."""
     side = 4 * SIDE
     power = resampled(table, (side, side))

@@ -61,7 +61,7 @@ def test_tuning_allows_for_correlated_noise():
     grain = gaussian_filter(np.random.default_rng(0).normal(size=CLEAN.shape), 0.7)
     noisy = CLEAN + 15 * grain / grain.std()
     levels = pywt.wavedec2(grain / grain.std(), "haar", level=3)[:0:-1]
-    noise = NoiseModel(read_noise=15, correlation=[np.var(bands) for bands in levels])
+    noise = NoiseModel(read_noise=15, spectrum=[[np.var(bands) for bands in levels]])
     best = psnr("total variation", noisy, noise, reference=CLEAN)
     assert psnr("total variation", noisy, noise) > best - 0.5 > compare(CLEAN, noisy).psnr
 

@@ -26,7 +26,7 @@ def test_doing_nothing_removes_nothing():
 def test_the_noise_s_own_correlation_is_no_structure():
     # Means over 2×2 correlate at 1/2 sideways and 1/4 diagonally: 5/12 over a block's six pairs.
     noisy = CLEAN + uniform_filter(np.random.default_rng(0).normal(0, 10, CLEAN.shape), 2)
-    assert score_residual(noisy, CLEAN, NoiseModel(read_noise=5, correlation=(7 / 12,))) == PERFECT
+    assert score_residual(noisy, CLEAN, NoiseModel(read_noise=5, spectrum=[(7 / 12,)])) == PERFECT
     white = score_residual(noisy, CLEAN, NoiseModel(read_noise=5))
     assert white[1] == pytest.approx(5 / 12, abs=0.03)
 

@@ -81,7 +81,7 @@ def test_with_no_reference_the_risk_decides():
 
 
 def test_correlated_noise_gives_a_reason_and_no_number():
-    noise = NoiseModel(read_noise=12, correlation=(0.3, 2, 3))
+    noise = NoiseModel(read_noise=12, spectrum=[(0.3, 2, 3)])
     found = sweep(NOISY, "rank", [1, 4], method="global", noise=noise)
     assert found.best is None
     assert found.reason == assess(NOISY, method="global", noise=noise).reason != ""

@@ -64,7 +64,7 @@ def test_names_tell_the_settings_apart(viewer, open_widget, click):
 
 
 def test_scores_that_do_not_hold_give_way_to_the_reason():
-    noise = napari_ria.NoiseModel(read_noise=12, correlation=(0.3, 2, 3))
+    noise = napari_ria.NoiseModel(read_noise=12, spectrum=[(0.3, 2, 3)])
     scores = napari_ria.assess(noisy_image(), noise=noise)
     text = assessment.in_words(scores)
     assert scores.reason[1:] in text

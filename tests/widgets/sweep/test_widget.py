@@ -76,7 +76,7 @@ def test_no_reference_and_the_other_settings_of_denoise(viewer, open_widget, cli
 
 def test_correlated_noise_offers_no_best_value(viewer, open_widget, click):
     viewer.add_image(noisy_image())
-    open_widget("Denoise").set_options(noise=NoiseModel(read_noise=12, correlation=(0.3, 3)))
+    open_widget("Denoise").set_options(noise=NoiseModel(read_noise=12, spectrum=[(0.3, 3)]))
     widget = open_quick(open_widget, "Sweep")
     click(widget)
     assert "does not hold" in widget.results.verdict.value

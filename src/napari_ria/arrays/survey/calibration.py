@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...checks import is_lazy
+from ...checks import Pixels, is_lazy
 from ...image import Image
 from ...image.axes import UNNAMED, channel_axis_of
 from ...noise.calibration.frames import Frames
@@ -18,6 +18,10 @@ from ..layout import Layout
 
 # A lazy stack is read in pieces of about this many values.
 _PIECE = 2**23
+
+
+class Summed(tuple[Frames, ...]):
+    """Dark or flat frames that `summed` has read, to serve many runs; one entry a channel."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,14 +35,21 @@ class Calibration:
         return bool(self.dark or self.flat)
 
     @classmethod
-    def of(cls, dark: Any, flat: Any, layout: Layout, alpha: bool = False) -> "Calibration":
-        """Sum up arrays or images, which may be None; see `summed`."""
+    def of(
+        cls, dark: Image | Summed | None, flat: Image | Summed | None, layout: Layout, alpha: bool
+    ) -> "Calibration":
+        """Sum up the frames that are not summed yet."""
         given = {"dark": dark, "flat": flat}
-        images = {name: Image.of(one, name) for name, one in given.items() if one is not None}
+        images = {name: one for name, one in given.items() if isinstance(one, Image)}
         # Both are refused before either is read.
         for name, one in images.items():
             _layout_of(one, name, layout, alpha)
-        return cls(**{name: summed(one, name, layout, alpha) for name, one in images.items()})
+        return cls(
+            **{
+                name: summed(one, name, layout, alpha) if isinstance(one, Image) else one or ()
+                for name, one in given.items()
+            }
+        )
 
     def sensors(self, samples: Sequence[Sample]) -> tuple[Sensor, ...]:
         """Return the sensor of each channel of the image that these are `samples` of."""
@@ -59,14 +70,14 @@ def summed(
     layout: Layout,
     alpha: bool,
     checkpoint: Callable[[], object] = lambda: None,
-) -> tuple[Frames, ...]:
+) -> Summed:
     """Sum up each channel of `frames`, for an image of this `layout`.
 
     With `alpha`, the image's last channel is an opacity. `checkpoint` may raise to cancel.
     """
     own = _layout_of(frames, name, layout, alpha)
     channels = range(min(own.channels, layout.channels - alpha))
-    return tuple(Frames.of(_frames(frames.pixels, own, at, checkpoint)) for at in channels)
+    return Summed(Frames.of(_frames(frames.pixels, own, at, checkpoint)) for at in channels)
 
 
 def _layout_of(frames: Image, name: str, image: Layout, alpha: bool) -> Layout:
@@ -115,7 +126,7 @@ def _cause(own: tuple[int, int], image: tuple[int, int]) -> str:
 
 
 def _frames(
-    pixels: Any, layout: Layout, channel: int, checkpoint: Callable[[], object]
+    pixels: Pixels, layout: Layout, channel: int, checkpoint: Callable[[], object]
 ) -> Iterator[NDArray[Any]]:
     """Yield the planes of one channel, reading a lazy array a few at a time."""
     box: list[Any] = [slice(None)] * len(layout.shape)

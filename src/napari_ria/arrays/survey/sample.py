@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...checks import Pixels
 from ...kernels.threads import one_blas_thread
 from ...noise.calibration.sensor import Sensor
-from ...noise.diagnostics.messages import about_channels
+from ...noise.diagnostics.messages import Finding, about_channels
 from ...noise.diagnostics.self_check import SelfCheck
 from ...noise.model import NoiseModel
 from ...noise.no_data import find_data
@@ -69,11 +70,19 @@ class Survey:
     """A sample of an image, from which its noise is estimated and checked.
 
     The sample is the same whether the image is lazy or in memory. It is read when first needed.
-    With `alpha`, the last channel is an opacity and is left out.
+    With `alpha`, the last channel is an opacity and is left out. With `sensors`, the image is seen
+    as an even camera would have recorded it.
     """
 
-    def __init__(self, image: Any, layout: Layout, mask: Any = None, alpha: bool = False) -> None:
-        self._image, self._mask = image, mask
+    def __init__(
+        self,
+        image: Pixels,
+        layout: Layout,
+        mask: Pixels | None,
+        alpha: bool,
+        sensors: tuple[Sensor, ...],
+    ) -> None:
+        self._image, self._mask, self._sensors = image, mask, sensors
         axes = [axis for axis in layout.outer if layout.shape[axis] > 1]
         # If no axis is named, the longest shows the noise as well as any.
         axis = max(axes, key=layout.shape.__getitem__, default=None)
@@ -91,13 +100,10 @@ class Survey:
     def calibrate(self, calibration: Calibration) -> tuple[Sensor, ...]:
         """Return the sensor of each channel, and from now on see the image as an even one's."""
         prepare_kernels()
-        samples = [self._own_planes(windows) for windows in self._windows]
-        sensors = calibration.sensors(samples)
-        self._kept_windows = [
-            [one.evened(sensor, finite_extremes(sample.data)) for one in windows]
-            for windows, sample, sensor in zip(self._windows, samples, sensors, strict=True)
-        ]
-        return sensors
+        windows = self._read()
+        self._sensors = calibration.sensors(list(map(self._own_planes, windows)))
+        self._kept_windows = self._evened(windows)
+        return self._sensors
 
     @one_blas_thread()
     def estimate(self) -> NoiseModel:
@@ -108,7 +114,7 @@ class Survey:
         return NoiseModel.of_channels(models)
 
     @one_blas_thread()
-    def check(self, noise: NoiseModel) -> tuple[str, ...]:
+    def check(self, noise: NoiseModel) -> tuple[Finding, ...]:
         """Return what speaks against `noise`, with the channels that each sentence is about."""
         checks = enumerate(self._self_checks)
         return about_channels(
@@ -127,8 +133,15 @@ class Survey:
     @property
     def _windows(self) -> list[list[_Window]]:
         if self._kept_windows is None:
-            self._kept_windows = self._read()
+            self._kept_windows = self._evened(self._read()) if self._sensors else self._read()
         return self._kept_windows
+
+    def _evened(self, channels: list[list[_Window]]) -> list[list[_Window]]:
+        ends = [finite_extremes(self._own_planes(windows).data) for windows in channels]
+        return [
+            [one.evened(sensor, own) for one in windows]
+            for windows, own, sensor in zip(channels, ends, self._sensors, strict=True)
+        ]
 
     def _read(self) -> list[list[_Window]]:
         """Return the windows of each channel."""

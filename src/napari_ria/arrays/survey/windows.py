@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...checks import is_lazy
+from ...checks import Pixels, is_lazy
 from ...slices import Region
 from ..layout import Layout
 
@@ -60,7 +60,7 @@ def sample_windows(layout: Layout) -> list[list[tuple[tuple[int, int, int], Regi
     return [boxes[first : first + count] for first in range(0, len(boxes), count)]
 
 
-def read_boxes(image: Any, boxes: Sequence[Region]) -> list[NDArray[Any]]:
+def read_boxes(image: Pixels, boxes: Sequence[Region]) -> list[NDArray[Any]]:
     """Return these parts of an array, with each chunk of a lazy one read once."""
     if is_lazy(image) and hasattr(image, "dask"):
         import dask

@@ -10,7 +10,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -78,7 +78,7 @@ class FilePixels:
 def load_image(image: Image, scratch: Scratch) -> Image:
     """Return a file's image ready for work: in memory if it is small, and else cheap to stream."""
     with reading():
-        pixels = image.pixels.load(scratch)
+        pixels = cast(Any, image.pixels).load(scratch)
         is_small = nbytes(image) <= IN_MEMORY_BYTES
         return replace(image, pixels=np.asarray(pixels[...]) if is_small else pixels)
 

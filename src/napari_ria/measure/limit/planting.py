@@ -54,7 +54,7 @@ class Bed:
         self._slices = 1 if layout.depth is None else layout.shape[layout.depth]
         volume = layout.to_volume(pixels)
         self._present = find_data(
-            volume, None if plan.mask is None else layout.to_volume(plan.mask)
+            volume, None if plan.mask is None else layout.to_volume(np.asarray(plan.mask))
         )
         for known, sensor in zip(self._present, plan.sensors, strict=False):
             known &= ~sensor.unlit

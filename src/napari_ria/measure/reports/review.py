@@ -22,6 +22,7 @@ from ...files.recipes import settings_from_record, versions, warnings_in
 from ...files.scratch import Scratch, as_array, read_in_pieces, temporary_scratch
 from ...files.series import stacked
 from ...image import Image
+from ...noise.diagnostics.messages import Finding
 from ...noise.ranges import float_type
 from ...progress import Progress
 from ...result import Result
@@ -105,7 +106,7 @@ class _Stored:
         settings = replace(settings, noise=settings_from_record(self.records[at]).noise)
         plan = Plan.of(image, settings, mask=mask, calibration=calibration, check=False)
         pixels = arranged_as(self.sources[at], load_image(self.targets[at], self.scratch))
-        plan = replace(plan, warnings=warnings_in(self.records[at]))
+        plan = replace(plan, findings=tuple(map(Finding, warnings_in(self.records[at]))))
         return Result(image, pixels, plan.layout.check_region(None), plan)
 
 

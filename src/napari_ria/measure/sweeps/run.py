@@ -118,7 +118,7 @@ def sweep(
         clean = source if truth is None else replace(truth, pixels=np.asarray(truth.pixels[box]))
         data_range = range_for(clean, data_range, layout.channel)
         if is_data is not None:
-            clean = replace(clean, pixels=np.where(is_data, clean.pixels, np.nan))
+            clean = replace(clean, pixels=np.where(is_data, np.asarray(clean.pixels), np.nan))
         scorer = _Reference(clean, data_range, layout.channel)
     if values is None:
         span = range_for(

@@ -2,23 +2,40 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 
 
 class NoiseModelWarning(UserWarning):
     """The noise model does not fit the image, so the result may keep noise or lose detail."""
 
 
-def about_channels(found: Sequence[Iterable[str]]) -> tuple[str, ...]:
-    """Return the warnings of all channels, each once, with the channels that it is about."""
-    channels: dict[str, list[str]] = {}
-    for index, warnings in enumerate(found):
-        for warning in warnings:
-            channels.setdefault(warning, []).append(str(index))
+@dataclass(frozen=True)
+class Finding:
+    """One warning, and the `channels` that it is about; none stands for all."""
+
+    message: str
+    channels: tuple[int, ...] = ()
+
+    def concerns(self, channel: int) -> bool:
+        """Tell whether the warning holds for this channel."""
+        return not self.channels or channel in self.channels
+
+    def __str__(self) -> str:
+        if not self.channels:
+            return self.message
+        which = ", ".join(map(str, self.channels))
+        return f"Channel{'s' * (len(self.channels) > 1)} {which}: {self.message}"
+
+
+def about_channels(found: Sequence[Iterable[str]]) -> tuple[Finding, ...]:
+    """Return the warnings of all channels, each once."""
+    channels: dict[str, list[int]] = {}
+    for index, messages in enumerate(found):
+        for message in messages:
+            channels.setdefault(message, []).append(index)
     return tuple(
-        warning
-        if len(which) == len(found)
-        else f"Channel{'s' * (len(which) > 1)} {', '.join(which)}: {warning}"
-        for warning, which in channels.items()
+        Finding(message, () if len(which) == len(found) else tuple(which))
+        for message, which in channels.items()
     )
 
 

@@ -11,6 +11,7 @@ from ...files.calibration import AIDS
 from ...files.names import stem_of
 from ...files.recipes import settings_for_axes, warnings_in
 from ...image import Image
+from ...noise.diagnostics.messages import Finding
 from ...result import Result
 from ...slices import Region
 from ..jobs.job import Job
@@ -63,7 +64,7 @@ class Made:
             noise, sensors = plan.noise.channel(self.index), plan.sensors[self.index :][:1]
             settings = replace(plan.settings, channel_axis=None, noise=noise)
             plan = Plan(Layout.choose(self.raw, settings), settings, sensors=sensors)
-        plan = replace(plan, warnings=warnings_in(self.record))
+        plan = replace(plan, findings=tuple(map(Finding, warnings_in(self.record))))
         return Result(self.raw, self.pixels, self.region, plan)
 
 

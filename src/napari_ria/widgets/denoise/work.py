@@ -239,8 +239,10 @@ def _lazy_levels(
     kept = ("channel_axis", "stack_axis", "strength", "fusion", "dtype")
     plain = Settings(**{name: getattr(settings, name) for name in kept})
     for pixels in coarse:
-        mask = request.mask and request.mask.for_level(
-            request.in_layer(region), request.in_layer(pixels.shape)
+        mask = (
+            None
+            if request.mask is None
+            else request.mask.for_level(request.in_layer(region), request.in_layer(pixels.shape))
         )
         if pixels is coarse[-1] and plan.layout.y == request.is_composite:
             # napari would compute the coarsest level of a single plane on the GUI thread.

@@ -34,7 +34,7 @@ class InUse:
     def lazy_levels(self, image: Image) -> list[Any]:
         """Return an image's levels as dask arrays, which keep the file open."""
         with reading():
-            levels = image.pixels.levels()
+            levels = image.pixels.levels()  # type: ignore[attr-defined]
         return [
             level.map_blocks(_KeepOpen(self), meta=np.empty((0,) * level.ndim, level.dtype))
             if is_lazy(level)

@@ -31,7 +31,7 @@ _PARTS: dict[str, tuple[str, str, dict[str, Any]]] = {
     "correlation": (
         "Shared by neighbouring pixels",
         "The noise was found to be correlated. Untick to treat it as independent.",
-        {"spectrum": (), "correlation": ()},
+        {"spectrum": ()},
     ),
     "undersampled": (
         "Detail as fine as a pixel",
