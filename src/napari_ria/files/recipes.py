@@ -20,9 +20,9 @@ from ..ria.learned.weights import weights_name
 from ..settings import AUTO, OPTIONS, Settings
 from .atomic import staged
 from .axis_names import AXIS_OPTIONS, axis_in, map_axes, plain_letters
-from .names import is_image_name
-
-FORMAT_VERSION = 3
+from .names import expand_home, is_image_name
+from .record import FORMAT_VERSION, SETTING_KEYS, Record, check_keys
+from .recorded_axes import letters_to_store
 
 #: A recipe takes at most about 5 kB for each channel; anything past this is another kind of file.
 RECIPE_BYTE_LIMIT = 2**20
@@ -274,3 +274,59 @@ def _check_keys(table: Mapping[str, Any], known: Collection[str], where: str) ->
             close = difflib.get_close_matches(str(key).lower(), known, n=1)
             hint = f"did you mean {close[0]!r}?" if close else f"the keys are {', '.join(known)}"
             raise ValueError(f"there is no key {key!r} {where}; {hint}")
+
+
+def read_recipe(path: str | os.PathLike[str], *, result_noise: bool = False) -> Record:
+    """Return the record in a recipe or in a result file, which is sure to have `settings`.
+
+    A result's noise model is that of its own input, so it is left out unless `result_noise` is
+    set. One that was saved in a recipe stays. Errors name the file.
+    """
+    path = expand_home(path)
+    try:
+        record = _in_result(path) if (is_result := is_image_name(path)) else _in_toml(path)
+        # This refuses an axis that the record's own letters lack.
+        record.settings_for(record.image_axes or "")
+    except ValueError as error:
+        raise ValueError(f"{path} cannot be used as a recipe: {error}") from None
+    if record.settings and is_result and not result_noise:
+        return record.replace(settings=replace(record.settings, noise=None))
+    return record
+
+
+def _in_result(path: Path) -> Record:
+    from .formats import open_file
+
+    with open_file(path) as file:
+        stored, own = file.record, {letters_to_store(image.axes) for image in file.images}
+    record = Record.from_dict(stored) if stored else Record()
+    if record.settings is None:
+        raise ValueError(
+            "this image records no settings: it was not denoised by napari-ria, or another writer "
+            "saved it"
+        )
+    if record.image_axes or len(own) != 1:
+        return record
+    # Version 1 stored no letters, but a result has the axes of its input.
+    (letters,) = own
+    return record.replace(image_axes=record.axes or letters, file_axes=record.axes and letters)
+
+
+def _in_toml(path: Path) -> Record:
+    if path.stat().st_size > RECIPE_BYTE_LIMIT:
+        raise ValueError(f"it is over the limit of {RECIPE_BYTE_LIMIT:,} bytes")
+    try:
+        values = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except UnicodeDecodeError:
+        raise ValueError("it is not text in UTF-8; save it as UTF-8") from None
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise ValueError(f"it is not valid TOML in UTF-8: {error}") from None
+    # A later format may have other keys, and is better refused for its version.
+    if not isinstance(version := values.get("format_version"), int) or version <= FORMAT_VERSION:
+        if misplaced := [key for key in values if key in SETTING_KEYS]:
+            raise ValueError(f"{misplaced[0]!r} belongs below a line [settings]")
+        check_keys(values, _RECIPE_KEYS, "at the top")
+    record = Record.from_dict(values)
+    if record.settings is None:
+        raise ValueError("it has no [settings] table of denoising options")
+    return record

@@ -1,0 +1,46 @@
+"""Telling whether a file is the one that a result was made from."""
+
+import hashlib
+import os
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+
+from .names import is_system_file
+
+_READ_BYTES = 2**23
+
+
+def fingerprint_of(path: Path, checkpoint: Callable[[], object] = lambda: None) -> str:
+    """Return a digest of every byte of a file or a Zarr folder; `checkpoint` may raise."""
+    digest = hashlib.sha256()
+    for name, part in _parts_of(path):
+        digest.update(f"{name}\0{part.stat().st_size}\0".encode(errors="replace"))
+        with part.open("rb") as file:
+            while piece := file.read(_READ_BYTES):
+                checkpoint()
+                digest.update(piece)
+    return digest.hexdigest()[:32]
+
+
+def fingerprint_of_all(paths: Sequence[Path], checkpoint: Callable[[], object]) -> str:
+    """Return the fingerprint of one file, or of all the frames of a movie."""
+    each = [fingerprint_of(path, checkpoint) for path in paths]
+    return each[0] if len(each) == 1 else hashlib.sha256("".join(each).encode()).hexdigest()[:32]
+
+
+def last_change(paths: Iterable[Path]) -> list[tuple[str, int, int, int]]:
+    """Return the sizes and dates of files, which any write changes, without reading them."""
+    found = ((name, part.stat()) for path in paths for name, part in _parts_of(path))
+    return [(name, one.st_size, one.st_mtime_ns, one.st_ctime_ns) for name, one in found]
+
+
+def _parts_of(path: Path) -> list[tuple[str, Path]]:
+    """Return the files in a folder by their names in it, also behind links; or the file itself."""
+    parts = []
+    for folder, below, names in os.walk(path, followlinks=True):
+        real = Path(folder).resolve()
+        # A link to a folder above it would lead in a circle.
+        below[:] = [name for name in below if not real.is_relative_to((real / name).resolve())]
+        parts += [Path(folder, name) for name in names]
+    kept = (part for part in parts if part.is_file() and not is_system_file(part))
+    return sorted((part.relative_to(path).as_posix(), part) for part in kept) or [("", path)]

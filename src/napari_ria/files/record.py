@@ -1,0 +1,310 @@
+"""The record of how an image was made, which results, layers and recipes all hold."""
+
+import difflib
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
+from typing import Annotated, Any, Self
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    InstanceOf,
+    JsonValue,
+    SerializerFunctionWrapHandler,
+    ValidationError,
+    field_serializer,
+    model_serializer,
+    model_validator,
+)
+
+from .. import __version__
+from ..image.axes import STACK_AXES, are_letters
+from ..noise.diagnostics.messages import Finding
+from ..noise.model import NoiseModel
+from ..result import Result
+from ..ria.learned.weights import weights_name
+from ..settings import OPTIONS, Settings
+from .recorded_axes import axes_as_numbers, axes_for_image, letters_to_store
+
+FORMAT_VERSION = 3
+
+#: The keys of the table `settings`. The noise model has a table of its own.
+SETTING_KEYS = tuple(name for name in OPTIONS if name != "noise")
+
+
+def _letters(text: str) -> str:
+    if not are_letters(text):
+        raise ValueError(f'must be letters from A to Z, such as "ZCYX", not {text!r}')
+    return letters_to_store(text)
+
+
+Letters = Annotated[str, AfterValidator(_letters)]
+
+
+class _Part(BaseModel):
+    model_config = ConfigDict(frozen=True, defer_build=True)
+
+
+class Source(_Part):
+    """The input's name and, if it was a file, a digest of all its bytes and the HDF5 dataset."""
+
+    name: str
+    fingerprint: str | None = None
+    dataset: str | None = None
+
+
+class Aid(_Part):
+    """A mask, or dark or flat frames: the name, and a digest of the pixels."""
+
+    name: str
+    digest: str | None = None
+    inverted: bool | None = None
+
+
+class Limit(_Part):
+    """One channel's `DetectionLimit`, without its picture."""
+
+    peak: float | None = None
+    spot_width: float
+    noise: float = 0.0
+    reason: str = ""
+    heights: list[float] = []
+    kept: list[float] = []
+    flashes: "Limit | None" = None
+
+
+class ChannelEvidence(_Part):
+    """One channel's name or else its number, its `Figures` and its detection limit."""
+
+    name: str | int
+    noise: float = 0.0
+    snr: float | None = None
+    saturated: float = 0.0
+    impulses: float = 0.0
+    light_change: float = 0.0
+    limit: Limit | None = None
+
+
+class Evidence(_Part):
+    """What was measured on one image's result, so that a table needs no pixels."""
+
+    name: str | None = None
+    spot_width: float | None = None
+    channels: list[ChannelEvidence] = []
+    seconds: float | None = None
+
+
+class Record(_Part):
+    """How an image was made. Keys that are not listed here, such as a layer's, are kept too.
+
+    Attributes
+    ----------
+    weights
+        The name of the network's weights, if it took part.
+    image_axes
+        The letters of the image, with Q for an axis that has no name.
+    settings
+        With the noise model, and with the axes as numbers that count in `image_axes`. Use
+        `settings_for` to apply them to an image. None if nothing was denoised.
+    findings
+        The warnings; None if the result was never checked.
+    axes, file_axes
+        The letters that the user gave in place of the file's own, and those.
+    images, requests
+        The record of each image of a file that holds several, and what was asked of each image
+        before its noise was measured.
+    kind, of
+        What a layer or a map shows, such as "residual", and the name of what it belongs to.
+    denoised_with
+        The other channels, where a layer is one of several that were denoised together.
+    layers
+        Where napari's layers lie in a file that they were saved to, and how they looked.
+
+    Examples
+    --------
+    >>> record = Record.of_settings(Settings(channel_axis="C"), "CYX")
+    >>> record.to_dict()["settings"]["channel_axis"], record.settings_for("ZCYX").channel_axis
+    (0, 'C')
+    """
+
+    model_config = ConfigDict(extra="allow")
+
+    package_version: str = __version__
+    weights: str | None = None
+    image_axes: Letters | None = None
+    settings: InstanceOf[Settings] | None = None
+    noise_given: bool | None = None
+    findings: list[Finding] | None = None
+    evidence: Evidence | None = None
+    source: Source | None = None
+    mask: Aid | None = None
+    dark: Aid | None = None
+    flat: Aid | None = None
+    axes: Letters | None = None
+    file_axes: Letters | None = None
+    add_noise: dict[str, JsonValue] | None = None
+    images: "list[Record] | None" = None
+    requests: "list[Record] | None" = None
+    kind: str | None = None
+    of: str | None = None
+    denoised_with: list[str] | None = None
+    layers: list[dict[str, object]] | None = None
+
+    @classmethod
+    def of_settings(cls, settings: Settings, axes: str | None = None) -> Self:
+        """Return the record of `settings`, for an image whose axes have these letters."""
+        settings, axes = axes_as_numbers(settings, axes)
+        return cls(weights=weights_of(settings), image_axes=axes, settings=settings)
+
+    @classmethod
+    def of_result(cls, result: Result) -> Self:
+        """Return the record of a run: the settings and noise model that it used, and warnings."""
+        made = cls.of_settings(result.settings, result.source.axes)
+        return made.replace(findings=list(result.findings))
+
+    @classmethod
+    def from_dict(cls, values: object) -> Self:
+        """Read a stored record of any version; raise ValueError with the cause if it is none."""
+        try:
+            if not isinstance(values, Mapping) or "format_version" not in values:
+                raise ValueError(
+                    f"it has no format_version; begin with format_version = {FORMAT_VERSION}"
+                )
+            return cls.model_validate(values)
+        except ValidationError as errors:
+            error = errors.errors()[0]
+            cause = error.get("ctx", {}).get("error", f"is wrong: {error['msg']}")
+            raise ValueError(f"{'.'.join(map(str, error['loc']))} {cause}".strip()) from None
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the record as it is stored: plain values for JSON, TOML or a layer's metadata."""
+        return self.model_dump(exclude_none=True)
+
+    def replace(self, **changes: object) -> Self:
+        """Return the record with other values, of the fields' own types."""
+        return self.model_copy(update=changes)
+
+    def settings_for(self, axes: str) -> Settings:
+        """Return the settings for an image with these letters, with its named axes by letter.
+
+        An axis that the image lacks becomes None. The noise model stays as it is.
+        """
+        if self.settings is None:
+            raise ValueError("it records no settings")
+        return axes_for_image(self.settings, self.image_axes, axes)
+
+    @property
+    def noise(self) -> NoiseModel | None:
+        """The noise model, if there is one."""
+        return self.settings.noise if self.settings else None
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The `findings` as sentences."""
+        return tuple(map(str, self.findings or ()))
+
+    @property
+    def aids(self) -> dict[str, Aid]:
+        """The mask, the dark and the flat that were used, by these names."""
+        every = {"mask": self.mask, "dark": self.dark, "flat": self.flat}
+        return {role: aid for role, aid in every.items() if aid}
+
+    @property
+    def of_each_image(self) -> "list[Record]":
+        """The record of each image of the file."""
+        return self.images or [self]
+
+    @property
+    def leaves_stack_open(self) -> bool:
+        """Whether it names no stack axis, and was made on no image that had one to name."""
+        is_named = self.settings is not None and self.settings.stack_axis is not None
+        return not is_named and not STACK_AXES.keys() & set(self.image_axes or "")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_stored(cls, values: object) -> object:
+        if isinstance(values, Mapping) and "format_version" in values:
+            return _migrated(dict(values))
+        return values
+
+    @field_serializer("settings")
+    def _options(self, settings: Settings | None) -> dict[str, object] | None:
+        # TOML has no null, so an option that is left open is absent.
+        every = {key: getattr(settings, key) for key in SETTING_KEYS if settings}
+        return {key: value for key, value in every.items() if value is not None} or None
+
+    @model_serializer(mode="wrap")
+    def _as_stored(self, fields: SerializerFunctionWrapHandler) -> dict[str, object]:
+        stored: dict[str, object] = {"format_version": FORMAT_VERSION, **fields(self)}
+        if self.noise is not None:
+            stored["noise"] = self.noise.to_dict()
+        if self.source and self.source.fingerprint is None:
+            stored["source"] = self.source.name
+        if stored.pop("findings", None) is not None:
+            stored["doubts"] = list(self.warnings)
+        if any(finding.channels for finding in self.findings or ()):
+            stored["findings"] = [
+                {"message": one.message, "channels": list(one.channels)}
+                for one in self.findings or ()
+            ]
+        return stored
+
+
+def weights_of(settings: Settings) -> str | None:
+    """Return the name of the network's weights, or None if it takes no part.
+
+    The network works in units of the noise, so it leaves out an image with impulses alone.
+    """
+    noise = settings.noise
+    has_unit = noise is None or any(m.read_noise or m.gain for m in noise.channels or (noise,))
+    is_used = settings.is_learned and has_unit
+    return weights_name(settings.stack_axis is not None) if is_used else None
+
+
+def check_keys(keys: Iterable[str], known: Collection[str], where: str) -> None:
+    """Refuse a key that is not `known`, and name the one that may have been meant."""
+    for key in keys:
+        if key not in known:
+            close = difflib.get_close_matches(str(key).lower(), known, n=1)
+            hint = f"did you mean {close[0]!r}?" if close else f"the keys are {', '.join(known)}"
+            raise ValueError(f"there is no key {key!r} {where}; {hint}")
+
+
+def _migrated(stored: dict[str, Any]) -> dict[str, Any]:
+    """Return the fields of a stored record.
+
+    Version 2 added `dtype`, the learned fusion and its `weights`, `image_axes`, `mask`, `doubts`
+    and parts of the noise model. Version 3 added `stack_axis = "auto"`, `dark`, `flat`, `evidence`
+    and more of the noise model. Each is absent where it does not apply, so older keys keep their
+    meaning.
+    """
+    version = stored.pop("format_version")
+    if type(version) is not int or version < 1:
+        raise ValueError(f"format_version must be a whole number such as 1, not {version!r}")
+    if version > FORMAT_VERSION:
+        raise ValueError(
+            f"it has format_version {version}, and napari-ria {__version__} reads up to "
+            f"{FORMAT_VERSION}; upgrade napari-ria"
+        )
+    if isinstance(source := stored.get("source"), str):
+        stored["source"] = Source(name=source)
+    # Only warnings about single channels have `findings` beside their sentences.
+    if isinstance(doubts := stored.pop("doubts", None), list | tuple):
+        stored.setdefault("findings", [Finding(str(one)) for one in doubts])
+    if "settings" in stored:
+        options = stored["settings"]
+        if not isinstance(options, Mapping):
+            raise ValueError("it has no [settings] table of denoising options")
+        check_keys(options, SETTING_KEYS, "in [settings]")
+        try:
+            noise = NoiseModel.from_dict(stored.pop("noise")) if "noise" in stored else None
+            stored["settings"] = Settings(**options, noise=noise)
+        except TypeError as error:
+            raise ValueError(str(error)) from None
+        # A file of several images held the letter of its stack axis apart.
+        if along := stored.pop("match_along", None):
+            letters = stored.get("image_axes")
+            if not letters or str(along) in str(letters):
+                stored["settings"] = replace(stored["settings"], stack_axis=str(along))
+    return stored
