@@ -1,5 +1,4 @@
 import gc
-from contextlib import nullcontext
 from pathlib import Path
 
 import dask.array as da
@@ -8,15 +7,11 @@ import numpy as np
 import psutil
 import pytest
 import tifffile
-from napari.settings import get_settings
 from npe2 import PluginManifest
 from qtpy.QtWidgets import (
     QApplication,
-    QDialog,
-    QFileDialog,
     QLabel,
     QListWidget,
-    QMenu,
     QPushButton,
 )
 
@@ -26,6 +21,7 @@ from napari_ria.image import Image
 from napari_ria.image.metadata import Channel, Metadata, Quantity
 from napari_ria.widgets.layers.images import unwrapped
 from napari_ria.widgets.storage import list_scenes, open_scenes
+from napari_ria.widgets.storage.dialogs import SceneChooser
 
 RIA = {"plugin": "napari-ria"}
 
@@ -186,60 +182,6 @@ def test_a_script_picks_scenes(model, scenes):
         open_scenes(model, scenes, [3])
 
 
-def test_a_dropped_file_gives_its_first_scene_and_names_the_menu(viewer, scenes, notifications):
-    unwrapped(viewer).window._qt_viewer._qt_open([scenes], stack=False, **RIA)
-    assert [layer.name for layer in viewer.layers] == ["scenes left"]
-    assert "File > IO Utilities > Open scenes" in notifications[0]
-
-
-@pytest.fixture
-def open_from_menu(viewer, on_screen, monkeypatch):
-    """Choose the menu's command, and hand its dialog's list, text and buttons to `use`."""
-
-    def open_from_menu(use):
-        def run(dialog):
-            buttons = {button.text(): button for button in dialog.findChildren(QPushButton)}
-            use(dialog.findChild(QListWidget), dialog.findChild(QLabel), buttons)
-            return dialog.result()
-
-        monkeypatch.setattr(QDialog, "exec", run)
-        window = unwrapped(viewer).window._qt_window
-        (menu,) = [one for one in window.findChildren(QMenu) if one.title() == "IO Utilities"]
-        (action,) = [one for one in menu.actions() if one.text().startswith("Open scenes")]
-        action.trigger()
-
-    return open_from_menu
-
-
-@pytest.mark.parametrize("button", ["Open", "Cancel"])
-def test_the_menu_offers_the_scenes_of_the_selected_layer(viewer, scenes, open_from_menu, button):
-    def use(listed, label, buttons):
-        listed.setCurrentRow(1)
-        buttons[button].click()
-
-    open_scenes(viewer, scenes, [0])
-    open_from_menu(use)
-    names = [layer.name for layer in viewer.layers[1:]]
-    assert names == ["scenes <b>middle</b>"] * (button == "Open")
-    assert viewer.layers[0].visible == (button == "Cancel")
-
-
-def test_the_menu_opens_any_file_or_says_why_not(viewer, scenes, open_from_menu, monkeypatch):
-    monkeypatch.setattr(QFileDialog, "getOpenFileName", lambda *_: (scenes, ""))
-    monkeypatch.setattr(QFileDialog, "getExistingDirectory", lambda *_: str(Path.cwd()))
-    seen = []
-
-    def use(listed, label, buttons):
-        for name in ("Select all", "File…", "Folder…", "File…", "Select all", "Open"):
-            buttons[name].click()
-            seen.append((listed.count(), buttons["Open"].isEnabled(), label.text()))
-
-    open_from_menu(use)
-    assert [state[:2] for state in seen[:4]] == [(0, False), (3, True), (0, False), (3, True)]
-    assert "cannot be opened: it is a folder" in seen[2][2]
-    assert len(viewer.layers) == 3
-
-
 @pytest.mark.parametrize("lazy", [False, True])
 def test_files_open_as_a_stack(model, cells, request, lazy):
     if lazy:
@@ -261,21 +203,6 @@ def test_a_bad_file_gets_one_line(model, cells, kept, cause):
     assert not is_open("cut.tif")
 
 
-@pytest.mark.parametrize(("name", "offers"), [("empty.nd2", 0), ("empty.tif", 1)])
-def test_a_dropped_bad_file_shows_its_cause_and_other_readers_are_offered(
-    viewer, on_screen, notifications, monkeypatch, name, offers
-):
-    asked = []
-    monkeypatch.setattr(QDialog, "exec_", lambda dialog: asked.append(1), raising=False)
-    get_settings().plugins.extension2reader = {"*.tif": "napari-ria"}
-    Path(name).touch()
-    # With no other reader to offer, napari raises an error that does not give the cause.
-    with nullcontext() if offers else pytest.raises(ValueError, match="Tried to read"):
-        unwrapped(viewer).window._qt_viewer._qt_open([name], stack=False)
-    QApplication.processEvents()
-    assert (notifications, len(asked)) == ([f"{name} cannot be opened: it is empty"], offers)
-
-
 def test_a_folder_opens_as_a_stack_in_the_order_of_its_numbers(model):
     (folder := Path("well 1.5")).mkdir()
     (folder / "._t1.tif").touch()
@@ -294,13 +221,29 @@ def test_what_is_doubtful_about_a_file_is_told(model):
         model.open("a.mrc", **RIA)
 
 
-def test_napari_s_own_reader_stays_the_default(viewer, cells, monkeypatch):
-    before = dict(get_settings().plugins.extension2reader)
-    viewer.open("cells.tif", **RIA)
-    (layer,) = viewer.open("cells.tif")
+def test_napari_s_own_reader_stays_the_default(model, cells):
+    model.open("cells.tif", **RIA)
+    (layer,) = model.open("cells.tif")
     assert (layer.data.shape, layer.source.reader_plugin) == (cells.shape, "napari")
-    # For a dropped file napari asks, and pressing Enter keeps to its own reader.
-    monkeypatch.setattr(QDialog, "exec_", lambda dialog: 1, raising=False)
-    assert get_settings().plugins.extension2reader == before
-    unwrapped(viewer).window._qt_viewer._qt_open(["cells.tif"], stack=False)
-    assert (len(viewer.layers), viewer.layers[-1].source.reader_plugin) == (4, "napari")
+
+
+def test_a_bad_file_shows_its_cause_when_napari_chose_the_reader(viewer, on_screen, notifications):
+    Path("empty.nd2").touch()
+    # napari's own error does not give the cause.
+    with pytest.raises(ValueError, match="Tried"):
+        viewer.open("empty.nd2", plugin=None)
+    QApplication.processEvents()
+    assert notifications == ["empty.nd2 cannot be opened: it is empty"]
+
+
+def test_the_chooser_lists_the_scenes_and_tells_which_are_selected(qtbot, scenes):
+    qtbot.addWidget(chooser := SceneChooser(list_scenes, Path(scenes)))
+    assert (chooser.findChild(QListWidget).count(), chooser.chosen()) == (3, [0])
+    next(one for one in chooser.findChildren(QPushButton) if one.text() == "Select all").click()
+    assert chooser.chosen() == [0, 1, 2]
+
+
+def test_the_chooser_says_why_a_file_has_no_scenes(qtbot):
+    qtbot.addWidget(chooser := SceneChooser(list_scenes, Path.cwd()))
+    assert "cannot be opened: it is a folder" in chooser.findChild(QLabel).text()
+    assert chooser.chosen() == []

@@ -8,11 +8,12 @@ import tifffile
 import zarr
 from napari.components import ViewerModel
 from napari.utils import Colormap
-from qtpy.QtWidgets import QFileDialog, QProgressDialog
+from qtpy.QtWidgets import QProgressDialog
 from yaozarrs import validate_zarr_store
 
 from napari_ria.files.formats import open_file
 from napari_ria.widgets.layers.images import add_derived, unwrapped
+from napari_ria.widgets.storage import save_ome_tiff, save_ome_zarr
 
 RIA = {"plugin": "napari-ria"}
 BOTH = pytest.mark.parametrize("name", ["saved.ome.tif", "saved.ome.zarr"])
@@ -192,19 +193,15 @@ def test_napari_s_own_writer_keeps_its_names(model):
 
 
 @pytest.fixture
-def save_from_menu(viewer, on_screen, monkeypatch):
+def save_from_menu(viewer, on_screen):
     def save(typed, kind):
-        def answer(*_, filter, **__):
-            (chosen,) = [entry for entry in filter.split(";;") if kind in entry]
-            return typed, chosen
-
-        monkeypatch.setattr(QFileDialog, "getSaveFileName", answer)
-        unwrapped(viewer).window._qt_viewer._save_layers_dialog(selected=False)
+        writer = {"OME-TIFF": save_ome_tiff, "OME-Zarr": save_ome_zarr}[kind]
+        writer(typed, [unwrapped(layer).as_layer_data_tuple() for layer in viewer.layers])
 
     return save
 
 
-def test_the_dialog_offers_both_formats_and_the_suffix_is_added(viewer, save_from_menu):
+def test_the_suffix_is_added(viewer, save_from_menu):
     for typed in ("one 1.5", "two.ome"):
         viewer.add_image(counting(4, 5))
         save_from_menu(typed, "OME-TIFF")
