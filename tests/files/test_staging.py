@@ -5,7 +5,6 @@ import subprocess
 import sys
 from unittest.mock import Mock
 
-from napari_ria.files import staging
 from napari_ria.files.staging import is_claimed, remove_leftovers, staging_folder
 
 HOLDER = """
@@ -26,7 +25,7 @@ def test_another_process_keeps_its_stage_until_it_dies(tmp_path):
     command = [sys.executable, "-c", HOLDER, tmp_path / "a.tif"]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as holder:
         holder.stdout.readline()
-        (stage,) = tmp_path.iterdir()
+        (stage,) = tmp_path.glob("*/*")
         age(stage)
         remove_leftovers(tmp_path / "a.tif")
         assert is_claimed(stage)
@@ -36,7 +35,7 @@ def test_another_process_keeps_its_stage_until_it_dies(tmp_path):
 
 
 def test_on_a_drive_without_locks_a_stage_is_kept_until_it_is_old(tmp_path, monkeypatch):
-    monkeypatch.setattr(staging, "_lock", Mock(side_effect=OSError(errno.ENOLCK, "No locks")))
+    monkeypatch.setattr("locket.lock_file", Mock(side_effect=OSError(errno.ENOLCK, "No locks")))
     with staging_folder(tmp_path / "a.tif") as stage:
         remove_leftovers(tmp_path / "a.tif")
         assert is_claimed(stage)
@@ -58,8 +57,7 @@ def test_a_stage_may_vanish_while_it_is_looked_at(tmp_path, monkeypatch):
         shutil.rmtree(stage)
         raise FileNotFoundError
 
-    (stage := tmp_path / (staging._prefix(tmp_path / "a.tif") + "0")).mkdir()
-    (stage / "claim").touch()
-    monkeypatch.setattr(staging, "_lock", finish)
-    remove_leftovers(tmp_path / "a.tif")
-    assert not stage.exists()
+    with staging_folder(tmp_path / "a.tif") as stage:
+        monkeypatch.setattr("locket.lock_file", lambda *_, **__: finish(stage))
+        remove_leftovers(tmp_path / "a.tif")
+        assert not list(tmp_path.iterdir())

@@ -28,10 +28,10 @@ def fingerprint_of_all(paths: Sequence[Path], checkpoint: Callable[[], object]) 
     return each[0] if len(each) == 1 else hashlib.sha256("".join(each).encode()).hexdigest()[:32]
 
 
-def last_change(paths: Iterable[Path]) -> list[tuple[str, int, int, int]]:
-    """Return the sizes and dates of files, which any write changes, without reading them."""
+def last_change(paths: Iterable[Path]) -> list[tuple[str, int, int]]:
+    """Return the sizes and dates of files, without reading them."""
     found = ((name, part.stat()) for path in paths for name, part in _parts_of(path))
-    return [(name, one.st_size, one.st_mtime_ns, one.st_ctime_ns) for name, one in found]
+    return [(name, one.st_size, one.st_mtime_ns) for name, one in found]
 
 
 def _parts_of(path: Path) -> list[tuple[str, Path]]:

@@ -28,6 +28,8 @@ from ..settings import OPTIONS, Settings
 from .recorded_axes import axes_as_numbers, axes_for_image, letters_to_store
 
 FORMAT_VERSION = 3
+# Before this version a fingerprint came from a sample of the file, which proves nothing.
+_WHOLE_FINGERPRINTS = 3
 
 #: The keys of the table `settings`. The noise model has a table of its own.
 SETTING_KEYS = tuple(name for name in OPTIONS if name != "noise")
@@ -213,7 +215,7 @@ class Record(_Part):
     @property
     def of_each_image(self) -> "list[Record]":
         """The record of each image of the file."""
-        return self.images or [self]
+        return [one.replace(noise_given=self.noise_given) for one in self.images or [self]]
 
     @property
     def leaves_stack_open(self) -> bool:
@@ -288,10 +290,15 @@ def _migrated(stored: dict[str, Any]) -> dict[str, Any]:
             f"{FORMAT_VERSION}; upgrade napari-ria"
         )
     if isinstance(source := stored.get("source"), str):
-        stored["source"] = Source(name=source)
+        stored["source"] = {"name": source}
+    elif isinstance(source, Mapping) and version < _WHOLE_FINGERPRINTS:
+        stored["source"] = {"name": source.get("name")}
     # Only warnings about single channels have `findings` beside their sentences.
     if isinstance(doubts := stored.pop("doubts", None), list | tuple):
         stored.setdefault("findings", [Finding(str(one)) for one in doubts])
+    requests = stored.get("requests")
+    if isinstance(requests, list) and any(isinstance(r, dict) and "noise" in r for r in requests):
+        stored.setdefault("noise_given", True)
     if "settings" in stored:
         options = stored["settings"]
         if not isinstance(options, Mapping):

@@ -1,5 +1,8 @@
 """The hidden folders in which results are written, and telling live ones from leftovers.
 
+Each target has one hidden folder beside it, with a folder in that for each writer. Leftovers are so
+found without listing the output folder, which may hold thousands of files.
+
 A writer puts a claim in its folder and then holds a lock of the operating system, which lasts while
 the process is suspended and ends when it dies. Whoever gets that lock may remove the claim, and a
 folder without a claim is rubbish.
@@ -32,16 +35,21 @@ _PAUSES = (0.01, 0.05, 0.2, 0.5, 1.0, 2.0)
 def staging_folder(target: Path) -> Iterator[Path]:
     """Yield a new folder beside `target`, which other runs leave alone until it is removed."""
     for _ in range(_ATTEMPTS):
-        folder = target.with_name(_prefix(target) + secrets.token_hex(4))
-        try:
-            folder.mkdir()
-        except OSError as error:
-            # The folder's name would mean nothing to a user.
-            raise OSError(error.errno, error.strerror, str(target)) from None
+        folder = _writers_of(target) / secrets.token_hex(4)
         with ExitStack() as held:
             held.callback(_remove, folder)
-            # Until it is locked, another run may clear it as a leftover.
-            if _claim(folder, held):
+            try:
+                with suppress(FileExistsError):
+                    folder.parent.mkdir()
+                    # Whoever may write the target may also write here.
+                    with suppress(OSError):
+                        shutil.copymode(target.parent, folder.parent)
+                # Until it is locked, another run may clear it as a leftover.
+                is_ours = _claim(folder, held)
+            except OSError as error:
+                # The folder's name would mean nothing to a user.
+                raise OSError(error.errno, error.strerror, str(target)) from None
+            if is_ours:
                 yield folder
                 return
     raise OSError(f"another program keeps removing the work in {target.parent}")
@@ -54,13 +62,18 @@ def is_claimed(folder: Path) -> bool:
 
 def remove_leftovers(target: Path) -> None:
     """Remove what interrupted writes of `target` left behind, and nothing of a live one."""
-    for folder in list(target.parent.glob(_prefix(target) + "*")):
+    folders = []
+    with suppress(OSError):
+        folders = list(_writers_of(target).iterdir())
+    for folder in folders:
         with suppress(OSError, locket.LockError):
             if not any(folder.iterdir()):
                 # This fails if a writer has claimed it since.
                 folder.rmdir()
             elif not is_claimed(folder) or _revoke(folder):
                 _remove(folder)
+    with suppress(OSError):
+        _writers_of(target).rmdir()
 
 
 def is_in_use(error: OSError) -> bool:
@@ -83,6 +96,7 @@ def retry_while_in_use(action: Callable[[], object]) -> None:
 
 def _claim(folder: Path, held: ExitStack) -> bool:
     try:
+        folder.mkdir()
         (folder / _CLAIM).write_bytes(_computer())
         try:
             held.enter_context(_lock(folder))
@@ -130,8 +144,10 @@ def _remove(folder: Path) -> None:
     with suppress(OSError):
         retry_while_in_use(lambda: shutil.rmtree(folder))
     shutil.rmtree(folder, ignore_errors=True)
+    with suppress(OSError):
+        folder.parent.rmdir()
 
 
-def _prefix(target: Path) -> str:
+def _writers_of(target: Path) -> Path:
     # A digest, since the name itself may already be as long as the file system allows.
-    return f".partial-{hashlib.sha256(os.fsencode(target.name)).hexdigest()[:12]}-"
+    return target.with_name(f".partial-{hashlib.sha256(os.fsencode(target.name)).hexdigest()[:12]}")
