@@ -5,7 +5,7 @@ from .api import estimate_noise as estimate_noise
 from .image import Image as Image
 from .measure.limit.detection import detection_limit as detection_limit
 from .measure.limit.limits import DetectionLimit as DetectionLimit
-from .measure.reports.objects import measure_objects as measure_objects
+from .measure.objects import measure_objects as measure_objects
 from .measure.scores.assessment import Assessment as Assessment
 from .measure.scores.assessment import assess as assess
 from .measure.scores.metrics import Scores as Scores

@@ -65,7 +65,7 @@ class Aid(_Part):
 
 
 class Limit(_Part):
-    """One channel's `DetectionLimit`, without its picture."""
+    """One channel's `DetectionLimit`. Older records of a stack have a second, for `flashes`."""
 
     peak: float | None = None
     spot_width: float
@@ -73,6 +73,7 @@ class Limit(_Part):
     reason: str = ""
     heights: list[float] = []
     kept: list[float] = []
+    in_stack: bool = False
     flashes: "Limit | None" = None
 
 

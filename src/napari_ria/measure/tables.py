@@ -12,6 +12,9 @@ from ..files.atomic import staged
 
 Rows = Iterable[Sequence[object]]
 
+# Our longest line of headings is far shorter.
+_START = 1024
+
 
 class Table(dict[str, list[Any]]):
     """Columns by their names, as ``pandas.DataFrame`` takes them; None is an empty cell."""
@@ -22,7 +25,7 @@ class Table(dict[str, list[Any]]):
         listed = list(rows)
         return cls({name: [row[at] for row in listed] for at, name in enumerate(columns)})
 
-    def rows(self) -> list[tuple[Any, ...]]:
+    def rows(self) -> list[tuple[object, ...]]:
         """Return the rows."""
         return list(zip(*self.values(), strict=True))
 
@@ -65,6 +68,19 @@ def csv_text(columns: Sequence[str], rows: Rows) -> str:
         csv.writer(line, lineterminator="\r\n").writerow(map(as_text, row))
         lines.append(line.getvalue().removesuffix("\r\n") + "\n")
     return "".join(lines)
+
+
+def headings_of(path: Path) -> list[str]:
+    """Return the first row of a CSV file; any other file gives cells that mean nothing."""
+    return next(csv.reader(start_of(path).splitlines()), [])
+
+
+def start_of(path: Path) -> str:
+    """Return the first characters of a file, by which our own tables and reports are known."""
+    if not path.is_file():
+        return ""
+    with path.open(encoding="utf-8-sig", errors="replace") as file:
+        return file.read(_START)
 
 
 def save_csv(path: str | PathLike[str], columns: Sequence[str], rows: Rows) -> None:

@@ -4,6 +4,7 @@ import pytest
 from scipy import ndimage
 
 from napari_ria import DetectionLimit, add_noise, denoise, detection_limit
+from napari_ria.files.record import Limit
 from tests.scenes import Camera, blobs, film, spots
 
 GROUND = np.full((176, 176), 12.0)
@@ -32,8 +33,8 @@ def test_real_spots_bear_the_limit_out(limit):
 def test_the_curve_rises_through_the_limit_and_survives_a_record(limit):
     assert limit.kept[0] < 0.5 < 0.97 < limit.kept[-1]
     assert np.interp(limit.peak, limit.heights, limit.kept) == pytest.approx(0.92, abs=0.03)
-    assert limit.flashes is None
-    assert str(DetectionLimit.from_dict(limit.to_dict())) == str(limit)
+    assert limit.flash_peak is None
+    assert str(DetectionLimit.of_stored(limit.stored())) == str(limit)
 
 
 def test_it_is_seeded_and_follows_the_unit_and_the_settings(limit):
@@ -45,10 +46,36 @@ def test_it_is_seeded_and_follows_the_unit_and_the_settings(limit):
     assert detection_limit(image, spot_width=2.5).peak < 0.8 * limit.peak
 
 
-def test_a_flash_must_be_higher_than_a_spot_that_lasts(limit):
-    found = detection_limit(film(np.stack([GROUND[:96, :96]] * 24)), stack_axis=0)
-    assert found.peak < limit.peak / 2 < found.flash_peak
-    assert "in one plane" in str(found)
+@pytest.mark.parametrize("speed", [2, 30])
+def test_a_small_movie_has_a_limit_that_holds_for_spots_that_move_or_jump(speed):
+    ground, (rows, columns) = np.full((24, 64, 64), 12.0), np.ogrid[:64, :64]
+    limit = detection_limit(film(ground), stack_axis=0)
+    assert limit.flash_peak == limit.peak
+    assert "brief or moves" in str(limit)
+    along = 8 + (speed * np.arange(24)[:, None, None] + np.arange(0, 40, 10)[:, None]) % 47
+    pattern = sum(
+        np.exp(-((rows - 10 - 14 * at) ** 2 + (columns - along[:, at, None]) ** 2) / (2 * 1.3**2))
+        for at in range(4)
+    )
+    gained = denoise(film(ground + limit.peak * pattern, 1), stack_axis=0) - ground
+    near = ndimage.maximum_filter(pattern, (1, 3, 3)) > 0.1
+    assert 0.8 < gained[near].sum() / (limit.peak * pattern[near].sum()) < 1.1
+
+
+def test_small_planes_that_are_denoised_one_by_one_share_a_limit(limit):
+    found = detection_limit(film(np.full((2, 12, 48, 48), 12.0)))
+    # A small plane has fewer patches to match.
+    assert limit.peak < found.peak < 1.5 * limit.peak
+    assert found.flash_peak is None
+
+
+def test_a_crowded_image_has_a_limit():
+    assert detection_limit(film(5 + 900 * spots(96, sigma=1.3, step=7)[0])).peak > 0
+
+
+def test_an_older_record_of_a_stack_gives_its_limit_for_flashes():
+    stored = Limit(peak=2, spot_width=1.3, flashes=Limit(peak=11, spot_width=1.3))
+    assert DetectionLimit.of_stored([stored]).peak == 11
 
 
 def test_each_channel_has_its_own_limit(limit):
@@ -78,7 +105,7 @@ def test_a_calibrated_camera_is_near_an_even_one():
     ("image", "options", "reason"),
     [
         (film(GROUND[:36, :36]), {}, "too small"),
-        (film(5 + 900 * spots(176, sigma=1.3, step=7)[0]), {}, "too crowded"),
+        (film(GROUND), {"mask": np.indices(GROUND.shape)[0] % 16 < 8}, "masked"),
         (GROUND, {}, "no Gaussian or photon noise"),
         (film(GROUND), {"spot_width": 0.3}, "even the brightest"),
     ],
@@ -108,6 +135,6 @@ def test_salt_and_pepper_raise_the_limit_a_little_in_an_image_near_its_top():
 def test_channels_share_one_sentence():
     channels = DetectionLimit(12.0, 1.3), DetectionLimit(None, 1.3, reason="it is blank")
     assert str(DetectionLimit(12.0, 1.3, channels=channels)) == (
-        "A small spot keeps 90% of its light from a height of 12, unknown (by channel) above its "
-        "surroundings."
+        "A small spot keeps 90% of its light if its peak is at least 12, unknown (by channel) "
+        "above the background."
     )

@@ -1,9 +1,10 @@
+import dask.array as da
 import numpy as np
 import pytest
 from scipy import ndimage
 
-from napari_ria import NoiseModel, add_noise, assess, denoise
-from napari_ria.measure.scores import assessment
+from napari_ria import Image, NoiseModel, add_noise, assess, denoise, run
+from napari_ria.measure.scores.assessment import assess_result
 from tests.scenes import as_bytes, blobs, rms, tissue
 
 CLEAN = as_bytes(tissue(160))
@@ -24,21 +25,21 @@ def test_under_the_true_noise_the_risk_is_the_error():
     noise = NoiseModel(read_noise=15, salt=0.1, pepper=0.1)
     found = assess(NOISY, noise=noise)
     assert found.risk == pytest.approx(rms(denoise(NOISY, noise=noise), CLEAN), rel=0.15)
-    assert found.residual_ratio == pytest.approx(0.95, abs=0.07)
+    assert found.noise == pytest.approx(rms(NOISY, CLEAN), rel=0.05)
 
 
 def test_left_out_pixels_do_not_reach_the_fit():
     # Nothing predicts white noise, however closely a weak setting follows the pixels that it sees.
     noise = np.random.default_rng(0).normal(0, 10, (128, 128))
     found = assess(noise, strength=0.1)
-    assert found.residual_ratio < 0.3
     assert found.holdout_error > 10
 
 
-def test_too_much_smoothing_shows_in_the_residual():
+def test_the_verdict_tells_of_too_much_smoothing():
     right, strong = (assess(NOISY, strength=strength) for strength in (1, 4))
-    assert right.residual_structure < 0.02 < 0.1 < strong.residual_structure
-    assert strong.residual_ratio > 1.1
+    assert right.verdict.startswith("The error fell")
+    assert "detail is lost" in strong.verdict
+    assert "nothing to remove" in assess(np.full((48, 48), 7.0)).verdict
 
 
 @pytest.mark.parametrize(
@@ -62,17 +63,16 @@ def test_colour_stacks_are_scored_on_the_middle_plane():
     )
 
 
-def test_a_region_past_the_limit_is_refused(monkeypatch):
-    monkeypatch.setattr(assessment, "VALUE_LIMIT", 1000)
+def test_a_region_past_the_limit_is_refused():
     with pytest.raises(ValueError, match="smaller region"):
-        assess(NOISY)
+        assess(da.zeros((4000, 4000)), region=np.s_[:, :])
 
 
-def test_a_result_at_hand_saves_a_run_and_gives_the_same_scores(monkeypatch):
+def test_a_result_at_hand_gives_the_same_scores():
     noisy = np.random.default_rng(0).normal(100, 5, (64, 72))
-    expected, runs, run = assess(noisy), [], assessment.denoise_region
-    monkeypatch.setattr(assessment, "denoise_region", lambda *a: runs.append(a) or run(*a))
-    assert assess(noisy, result=denoise(noisy)) == expected
-    assert len(runs) == 1
+    assert (
+        assess(noisy, result=denoise(noisy)) == assess(noisy) == assess_result(run(Image.of(noisy)))
+    )
+    assert "no closer" in assess(noisy, result=noisy).verdict
     with pytest.raises(ValueError, match=r"\(64, 72\), not \(8, 72\)"):
         assess(noisy, result=noisy[:8])

@@ -11,7 +11,7 @@ from napari_ria.slices import shape_of, size_of
 @pytest.mark.parametrize("channels", [1, 2, 4])
 def test_the_default_part_fits_the_limit_even_between_two_windows(channels):
     layout = Layout.of((136, channels, 2000, 2000), channel_axis=1, stack_axis=0)
-    part = central_region(layout)
+    part = central_region(layout, layout.check_region(None))
     padded = pad_region(layout, Settings(), part)
     assert shape_of(padded)[0] > WINDOW
     assert size_of(padded) <= VALUE_LIMIT

@@ -86,7 +86,7 @@ def test_correlated_noise_gives_a_reason_and_no_number():
     assert found.best is None
     assert found.reason == assess(NOISY, method="global", noise=noise).reason != ""
     assert np.isnan(found.scores["risk"]).all()
-    assert "Estimated error" not in [axes.get_ylabel() for axes in found.plot().axes]
+    assert found.plot().axes[0].get_title() == found.reason
 
 
 @pytest.mark.parametrize("how", [{}, {"reference": True}, {"added_noise": {"sigma": 5}}])

@@ -1,13 +1,12 @@
 """A detection limit, and the curve that it is read from."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.optimize import isotonic_regression
 
+from ...files.record import Limit
 from ...plain_numbers import plain
 
 #: The share of its light that a spot keeps at the limit.
@@ -23,31 +22,21 @@ _MARGIN = 1.05
 _SHARES = (-0.5, 1.5)
 
 
-@dataclass(frozen=True, eq=False)
-class Picture:
-    """One plane with planted spots, its result, and a row (y, x, height) for each spot."""
-
-    planted: NDArray[Any]
-    result: NDArray[Any]
-    spots: NDArray[np.float64]
-
-
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class DetectionLimit:
-    """What `detection_limit` returns. Heights are in the image's unit.
+    """What `detection_limit` returns. A spot's height is its peak above the background.
 
     Attributes
     ----------
     peak
-        The height above its surroundings from which a spot keeps 90% of its light. With inverted
+        The height, in the image's unit, from which a spot keeps 90% of its light. With inverted
         contrast it is the depth of a dark spot. None if it cannot be measured; see `reason`.
     heights, kept
         The curve: the share of their light that spots of each height keep on average.
     noise
         The noise's standard deviation where the spots lay. Where it is higher, so is the limit.
-    flashes
-        With a stack axis, the same for spots that show in one plane only. The other fields are
-        then those of spots that last.
+    in_stack
+        Whether planes were denoised together. Each spot then showed in one plane only.
     channels
         The limit of each channel, if there are several. The other fields are then those of the
         channel with the highest.
@@ -59,46 +48,83 @@ class DetectionLimit:
     kept: tuple[float, ...] = ()
     noise: float = 0.0
     reason: str = ""
-    flashes: "DetectionLimit | None" = None
+    in_stack: bool = False
     channels: tuple["DetectionLimit", ...] = ()
-    picture: Picture | None = field(default=None, repr=False)
+
+    picture = None
+
+    @classmethod
+    def of_channels(cls, limits: Sequence["DetectionLimit"]) -> "DetectionLimit":
+        """Join one limit for each channel into one."""
+        highest = max(limits, key=lambda one: one.peak or 0)
+        return replace(highest, channels=tuple(limits)) if len(limits) > 1 else highest
+
+    @classmethod
+    def of_stored(cls, limits: Sequence[Limit]) -> "DetectionLimit":
+        """Undo `stored`."""
+        # Older records of a stack hold two limits, and `flashes` is the one for brief spots.
+        limits = [
+            one.flashes.model_copy(update={"in_stack": True}) if one.flashes else one
+            for one in limits
+        ]
+        return cls.of_channels(
+            [
+                cls(
+                    **one.model_dump(exclude={"heights", "kept", "flashes"}),
+                    heights=tuple(one.heights),
+                    kept=tuple(one.kept),
+                )
+                for one in limits
+            ]
+        )
+
+    @property
+    def each(self) -> tuple["DetectionLimit", ...]:
+        """The limit of each channel, even if there is only one."""
+        return self.channels or (self,)
 
     @property
     def flash_peak(self) -> float | None:
-        """The `peak` of `flashes`, if there is one."""
-        return None if self.flashes is None else self.flashes.peak
+        """The `peak` of a stack, which is that of spots in one plane only; otherwise None."""
+        return self.peak if self.in_stack else None
 
     def channel(self, index: int) -> "DetectionLimit":
         """Return the limit of one channel."""
         return self.channels[index] if self.channels else self
 
-    def to_dict(self) -> dict[str, Any]:
-        """Return one channel's limit as plain values, without its picture."""
-        values = {name: getattr(self, name) for name in ("peak", "spot_width", "noise", "reason")}
-        for name in ("heights", "kept"):
-            values[name] = [float(f"{value:.4g}") for value in getattr(self, name)]
-        return values | ({"flashes": self.flashes.to_dict()} if self.flashes else {})
+    def stored(self) -> list[Limit]:
+        """Return each channel's limit as a record holds it."""
+        return [
+            Limit(
+                peak=one.peak,
+                spot_width=one.spot_width,
+                noise=one.noise,
+                reason=one.reason,
+                heights=[float(f"{height:.4g}") for height in one.heights],
+                kept=[round(share, 3) for share in one.kept],
+                in_stack=one.in_stack,
+            )
+            for one in self.each
+        ]
+
+    def to_dict(self) -> dict[str, object]:
+        return self.stored()[0].model_dump(exclude_none=True)
 
     @classmethod
-    def from_dict(cls, values: Mapping[str, Any]) -> "DetectionLimit":
-        """Undo `to_dict`."""
-        parts: dict[str, Any] = {name: tuple(values[name]) for name in ("heights", "kept")}
-        parts["flashes"] = values.get("flashes") and cls.from_dict(values["flashes"])
-        return cls(**{**values, **parts})
+    def from_dict(cls, values: object) -> "DetectionLimit":
+        return cls.of_stored([Limit.model_validate(values)])
 
     def __str__(self) -> str:
-        every = self.channels or (self,)
         if self.peak is None:
             return f"No detection limit could be measured: {self.reason}."
-        peaks, flashes = (
-            ", ".join("unknown" if value is None else plain(value, 2) for value in values)
-            for values in ([one.peak for one in every], [one.flash_peak for one in every])
+        peaks = ", ".join(
+            "unknown" if one.peak is None else plain(one.peak, 2) for one in self.each
         )
         return (
-            f"A small spot keeps {KEPT:.0%} of its light from a height of {peaks} "
+            f"A small spot keeps {KEPT:.0%} of its light if its peak is at least {peaks} "
             + "(by channel) " * bool(self.channels)
-            + "above its surroundings"
-            + f", or {flashes} if it shows in one plane" * any(one.flash_peak for one in every)
+            + "above the background"
+            + ", even if it is brief or moves" * self.in_stack
             + "."
         )
 

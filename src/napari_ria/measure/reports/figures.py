@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ...noise.model import NoiseModel
 from ...plain_numbers import plain
-from ..limit.limits import KEPT, DetectionLimit, Picture
+from ..limit.limits import KEPT, DetectionLimit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -41,36 +41,16 @@ def draw_limit(axes: "Axes", limit: DetectionLimit) -> None:
     """Draw the share of their light that spots of each height keep."""
     from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-    for one, name, colour in ((limit, "lasting", BLUE), (limit.flashes, "in one plane", ORANGE)):
-        if one is not None and one.heights:
-            axes.plot(one.heights, 100 * np.array(one.kept), color=colour, label=name)
-            if one.peak is not None:
-                axes.plot([one.peak] * 2, [0, 100 * KEPT], ":o", color=colour, markevery=[1], ms=4)
+    axes.plot(limit.heights, 100 * np.array(limit.kept), color=BLUE)
     axes.axhline(100 * KEPT, color="grey", linewidth=0.6)
     axes.set(xscale="log", xlabel="Height of a spot", ylabel="Light kept (%)", ylim=(0, 115))
     axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: plain(value)))
     axes.xaxis.set_minor_formatter(NullFormatter())
-    if limit.flashes is not None:
-        axes.legend(frameon=False, loc="lower right", fontsize="small")
 
 
-def draw_planted(both: list["Axes"], picture: Picture, limit: DetectionLimit) -> None:
-    """Draw a strip of planted spots and its result; those under the limit have orange rings."""
-    from matplotlib.patches import Circle
-
-    y, x, heights = picture.spots.T
-    rows = min(max(picture.result.shape[1] // 4, round(12 * limit.spot_width)), len(picture.result))
-    tops = np.arange(len(picture.result) - rows + 1)
-    top = int(np.argmax((abs(y - tops[:, None] - rows / 2) < rows / 2 - 4).sum(axis=1)))
-    planted, result = picture.planted[top : top + rows], picture.result[top : top + rows]
-    low, high = limits_of(result[result != 0])
-    _show(both[0], planted, low - limit.noise, high, "Planted, rising from left to right")
-    _show(both[1], result, low - limit.noise, high, "Denoised")
-    for column, row, height in zip(x, y - top, heights, strict=True):
-        colour = ORANGE if height < (limit.peak or np.inf) else BLUE
-        ring = Circle((column, row), 4.5 * limit.spot_width, fill=False, color=colour, lw=0.6)
-        both[1].add_artist(ring)
+def draw_planted(both: list["Axes"], picture: None, limit: DetectionLimit) -> None:
+    pass
 
 
 def draw_panels(figure: "Figure", raw: NDArray[Any], result: NDArray[Any]) -> None:

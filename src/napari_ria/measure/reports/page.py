@@ -158,8 +158,6 @@ def _draw_curves(figure: "Figure", noise: NoiseModel, limit: DetectionLimit | No
     if limit and limit.heights:
         figures.draw_limit(panels["l"], limit)
         panels["l"].set_title("Detection limit", fontsize="medium")
-    if limit and limit.picture:
-        figures.draw_planted([panels["p"], panels["r"]], limit.picture, limit)
 
 
 def _picture(artist: Callable[["Figure"], object], inches: float, text: str) -> str:

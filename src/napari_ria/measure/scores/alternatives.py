@@ -5,30 +5,27 @@ import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cache
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
-import pywt
 from numpy.typing import NDArray
-from scipy.ndimage import gaussian_filter
-from scipy.optimize import nnls
 
 from ...arrays.plan import Plan
-from ...checks import check_choice, check_integer, is_lazy
+from ...checks import Pixels, check_choice, check_integer, is_lazy
 from ...image import Image, labelled_like
 from ...noise.model import NoiseModel
 from ...noise.ranges import cast_like
 from ...noise.spectrum import resampled
 from ...progress import Progress, part_of
 from ...settings import Axis, Settings
+from ...slices import middle
+from ..inputs import as_planes, channels_first, check_pair, variance_map
 from .filters import FILTERS, Filter, Planes
-from .inputs import channels_first, check_pair, cropped
-from .local_noise import variance_map
 from .switching_median import fill, find_impulses
 
 ALTERNATIVES = tuple(FILTERS)
 Criterion = Literal["reference", "noise model"]
-Filling = Literal["nothing", "modelled", "outliers in 3×3", "outliers in 5×5"]
+Options = Mapping[str, object]
 
 # A tile is about a second of non-local means, and the halo covers its furthest reach of 14 pixels.
 _TILE, _HALO = 512, 16
@@ -38,9 +35,7 @@ _STRIP, _JOIN = 64, 4
 # The probe of Stein's estimate, in noise deviations: small against the noise, yet large against
 # the jumps that an iterative filter's stopping rule makes.
 _PROBE_SIZE = 0.2
-_WINDOWS: dict[Filling, int] = {"outliers in 3×3": 3, "outliers in 5×5": 5}
-# The widths, in pixels, of the blurs from which a correlated probe is mixed.
-_BLURS = (0, 0.5, 0.7, 1, 1.5, 3)
+_WINDOWS: dict[object, int] = {"outliers in 3×3": 3, "outliers in 5×5": 5}
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,20 +56,24 @@ class Alternative:
         "reference" or "noise model".
     seconds
         The time of one run with those options, impulse filling included and tuning not.
+    risk
+        Without a reference, Stein's estimate of the RMS error at the pixels that tuning saw and
+        that were not filled in.
     """
 
     name: str
-    image: NDArray[Any] = field(repr=False)
-    options: Mapping[str, Any]
+    image: np.ndarray = field(repr=False)
+    options: Options
     tuned_on: Criterion
     seconds: float
+    risk: float | None = None
 
 
 def run_alternative(
     name: str,
-    image: Any,
+    image: Pixels | Image,
     *,
-    reference: Any = None,
+    reference: Pixels | Image | None = None,
     channel_axis: Axis | None = None,
     noise: NoiseModel | None = None,
     tuning_side: int = 256,
@@ -103,7 +102,9 @@ def run_alternative(
     side = check_integer("tuning_side", tuning_side, 1)
     plan = Plan.of(noisy, Settings(channel_axis=channel_axis, noise=noise), check=False)
     result = np.array(noisy.pixels)
-    source, target = (channels_first(one, plan.layout) for one in (noisy.pixels, result))
+    source, target = (
+        channels_first(np.asarray(one), plan.layout) for one in (noisy.pixels, result)
+    )
     tuned_on: Criterion = "noise model" if clean is None else "reference"
 
     # A channel with no noise, such as alpha, is left as it is.
@@ -113,13 +114,19 @@ def run_alternative(
     channels, stack = list(models), source.shape[1:-2]
     (rows, row_counts), (columns, column_counts) = (_strips(n, side) for n in source.shape[-2:])
 
-    def mosaic(pixels: Any) -> Planes:
-        middle = channels_first(cropped(pixels, ()), plan.layout)[:, *(n // 2 for n in stack)]
-        return np.asarray(middle[:, rows][:, :, columns], np.float64)[channels]
+    def mosaic(pixels: Pixels) -> Planes:
+        layout = plan.layout
+        plane = [
+            middle(slice(0, n), 1 if a in layout.outer else n) for a, n in enumerate(layout.shape)
+        ]
+        planes = as_planes(pixels[tuple(plane)], layout)[:, 0]
+        return np.asarray(planes[:, rows][:, :, columns], np.float64)[channels]
 
     pipeline = _Pipeline(method, list(models.values()), mosaic(noisy.pixels))
     truth = None if clean is None else mosaic(clean.pixels)
-    options = pipeline.tune(truth, np.outer(row_counts, column_counts), part_of(progress, 0, 0.5))
+    counts = np.outer(row_counts, column_counts)
+    options = pipeline.tune(truth, counts, part_of(progress, 0, 0.5))
+    risk = pipeline.risk(options, counts) if truth is None else None
 
     start, count = time.perf_counter(), int(np.prod(stack))
     for done, index in enumerate(np.ndindex(stack)):
@@ -129,7 +136,7 @@ def run_alternative(
         filtered = np.where(np.isfinite(planes), filtered, planes)
         target[channels, *index] = cast_like(filtered, noisy.dtype)
     seconds = time.perf_counter() - start
-    return Alternative(name, labelled_like(image, result), options, tuned_on, seconds)
+    return Alternative(name, labelled_like(image, result), options, tuned_on, seconds, risk)
 
 
 class _Pipeline:
@@ -147,8 +154,9 @@ class _Pipeline:
         # With impulses alone there is no deviation to scale by, and little smoothing to do.
         scale = np.where(scale > 0, scale, filled.std(axis=(1, 2), keepdims=True) / 100)
         self.scale = np.where(scale > 0, scale, 1)
+        self.probe = self.deviation * _unit_noise(sample.shape[1:], models)
 
-    def holes(self, planes: Planes, rule: Filling) -> NDArray[np.bool_]:
+    def holes(self, planes: Planes, rule: object) -> NDArray[np.bool_]:
         if rule == "nothing":
             return ~np.isfinite(planes)
         pairs = zip(planes, self.models, strict=True)
@@ -158,7 +166,7 @@ class _Pipeline:
         self,
         planes: Planes,
         holes: NDArray[np.bool_],
-        options: Mapping[str, Any],
+        options: Options,
         progress: Progress,
     ) -> Planes:
         scaled = (np.stack(list(map(fill, planes, holes))) - self.level) / self.scale
@@ -175,47 +183,57 @@ class _Pipeline:
         return np.asarray(result * self.scale + self.level)
 
     def tune(
-        self, truth: Planes | None, counts: NDArray[Any], progress: Progress
-    ) -> dict[str, Any]:
+        self, truth: Planes | None, counts: np.ndarray, progress: Progress
+    ) -> dict[str, object]:
         sample, tries = self.sample, itertools.count()
-        probe = self.deviation * _unit_noise(sample.shape[1:], self.models)
         valid = np.isfinite(sample) & counts
 
-        def loss(options: Mapping[str, Any]) -> float:
+        def loss(options: Options) -> float:
             # The number of tries is not known beforehand; most searches take under forty.
             report = part_of(progress, 1 - 0.94 ** next(tries), 0)
             holes = self.sample_holes(options["filled"])
-            result = self.run(sample, holes, options, report)
-            if truth is not None:
-                error = (result - truth) / self.scale
-                return float(np.sum(error[valid & np.isfinite(truth)] ** 2))
-            response = (
-                self.run(sample + _PROBE_SIZE * probe, holes, options, report) - result
-            ) / _PROBE_SIZE
-            risk = ((result - sample) ** 2 + 2 * probe * response) / self.scale**2
-            return float(risk[counts & ~holes].sum())
+            if truth is None:
+                squares = self._squared_errors(options, report) / self.scale**2
+                return float(squares[counts & ~holes].sum())
+            error = (self.run(sample, holes, options, report) - truth) / self.scale
+            return float(np.sum(error[valid & np.isfinite(truth)] ** 2))
 
         grid = dict(self.method.options)
         if "joint" in grid and len(sample) == 1:
             grid["joint"] = (False,)
         has_impulses = any(model.impulse_density for model in self.models)
-        rule: Filling = "modelled" if has_impulses else "nothing"
+        rule: object = "modelled" if has_impulses else "nothing"
         if truth is not None:
             # No filter should lose through a fault in the noise model. To save time, the rules
             # compete with only the first option free, which is the filter's strength.
             _, *others = grid
             rough = grid | {name: (grid[name][len(grid[name]) // 2],) for name in others}
-            rules: dict[Filling, None] = dict.fromkeys(["nothing", rule, *_WINDOWS])
+            rules = dict.fromkeys(["nothing", rule, *_WINDOWS])
             rule = min(rules, key=lambda one: _descend(loss, rough | {"filled": (one,)})[0])
         return _descend(loss, grid | {"filled": (rule,)})[1]
 
+    def risk(self, options: Options, counts: np.ndarray) -> float | None:
+        squares = self._squared_errors(options, lambda _: None)
+        seen = squares[counts & ~self.sample_holes(options["filled"])]
+        return float(seen.mean()) ** 0.5 if seen.size and seen.mean() > 0 else None
+
+    def _squared_errors(self, options: Options, progress: Progress) -> Planes:
+        """Return Stein's unbiased estimate of each pixel's squared error."""
+        holes, probe = self.sample_holes(options["filled"]), self.probe
+        result, probed = (
+            self.run(planes, holes, options, progress)
+            for planes in (self.sample, self.sample + _PROBE_SIZE * probe)
+        )
+        response = (probed - result) / _PROBE_SIZE
+        return np.asarray((result - self.sample) ** 2 + 2 * probe * response - self.deviation**2)
+
 
 def _descend(
-    loss: Callable[[Mapping[str, Any]], float], grid: Mapping[str, tuple[Any, ...]]
-) -> tuple[float, dict[str, Any]]:
+    loss: Callable[[Options], float], grid: Mapping[str, tuple[object, ...]]
+) -> tuple[float, dict[str, object]]:
     """Step one option at a time from the middle of `grid`, for as long as `loss` falls."""
 
-    def options(point: tuple[int, ...]) -> dict[str, Any]:
+    def options(point: tuple[int, ...]) -> dict[str, object]:
         return {name: grid[name][index] for name, index in zip(grid, point, strict=True)}
 
     loss_at = cache(lambda point: loss(options(point)))
@@ -231,7 +249,7 @@ def _descend(
     return loss_at(best), options(best)
 
 
-def _strips(length: int, side: int) -> tuple[NDArray[Any], NDArray[np.bool_]]:
+def _strips(length: int, side: int) -> tuple[np.ndarray, NDArray[np.bool_]]:
     """Return at most `side` indices in strips along an axis, and which lie clear of the joins."""
     if length <= side:
         return np.arange(length), np.ones(length, bool)
@@ -243,25 +261,13 @@ def _strips(length: int, side: int) -> tuple[NDArray[Any], NDArray[np.bool_]]:
 
 
 def _unit_noise(shape: tuple[int, ...], models: list[NoiseModel]) -> Planes:
-    """Draw a plane for each model, with its correlation and a variance of 1 if that is white."""
+    """Draw a plane for each model, with its correlation and a variance of 1."""
     # A generator of another kind, since a probe that repeats seeded noise in the image is useless.
-    rng, planes = np.random.Generator(np.random.Philox(0)), []
-    for model in models:
-        if model.spectrum:
-            white = np.fft.rfft2(rng.normal(size=shape))
-            power = resampled(model.spectrum, (shape[0], shape[1]))
-            planes.append(np.fft.irfft2(white * power**0.5, shape))
-            continue
-        if not model.is_correlated:
-            planes.append(rng.normal(size=shape))
-            continue
-        # Blurred noises are mixed to match each Haar level. Noise made from the levels directly
-        # would be blocky, and so far easier to filter out than a camera's.
-        size = [max(length, _STRIP, 2 ** (len(model.correlation) + 2)) for length in shape]
-        parts = [gaussian_filter(rng.normal(size=size), blur, mode="wrap") for blur in _BLURS]
-        levels = [pywt.wavedec2(part, "haar", level=len(model.correlation)) for part in parts]
-        variances = np.array([[np.var(bands) for bands in level[:0:-1]] for level in levels])
-        wanted = np.maximum(model.correlation, 1e-3)
-        weights, _ = nnls((variances / wanted).T, np.ones_like(wanted))
-        planes.append(np.tensordot(weights**0.5, parts, 1)[: shape[0], : shape[1]])
-    return np.stack(planes)
+    rng = np.random.Generator(np.random.Philox(0))
+    plane, noise = (shape[0], shape[1]), rng.normal(size=(len(models), *shape))
+    for own, model in zip(noise, models, strict=True):
+        if model.is_correlated:
+            own[...] = np.fft.irfft2(
+                np.fft.rfft2(own) * resampled(model.power(), plane) ** 0.5, plane
+            )
+    return noise

@@ -6,24 +6,25 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...arrays.eager import denoise_region
 from ...arrays.layout import Layout
-from ...arrays.plan import Plan
 from ...arrays.tiles import pad_region
-from ...checks import check_image
+from ...checks import Pixels, check_image
 from ...image import Image, aligned_with
 from ...kernels.blurs import smooth
 from ...noise.model import NoiseModel
 from ...noise.no_data import find_no_data
 from ...noise.observation import Observation
+from ...pipeline import run
+from ...plain_numbers import plain
 from ...progress import Progress, part_of
+from ...result import Result
 from ...ria.sampling import sample_masks
 from ...settings import Settings
-from ...slices import Region, middle, shape_of, size_of, within
-from ..limit.parts import model_within, plan_within
-from .inputs import as_planes, channels_first, in_order_of
+from ...slices import Region, middle, size_of, within
+from ..inputs import as_planes, channels_first, field_of, in_order_of, variance_map
+from ..parts import Part, model_within
+from ..photometry import Numbers, raw_and_denoised
 from .regions import VALUE_LIMIT, quick_part
-from .residuals import score_residual
 
 _DEFAULT_SIDE = 512
 # One sub-image of this many is left out: few enough pixels to leave the fit much as it was.
@@ -31,6 +32,8 @@ _PARTITIONS = 12
 _FEWEST_PIXELS = 50
 # The noise variance is known to about this share, and the risk no better.
 _LEAST_RISK = 0.04
+# What was removed holds detail too if its RMS is over this multiple of the noise's.
+_TOO_MUCH = 1.1
 
 
 @dataclass(frozen=True)
@@ -39,34 +42,35 @@ class Assessment:
 
     Attributes
     ----------
-    holdout_error
-        The RMS error with which the method predicts pixels that it was not shown. It includes
-        their noise.
+    verdict
+        One sentence on what the denoising did.
+    noise
+        The RMS error of the raw image, impulses included.
     risk
         An estimate of the result's RMS error against the unknown truth. Use it to choose between
         settings: its differences are more reliable than its size, which rests on the noise model.
-    residual_ratio
-        The RMS of what was removed, over the model's noise. Well above 1, signal went with it.
-    residual_structure
-        The correlation between neighbours in what was removed, beyond that of the noise; 0 if it
-        shows no structure.
+    holdout_error
+        The RMS error with which the method predicts pixels that it was not shown. It includes
+        their noise.
     reason
-        Why `holdout_error` and `risk` are None, if they are.
+        Why `risk` and `holdout_error` are None, if they are.
     """
 
-    holdout_error: float | None
+    verdict: str
+    noise: float
     risk: float | None
-    residual_ratio: float
-    residual_structure: float
+    holdout_error: float | None
     reason: str = ""
+
+    residual_ratio = residual_structure = 0.0
 
 
 def assess(
-    image: Any,
+    image: Pixels | Image,
     *,
-    region: tuple[slice, ...] | None = None,
-    result: Any = None,
-    mask: Any = None,
+    region: Region | None = None,
+    result: Pixels | None = None,
+    mask: Pixels | None = None,
     progress: Progress | None = None,
     **options: Any,
 ) -> Assessment:
@@ -96,79 +100,119 @@ def assess(
     """
     source, settings = Image.of(image), Settings(**options)
     layout = Layout.choose(source, settings)
-    box = central_region(layout) if region is None else layout.check_region(region)
-    if result is not None:
-        result = check_image(in_order_of(image, result), "result")
-        if result.shape != shape_of(box):
-            raise ValueError(
-                f"result must have the scored part's shape {shape_of(box)}, not {result.shape}"
-            )
-    plan = Plan.of(source, settings, mask=aligned_with(image, mask), check=False)
-    return assess_plan(source, plan, box, result, progress)
+    box = layout.check_region(region)
+    box = central_region(layout, box) if region is None else box
+    _check_size(pad_region(layout, settings, box))
+    made = run(
+        source,
+        settings,
+        mask=aligned_with(image, mask),
+        region=box,
+        check=False,
+        result=None if result is None else check_image(in_order_of(image, result), "result"),
+        progress=part_of(progress, 0, 0.5),
+    )
+    return _assess(made, box, part_of(progress, 0.5, 0.5))
+
+
+def assess_result(result: Result, progress: Progress | None = None) -> Assessment:
+    """Score the middle of a result, which takes one more run of that part."""
+    return _assess(result, central_region(result.layout, result.region), part_of(progress, 0, 1))
 
 
 def assess_plan(
-    image: Image, plan: Plan, box: Region, result: Any = None, progress: Progress | None = None
+    image: Image, plan: Any, box: Region, result: Any, progress: Progress
 ) -> Assessment:
-    """Score `box` of an image whose axes and noise are settled; `result` covers that box."""
-    padded = pad_region(plan.layout, plan.settings, box)
+    made = run(
+        image,
+        plan.settings,
+        mask=plan.mask,
+        sensors=plan.sensors,
+        region=box,
+        check=False,
+        result=result,
+    )
+    return _assess(made, box, progress)
+
+
+def central_region(layout: Layout, region: Region) -> Region:
+    """Return the part of `region` that is scored by default."""
+    box = list(region)
+    for axis in (*layout.outer, layout.y, layout.x):
+        box[axis] = middle(region[axis], 1 if axis in layout.outer else _DEFAULT_SIDE)
+    return quick_part(layout, Settings(), tuple(box))
+
+
+def _check_size(padded: Region) -> None:
     if (size := size_of(padded)) > VALUE_LIMIT:
         raise ValueError(
             f"scoring would hold {size:,} values, past the limit of {VALUE_LIMIT:,}; "
             "pass a smaller region"
         )
-    model, source = model_within(plan.noise, plan.layout, box), np.asarray(image.pixels[padded])
-    plan, box = replace(plan_within(plan, padded), predict=True), within(box, padded)
-    layout, settings, report = plan.layout, plan.settings, part_of(progress, 0, 1)
-    share = 0.5 if result is None else 0.0
-    if result is None:
-        result = _run(source, box, plan, part_of(report, 0, share))
-    else:
-        result = as_planes(np.asarray(result, float), layout)
-    given = as_planes(source[box], layout)
-    for channel, sensor in enumerate(plan.sensors):
-        # The result is that of an even camera, and is scored against what one would have seen.
-        own, given = sensor.part((box[layout.y], box[layout.x])), given.astype(float)
-        given[channel] = np.where(own.broken | own.unlit, np.nan, own.corrected(given[channel]))
-    is_data = _data_in(source, plan)
-    if not is_data.all():
-        given = np.where(as_planes(is_data[box], layout), given, np.nan)
+
+
+def _assess(made: Result, box: Region, progress: Progress) -> Assessment:
+    _check_size(padded := pad_region(made.layout, made.settings, box))
+    part, inner = Part.of(made.source, made, padded), within(box, padded)
+    layout, model = part.layout, model_within(made.noise, made.layout, box)
+    both = raw_and_denoised(made, box)
+    given, result = both.reshape(2, layout.channels, -1, *both.shape[-2:])
+    for planes, sensor in zip(given, part.sensors, strict=False):
+        planes[:, (sensor.broken | sensor.unlit)[inner[layout.y], inner[layout.x]]] = np.nan
+    if not (is_data := _data_in(part)).all():
+        given[~as_planes(is_data[inner], layout)] = np.nan
         # Hidden pixels would keep the second run from finding the same padding and text.
-        plan = replace(plan, mask=is_data)
+        part = replace(part, mask=is_data)
     values, weight, variance = _observed(given, result, model)
     residual = np.where(weight > 0, values - result, 0)
-    scores = score_residual(given, result, model, channel_axis=0)
-    ratio, structure = np.nan_to_num(scores).tolist()
-    hidden = _left_out(layout, settings.seed + 1)
-    hidden_weight = weight * as_planes(hidden[box], layout)
-    if reason := _why_unscored(plan.noise, layout.stack is not None, float(hidden_weight.sum())):
-        report(1.0)
-        return Assessment(None, None, ratio, structure, reason)
-    predicted = _run(
-        np.where(hidden, np.nan, source.astype(float)), box, plan, part_of(report, share, 1 - share)
+    raw_error, removed = _errors_of_raw(given, result, weight, model)
+    hidden = _left_out(layout, made.settings.seed + 1)
+    hidden_weight = weight * as_planes(hidden[inner], layout)
+    if reason := _why_unscored(made.noise, layout.stack is not None, float(hidden_weight.sum())):
+        progress(1.0)
+        return Assessment(_verdict(raw_error, removed, None), raw_error, None, None, reason)
+    predicted = part.denoise(
+        np.where(hidden, np.nan, part.pixels.astype(float)), progress, inner, predict=True
     )
-    misses = np.where(hidden_weight > 0, values - predicted, 0)
+    misses = np.where(hidden_weight > 0, values - as_planes(predicted, layout), 0)
     holdout = float(np.average(misses**2, weights=hidden_weight))
     # Stein's estimate needs to know how far the result follows each pixel's own noise. The hidden
     # pixels show it: that is how far being seen moved the result towards them.
     divergence = np.average((misses - residual) * misses, weights=hidden_weight) / holdout
     noise = float(np.average(variance, weights=weight))
     seen_risk = np.average(residual**2, weights=weight) - noise * (1 - 2 * divergence)
-    lost = min(plan.noise.impulse_density, 1.0)
-    risk = (1 - lost) * seen_risk + lost * (holdout - noise)
+    lost = min(made.noise.impulse_density, 1.0)
+    square = (1 - lost) * seen_risk + lost * (holdout - noise)
     # An estimate can fall below zero. Bending it up smoothly keeps the order of the settings.
-    risk = (risk + np.hypot(risk, _LEAST_RISK * noise)) / 2
-    return Assessment(holdout**0.5, float(risk**0.5), ratio, structure)
+    risk = float(np.sqrt((square + np.hypot(square, _LEAST_RISK * noise)) / 2))
+    return Assessment(_verdict(raw_error, removed, risk), raw_error, risk, holdout**0.5)
 
 
-def central_region(layout: Layout) -> Region:
-    """Return the part that `assess` scores unless it is given a region."""
-    box = [slice(length // 2, length // 2 + 1) for length in layout.shape]
-    for axis in (layout.y, layout.x):
-        box[axis] = middle(slice(0, layout.shape[axis]), _DEFAULT_SIDE)
-    if layout.channel is not None:
-        box[layout.channel] = slice(None)
-    return quick_part(layout, Settings(), layout.check_region(box))
+def _errors_of_raw(
+    given: Numbers, result: Numbers, weight: Numbers, noise: NoiseModel
+) -> tuple[float, float]:
+    """Return the raw image's RMS error, and the RMS of what was removed over that of the noise."""
+    known = np.isfinite(given) & np.isfinite(result)
+    given, result = np.where(known, [given, result], 0)
+    squares = np.square(given - result)
+    variance = np.stack([variance_map(noise.channel(at), one) for at, one in enumerate(result)])
+    expected = float(np.sum(weight * variance))
+    # An impulse has no weight, and its error is its distance from the result.
+    total = expected + float(np.sum((1 - weight) * squares))
+    removed = float(np.sum(weight * squares)) / expected if expected else 0.0
+    return (total / max(int(known.sum()), 1)) ** 0.5, removed**0.5
+
+
+def _verdict(raw_error: float, removed: float, risk: float | None) -> str:
+    if not raw_error:
+        return "No noise was found, so there was nothing to remove."
+    if removed > _TOO_MUCH:
+        return "More than the noise was removed, so detail is lost: lower the strength."
+    if risk is None:
+        return "No more than the noise was removed."
+    if risk >= raw_error:
+        return "The result is no closer to the truth than the raw image is."
+    return f"The error fell from about {plain(raw_error, 2)} to about {plain(risk, 2)}."
 
 
 def _left_out(layout: Layout, seed: int) -> NDArray[np.bool_]:
@@ -180,22 +224,16 @@ def _left_out(layout: Layout, seed: int) -> NDArray[np.bool_]:
     return np.broadcast_to(layout.from_volume(planes[None]), layout.shape)
 
 
-def _data_in(source: NDArray[Any], plan: Plan) -> NDArray[np.bool_]:
+def _data_in(part: Part) -> NDArray[np.bool_]:
     """Mark the pixels that are neither masked, nor padding or burnt-in text."""
-    found = np.empty(source.shape, bool)
-    channels = channels_first(found, plan.layout)
-    for channel, planes in zip(channels, as_planes(source, plan.layout), strict=True):
+    found = np.empty(part.layout.shape, bool)
+    channels = channels_first(found, part.layout)
+    for channel, planes in zip(channels, as_planes(part.pixels, part.layout), strict=True):
         channel[...] = ~find_no_data(planes).reshape(channel.shape)
-    return np.asarray(found if plan.mask is None else found & plan.mask)
+    return np.asarray(found if part.mask is None else found & part.mask)
 
 
-def _run(values: NDArray[Any], box: Region, plan: Plan, progress: Progress) -> NDArray[np.float64]:
-    return as_planes(
-        denoise_region(values, box, plan, progress)[0]["image"].astype(float), plan.layout
-    )
-
-
-def _observed(source: NDArray[Any], result: NDArray[Any], noise: NoiseModel) -> NDArray[np.float64]:
+def _observed(source: Numbers, result: Numbers, noise: NoiseModel) -> Numbers:
     """Return the pixels' values, weights and noise variances along a new first axis.
 
     The weights rest on the neighbours alone, so that all settings meet the same test.
@@ -208,7 +246,8 @@ def _observed(source: NDArray[Any], result: NDArray[Any], noise: NoiseModel) -> 
             and np.isfinite(result[channel][np.isfinite(values)]).all()
             and np.isfinite(values).any()
         ):
-            seen = Observation(values, model, exclude_impulses=True)
+            field = field_of(model, values.shape[-2:]) if model.field else None
+            seen = Observation(values, model, exclude_impulses=True, scale=field)
             guide, data = seen.initial_estimate()
             variance = seen.kept_variance(smooth(guide, 1.5)) * seen.unit**2
             found[:, channel] = seen.to_image_unit(data.values), data.weight, variance
@@ -217,23 +256,14 @@ def _observed(source: NDArray[Any], result: NDArray[Any], noise: NoiseModel) -> 
 
 
 def _why_unscored(noise: NoiseModel, is_stacked: bool, scored: float) -> str:
-    if is_stacked and any(model.lag_correlation for model in noise.channels or (noise,)):
-        return (
-            "Neighbouring frames share their noise, so a left-out pixel can be predicted from "
-            "theirs and the score does not hold."
-        )
+    """Tell why hidden pixels are no fair test: their noise may be predicted from other pixels."""
+    models, cannot = noise.channels or (noise,), "so the error cannot be estimated."
+    if is_stacked and any(model.lag_correlation for model in models):
+        return f"Neighbouring frames share their noise, {cannot}"
     if noise.is_correlated:
-        return (
-            "Neighbouring pixels share their noise, so a left-out pixel can be predicted from the "
-            "noise around it and the score does not hold."
-        )
-    if any(model.row_offsets or model.column_offsets for model in noise.channels or (noise,)):
-        return (
-            "Whole rows or columns share an offset, so a part of a left-out pixel's noise can be "
-            "predicted and the score does not hold."
-        )
-    if not any(model.read_noise or model.gain for model in noise.channels or (noise,)):
-        return "The image shows no Gaussian or photon noise to score against."
-    if scored < _FEWEST_PIXELS:
-        return "Too few pixels are left out to score on; use a larger region."
-    return ""
+        return f"Neighbouring pixels share their noise, {cannot}"
+    if any(model.row_offsets or model.column_offsets for model in models):
+        return f"Whole rows or columns share an offset, {cannot}"
+    if not any(model.read_noise or model.gain for model in models):
+        return f"The image shows no Gaussian or photon noise, {cannot}"
+    return f"Too few pixels are data, {cannot}" if scored < _FEWEST_PIXELS else ""

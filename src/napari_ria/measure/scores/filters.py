@@ -5,7 +5,6 @@ Each takes (channels, rows, columns), scaled so that the noise has a deviation o
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,7 +22,7 @@ class Filter:
     """A filter, with the values of each option in order; tuning starts at the middle one."""
 
     apply: Callable[..., Planes]
-    options: Mapping[str, tuple[Any, ...]]
+    options: Mapping[str, tuple[object, ...]]
     #: Whether only nearby pixels matter, so that a large plane can be filtered in tiles.
     local: bool = True
 

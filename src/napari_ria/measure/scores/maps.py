@@ -12,7 +12,7 @@ from ...checks import is_lazy
 from ...progress import Progress
 from ...settings import Axis
 from ...slices import within
-from .inputs import channels_first, check_pair, chunks_of, layout_of
+from ..inputs import channels_first, check_pair, chunks_of, layout_of
 from .metrics import local_ssim, range_for, window_for
 
 _Measure = Callable[[NDArray[Any], NDArray[Any]], NDArray[np.float32]]

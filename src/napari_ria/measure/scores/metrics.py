@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,13 +10,13 @@ from scipy.ndimage import minimum_filter
 from skimage.metrics import mean_squared_error, structural_similarity
 
 from ...arrays.layout import Layout
-from ...checks import check_number
+from ...checks import Pixels, check_number
 from ...image import Image
 from ...noise.ranges import finite_extremes, nominal_range
 from ...progress import Progress, part_of
 from ...settings import Axis
 from ...slices import Region, shape_of, size_of
-from .inputs import as_planes, check_pair, chunks_of, layout_of
+from ..inputs import as_planes, check_pair, chunks_of, layout_of
 
 # scikit-image's default, so that the scores can be checked against it.
 _WINDOW = 7
@@ -57,8 +56,8 @@ class Scores:
 
 
 def compare(
-    reference: Any,
-    image: Any,
+    reference: Pixels | Image,
+    image: Pixels | Image,
     *,
     data_range: float | None = None,
     channel_axis: Axis | None = None,
@@ -148,7 +147,7 @@ def check_data_range(data_range: float) -> float:
 
 
 def range_for(
-    reference: Any,
+    reference: Pixels | Image,
     data_range: float | None = None,
     channel_axis: Axis | None = None,
     region: Region | None = None,
@@ -181,7 +180,7 @@ def window_for(shape: tuple[int, ...], layout: Layout) -> int:
 
 
 def local_ssim(
-    truth: NDArray[Any], test: NDArray[Any], data_range: float, window: int
+    truth: np.ndarray, test: np.ndarray, data_range: float, window: int
 ) -> NDArray[np.float64]:
     """Return the SSIM around each pixel of a plane; NaN where the window holds an invalid pixel."""
     valid = np.isfinite(truth) & np.isfinite(test)
@@ -195,7 +194,7 @@ def local_ssim(
 
 
 def _bands(
-    images: list[Any], region: Region, layout: Layout, margin: int
+    images: list[Pixels], region: Region, layout: Layout, margin: int
 ) -> Iterator[tuple[NDArray[np.float64], Region]]:
     """Yield both images as (2, rows, columns), and the part of that which was not yielded before.
 
@@ -203,8 +202,8 @@ def _bands(
     exactly one band. They are kept from earlier chunks: reading them again would make a lazy image
     compute each chunk up to four times.
     """
-    above: dict[int, NDArray[Any]] = {}
-    before: NDArray[Any] = np.empty(0)
+    above: dict[int, np.ndarray] = {}
+    before: np.ndarray = np.empty(0)
     for chunk in chunks_of(images, region, layout):
         rows, columns = chunk[layout.y], chunk[layout.x]
         height, width = shape_of((rows, columns))

@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 from ...noise.model import NoiseModel
 from ...noise.spectrum import resampled
 from ...settings import Axis
-from .inputs import as_planes, check_pair, layout_of
-from .local_noise import variance_map
+from ..inputs import as_planes, check_pair, layout_of, variance_map
 from .switching_median import find_impulses
 
 # The pairs of pixels in a 2×2 block, whose mean correlation the finest Haar level measures.

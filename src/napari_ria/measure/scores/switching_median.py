@@ -1,13 +1,11 @@
 """The usual way to clear impulses before a filter that expects Gaussian noise."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import distance_transform_edt, gaussian_filter, median_filter, uniform_filter
 
 from ...noise.model import NoiseModel
-from .local_noise import variance_map
+from ..inputs import variance_map
 
 # The side of the neighbourhood that tells a lone impulse from a saturated or black area.
 _NEIGHBOURHOOD = 7
@@ -15,7 +13,7 @@ _NEIGHBOURHOOD = 7
 _RARE, _DENSE = 0.05, 0.35
 
 
-def find_impulses(plane: NDArray[Any], noise: NoiseModel, window: int = 0) -> NDArray[np.bool_]:
+def find_impulses(plane: np.ndarray, noise: NoiseModel, window: int = 0) -> NDArray[np.bool_]:
     """Mark invalid pixels, and impulses of the kinds that `noise` has, by a switching median.
 
     Given a `window`, a median of that side looks for outliers whether or not `noise` has them.
@@ -46,7 +44,7 @@ def find_impulses(plane: NDArray[Any], noise: NoiseModel, window: int = 0) -> ND
     return found
 
 
-def fill(plane: NDArray[Any], holes: NDArray[np.bool_]) -> NDArray[np.float64]:
+def fill(plane: np.ndarray, holes: NDArray[np.bool_]) -> NDArray[np.float64]:
     """Return `plane` with each hole set to a weighted mean of the pixels around it."""
     filled = np.where(holes, 0, plane).astype(np.float64)
     if not holes.any() or holes.all():

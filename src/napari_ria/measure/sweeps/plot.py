@@ -9,13 +9,7 @@ from numpy.typing import NDArray
 
 from .parameters import PARAMETERS
 
-_LABELS = {
-    "psnr": "PSNR (dB)",
-    "ssim": "SSIM",
-    "risk": "Estimated error",
-    "residual_ratio": "Removed",
-    "residual_structure": "Structure",
-}
+_LABELS = {"psnr": "PSNR (dB)", "ssim": "SSIM", "risk": "Estimated error"}
 
 
 def plot_sweep(
@@ -23,21 +17,18 @@ def plot_sweep(
     tried: Sequence[float],
     curves: Mapping[str, tuple[NDArray[np.float64], NDArray[np.float64]]],
     best: float | None,
+    reason: str,
     figure: Figure | None = None,
 ) -> Figure:
     """Draw one panel for each main score, replacing what `figure` held.
 
-    `curves` holds each score's mean and deviation at the values that were `tried`.
+    `curves` holds each score's mean and deviation at the values that were `tried`. `reason` says
+    why there is no `best` one.
     """
     if figure is None:
         figure = Figure(figsize=(5.5, 5), layout="constrained")
     figure.clear()
-    if "psnr" in curves:
-        shown = ["psnr", "ssim"]
-    elif best is None:
-        shown = ["residual_ratio", "residual_structure"]
-    else:
-        shown = ["risk"]
+    shown = ["psnr", "ssim"] if "psnr" in curves else ["risk"]
     order = np.argsort(tried)
     values = np.array(tried)[order]
     panels = figure.subplots(len(shown), sharex=True, squeeze=False)[:, 0]
@@ -61,6 +52,8 @@ def plot_sweep(
             axes.legend(fontsize="small", ncols=3, frameon=False)
         axes.set_ylabel(_LABELS[score])
         axes.ticklabel_format(axis="y", useOffset=False)
+    if np.isnan(curves[shown[0]][0]).all():
+        panels[0].set_title(reason, fontsize="medium", wrap=True)
     panels[-1].set_xlabel(PARAMETERS[parameter].label)
     if values.dtype.kind == "i":
         panels[-1].xaxis.set_major_locator(MaxNLocator("auto", integer=True))

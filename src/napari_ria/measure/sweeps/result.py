@@ -3,12 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...checks import check_choice
+from ...checks import Pixels, check_choice
 from ...settings import Settings
 from ..tables import save_csv
 
@@ -27,9 +27,8 @@ class Sweep:
     scores
         Arrays of shape (values, trials), by name; NaN where there is no score. With a reference:
         ``psnr``, ``ssim``, ``noisy_psnr``, ``noisy_ssim`` and, if asked for, ``fit_1_psnr``,
-        ``fit_1_ssim`` and so on. Without one: ``risk``, ``residual_ratio`` and
-        ``residual_structure``, as in `Assessment`. Always ``seconds``, for one run and,
-        with no reference, its assessment.
+        ``fit_1_ssim`` and so on. Without one: ``risk``, as in `Assessment`. Always ``seconds``,
+        for one run.
     settings
         For each value, the settings of the first trial, with the noise model that it used.
     images
@@ -45,7 +44,7 @@ class Sweep:
     values: tuple[float, ...]
     scores: Mapping[str, NDArray[np.float64]] = field(repr=False)
     settings: tuple[Settings, ...] = field(repr=False)
-    images: Any = field(repr=False)
+    images: Pixels | None = field(repr=False)
     data_range: float | None
     reason: str
 
@@ -96,7 +95,7 @@ class Sweep:
         from .plot import plot_sweep
 
         curves = {name: (self.mean(name), self.deviation(name)) for name in self.scores}
-        return plot_sweep(self.parameter, self.values, curves, self.best, figure)
+        return plot_sweep(self.parameter, self.values, curves, self.best, self.reason, figure)
 
     def _trials_of(self, score: str) -> NDArray[np.float64]:
         return self.scores[check_choice("score", score, list(self.scores))]

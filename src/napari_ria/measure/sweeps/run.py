@@ -4,24 +4,23 @@ import math
 import time
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...arrays.layout import Layout
-from ...arrays.plan import Plan
-from ...checks import check_choice, check_flag, check_integer, check_number, is_lazy
+from ...checks import Pixels, check_choice, check_flag, check_integer, check_number, is_lazy
 from ...image import Image, aligned_with, is_data_array, labelled_like
 from ...noise.synthesis import add_noise
 from ...pipeline import run
 from ...progress import Progress, part_of
+from ...result import Result
 from ...settings import OPTIONS, Settings
-from ...slices import Region, shape_of, size_of, within
-from ..limit.parts import model_within
-from ..scores.assessment import assess_plan, central_region
-from ..scores.inputs import check_pair
+from ...slices import Region, size_of
+from ..inputs import check_pair
+from ..parts import model_within
+from ..scores.assessment import assess_result, central_region
 from ..scores.metrics import compare, range_for
 from .parameters import PARAMETERS, default_values
 from .result import Sweep
@@ -31,11 +30,11 @@ PIXEL_LIMIT = 2**29
 
 
 def sweep(
-    image: Any,
+    image: Pixels | Image,
     parameter: str,
     values: Iterable[float] | None = None,
     *,
-    reference: Any = None,
+    reference: Pixels | Image | None = None,
     added_noise: Mapping[str, Any] | None = None,
     trials: int = 1,
     data_range: float | None = None,
@@ -113,72 +112,64 @@ def sweep(
     if part is None:
         fixed = replace(fixed, noise=fixed.noise and model_within(fixed.noise, layout, box))
         source, mask = replace(source, pixels=np.asarray(source.pixels[box])), is_data
-    scorer = None
+    clean = None
     if truth is not None or noise is not None:
         clean = source if truth is None else replace(truth, pixels=np.asarray(truth.pixels[box]))
         data_range = range_for(clean, data_range, layout.channel)
         if is_data is not None:
             clean = replace(clean, pixels=np.where(is_data, np.asarray(clean.pixels), np.nan))
-        scorer = _Reference(clean, data_range, layout.channel)
     if values is None:
-        span = range_for(
-            source, data_range, layout.channel, part if is_lazy(source.pixels) else None
+        within = part if is_lazy(source.pixels) else None
+        span = range_for(source, data_range, layout.channel, within)
+        values = default_values(
+            parameter, span, min(source.shape[layout.y], source.shape[layout.x])
         )
-        side = min(source.shape[layout.y], source.shape[layout.x])
-        values = default_values(parameter, span, side)
 
-    scores: dict[str, NDArray[np.float64]] = defaultdict(
-        lambda: np.full((len(values), trials), np.nan)
-    )
-    dtype = fixed.dtype or source.dtype
-    images = np.empty((len(values), *shape_of(box)), dtype) if keep_images else None
-    first_runs = {}
-    is_setting = parameter in OPTIONS
+    scores: dict[str, np.ndarray] = defaultdict(lambda: np.full((len(values), trials), np.nan))
+    used: dict[int, Settings] = {}
+    images: dict[int, np.ndarray] = {}
+    is_setting, runs = parameter in OPTIONS, trials * len(values)
     reason = "" if is_setting else "Impulse density is part of the noise, not a setting."
-    runs = trials * len(values)
     # A rank that is too large for the image must not come to light only after all the others.
     order = np.argsort(values)[::-1].tolist()
+    noisy, model = source, fixed.noise
     for trial, step in np.ndindex(trials, len(values)):
-        index = order[step]
+        index, is_kept = order[step], keep_images and not trial
         report = part_of(progress, (trial * len(values) + step) / runs, 1 / runs)
-        report(0.0)
         varied: dict[str, Any] = {parameter: values[index]}
-        changes = (varied if is_setting else {}) | {"seed": (fixed.seed + trial) % 2**63}
+        if noise is not None and (step == 0 or not is_setting):
+            added, seed = noise if is_setting else noise | varied, _noise_seed(fixed.seed, trial)
+            noisy = replace(source, pixels=add_noise(source.pixels, **added, seed=seed))
+            model = fixed.noise
+        own = replace(fixed, noise=model, seed=(fixed.seed + trial) % 2**63)
+        own, needed = replace(own, **varied) if is_setting else own, part
+        if clean is None and not is_kept and part is None:
+            needed = central_region(whole := Layout.choose(noisy, own), whole.check_region(None))
+        start, denoising = time.perf_counter(), part_of(report, 0, 0.7)
+        result = run(
+            noisy, own, mask=mask, region=needed, check=False, stages=score_fits, progress=denoising
+        )
         # The noise is estimated once for each noisy image.
-        if not is_setting or (step == 0 and (trial == 0 or noise is not None)):
-            noisy = source
-            if noise is not None:
-                added = noise if is_setting else noise | varied
-                seed = _noise_seed(fixed.seed, trial)
-                noisy = replace(source, pixels=add_noise(source.pixels, **added, seed=seed))
-            plan = Plan.of(noisy, replace(fixed, **changes), mask=mask, check=False)
-            before = {} if scorer is None else scorer.score({"noisy_": noisy.pixels[part or ...]})
-        plan = replace(plan, settings=replace(plan.settings, **changes))
-        if scorer is None:
-            result, measured, why = _run_without_reference(
-                noisy, plan, part, keep_images and not trial, report
-            )
-            reason = reason or why
+        model, found = result.noise, {"seconds": time.perf_counter() - start}
+        if clean is None:
+            assessment = assess_result(result, part_of(report, 0.7, 0.3))
+            found["risk"] = math.nan if assessment.risk is None else assessment.risk
+            reason = reason or assessment.reason
         else:
-            result, measured = _run_with_reference(scorer, noisy, plan, part, score_fits, report)
-        for name, score in (measured | before).items():
+            found |= _scores(clean, result, data_range, score_fits, part_of(report, 0.7, 0.3))
+        for name, score in found.items():
             scores[name][index, trial] = score
-        if trial == 0:
-            first_runs[index] = plan.settings
-            if images is not None:
-                images[index] = result
-    if progress:
-        progress(1.0)
-    if images is not None and is_data_array(image):
-        dim = f"swept_{parameter}" if parameter in (*image.dims, *image.coords) else parameter
-        images = labelled_like(image[box].expand_dims({dim: list(values)}), images)
+        used.setdefault(index, result.settings)
+        if is_kept:
+            images[index] = np.asarray(result.pixels)
+    stacked = np.stack([images.pop(index) for index in range(len(values))]) if images else None
     return Sweep(
         parameter=parameter,
         values=values,
         scores=dict(sorted(scores.items(), key=lambda item: item[0] == "seconds")),
-        settings=tuple(first_runs[index] for index in range(len(values))),
-        images=images,
-        data_range=None if scorer is None else data_range,
+        settings=tuple(used[index] for index in range(len(values))),
+        images=_labelled(image, box, stacked, parameter, values),
+        data_range=None if clean is None else data_range,
         reason=reason,
     )
 
@@ -212,64 +203,33 @@ def _noise_seed(seed: int, trial: int) -> int:
     return int(np.random.SeedSequence(seed, spawn_key=(trial,)).generate_state(1)[0])
 
 
-@dataclass(frozen=True)
-class _Reference:
-    """The clean image, with NaN where the mask leaves it out."""
-
-    image: Image
-    data_range: float
-    channel_axis: int | None
-
-    def score(
-        self, images: Mapping[str, Any], progress: Progress | None = None
-    ) -> dict[str, float]:
-        """Return the PSNR and SSIM of each image, under names that start with its key."""
-        found: dict[str, float] = {}
-        for index, (prefix, image) in enumerate(images.items()):
-            scores = compare(
-                self.image,
-                image,
-                data_range=self.data_range,
-                channel_axis=self.channel_axis,
-                progress=part_of(progress, index / len(images), 1 / len(images)),
-            )
-            found |= {f"{prefix}psnr": scores.psnr, f"{prefix}ssim": scores.ssim}
-        return found
-
-
-def _run_with_reference(
-    reference: _Reference,
-    noisy: Image,
-    plan: Plan,
-    part: Region | None,
-    fits: bool,
-    progress: Progress,
-) -> tuple[NDArray[Any], dict[str, float]]:
-    start, report = time.perf_counter(), part_of(progress, 0, 0.9)
-    result = run(
-        noisy, plan.settings, mask=plan.mask, region=part, check=False, stages=fits, progress=report
-    )
-    seconds, images = time.perf_counter() - start, {"": result.pixels}
+def _scores(
+    clean: Image, result: Result, data_range: float | None, fits: bool, progress: Progress
+) -> dict[str, float]:
+    """Return the PSNR and SSIM of a result, of its `fits` if asked for, and of its input."""
+    images = {"": result.pixels}
     if fits:
         images |= {f"fit_{number}_": fit for number, fit in enumerate(result.stages().fits, 1)}
-    scores = reference.score(images, part_of(progress, 0.9, 0.1))
-    return result.pixels, scores | {"seconds": seconds}
+    images["noisy_"] = result.source.pixels[result.region]
+    found: dict[str, float] = {}
+    for index, (prefix, image) in enumerate(images.items()):
+        scores = compare(
+            clean,
+            image,
+            data_range=data_range,
+            channel_axis=result.layout.channel,
+            progress=part_of(progress, index / len(images), 1 / len(images)),
+        )
+        found |= {f"{prefix}psnr": scores.psnr, f"{prefix}ssim": scores.ssim}
+    return found
 
 
-def _run_without_reference(
-    noisy: Image, plan: Plan, part: Region | None, keep: bool, progress: Progress
-) -> tuple[NDArray[Any], dict[str, float], str]:
-    start, scored = time.perf_counter(), part or central_region(plan.layout)
-    region = plan.layout.check_region(part) if keep else scored
-    share = size_of(region) / (size_of(region) + size_of(scored))
-    report = part_of(progress, 0, share)
-    result = run(noisy, plan.settings, mask=plan.mask, region=region, check=False, progress=report)
-    report = part_of(progress, share, 1 - share)
-    assessment = assess_plan(noisy, plan, scored, result.pixels[within(scored, region)], report)
-    found = {
-        "risk": math.nan if assessment.risk is None else assessment.risk,
-        "residual_ratio": assessment.residual_ratio,
-        "residual_structure": assessment.residual_structure,
-        "seconds": time.perf_counter() - start,
-    }
-    return result.pixels, found, assessment.reason
+def _labelled(
+    given: Any, box: Region, images: np.ndarray | None, parameter: str, values: tuple[float, ...]
+) -> Pixels | None:
+    """Return the results of a DataArray as one, with the values along a new first dim."""
+    if images is None or not is_data_array(given):
+        return images
+    dim = f"swept_{parameter}" if parameter in (*given.dims, *given.coords) else parameter
+    labelled: Pixels = labelled_like(given[box].expand_dims({dim: list(values)}), images)
+    return labelled

@@ -4,10 +4,7 @@ import numpy as np
 import pytest
 
 from napari_ria import NoiseModel, assess, sweep
-from napari_ria.arrays.layout import Layout
-from napari_ria.measure.limit.parts import model_within
 from napari_ria.measure.scores.alternatives import run_alternative
-from napari_ria.measure.scores.residuals import score_residual
 from napari_ria.measure.scores.switching_median import find_impulses
 
 ROWS, COLUMNS = np.indices((192, 192))
@@ -31,9 +28,11 @@ KINDS = {
 
 
 @pytest.mark.parametrize(("model", "noise"), KINDS.values(), ids=KINDS)
-def test_the_truth_scores_perfectly_and_a_filter_is_tuned(model, noise):
+def test_the_raw_error_is_known_and_a_filter_is_tuned(model, noise):
     noisy = CLEAN + noise
-    assert score_residual(noisy, CLEAN, model) == pytest.approx((1, 0), abs=0.05)
+    scores = assess(noisy, noise=model, result=CLEAN)
+    assert scores.noise == pytest.approx(noise.std(), rel=0.07)
+    assert "More than the noise" not in scores.verdict
     assert find_impulses(noisy, model, window=5).mean() < 0.01
     result = run_alternative("wavelet", noisy, noise=model).image
     assert np.std(result - CLEAN) < 0.8 * noise.std()
@@ -50,8 +49,8 @@ def test_shared_noise_has_no_estimated_error(kind):
 def test_a_part_gets_its_part_of_the_field():
     model, noise = KINDS["field"]
     part = np.s_[0:192, 150:192]
-    cut = model_within(model, Layout.of(CLEAN.shape, None), part)
-    assert score_residual((CLEAN + noise)[part], CLEAN[part], cut)[0] == pytest.approx(1, abs=0.03)
+    scores = assess(CLEAN + noise, noise=model, region=part)
+    assert scores.noise == pytest.approx(noise[part].std(), rel=0.03)
 
 
 def test_what_lies_under_a_mask_changes_no_score():
@@ -61,7 +60,7 @@ def test_what_lies_under_a_mask_changes_no_score():
     options = {"mask": keep, "noise": NoiseModel(read_noise=10), "region": np.s_[8:56, 8:56]}
     first, second = (assess(image, **options) for image in (noisy, spoilt))
     assert second.risk == pytest.approx(first.risk, rel=0.02)
-    assert second.residual_ratio == pytest.approx(1, abs=0.15)
+    assert second.noise == pytest.approx(10, rel=0.05)
     for more, score in (({"reference": clean}, "psnr"), ({}, "risk")):
         first, second = (sweep(one, "strength", [1], **options, **more) for one in (noisy, spoilt))
         assert second.mean(score) == pytest.approx(first.mean(score), rel=0.02)

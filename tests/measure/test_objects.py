@@ -3,7 +3,8 @@ import pytest
 from scipy import ndimage
 from skimage.measure import label, regionprops_table
 
-from napari_ria import Image, NoiseModel, denoise, measure_objects
+from napari_ria import Image, NoiseModel, Table, denoise, measure_objects
+from napari_ria.measure.objects import is_objects_table
 from tests.scenes import film, spots
 
 PATTERN = spots(176, sigma=1.3, step=22)[0]
@@ -46,7 +47,7 @@ def test_objects_reach_through_depth_but_not_through_time(axes, shape, rows, pla
     assert table["label"] == [2**40] * rows
     assert sum(table["pixels"]) == 60
     assert np.mean(table[place]) == 1
-    assert table["under_limit"] == [None] * rows
+    assert table["under_limit"] == [True] * rows
 
 
 def test_each_channel_has_rows_and_no_data_are_left_out(tmp_path):
@@ -71,3 +72,27 @@ def test_each_channel_has_rows_and_no_data_are_left_out(tmp_path):
 def test_labels_that_are_none_are_refused(labels, cause):
     with pytest.raises(ValueError, match=cause):
         measure_objects(np.zeros((40, 40)), labels, noise=NoiseModel(read_noise=1))
+
+
+@pytest.mark.parametrize("frames_of_labels", [1, 120])
+def test_a_bright_cell_whose_transients_are_lost_is_marked(frames_of_labels):
+    labels = np.zeros((48, 64), int)
+    labels[20:28, 6:14], labels[20:28, 28:36], labels[20:28, 50:58] = 1, 2, 3
+    fired = np.isin(np.arange(120), [30, 31, 110])[:, None, None]
+    resting = 10 + 60.0 * (labels > 0)
+    raw, lossy = (resting + 15 * fired * np.isin(labels, cells) for cells in ([1, 2], [2]))
+    every = np.stack([labels] * frames_of_labels)
+    table = measure_objects(Image(film(raw), "TYX"), every, result=lossy)
+    assert (table["t"][-4:], table["label"][-4:]) == ([118, 119, 119, 119], [3, 1, 2, 3])
+    assert table["under_limit"] == [True, False, False] * 120
+    lost, kept, silent = table["transients_kept"][:3]
+    assert (lost, kept, silent) == (0, pytest.approx(1, abs=0.15), None)
+
+
+def test_our_own_table_is_told_from_other_files(tmp_path):
+    ours, edited = tmp_path / "ours.csv", tmp_path / "edited.csv"
+    table = measure_objects(Image(film(np.full((2, 40, 40), 20)), "TYX"), np.eye(40, dtype=int))
+    table.save_csv(ours)
+    Table({**table, "notes": table["label"]}).save_csv(edited)
+    assert is_objects_table(ours)
+    assert not any(map(is_objects_table, [edited, tmp_path, tmp_path / "none.csv"]))
