@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..checks import is_lazy
 from ..result import Result
 from ..slices import Region, shape_of, size_of
 from .inputs import field_of
@@ -153,7 +152,7 @@ def _box_around(
         box[axis] = slice(place[axis], place[axis] + 1)
     if along is not None:
         whole, count = result.region[along], max(_MOST_VALUES // size_of(tuple(box)), 1)
-        count = min(count, LAZY_FRAMES) if is_lazy(result.pixels) else count
+        count = min(count, LAZY_FRAMES) if hasattr(result.pixels, "dask") else count
         start = max(min(place[along] - count // 2, whole.stop - count), whole.start)
         box[along] = slice(start, min(start + count, whole.stop))
     return tuple(box)

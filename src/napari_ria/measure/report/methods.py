@@ -88,14 +88,15 @@ def _limit(images: Sequence[Denoised]) -> Iterator[str]:
         return
     every = [one for measured in limits.values() for one in measured]
     peaks = [one.peak for one in every if one.peak]
-    span = " to ".join(dict.fromkeys(plain(end(peaks), 2) for end in (min, max)))
+    ends = dict.fromkeys(plain(end(peaks), 2) for end in (min, max))
+    span, varies = " to ".join(ends), ", depending on the image and channel" * (len(ends) > 1)
     names = [one.name for one in images]
     data = "the raw data" + f" of {_some(names, list(limits))}" * (len(limits) < len(images))
     brief = " In a stack, each spot showed in one plane only." * any(one.in_stack for one in every)
     yield (
         f"Gaussian spots (σ = {every[0].spot_width:g} pixels) that were planted into {data} kept "
         f"{KEPT:.0%} of their light if their peak was at least {span} intensity units above the "
-        f"background; fainter spots are dimmed or lost.{brief}"
+        f"background{varies}. Fainter spots are dimmed or lost.{brief}"
     )
 
 

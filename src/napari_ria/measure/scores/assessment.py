@@ -185,7 +185,8 @@ def _assess(made: Result, box: Region, progress: Progress) -> Assessment:
     square = (1 - lost) * seen_risk + lost * (holdout - noise)
     # An estimate can fall below zero. Bending it up smoothly keeps the order of the settings.
     risk = float(np.sqrt((square + np.hypot(square, _LEAST_RISK * noise)) / 2))
-    return Assessment(_verdict(raw_error, removed, risk), raw_error, risk, holdout**0.5)
+    verdict = _verdict(raw_error, removed, risk, least=(_LEAST_RISK * noise) ** 0.5)
+    return Assessment(verdict, raw_error, risk, holdout**0.5)
 
 
 def _errors_of_raw(
@@ -203,7 +204,8 @@ def _errors_of_raw(
     return (total / max(int(known.sum()), 1)) ** 0.5, removed**0.5
 
 
-def _verdict(raw_error: float, removed: float, risk: float | None) -> str:
+def _verdict(raw_error: float, removed: float, risk: float | None, least: float = 0.0) -> str:
+    """Put the scores into one sentence; a risk under `least` cannot be told from none."""
     if not raw_error:
         return "No noise was found, so there was nothing to remove."
     if removed > _TOO_MUCH:
@@ -212,7 +214,8 @@ def _verdict(raw_error: float, removed: float, risk: float | None) -> str:
         return "No more than the noise was removed."
     if risk >= raw_error:
         return "The result is no closer to the truth than the raw image is."
-    return f"The error fell from about {plain(raw_error, 2)} to about {plain(risk, 2)}."
+    left = f"about {plain(risk, 2)}" if risk > least else f"under {plain(least, 2)}"
+    return f"The typical error of a pixel fell from about {plain(raw_error, 2)} to {left}."
 
 
 def _left_out(layout: Layout, seed: int) -> NDArray[np.bool_]:
