@@ -17,6 +17,8 @@ from .scenes.images import IMAGES, centre, mirrored
 _MULTIPLES = (0.5, 1, 2)
 _PITCH, _WIDTH, _APERTURE, _READ_NOISE = 24, 1.3, 4, 1.5
 _PLANES = 24
+# In a movie, spots move this many pixels from frame to frame.
+_SPEED = 2
 
 
 def run(options: Options) -> Report:
@@ -43,17 +45,22 @@ def run(options: Options) -> Report:
 
 
 def share_kept(scene: NDArray, height: float, seed: int, **settings: object) -> float:
-    """Return the share of their light that spots of one height add to the scene's result."""
+    """Return the share of their light that spots of one height add to the scene's result.
+
+    In a movie they move along the rows.
+    """
     rng = np.random.default_rng(seed + 1)
     rows, columns = np.ogrid[: scene.shape[-2], : scene.shape[-1]]
     cells = np.argwhere(np.ones([length // _PITCH for length in scene.shape[-2:]]))
     places = (cells + 0.5) * _PITCH + rng.uniform(-4, 4, cells.shape)
     squares = np.min([(rows - y) ** 2 + (columns - x) ** 2 for y, x in places], axis=0)
-    spots = rng.poisson(height * np.exp(-squares / (2 * _WIDTH**2)), scene.shape)
+    if scene.ndim == 3:
+        squares = np.stack([np.roll(squares, _SPEED * at, axis=1) for at in range(len(scene))])
+    spots = rng.poisson(height * np.exp(-squares / (2 * _WIDTH**2)))
     raw, near = _exposed(scene, rng), squares <= _APERTURE**2
     added = denoise(raw + spots, check=False, **settings) - denoise(raw, check=False, **settings)
     # The light that a spot loses raises its surroundings.
-    return float((added[..., near].mean() - added[..., ~near].mean()) / spots[..., near].mean())
+    return float((added[near].mean() - added[~near].mean()) / spots[near].mean())
 
 
 def _scenes(side: int) -> Iterator[tuple[str, NDArray, dict[str, object]]]:
@@ -63,7 +70,7 @@ def _scenes(side: int) -> Iterator[tuple[str, NDArray, dict[str, object]]]:
         yield f"{name}, 30 photons", image / image.mean() * 30, {}
     image = centre(IMAGES["tissue"](), side // 2)
     for name, frame in (("tissue", image / image.mean() * 30), ("empty", 0.0 * image + 10)):
-        yield f"{name}, {_PLANES} still frames", np.stack([frame] * _PLANES), {"stack_axis": 0}
+        yield f"{name}, {_PLANES} frames, moving spots", np.stack([frame] * _PLANES), {"stack_axis": 0}
 
 
 def _exposed(scene: NDArray, rng: np.random.Generator) -> NDArray:

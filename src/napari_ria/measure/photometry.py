@@ -142,8 +142,8 @@ def transients_kept(trace: Numbers, model: NoiseModel) -> float | None:
         return None
     means = trace[:2] * (-1 if model.gain < 0 else 1)
     rises = means - ndimage.median_filter(means, (1, _AT_REST), mode="reflect")
-    # The largest of n normal deviates is about √(2 ln n), and seldom one more than that.
-    threshold = math.sqrt(2 * math.log(frames * len(_DURATIONS))) + 1
+    # The largest of n normal deviates is about √(2 ln n), and seldom half a unit more.
+    threshold = math.sqrt(2 * math.log(frames * len(_DURATIONS))) + 0.5
     risen = np.zeros(frames, bool)
     for duration in _DURATIONS:
         means = ndimage.uniform_filter1d(rises[0], duration, mode="constant")
