@@ -2,6 +2,8 @@ from .api import check_noise as check_noise
 from .api import denoise as denoise
 from .api import denoise_stages as denoise_stages
 from .api import estimate_noise as estimate_noise
+from .files.formats import read as read
+from .files.formats import write as write
 from .image import Image as Image
 from .measure.limit.detection import detection_limit as detection_limit
 from .measure.limit.limits import DetectionLimit as DetectionLimit

@@ -55,6 +55,11 @@ def is_system_file(path: Path) -> bool:
     return name.startswith("._") or name in _SYSTEM_FILES
 
 
+def count_files(folder: Path) -> int:
+    """Return the number of files in and below `folder`, bar those that a system leaves."""
+    return sum(not is_system_file(Path(name)) for *_, names in os.walk(folder) for name in names)
+
+
 def expand_home(path: str | os.PathLike[str]) -> Path:
     """Return `path` with a leading ~ expanded, if it stands for a home folder."""
     return Path(os.path.expanduser(path))  # noqa: PTH111 (Path's raises on "~$lock.tif")

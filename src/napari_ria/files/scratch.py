@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..checks import is_lazy
+from ..image import Image
 from ..slices import Region
 
 #: Images up to this size are worked on in memory, and larger ones are streamed.
@@ -24,7 +25,11 @@ IN_MEMORY_BYTES = 2**25
 #: The most that is moved between files in one step.
 STEP_BYTES = 2**23
 
-_CHUNK_SIDE = 1024
+#: The side of the tiles that large planes are read and stored in.
+TILE_SIDE = 1024
+
+# Smaller pieces are read together, since a task for each would cost more than reading them.
+_CHUNK_BYTES = 2**20
 
 
 def nbytes(array: Any, dtype: str | None = None) -> int:
@@ -57,6 +62,18 @@ def steps_within(shape: Sequence[int], size: int, unit: Sequence[int] | None = N
     for axis in reversed(range(len(shape))):
         steps[axis] = min(shape[axis], steps[axis] * max(size // math.prod(steps), 1))
     return steps
+
+
+def chunk_for(shape: Sequence[int], dtype: np.dtype[Any], unit: Sequence[int]) -> list[int]:
+    """Return the shape of a chunk that consists of whole `unit`s."""
+    return steps_within(shape, _CHUNK_BYTES // dtype.itemsize, list(map(min, unit, shape)))
+
+
+def in_memory_if_small(image: Image) -> Image:
+    """Return `image` with numpy pixels, unless it is to be streamed."""
+    if nbytes(image) > IN_MEMORY_BYTES:
+        return image
+    return replace(image, pixels=np.asarray(image.pixels))
 
 
 def read_in_pieces(
@@ -101,7 +118,7 @@ class RawArray:
     def chunks(self) -> tuple[int, ...]:
         """Pieces that are cheap to read: a tile of one plane, with any interleaved colours."""
         tiled = 3 if self.ndim > 2 and self.shape[-1] <= 4 else 2
-        return (1,) * (self.ndim - tiled) + tuple(min(n, _CHUNK_SIDE) for n in self.shape[-tiled:])
+        return (1,) * (self.ndim - tiled) + tuple(min(n, TILE_SIDE) for n in self.shape[-tiled:])
 
     def reshape(self, shape: Sequence[int]) -> "RawArray":
         return replace(self, shape=tuple(shape))
@@ -136,6 +153,18 @@ class Scratch:
         self._folder = folder.resolve()
         self._memory_left = 2 * IN_MEMORY_BYTES
         self._files = 0
+
+    def load(self, image: Image) -> Image:
+        """Return a file's image ready for work: in memory if small, and else cheap to stream."""
+        if not is_lazy((image := in_memory_if_small(image)).pixels):
+            return image
+        chunk = chunk_shape(image.pixels) or ()
+        sides = [n for letter, n in zip(image.axes, chunk, strict=True) if letter in "YX"]
+        if math.prod(chunk) * image.dtype.itemsize <= STEP_BYTES and max(sides) <= 4 * TILE_SIDE:
+            return image
+        # The denoiser's tiles would have such a chunk decoded many times over.
+        self.copy(image.pixels, unpacked := self.zeros(image.shape, image.dtype), chunk)
+        return replace(image, pixels=as_array(unpacked))
 
     def require(self, images: Iterable[Any], dtype: str | None = None) -> None:
         """Refuse now, and not hours later, if the disk cannot hold the streamed results."""

@@ -6,7 +6,59 @@ measurement.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cache
 from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+#: Red, green and blue, from 0 to 255.
+Colour = tuple[int, int, int]
+
+#: The colours that microscopes' programs call by name.
+COLOURS: dict[str, Colour] = {
+    "red": (255, 0, 0),
+    "green": (0, 255, 0),
+    "blue": (0, 0, 255),
+    "cyan": (0, 255, 255),
+    "magenta": (255, 0, 255),
+    "yellow": (255, 255, 0),
+    "gray": (255, 255, 255),
+}
+
+_PREFIXES = {"p": "pico", "n": "nano", "µ": "micro", "m": "milli", "": ""}
+#: The units that metadata may have, by their symbols in OME, with their names in pint and OME-Zarr.
+LENGTH_NAMES = {f"{short}m": f"{long}meter" for short, long in _PREFIXES.items()}
+LENGTH_NAMES |= {"cm": "centimeter", "dm": "decimeter", "km": "kilometer"}
+LENGTH_NAMES |= {"Å": "angstrom", "in": "inch"}
+TIME_NAMES = {f"{short}s": f"{long}second" for short, long in _PREFIXES.items()}
+TIME_NAMES |= {"fs": "femtosecond", "min": "minute", "h": "hour", "d": "day"}
+_SYMBOLS = {name: symbol for symbol, name in (LENGTH_NAMES | TIME_NAMES).items()}
+# To pint these mean something else, or nothing.
+_ALIASES = {"å": "angstrom", "a": "angstrom", "micron": "micrometer", "microns": "micrometer"}
+
+
+def units_along(axis: str) -> Mapping[str, str]:
+    """Return the names of the units that fit an axis, by their symbols."""
+    return TIME_NAMES if axis == "T" else LENGTH_NAMES if axis in "ZYX" else {}
+
+
+@cache
+def symbol_of(unit: str) -> str | None:
+    """Return the symbol of a length or a duration, however it is spelt.
+
+    Examples
+    --------
+    >>> symbol_of("Microns"), symbol_of("sec"), symbol_of("pixel")
+    ('µm', 's', None)
+    """
+    import pint
+
+    word = unit.strip().lower()
+    try:
+        return _SYMBOLS.get(pint.get_application_registry().get_name(_ALIASES.get(word, word)))
+    except pint.PintError:
+        return None
 
 
 class Quantity(NamedTuple):
@@ -14,6 +66,16 @@ class Quantity(NamedTuple):
 
     value: float
     unit: str
+
+    def to(self, unit: str) -> float:
+        """Return the value in another unit."""
+        if unit == self.unit:
+            return self.value
+        import pint
+
+        value = pint.get_application_registry().Quantity(self.value, self.unit).m_as(unit)
+        # Fourteen digits hide the rounding that makes 250 nm into 0.25000000000000006 µm.
+        return float(f"{value:.14g}")
 
 
 @dataclass(frozen=True)
@@ -31,9 +93,15 @@ class Channel:
     """
 
     name: str | None = None
-    colour: tuple[int, int, int] | None = None
-    table: tuple[tuple[int, int, int], ...] | None = None
+    colour: Colour | None = None
+    table: tuple[Colour, ...] | None = None
     limits: tuple[float, float] | None = None
+
+    def colours(self) -> NDArray[np.uint8] | None:
+        """Return 256 colours from the dimmest value to the brightest, if it states any."""
+        if self.table is not None:
+            return np.array([*self.table, *self.table[-1:] * 256][:256], np.uint8)
+        return self.colour and np.outer(np.arange(256) / 255, self.colour).round().astype(np.uint8)
 
 
 @dataclass(frozen=True)

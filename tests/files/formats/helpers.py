@@ -1,37 +1,43 @@
 """Ways to look into the files of these tests."""
 
-import re
+import pickle
+from dataclasses import replace
 
-import tifffile
+import numpy as np
 
-from napari_ria.files.formats import open_file
+from napari_ria.files.formats import contents_of, result_name_of, write_draft
 
 
-def all_metadata(path):
-    with open_file(path) as file:
-        return [image.metadata for image in file.images]
+def ramp(*shape, dtype=np.uint16):
+    return (np.arange(np.prod(shape)) * 7 + 1).astype(dtype).reshape(shape)
+
+
+def read_all(path, dataset=None):
+    """Return a file's contents, and its pixels as a cluster's worker would read them."""
+    found = contents_of(path, dataset)
+    arrays = [np.asarray(pickle.loads(pickle.dumps(image.pixels))) for image in found.images]
+    assert [(one.shape, one.dtype) for one in found.images] == [(a.shape, a.dtype) for a in arrays]
+    return found, arrays
+
+
+def assert_same(found, expected):
+    for one, other in zip(found, expected, strict=True):
+        np.testing.assert_array_equal(one, other, strict=True)
 
 
 def metadata_of(path):
-    (found,) = all_metadata(path)
-    return found
+    (image,) = contents_of(path).images
+    return image.metadata
 
 
-def without_uuids(text):
-    return re.sub(r"urn:uuid:[-\w]+", "", text)
-
-
-def resolution_tags(path):
-    """The tags of resolution in each page and SubIFD."""
-    with tifffile.TiffFile(path) as tiff:
-        pages = [one for page in tiff.pages for one in (page, *(page.pages or ()))]
-        return [
-            {tag.code: tag.value for tag in p.tags if tag.code in (282, 283, 296)} for p in pages
-        ]
-
-
-def unmarked(text):
-    """A description without the words that say that it is a result's."""
-    mark = "Denoised by napari-ria [^;]*; these are not the raw pixels."
-    forms = "<Description>{}</Description>", ', "denoised": "{}"', "\n?(denoised=)?{}"
-    return re.sub("|".join(form.format(mark) for form in forms), "", text)
+def result_of(source, dtype=None):
+    """Write a file's own pixels as its result; return the result's path and the writer's notes."""
+    found = contents_of(source)
+    images = tuple(
+        replace(one, pixels=one.pixels.astype(dtype or one.dtype)) for one in found.images
+    )
+    target = source.parent / "out" / result_name_of(source, floats=dtype is not None)
+    target.parent.mkdir(exist_ok=True)
+    return target, write_draft(
+        target, target.name, replace(found, images=images, record={"settings": {}})
+    )
