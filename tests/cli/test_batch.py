@@ -1,6 +1,8 @@
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 import tifffile
@@ -101,22 +103,12 @@ def test_a_folder_of_folders_is_told_the_pattern_that_reaches_them(run):
     assert run("denoise -o out", pattern).stdout == "1 written\n"
 
 
-def test_a_movie_is_denoised_plane_by_plane_and_its_axis_is_suggested(run):
-    movie = noisy((3, 24, 24))
-    tifffile.imwrite("m.tif", movie, imagej=True, metadata={"axes": "TYX"})
-    assert "Use --stack-axis auto." in run("denoise m.tif -o out").output
-    assert_array_equal(tifffile.imread("out/m.tif"), denoise(movie))
-    assert "planes in depth" in run("denoise m.tif -o z --axes ZYX").output
-    for more in ("--stack-axis T", "--stack-axis auto", "--method global", "--axes CYX"):
-        assert "--stack-axis" not in run(f"denoise m.tif -o out --overwrite {more}").output
-
-
 def test_a_borrowed_noise_model_is_noted_once_and_a_misfit_warns(run):
     save_recipe("r.toml", Settings(noise=NoiseModel(read_noise=90)))
     for name in "ab":
         tifffile.imwrite(f"{name}.tif", noisy((96, 96)))
     said = run("denoise . -o out --recipe r.toml").stderr
-    assert said.count("the noise model stored in r.toml is used") == 1
+    assert said.count("the noise model in r.toml is used") == 1
     assert said.count("warning: The image has less noise than the model says") == 2
 
 
@@ -134,7 +126,7 @@ def test_the_channel_axis_may_be_a_letter_or_none(run):
     run("denoise ZYX.tif -o z.tif --channel-axis Z")
     assert_array_equal(tifffile.imread("z.tif"), denoise(image, channel_axis=0))
     run("denoise CYX.tif -o none.tif --channel-axis none")
-    run("denoise CYX.tif -o again.tif --recipe none.tif --estimate-noise")
+    run("denoise CYX.tif -o again.tif --recipe none.tif")
     for name in ("none.tif", "again.tif"):
         assert_array_equal(tifffile.imread(name), denoise(image, check=False))
     assert "conflict" in run("denoise CYX.tif -o none.tif", status=1).stdout
@@ -149,3 +141,68 @@ def test_a_series_is_one_image_of_the_table_and_the_maps(run):
     assert len(Path("t.csv").read_text().splitlines()) == 2
     residual = movie - denoise(movie, stack_axis=0).astype(float)
     assert_array_equal(tifffile.imread("out/t0.residual.ome.tif"), residual)
+
+
+def test_a_named_axis_is_used_and_an_unnamed_one_gets_one_line(run):
+    movie = noisy((5, 24, 24))
+    tifffile.imwrite("m.tif", movie, imagej=True, metadata={"axes": "TYX"})
+    assert "note" not in run("denoise m.tif -o out").output
+    assert_array_equal(tifffile.imread("out/m.tif"), denoise(movie, stack_axis=0))
+    run("denoise m.tif -o apart.tif --stack-axis none")
+    assert_array_equal(tifffile.imread("apart.tif"), denoise(movie))
+    for name in ("q1.tif", "q2.tif"):
+        tifffile.imwrite(name, movie)
+    assert run("denoise q?.tif -o out").stderr.count("for time use --axes TYX") == 1
+    for more in ("--axes TYX", "--stack-axis 0", "--stack-axis none", "--method global"):
+        assert "note" not in run(f"denoise q1.tif -o out --overwrite {more}").output
+
+
+def test_a_results_noise_model_is_used_only_if_it_is_asked_for(run):
+    tifffile.imwrite("b.tif", bright := noisy(dtype="uint16"))
+    run("denoise a.tif -o out --strength 0.8")
+    run("denoise b.tif -o out --recipe out/a.tif")
+    assert_array_equal(tifffile.imread("out/b.tif"), denoise(bright, strength=0.8))
+    run("denoise b.tif -o given.tif --noise out/a.tif")
+    assert load_recipe("given.tif").noise == load_recipe("out/a.tif").noise
+    assert "only --noise given.tif" in run("denoise b.tif -o again --recipe given.tif").stderr
+
+
+def test_an_unclear_series_is_refused_and_a_named_one_is_printed_first(run):
+    for site, point in product((1, 2), (1, 2, 3)):
+        tifffile.imwrite(f"w{site}_{point}.tif", noisy((24, 28), seed=point))
+    assert "--time-number 2" in run("denoise w*.tif -o out --as-stack", status=2).stderr
+    assert not Path("out").exists()
+    assert run("denoise w*.tif -o out --time-number 2").stderr.splitlines()[:2] == [
+        f"movie    w{site}_1.tif to w{site}_3.tif, 3 frames" for site in (1, 2)
+    ]
+
+
+def test_every_command_that_reads_an_hdf5_file_takes_its_dataset(run):
+    with h5py.File("b.h5", "w") as file:
+        file["image"], file["traces"] = noisy(), np.ones((300, 12))
+    tifffile.imwrite("labels.tif", np.tri(40, 48, -30, np.uint8))
+    assert "--dataset" in run("denoise b.h5 -o out", status=1).stderr
+    for line in (
+        "denoise b.h5 -o out",
+        "add-noise b.h5 -o noisy --sigma 3",
+        "compare b.h5 out/b.ome.tif",
+        "sweep b.h5 --values 1",
+        "objects b.h5 labels.tif --result out/b.ome.tif",
+    ):
+        run(line, "--dataset", "image")
+
+
+def test_a_mask_and_a_type_reach_denoise_and_sweep(run):
+    marked = np.zeros((40, 48), np.uint8)
+    marked[10:20, 5:30] = 1
+    tifffile.imwrite("m.tif", marked)
+    run("denoise a.tif -o out --mask m.tif --invert-mask --dtype float32")
+    expected = denoise(noisy(), mask=marked == 0, dtype="float32")
+    assert_array_equal(tifffile.imread("out/a.tif"), expected)
+    assert "mask m.tif" in run("denoise a.tif -o again --recipe out/a.tif").output
+    assert "no mask to invert" in run("denoise a.tif -o out --invert-mask", status=2).output
+    risks = [
+        run(f"sweep a.tif --values 1 --csv {more}").stdout.splitlines()[1].split(",")[1]
+        for more in ("", "--mask m.tif --invert-mask")
+    ]
+    assert risks[0] != risks[1]

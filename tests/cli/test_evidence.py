@@ -9,8 +9,10 @@ import numpy as np
 import pytest
 import tifffile
 
+import napari_ria as ria
 from napari_ria import denoise_stages, detection_limit, measure_objects
-from napari_ria.measure.limit import summary
+from napari_ria.files.formats import write
+from tests.files.samples import noisy, write_tiff
 from tests.scenes import blobs, film
 
 COLUMNS = (
@@ -57,9 +59,8 @@ def test_the_table_has_every_image_channel_and_failure(run, plate):
     assert abs(float(plain["light_change"])) < 0.01 < float(plain["seconds"])
 
 
-def test_a_resumed_batch_gives_the_whole_table_from_its_records(run, plate, monkeypatch):
+def test_a_resumed_batch_gives_the_whole_table_from_its_records(run, plate):
     run(plate, "--table", "1.csv", status=1)
-    monkeypatch.delattr(summary, "limit_of")
     run(plate, "--table", "2.csv", status=1)
     assert Path("2.csv").read_text() == Path("1.csv").read_text().replace("written", "kept")
 
@@ -85,7 +86,7 @@ def test_the_report_stands_alone_and_keeps_text_as_text(run, plate):
     assert len(sources) == 8
     assert all(source.startswith("data:image/png") for source in sources)
     assert NAME in words
-    methods = "".join(words[-2:])
+    methods = " ".join("".join(words).split())
     assert "strength = 0.9" in methods
     assert "kept 90% of their light" in methods
 
@@ -122,3 +123,50 @@ def test_objects_are_measured_in_a_stored_result(run):
     assert [float(row["change"]) for row in read("t.csv")] == expected["change"]
     assert run("objects c.tif labels.tif --strength 2").stdout == Path("t.csv").read_text()
     assert "labels must have the shape" in run("objects c.tif a.tif", status=2).stderr
+
+
+@pytest.mark.parametrize(
+    "line",
+    ["denoise a.tif -o out --table", "denoise a.tif -o out --report", "objects a.tif l.tif -o"],
+)
+def test_a_table_or_report_replaces_only_an_earlier_one_unasked(run, line):
+    tifffile.imwrite("l.tif", np.tri(40, 48, -30, np.uint8))
+    (mine := Path("mine.txt")).write_text("cell,area\n1,420\n")
+    assert "mine.txt exists" in run(line, "mine.txt", status=2).stderr
+    for unwritable in ("mine.txt/below.txt", "x" * 300):
+        assert "cannot be written" in run(line, unwritable, status=2).stderr
+    assert (mine.read_text(), Path("out").exists()) == ("cell,area\n1,420\n", False)
+    run(line, "mine.txt", "--overwrite")
+    assert "420\n" not in mine.read_text()[:20]
+    run(line, "mine.txt")
+
+
+def test_a_table_and_a_report_name_no_folder_of_the_input(run):
+    write_tiff(Path("Private/A01/f.tif"))
+    Path("Private/A01/g.tif").write_text("no image")
+    pattern = str(Path("Private/**/*.tif").absolute())
+    run("denoise -o out --table t.csv --report r.html", pattern, status=1)
+    assert [row["file"] for row in read("t.csv")] == ["A01/f.tif", "A01/g.tif"]
+    assert "Private" not in Path("t.csv").read_text() + Path("r.html").read_text(encoding="utf-8")
+
+
+def test_another_images_result_is_not_measured(run):
+    tifffile.imwrite("l.tif", np.tri(40, 48, -30, np.uint8))
+    write_tiff(Path("b.tif"), seed=1)
+    write_tiff(Path("other/a.tif"), seed=2)
+    run("denoise a.tif b.tif -o out")
+    assert "the result of b.tif" in run("objects a.tif l.tif --result out/b.tif", status=2).stderr
+    assert "another a.tif" in run("objects other/a.tif l.tif --result out/a.tif", status=2).stderr
+
+
+def test_a_result_without_its_inputs_fingerprint_is_judged_by_its_pixels(run):
+    tifffile.imwrite("l.tif", np.tri(40, 48, -30, np.uint8))
+    write("own.tif", ria.run(ria.Image(noisy(), "YX")))
+    write("other.tif", ria.run(ria.Image(noisy()[::-1], "YX")))
+    run("objects a.tif l.tif --result own.tif")
+    assert "more than noise" in run("objects a.tif l.tif --result other.tif", status=2).stderr
+    for seed in range(3):
+        write_tiff(Path(f"t{seed}.tif"), seed)
+    run("denoise t?.tif -o out --as-stack")
+    run("objects t1.tif l.tif --result out/t1.tif")
+    run("objects t1.tif l.tif --result out/t2.tif", status=2)

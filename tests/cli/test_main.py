@@ -20,7 +20,7 @@ def test_the_command_starts_without_the_heavy_libraries():
     assert not loaded & {"numba", "dask", "napari", "scipy", "matplotlib", "zarr", "tifffile"}
 
 
-@pytest.mark.parametrize("command", ["", "demo", "denoise", "add-noise", "compare", "sweep"])
+@pytest.mark.parametrize("command", ["", "demo", "denoise", "objects", "compare", "sweep"])
 def test_help_has_examples(run, command):
     assert f"Examples:\n    napari-ria {command}" in run(f"{command} --help").stdout
 
@@ -89,6 +89,8 @@ def test_demo_is_given_its_folder(run, monkeypatch):
         ("denoise a.tif -o out --method best", "'patch', 'global'"),
         ("denoise a.tif -o out --axes ZZX", "axes must be one letter for each axis"),
         ("denoise a.tif -o out --stack-axis sideways", "one letter"),
+        ("denoise a.tif -o out --table out", "where the results go"),
+        ("denoise a.tif -o out --table .", "where the results go"),
         ("denoise a.tif -o out --stack-axis T --method global", "needs method='patch'"),
         ("denoise a.tif -o out --recipe none.toml", "none.toml"),
         ("denoise a.tif -o out --noise sigma=3", "no 'sigma'"),

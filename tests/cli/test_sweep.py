@@ -7,7 +7,7 @@ import pytest
 import tifffile
 
 from napari_ria import Settings, sweep
-from napari_ria.files.recipes import load_recipe, load_record
+from napari_ria.files.recipes import load_recipe, read_recipe
 from tests.files.samples import colours, noisy, write_tiff
 
 
@@ -43,7 +43,7 @@ def test_a_saved_recipe_has_its_letters_and_no_noise_that_was_measured(run):
     run("denoise a.tif -o out")
     line = "sweep a.tif --values 0.5,1 --save-recipe r.toml --overwrite"
     run(line, "--recipe", "out/a.tif")
-    assert (load_record("r.toml")["image_axes"], load_recipe("r.toml").noise) == ("YX", None)
+    assert (read_recipe("r.toml").image_axes, load_recipe("r.toml").noise) == ("YX", None)
     run(line, "--noise", "out/a.tif")
     assert load_recipe("r.toml").noise == load_recipe("out/a.tif").noise
 

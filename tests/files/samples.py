@@ -6,7 +6,7 @@ import zarr
 
 from napari_ria import Settings
 from napari_ria.files.batch import run_batch
-from napari_ria.files.formats import open_file
+from napari_ria.files.formats import read_record
 from tests.scenes import Camera
 
 
@@ -69,8 +69,7 @@ def denoised(source, settings=None, **options):
 
 
 def record_of(path):
-    with open_file(path) as file:
-        return file.record
+    return read_record(path)
 
 
 def write_camera(folder):

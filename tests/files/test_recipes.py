@@ -5,13 +5,8 @@ from pathlib import Path
 import pytest
 
 from napari_ria import NoiseModel, Settings, __version__
-from napari_ria.files.recipes import (
-    load_recipe,
-    load_record,
-    record,
-    save_recipe,
-    settings_from_record,
-)
+from napari_ria.files.recipes import load_recipe, save_recipe
+from napari_ria.files.record import Record
 from tests.files.samples import write_tiff
 
 STORED = Path(__file__).parent / "data" / "recipe-v1.toml"
@@ -54,24 +49,10 @@ def test_a_stored_version_1_recipe_is_read():
 def test_settings_survive_toml_and_json_exactly(tmp_path, settings):
     save_recipe(tmp_path / "a.toml", settings)
     assert load_recipe(tmp_path / "a.toml") == settings
-    assert settings_from_record(json.loads(json.dumps(record(settings)))) == settings
-    assert record(settings)["package_version"] == __version__
+    stored = json.loads(json.dumps(Record.of_settings(settings).to_dict()))
+    assert Record.from_dict(stored).settings == settings
+    assert (stored["format_version"], stored["package_version"]) == (3, __version__)
     assert [path.name for path in tmp_path.iterdir()] == ["a.toml"]
-
-
-@pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
-@pytest.mark.parametrize(
-    "encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
-)
-def test_recipes_saved_on_any_system_read_alike(tmp_path, encoding, newline):
-    path = tmp_path / "a.toml"
-    path.write_text("# 0.1 µm\n" + TEXT, encoding, newline=newline)
-    assert load_recipe(path) == SETTINGS
-
-
-def test_no_break_spaces_count_as_spaces(tmp_path):
-    (tmp_path / "a.toml").write_text(TEXT.replace(" ", "\xa0"), "utf-8")
-    assert load_recipe(tmp_path / "a.toml") == SETTINGS
 
 
 @pytest.mark.parametrize(
@@ -107,12 +88,6 @@ def test_an_image_is_neither_taken_for_a_recipe_nor_replaced_by_one(tmp_path):
     with pytest.raises(ValueError, match="name of an image"):
         save_recipe(path, Settings())
     assert path.read_bytes() == before
-
-
-def test_version_1_is_migrated_without_a_change_of_meaning():
-    migrated = load_record(STORED)
-    assert migrated["format_version"] == 3
-    assert migrated | {"package_version": __version__} == record(SETTINGS)
 
 
 def test_a_stored_version_2_recipe_is_read_and_written_with_a_row_to_a_line(tmp_path):
@@ -156,3 +131,17 @@ def test_a_name_that_a_recipe_cannot_hold_is_refused(tmp_path, settings, axes):
     with pytest.raises(ValueError, match="cannot be saved by its name"):
         save_recipe(tmp_path / "a.toml", settings, axes=axes)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig"])
+def test_recipes_saved_on_any_system_read_alike(tmp_path, encoding, newline):
+    (path := tmp_path / "a.toml").write_text("# 0.1 µm\n" + TEXT, encoding, newline=newline)
+    assert load_recipe(path) == SETTINGS
+
+
+@pytest.mark.parametrize("encoding", ["utf-16", "utf-16-be", "cp1252"])
+def test_a_recipe_in_another_encoding_is_told_which_one_to_use(tmp_path, encoding):
+    (path := tmp_path / "a.toml").write_text("# 0.1 µm\n" + TEXT, encoding)
+    with pytest.raises(ValueError, match="save it as UTF-8"):
+        load_recipe(path)

@@ -66,9 +66,10 @@ app.command(
     epilog=examples(
         "denoise raw --output denoised",
         "denoise cells.nd2 slide.czi --output denoised",
-        'denoise "day*/*.tif" --output denoised --stack-axis T',
+        'denoise "day*/*.tif" --output denoised --strength 0.8',
+        "denoise frames --output denoised --as-stack",
         "denoise plate --output denoised --table plate.csv --report plate.html",
-        "denoise raw --output again --recipe denoised/cells.tif --estimate-noise",
+        "denoise raw --output again --recipe denoised/cells.tif",
     )
 )(batch.denoise)
 app.command(epilog=examples("add-noise clean.tif --output noisy --sigma 20 --impulse-density 0.3"))(

@@ -6,22 +6,24 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ..files.names import FORMATS, expand_home
+from ..files.names import FORMATS, expand_home, real_path
 from .options import (
     ADDED_NOISE,
     DENOISING,
     Axes,
     Dark,
+    Dataset,
     Flat,
     InvertMask,
     Mask,
+    Overwrite,
     SpotWidth,
     batch_settings,
     check_some_noise,
     given,
     with_options,
 )
-from .reporting import plain_errors, progress_bar, say
+from .reporting import plain_errors, progress_bar, say, say_skipped
 
 if TYPE_CHECKING:
     from ..files.batch.outcomes import Outcome
@@ -40,9 +42,6 @@ Output = Annotated[
         help="The folder for the results, or the name of a single one.",
     ),
 ]
-Overwrite = Annotated[
-    bool, typer.Option("--overwrite", help="Replace results that exist; never an input.")
-]
 
 
 @plain_errors
@@ -52,13 +51,22 @@ def denoise(
     output: Output,
     overwrite: Overwrite = False,
     axes: Axes = None,
+    dataset: Dataset = None,
     mask: Mask = None,
     invert_mask: InvertMask = False,
     dark: Dark = None,
     flat: Flat = None,
     as_stack: Annotated[
-        bool, typer.Option("--as-stack", help="Numbered files are the frames of one movie.")
+        bool, typer.Option("--as-stack", help="Numbered files are the frames of movies.")
     ] = False,
+    time_number: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N",
+            min=1,
+            help="As --as-stack, where time is the Nth number in each file's name.",
+        ),
+    ] = None,
     table: Annotated[
         Path | None,
         typer.Option(
@@ -91,45 +99,51 @@ def denoise(
 
     The result of a microscope's own format is NAME.ome.tif, and that of a JPEG is NAME.png.
     """
+    from ..files.aids import Aids
     from ..files.batch.tasks import Denoising
-    from ..files.calibration import camera_of
     from ..files.listing import list_inputs
-    from ..files.masks import open_mask
+    from ..measure.batch_table import is_batch_table, rows_of, table_of
     from ..measure.limit.detection import check_width
-    from ..measure.limit.summary import Summary
-    from ..measure.reports.batch import save_batch_report
-    from ..measure.reports.plate import rows_of, table_of
-    from ..measure.reports.review import Review, check_output
+    from ..measure.report.batch import save_batch_report
+    from ..measure.report.page import is_report
+    from ..measure.summary import summarise
+    from .paths import check_output
 
     table, report = (path and expand_home(path) for path in (table, report))
-    if table and report and table.resolve() == report.resolve():
+    if table and report and real_path(table) == real_path(report):
         raise ValueError("--table and --report need a file each")
-    if outputs := [path for path in (table, report) if path]:
-        read = [expand_home(one) for one in (mask, dark, flat, options["recipe"]) if one]
-        read += [one for one, why in list_inputs(inputs).items() if not why]
-        for path in outputs:
-            check_output(path, read)
-    settings = batch_settings(options, axes, mask=mask, dark=dark, flat=flat)
-    summary = Summary(check_width(spot_width)) if table or report else None
-    task = Denoising(settings, open_mask(mask, invert_mask), camera_of(dark, flat), summary)
-    review = Review(task, ("residual",) * residual + ("uncertainty",) * uncertainty)
-    outcomes = _run(
-        "Denoising",
-        inputs,
-        output,
-        task,
-        overwrite=overwrite,
-        as_stack=as_stack,
-        scheduler=scheduler,
-        review=review,
+
+    def check_outputs() -> None:
+        for option, path, is_ours in (
+            ("--table", table, is_batch_table),
+            ("--report", report, is_report),
+        ):
+            if path and real_path(expand_home(output)).is_relative_to(real_path(path)):
+                raise ValueError(f"{option} {path} is where the results go; choose another name")
+            if path:
+                read = [one for one, why_skipped in list_inputs(inputs).items() if not why_skipped]
+                aids = mask, dark, flat, options["recipe"], options["noise"]
+                check_output(option, path, [*read, *aids], overwrite, is_ours)
+
+    check_outputs()
+    task = Denoising(
+        batch_settings(options, axes, mask=mask, dark=dark, flat=flat),
+        Aids(mask, invert_mask, dark, flat),
+        summarise if table or report else None,
+        check_width(spot_width),
+        ("residual",) * residual + ("uncertainty",) * uncertainty,
     )
-    for path in outputs:
-        path.parent.mkdir(parents=True, exist_ok=True)
+    how = {"dataset": dataset, "as_stack": time_number or as_stack, "scheduler": scheduler}
+    outcomes = _run("Denoising", inputs, output, task, overwrite=overwrite, **how)
+    # A batch can take hours, in which a file may have taken one of these names.
+    check_outputs()
     if table:
+        table.parent.mkdir(parents=True, exist_ok=True)
         table_of(rows_of(outcomes)).save_csv(table)
     if report:
+        report.parent.mkdir(parents=True, exist_ok=True)
         with progress_bar("Drawing the report") as progress:
-            save_batch_report(report, task, outcomes, progress)
+            save_batch_report(report, outcomes, progress)
     _sum_up(outcomes)
 
 
@@ -139,6 +153,7 @@ def add_noise(
     inputs: Inputs,
     output: Output,
     overwrite: Overwrite = False,
+    dataset: Dataset = None,
     seed: Annotated[
         int | None, typer.Option(help="Repeats the noise; by default it is new, and recorded.")
     ] = None,
@@ -150,50 +165,45 @@ def add_noise(
     noise = given(ADDED_NOISE, options)
     check_some_noise(noise)
     task = AddingNoise(**noise, seed=seed)
-    _sum_up(_run("Adding noise", inputs, output, task, overwrite=overwrite))
+    _sum_up(_run("Adding noise", inputs, output, task, overwrite=overwrite, dataset=dataset))
 
 
 def _run(
     label: str, inputs: list[str], output: Path, task: "Task", **options: Any
 ) -> list["Outcome"]:
     from ..files.batch.run import run_task
-    from ..measure.reports.remarks import stored_noise_note
-
-    noted: set[Path] = set()
 
     def report(outcome: "Outcome") -> None:
         if outcome.status != "skipped":
-            path = outcome.target if outcome.status in ("written", "kept") else outcome.source
-            say(f"{outcome.status:9}{path}" + (f": {outcome.message}" if outcome.message else ""))
-        # At the first such file, while a long batch is still worth stopping.
-        if outcome.noise_from and outcome.noise_from not in noted:
-            noted.add(outcome.noise_from)
-            say(f"note: {stored_noise_note(outcome.noise_from, outcome.source)}")
+            path = outcome.target if outcome.ok else outcome.source
+            line = f"{outcome.status:9}{path}" + f": {outcome.message}" * bool(outcome.message)
+            say(line + "; it is replaced only with --overwrite" * (outcome.status == "conflict"))
 
     with progress_bar(label) as progress:
-        return run_task(inputs, output, task, progress=progress, report=report, **options)
+        options |= {"progress": progress, "report": report}
+        return run_task(inputs, output, task, announce=lambda s: say(f"movie    {s}"), **options)
 
 
 def _sum_up(outcomes: list["Outcome"]) -> None:
-    from ..measure.reports.remarks import group_by_cause, skipped_in
-
-    for names, cause in group_by_cause(skipped_in(outcomes)):
-        say(f"skipped  {names}: {cause}")
-    _suggest_stack_axes(outcomes)
+    say_skipped({one.source: one.cause for one in outcomes if one.status == "skipped"})
+    if stacks := [one for one in outcomes if one.unnamed_axes]:
+        letters = stacks[0].unnamed_axes
+        named = letters.replace("Q", "T", 1), letters.replace("Q", "Z", 1)
+        say(
+            f"note: the stack in {_names(stacks)} has no name, so it was denoised plane by plane. "
+            f"Planes that are denoised together lose more noise: for time use --axes {named[0]}, "
+            f"and for depth --axes {named[1]}."
+        )
+    if floats := [one for one in outcomes if one.is_unrounded]:
+        say(
+            f"note: the counts in {_names(floats)} are so low that rounding would change the "
+            "light, so the results are float32."
+        )
     counts = Counter(outcome.status for outcome in outcomes)
     typer.echo(", ".join(f"{count} {status}" for status, count in counts.items()))
     if not all(outcome.ok for outcome in outcomes) or set(counts) == {"skipped"}:
         raise typer.Exit(1)
 
 
-def _suggest_stack_axes(outcomes: list["Outcome"]) -> None:
-    from ..files.axis_names import GAIN, axes_in_words
-    from ..measure.reports.remarks import unused_axes_in
-
-    stacks = [outcome for outcome in outcomes if outcome.unused_axes]
-    if letters := unused_axes_in(stacks):
-        more = f" and {len(stacks) - 1} more" if len(stacks) > 1 else ""
-        say(
-            f"note: the planes in {axes_in_words(letters)} of {stacks[0].source.name}{more} were "
-            f"denoised one by one. {GAIN} Use --stack-axis auto."
-        )
+def _names(outcomes: list["Outcome"]) -> str:
+    return outcomes[0].name + f" and {len(outcomes) - 1:,} more" * (len(outcomes) > 1)

@@ -1,6 +1,6 @@
 """The command that measures labelled objects before and after denoising."""
 
-from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,9 +11,11 @@ from .options import (
     DENOISING,
     Axes,
     Dark,
+    Dataset,
     Flat,
     InvertMask,
     Mask,
+    Overwrite,
     SpotWidth,
     batch_settings,
     with_options,
@@ -37,8 +39,10 @@ def objects(
         Path | None,
         typer.Option("--output", "-o", metavar="FILE.csv", help="Write here, instead of printing."),
     ] = None,
+    overwrite: Overwrite = False,
     spot_width: SpotWidth = 1.3,
     axes: Axes = None,
+    dataset: Dataset = None,
     mask: Mask = None,
     invert_mask: InvertMask = False,
     dark: Dark = None,
@@ -46,39 +50,47 @@ def objects(
     **options: Any,
 ) -> None:
     """Measure labelled objects before and after denoising, as CSV."""
-    from ..files.formats import only_image
-    from ..files.masks import open_mask
+    from ..files.aids import Aids
+    from ..files.formats import read
+    from ..files.pairs import arranged_as, check_made_from
+    from ..files.recipes import load_recipe
     from ..files.scratch import temporary_scratch
-    from ..measure.reports.objects import measure_objects
-    from ..measure.reports.review import arranged_as, check_output
+    from ..measure.objects import is_objects_table, measure_objects
+    from .paths import check_output, naming, only_image_in
 
-    if output is not None:
-        read = image, labels, result, mask, dark, flat, options["recipe"]
-        check_output(expand_home(output), [expand_home(path) for path in read if path])
+    image, labels = expand_home(image), expand_home(labels)
+    result, output = (path and expand_home(path) for path in (result, output))
+    if output:
+        inputs = image, labels, result, mask, dark, flat, options["recipe"], options["noise"]
+        check_output("--output", output, inputs, overwrite, is_objects_table)
+    takes_noise = not any(options[name] for name in ("recipe", "noise", "estimate_noise"))
     options["recipe"] = options["recipe"] or result
-    settings = batch_settings(options, axes, mask=mask, dark=dark, flat=flat)
-    with ExitStack() as held, progress_bar("Measuring") as progress:
-        scratch = held.enter_context(temporary_scratch())
-        files: list[Any] = [
-            path and held.enter_context(only_image(expand_home(path), scratch, str(path)))
-            for path in (image, labels, result, dark, flat)
-        ]
-        raw, marks, denoised, darks, flats = files
-        resolved, mask_file = settings.resolve(raw), open_mask(mask, invert_mask)
-        for remark in resolved.remarks:
+    batch = batch_settings(options, axes, mask=mask, dark=dark, flat=flat)
+    aids, denoised = Aids(mask, invert_mask, dark, flat), None
+    with temporary_scratch() as scratch, progress_bar("Measuring") as progress:
+        with naming(image):
+            asked = batch.resolve(raw := only_image_in(image, dataset, scratch))
+        for remark in asked.remarks:
             say(f"{image}: {remark}")
+        settings, fitted = asked.settings, aids.fit(asked.image, asked.layout)
+        if result:
+            with naming(result):
+                denoised = arranged_as(raw, only_image_in(result, None, scratch))
+                check_made_from(result, denoised, image, asked.image, settings)
+            if takes_noise:
+                # This is the one image that the result's noise model belongs to.
+                settings = replace(settings, noise=load_recipe(result).noise)
         table = measure_objects(
-            resolved.image,
-            marks.pixels,
-            result=denoised and arranged_as(raw, denoised),
+            asked.image,
+            read(labels).pixels,
+            result=denoised,
             spot_width=spot_width,
-            mask=mask_file and mask_file.fit(resolved.layout, scratch),
-            dark=darks,
-            flat=flats,
             progress=progress,
-            **resolved.settings.keywords(),
+            **vars(fitted),
+            **settings.keywords(),
         )
     if output is None:
         print_table(list(table), table.rows(), as_csv=True, as_json=False)
     else:
-        table.save_csv(expand_home(output))
+        output.parent.mkdir(parents=True, exist_ok=True)
+        table.save_csv(output)

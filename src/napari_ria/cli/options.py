@@ -4,12 +4,12 @@ import inspect
 import os
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from .. import __version__
 from ..files.names import expand_home
 from ..noise.model import NoiseModel
 from ..settings import OPTIONS, Settings
@@ -24,11 +24,24 @@ CHANNEL_AXIS = (
     "The axis of channels, as a letter or a number; by default the file's. With none, channels are "
     "plain planes."
 )
+_STACK_AXIS = (
+    "The axis whose planes are denoised together, as a letter or a number. By default, or with "
+    "auto, the time and depth that the file names. With none, plane by plane."
+)
 Axes = Annotated[
     str | None,
     typer.Option(
-        "--axes", metavar="LETTERS", help="The axes, such as TCYX, if the file has them wrong."
+        "--axes",
+        metavar="LETTERS",
+        help="The axes, such as TCYX, if the file lacks or mistakes them.",
     ),
+]
+Dataset = Annotated[
+    str | None,
+    typer.Option("--dataset", metavar="NAME", help="The dataset to read from an HDF5 file."),
+]
+Overwrite = Annotated[
+    bool, typer.Option("--overwrite", help="Replace files that exist; never an input.")
 ]
 Mask = Annotated[
     Path | None,
@@ -91,9 +104,7 @@ def _setting(name: str) -> inspect.Parameter:
     option, default = OPTIONS[name], getattr(Settings(), name)
     text = option.help if default is None else f"{option.help} Default: {default}."
     if name == "stack_axis":
-        return _parameter(
-            name, str, f"{text} Otherwise, give a letter such as T, or a number.", metavar="AXIS"
-        )
+        return _parameter(name, str, _STACK_AXIS, metavar="AXIS")
     if name == "channel_axis":
         return _parameter(name, str, CHANNEL_AXIS, metavar="AXIS")
     if name == "noise":
@@ -106,8 +117,8 @@ DENOISING = [
     _parameter(
         "recipe",
         Path,
-        "Repeat a recipe, or the record in a result file. Its axes go by their letters, and any "
-        "noise model in it is used for every image. Other options override its values.",
+        "Repeat the settings of a recipe or a result. Its axes go by their letters. A noise model "
+        "that was saved in a recipe is used too, but not a result's. Other options override it.",
         metavar="FILE",
     ),
     _parameter(
@@ -161,30 +172,36 @@ def check_some_noise(noise: Mapping[str, Any]) -> None:
 def batch_settings(
     options: Mapping[str, Any], axes: str | None, **aids: Path | None
 ) -> "BatchSettings":
-    """Lay the options that were typed over the recipe, if there is one."""
-    from ..files.batch.resolve import BatchSettings, StoredNoise
-    from ..files.recipes import load_record, settings_from_record
+    """Lay the options that were typed over the recipe, and say where that may not repeat itself."""
+    from ..files.batch.resolve import BatchSettings
+    from ..files.recipes import read_recipe
 
-    typed, stored = given(DENOISING, options), None
-    recipe = typed.pop("recipe", None)
+    typed = given(DENOISING, options)
+    path = typed.pop("recipe", None)
     if typed.pop("estimate_noise", False):
         if "noise" in typed:
             raise ValueError("give --noise or --estimate-noise, not both")
         typed["noise"] = None
-    elif "noise" in typed and os.path.lexists(path := expand_home(typed["noise"])):
-        values = load_record(path)
-        typed["noise"], stored = settings_from_record(values).noise, StoredNoise.of(path, values)
-        if typed["noise"] is None:
-            raise ValueError(f"--noise {path} holds no single noise model")
     elif "noise" in typed:
         typed["noise"] = _noise_model(typed["noise"])
-    typed |= {
-        name: axis_of(typed[name]) for name in ("stack_axis", "channel_axis") if name in typed
-    }
+    typed |= {key: axis_of(typed[key]) for key in ("stack_axis", "channel_axis") if key in typed}
+    if path is None:
+        return BatchSettings.of(None, axes, **typed)
+    recipe = read_recipe(path)
     settings = BatchSettings.of(recipe, axes, **typed)
-    for note in settings.notes(**aids):
-        say(f"{recipe} {note}")
-    return replace(settings, stored_noise=stored or settings.stored_noise)
+    if (version := recipe.package_version) != __version__:
+        say(f"note: {path} is from napari-ria {version}; results of {__version__} may differ")
+    for role, aid in recipe.aids.items():
+        if aids.get(role) is None:
+            say(f"note: {path} was made with the {role} {aid.name}; only --{role} applies one")
+    if "noise" not in typed and recipe.noise:
+        say(
+            f"note: the noise model in {path} is used for every image, which is right only for "
+            "the same camera settings. To measure each image's own noise, use --estimate-noise."
+        )
+    elif "noise" not in typed and recipe.noise_given:
+        say(f"note: {path} was made with a given noise model; only --noise {path} applies that")
+    return settings
 
 
 def axis_of(text: str | None) -> int | str | None:
@@ -195,7 +212,13 @@ def axis_of(text: str | None) -> int | str | None:
 
 
 def _noise_model(text: str) -> NoiseModel:
-    values: dict[str, Any] = {}
+    from ..files.recipes import load_recipe
+
+    if os.path.lexists(expand_home(text)):
+        if (noise := load_recipe(text).noise) is None:
+            raise ValueError(f"--noise {text} holds no single noise model")
+        return noise
+    values: dict[str, float | list[float]] = {}
     for entry in text.split(","):
         name, _, value = entry.partition("=")
         name = name.strip().replace("-", "_")

@@ -7,14 +7,17 @@ import json
 import math
 import sys
 import unicodedata
-from collections.abc import Callable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 
 import typer
 from rich.console import Console
 
 _messages = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
 
+_NAMES_IN_A_LINE = 8
 _SIGNS = {"×": "x", "µ": "u", "…": "...", "–": "-", "−": "-", "±": "+/-"}
 
 
@@ -42,6 +45,19 @@ def printable(text: str) -> str:
 def say(text: str) -> None:
     """Print a message above any progress bar."""
     _messages.print(printable(text))
+
+
+def say_skipped(skipped: Mapping[Path, str]) -> None:
+    """Print one line for each cause, so that no folder floods the output."""
+    groups = defaultdict(list)
+    for path, cause in skipped.items():
+        groups[cause].append(path)
+    for cause, paths in groups.items():
+        # One of each kind comes first, so that a thousand of one kind hide no other.
+        kinds = {path.suffix.lower(): path for path in reversed(paths)}
+        shown = sorted(list(dict.fromkeys([*sorted(kinds.values()), *paths]))[:_NAMES_IN_A_LINE])
+        more = f" and {len(paths) - len(shown):,} more" if len(paths) > len(shown) else ""
+        say(f"skipped  {', '.join(map(str, shown))}{more}: {cause}")
 
 
 def plain_errors(command: Callable[..., None]) -> Callable[..., None]:

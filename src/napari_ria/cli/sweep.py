@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ..files.names import expand_home, is_image_name
+from ..files.names import expand_home
 from ..measure.sweeps.parameters import PARAMETERS
 from .options import (
     ADDED_NOISE,
@@ -15,8 +15,10 @@ from .options import (
     AsJson,
     Axes,
     DataRange,
+    Dataset,
     InvertMask,
     Mask,
+    Overwrite,
     batch_settings,
     check_some_noise,
     given,
@@ -64,6 +66,7 @@ def sweep(
     ] = False,
     data_range: DataRange = None,
     axes: Axes = None,
+    dataset: Dataset = None,
     mask: Mask = None,
     invert_mask: InvertMask = False,
     plot: Annotated[
@@ -72,21 +75,18 @@ def sweep(
     save_recipe: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Save the best settings as a recipe.")
     ] = None,
-    overwrite: Annotated[
-        bool, typer.Option("--overwrite", help="Replace a plot or a recipe that exists.")
-    ] = False,
+    overwrite: Overwrite = False,
     as_csv: AsCsv = False,
     as_json: AsJson = False,
     **options: Any,
 ) -> None:
     """Denoise at several values of one setting, and score each."""
     from ..files import recipes
+    from ..files.aids import Aids
     from ..files.atomic import staged
-    from ..files.masks import open_mask
     from ..files.scratch import temporary_scratch
-    from ..measure.reports.remarks import stored_noise_note
     from ..measure.sweeps.run import sweep as run_sweep
-    from .inputs import check_alike, is_known_by, opened
+    from .paths import check_alike, check_output, images_in, naming
 
     check_style(as_csv, as_json)
     # No shell on Windows expands a ~.
@@ -103,26 +103,27 @@ def sweep(
             raise ValueError("impulse density is no setting, so it has no best value to save")
     elif noise:
         check_some_noise(noise)
-    _check_target("--plot", plot, (".png", ".svg", ".pdf"), overwrite, image, reference, mask)
-    _check_target("--save-recipe", save_recipe, (".toml",), overwrite, image, reference)
-    marked = open_mask(mask, invert_mask)
-    with (
-        temporary_scratch() as scratch,
-        opened(image) as found,
-        opened(reference) as truths,
-        progress_bar("Sweeping") as progress,
+    for option, path, suffixes in (
+        ("--plot", plot, (".png", ".svg", ".pdf")),
+        ("--save-recipe", save_recipe, (".toml",)),
     ):
+        if path and path.suffix.lower() not in suffixes:
+            raise ValueError(f"{option} {path} must end in {' or '.join(suffixes)}")
+        if path:
+            check_output(option, path, (image, reference, mask), overwrite)
+    aids, truths = Aids(mask, invert_mask), None
+    with temporary_scratch() as scratch, progress_bar("Sweeping") as progress:
+        if reference:
+            with naming(reference):
+                truths = images_in(reference, dataset, scratch)
+        with naming(image):
+            found = images_in(image, dataset, scratch)
+            check_alike(truths or found, found)
+            resolved = batch.resolve(found[0])
         if len(found) > 1:
             say(f"{image} holds {len(found)} images; the first is swept")
-        if truths:
-            check_alike(truths, found, image)
-        resolved = batch.resolve(found[0])
-        settings = resolved.settings
         for remark in resolved.remarks:
             say(f"{image}: {remark}")
-        stored = batch.stored_noise if settings.noise else None
-        if stored and not is_known_by(image, stored.fingerprint):
-            say(f"note: {stored_noise_note(stored.path, image)}")
         # A sweep adds its noise to the alpha too, which then must not be copied.
         adds_noise = noise or parameter == "impulse_density"
         result = run_sweep(
@@ -135,42 +136,24 @@ def sweep(
             data_range=data_range,
             score_fits=score_fits,
             keep_images=False,
-            mask=marked and marked.fit(resolved.layout, scratch),
+            mask=aids.fit(resolved.image, resolved.layout).mask,
             region=None if region is None else _region(region, resolved),
             progress=progress,
-            **settings.keywords(),
+            **resolved.settings.keywords(),
         )
     print_table(*result.table(), as_csv, as_json)
     say(result.reason if result.best is None else f"best {parameter}: {result.best:g}")
     if plot:
+        plot.parent.mkdir(parents=True, exist_ok=True)
         with staged(plot, overwrite=overwrite) as draft:
             result.plot().savefig(draft, format=plot.suffix[1:].lower())
     if save_recipe:
         if result.best is None:
             raise ValueError(f"no value is best, so {save_recipe} was not written")
         best: dict[str, Any] = {parameter: result.best}
-        # A model in a result was measured on one image; only one that was asked for is passed on.
-        if stored and options["noise"] is None and is_image_name(stored.path):
-            best["noise"] = None
-            say(f"{save_recipe} holds no noise model; --noise {stored.path} would put it in")
-        recipes.save_recipe(save_recipe, replace(settings, **best), axes=resolved.image.axes)
-
-
-def _check_target(
-    option: str, path: Path | None, suffixes: tuple[str, ...], overwrite: bool, *inputs: Path | None
-) -> None:
-    if path is None:
-        return
-    if path.suffix.lower() not in suffixes:
-        raise ValueError(f"{option} {path} must end in {' or '.join(suffixes)}")
-    if not path.parent.is_dir():
-        raise ValueError(f"{option} {path}: there is no folder {path.parent}")
-    if path.exists():
-        sources = [expand_home(source) for source in inputs if source]
-        if any(source.exists() and path.samefile(source) for source in sources):
-            raise ValueError(f"{option} {path} is an input; choose another name")
-        if not overwrite:
-            raise ValueError(f"{option} {path} exists; it is replaced only with --overwrite")
+        save_recipe.parent.mkdir(parents=True, exist_ok=True)
+        settings = replace(resolved.settings, **best)
+        recipes.save_recipe(save_recipe, settings, axes=resolved.image.axes)
 
 
 def _numbers(text: str) -> list[float]:

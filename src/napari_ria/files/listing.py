@@ -7,6 +7,8 @@ import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
 
+from natsort import natsorted
+
 from .names import NOT_READ, expand_home, is_image_name, is_system_file, is_zarr, real_path
 
 # Microscopes write too many formats to list. So every file is mentioned but these, which hold text.
@@ -95,7 +97,7 @@ def _matches(pattern: Path) -> list[Path]:
         forms = {text, *(unicodedata.normalize(form, text) for form in ("NFC", "NFD"))}
         names = {n for form in forms for n in glob.glob(form, root_dir=base, recursive=True)}  # noqa: PTH207
         if names:
-            return [base / name for name in sorted(names)]
+            return [base / name for name in natsorted(sorted(names))]
     return []
 
 
@@ -107,7 +109,7 @@ def _is_left_out(match: Path, pattern: Path) -> bool:
 
 def _entries_at(place: Path) -> list[tuple[Path, str]]:
     try:
-        paths = sorted(place.iterdir()) if _is_folder(place) else [place]
+        paths = natsorted(sorted(place.iterdir()), key=str) if _is_folder(place) else [place]
     except OSError:
         return [(place, "")]
     entries = []

@@ -20,9 +20,10 @@ from ..ria.learned.weights import weights_name
 from ..settings import AUTO, OPTIONS, Settings
 from .atomic import staged
 from .axis_names import AXIS_OPTIONS, axis_in, map_axes, plain_letters
+from .formats import contents_of
 from .names import expand_home, is_image_name
 from .record import FORMAT_VERSION, SETTING_KEYS, Record, check_keys
-from .recorded_axes import letters_to_store
+from .recorded_axes import axes_for_image, letters_to_store
 
 #: A recipe takes at most about 5 kB for each channel; anything past this is another kind of file.
 RECIPE_BYTE_LIMIT = 2**20
@@ -186,14 +187,15 @@ def leaves_stack_open(values: Mapping[str, Any]) -> bool:
 def save_recipe(
     path: str | os.PathLike[str], settings: Settings, *, axes: str | None = None
 ) -> None:
-    """Write `settings` to a TOML file, in place of any recipe of that name; see `record`."""
-    path = Path(path)
+    """Write `settings` to a TOML file, in place of any recipe of that name; see `Record`."""
+    path = expand_home(path)
     if is_image_name(path):
         raise ValueError(f"{path} is the name of an image; a recipe's name should end in .toml")
     if not path.parent.is_dir():
         raise FileNotFoundError(f"there is no folder {path.parent} to hold {path.name}")
+    text = tomli_w.dumps(Record.of_settings(settings, axes).to_dict())
     with staged(path, overwrite=True) as draft:
-        draft.write_bytes(_with_rows_on_lines(tomli_w.dumps(record(settings, axes))).encode())
+        draft.write_bytes(_with_rows_on_lines(text).encode())
 
 
 def _with_rows_on_lines(text: str) -> str:
@@ -204,8 +206,14 @@ def _with_rows_on_lines(text: str) -> str:
 
 
 def load_recipe(path: str | os.PathLike[str]) -> Settings:
-    """Return the settings in a recipe, or those that a result file records."""
-    return settings_from_record(load_record(path))
+    """Return the settings in a recipe, or those that a result records, with any noise model."""
+    record = read_recipe(path, result_noise=True)
+    assert record.settings is not None
+    letters = record.image_axes
+    # Letters without a plane are those of no image: the axes were given by name.
+    if letters and not set(letters) & set("QYX"):
+        return axes_for_image(record.settings, letters, letters)
+    return record.settings
 
 
 def load_record(path: str | os.PathLike[str]) -> dict[str, Any]:
@@ -295,11 +303,9 @@ def read_recipe(path: str | os.PathLike[str], *, result_noise: bool = False) -> 
 
 
 def _in_result(path: Path) -> Record:
-    from .formats import open_file
-
-    with open_file(path) as file:
-        stored, own = file.record, {letters_to_store(image.axes) for image in file.images}
-    record = Record.from_dict(stored) if stored else Record()
+    contents = contents_of(path)
+    record = Record.from_dict(contents.record) if contents.record else Record()
+    own = {letters_to_store(image.axes) for image in contents.images}
     if record.settings is None:
         raise ValueError(
             "this image records no settings: it was not denoised by napari-ria, or another writer "

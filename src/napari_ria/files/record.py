@@ -311,8 +311,6 @@ def _migrated(stored: dict[str, Any]) -> dict[str, Any]:
         except TypeError as error:
             raise ValueError(str(error)) from None
         # A file of several images held the letter of its stack axis apart.
-        if along := stored.pop("match_along", None):
-            letters = stored.get("image_axes")
-            if not letters or str(along) in str(letters):
-                stored["settings"] = replace(stored["settings"], stack_axis=str(along))
+        if (along := stored.pop("match_along", None)) and "stack_axis" not in options:
+            stored["settings"] = replace(stored["settings"], stack_axis=str(along))
     return stored

@@ -1,110 +1,103 @@
-"""Numbered files as the frames of one movie."""
+"""Finding the movies among numbered files."""
 
-import hashlib
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import replace
-from functools import partial
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-
-from ..image import Image
-from .formats import only_image, open_file
-from .formats.base import chunked_pixels
-from .formats.lazy import Mosaic, Piece
-from .scratch import temporary_scratch
-
-_FAILS = "of the stack, {0.name} fails"
 _NUMBER = re.compile(r"(\d+)")
 _BEFORE_TIME = re.compile(r"(?i)(?:^|[^a-z])(?:t|tp|time|timepoint|frame)[-_ ]?$")
 
+Numbers = dict[Path, list[int]]
 
-def find_series(paths: Iterable[Path]) -> list[dict[Path, int]]:
-    """Return the files of each folder whose names differ only in a number, in its order.
+
+@dataclass(frozen=True)
+class Series:
+    """The files of one movie in their order, and the number that each has; or one lone file."""
+
+    paths: tuple[Path, ...]
+    numbers: tuple[int, ...] = ()
+
+    @property
+    def remarks(self) -> list[str]:
+        """What a user may not expect of it."""
+        if len(self.numbers) == 1:
+            return ["no other file is numbered like it, so it was denoised alone"]
+        step = min((b - a for a, b in pairwise(self.numbers)), default=0)
+        gaps = [f"{a} and {b}" for a, b in pairwise(self.numbers) if b - a > 1.5 * step]
+        more = f", as were {len(gaps) - 1} more" * (len(gaps) > 1)
+        return [f"its series has a gap between {gap}, which was closed{more}" for gap in gaps[:1]]
+
+    def __str__(self) -> str:
+        return f"{self.paths[0]} to {self.paths[-1].name}, {len(self.paths):,} frames"
+
+
+def find_series(paths: Iterable[Path], time_number: int | None = None) -> list[Series]:
+    """Return the movies: files of one folder whose names differ only in numbers.
+
+    Time is the number in the place `time_number`, counted from 1. Without that it is the one number
+    that varies, or the one that is called time, and anything else raises ValueError. The other
+    numbers tell movies apart.
 
     Examples
     --------
-    >>> [list(one.values()) for one in find_series(map(Path, ["t10_c1", "t2_c1", "t2_c2"]))]
-    [[2, 10], [2]]
+    >>> [one.numbers for one in find_series(map(Path, ["t10_c1", "t2_c1", "t2_c2", "t10_c2"]))]
+    [(2, 10), (2, 10)]
     """
-    alike: dict[Any, list[Path]] = defaultdict(list)
+    alike: dict[tuple[Path, str, tuple[str, ...]], Numbers] = defaultdict(dict)
     for path in paths:
-        alike[path.parent, *_NUMBER.split(path.stem + path.suffix.lower())[::2]].append(path)
-    found: dict[Any, dict[Path, int]] = defaultdict(dict)
-    for key, group in alike.items():
-        numbers = [list(map(int, _NUMBER.findall(path.name))) or [0] for path in group]
-        counts = [len(set(column)) for column in zip(*numbers, strict=True)]
-        # Of several numbers, time is the one that is called so, or else the one that varies most.
-        ranks = [
-            (n > 1 and bool(_BEFORE_TIME.search(key[1 + at])), n, at) for at, n in enumerate(counts)
-        ]
-        _, count, at = max(ranks)
-        for own, path in sorted(zip(numbers, group, strict=True), key=lambda one: one[0][at]):
-            # The others tell series apart, unless they run along with it, as a time stamp does.
-            others = own[:at] + own[at + 1 :] if count < len(group) else []
-            found[*key, *others][path] = own[at]
-    return list(found.values())
+        parts = _NUMBER.split(path.stem)
+        alike[path.parent, path.suffix.lower(), tuple(parts[::2])][path] = [*map(int, parts[1::2])]
+    found = []
+    for (*_, texts), files in alike.items():
+        if len(files) == 1 or len(texts) == 1:
+            found += [Series((path,), (0,)) for path in files]
+        else:
+            found += _movies(files, _place_of_time(files, texts[:-1], time_number))
+    return found
 
 
-def gaps_in(numbers: Sequence[int]) -> list[str]:
-    """Return a remark on the frames that are missing, if any are.
-
-    Examples
-    --------
-    >>> gaps_in([10, 20, 30]), gaps_in([1, 2, 5])
-    ([], ['its series has a gap between 2 and 5, which was closed'])
-    """
-    if len(numbers) == 1:
-        return ["no other file is numbered like it, so it was denoised alone"]
-    step = min((b - a for a, b in pairwise(numbers) if b > a), default=0)
-    gaps = [f"{a} and {b}" for a, b in pairwise(numbers) if b - a > 1.5 * step]
-    more = f", as were {len(gaps) - 1} more" * (len(gaps) > 1)
-    return [f"its series has a gap between {gap}, which was closed{more}" for gap in gaps[:1]]
-
-
-def stacked(paths: Sequence[Path], letter: str) -> Image:
-    """Return the one image of each file along a new first axis; none is held open."""
-    first = _header(paths[0])
-    if letter in set(first.axes) - {"Q"}:
-        raise ValueError(f"{paths[0].name} has an axis {letter} already, and so is no single frame")
-    for path in paths[1:]:
-        other = _header(path)
-        if _form(other) != _form(first):
-            raise ValueError(
-                f"{paths[0].name} is {_form(first)} and {path.name} is {_form(other)}, "
-                "so they form no stack"
-            )
-        if other.metadata.steps != first.metadata.steps:
-            raise ValueError(f"{path.name} has another pixel size, so they form no stack")
-    corner, shape = (0,) * len(first.shape), (1, *first.shape)
-    pieces = [Piece((at, *corner), shape, partial(_frame, one)) for at, one in enumerate(paths)]
-    axes, metadata = letter + first.axes, replace(first.metadata, position={})
-    pixels = chunked_pixels([Mosaic(axes, pieces, first.dtype)], unpack=True)
-    return Image(pixels, axes, first.alpha, metadata)
+def _place_of_time(files: Numbers, texts: Sequence[str], time_number: int | None) -> int:
+    """Return which of the numbers is time; `texts` stand before them."""
+    columns = list(zip(*files.values(), strict=True))
+    varying = [at for at, column in enumerate(columns) if len(set(column)) > 1]
+    called = [at for at, text in enumerate(texts) if _BEFORE_TIME.search(text)]
+    # Where the number that is called time stands still, another may be a site as well as a frame.
+    choices = [at for at in varying if at in called or not called]
+    if time_number is None and len(choices) == 1:
+        return choices[0]
+    if time_number is not None and 1 <= time_number <= len(columns):
+        return time_number - 1
+    listed = ", ".join(
+        f"number {at + 1} " + (f"runs from {min(c)} to {max(c)}" if at in varying else f"is {c[0]}")
+        for at, c in enumerate(columns)
+    )
+    raise ValueError(
+        f"it is not clear which number is time in names like {next(iter(files)).name}: {listed}. "
+        f"Name it, as with --time-number {(varying or [0])[-1] + 1}"
+    )
 
 
-def fingerprint_of(paths: Sequence[Path], checkpoint: Callable[[], object]) -> str:
-    """Return a digest of all the frames, each of which has a part in every result."""
-    digest = hashlib.sha256()
-    for path in paths:
-        with open_file(path) as file:
-            digest.update(file.fingerprint(checkpoint).encode())
-    return digest.hexdigest()[:32]
-
-
-def _frame(path: Path) -> Any:
-    with temporary_scratch() as scratch, only_image(path, scratch, _FAILS.format(path)) as image:
-        return np.asarray(image.pixels[...])[None]
-
-
-def _header(path: Path) -> Image:
-    with only_image(path, None, _FAILS.format(path)) as image:
-        return image
-
-
-def _form(image: Image) -> str:
-    return f"{image.axes} {image.shape} of {image.dtype.name}"
+def _movies(files: Numbers, time: int) -> list[Series]:
+    columns = list(zip(*files.values(), strict=True))
+    others = [at for at in range(len(columns)) if at != time]
+    # A number that has a new value at every time, as a time stamp does, tells no movies apart.
+    lasting = [
+        at
+        for at in others
+        if len(set(zip(columns[at], columns[time], strict=True))) > len(set(columns[at]))
+    ]
+    for telling in (lasting, others):
+        movies: dict[tuple[int, ...], dict[int, Path]] = defaultdict(dict)
+        for path, numbers in files.items():
+            frames = movies[tuple(numbers[at] for at in telling)]
+            if (twin := frames.setdefault(numbers[time], path)) != path:
+                break
+        else:
+            return [
+                Series(tuple(frames[at] for at in sorted(frames)), tuple(sorted(frames)))
+                for frames in movies.values()
+            ]
+    raise ValueError(f"{twin} and {path.name} would be the same frame of a movie; rename one")

@@ -95,7 +95,7 @@ def test_a_stack_of_two_windows_is_the_same_by_every_route(client, tmp_path, eit
     lazy = denoise(da.from_array(movie, chunks=(7, 16, 16)), stack_axis=0)
     np.testing.assert_array_equal(lazy.compute(scheduler="synchronous"), expected)
     for scheduler in (None, client.scheduler.address):
-        result = denoised(source, match_along="T", scheduler=scheduler, overwrite=True)
+        result = denoised(source, scheduler=scheduler, overwrite=True)
         np.testing.assert_array_equal(zarr.open_group(result)["0"][...], expected)
 
 

@@ -1,9 +1,12 @@
 import unicodedata
 
 import mrcfile
+import numpy as np
 import pytest
+import tifffile
+from numpy.testing import assert_array_equal
 
-from napari_ria import Settings
+from napari_ria import Settings, denoise
 from napari_ria.files.batch import run_batch
 from tests.files.samples import attempt, noisy, record_of, write_tiff
 
@@ -47,3 +50,74 @@ def test_a_rerun_whose_pattern_reaches_its_own_results_does_what_is_left(tmp_pat
     write_tiff(tmp_path / "day 2" / "b.tif")
     assert run() == ["kept", "written", "skipped"]
     assert run(overwrite=True) == ["written", "written", "skipped", "skipped"]
+
+
+@pytest.fixture
+def raw(tmp_path):
+    for seed, name in enumerate("abc"):
+        write_tiff(tmp_path / "raw" / f"{name}.tif", seed)
+    return tmp_path / "raw"
+
+
+@pytest.mark.parametrize("way", ["the folder", "a link to it", "hard links"])
+def test_an_input_is_never_overwritten(raw, tmp_path, way):
+    before = [path.read_bytes() for path in sorted(raw.iterdir())]
+    output = raw if way == "the folder" else tmp_path / "out"
+    if way == "a link to it":
+        output.symlink_to(raw)
+    elif way == "hard links":
+        output.mkdir()
+        for path in raw.iterdir():
+            (output / path.name).hardlink_to(path)
+    assert [one.status for one in run_batch(raw, output, Settings(), overwrite=True)] == [
+        "failed"
+    ] * 3
+    assert [path.read_bytes() for path in sorted(raw.iterdir())] == before
+
+
+def test_inputs_that_share_a_name_do_not_overwrite_each_other(raw, tmp_path):
+    other = write_tiff(tmp_path / "other" / "a.tif", seed=9)
+    _, second = run_batch([raw / "a.tif", other], tmp_path / "out", Settings(), overwrite=True)
+    assert "an earlier input, a.tif" in second.cause
+    (later,) = run_batch(other, tmp_path / "out", Settings())
+    assert (second.status, later.status) == ("failed", "conflict")
+    assert "another input" in later.message
+    np.testing.assert_array_equal(tifffile.imread(later.target), denoise(noisy()))
+
+
+def run(inputs, output, **options):
+    return {
+        one.target.relative_to(output).as_posix(): one.status
+        for one in run_batch(inputs, output, Settings(), **options)
+    }
+
+
+def test_a_patterns_subfolders_are_mirrored_even_around_the_output(tmp_path):
+    for seed, name in enumerate(["A01/f.tif", "B02/z/f.tif", "f.tif"]):
+        write_tiff(tmp_path / "plate [1]" / name, seed)
+    pattern, out = tmp_path / "plate [1]" / "**" / "*.tif", tmp_path / "plate [1]" / "out"
+    assert run(pattern, out) == dict.fromkeys(["A01/f.tif", "B02/z/f.tif", "f.tif"], "written")
+    assert_array_equal(tifffile.imread(out / "B02/z/f.tif"), denoise(noisy(seed=1)))
+    assert set(run(pattern, out).values()) == {"kept", "skipped"}
+    assert not (out / "out").exists()
+
+
+def test_a_single_result_can_be_named(tmp_path):
+    source, target = write_tiff(tmp_path / "a.tif"), tmp_path / "new" / "b.tiff"
+    assert run(source, target) == {".": "written"}
+    assert run(source, target) == {".": "kept"}
+    assert run(source, source, overwrite=True) == {".": "failed"}
+    with pytest.raises(ValueError, match=r"a \.tif file"):
+        run(source, tmp_path / "b.png")
+    with pytest.raises(ValueError, match="must be one image"):
+        run([source, target], tmp_path / "c.tif")
+
+
+@pytest.mark.parametrize("name", ["é 細 [1].TIF", "a\udcff.tif", "x" * 250 + ".tif", "=a\n.tif"])
+def test_an_odd_name_is_kept(tmp_path, name):
+    try:
+        write_tiff(tmp_path / name)
+    except (OSError, UnicodeError):
+        pytest.skip("this file system has no such names")
+    assert [attempt(tmp_path / name).status for _ in range(2)] == ["written", "kept"]
+    assert record_of(tmp_path / "out" / name)["source"]["name"] == name

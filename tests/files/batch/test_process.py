@@ -1,8 +1,6 @@
 import os
-import re
 import shutil
 import sys
-import uuid
 from functools import partial
 from pathlib import Path
 
@@ -14,12 +12,11 @@ import pytest
 import tifffile
 from typer.testing import CliRunner
 
-from napari_ria import Settings, denoise
+from napari_ria import NoiseModel, Settings, add_noise, check_noise, denoise
 from napari_ria.cli import app
 from napari_ria.files.batch import run_batch
-from tests.files.samples import noisy, record_of, write_tiff, write_zarr
-
-OME = '<OME xmlns="http://www.openmicroscopy.org/Schemas/OME/2016-06" UUID="{}">{}</OME>'
+from napari_ria.ria.learned.weights import weights_name
+from tests.files.samples import attempt, colours, denoised, noisy, record_of, write_tiff, write_zarr
 
 
 @pytest.mark.parametrize("name", ["a.tif", "a.zarr"])
@@ -43,51 +40,11 @@ def test_a_batch_that_another_overtakes_finishes(tmp_path, monkeypatch, name, ov
 
 @pytest.mark.parametrize(("last", "which"), [(0, "each image"), (1, "images 0, 1")])
 def test_images_that_share_a_remark_get_it_once(tmp_path, last, which):
-    with tifffile.TiffWriter(tmp_path / "a.tif") as writer:
+    with tifffile.TiffWriter(tmp_path / "a.tif", ome=True) as writer:
         for factor in (0, 0, last):
             writer.write(noisy() * factor)
     (outcome,) = run_batch(tmp_path / "a.tif", tmp_path / "out", Settings())
     assert outcome.message == f"{which}: no noise was found in it, so its pixels are unchanged"
-
-
-def write_set(folder, stack):
-    own, *members = (uuid.uuid4().urn for _ in range(len(stack) + 1))
-    links = ""
-    for z, (plane, member) in enumerate(zip(stack, members, strict=True)):
-        pointer = f'<BinaryOnly MetadataFile="s.companion.ome" UUID="{own}"/>'
-        xml = OME.format(member, pointer)
-        tifffile.imwrite(folder / f"z{z}.ome.tif", plane, description=xml, metadata=None)
-        links += f'<TiffData FirstZ="{z}" IFD="0" PlaneCount="1">'
-        links += f'<UUID FileName="z{z}.ome.tif">{member}</UUID></TiffData>'
-    sizes = 'SizeZ="{}" SizeY="{}" SizeX="{}" SizeC="1" SizeT="1"'.format(*stack.shape)
-    image = (
-        f'<Image ID="Image:0"><Pixels ID="Pixels:0" DimensionOrder="XYZCT" Type="uint8" {sizes}>'
-        f'<Channel ID="Channel:0:0" SamplesPerPixel="1"/>{links}</Pixels></Image>'
-    )
-    (folder / "s.companion.ome").write_text(OME.format(own, image))
-
-
-def uuids(path):
-    return set(re.findall(rb"urn:uuid:[-\w]{36}", path.read_bytes()))
-
-
-def test_a_set_that_is_finished_in_a_second_run_is_one_set(tmp_path):
-    write_set(tmp_path, stack := noisy((2, 24, 28)))
-    cut, out = tmp_path / "z1.ome.tif", tmp_path / "out"
-    whole = cut.read_bytes()
-    cut.write_bytes(whole[:-400])
-
-    def run(settings):
-        return [outcome.status for outcome in run_batch(tmp_path, out, settings)]
-
-    assert run(Settings()) == ["written", "written", "failed"]
-    cut.write_bytes(whole)
-    assert run(Settings()) == ["kept", "kept", "written"]
-    linked = uuids(out / "s.companion.ome")
-    assert linked == uuids(out / "z0.ome.tif") | uuids(out / "z1.ome.tif")
-    assert not linked & uuids(tmp_path / "s.companion.ome")
-    np.testing.assert_array_equal(tifffile.imread(out / cut.name), denoise(stack[1]))
-    assert run(Settings(strength=2)) == ["conflict"] * 3
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux lists a process's mapped files")
@@ -120,7 +77,61 @@ def test_nothing_is_open_when_it_is_renamed_or_removed_as_windows_demands(tmp_pa
     assert (still_open, held(tmp_path)) == ([[]] * 5, [])
 
 
-def test_a_set_keeps_the_batch_digest_that_was_released(tmp_path):
-    write_set(tmp_path, noisy((1, 24, 28)))
-    outcomes = run_batch(tmp_path, tmp_path / "out", Settings(strength=1.2), match_along="Z")
-    assert record_of(outcomes[0].target)["batch"] == "1692cb95877589c4"
+WRONG = Settings(noise=NoiseModel(read_noise=60))
+
+
+def test_warnings_reach_the_line_and_the_record_and_a_rerun(tmp_path):
+    source, warnings = write_tiff(tmp_path / "a.tif"), check_noise(noisy(), WRONG.noise)
+    for status in ("written", "kept"):
+        outcome = attempt(source, WRONG)
+        assert outcome.status == status
+        assert warnings[0] in outcome.message
+    assert record_of(outcome.target)["doubts"] == list(warnings)
+    assert record_of(denoised(source, overwrite=True))["doubts"] == []
+
+
+def test_the_warnings_of_several_images_name_the_image(tmp_path):
+    with tifffile.TiffWriter(tmp_path / "a.tif", ome=True) as writer:
+        writer.write(noisy(dtype="uint16"))
+        writer.write(noisy())
+    outcome = attempt(tmp_path / "a.tif", WRONG)
+    assert outcome.warnings[-1].startswith("image 1: ")
+    assert record_of(outcome.target)["doubts"][-1].startswith("Image 1: ")
+
+
+def test_alpha_is_not_checked_and_needs_no_noise_model(tmp_path):
+    PIL.Image.fromarray(colours(4)).save(tmp_path / "a.png")
+    noise = NoiseModel.of_channels([WRONG.noise] * 3)
+    expected = check_noise(colours(4)[..., :3], noise, channel_axis=2)
+    assert expected
+    for settings in (WRONG, Settings(noise=noise)):
+        result = attempt(tmp_path / "a.png", settings, overwrite=True).target
+        assert record_of(result)["doubts"] == list(expected)
+
+
+@pytest.mark.parametrize("rule", ["gated", "max", "average"])
+def test_a_recipe_that_names_a_wavelet_rule_gets_it(tmp_path, rule):
+    (tmp_path / "r.toml").write_text(f'format_version = 1\n[settings]\nfusion = "{rule}"\n')
+    result = denoised(write_tiff(tmp_path / "a.tif"), tmp_path / "r.toml")
+    np.testing.assert_array_equal(tifffile.imread(result), denoise(noisy(), fusion=rule))
+    assert (tifffile.imread(result) != denoise(noisy())).any()
+
+
+@pytest.mark.parametrize(
+    ("image", "settings", "used"),
+    [
+        (noisy(), Settings(), True),
+        (noisy(), Settings(fusion="gated"), False),
+        (noisy(), Settings(method="global"), False),
+        (np.full((40, 48), 9, np.uint8), Settings(), False),
+        (
+            add_noise(noisy(), impulse_density=0.2, seed=0),
+            Settings(noise=NoiseModel(salt=0.1, pepper=0.1, value_range=(0, 255))),
+            False,
+        ),
+    ],
+)
+def test_a_record_names_the_weights_only_if_they_were_used(tmp_path, image, settings, used):
+    tifffile.imwrite(tmp_path / "a.tif", image)
+    stored = record_of(attempt(tmp_path / "a.tif", settings).target)
+    assert stored.get("weights") == (weights_name() if used else None)

@@ -1,18 +1,20 @@
-import errno
+import os
+import re
 import shutil
 import subprocess
 import sys
 import threading
 import tracemalloc
+from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 import tifffile
+import zarr
 
-from napari_ria import NoiseModel, Settings, denoise
+from napari_ria import NoiseModel, Settings
 from napari_ria.files.batch import run_batch
-from napari_ria.files.recipes import load_recipe
 from tests.files.samples import attempt, denoised, noisy, write_tiff, write_zarr
 
 
@@ -54,93 +56,6 @@ def test_bad_files_are_named_and_the_others_finish(raw, tmp_path):
         assert (outcome.source.name, outcome.status) == (name, status)
         assert cause in outcome.message
     assert names(tmp_path / "out") == ["b.tif", "c.tif"]
-
-
-@pytest.mark.parametrize("way", ["the folder", "a link to it", "hard links"])
-def test_an_input_is_never_overwritten(raw, tmp_path, way):
-    before = [path.read_bytes() for path in sorted(raw.iterdir())]
-    output = raw if way == "the folder" else tmp_path / "out"
-    if way == "a link to it":
-        output.symlink_to(raw)
-    elif way == "hard links":
-        output.mkdir()
-        for path in raw.iterdir():
-            (output / path.name).hardlink_to(path)
-    assert statuses(raw, output, overwrite=True) == ["failed"] * 3
-    assert [path.read_bytes() for path in sorted(raw.iterdir())] == before
-
-
-def test_inputs_that_share_a_name_do_not_overwrite_each_other(raw, tmp_path):
-    other = write_tiff(tmp_path / "other" / "a.tif", seed=9)
-    _, second = run_batch([raw / "a.tif", other], tmp_path / "out", Settings(), overwrite=True)
-    assert str(raw / "a.tif") in second.message
-    (later,) = run_batch(other, tmp_path / "out", Settings())
-    assert (second.status, later.status) == ("failed", "conflict")
-    assert "another input" in later.message
-    np.testing.assert_array_equal(tifffile.imread(later.target), denoise(noisy()))
-
-
-def test_a_rerun_keeps_results_and_tells_if_their_settings_differ(raw):
-    result = denoised(raw / "a.tif")
-    before = result.stat().st_mtime_ns, result.read_bytes()
-    assert attempt(raw / "a.tif").status == "kept"
-    assert attempt(raw / "a.tif", load_recipe(result)).status == "kept"
-    outcome = attempt(raw / "a.tif", Settings(strength=2))
-    assert (outcome.status, outcome.ok) == ("conflict", False)
-    assert "other settings (strength was 1.0)" in outcome.message
-    assert (result.stat().st_mtime_ns, result.read_bytes()) == before
-    assert load_recipe(denoised(raw / "a.tif", Settings(strength=2), overwrite=True)).strength == 2
-
-
-def test_strangers_in_the_output_folder_are_left_alone(raw):
-    (raw / "out" / "b.tif" / "precious").mkdir(parents=True)
-    (raw / "out" / "a.tif").write_text("precious")
-    assert "no result of napari-ria" in attempt(raw / "a.tif").message
-    assert "is a folder" in attempt(raw / "b.tif", overwrite=True).message
-    assert (raw / "out" / "a.tif").read_text() == "precious"
-    assert names(raw / "out" / "b.tif") == ["precious"]
-
-
-@pytest.mark.parametrize(
-    ("error", "cause"),
-    [
-        (OSError(errno.ENOSPC, "No space left on device"), "No space left"),
-        (OSError("1920 requested and 512 written"), "the disk is full"),
-    ],
-)
-def test_a_full_disk_leaves_no_part_of_a_result(raw, tmp_path, monkeypatch, error, cause):
-    write = tifffile.TiffWriter.write
-
-    def fill_up(writer, *arguments, **options):
-        write(writer, *arguments, **options)
-        if (tmp_path / "out" / "a.tif").exists():
-            raise error
-
-    with monkeypatch.context() as patch:
-        patch.setattr(tifffile.TiffWriter, "write", fill_up)
-        outcomes = run_batch(raw, tmp_path / "out", Settings())
-    assert cause in outcomes[1].message
-    assert names(tmp_path / "out") == ["a.tif"]
-    assert statuses(raw, tmp_path / "out") == ["kept", "written", "written"]
-
-
-def test_after_a_kill_a_rerun_does_what_is_left_and_tidies_up(raw, tmp_path):
-    script = """
-import os, pathlib, sys, tifffile
-from napari_ria import Settings
-from napari_ria.files.batch import run_batch
-write = tifffile.TiffWriter.write
-def die(writer, *arguments, **options):
-    write(writer, *arguments, **options)
-    if pathlib.Path(sys.argv[2], "a.tif").exists():
-        os._exit(9)
-tifffile.TiffWriter.write = die
-run_batch(sys.argv[1], sys.argv[2], Settings())
-"""
-    assert subprocess.run([sys.executable, "-c", script, raw, tmp_path / "out"]).returncode == 9
-    assert {name[:8] for name in names(tmp_path / "out")} == {".partial", "a.tif"}
-    assert statuses(raw, tmp_path / "out") == ["kept", "written", "written"]
-    assert names(tmp_path / "out") == ["a.tif", "b.tif", "c.tif"]
 
 
 def test_progress_rises_to_one_in_the_calling_thread(raw, tmp_path):
@@ -215,3 +130,91 @@ def test_a_result_that_equals_its_input_says_why(tmp_path):
     outcome = attempt(tmp_path / "a.tif")
     assert "no noise was found" in outcome.message
     np.testing.assert_array_equal(tifffile.imread(outcome.target), drawing)
+
+
+def in_another_process(script, *arguments):
+    imports = "from napari_ria import Settings\nfrom napari_ria.files.batch import run_batch\n"
+    command = [sys.executable, "-c", imports + script, *arguments]
+    return subprocess.run(command, capture_output=True, text=True)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows sets no limit on a file's size")
+def test_a_full_disk_leaves_no_part_of_a_result(raw, tmp_path):
+    tifffile.imwrite(raw / "b.tif", noisy((96, 96), "float32"))
+    script = """
+import resource, sys
+def report(outcome):
+    print(outcome.status, outcome.cause)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
+run_batch(sys.argv[1], sys.argv[2], Settings(), report=report)
+"""
+    _, full, last = in_another_process(script, raw, tmp_path / "out").stdout.splitlines()
+    assert re.match("failed (the disk is full|File too large)", full) and last == "written "
+    assert names(tmp_path / "out") == ["a.tif", "c.tif"]
+    assert statuses(raw, tmp_path / "out") == ["kept", "written", "kept"]
+
+
+def test_after_a_kill_a_rerun_does_what_is_left_and_tidies_up(raw, tmp_path):
+    script = """
+import os, pathlib, sys
+def die_with_a_whole_draft(event, arguments):
+    if event in ("os.link", "os.rename") and pathlib.Path(arguments[1]).name == "b.tif":
+        os._exit(9)
+sys.addaudithook(die_with_a_whole_draft)
+run_batch(sys.argv[1], sys.argv[2], Settings())
+"""
+    assert in_another_process(script, raw, tmp_path / "out").returncode == 9
+    assert {name[:8] for name in names(tmp_path / "out")} == {".partial", "a.tif"}
+    assert statuses(raw, tmp_path / "out") == ["kept", "written", "written"]
+    assert names(tmp_path / "out") == ["a.tif", "b.tif", "c.tif"]
+
+
+@pytest.mark.parametrize("as_stack", [False, True])
+def test_no_folder_is_listed_more_often_for_more_files(tmp_path, monkeypatch, as_stack):
+    def listings(count):
+        for number in range(count):
+            tifffile.imwrite(raw / f"t{number}.tif", np.zeros((8, 8), np.uint8))
+        listed.clear()
+        for _ in ("written", "kept"):
+            assert all(one.ok for one in run_batch(raw, out, Settings(), as_stack=as_stack))
+        found = sum(place in (str(raw), str(out)) for place in listed)
+        shutil.rmtree(out)
+        return found
+
+    def noted(path=".", *, real):
+        listed.append(str(path))
+        return real(path)
+
+    (raw := tmp_path / "raw").mkdir()
+    out, listed = tmp_path / "out", []
+    for name in ("listdir", "scandir"):
+        monkeypatch.setattr(os, name, partial(noted, real=getattr(os, name)))
+    assert 0 < listings(2) == listings(6)
+
+
+def test_files_go_in_the_order_of_their_numbers(tmp_path):
+    for name in ("a10.tif", "a2.tif", "a1.tif"):
+        (tmp_path / name).touch()
+    for inputs in (tmp_path, tmp_path / "*.tif"):
+        outcomes = run_batch(inputs, tmp_path / "out", Settings())
+        assert [one.name for one in outcomes] == ["a1.tif", "a2.tif", "a10.tif"]
+
+
+def test_no_cause_names_a_folder(raw, tmp_path):
+    (tmp_path / "out" / "a.tif").mkdir(parents=True)
+    (tmp_path / "out" / "b.tif").write_text("mine")
+    (raw / "c.tif").write_bytes((raw / "c.tif").read_bytes()[:900])
+    (raw / "d.h5").write_bytes(b"\x89HDF\r\n\x1a\n" + bytes(99))
+    (raw / "e.tif").symlink_to(raw / "gone.tif")
+    outcomes = run_batch([raw, raw / "none.tif"], tmp_path / "out", Settings())
+    assert [(one.ok, tmp_path.name in one.name + one.message) for one in outcomes] == [
+        (False, False)
+    ] * 6
+
+
+def test_a_label_image_is_not_denoised(tmp_path):
+    group = zarr.open_group(write_zarr(tmp_path / "a.zarr", noisy(), "yx", version="0.4"))
+    group.attrs["image-label"] = {"version": "0.4"}
+    outcome = attempt(tmp_path / "a.zarr")
+    assert (outcome.status, "label image" in outcome.cause) == ("skipped", True)
+    assert not outcome.target.exists()

@@ -2,10 +2,10 @@
 
 import os
 from collections.abc import Mapping
-from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from ..formats import describe_error, reader_of
+from ..formats import describe_error, result_name_of
 from ..names import (
     FOREIGN_SUFFIXES,
     FORMATS,
@@ -13,108 +13,132 @@ from ..names import (
     NOT_READ,
     SUFFIXES,
     case_folded,
-    is_image_name,
     is_system_file,
     is_zarr,
     real_path,
-    result_name,
 )
 from .outcomes import Outcome, Status
-from .resume import is_result_of
-from .tasks import Task
 
 _EARLIER = "it is in the output folder, under the name of another input's result"
 
 
-def targets_of(
-    listed: Mapping[Path, str], subfolders: Mapping[Path, Path], output: Path, task: Task
-) -> dict[Path, Path]:
-    """Return the path of the result of each of the entries of `list_inputs`."""
-    names = {source: _name_for(source, task.dtype is not None) for source in listed}
+@dataclass(frozen=True)
+class Place:
+    """An input, its `name` in tables, and where its result goes.
+
+    A PNG holds no floats, and only the run shows whether a result has them. It then goes `instead`
+    into a TIFF.
+    """
+
+    source: Path
+    name: str
+    target: Path
+    instead: Path | None = None
+
+    @property
+    def targets(self) -> tuple[Path, ...]:
+        """The paths that the result may have."""
+        return (self.target, self.instead) if self.instead else (self.target,)
+
+    def outcome(self, status: Status, cause: str = "") -> Outcome:
+        """Return an outcome of this input."""
+        return Outcome(self.source, self.target, status, cause, name=self.name)
+
+
+def places_of(
+    listed: Mapping[Path, str],
+    subfolders: Mapping[Path, Path],
+    output: Path,
+    floats: bool,
+    aids: Mapping[str, Path],
+) -> dict[Path, Place]:
+    """Return the place of each of the entries of `list_inputs`."""
     sources = [source for source, why_skipped in listed.items() if not why_skipped]
+    targets = {one: output / subfolders[one] / result_name_of(one, floats) for one in listed}
     if output.suffix.lower() in SUFFIXES and (is_zarr(output) or not output.is_dir()):
         if len(sources) != 1:
             raise ValueError(f"{output} names one result, so the input must be one image")
-        if _kind(output.name) != (kind := _kind(names[sources[0]])):
+        if _kind(output) != (kind := _kind(targets[sources[0]])):
             raise ValueError(f"the result is a {kind} file, so it cannot be named {output.name}")
-        return dict.fromkeys(listed, output)
-    if output.exists() and not output.is_dir():
+        targets = dict.fromkeys(listed, output)
+    elif output.exists() and not output.is_dir():
         raise NotADirectoryError(f"the output must be a folder, but {output} is a file")
-    targets = {source: output / subfolders[source] / name for source, name in names.items()}
-    taken = set(targets.values())
-    for source in sources:
-        # 0.2.0 put all results into one folder, and gave an STK's or SVS's its input's name.
-        for earlier in {output / names[source], output / source.name} - taken:
-            if not os.path.lexists(targets[source]) and is_result_of(earlier, source):
-                targets[source] = earlier
-                taken.add(earlier)
-    return targets
-
-
-def _kind(name: str) -> str:
-    suffix = Path(name).suffix.lower()
-    return suffix if suffix in (".png", ".zarr", *JPEG_SUFFIXES) else ".tif"
-
-
-def _name_for(source: Path, floats: bool) -> str:
-    """Return `result_name`, also for a microscope's file such as IMOD's tilts.ali."""
-    # The batch itself reports a file that cannot be read.
-    with suppress(OSError, ValueError):
-        if not is_image_name(source) and reader_of(source).startswith("vendors."):
-            return f"{source.name}.ome.tif"
-    return result_name(source, floats)
+    taken = {
+        _spelling(one) for one in (*map(targets.get, sources), *sources, *aids.values()) if one
+    }
+    places = {}
+    for source, target in targets.items():
+        name = (subfolders[source] / Path(os.path.abspath(source)).name).as_posix()  # noqa: PTH100
+        places[source] = Place(source, name, target)
+        if _kind(target) == ".png":
+            tiffs = target.with_suffix(".tif"), target.with_name(f"{target.name}.tif")
+            instead = next((one for one in tiffs if _spelling(one) not in taken), None)
+            places[source] = replace(places[source], instead=instead)
+    return places
 
 
 def rejected_inputs(
-    listed: Mapping[Path, str], targets: Mapping[Path, Path], task: Task, overwrite: bool
+    listed: Mapping[Path, str],
+    places: Mapping[Path, Place],
+    aids: Mapping[str, Path],
+    overwrite: bool,
 ) -> dict[Path, Outcome]:
     """Return an outcome for each of the entries of `list_inputs` that is not to be opened."""
     if not overwrite:
-        listed = {**listed, **dict.fromkeys(_earlier_results(listed, targets), _EARLIER)}
-    aids = {_identity(path): role for role, path in task.aids.items()}
-    read = [source for source, why in listed.items() if not why] + list(task.aids.values())
+        listed = {**listed, **dict.fromkeys(_earlier_results(listed, places), _EARLIER)}
+    roles = {_identity(path): role for role, path in aids.items()}
+    read = [source for source, why in listed.items() if not why] + list(aids.values())
     inputs = {_identity(source) for source in read} - {None}
-    holders = {_identity(parent) for source in read for parent in real_path(source).parents}
-    protected = inputs | holders - {None}
+    holders = {parent for source in read for parent in real_path(source).parents}
+    protected = inputs | set(map(_identity, holders)) - {None}
     within_input = any(
-        is_zarr(place) and _identity(place) in inputs
-        for folder in {target.parent for target in targets.values()}
-        for place in (real_path(folder), *real_path(folder).parents)
+        is_zarr(above) and _identity(above) in inputs
+        for folder in {place.target.parent for place in places.values()}
+        for above in (real_path(folder), *real_path(folder).parents)
     )
-    owners: dict[str, Path] = {}
+    owners: dict[str, Place] = {}
     found = {}
     for source, why_skipped in listed.items():
-        target = targets[source]
+        place, target = places[source], places[source].target
         status: Status = "failed"
-        if role := aids.get(_identity(source)):
+        if role := roles.get(_identity(source)):
             status, cause = "skipped", f"it is the {role}"
         elif why_skipped:
             status, cause = "skipped", why_skipped
         elif cause := _why_no_image(source):
             pass
-        elif role := aids.get(_identity(target)):
-            cause = f"its result, {target}, would overwrite the {role}; choose another folder"
+        elif role := roles.get(_identity(target)):
+            cause = f"its result would overwrite the {role}; choose another output folder"
         elif is_system_file(source):
             status, cause = "skipped", "not an image"
         elif source.suffix.lower() in FOREIGN_SUFFIXES:
             cause = NOT_READ
         elif within_input or _identity(target) in protected:
-            cause = f"its result, {target}, would overwrite an input; choose another output folder"
-        elif (owner := owners.setdefault(case_folded(str(target)), source)) != source:
+            cause = "its result would overwrite an input; choose another output folder"
+        elif (owner := owners.setdefault(case_folded(str(target)), place)) != place:
             cause = (
-                f"its result would have the same name as that of {owner}, {target.name}; rename "
-                "one, or give a quoted pattern, whose subfolders are mirrored"
+                f"its result would have the same name as that of an earlier input, {owner.name}; "
+                "rename one, or give a quoted pattern, whose subfolders are mirrored"
             )
         else:
             continue
-        found[source] = Outcome(source, target, status, cause)
+        found[source] = place.outcome(status, cause)
     return found
 
 
-def _earlier_results(listed: Mapping[Path, str], targets: Mapping[Path, Path]) -> list[Path]:
+def _kind(path: Path) -> str:
+    suffix = path.suffix.lower()
+    return suffix if suffix in (".png", ".zarr", *JPEG_SUFFIXES) else ".tif"
+
+
+def _spelling(path: Path) -> str:
+    return case_folded(str(real_path(path)))
+
+
+def _earlier_results(listed: Mapping[Path, str], places: Mapping[Path, Place]) -> list[Path]:
     """Return the inputs that lie where another's result belongs, as a rerun may find them."""
     own = {source: _identity(source) for source, why_skipped in listed.items() if not why_skipped}
-    at_target = {source: _identity(targets[source]) for source in own}
+    at_target = {source: _identity(places[source].target) for source in own}
     taken = {at_target[source] for source in own if at_target[source] != own[source]} - {None}
     return [source for source in own if own[source] == at_target[source] and own[source] in taken]
 
@@ -128,7 +152,7 @@ def _why_no_image(source: Path) -> str:
             next(source.iterdir(), None)
             return f"this folder holds no {FORMATS} image"
     except OSError as error:
-        return describe_error(error)
+        return error.strerror or describe_error(error)
     return ""
 
 

@@ -2,38 +2,20 @@
 
 import os
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from pathlib import Path
-from typing import Any, Literal
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
-from ... import __version__
 from ...arrays.layout import Layout
 from ...image import Image
 from ...image.axes import UNNAMED, are_letters, letter_named
-from ...settings import AUTO, Settings
-from ..axis_names import AXIS_OPTIONS, AxisOption, map_axes, plain_letters
-from ..names import expand_home
-from ..recipes import load_record, record, settings_from_record
-
-_RecipeOption = AxisOption | Literal["noise"]
-_RECIPE_OPTIONS: tuple[_RecipeOption, ...] = (*AXIS_OPTIONS, "noise")
+from ...settings import AUTO, Axis, Settings
+from ..recipes import read_recipe
+from ..record import Record
+from ..recorded_axes import NONE, letters_to_store
 
 # A last axis up to this long is likelier to hold channels than to be the width of a picture.
 _FEW_CHANNELS = 8
-
-
-@dataclass(frozen=True)
-class StoredNoise:
-    """The recipe that a noise model was read from, and the input that it was made for, if known."""
-
-    path: Path
-    fingerprint: str | None
-
-    @classmethod
-    def of(cls, path: Path, values: Mapping[str, Any]) -> "StoredNoise":
-        source = values.get("source")
-        return cls(path, source.get("fingerprint") if isinstance(source, Mapping) else None)
 
 
 @dataclass(frozen=True)
@@ -44,19 +26,23 @@ class Resolved:
     ----------
     image
         With the user's axis letters, if any replace the file's.
-    settings, layout
-        With the axes as numbers.
     request
-        The record of these settings, before any noise is estimated.
+        The record of the `settings`, before any noise is measured.
     remarks
         What the user would not expect, such as a part of the recipe that the image does not get.
+    is_open
+        The axes to denoise across were left to the image's letters.
+    unnamed_axes
+        The image's letters, if they hold a stack that would have been used had it a name.
     """
 
     image: Image
     settings: Settings
     layout: Layout
-    request: dict[str, Any]
+    request: Record
     remarks: list[str]
+    is_open: bool
+    unnamed_axes: str
 
 
 @dataclass(frozen=True)
@@ -65,142 +51,120 @@ class BatchSettings:
 
     Attributes
     ----------
-    settings, axes
-        As in `run_batch`. An image that these do not fit is an error.
-    recipe, from_recipe
-        A record, and which of the channel axis, the stack axis and the noise model come from it.
-        Its axes go by their letters, and an image may lack them. An image with other channels than
-        its noise model's is measured.
-    stored_noise
-        Where the noise model of `settings` comes from, if from a file.
-    no_channels
-        A file's channels or colours are taken as plain planes.
+    recipe
+        The settings. Its axes go by their letters, and an image may lack them.
+    channel_axis, stack_axis, axes
+        What the user gave in place of the recipe's axes and the files' letters. An image that these
+        do not fit is an error.
+    insists_on_noise
+        So is an image with other channels than the noise model's. Otherwise it is measured.
     has_stack
         The file holds a stack. The axes then speak of that, and not of single planes beside it,
         such as a movie's mean.
     """
 
-    settings: Settings
+    recipe: Record
+    channel_axis: Axis | None = None
+    stack_axis: Axis | None = None
     axes: str | None = None
-    recipe: Mapping[str, Any] = field(default_factory=dict)
-    from_recipe: tuple[_RecipeOption, ...] = ()
-    stored_noise: StoredNoise | None = None
-    no_channels: bool = False
+    insists_on_noise: bool = False
     has_stack: bool = False
-
-    def __post_init__(self) -> None:
-        stack = self.settings.stack_axis
-        if (
-            isinstance(stack, str)
-            and stack != AUTO
-            and not (are_letters(stack) if len(stack) == 1 else letter_named(stack) not in UNNAMED)
-        ):
-            raise ValueError(
-                f"the stack axis must be a number, {AUTO!r} or one letter such as T, not {stack!r}"
-            )
-        if self.axes is not None:
-            object.__setattr__(self, "axes", _checked_axes(self.axes))
 
     @classmethod
     def of(
-        cls, base: Settings | str | os.PathLike[str] | None, axes: str | None = None, **options: Any
+        cls,
+        base: Settings | Record | str | os.PathLike[str] | None,
+        axes: str | None = None,
+        **options: Any,
     ) -> "BatchSettings":
         """Lay `options`, which are fields of `Settings`, over settings, a recipe or defaults."""
-        if no_channels := str(options.get("channel_axis") or "").lower() == "none":
-            options["channel_axis"] = None
         if base is None or isinstance(base, Settings):
-            return cls(replace(base or Settings(), **options), axes, no_channels=no_channels)
-        path = expand_home(base)
-        values = load_record(path)
-        settings = replace(settings_from_record(values), **options)
-        kept = tuple(name for name in _RECIPE_OPTIONS if name not in options)
-        stored = StoredNoise.of(path, values) if settings.noise and "noise" in kept else None
-        return cls(settings, axes, values, kept, stored, no_channels)
+            options = (base or Settings()).keywords() | options
+            base = Record(settings=Settings())
+        recipe = base if isinstance(base, Record) else read_recipe(base)
+        if recipe.settings is None:
+            raise ValueError("the record holds no settings")
+        channel, stack = (_typed(name, options) for name in ("channel_axis", "stack_axis"))
+        options |= {"channel_axis": None} if channel is not None else {}
+        options |= {"stack_axis": None} if stack is not None else {}
+        settings = replace(recipe.settings, **options)
+        # This refuses an axis that the method has no use for.
+        replace(settings, stack_axis=None if stack == NONE else stack)
+        recipe = recipe.replace(settings=settings)
+        return cls(recipe, channel, stack, axes and _checked_axes(axes), "noise" in options)
 
-    def for_images(self, images: Sequence[Image], is_series: bool) -> "BatchSettings":
+    @property
+    def settings(self) -> Settings:
+        """The recipe's settings."""
+        assert self.recipe.settings is not None
+        return self.recipe.settings
+
+    def for_images(self, images: Sequence[Image], is_movie: bool) -> "BatchSettings":
         """Return these settings for one file, or for the movie whose frames they describe."""
-        if not is_series:
+        if not is_movie:
             return replace(self, has_stack=any(len(image.shape) > 2 for image in images))
-        # Numbers count a frame's axes. If that starts with Y, 0 can only mean the movie's.
-        moved: dict[str, Any] = {
-            name: axis + (axis > 0 or (axis == 0 and images[0].axes[1] != "Y"))
-            for name in AXIS_OPTIONS
-            if isinstance(axis := getattr(self.settings, name), int)
-            if name not in self.from_recipe or "image_axes" not in self.recipe
-        }
-        kept = self.from_recipe
-        if self.settings.stack_axis is None:
-            moved["stack_axis"], kept = AUTO, tuple(name for name in kept if name != "stack_axis")
-        axes = self.axes and ("T" * ("T" not in self.axes) + self.axes)
-        return replace(self, settings=replace(self.settings, **moved), axes=axes, from_recipe=kept)
 
-    def notes(self, **aids: object) -> list[str]:
-        """Return why the recipe may not repeat its result, as sentences that lack its name.
+        def moved(axis: Axis | None) -> Axis | None:
+            # Numbers count a frame's axes. If that starts with Y, 0 can only mean the movie's.
+            if isinstance(axis, int) and (axis > 0 or (axis == 0 and images[0].axes[1] != "Y")):
+                return axis + 1
+            return axis
 
-        `aids` are the mask, the dark and the flat that are given now, or None.
-        """
-        found = []
-        if (version := self.recipe.get("package_version", __version__)) != __version__:
-            found.append(f"is from napari-ria {version}; results of {__version__} may differ")
-        for role, given in aids.items():
-            if given is None and isinstance(used := self.recipe.get(role), Mapping):
-                found.append(
-                    f"was made with the {role} {used.get('name')}; only --{role} applies one"
-                )
-        return found
-
-    def request(self) -> dict[str, Any]:
-        """Return the record of what is asked of all images."""
-        named: dict[str, Any] = {
-            name: None
-            for name in AXIS_OPTIONS
-            if isinstance(axis := getattr(self.settings, name), str) and axis != AUTO
-        }
-        letters = {"axes": self.axes or self.recipe.get("axes"), "match_along": self._stack_letter}
-        letters["no_channels"] = self.no_channels
-        given = {key: value for key, value in letters.items() if value}
-        return record(replace(self.settings, **named), self.recipe.get("image_axes")) | given
+        own = self.settings
+        if not self.recipe.image_axes:
+            own = replace(
+                own, channel_axis=moved(own.channel_axis), stack_axis=moved(own.stack_axis)
+            )
+        return replace(
+            self,
+            recipe=self.recipe.replace(
+                settings=replace(own, stack_axis=AUTO) if own.stack_axis is None else own
+            ),
+            channel_axis=moved(self.channel_axis),
+            stack_axis=moved(self.stack_axis),
+            axes=self.axes and "T" * ("T" not in self.axes) + self.axes,
+        )
 
     def resolve(self, stored: Image) -> Resolved:
         """Return the settings of a file's image; raise ValueError if they cannot be its."""
         if self.has_stack and len(stored.shape) == 2:
-            plain = replace(self.settings, stack_axis=None, channel_axis=None)
+            plain = Record(settings=replace(self.settings, stack_axis=None, channel_axis=None))
             axes = self.axes if self.axes and len(self.axes) == 2 else None
-            return replace(self, settings=plain, axes=axes, recipe={}, has_stack=False).resolve(
-                stored
+            return BatchSettings(plain, axes=axes).resolve(stored)
+        axes = self._axes_for(stored)
+        named = letters = axes or stored.axes
+        if NONE in (self.channel_axis, self.settings.channel_axis) and {"C", "S"} & set(named):
+            axes = letters = re.sub("[CS]", "Q", named)
+        image = replace(stored, axes=letters)
+        settings = self._settings_for(letters)
+        layout, is_open = _layout(image, settings), settings.stack_axis == AUTO
+        remarks = self._axis_remarks(image, layout)
+        if self.recipe.axes and not axes:
+            remarks.append(f"it keeps its axes {letters}, not the recipe's {self.recipe.axes}")
+        models = len(settings.noise.channels) if settings.noise else 0
+        if models and models not in (layout.channels, layout.channels - image.alpha):
+            mismatch = (
+                f"it has {layout.channels} channel{'s' * (layout.channels > 1)} (axes {letters}), "
+                f"but the noise model is for {models}"
             )
-        axes, remarks = self._axes_for(stored), []
-        if self.no_channels and {"C", "S"} & set(axes or stored.axes):
-            axes = re.sub("[CS]", "Q", axes or stored.axes)
-        image = replace(stored, axes=axes or stored.axes)
-        if "axes" in self.recipe and not axes:
-            remarks.append(
-                f"it keeps its axes {image.axes}, not the recipe's {self.recipe['axes']}"
-            )
-        settings = self._mapped_to(image.axes)
-        layout = _layout(image, settings)
-        if mismatch := self._noise_mismatch(image, layout):
-            if "noise" not in self.from_recipe:
+            if self.insists_on_noise:
                 raise ValueError(mismatch)
             remarks.append(f"warning: {mismatch}, so its own noise was measured")
-            settings = replace(settings, noise=None)
-            layout = _layout(image, settings)
+            layout = _layout(image, settings := replace(settings, noise=None))
+        is_unnamed = any(named[at] in UNNAMED and image.shape[at] > 1 for at in layout.outer)
+        is_unnamed &= is_open and layout.stack is None and settings.method == "patch"
         settings = replace(settings, channel_axis=layout.channel, stack_axis=layout.stack_axis)
-        letters = {"axes": axes, "file_axes": plain_letters(stored.axes)} if axes else {}
-        request = record(settings, image.axes) | letters
-        remarks += self._axis_remarks(image, layout)
-        return Resolved(image, settings, layout, request, remarks)
-
-    @property
-    def _stack_letter(self) -> str | None:
-        """The letter of the stack axis, if it was asked for by name."""
-        if isinstance(stack := self.settings.stack_axis, str):
-            return None if stack == AUTO else letter_named(stack)
-        return self.recipe.get("match_along") if "stack_axis" in self.from_recipe else None
+        request = Record.of_settings(settings, letters)
+        if axes:
+            request = request.replace(
+                axes=letters_to_store(axes), file_axes=letters_to_store(stored.axes)
+            )
+        unnamed = letters_to_store(named) * is_unnamed
+        return Resolved(image, settings, layout, request, remarks, is_open, unnamed)
 
     def _axes_for(self, image: Image) -> str | None:
         """Return the letters that replace the image's own, if any do."""
-        corrected, own = self.recipe.get("axes"), plain_letters(image.axes)
+        corrected, own = self.recipe.axes, letters_to_store(image.axes)
         if self.axes and len(self.axes) != len(own):
             raise ValueError(
                 f"axes {self.axes!r} name {len(self.axes)} axes, but its shape is {image.shape} "
@@ -209,47 +173,36 @@ class BatchSettings:
         if self.axes or not corrected or len(corrected) != len(own):
             return self.axes
         # A recipe's correction is for files that are mislabelled as its own input was.
-        pairs = zip(own, self.recipe.get("file_axes", own), strict=False)
+        pairs = zip(own, self.recipe.file_axes or own, strict=False)
         is_alike = own == corrected or all(letter in (other, "Q") for letter, other in pairs)
         return _checked_axes(corrected) if is_alike else None
 
-    def _mapped_to(self, axes: str) -> Settings:
+    def _settings_for(self, axes: str) -> Settings:
         """Return the settings with the recipe's axes found again among these letters."""
-        settings = self.settings
-        if old := self.recipe.get("image_axes"):
-            own = [n for n in AXIS_OPTIONS if n in self.from_recipe]
-            typed: dict[str, Any] = {name: None for name in AXIS_OPTIONS if name not in own}
-            moved = map_axes(replace(settings, **typed), old, axes)
-            found = {n: getattr(moved, n) for n in own if getattr(settings, n) is not None}
-            settings = replace(settings, **found)
-        letter = self._stack_letter
-        return replace(settings, stack_axis=letter) if letter and letter in axes else settings
-
-    def _noise_mismatch(self, image: Image, layout: Layout) -> str:
-        """Return why the noise model cannot be that of these channels, if it cannot."""
-        noise, count = self.settings.noise, layout.channels
-        if not (noise and noise.channels) or len(noise.channels) in (count, count - image.alpha):
-            return ""
-        origin = f"in {self.stored_noise.path}" if self.stored_noise else "that was given"
-        return (
-            f"it has {count} channel{'s' * (count > 1)} (axes {image.axes}), but the noise "
-            f"model {origin} is for {len(noise.channels)}"
+        found = self.recipe.settings_for(axes)
+        channel = found.channel_axis if self.channel_axis is None else self.channel_axis
+        stack = found.stack_axis if self.stack_axis is None else self.stack_axis
+        if stack is None and self.recipe.leaves_stack_open:
+            stack = AUTO
+        return replace(
+            found,
+            channel_axis=None if channel == NONE else channel,
+            stack_axis=None if stack == NONE else stack,
         )
 
     def _axis_remarks(self, image: Image, layout: Layout) -> list[str]:
         """Return remarks on axes that may not have the roles which the user meant."""
         axes, shape, channel, found = image.axes, image.shape, layout.channel, []
-        old = self.recipe.get("image_axes")
-        is_number = "channel_axis" in self.from_recipe and not old
+        old, stack = self.recipe.image_axes, self.settings.stack_axis
+        is_number = isinstance(self.settings.channel_axis, int) and not old
         if is_number and channel is not None and axes[channel] in "TZ":
             found.append(
                 f"warning: the recipe gives its channel axis only as a number, which is "
                 f"{axes[channel]} of {axes} here; if that is wrong, save the recipe again "
                 "from an image like the one that it was made on"
             )
-        stack = self.settings.stack_axis
-        if layout.stack is None and (stack not in (None, AUTO) or self._stack_letter):
-            letter = old[stack] if old and isinstance(stack, int) else self._stack_letter
+        if layout.stack is None and layout.planes > 1 and stack not in (None, AUTO, NONE):
+            letter = old[stack] if old and isinstance(stack, int) else stack
             found.append(
                 f"the recipe denoises across {letter}, which its axes {axes} lack, so it was "
                 "denoised plane by plane"
@@ -261,6 +214,22 @@ class BatchSettings:
                 f"if its last axis holds channels, use --axes {axes[:-3]}YXC"
             )
         return found
+
+
+def _typed(name: str, options: dict[str, Any]) -> Axis | None:
+    """Return the axis of this `name` among the options, if it could be one of any image."""
+    axis: Axis | None = options.get(name)
+    if not isinstance(axis, str):
+        return axis
+    words = (NONE, AUTO) if name == "stack_axis" else (NONE,)
+    if axis.lower() in words:
+        return axis.lower()
+    if not are_letters(axis[:1]) or (len(axis) > 1 and letter_named(axis) in UNNAMED):
+        raise ValueError(
+            f"the {name.replace('_', ' ')} must be a number, one letter such as T or C, or "
+            f"{' or '.join(words)}, not {axis!r}"
+        )
+    return axis
 
 
 def _checked_axes(axes: str) -> str:
@@ -278,5 +247,5 @@ def _checked_axes(axes: str) -> str:
 def _layout(image: Image, settings: Settings) -> Layout:
     try:
         return Layout.choose(image, settings)
-    except ValueError as error:
+    except (ValueError, TypeError) as error:
         raise ValueError(f"{error}; if it is not {image.axes}, name its axes with --axes") from None

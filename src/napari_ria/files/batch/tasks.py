@@ -2,199 +2,203 @@
 
 import secrets
 import time
-from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
-from types import MappingProxyType
-from typing import Any
+from typing import Any, Protocol, Self
 
 import numpy as np
 
-from ...arrays.plan import Plan, checked_layout
-from ...arrays.survey.calibration import Calibration
-from ...checks import is_lazy
+from ...arrays.plan import checked_layout
+from ...checks import Pixels, is_lazy
 from ...image import Image
-from ...measure.limit.summary import Summary
 from ...noise.synthesis import add_noise, add_noise_to_colours
-from ...pipeline import carry_out
+from ...pipeline import run
 from ...progress import Progress, part_of
 from ...result import Result
-from ...settings import ResultType, Settings
-from ..calibration import Camera, calibrate, camera_record
-from ..formats import load_image
-from ..masks import MaskFile
-from ..recipes import record_of, versions
+from ...settings import AUTO, Settings
+from ..aids import Aids, Fitted
+from ..pairs import arranged_as
+from ..record import Evidence, Record
 from ..scratch import Scratch, as_array
 from .engines import Engine
-from .resolve import BatchSettings, StoredNoise
+from .resolve import BatchSettings, Resolved
 
-Record = dict[str, Any]
+#: Called with a result, a progress function and any `spot_width`. It must pickle for a cluster.
+Measure = Callable[..., Evidence]
 
 
 @dataclass(frozen=True)
 class Processed:
-    """What a task made of one image.
+    """What a task made of one image; the fields are as in `Outcome`."""
 
-    Attributes
-    ----------
-    record
-        The request, with all that it left open filled in.
-    remarks
-        What a user would not expect of the result, besides the warnings in its record.
-    unused_axes
-        The letters of the axes of time or depth that a better result could use.
-    """
-
-    pixels: Any
+    pixels: Pixels
     record: Record
     remarks: list[str] = field(default_factory=list)
-    unused_axes: str = ""
+    is_unrounded: bool = False
+    unnamed_axes: str = ""
 
 
-class Task(ABC):
-    """Turns an image into another of the same shape.
+class Task(Protocol):
+    """Turns an image into another of the same shape."""
 
-    Attributes
-    ----------
-    dtype
-        The type of the results; None for that of each image.
-    aids
-        The files that the task reads, by their role. They are neither inputs nor replaced.
-    stored_noise
-        Where its noise model comes from, if from a file.
-    """
+    @property
+    def dtype(self) -> str | None:
+        """The type that is asked for; None for that of each image."""
 
-    dtype: ResultType | None = None
-    aids: Mapping[str, Path] = MappingProxyType({})
-    stored_noise: StoredNoise | None = None
+    @property
+    def reads(self) -> Mapping[str, Path]:
+        """The files that the task needs, by their role. They are neither inputs nor replaced."""
 
-    @abstractmethod
-    def request(self, image: Image | None = None) -> Record:
-        """Return what is asked for, in general or of one image, without reading any pixel."""
+    def for_images(self, images: Sequence[Image], is_movie: bool) -> Self:
+        """Return the task for a file's images, or for a movie that has gained a first axis T."""
 
-    def for_images(self, images: Sequence[Image], is_series: bool) -> "Task":
-        """Return the task for a file's images, or for a series that has gained a first axis T."""
-        return self
+    def request(self, image: Image) -> Record:
+        """Return what is asked of an image, without reading any pixel."""
 
-    @abstractmethod
     def apply(self, image: Image, engine: Engine, scratch: Scratch, step: Progress) -> Processed:
         """Work on one image of a file."""
 
 
-class Denoising(Task):
-    """`run`, with the settings resolved for each image; a `summary` adds to each one's record."""
+@dataclass(frozen=True)
+class Denoising:
+    """`run`, with the settings resolved for each image; see `run_batch` for the other fields."""
 
-    def __init__(
-        self,
-        settings: BatchSettings,
-        mask: MaskFile | None = None,
-        camera: Camera | None = None,
-        summary: Summary | None = None,
-    ) -> None:
-        self._settings, self._mask, self._camera = settings, mask, camera or {}
-        self.dtype, self.stored_noise = settings.settings.dtype, settings.stored_noise
-        files, self.summary = {"mask": mask, **self._camera}, summary
-        self.aids = {role: one.path for role, one in files.items() if one and one.path}
-        self._aid_records = camera_record(self._camera) | ({"mask": mask.record} if mask else {})
+    settings: BatchSettings
+    aids: Aids
+    evidence: Measure | None = None
+    spot_width: float | None = None
+    maps: tuple[str, ...] = ()
 
-    def request(self, image: Image | None = None) -> Record:
-        asked = self._settings.resolve(image).request if image else self._settings.request()
-        return asked | self._aid_records
+    @property
+    def dtype(self) -> str | None:
+        return self.settings.settings.dtype
 
-    def for_images(self, images: Sequence[Image], is_series: bool) -> "Denoising":
-        settings = self._settings.for_images(images, is_series)
-        return Denoising(settings, self._mask, self._camera, self.summary)
+    @property
+    def reads(self) -> Mapping[str, Path]:
+        return self.aids.paths
 
-    def prepare(self, image: Image, scratch: Scratch) -> tuple[Image, Settings, Any, Calibration]:
-        """Return a file's image ready for work, its settings, its mask and its calibration."""
-        resolved = self._settings.resolve(image)
-        # Unpacking a large file takes long, so whatever can be refused is refused first.
-        layout = checked_layout(resolved.image, resolved.settings)
-        mask = self._mask and self._mask.fit(layout, scratch)
-        calibration = calibrate(self._camera, resolved.image, resolved.settings, scratch.checkpoint)
-        return load_image(resolved.image, scratch), resolved.settings, mask, calibration
+    @property
+    def measure(self) -> Measure | None:
+        """The function that gives a result's evidence, if any is wanted."""
+        if self.evidence and self.spot_width:
+            return partial(self.evidence, spot_width=self.spot_width)
+        return self.evidence
+
+    def lacks_evidence(self, record: Record) -> bool:
+        """Tell whether an image's record does not hold all the evidence that is wanted."""
+        held = record.evidence
+        return bool(self.evidence) and not (held and self.spot_width in (None, held.spot_width))
+
+    def for_images(self, images: Sequence[Image], is_movie: bool) -> Self:
+        return replace(self, settings=self.settings.for_images(images, is_movie))
+
+    def request(self, image: Image) -> Record:
+        return self.settings.resolve(image).request.replace(**self.aids.records)
 
     def apply(self, image: Image, engine: Engine, scratch: Scratch, step: Progress) -> Processed:
-        loaded, settings, mask, calibration = self.prepare(image, scratch)
+        asked, aids = self._prepare(image, scratch)
+        loaded, settings = asked.image, asked.settings
         if is_lazy(loaded.pixels):
             start = time.perf_counter()
-            result = carry_out(
-                loaded, Plan.of(loaded, settings, mask=mask, calibration=calibration)
-            )
-            stored = _store(result.pixels, engine, scratch, step)
-            made, has_noise = _record(replace(result, pixels=stored), self.summary, start, step)
+            lazy = run(loaded, settings, **vars(aids), check=False)
+            pixels = _store(lazy.pixels, engine, scratch, step)
+            # Only now are there pixels to check.
+            result = run(loaded, lazy.settings, mask=aids.mask, sensors=lazy.sensors, result=pixels)
+            made = _record(result, self.measure, start, step)
         else:
-            given = loaded, settings, None if mask is None else np.asarray(mask), calibration
-            pixels, made, has_noise = engine.call(_denoise, *given, self.summary, step=step)
-            stored = scratch.keep(pixels)
-        is_unchanged = settings.noise is None and settings.method == "patch" and not has_noise
-        is_unchanged &= not calibration
-        # Only the result tells whether the network took part.
-        request = {key: value for key, value in self.request(image).items() if key != "weights"}
-        remarks = ["no noise was found in it, so its pixels are unchanged"] if is_unchanged else []
-        resolved, unused = self._settings.resolve(image), ""
-        layout = resolved.layout
-        if settings.method == "patch" and layout.stack is None:
-            channel = "" if layout.channel is None else loaded.axes[layout.channel]
-            unused = "".join(loaded.stack_axes()).replace(channel, "")
-        return Processed(stored, request | made, resolved.remarks + remarks, unused)
+            aids = replace(aids, mask=None if aids.mask is None else np.asarray(aids.mask))
+            values, made = engine.call(_denoise, loaded, settings, aids, self.measure, step=step)
+            pixels = scratch.keep(values)
+        assert made.settings is not None
+        if asked.is_open and made.settings.stack_axis is None and not made.leaves_stack_open:
+            # Its T or Z has one plane. As a recipe, it must not ask for movies plane by plane.
+            made = made.replace(settings=replace(made.settings, stack_axis=AUTO))
+        is_unchanged = not (settings.noise or aids.dark or aids.flat) and settings.method == "patch"
+        is_unchanged &= not (made.noise and made.noise.has_noise)
+        return Processed(
+            pixels,
+            made.replace(
+                axes=asked.request.axes,
+                file_axes=asked.request.file_axes,
+                noise_given=bool(settings.noise) or None,
+                **self.aids.records,
+            ),
+            asked.remarks
+            + ["no noise was found in it, so its pixels are unchanged"] * is_unchanged,
+            is_unrounded=self.dtype is None and pixels.dtype.kind != image.dtype.kind,
+            unnamed_axes=asked.unnamed_axes,
+        )
+
+    def result_of(self, image: Image, stored: Image, record: Record, scratch: Scratch) -> Result:
+        """Return the result that is `stored` for an image; nothing is denoised again."""
+        asked, aids = self._prepare(image, scratch)
+        pixels = arranged_as(image, scratch.load(stored))
+        settings = replace(asked.settings, noise=record.noise)
+        return run(asked.image, settings, **vars(aids), result=pixels)
+
+    def _prepare(self, image: Image, scratch: Scratch) -> tuple[Resolved, Fitted]:
+        asked = self.settings.resolve(image)
+        # Unpacking a large file takes long, so whatever can be refused is refused first.
+        layout = checked_layout(asked.image, asked.settings)
+        aids = self.aids.fit(asked.image, layout, scratch.checkpoint)
+        return replace(asked, image=scratch.load(asked.image)), aids
 
 
-class AddingNoise(Task):
+class AddingNoise:
     """`add_noise`, which leaves transparency alone."""
+
+    dtype = None
 
     def __init__(self, **options: Any) -> None:
         # A bad option is the same mistake for every file, so it is met before the first.
         add_noise(np.eye(2), **options)
-        self._options = {
+        self.reads: Mapping[str, Path] = {}
+        self._options: dict[str, Any] = {
             name: list(value) if isinstance(value, tuple) else value
             for name, value in options.items()
             if value is not None
         }
 
-    def request(self, image: Image | None = None) -> Record:
-        return versions() | {"add_noise": self._options}
+    def for_images(self, images: Sequence[Image], is_movie: bool) -> Self:
+        return self
+
+    def request(self, image: Image) -> Record:
+        return Record(add_noise=self._options)
 
     def apply(self, image: Image, engine: Engine, scratch: Scratch, step: Progress) -> Processed:
-        options: Record = {"seed": secrets.randbits(32)} | self._options
-        pixels = as_array(load_image(image, scratch).pixels)
+        options = {"seed": secrets.randbits(32)} | self._options
+        pixels = as_array(scratch.load(image).pixels)
         noisy = add_noise_to_colours(pixels, image.axis("S") if image.alpha else None, **options)
-        return Processed(_store(noisy, engine, scratch, step), versions() | {"add_noise": options})
+        return Processed(_store(noisy, engine, scratch, step), Record(add_noise=options))
 
 
 def _denoise(
     image: Image,
     settings: Settings,
-    mask: Any,
-    calibration: Calibration,
-    summary: Summary | None,
+    aids: Fitted,
+    measure: Measure | None,
     progress: Progress | None = None,
-) -> tuple[Any, Record, bool]:
-    """Return the pixels, their record, and whether there was noise.
-
-    A cluster's worker calls this. A `Result` holds its source, which must not travel back.
-    """
+) -> tuple[Pixels, Record]:
+    """Return the pixels and their record; a `Result` would bring its source back from a cluster."""
     start = time.perf_counter()
-    plan = Plan.of(image, settings, mask=mask, calibration=calibration)
-    result = carry_out(image, plan, progress=progress)
-    return result.pixels, *_record(result, summary, start, part_of(progress, 0, 1))
+    result = run(image, settings, **vars(aids), progress=progress)
+    return result.pixels, _record(result, measure, start, progress)
 
 
-def _record(
-    result: Result, summary: Summary | None, start: float, step: Progress
-) -> tuple[Record, bool]:
-    result = result.audited()
-    made, seconds = record_of(result), round(time.perf_counter() - start, 3)
-    if summary is not None:
-        made["evidence"] = summary.of(result, lambda _: step(1.0)) | {"seconds": seconds}
-    return made, result.noise.has_noise
+def _record(result: Result, measure: Measure | None, start: float, step: Progress | None) -> Record:
+    made, seconds = Record.of_result(result), round(time.perf_counter() - start, 3)
+    if measure is None:
+        return made
+    evidence = measure(result, part_of(step, 1, 0))
+    return made.replace(evidence=evidence.model_copy(update={"seconds": seconds}))
 
 
-def _store(pixels: Any, engine: Engine, scratch: Scratch, step: Progress) -> Any:
+def _store(pixels: Any, engine: Engine, scratch: Scratch, step: Progress) -> Pixels:
     """Return a result in the scratch space; a lazy one is computed on its way there."""
-    if not is_lazy(pixels):
-        return scratch.keep(pixels)
-    stored = scratch.zeros(pixels.shape, pixels.dtype)
-    engine.store(pixels, stored, step)
+    is_held = not is_lazy(pixels)
+    stored: Pixels = scratch.keep(pixels) if is_held else scratch.zeros(pixels.shape, pixels.dtype)
+    if not is_held:
+        engine.store(pixels, stored, step)
     return stored

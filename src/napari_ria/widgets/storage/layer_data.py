@@ -9,10 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ...files.formats import open_file
+from ...files.formats import open_file, stacked
 from ...files.formats.base import reading
 from ...files.scratch import nbytes
-from ...files.series import stacked
 from ...image import Image
 from ...image.metadata import Channel
 from ..layers.images import METADATA_KEY, ORIGIN_KEY
