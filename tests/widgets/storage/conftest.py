@@ -39,4 +39,4 @@ def cells():
 @pytest.fixture
 def lazily(monkeypatch):
     """Take every file for a large one."""
-    monkeypatch.setattr("napari_ria.widgets.storage.pixels.EAGER_BYTES", 0)
+    monkeypatch.setattr("napari_ria.widgets.storage.layers.EAGER_BYTES", 0)

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 import tifffile
@@ -27,7 +29,7 @@ def test_limits_of_awkward_images(pixels, limits):
     assert limits_of("a.tif") == limits
 
 
-def test_limits_come_from_a_few_chunks_of_a_huge_image(monkeypatch):
+def test_limits_come_from_a_few_chunks_of_a_huge_image():
     root = zarr.open_group("a.zarr", mode="w", zarr_format=2)
     root.create_array("0", shape=(50, 20_000, 20_000), chunks=(1, 1000, 1000), dtype="u1")
     scale = [{"type": "scale", "scale": [1, 1, 1]}]
@@ -38,8 +40,14 @@ def test_limits_come_from_a_few_chunks_of_a_huge_image(monkeypatch):
             "datasets": [{"path": "0", "coordinateTransformations": scale}],
         }
     ]
-    read, get = [], zarr.Array.__getitem__
-    monkeypatch.setattr(zarr.Array, "__getitem__", lambda a, key: read.append(key) or get(a, key))
+    # These are broken, and lie beside those that are needed.
+    for plane, row, column in [
+        (1, 5, 5),
+        (24, 0, 0),
+        (24, 19, 19),
+        (24, 5, 7),
+        (0, 7, 5),
+        (49, 5, 5),
+    ]:
+        Path(f"a.zarr/0/{plane}.{row}.{column}").write_bytes(b"x")
     assert limits_of("a.zarr") == (0, 1)
-    # Nine windows in each of two planes, and an empty one by which dask learns the type.
-    assert 0 < len(read) <= 19

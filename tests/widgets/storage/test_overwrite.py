@@ -26,18 +26,15 @@ def test_the_raw_input_is_never_replaced(viewer, cells, plugin):
 
 
 @BOTH
-def test_a_file_is_replaced_only_once_no_layer_is_read_from_it(model, name, lazily):
-    other = ViewerModel()
-    other.add_image(np.ones((4, 5)))
-    other.layers.save(name, **RIA)
+def test_a_file_is_replaced_only_once_no_layer_comes_from_it(model, name, lazily):
+    model.add_image(np.ones((4, 5)))
+    model.layers.save(name, **RIA)
     model.open(name, **RIA)
-    other.layers[0].data = np.ones((4, 6))
-    with pytest.raises(OSError, match="an open layer is still read from it"):
-        other.layers.save(name, **RIA)
-    model.layers.clear()
-    # napari holds on to the layer that was selected last, until another is.
-    model.add_image(np.ones((2, 2)))
-    other.layers.save(name, **RIA)
+    model.layers[0].data = np.ones((4, 6))
+    with pytest.raises(OSError, match="a layer comes from it"):
+        model.layers.save(name, **RIA)
+    model.layers.pop()
+    model.layers.save(name, **RIA)
     assert model.open(name, **RIA)[0].data.shape == (4, 6)
 
 

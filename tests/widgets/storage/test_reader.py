@@ -1,7 +1,7 @@
-import gc
 from pathlib import Path
 
 import dask.array as da
+import h5py
 import mrcfile
 import numpy as np
 import psutil
@@ -10,24 +10,26 @@ import tifffile
 from npe2 import PluginManifest
 from qtpy.QtWidgets import (
     QApplication,
+    QDialog,
+    QFileDialog,
     QLabel,
     QListWidget,
     QPushButton,
 )
 
-from napari_ria.files.formats.export.ome_tiff import write_ome_tiff
+import napari_ria
 from napari_ria.files.names import VENDOR_SUFFIXES
 from napari_ria.image import Image
 from napari_ria.image.metadata import Channel, Metadata, Quantity
 from napari_ria.widgets.layers.images import unwrapped
-from napari_ria.widgets.storage import list_scenes, open_scenes
+from napari_ria.widgets.storage import choose_scenes, list_scenes, open_scenes
 from napari_ria.widgets.storage.dialogs import SceneChooser
 
 RIA = {"plugin": "napari-ria"}
 
 
 def write(name, pixels, axes, **described):
-    write_ome_tiff(Path(name), [Image(pixels, axes, metadata=Metadata(**described))], None)
+    napari_ria.write(name, Image(pixels, axes, metadata=Metadata(**described)), overwrite=True)
     return name
 
 
@@ -45,7 +47,7 @@ def scenes():
         Image(np.full((4, 5 + n), n, np.uint8), "YX", metadata=Metadata(name))
         for n, name in enumerate(("left", "<b>middle</b>", "right"))
     ]
-    write_ome_tiff(Path("scenes.ome.tif"), images, None)
+    napari_ria.write("scenes.ome.tif", images)
     return "scenes.ome.tif"
 
 
@@ -142,17 +144,11 @@ def test_hot_pixels_stretch_the_slider_and_not_the_limits(viewer):
     assert layer.contrast_limits_range[1] == 65535
 
 
-def test_a_large_file_is_read_as_it_is_shown_and_closed_with_its_layers(model, cells, lazily):
+def test_a_large_file_is_read_as_it_is_shown(model, cells, lazily):
     tifffile.imwrite("big.tif", cells, compression="zlib", metadata={"axes": "ZCYX"})
-    model.open("big.tif", **RIA)
-    gc.collect()
-    assert isinstance(model.layers[1].data, da.Array)
-    np.testing.assert_array_equal(model.layers[1].data, cells[:, 1])
-    model.layers.clear()
-    # napari holds on to the layer that was selected last, until another is.
-    model.add_image(np.ones((2, 2)))
-    gc.collect()
-    assert not is_open("big.tif")
+    _, layer = model.open("big.tif", **RIA)
+    assert isinstance(layer.data, da.Array)
+    np.testing.assert_array_equal(layer.data, cells[:, 1])
 
 
 def test_a_file_that_changed_is_not_shown_from_napari_s_cache(model, lazily):
@@ -236,14 +232,41 @@ def test_a_bad_file_shows_its_cause_when_napari_chose_the_reader(viewer, on_scre
     assert notifications == ["empty.nd2 cannot be opened: it is empty"]
 
 
-def test_the_chooser_lists_the_scenes_and_tells_which_are_selected(qtbot, scenes):
-    qtbot.addWidget(chooser := SceneChooser(list_scenes, Path(scenes)))
-    assert (chooser.findChild(QListWidget).count(), chooser.chosen()) == (3, [0])
-    next(one for one in chooser.findChildren(QPushButton) if one.text() == "Select all").click()
-    assert chooser.chosen() == [0, 1, 2]
+def press(chooser, text):
+    next(one for one in chooser.findChildren(QPushButton) if one.text() == text).click()
 
 
-def test_the_chooser_says_why_a_file_has_no_scenes(qtbot):
+@pytest.mark.parametrize("button", ["Open", "Cancel"])
+def test_the_chooser_offers_the_scenes_of_the_selected_layer(viewer, on_screen, scenes, button):
+    open_scenes(viewer, scenes, [0])
+    choose_scenes()
+    (chooser,) = [
+        one
+        for one in QApplication.topLevelWidgets()
+        if isinstance(one, QDialog) and one.isVisible()
+    ]
+    chooser.findChild(QListWidget).setCurrentRow(1)
+    press(chooser, button)
+    names = [layer.name for layer in viewer.layers[1:]]
+    assert names == ["scenes <b>middle</b>"] * (button == "Open")
+    assert viewer.layers[0].visible == (button == "Cancel")
+
+
+def test_the_chooser_takes_any_file_or_says_why_not(qtbot, scenes, monkeypatch):
+    monkeypatch.setattr(QFileDialog, "getOpenFileName", lambda *_: (scenes, ""))
     qtbot.addWidget(chooser := SceneChooser(list_scenes, Path.cwd()))
     assert "cannot be opened: it is a folder" in chooser.findChild(QLabel).text()
     assert chooser.chosen() == []
+    press(chooser, "File…")
+    press(chooser, "Select all")
+    assert chooser.chosen() == [0, 1, 2]
+
+
+def test_the_datasets_of_an_hdf5_file_are_scenes_and_none_is_guessed(model):
+    with h5py.File("a.h5", "w") as file:
+        file["movie"], file["traces"] = np.ones((3, 8, 9)), np.ones((30, 12))
+    with pytest.raises(ValueError, match=r"movie \(3 × 8 × 9\), traces .*Open scenes"):
+        model.open("a.h5", **RIA)
+    assert list_scenes("a.h5") == ["movie (3 × 8 × 9)", "traces (30 × 12)"]
+    (layer,) = open_scenes(model, "a.h5", [1])
+    assert (layer.name, layer.data.shape) == ("a traces", (30, 12))

@@ -1,102 +1,119 @@
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 import tifffile
 from napari.components import ViewerModel
-from typer.testing import CliRunner
 
-from napari_ria import denoise
-from napari_ria.cli import app
-from napari_ria.files.recipes import load_recipe, load_record, record, settings_from_record
-from napari_ria.noise.model import NoiseModel
-from napari_ria.settings import Settings
-from napari_ria.widgets.layers.images import add_derived, provenance
+from napari_ria import Image, NoiseModel, Settings, read, write
+from napari_ria.files.recipes import load_recipe, read_recipe
+from napari_ria.files.record import ChannelEvidence, Evidence, Limit, Record, Source
+from napari_ria.noise.diagnostics.messages import Finding
+from napari_ria.widgets.storage import open_scenes
 
 RIA = {"plugin": "napari-ria"}
 BOTH = pytest.mark.parametrize("name", ["saved.ome.tif", "saved.ome.zarr"])
+MODELS = [NoiseModel(read_noise=3.0), NoiseModel(read_noise=50.0)]
+SOURCE = Source(name="raw.nd2", fingerprint="0123456789abcdef" * 2)
 
 
-def command(*arguments):
-    result = CliRunner().invoke(app, list(arguments))
-    assert result.exit_code == 0, result.output
+def record_of(layer):
+    return Record.from_dict(layer.metadata["napari_ria"])
 
 
-def pretend_to_denoise(viewer, layer, **options):
-    noise = NoiseModel(read_noise=float(layer.data.mean()))
-    made = record(Settings(noise=noise, **options), "ZYX") | {"doubts": ["odd"]}
-    return add_derived(viewer, layer, layer.data // 2, kind="denoised", name="result", record=made)
+def add_result(viewer, raw, **options):
+    """Add a layer like a result of `raw`, whose read noise is its mean."""
+    settings = Settings(noise=NoiseModel(read_noise=float(raw.data.mean())), **options)
+    made = Record.of_settings(settings, "ZYX").replace(kind="denoised", findings=[Finding("odd")])
+    metadata = raw.metadata | {"napari_ria": made.to_dict() | {"source_id": "1", "other": [1]}}
+    return viewer.add_image(raw.data // 2, metadata=metadata, scale=raw.scale, units=raw.units)
+
+
+def result_record(axes, **options):
+    settings = Settings(channel_axis="C", noise=NoiseModel.of_channels(MODELS), **options)
+    measured = [ChannelEvidence(name=n, limit=Limit(peak=10 + n, spot_width=1.3)) for n in (0, 1)]
+    return Record.of_settings(settings, axes).replace(
+        source=SOURCE,
+        findings=[Finding("all"), Finding("second", (1,))],
+        evidence=Evidence(channels=measured),
+    )
 
 
 @BOTH
 def test_results_in_any_order_make_one_recipe_in_the_order_of_the_channels(model, cells, name):
     for layer in reversed(model.open("cells.tif", **RIA)):
-        pretend_to_denoise(model, layer, strength=0.5, stack_axis=-3)
+        add_result(model, layer, strength=0.5, stack_axis=-3)
     model.layers.save(name, **RIA)
-    settings, stored = load_recipe(name), load_record(name)
+    settings, stored = load_recipe(name), read_recipe(name)
     assert (settings.strength, settings.stack_axis, settings.channel_axis) == (0.5, 0, 1)
-    assert (stored["image_axes"], len(stored["doubts"])) == ("ZCYX", 2)
+    assert (stored.image_axes, len(stored.warnings)) == ("ZCYX", 2)
     assert [one.read_noise for one in settings.noise.channels] == list(cells.mean(axis=(0, 2, 3)))
 
 
 @BOTH
 def test_differing_settings_stay_with_their_layers(model, cells, name):
     for layer, strength in zip(model.open("cells.tif", **RIA), (0.5, 2), strict=True):
-        pretend_to_denoise(model, layer, strength=strength)
+        add_result(model, layer, strength=strength)
     with pytest.warns(UserWarning, match="cannot serve as a recipe.*different settings"):
         model.layers.save(name, **RIA)
     with pytest.raises(ValueError, match="cannot be used as a recipe"):
         load_recipe(name)
-    for before, after in zip(model.layers, ViewerModel().open(name, **RIA), strict=True):
-        assert provenance(after) == {
-            k: v for k, v in provenance(before).items() if k != "source_id"
-        }
+    for before, after in zip(model.layers[2:], ViewerModel().open(name, **RIA)[2:], strict=True):
+        del before.metadata["napari_ria"]["source_id"]
+        assert after.metadata["napari_ria"] == before.metadata["napari_ria"]
 
 
-def denoise_and_save(viewer, name, open_widget, click):
-    raw = viewer.open(name, **RIA)
-    viewer.layers.select_all()
-    click(open_widget("Denoise"))
-    results = [layer for layer in viewer.layers if provenance(layer)]
-    assert len(results) == len(raw)
-    viewer.layers.selection = results
-    viewer.layers.save("saved.ome.tif", selected=True, **RIA)
-    command("denoise", name, "--recipe", "saved.ome.tif", "-o", "again")
-    return results, tifffile.imread(f"again/{name}")
+def test_only_the_images_that_hold_a_result_are_called_denoised(model, cells):
+    add_result(model, model.open("cells.tif", **RIA)[0])
+    model.add_image(np.ones((4, 5)))
+    model.layers.save("a.ome.tif", **RIA)
+    assert tifffile.tiffcomment("a.ome.tif").count("Denoised by napari-ria") == 1
 
 
-def test_a_saved_result_repeats_on_the_command_line(viewer, cells, open_widget, click):
-    tifffile.imwrite("one.tif", cells[:, 0], imagej=True, metadata={"axes": "ZYX"})
-    _, again = denoise_and_save(viewer, "one.tif", open_widget, click)
-    np.testing.assert_array_equal(again, tifffile.imread("saved.ome.tif"))
-
-
-def test_saved_channels_give_the_command_a_model_for_each(viewer, cells, open_widget, click):
-    results, again = denoise_and_save(viewer, "cells.tif", open_widget, click)
-    models = [settings_from_record(provenance(layer)).noise for layer in results]
-    together = denoise(cells, channel_axis=1, stack_axis=0, noise=NoiseModel.of_channels(models))
-    np.testing.assert_array_equal(again, together)
-
-
-def test_the_command_s_record_is_shared_out_among_the_channels_and_joined_again(model, cells):
-    command("denoise", "cells.tif", "--strength", "0.5", "-o", "out")
-    whole = load_recipe("out/cells.tif")
-    for index, layer in enumerate(model.open("out/cells.tif", **RIA)):
-        made = provenance(layer)
-        assert (made["kind"], made["source"], made["image_axes"]) == (
-            "denoised",
-            "cells.tif",
-            "ZYX",
+@BOTH
+def test_a_result_s_whole_record_is_shared_out_among_its_channels_and_joined(model, cells, name):
+    whole = result_record("ZCYX", stack_axis="Z", strength=0.5)
+    write(f"first {name}", Image(cells, "ZCYX"), whole.to_dict())
+    layers = model.open(f"first {name}", **RIA)
+    model.layers.save(name, **RIA)
+    assert load_recipe(name) == whole.settings
+    for at, layer in [*enumerate(layers), *enumerate(ViewerModel().open(name, **RIA))]:
+        made = record_of(layer)
+        assert (made.kind, made.source, made.image_axes) == ("denoised", SOURCE, "ZYX")
+        assert made.settings == replace(whole.settings, channel_axis=None, noise=MODELS[at])
+        assert [one.limit.peak for one in made.evidence.channels] == [10 + at]
+        assert (made.warnings, made.denoised_with) == (
+            ("all", "second")[: at + 1],
+            [f"channel {1 - at}"],
         )
-        settings = settings_from_record(made)
-        assert (settings.channel_axis, settings.noise) == (None, whole.noise.channel(index))
-    model.layers.save("saved.ome.zarr", **RIA)
-    assert load_recipe("saved.ome.zarr") == whole
+
+
+def test_each_scene_has_its_own_record_and_the_file_s_source(model, cells):
+    each = [result_record("CYX", seed=seed).replace(source=None) for seed in (1, 2)]
+    write("a.tif", [Image(cells[0], "CYX")] * 2, Record(images=each, source=SOURCE).to_dict())
+    made = record_of(open_scenes(model, "a.tif", [1])[0])
+    assert (made.settings.seed, made.source) == (2, SOURCE)
+
+
+def test_the_frames_of_a_denoised_movie_open_as_that_movie(model, cells):
+    Path("out").mkdir()
+    for at, frame in enumerate(cells):
+        write(
+            f"out/t{at}.tif", Image(frame, "CYX"), result_record("TCYX", stack_axis="T").to_dict()
+        )
+    layer, _ = model.open("out", **RIA)
+    assert (layer.metadata["axes"], record_of(layer).settings.stack_axis) == ("TYX", 0)
+
+
+def test_a_record_from_a_later_release_costs_no_pixels(model, cells):
+    write("a.tif", read("cells.tif"), {"format_version": 99})
+    with pytest.warns(UserWarning, match="record cannot be read.*upgrade"):
+        assert len(model.open("a.tif", **RIA)) == 2
 
 
 @pytest.mark.parametrize("release", ["0.1.0", "0.2.0"])
 def test_a_result_of_each_release_opens_with_its_record(model, release):
     path = Path(__file__).parents[2] / "data" / release / "result.tif"
-    layer = model.open(str(path), **RIA)[0]
-    assert provenance(layer)["package_version"] == release
-    assert settings_from_record(provenance(layer)).noise == load_recipe(path).noise.channel(0)
+    made = record_of(model.open(str(path), **RIA)[0])
+    assert (made.package_version, made.noise) == (release, load_recipe(path).noise.channel(0))

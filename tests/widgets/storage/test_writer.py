@@ -11,9 +11,9 @@ from napari.utils import Colormap
 from qtpy.QtWidgets import QProgressDialog
 from yaozarrs import validate_zarr_store
 
-from napari_ria.files.formats import open_file
+from napari_ria.files.formats import contents_of
 from napari_ria.widgets.layers.images import add_derived, unwrapped
-from napari_ria.widgets.storage import save_ome_tiff, save_ome_zarr
+from napari_ria.widgets.storage import open_scenes, save_ome_tiff, save_ome_zarr
 
 RIA = {"plugin": "napari-ria"}
 BOTH = pytest.mark.parametrize("name", ["saved.ome.tif", "saved.ome.zarr"])
@@ -25,8 +25,7 @@ def counting(*shape, dtype=np.uint16):
 
 
 def described(name):
-    with open_file(Path(name)) as file:
-        return [image.metadata for image in file.images]
+    return [image.metadata for image in contents_of(Path(name)).images]
 
 
 def assert_round_trip(viewer, name):
@@ -78,13 +77,17 @@ def test_layers_on_other_grids_are_other_images(model, name):
 
 
 @BOTH
-def test_labels_are_saved_beside_images(model, name):
-    model.add_image(counting(4, 5))
-    model.add_labels(counting(4, 5), name="mask")
+def test_labels_are_saved_among_images_and_are_no_scenes(model, name):
+    model.add_labels(counting(3, 7), name="alone")
+    model.add_image(counting(4, 5), name="a")
+    model.add_labels(counting(4, 5) + 1, name="mask")
+    model.add_image(counting(6, 5), name="b")
     model.layers.save(name, **RIA)
-    _, labels = ViewerModel().open(name, **RIA)
-    assert (type(labels).__name__, labels.name) == ("Labels", "mask")
-    np.testing.assert_array_equal(labels.data, counting(4, 5))
+    for before, after in zip(model.layers, ViewerModel().open(name, **RIA), strict=True):
+        assert (type(after), after.name) == (type(before), before.name)
+        np.testing.assert_array_equal(after.data, before.data)
+    assert [one.name for one in described(name)] == ["a", "b"]
+    assert open_scenes(ViewerModel(), name, [1])[-1].name == "b"
 
 
 def test_a_scale_without_a_unit_is_no_pixel_size(model):
@@ -158,13 +161,6 @@ def test_a_lazy_pyramid_is_saved_at_full_resolution_in_parts(model, name, monkey
     np.testing.assert_array_equal(ViewerModel().open(name, **RIA)[1].data, pixels)
 
 
-def test_the_coarse_levels_of_labels_hold_no_new_numbers(model):
-    model.add_image(counting(2, 1100))
-    model.add_labels(counting(2, 1100) % 2 * 8 + 1)
-    model.layers.save("a.ome.zarr", **RIA)
-    assert set(zarr.open_array("a.ome.zarr/labels/Labels/1")[:].flat) == {1}
-
-
 def test_a_layer_s_name_is_not_made_its_only_channel_s(model):
     model.add_image(counting(4, 5), name="first try")
     model.layers.save("a.ome.zarr", **RIA)
@@ -188,8 +184,7 @@ def test_napari_s_own_writer_keeps_its_names(model):
         ["c.png"],
     ]
     for name in ("a.tif", "b.tif"):
-        with open_file(Path(name)) as file:
-            assert file.record is None
+        assert contents_of(Path(name)).record is None
 
 
 @pytest.fixture

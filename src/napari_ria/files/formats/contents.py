@@ -15,6 +15,9 @@ RECORD_TAG = 65111
 #: The attribute in which an OME-Zarr counts its files, since Zarr reads a lost chunk as zeros.
 COUNT_KEY = "napari-ria-files"
 
+#: What a result shows in other programs, so that it cannot pass for a raw file.
+DENOISED = f"Denoised by napari-ria {__version__}; these are not the raw pixels."
+
 #: Values as JSON holds them.
 Plain = dict[str, Any]
 Format = Literal["ome-tiff", "imagej", "tiff", "png", "ome-zarr 0.4", "ome-zarr 0.5"]
@@ -73,9 +76,3 @@ class Contents:
         if self.labels:
             return "it is a label image, whose values number objects and hold no noise"
         return "it only describes the other files of an OME-TIFF set"
-
-    @property
-    def mark(self) -> str:
-        """The sentence that a result shows in other programs, so that it cannot pass for raw."""
-        is_result = "settings" in (self.record or ())
-        return f"Denoised by napari-ria {__version__}; these are not the raw pixels." * is_result

@@ -29,10 +29,10 @@ class ChooseDataset(FileError):
     def __init__(self, shapes: Mapping[str, str]) -> None:
         super().__init__(shapes)
         self.shapes, self.names = shapes, tuple(shapes)
+        self.listed = listing([f"{name} ({shape})" for name, shape in shapes.items()])
 
     def __str__(self) -> str:
-        listed = listing([f"{name} ({shape})" for name, shape in self.shapes.items()])
-        return f"it holds several datasets: {listed}; choose one, as in --dataset {self.names[0]!r}"
+        return f"it holds the datasets {self.listed}; choose one, as in --dataset {self.names[0]!r}"
 
 
 def listing(items: Sequence[str], most: int = 20) -> str:

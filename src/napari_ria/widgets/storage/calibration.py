@@ -1,11 +1,11 @@
 """Scale, position, units and axis labels, from a file's metadata to a layer's keywords."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pint
 
+from ...files.formats.contents import Plain
 from ...image.metadata import Metadata, Quantity
 from .entries import Axis, Entry
 
@@ -24,16 +24,9 @@ def dimension_of(unit: str) -> str | None:
     return dimension if dimension in _DEFAULT_UNITS else None
 
 
-def _convert(value: float, old: str, new: str) -> float:
-    if old == new:
-        return float(value)
-    # Fourteen digits hide the rounding that makes 250 nm into 0.25000000000000006 µm.
-    return float(f"{pint.get_application_registry().Quantity(value, old).m_as(new):.14g}")
-
-
 def calibration_keywords(
     metadata: Metadata, entry: Entry, units: Mapping[str, str], is_translated: bool
-) -> tuple[dict[str, Any], dict[str, list[Any]]]:
+) -> tuple[Plain, Plain]:
     """Return a layer's scale, translate, units and labels, and the rest of its stage position.
 
     napari 0.6 draws the numbers whatever their units, so all lengths get one unit and all times
@@ -58,10 +51,10 @@ def calibration_keywords(
         name = wanted[dimension] if dimension else unit if _is_unit(unit) else "pixel"
         start = axis.translate if dimension == dimension_of(axis.unit) else 0.0
         if dimension:
-            size = _convert(size, unit, name)
-            start = start and _convert(start, axis.unit, name)
+            size = Quantity(size, unit).to(name)
+            start = start and Quantity(start, axis.unit).to(name)
         if dimension and letter in stage and dimension_of(stage[letter].unit) == dimension:
-            at = _convert(*stage[letter], name)
+            at = stage[letter].to(name)
             start = at if is_translated and entry.grid is None else start
             stage[letter] = Quantity(at - start, name)
         scale.append(float(np.copysign(size or 1, axis.scale)))
@@ -83,6 +76,6 @@ def _units_of(steps: Mapping[str, Quantity], saved: Sequence[Axis]) -> dict[str,
     """Return the unit of lengths and of times for a file that is the first in its viewer."""
     units, step = dict(_DEFAULT_UNITS), steps.get("X")
     is_length = step and dimension_of(step.unit) == "[length]"
-    if step and is_length and _convert(*step, "micrometer") < _FINEST_LIGHT_PIXEL:
+    if step and is_length and step.to("µm") < _FINEST_LIGHT_PIXEL:
         units["[length]"] = "angstrom" if step.unit == "Å" else "nanometer"
     return units | {kind: axis.unit for axis in saved if (kind := dimension_of(axis.unit))}

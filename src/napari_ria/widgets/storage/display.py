@@ -2,14 +2,14 @@
 
 import hashlib
 import math
-from collections.abc import Mapping
 from itertools import product
-from typing import Any
 
 import numpy as np
 from napari.utils.colormaps import AVAILABLE_COLORMAPS, Colormap
 from numpy.typing import NDArray
 
+from ...checks import Pixels
+from ...files.formats.contents import Plain
 from ...image.metadata import Channel
 from .entries import DisplaySettings
 
@@ -24,26 +24,22 @@ _SAMPLED_PLANES = 5
 _WHOLE_SIDE, _WINDOW_SIDE = 2048, 384
 
 
-def colormap_of(channel: Channel, index: int, count: int) -> Any:
+def colormap_of(channel: Channel, index: int, count: int) -> Colormap | str:
     """Return the colormap of one of `count` channels, by napari's own name if it has one."""
-    if channel.table is not None:
-        colours = np.array(channel.table)
-    elif channel.colour is not None and any(channel.colour):
-        colours = np.outer(_STEPS, channel.colour).round()
-    else:
+    if (colours := channel.colours()) is None or not colours.any():
         return "gray" if count == 1 else _PAIR[index] if count == 2 else _CYCLE[index % len(_CYCLE)]
     table = np.pad(colours, ((0, 0), (0, 1)), constant_values=255).astype(np.uint8)
     name = "table" if channel.table is not None else f"#{table[-1, :3].tobytes().hex()}"
     return _colormap(table, name)
 
 
-def stored_colormap(display: DisplaySettings) -> Any:
+def stored_colormap(display: DisplaySettings) -> Colormap | str:
     """Return the colormap that a layer had when it was saved."""
     table = np.frombuffer(bytes.fromhex(display.table), np.uint8).reshape(-1, 4)
     return _colormap(table, display.colormap)
 
 
-def _colormap(table: NDArray[np.uint8], name: str) -> Any:
+def _colormap(table: NDArray[np.uint8], name: str) -> Colormap | str:
     for known in (name, *_PLAIN):
         if known in AVAILABLE_COLORMAPS and _same(_table(AVAILABLE_COLORMAPS[known]), table):
             return known
@@ -53,17 +49,17 @@ def _colormap(table: NDArray[np.uint8], name: str) -> Any:
     return Colormap(table / 255, name=name)
 
 
-def _table(colormap: Any) -> NDArray[np.uint8]:
+def _table(colormap: Colormap) -> NDArray[np.uint8]:
     # The very ends may have colours of their own, which mark clipped values.
     steps = np.clip(_STEPS, 1e-6, 1 - 1e-6)
     return np.asarray((colormap.map(steps) * 255).round(), np.uint8)
 
 
-def _same(one: NDArray[Any], other: NDArray[Any]) -> bool:
+def _same(one: NDArray[np.uint8], other: NDArray[np.uint8]) -> bool:
     return one.shape == other.shape and bool(np.abs(one.astype(int) - other).max() <= 1)
 
 
-def display_settings(state: Mapping[str, Any]) -> DisplaySettings:
+def display_settings(state: Plain) -> DisplaySettings:
     """Return how an image layer is shown, from the state that napari hands to a writer."""
     given = state["colormap"]
     colormap = Colormap(**{key: value for key, value in given.items() if value is not None})
@@ -74,7 +70,7 @@ def display_settings(state: Mapping[str, Any]) -> DisplaySettings:
     )
 
 
-def sampled_limits(level: Any, rgb: bool) -> tuple[tuple[float, float], tuple[float, float]]:
+def sampled_limits(level: Pixels, rgb: bool) -> tuple[tuple[float, float], tuple[float, float]]:
     """Return contrast limits and the range of the values, both from a bounded sample.
 
     The limits follow the medians of 3 × 3 pixels, which hot pixels do not move, and widen to take
@@ -96,7 +92,7 @@ def sampled_limits(level: Any, rgb: bool) -> tuple[tuple[float, float], tuple[fl
     return (_ordered(near.min(), near.max()) if is_spread else whole), whole
 
 
-def _windows(shape: tuple[int, ...], rgb: bool) -> list[tuple[Any, ...]]:
+def _windows(shape: tuple[int, ...], rgb: bool) -> list[tuple[int | slice, ...]]:
     *leading, height, width = shape[:-1] if rgb else shape
     spans = [
         [slice(None)]

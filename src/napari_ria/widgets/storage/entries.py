@@ -4,15 +4,17 @@ The writer lists an entry for each layer in the record, under "layers". For any 
 reader works the entries out from the axes, so both kinds open by one path.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any, Literal
 
 from pydantic import AliasChoices, BaseModel, Field, FiniteFloat
 
-from ...files.axis_names import plain_letters
+from ...checks import Pixels
+from ...files.formats import Contents
+from ...files.formats.contents import Plain
 from ...image import Image
 
-LayerData = tuple[Any, dict[str, Any], str]
+LayerData = tuple[Pixels | list[Pixels], Plain, str]
 
 
 def _stored_as(key: str, name: str, **options: Any) -> Any:
@@ -67,14 +69,14 @@ class Entry(BaseModel):
     display: DisplaySettings | None = _stored_as("looks", "display", default=None)
     channel_name: str | None = None
     source_channel: int | None = None
-    record: dict[str, Any] | None = None
+    record: Plain | None = None
 
     def axes_in(self, image: Image) -> tuple[int | None, list[int | None]]:
         """Return the image's axis of channels, and its axis for each of the layer's.
 
         None stands for an axis of length 1 that the file's reader left out.
         """
-        unused: list[str | None] = list(plain_letters(image.axes))
+        unused: list[str | None] = list(image.axes)
 
         def take(letter: str) -> int | None:
             if letter not in unused:
@@ -85,9 +87,22 @@ class Entry(BaseModel):
         split = None if self.channel is None else take("C" if "C" in unused else "S")
         return split, [take(letter) for letter in self.file_axes]
 
-    def fits(self, images: Sequence[Image]) -> bool:
+    def part_of(self, image: Image, level: Pixels) -> Pixels:
+        """Return the layer's part of a level of the image."""
+        split, axes = self.axes_in(image)
+        kept = sorted(axis for axis in axes if axis is not None)
+        index = tuple(
+            slice(None) if axis in kept else self.channel if axis == split else 0
+            for axis in range(len(image.axes))
+        )
+        order = [kept.index(axis) for axis in axes if axis is not None]
+        spread = tuple(None if axis is None else slice(None) for axis in axes)
+        part: Pixels = level[index].transpose(order)[spread]
+        return part
+
+    def fits(self, images: Mapping[int, Image]) -> bool:
         """Tell whether the entry is still true of a file, which may have been edited since."""
-        if self.image >= len(images) or len(self.axes) != len(self.file_axes):
+        if self.image not in images or len(self.axes) != len(self.file_axes):
             return False
         shape = images[self.image].shape
         split, axes = self.axes_in(images[self.image])
@@ -100,19 +115,27 @@ class Entry(BaseModel):
         )
 
 
-def stored_entries(record: Mapping[str, Any] | None, images: Sequence[Image]) -> list[Entry]:
-    """Return the entries that the writer stored; none if they are garbled or no longer fit."""
+def stored_entries(contents: Contents) -> tuple[list[Entry], list[int]]:
+    """Return the entries that the writer stored, and their numbers for the images and the labels.
+
+    There are no entries if they are garbled or no longer fit.
+    """
+    every = [*contents.images, *(labels.image for labels in contents.labels)]
     try:
-        entries = [Entry.model_validate(entry) for entry in (record or {}).get("layers", ())]
+        entries = [Entry.model_validate(entry) for entry in (contents.record or {})["layers"]]
     except (ValueError, TypeError):
-        return []
-    is_whole = {entry.image for entry in entries} == set(range(len(images)))
-    return entries if is_whole and all(entry.fits(images) for entry in entries) else []
+        entries = []
+    # Labels may lie between the images in a file, and a reader lists them last.
+    labelled = {entry.image for entry in entries if entry.layer_type == "labels"}
+    numbers = sorted(range(len(every)), key=labelled.__contains__)
+    images = dict(zip(numbers, every, strict=True))
+    is_whole = {entry.image for entry in entries} == images.keys()
+    return entries if is_whole and all(entry.fits(images) for entry in entries) else [], numbers
 
 
 def default_entries(number: int, image: Image) -> list[Entry]:
     """Return an entry for each channel, with the plane last and no other axis of length 1."""
-    names = plain_letters(image.axes)
+    names = image.axes
     lengths = dict(zip(names, image.shape, strict=True))
     rgb = lengths.get("S") == 3 or (lengths.get("S") == 4 and image.alpha)
     split = next((letter for letter in ("C" if rgb else "CS") if letter in names), "")

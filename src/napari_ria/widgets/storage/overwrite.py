@@ -1,6 +1,5 @@
 """The files that a save must not replace: inputs, and those that lazy layers are read from."""
 
-import gc
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
@@ -11,11 +10,11 @@ import numpy as np
 import zarr
 from dask.highlevelgraph import MaterializedLayer
 from napari import current_viewer
+from napari.layers import Layer
 
 from ...files.names import is_zarr
 from ..layers.images import ORIGIN_KEY, full_data, unwrapped
 from .entries import LayerData
-from .pixels import paths_in_use
 
 
 def check_target(target: Path, layers: Sequence[LayerData], is_confirmed: bool) -> None:
@@ -33,8 +32,6 @@ def check_target(target: Path, layers: Sequence[LayerData], is_confirmed: bool) 
         raise ValueError("it is a folder and no earlier result; choose another name")
     if any(_holds(target, path) for path in _inputs(layers)):
         raise ValueError("a layer comes from it, and an input is never replaced")
-    # A deleted layer may still wait to be collected.
-    gc.collect()
     if any(_holds(target, path) for path in _being_read(layers)):
         raise ValueError("an open layer is still read from it; choose another name")
 
@@ -66,7 +63,6 @@ def _inputs(layers: Sequence[LayerData]) -> Iterator[Path]:
 
 
 def _being_read(layers: Sequence[LayerData]) -> Iterator[Path]:
-    yield from paths_in_use()
     for data, state, _ in layers:
         yield from _files_behind(data[0] if state["multiscale"] else data)
     for layer in _open_layers():
@@ -74,7 +70,7 @@ def _being_read(layers: Sequence[LayerData]) -> Iterator[Path]:
             yield from _files_behind(full_data(layer))
 
 
-def _files_behind(item: Any) -> Iterator[Path]:
+def _files_behind(item: object) -> Iterator[Path]:
     """Yield the files that an array from a script or another reader names, without reading it."""
     if isinstance(item, da.Array):
         # The other layers of a graph only compute, and listing their tasks is slow.
@@ -97,6 +93,6 @@ def _files_behind(item: Any) -> Iterator[Path]:
         yield from _files_behind([getattr(item, name, None) for name in ("args", "value")])
 
 
-def _open_layers() -> list[Any]:
+def _open_layers() -> list[Layer]:
     viewer = current_viewer()
     return [] if viewer is None else [unwrapped(layer) for layer in viewer.layers]

@@ -1,18 +1,16 @@
 """The writers in the manifest, which turn layers into the images of one file."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from ...files.atomic import staged
-from ...files.formats import describe_error
-from ...files.formats.base import denoised_mark
-from ...files.formats.export.ome_tiff import write_ome_tiff
-from ...files.formats.export.ome_zarr import stored_axes, write_ome_zarr
+from ...files.formats import Contents, Labels, describe_error, write_draft
+from ...files.formats.contents import DENOISED, Plain
+from ...files.formats.writers.ome_zarr import stored_axes
 from ...image import Image
 from ...image.axes import letter_of
 from ..layers.conversion import image_of
@@ -49,21 +47,18 @@ def _save(asked: Path, layers: Sequence[LayerData], suffix: str) -> list[str]:
     try:
         check_target(target, layers, is_confirmed=target == asked)
         images, entries = _to_images(layers, as_zarr, remarks)
-        labels = _nest_labels(images, entries) if as_zarr else {}
-        record, about_record = file_record(entries)
+        contents = _with_labels_nested(images, entries) if as_zarr else Contents(tuple(images))
+        contents = replace(contents, record=file_record(entries, remarks))
         with (
             cancellable() as checkpoint,
             staged(target, overwrite=target == asked, checkpoint=checkpoint) as draft,
         ):
-            if as_zarr:
-                remarks += write_ome_zarr(draft, images, record, checkpoint, labels)
-            else:
-                remarks += write_ome_tiff(draft, list(map(_for_tiff, images)), record, checkpoint)
+            remarks += write_draft(draft, target.name, contents, checkpoint)
     except (ValueError, OSError, MemoryError) as error:
         # napari would take a ValueError to mean that there is no writer, and hide its text.
         raise OSError(f"{target.name} was not saved: {describe_error(error)}") from None
     notify_saved(_summary(target, layers))
-    notify_remarks(target.name, remarks + about_record)
+    notify_remarks(target.name, remarks)
     return [str(target)]
 
 
@@ -83,7 +78,7 @@ def _to_images(
         layer = data, {**state, "axis_labels": labels}, layer_type
         image = image_of(layer)
         entries.append(entry := _entry(state, layer_type, image.axes))
-        remarks += _losses(state, entry, image if as_zarr else _for_tiff(image))
+        remarks += _losses(state, entry, image if as_zarr else _with_units_only(image))
         is_channel = layer_type == "image" and not {"C", "S"} & set(image.axes)
         key = _grid_key(state, image) if is_channel else len(entries)
         groups.setdefault(key, []).append((layer, entry))
@@ -99,45 +94,44 @@ def _to_images(
             entry.image, entry.channel = number, channel if is_composite else None
             entry.file_axes = axes[:-3] + axes[-2:] if is_composite else axes
         image = _with_names(image, [entry for _, entry in group]) if is_composite else image
-        results = [e.record for _, e in group if (e.record or {}).get("kind") == "denoised"]
-        mark = denoised_mark(results[0]) if results else ""
-        images.append(replace(image, metadata=replace(image.metadata, description=mark)))
+        is_result = any((entry.record or {}).get("kind") == "denoised" for _, entry in group)
+        image = replace(image, metadata=replace(image.metadata, description=DENOISED * is_result))
+        images.append(image if as_zarr else _with_units_only(image))
     return images, entries
 
 
-def _nest_labels(images: list[Image], entries: Sequence[Entry]) -> dict[int, int]:
-    """Give labels the axes of an image that they fit, and move them behind all that stand alone.
-
-    Return the number of each label image with that of its image, or its own if it fits none.
-    """
-    labels = {entry.image: entry for entry in entries if entry.layer_type == "labels"}
-    owners = dict(enumerate(range(len(images))))
-    for number, entry in labels.items():
-        own = images[number]
-        for at, image in ((at, one) for at, one in enumerate(images) if at not in labels):
-            kept = [axis for axis, letter in enumerate(image.axes) if letter not in "CS"]
-            kept = kept[-len(own.axes) :]
-            form = "".join(image.axes[a] for a in kept), tuple(image.shape[a] for a in kept)
-            letters = zip(form[0], own.axes, strict=False)
-            if form[1] == own.shape and all(mine in (theirs, "Q") for theirs, mine in letters):
-                spread = tuple(slice(None) if a in kept else None for a in range(len(image.axes)))
-                images[number] = replace(own, pixels=own.pixels[spread], axes=image.axes)
-                entry.file_axes = "".join(stored_axes(image.axes)[axis] for axis in kept)
-                owners[number] = at
+def _with_labels_nested(images: Sequence[Image], entries: Sequence[Entry]) -> Contents:
+    """Put labels under the first image that they fit, and number the entries as a reader will."""
+    labelled = {entry.image: entry for entry in entries if entry.layer_type == "labels"}
+    plain = [number for number in range(len(images)) if number not in labelled]
+    labels = {}
+    for number, entry in labelled.items():
+        labels[number] = Labels(None, own := images[number])
+        for owner, image in enumerate(images[at] for at in plain):
+            kept = [at for at, letter in enumerate(image.axes) if letter not in "CS"][
+                -len(own.axes) :
+            ]
+            letters = zip((image.axes[at] for at in kept), own.axes, strict=False)
+            is_alike = all(mine in (theirs, "Q") for theirs, mine in letters)
+            if is_alike and tuple(image.shape[at] for at in kept) == own.shape:
+                spread = tuple(slice(None) if at in kept else None for at in range(len(image.axes)))
+                labels[number] = Labels(
+                    owner, replace(own, pixels=own.pixels[spread], axes=image.axes)
+                )
+                entry.file_axes = "".join(stored_axes(image.axes)[at] for at in kept)
                 break
-    order = sorted(owners, key=lambda at: (owners[at] != at, owners[at], at))
-    images[:] = [images[at] for at in order]
+    last = sorted(labels, key=lambda at: -1 if (owner := labels[at].owner) is None else owner)
     for entry in entries:
-        entry.image = order.index(entry.image)
-    return {order.index(at): order.index(owners[at]) for at in labels}
+        entry.image = [*plain, *last].index(entry.image)
+    return Contents(tuple(images[at] for at in plain), labels=tuple(labels[at] for at in last))
 
 
-def _record(state: Mapping[str, Any]) -> Mapping[str, Any]:
+def _record(state: Plain) -> Plain:
     record = state["metadata"].get(METADATA_KEY)
-    return record if isinstance(record, Mapping) else {}
+    return record if isinstance(record, dict) else {}
 
 
-def _entry(state: Mapping[str, Any], layer_type: str, axes: str) -> Entry:
+def _entry(state: Plain, layer_type: str, axes: str) -> Entry:
     """Return a layer's entry, from the state that napari hands to a writer."""
     name = state["metadata"].get("channel_name")
     columns = (state[key] for key in ("axis_labels", "scale", "translate", "units"))
@@ -166,7 +160,7 @@ def _entry(state: Mapping[str, Any], layer_type: str, axes: str) -> Entry:
     )
 
 
-def _losses(state: Mapping[str, Any], entry: Entry, image: Image) -> list[str]:
+def _losses(state: Plain, entry: Entry, image: Image) -> list[str]:
     """Return remarks on the parts of a layer's placement that OME cannot hold."""
     remarks = []
     is_changed = {
@@ -189,7 +183,7 @@ def _losses(state: Mapping[str, Any], entry: Entry, image: Image) -> list[str]:
     return remarks
 
 
-def _grid_key(state: Mapping[str, Any], image: Image) -> object:
+def _grid_key(state: Plain, image: Image) -> object:
     """Return what is equal for layers that can be channels of one image."""
     origin = state["metadata"].get(ORIGIN_KEY, {})
     scene = origin.get("scene", 0), str(origin.get("stage_position", {}))
@@ -224,11 +218,10 @@ def _tiff_axes(axes: str) -> str:
     return "".join(letter if letter in _TIFF_AXES else "Q" for letter in axes)
 
 
-def _for_tiff(image: Image) -> Image:
-    """Leave contrast limits and numbers with no unit to the record; OME-TIFF holds neither."""
+def _with_units_only(image: Image) -> Image:
+    """Leave numbers with no unit to the record, since OME-TIFF holds none."""
     own = image.metadata
-    channels = tuple(replace(channel, limits=None) for channel in own.channels)
     steps, position = (
         {a: q for a, q in one.items() if q.unit} for one in (own.steps, own.position)
     )
-    return replace(image, metadata=replace(own, channels=channels, steps=steps, position=position))
+    return replace(image, metadata=replace(own, steps=steps, position=position))

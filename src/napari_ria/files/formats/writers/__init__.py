@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ....image import Image
 from ...names import JPEG_SUFFIXES, SUFFIXES
-from ..contents import Contents, Format
+from ..contents import DENOISED, Contents, Format
 from ..errors import FileError
 
 Checkpoint = Callable[[], object]
@@ -26,6 +26,13 @@ def write_draft(
         raise FileError("there is no image to save")
     for image in contents.images:
         _check(image)
+    if "settings" in (contents.record or ()) and not any(
+        i.metadata.description for i in contents.images
+    ):
+        marked = (
+            replace(i, metadata=replace(i.metadata, description=DENOISED)) for i in contents.images
+        )
+        contents = replace(contents, images=tuple(marked))
     contents = replace(contents, format=_format(name.lower(), contents.format))
     notes: list[str] = []
     writer = import_module(f".{_WRITERS.get(contents.format, 'tiff')}", __name__)

@@ -7,7 +7,7 @@ import numpy as np
 import tifffile
 
 from ....image import Image
-from ..contents import Plain
+from ..contents import DENOISED, Plain
 
 
 def can_hold(image: Image) -> bool:
@@ -19,7 +19,7 @@ def can_hold(image: Image) -> bool:
     return image.dtype.name in ("uint8", "uint16", "int16", "float32")
 
 
-def options(image: Image, mark: str) -> tuple[Plain, str]:
+def options(image: Image) -> tuple[Plain, str]:
     """Return tifffile's options for the pages, and the description that replaces its own."""
     metadata, axes = image.metadata, image.axes.replace("Q", "Z")
     steps = {axis: step for axis, step in metadata.steps.items() if step.unit}
@@ -40,7 +40,8 @@ def options(image: Image, mark: str) -> tuple[Plain, str]:
         if axis in "ZYX" and axis in steps and start.unit:
             values[f"{axis.lower()}origin"] = -start.to(steps[axis].unit) / steps[axis].value
 
-    channels, tags = metadata.channels, {"Info": mark} if mark else Plain()
+    channels, mark = metadata.channels, metadata.description
+    tags: Plain = {"Info": mark} if mark else {}
     tables = [table.T for channel in channels if (table := channel.colours()) is not None]
     limits = [end for channel in channels for end in channel.limits or ()]
     if "C" not in axes:
@@ -54,7 +55,7 @@ def options(image: Image, mark: str) -> tuple[Plain, str]:
         tags |= {"Ranges": tuple(limits)} if len(limits) == 2 * count else {}
         if any(names := [channel.name or "" for channel in channels]):
             tags["Labels"] = names * math.prod(image.shape[: axes.index("C")])
-    values |= {"denoised": mark} if mark else {}
+    values |= {"denoised": mark} if mark == DENOISED else {}
     text = tifffile.imagej_description(image.shape, axes, rgb="S" in axes, **values)
     if "Q" in image.axes:
         text = re.sub(r"(?m)^(slices|hyperstack)=.*\n", "", text)

@@ -67,7 +67,6 @@ class PlaneOrder(NamedTuple):
 
 def ome_xml(
     images: Sequence[tuple[Image, PlaneOrder, np.dtype[Any]]],
-    mark: str,
     notes: list[str],
     is_tiff: bool = True,
 ) -> bytes:
@@ -81,7 +80,7 @@ def ome_xml(
         pages = [{"ifd": page, "plane_count": count}]
         pixels |= {"tiff_data_blocks": pages} if is_tiff else {"metadata_only": True}
         page += count
-        texts = {"name": image.metadata.name, "description": image.metadata.description or mark}
+        texts = {"name": image.metadata.name, "description": image.metadata.description}
         stated: Plain = {key: _text(text) for key, text in texts.items() if text}
         if planes.folded:
             annotations.append(_modulo(f"Annotation:{number}", planes, notes))

@@ -57,7 +57,7 @@ def write(path: Path, contents: Contents, checkpoint: Checkpoint, notes: list[st
     if not plate.groups and plate.paths != (".",):
         store.describe(".", {"bioformats2raw.layout": 3})
         store.describe("OME", {"series": list(plate.paths)})
-        (path / "OME" / "METADATA.ome.xml").write_bytes(_series_xml(series, contents.mark))
+        (path / "OME" / "METADATA.ome.xml").write_bytes(_series_xml(series))
     for number, (image, place) in enumerate(zip(contents.images, plate.paths, strict=False)):
         store.add_image(place, image, contents.pyramids.get(number))
         names: list[str] = []
@@ -70,11 +70,12 @@ def write(path: Path, contents: Contents, checkpoint: Checkpoint, notes: list[st
             store.add_labels(f"{place}/labels/{names[-1]}", labels)
     for labels, place in zip(alone, plate.paths[len(contents.images) :], strict=True):
         store.add_labels(place, labels)
-    own = {RECORD_KEY: contents.record, "denoised": contents.mark, COUNT_KEY: count_files(path)}
+    mark = max(image.metadata.description for image in contents.images)
+    own = {RECORD_KEY: contents.record, "denoised": mark, COUNT_KEY: count_files(path)}
     store.group(".").attrs.update({key: value for key, value in own.items() if value})
 
 
-def _series_xml(images: Sequence[Image], mark: str) -> bytes:
+def _series_xml(images: Sequence[Image]) -> bytes:
     from .ome_xml import PlaneOrder, ome_xml
 
     described = []
@@ -84,7 +85,7 @@ def _series_xml(images: Sequence[Image], mark: str) -> bytes:
         nearest = {"bool": "u1", "float16": "f4", "int64": "f8", "uint64": "f8"}
         dtype = np.dtype(nearest.get(image.dtype.name, image.dtype))
         described.append((replace(image, axes=axes), PlaneOrder.of(axes, image.shape), dtype))
-    return ome_xml(described, mark, [], is_tiff=False)
+    return ome_xml(described, [], is_tiff=False)
 
 
 class _Store:

@@ -40,6 +40,13 @@ def write(path: Path, contents: Contents, checkpoint: Checkpoint, notes: list[st
         chunks.append((b"sCAL", b"\1%a\0%a" % tuple(steps)))
         if all(1 <= 1 / step < 2**31 for step in steps):
             chunks.append((b"pHYs", struct.pack(">IIB", *(round(1 / step) for step in steps), 1)))
-    texts = {"Warning": contents.mark, RECORD_KEY: contents.record and json.dumps(contents.record)}
-    chunks += [(b"tEXt", f"{key}\0{text}".encode()) for key, text in texts.items() if text]
+    texts = {
+        "Warning": image.metadata.description,
+        RECORD_KEY: contents.record and json.dumps(contents.record),
+    }
+    chunks += [
+        (b"tEXt", f"{key}\0{text}".encode("latin-1", "replace"))
+        for key, text in texts.items()
+        if text
+    ]
     path.write_bytes(packed([(b"IHDR", header), *chunks, *data]))

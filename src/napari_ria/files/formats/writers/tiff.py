@@ -45,10 +45,10 @@ def write(path: Path, contents: Contents, checkpoint: Checkpoint, notes: list[st
         notes.append("its labels are left out")
     is_imagej = contents.format == "imagej" and len(images) == 1 and imagej.can_hold(images[0])
     if is_imagej:
-        options, description = imagej.options(images[0], contents.mark)
+        options, description = imagej.options(images[0])
         every = [_Series(range(len(images[0].axes)), _little(images[0].dtype), options)]
     elif contents.format == "tiff":
-        every = [_plain(image, contents.mark) for image in images]
+        every = [_plain(image) for image in images]
     else:
         if contents.format == "imagej":
             notes.append("an ImageJ file cannot hold it, so the result is an OME-TIFF")
@@ -80,9 +80,13 @@ def _little(dtype: np.dtype[Any]) -> np.dtype[Any]:
     return np.dtype("u1") if dtype.kind == "b" else dtype.newbyteorder("<")
 
 
-def _plain(image: Image, mark: str) -> _Series:
+def _plain(image: Image) -> _Series:
     """Describe an image as tifffile does, by its shape and axes."""
-    stated = {"axes": image.axes, "name": image.metadata.name, "denoised": mark}
+    stated = {
+        "axes": image.axes,
+        "name": image.metadata.name,
+        "description": image.metadata.description,
+    }
     options: Plain = {"metadata": {key: value for key, value in stated.items() if value}}
     options |= _resolution(image)
     for channel in image.metadata.channels if not {"C", "S"} & set(image.axes) else ():
@@ -105,7 +109,7 @@ def _ome(contents: Contents, checkpoint: Checkpoint, notes: list[str]) -> list[_
             notes.append(f"{image.dtype.name} is stored as {dtype.name}, with the same values")
         every.append(_Series(planes.order, dtype, {"metadata": None, **_resolution(image)}))
         described.append((image, planes, dtype))
-    every[0].options["description"] = ome_xml(described, contents.mark, notes)
+    every[0].options["description"] = ome_xml(described, notes)
     return every
 
 
