@@ -6,6 +6,7 @@ import pytest
 import tifffile
 from numpy.testing import assert_array_equal
 
+from napari_ria import read
 from napari_ria.files.formats import DamagedFile, FileError, contents_of
 from napari_ria.image.metadata import Channel, Metadata
 from tests.files.formats.helpers import assert_same, metadata_of, ramp, read_all, result_of
@@ -306,8 +307,14 @@ def test_what_is_too_large_or_has_no_decoder_is_not_called_damage(path, tags, ca
         contents_of(path)
 
 
-@pytest.mark.parametrize("dtype", [bool, "complex64"])
-def test_a_file_with_no_intensities_is_refused(path, dtype):
-    tifffile.imwrite(path, np.ones((8, 8), dtype))
+@pytest.mark.parametrize("compression", [None, "packbits"])
+def test_single_bits_are_read_as_a_mask_and_are_no_image_to_denoise(path, compression):
+    tifffile.imwrite(path, mask := noisy((41, 43)) > 120, compression=compression)
+    assert "label image" in contents_of(path).why_no_image
+    assert_same([read(path).pixels], [mask.astype(np.uint8)])
+
+
+def test_complex_values_are_refused(path):
+    tifffile.imwrite(path, np.ones((8, 8), "complex64"))
     with pytest.raises(FileError, match="no image of integers or floats"):
         contents_of(path)

@@ -18,7 +18,7 @@ from tifffile import EXTRASAMPLE, TiffFile
 from ....checks import Pixels
 from ....image import Image
 from ....image.metadata import Metadata
-from ..contents import RECORD_TAG, Contents, Format
+from ..contents import RECORD_TAG, Contents, Format, Labels
 from ..errors import FileError, check_size, damaged, reading
 from ..tiff_chain import check_chain
 from . import fields, tiff_metadata
@@ -133,14 +133,21 @@ def _contents(
         # Only OME-TIFF has room for what the microscopes' own flavours state.
         if member or any(stack.series.kind in tiff_metadata.VENDORS for stack in stacks):
             form = "ome-tiff"
+    if images and images[0].dtype == bool:
+        masks = (replace(one, pixels=da.asarray(one.pixels).astype(np.uint8)) for one in images)
+        return Contents(
+            (), record, form, tuple(notes), labels=tuple(Labels(None, one) for one in masks)
+        )
     return Contents(tuple(images), record, form, tuple(notes), pyramids)
 
 
 def _series(tiff: TiffFile, notes: list[str]) -> Iterator[Any]:
+    # Single bits are a mask, which counts only in a file that holds nothing else.
+    kinds = "b" if all(series.dtype == bool for series in tiff.series) else "uif"
     for series in tiff.series:
         key, is_first = series.keyframe, series is tiff.series[0]
         is_preview = key.is_reduced or series.kind in ("svs", "lsm")
-        if key.is_mask or (is_preview and not is_first) or series.dtype.kind not in "uif":
+        if key.is_mask or (is_preview and not is_first) or series.dtype.kind not in kinds:
             continue
         name = series.name.partition(":")[2] if series.kind == "ome" else series.name
         is_photograph = not is_first and "S" in series.axes and _PHOTOGRAPH.fullmatch(name)
