@@ -70,7 +70,11 @@ def _scenes(side: int) -> Iterator[tuple[str, NDArray, dict[str, object]]]:
         yield f"{name}, 30 photons", image / image.mean() * 30, {}
     image = centre(IMAGES["tissue"](), side // 2)
     for name, frame in (("tissue", image / image.mean() * 30), ("empty", 0.0 * image + 10)):
-        yield f"{name}, {_PLANES} frames, moving spots", np.stack([frame] * _PLANES), {"stack_axis": 0}
+        yield (
+            f"{name}, {_PLANES} frames, moving spots",
+            np.stack([frame] * _PLANES),
+            {"stack_axis": 0},
+        )
 
 
 def _exposed(scene: NDArray, rng: np.random.Generator) -> NDArray:

@@ -4,16 +4,14 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from ..files.batch.outcomes import Outcome
 from ..files.record import Record
 from ..plain_numbers import plain
 from .limit.limits import DetectionLimit
 from .tables import Table, headings_of
-
-Outcome = Any
 
 #: The columns, and what each holds.
 COLUMNS = {

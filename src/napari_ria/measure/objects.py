@@ -54,7 +54,7 @@ def measure_objects(
     *,
     result: Pixels | None = None,
     spot_width: float = SPOT_WIDTH,
-    mask: Any = None,
+    mask: Pixels | None = None,
     dark: Pixels | Image | None = None,
     flat: Pixels | Image | None = None,
     progress: Progress | None = None,

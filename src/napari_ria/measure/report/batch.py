@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from ...files.batch.outcomes import Outcome
 from ...progress import Progress, part_of
-from ..batch_table import Outcome, Row, records_in, rows_of, standing_apart
+from ..batch_table import Row, records_in, rows_of, standing_apart
 from ..summary import limit_from
 from .methods import Denoised
 from .page import Entry, Section, save_page

@@ -40,7 +40,7 @@ def sweep(
     data_range: float | None = None,
     score_fits: bool = False,
     keep_images: bool = True,
-    mask: Any = None,
+    mask: Pixels | None = None,
     region: Region | None = None,
     progress: Progress | None = None,
     **settings: Any,
