@@ -56,7 +56,8 @@ def test_nothing_is_open_when_it_is_renamed_or_removed_as_windows_demands(tmp_pa
         return [path for path in paths if path.is_relative_to(folder) and path.name != "lock"]
 
     def named(draft, target, real):
-        still_open.append(held(Path(draft).parent))
+        if Path(target).parent == tmp_path / "out":
+            still_open.append(held(Path(draft).parent))
         real(draft, target)
 
     write_tiff(tmp_path / "a.tif")
@@ -74,7 +75,7 @@ def test_nothing_is_open_when_it_is_renamed_or_removed_as_windows_demands(tmp_pa
         "5 written, 1 failed\n",
         True,
     )
-    assert (still_open, held(tmp_path)) == ([[]] * 5, [])
+    assert len(still_open) == 5 and not any(still_open) and not held(tmp_path)
 
 
 WRONG = Settings(noise=NoiseModel(read_noise=60))

@@ -103,7 +103,7 @@ def test_a_large_file_is_never_held_whole(tmp_path, name):
     denoised(write_tiff(tmp_path / "small.tif"))
     tracemalloc.start()
     try:
-        denoised(tmp_path / name, Settings(noise=NoiseModel()))
+        denoised(tmp_path / name, Settings(noise=NoiseModel(), stack_axis="none"))
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()

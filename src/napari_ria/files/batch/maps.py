@@ -8,13 +8,12 @@ from pathlib import Path
 from ...arrays.tiles import tiles_of
 from ...image import Image
 from ...noise.ranges import float_type
-from ...progress import part_of
 from ...result import Result
 from ..atomic import staged
 from ..formats import Contents, write_draft
 from ..names import stem_of
 from ..record import Record
-from ..scratch import Scratch
+from ..scratch import Scratch, as_array
 from .outputs import Place
 from .resume import record_in
 
@@ -56,14 +55,13 @@ def _map_of(kind: str, result: Result, stem: str, room: Scratch) -> Image:
     if kind == "residual":
         room.copy(result.residual, values)
     else:
-        check = part_of(lambda _: room.checkpoint(), 0, 0)
         for tile in tiles_of(result.layout, result.settings, result.region):
-            values[tile.core] = result.stages(tile.core, check).uncertainty
+            values[tile.core] = result.stages(tile.core, lambda _: room.checkpoint()).uncertainty
     # A map has a range of its own.
     channels = tuple(replace(one, limits=None) for one in source.metadata.channels)
     name = f"{source.metadata.name or stem} {kind}"
     metadata = replace(source.metadata, name=name, channels=channels)
-    return replace(source, pixels=values, metadata=metadata)
+    return replace(source, pixels=as_array(values), metadata=metadata)
 
 
 def _path(target: Path, kind: str) -> Path:

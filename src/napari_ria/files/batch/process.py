@@ -55,8 +55,11 @@ class Job:
             if (dates, fingerprint) != (last_change(paths), fingerprint_of_all(paths, self._check)):
                 raise ValueError("it changed during the run; run again when it is complete")
 
+        # Only an HDF5 file has a dataset, which gives its image a name.
+        name = (self.dataset or "").strip("/")
+        dataset = name if name and name == images[0].metadata.name else None
         sources = {
-            place: Source(name=Path(place.name).name, fingerprint=fingerprint, dataset=self.dataset)
+            place: Source(name=Path(place.name).name, fingerprint=fingerprint, dataset=dataset)
             for place in self.places
         }
         done: dict[Place, Outcome] = {}
@@ -129,7 +132,8 @@ class Job:
             target == place.target or is_result_of(target, record.source)
         )
         images = (
-            replace(one, pixels=new) for one, new in zip(contents.images, pixels, strict=True)
+            replace(one, pixels=as_array(new))
+            for one, new in zip(contents.images, pixels, strict=True)
         )
         result = replace(contents, images=tuple(images), record=record.to_dict())
         try:

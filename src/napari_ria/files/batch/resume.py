@@ -51,7 +51,7 @@ def _why_another(stored: Record, source: Source, requests: Sequence[Record]) -> 
         return f"was saved by napari-ria {stored.package_version} with no fingerprint of its input"
     if stored.source.fingerprint != source.fingerprint:
         return "came from another input of that name, or from before its input or series changed"
-    if stored.source.dataset != source.dataset or len(stored.requests) != len(requests):
+    if source.dataset not in (None, stored.source.dataset) or len(stored.requests) != len(requests):
         return "came from another part of its input"
     # A request that spells out what an earlier one left open leads to the same result.
     earlier = stored.requests, stored.of_each_image
