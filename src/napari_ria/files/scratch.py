@@ -160,7 +160,10 @@ class Scratch:
             return image
         chunk = chunk_shape(image.pixels) or ()
         sides = [n for letter, n in zip(image.axes, chunk, strict=True) if letter in "YX"]
-        if math.prod(chunk) * image.dtype.itemsize <= STEP_BYTES and max(sides) <= 4 * TILE_SIDE:
+        if (
+            math.prod(chunk) * image.dtype.itemsize <= STEP_BYTES
+            and max(sides, default=0) <= 4 * TILE_SIDE
+        ):
             return image
         # The denoiser's tiles would have such a chunk decoded many times over.
         self.copy(image.pixels, unpacked := self.zeros(image.shape, image.dtype), chunk)

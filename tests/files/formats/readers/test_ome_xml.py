@@ -1,4 +1,5 @@
 import re
+from dataclasses import replace
 
 import pytest
 import tifffile
@@ -49,7 +50,7 @@ def write_set(folder, holder):
 def test_an_image_and_its_result_are_described_in_full(path):
     metadata = {
         "axes": "TZCYX",
-        "Name": "<b>cell</b>",
+        "Name": "<b>Private</b>",
         "Description": "Private patient",
         "PhysicalSizeX": 0.3514352968960532,
         "PhysicalSizeY": 120,
@@ -63,12 +64,12 @@ def test_an_image_and_its_result_are_described_in_full(path):
     tifffile.imwrite(path, noisy((2, 2, 2, 8, 8)), metadata=metadata)
     result, _ = result_of(path)
     expected = Metadata(
-        "<b>cell</b>",
+        "<b>Private</b>",
         {"X": (0.3514352968960532, "µm"), "Y": (120, "nm"), "T": (2, "s")},
         {"X": (3, "mm")},
         (Channel("DAPI", (0, 0, 255)), Channel("α-tubulin", (255, 0, 0))),
     )
-    assert metadata_of(path) == metadata_of(result) == expected
+    assert (metadata_of(path), metadata_of(result)) == (expected, replace(expected, name=None))
     assert b"Private" not in result.read_bytes()
 
 
@@ -137,9 +138,8 @@ def test_a_file_of_a_set_stands_for_its_own_planes_whatever_the_others_hold(tmp_
     for found, arrays in map(read_all, (source, result_of(source)[0])):
         assert_same(arrays, [PIXELS[2]])
         assert found.images[0].axes == "ZYX"
-        assert found.images[0].metadata == Metadata(
-            "set", {"Z": (0.5, "µm")}, {}, (Channel("dye 2"),)
-        )
+        assert found.images[0].metadata.steps == {"Z": (0.5, "µm")}
+        assert found.images[0].metadata.channels == (Channel("dye 2"),)
 
 
 def test_a_companion_file_holds_no_image(tmp_path):

@@ -130,7 +130,7 @@ def test_an_image_is_described_in_full(path):
     for found, arrays in map(read_all, (path, result_of(path)[0])):
         assert_same(arrays, [pixels.astype("uint16")])
         assert found.images[0].metadata == Metadata(
-            "cell",
+            None if found.record else "cell",
             {"T": (50, "ms"), "Y": (0.5, "µm"), "X": (0.25, "Å")},
             {"T": (0, "ms"), "Y": (6, "µm"), "X": (4, "Å")},
             (Channel("GFP", (0, 255, 0), None, (5, 90)),),

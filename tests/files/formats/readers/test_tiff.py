@@ -1,4 +1,5 @@
 import logging
+from dataclasses import replace
 
 import numpy as np
 import PIL.Image
@@ -23,6 +24,7 @@ KINDS = {
     "pages": (noisy((5, 24, 28)), {"metadata": None}, "QYX"),
     "single planes": (noisy((1, 1, 24, 28), "float32"), {}, "QQYX"),
     "channels last": (noisy((24, 28, 5)), {"metadata": {"axes": "YXC"}, **GREY}, "YXC"),
+    "bands": (colours(), {"planarconfig": 1, **GREY}, "YXC"),
     "a last axis of one": (noisy((5, 24, 28, 1)), {"metadata": {"axes": "TYXC"}}, "TYXC"),
     "hyperstack": (STACK, {"imagej": True, "byteorder": ">", **HYPER}, "TZCYX"),
     "hyperstack of one page": (STACK, {"imagej": True, "truncate": True, **HYPER}, "TZCYX"),
@@ -73,7 +75,11 @@ def test_a_result_has_the_flavour_pixels_and_metadata_of_its_input_and_no_more(p
     assert_same([*arrays, tifffile.imread(result)], [pixels] * 2)
     (old,), (new,) = found.images, contents_of(result).images
     assert (old.axes, found.notes, notes) == (KINDS[kind][2], (), [])
-    assert (new.axes, new.alpha, new.metadata) == (old.axes, old.alpha, old.metadata)
+    assert (new.axes, new.alpha, new.metadata) == (
+        old.axes,
+        old.alpha,
+        replace(old.metadata, name=None),
+    )
     with tifffile.TiffFile(path) as before, tifffile.TiffFile(result) as after:
         assert (after.is_imagej, after.is_ome) == (before.is_imagej, before.is_ome)
         assert after.pages.first.photometric == before.pages.first.photometric
@@ -103,6 +109,11 @@ def test_a_look_at_one_tile_decodes_no_other(path):
     assert_array_equal(lazy[1024:], pixels[1024:])
     with pytest.raises(DamagedFile):
         lazy[:9].compute()
+
+
+def test_a_kymograph_keeps_its_axes(path):
+    tifffile.imwrite(path, noisy(), metadata={"axes": "TX"})
+    assert read(result_of(path)[0]).axes == "TX"
 
 
 def test_jpeg_compression_is_decoded_as_tifffile_does(path):
@@ -178,6 +189,13 @@ def test_an_extra_sample_that_is_no_alpha_is_a_channel(path, extra, is_noted):
     found = contents_of(path)
     assert (found.images[0].alpha, bool(found.notes)) == (False, is_noted)
     assert_same(read_all(result_of(path)[0])[1], [colours(4)])
+
+
+@pytest.mark.parametrize("mode", ["CMYK", "YCbCr", "LAB"])
+def test_colours_that_are_not_rgb_never_pass_for_it(path, mode):
+    PIL.Image.new(mode, (9, 8), 7).save(path)
+    assert "become channels" in contents_of(path).notes[0]
+    assert read(result_of(path)[0]).axes == "YXC"
 
 
 def test_a_palette_is_a_colour_or_a_table(path):

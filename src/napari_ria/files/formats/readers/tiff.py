@@ -13,7 +13,7 @@ from typing import Any
 import dask.array as da
 import numpy as np
 import tifffile
-from tifffile import EXTRASAMPLE, TiffFile
+from tifffile import EXTRASAMPLE, PHOTOMETRIC, TIFF, TiffFile
 
 from ....checks import Pixels
 from ....image import Image
@@ -246,7 +246,17 @@ def _image(
         notes.append(
             "it has an extra sample that TIFF does not define, which is taken as a channel"
         )
-    image = Image(pixels_of(path, stack.pages, stack.shape, stack.run), stack.axes, alpha)
+    if alpha and not stack.axes.endswith("S"):
+        notes.append("it marks its last plane as alpha, which stays as it is unless axes are given")
+    # JPEG's decoder turns YCbCr into RGB.
+    is_rgb = key.photometric == PHOTOMETRIC.RGB or key.compression in TIFF.IMAGE_COMPRESSIONS
+    axes = stack.axes
+    if "S" in axes and not (is_rgb or alpha or member or "C" in axes):
+        axes = axes.replace("S", "C")
+        notes += ["its colours are not RGB, and become channels"] * (
+            key.photometric > PHOTOMETRIC.PALETTE
+        )
+    image = Image(pixels_of(path, stack.pages, stack.shape, stack.run), axes, alpha)
     position = int(stack.series.name.partition(":")[0]) if kind == "ome" else None
     if member and position is not None:
         metadata = member.describe(position, stack.held)

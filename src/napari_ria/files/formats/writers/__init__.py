@@ -1,13 +1,13 @@
 """The writers, which make a new file from `Contents` alone and a bounded part at a time."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 
 from ....image import Image
 from ...names import JPEG_SUFFIXES, SUFFIXES
-from ..contents import DENOISED, Contents, Format
+from ..contents import DENOISED, Contents, Format, Plain
 from ..errors import FileError
 
 Checkpoint = Callable[[], object]
@@ -24,20 +24,22 @@ def write_draft(
     """
     if not contents.images:
         raise FileError("there is no image to save")
-    for image in contents.images:
-        _check(image)
-    if "settings" in (contents.record or ()) and not any(
-        i.metadata.description for i in contents.images
-    ):
-        marked = (
-            replace(i, metadata=replace(i.metadata, description=DENOISED)) for i in contents.images
-        )
-        contents = replace(contents, images=tuple(marked))
     contents = replace(contents, format=_format(name.lower(), contents.format))
+    for image in contents.images:
+        _check(image, contents.format)
+    # Layers are described one by one, since some of them may be raw.
+    if "settings" in (record := contents.record or {}) and "layers" not in record:
+        contents = replace(contents, images=_as_results(contents.images))
     notes: list[str] = []
     writer = import_module(f".{_WRITERS.get(contents.format, 'tiff')}", __name__)
     writer.write(draft, contents, checkpoint, notes)
     return list(dict.fromkeys(notes))
+
+
+def _as_results(images: Sequence[Image]) -> tuple[Image, ...]:
+    """Say that images are denoised. A name is free text, and is kept only to tell several apart."""
+    stated: Plain = {"description": DENOISED} | ({"name": None} if len(images) == 1 else {})
+    return tuple(replace(image, metadata=replace(image.metadata, **stated)) for image in images)
 
 
 def _format(name: str, own: Format) -> Format:
@@ -54,9 +56,9 @@ def _format(name: str, own: Format) -> Format:
     return own if own in ("imagej", "tiff") and not is_ome else "ome-tiff"
 
 
-def _check(image: Image) -> None:
+def _check(image: Image, form: Format) -> None:
     named = [letter for letter in image.axes if letter in "TZCYXS"]
-    if len(set(named)) < len(named) or {"Y", "X"} - set(named):
+    if form != "tiff" and (len(set(named)) < len(named) or {"Y", "X"} - set(named)):
         raise FileError(f"the axes {image.axes!r} need Y and X and no repeat")
     if not all(image.shape):
         raise FileError(f"an image of the shape {image.shape} has no pixels to save")

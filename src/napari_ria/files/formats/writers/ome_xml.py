@@ -29,7 +29,7 @@ class PlaneOrder(NamedTuple):
     Attributes
     ----------
     order
-        The image's axes in the order of the file: those of the planes, then Y, X and S.
+        The image's axes in the order of the file: those of the planes, then those of a page.
     sizes
         The lengths of OME's T, Z and C, slowest first.
     folded
@@ -60,7 +60,11 @@ class PlaneOrder(NamedTuple):
         letters = sorted("TZC", key=lambda letter: members.get(letter, [-1])[0])
         order = [axis for axis in others if axis not in further]
         order += [axis for letter in letters for axis in members.get(letter, ())]
-        order += [axes.index(letter) for letter in "YXS" if letter in axes]
+        order += [
+            axes.index(letter)
+            for letter in ("SYX" if axes.endswith("SYX") else "YXS")
+            if letter in axes
+        ]
         sizes = {a: math.prod(shape[axis] for axis in members.get(a, ())) for a in letters}
         return cls(tuple(order), sizes, folded)
 
@@ -114,7 +118,7 @@ def _pixels(
         "dimension_order": "XY" + "".join(reversed(list(planes.sizes))),
         "type": _TYPES.get(dtype.name, dtype.name),
         "big_endian": False,
-        "interleaved": samples > 1,
+        "interleaved": samples > 1 and not image.axes.endswith("SYX"),
         "channels": channels,
         "planes": [dict(position, the_z=0, the_t=0, the_c=0)] if position else [],
         **{f"size_{letter.lower()}": sizes[letter] for letter in "XYZCT"},
