@@ -326,7 +326,7 @@ def _in_toml(path: Path) -> Record:
     except UnicodeDecodeError:
         raise ValueError("it is not text in UTF-8; save it as UTF-8") from None
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise ValueError(f"it is not valid TOML in UTF-8: {error}") from None
+        raise ValueError(f"it is not valid TOML: {error}; mend it, and save it as UTF-8") from None
     # A later format may have other keys, and is better refused for its version.
     if not isinstance(version := values.get("format_version"), int) or version <= FORMAT_VERSION:
         if misplaced := [key for key in values if key in SETTING_KEYS]:
