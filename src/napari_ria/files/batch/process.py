@@ -1,29 +1,28 @@
 """Processing one file or movie: reading it, applying a task to its images, writing the result."""
 
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 
 from ...checks import Pixels
 from ...image import Image
 from ...noise.diagnostics.messages import Finding
 from ...progress import Progress, part_of
-from ...result import Result
 from ..atomic import staged
 from ..fingerprints import fingerprint_of_all, last_change
-from ..formats import Contents, contents_of, stacked, write_draft
+from ..formats import Contents, contents_of, write_draft
 from ..names import is_zarr
 from ..record import Record, Source
-from ..scratch import IN_MEMORY_BYTES, Scratch, as_array, nbytes, temporary_scratch
+from ..scratch import IN_MEMORY_BYTES, Scratch, as_array, nbytes
 from ..staging import remove_leftovers, staging_folder
 from . import maps
 from .engines import Engine
 from .outcomes import Outcome, for_all_images
 from .outputs import Place
 from .resume import earlier_outcome, is_result_of
+from .stored import Stored, images_in
 from .tasks import Denoising, Processed, Task
 
 
@@ -40,13 +39,13 @@ class Job:
 
     def process(self) -> list[Outcome]:
         """Return an outcome for each file; the first speaks for a movie."""
-        first, paths = self.places[0], [place.source for place in self.places]
+        paths = [place.source for place in self.places]
         dates = last_change(paths)
-        contents = contents_of(first.source, self.dataset)
+        contents = contents_of(paths[0], self.dataset)
         if contents.why_no_image:
             return [place.outcome("skipped", contents.why_no_image) for place in self.places]
-        images = contents.images if len(paths) == 1 else _images_in(paths, self.dataset)
-        task = self.task.for_images(images, is_movie := len(paths) > 1)
+        images = images_in(paths, self.dataset) if self._is_movie else contents.images
+        task = self.task.for_images(images, self._is_movie)
         requests = [task.request(image) for image in images]
         fingerprint = fingerprint_of_all(paths, self._check)
 
@@ -58,55 +57,54 @@ class Job:
         # Only an HDF5 file has a dataset, which gives its image a name.
         name = (self.dataset or "").strip("/")
         dataset = name if name and name == images[0].metadata.name else None
-        sources = {
-            place: Source(name=Path(place.name).name, fingerprint=fingerprint, dataset=dataset)
-            for place in self.places
-        }
         done: dict[Place, Outcome] = {}
-        for place, source in sources.items():
+        missing: dict[int, Source] = {}
+        for at, place in enumerate(self.places):
             remove_leftovers(place.target)
+            source = Source(name=Path(place.name).name, fingerprint=fingerprint, dataset=dataset)
             if not self.overwrite and (earlier := earlier_outcome(place, source, requests)):
                 done[place] = earlier
+            else:
+                missing[at] = source
         # Frames from two runs would not be one movie.
         if clash := next((one for one in done.values() if not one.ok), None):
             return [place.outcome("conflict", clash.cause) for place in self.places]
-        if len(done) < len(paths):
-            with self._scratch_beside(first) as scratch:
+        if missing:
+            with self._scratch() as scratch:
                 results = self._apply(task, images, scratch)
                 made = _file_record(requests, [one.record for one in results])
-                if is_movie:
-                    check_unchanged()
-                for at, (place, source) in enumerate(sources.items()):
-                    if place not in done:
-                        own = contents_of(place.source, self.dataset) if at else contents
-                        pixels = [_frame(r.pixels, at) if is_movie else r.pixels for r in results]
-                        check = self._check if is_movie else check_unchanged
-                        record = made.replace(source=source)
-                        done[place] = self._write(place, own, pixels, record, check)
-            done[first] = replace(
-                done[first],
-                remarks=done[first].remarks + for_all_images([one.remarks for one in results]),
+                done |= self._write_all(missing, contents, results, made, check_unchanged)
+        head, *later = (done[place] for place in self.places)
+        head = replace(head, frames=tuple(paths) * self._is_movie)
+        if missing:
+            head = replace(
+                head,
+                remarks=head.remarks + for_all_images([one.remarks for one in results]),
                 is_unrounded=any(one.is_unrounded for one in results),
                 unnamed_axes=max(one.unnamed_axes for one in results),
             )
-        head, *later = (done[place] for place in self.places)
-        head = replace(head, frames=tuple(paths) if is_movie else ())
-        if isinstance(task, Denoising) and head.ok:
-            head = self._completed(head, [one.target for one in (head, *later)], task)
+        if isinstance(task, Denoising) and head.record:
+            targets = [one.target for one in (head, *later)]
+            stored = Stored(task, paths, self.dataset, targets, head.record)
+            head = stored.completed(head, self._check)
         return [head, *(replace(one, record=None) for one in later)]
+
+    @property
+    def _is_movie(self) -> bool:
+        return len(self.places) > 1
 
     def _check(self) -> None:
         self.advance(0.0)
 
     @contextmanager
-    def _scratch_beside(self, place: Place) -> Iterator[Scratch]:
+    def _scratch(self) -> Iterator[Scratch]:
         for one in self.places:
             if one.target.is_dir() and not (is_zarr(one.target) and one.source.is_dir()):
                 raise IsADirectoryError(
                     f"{one.target.name} is a folder and no earlier result; move it away"
                 )
-        place.target.parent.mkdir(parents=True, exist_ok=True)
-        with staging_folder(place.target) as folder:
+        (target := self.places[0].target).parent.mkdir(parents=True, exist_ok=True)
+        with staging_folder(target) as folder:
             yield Scratch(folder, self._check)
 
     def _apply(self, task: Task, images: Sequence[Image], scratch: Scratch) -> list[Processed]:
@@ -116,6 +114,27 @@ class Job:
             task.apply(image, self.engine, scratch, part_of(self.advance, at * share, share))
             for at, image in enumerate(images)
         ]
+
+    def _write_all(
+        self,
+        missing: Mapping[int, Source],
+        first: Contents,
+        results: Sequence[Processed],
+        made: Record,
+        check_unchanged: Callable[[], None],
+    ) -> dict[Place, Outcome]:
+        """Write the results of the `missing` files, which go by their number."""
+        if not self._is_movie:
+            place, pixels = self.places[0], [one.pixels for one in results]
+            record = made.replace(source=missing[0])
+            return {place: self._write(place, first, pixels, record, check_unchanged)}
+        check_unchanged()
+        written = {}
+        for at, source in missing.items():
+            place, frame = self.places[at], _frame(results[0].pixels, at)
+            own, record = contents_of(place.source, self.dataset), made.replace(source=source)
+            written[place] = self._write(place, own, [frame], record, self._check)
+        return written
 
     def _write(
         self,
@@ -153,64 +172,6 @@ class Job:
                 other.unlink(missing_ok=True)
         remarks = tuple(dict.fromkeys([*contents.notes, *notes]))
         return replace(place.outcome("written"), target=target, remarks=remarks, record=record)
-
-    def _completed(self, outcome: Outcome, targets: list[Path], task: Denoising) -> Outcome:
-        """Add the evidence and the maps that a result lacks."""
-        made, sources = outcome.record, [place.source for place in self.places]
-        assert made is not None
-        records = made.of_each_image
-        reopen = partial(_Stored, task, self.dataset, sources, targets, records)
-        outcome = replace(outcome, opener=lambda at: reopen().result(at))
-        lacking = [at for at, record in enumerate(records) if task.lacks_evidence(record)]
-        due = [kind for kind in task.maps if maps.is_due(kind, outcome.target, made)]
-        if not (lacking or due):
-            return outcome
-        stored = reopen()
-        for at in lacking:
-            with stored.result(at, self._check) as result:
-                assert task.measure is not None
-                found = task.measure(result, part_of(self.advance, 1, 0))
-            seconds = (earlier := records[at].evidence) and earlier.seconds
-            records[at] = records[at].replace(
-                evidence=found.model_copy(update={"seconds": seconds})
-            )
-        for kind in due:
-            with staging_folder(outcome.target) as folder:
-                room = Scratch(folder, self._check)
-                maps.write_map(kind, outcome.target, made, stored.results(self._check), room)
-        return replace(outcome, record=made.replace(images=records) if made.images else records[0])
-
-
-class _Stored:
-    """The results that the `targets` hold of the images in the `sources`."""
-
-    def __init__(
-        self,
-        task: Denoising,
-        dataset: str | None,
-        sources: Sequence[Path],
-        targets: Sequence[Path],
-        records: Sequence[Record],
-    ) -> None:
-        self._task = task
-        images = _images_in(sources, dataset), _images_in(targets, None)
-        self._each = list(zip(*images, records, strict=True))
-
-    @contextmanager
-    def result(self, at: int, check: Callable[[], None] = lambda: None) -> Iterator[Result]:
-        with temporary_scratch(check) as scratch:
-            yield self._task.result_of(*self._each[at], scratch)
-
-    def results(self, check: Callable[[], None]) -> Iterator[Result]:
-        for at in range(len(self._each)):
-            with self.result(at, check) as result:
-                yield result
-
-
-def _images_in(paths: Sequence[Path], dataset: str | None) -> Sequence[Image]:
-    return (
-        contents_of(paths[0], dataset).images if len(paths) == 1 else [stacked(paths, "T", dataset)]
-    )
 
 
 def _frame(movie: Pixels, at: int) -> Pixels:
