@@ -137,3 +137,13 @@ def test_evidence_is_measured_once_for_each_spot_width(raw):
     with outcome.reopen() as result:
         np.testing.assert_array_equal(result.pixels, tifffile.imread(outcome.target))
         np.testing.assert_array_equal(result.source.pixels, noisy())
+
+
+def test_results_that_differ_only_in_their_suffix_get_a_map_each(raw):
+    inputs = [raw / "a.tif", write_zarr(raw / "a.zarr", noisy(seed=1), "yx")]
+    for status in ("written", "kept"):
+        outcomes = run_batch(inputs, raw / "out", Settings(), maps=["residual"])
+        assert [one.status for one in outcomes] == [status] * 2
+    for seed, name in enumerate(("a", "a.zarr")):
+        residual = tifffile.imread(raw / "out" / f"{name}.residual.ome.tif")
+        np.testing.assert_array_equal(residual + denoise(noisy(seed=seed)), noisy(seed=seed))

@@ -65,7 +65,11 @@ def _map_of(kind: str, result: Result, stem: str, room: Scratch) -> Image:
 
 
 def _path(target: Path, kind: str) -> Path:
-    return target.with_name(f"{stem_of(target)}.{kind}.ome.tif")
+    """Return where a map goes; of a.tif and a.zarr, the second keeps its suffix in the name."""
+    usual, whole = (target.with_name(f"{n}.{kind}.ome.tif") for n in (stem_of(target), target.name))
+    other = record_in(usual) if os.path.lexists(usual) else None
+    is_anothers = other is not None and other.kind == kind and other.of != target.name
+    return whole if is_anothers or os.path.lexists(whole) else usual
 
 
 def _is_map(record: Record | None, kind: str, target: Path) -> bool:
