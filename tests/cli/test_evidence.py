@@ -141,13 +141,15 @@ def test_a_table_or_report_replaces_only_an_earlier_one_unasked(run, line):
     run(line, "mine.txt")
 
 
-def test_a_table_and_a_report_name_no_folder_of_the_input(run):
-    write_tiff(Path("Private/A01/f.tif"))
+def test_nothing_that_is_written_names_the_inputs_folder_or_subject(run):
+    Path("Private/A01").mkdir(parents=True)
+    tifffile.imwrite("Private/A01/f.tif", noisy(), ome=True, metadata={"Name": "Private subject"})
     Path("Private/A01/g.tif").write_text("no image")
     pattern = str(Path("Private/**/*.tif").absolute())
-    run("denoise -o out --table t.csv --report r.html", pattern, status=1)
+    run("denoise -o out --table t.csv --report r.html --residual", pattern, status=1)
     assert [row["file"] for row in read("t.csv")] == ["A01/f.tif", "A01/g.tif"]
-    assert "Private" not in Path("t.csv").read_text() + Path("r.html").read_text(encoding="utf-8")
+    written = [Path("t.csv"), Path("r.html"), *Path("out/A01").iterdir()]
+    assert [b"Private" in path.read_bytes() for path in written] == [False] * 4
 
 
 def test_another_images_result_is_not_measured(run):

@@ -44,7 +44,7 @@ class Job:
         contents = contents_of(paths[0], self.dataset)
         if contents.why_no_image:
             return [place.outcome("skipped", contents.why_no_image) for place in self.places]
-        images = images_in(paths, self.dataset) if self._is_movie else contents.images
+        images = images_in(paths, self.dataset, contents)
         task = self.task.for_images(images, self._is_movie)
         requests = [task.request(image) for image in images]
         fingerprint = fingerprint_of_all(paths, self._check)
@@ -56,7 +56,7 @@ class Job:
 
         # Only an HDF5 file has a dataset, which gives its image a name.
         name = (self.dataset or "").strip("/")
-        dataset = name if name and name == images[0].metadata.name else None
+        dataset = name if name and name == contents.images[0].metadata.name else None
         done: dict[Place, Outcome] = {}
         missing: dict[int, Source] = {}
         for at, place in enumerate(self.places):

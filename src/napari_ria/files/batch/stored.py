@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ...image import Image
 from ...result import Result
-from ..formats import contents_of, stacked
+from ..formats import Contents, contents_of, stacked
 from ..record import Record
 from ..scratch import Scratch, temporary_scratch
 from ..staging import staging_folder
@@ -16,11 +16,13 @@ from .outcomes import Outcome
 from .tasks import Denoising
 
 
-def images_in(paths: Sequence[Path], dataset: str | None = None) -> Sequence[Image]:
-    """Return the images of one file, or the movie whose frames are several."""
-    if len(paths) == 1:
-        return contents_of(paths[0], dataset).images
-    return [stacked(paths, "T", dataset)]
+def images_in(paths: Sequence[Path], dataset: str | None, first: Contents) -> Sequence[Image]:
+    """Return the images of one file, or the movie whose frames are several; `first` is open."""
+    images = first.images if len(paths) == 1 else [stacked(paths, "T", dataset)]
+    if len(images) > 1:
+        return images
+    # A name is free text, often a path or a subject, and is kept only to tell images apart.
+    return [replace(one, metadata=replace(one.metadata, name=None)) for one in images]
 
 
 @dataclass(frozen=True)
@@ -58,7 +60,8 @@ class Stored:
 
     def _results(self, numbers: Sequence[int], check: Callable[[], None]) -> Iterator[Result]:
         """Yield the results of these images; each can be read until the next is asked for."""
-        raw, denoised = images_in(self.sources, self.dataset), images_in(self.targets)
+        raw = images_in(self.sources, self.dataset, contents_of(self.sources[0], self.dataset))
+        denoised = images_in(self.targets, None, contents_of(self.targets[0]))
         each = list(zip(raw, denoised, self.record.of_each_image, strict=True))
         for at in numbers:
             with temporary_scratch(check) as scratch:
