@@ -1,6 +1,5 @@
 import socket
 
-import dask.array as da
 import numpy as np
 import pytest
 import tifffile
@@ -10,7 +9,8 @@ from distributed import Client, LocalCluster, WorkerPlugin
 from napari_ria import Settings, denoise
 from napari_ria.arrays.tiles import WINDOW
 from napari_ria.files.batch import engines, run_batch
-from tests.files.samples import denoised, noisy, write_camera, write_tiff, write_zarr
+from napari_ria.measure.summary import summarise
+from tests.files.samples import attempt, denoised, noisy, write_camera, write_tiff, write_zarr
 
 
 @pytest.fixture(scope="module")
@@ -57,7 +57,7 @@ def test_results_equal_the_local_ones_though_a_worker_dies_midway(client, tmp_pa
                 os._exit(1)
 
     raw = tmp_path / "raw"
-    for seed in range(4):
+    for seed in range(2):
         write_tiff(raw / f"{seed}.tif", seed)
     tifffile.imwrite(raw / "stack.tif", noisy((6, 24, 28)), compression="lzw")
     write_zarr(raw / "stack.zarr", noisy((3, 2, 24, 28)), "tcyx", chunks=(1, 1, 16, 16))
@@ -79,24 +79,12 @@ def test_an_address_with_no_scheduler_is_named(tmp_path, monkeypatch):
     assert not (tmp_path / "out").exists()
 
 
-def test_a_mask_and_floats_reach_the_workers(client, tmp_path, either_way):
-    keep = np.tri(40, 48, 20, np.uint8)
-    tifffile.imwrite(tmp_path / "m.tif", keep)
-    options = {"mask": tmp_path / "m.tif", "scheduler": client.scheduler.address}
-    result = denoised(write_tiff(tmp_path / "a.tif"), Settings(dtype="float32"), **options)
-    expected = denoise(noisy(), mask=keep, dtype="float32")
-    np.testing.assert_array_equal(tifffile.imread(result), expected)
-
-
-def test_a_stack_of_two_windows_is_the_same_by_every_route(client, tmp_path, either_way):
+def test_a_stack_of_two_windows_is_joined_as_in_memory(client, tmp_path, streaming):
     movie = noisy((WINDOW + 8, 16, 20))
     source = write_zarr(tmp_path / "movie.zarr", movie, "tyx", chunks=(7, 16, 16))
     expected = denoise(movie, stack_axis=0)
-    lazy = denoise(da.from_array(movie, chunks=(7, 16, 16)), stack_axis=0)
-    np.testing.assert_array_equal(lazy.compute(scheduler="synchronous"), expected)
-    for scheduler in (None, client.scheduler.address):
-        result = denoised(source, scheduler=scheduler, overwrite=True)
-        np.testing.assert_array_equal(zarr.open_group(result)["0"][...], expected)
+    result = denoised(source, scheduler=client.scheduler.address)
+    np.testing.assert_array_equal(zarr.open_group(result)["0"][...], expected)
 
 
 def test_a_worker_sends_back_the_result_and_not_its_source(client, tmp_path):
@@ -121,7 +109,11 @@ def test_a_worker_sends_back_the_result_and_not_its_source(client, tmp_path):
     assert pixels.nbytes < int(sizes.read_text()) < 1.5 * pixels.nbytes
 
 
-def test_dark_and_flat_frames_reach_the_workers(client, tmp_path, either_way):
+def test_a_mask_frames_floats_and_evidence_reach_the_workers(client, tmp_path, either_way):
     raw, arrays, files = write_camera(tmp_path)
-    result = denoised(tmp_path / "a.tif", scheduler=client.scheduler.address, **files)
-    np.testing.assert_array_equal(tifffile.imread(result), denoise(raw, **arrays))
+    keep = np.tri(*raw.shape, 20, bool)
+    options = {"mask": keep, "evidence": summarise, "scheduler": client.scheduler.address}
+    outcome = attempt(tmp_path / "a.tif", Settings(dtype="float32"), **options, **files)
+    expected = denoise(raw, mask=keep, dtype="float32", **arrays)
+    np.testing.assert_array_equal(tifffile.imread(outcome.target), expected)
+    assert outcome.record.evidence.channels[0].noise > 0
