@@ -11,10 +11,11 @@ from qtpy.QtTest import QTest
 
 from napari_ria import denoise
 from napari_ria.demo import set_up_viewer
-from napari_ria.widgets.layers.images import unwrapped
 
 FOLDER = Path(__file__).parents[1] / "docs" / "images"
 RAW = FOLDER / "nuclei.tif"
+# The row and column of one bright spot in it.
+SPOT = (65, 323)
 # A 1366×768 screen, less a task bar and the window's frame.
 WINDOW = (1280, 700)
 PATIENCE_SECONDS = 300
@@ -46,18 +47,17 @@ def press(widget, button=None):
     wait_until(lambda: not widget.worker.busy)
 
 
-def denoise_and_score(denoiser):
+def denoise_and_review(denoiser):
     press(denoiser)
-    wait_until(lambda: not denoiser.assessment.worker.busy and denoiser.evidence.settled)
-    scores = denoiser.assessment.text.value
-    if "Removed / expected" not in scores:
-        raise RuntimeError(f"the picture would show a failure: {denoiser.status.value} {scores}")
+    wait_until(lambda: not denoiser.review.busy)
+    if denoiser.denoised is None or denoiser.denoised.limit is None:
+        raise RuntimeError(f"the picture would show a failure: {denoiser.status.value}")
 
 
 def bring_up(viewer, name):
     dock, widget = viewer.window.add_plugin_dock_widget("napari-ria", name, tabify=True)
     dock.raise_()
-    return unwrapped(widget)
+    return widget
 
 
 def shoot(viewer, name):
@@ -78,15 +78,11 @@ def draw_before_and_after():
 
 def draw_screenshot(viewer):
     denoiser = bring_up(viewer, "Denoise")
-    denoise_and_score(denoiser)
-    clean, *shown = viewer.layers
-    clean.visible = False
-    for layer in shown:
-        layer.name_overlay.visible = True
-    viewer.canvas.grid.enabled = True
+    denoise_and_review(denoiser)
+    press(denoiser, denoiser.views.buttons["Side by side"])
     viewer.scene.camera.update({"center": (0, 200, 170), "zoom": 1.8})
     shoot(viewer, "screenshot.png")
-    viewer.canvas.grid.enabled = False
+    press(denoiser, denoiser.views.buttons["Result"])
 
 
 def clear(viewer):
@@ -99,24 +95,30 @@ def draw_walkthrough(viewer):
     clear(viewer)
     viewer.open(RAW, plugin="napari-ria")
     denoiser = bring_up(viewer, "Denoise")
-    denoiser.preview.toggle.value = True
-    wait_until(lambda: not denoiser.preview.busy)
-    shoot(viewer, "preview.png")
+    denoise_and_review(denoiser)
+    press(denoiser, denoiser.views.buttons["Side by side"])
+    shoot(viewer, "side-by-side.png")
 
-    denoise_and_score(denoiser)
-    press(denoiser, denoiser.inspector.button)
-    shoot(viewer, "inspect.png")
-    press(denoiser, denoiser.inspector.button)
+    denoiser.how.fold.expand()
+    denoiser.views.intermediates.value = True
+    wait_until(lambda: not denoiser.worker.busy)
+    shoot(viewer, "stages.png")
+    denoiser.views.intermediates.value = False
+    denoiser.how.fold.collapse()
+
+    denoiser.check.section.fold.expand()
+    denoiser.check.check(viewer.layers[0].data_to_world(SPOT))
+    wait_until(lambda: not denoiser.check.worker.busy)
+    shoot(viewer, "check.png")
+    denoiser.check.section.fold.collapse()
 
 
 def draw_comparison(viewer):
     clear(viewer)
     viewer.open_sample("napari-ria", "cell")
-    denoiser = bring_up(viewer, "Denoise")
-    denoise_and_score(denoiser)
+    denoise_and_review(bring_up(viewer, "Denoise"))
     comparer = bring_up(viewer, "Compare")
-    press(comparer)
-    wait_until(lambda: comparer.settled)
+    press(comparer, comparer.alternatives_button)
     shoot(viewer, "compare.png")
 
 

@@ -4,9 +4,12 @@ import os
 import sys
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from .samples import sample_pair
+
+if TYPE_CHECKING:
+    from napari import Viewer
 
 _SAMPLE = "tissue"
 _DEFAULT_OUTPUT = Path("demo-output")
@@ -27,7 +30,7 @@ def run_demo(output: Path | None = None) -> None:
     write_demo(_DEFAULT_OUTPUT if output is None else output)
 
 
-def set_up_viewer(viewer: Any) -> None:
+def set_up_viewer(viewer: "Viewer") -> None:
     """Show the noisy sample in `viewer`, with the widgets docked as tabs and Denoise in front."""
     viewer.open_sample("napari-ria", _SAMPLE)
     docks = {

@@ -13,9 +13,6 @@ contributions:
     - id: napari-ria.compare
       title: Compare
       python_name: napari_ria.widgets.compare:CompareWidget
-    - id: napari-ria.sweep
-      title: Sweep
-      python_name: napari_ria.widgets.sweep:SweepWidget
     - id: napari-ria.batch
       title: Batch
       python_name: napari_ria.widgets.batch:BatchWidget
@@ -66,8 +63,6 @@ contributions:
       display_name: Denoise
     - command: napari-ria.compare
       display_name: Compare
-    - command: napari-ria.sweep
-      display_name: Sweep
     - command: napari-ria.batch
       display_name: Batch
   sample_data:
@@ -88,6 +83,5 @@ contributions:
       - command: napari-ria.add_noise
     napari/layers/measure:
       - command: napari-ria.compare
-      - command: napari-ria.sweep
     napari/layers/data:
       - command: napari-ria.batch

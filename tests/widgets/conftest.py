@@ -5,12 +5,14 @@ import os
 import sys
 
 import pytest
+from napari.components import ViewerModel
 from napari.utils.notifications import notification_manager
-from qtpy.QtCore import Qt, QTimer
-from qtpy.QtWidgets import QApplication
+from npe2 import PluginManager
+from qtpy.QtCore import QTimer
+from qtpy.QtWidgets import QApplication, QFileDialog
 
-from napari_ria import pipeline
 from napari_ria.ria.compiling import compile_kernels
+from napari_ria.widgets.denoise import DenoiseWidget
 from napari_ria.widgets.jobs.job import stop_jobs
 from napari_ria.widgets.layers.images import unwrapped
 
@@ -28,6 +30,8 @@ def _display():
 def _loaded():
     import napari.qt  # noqa: F401
 
+    # A viewer with no window does not look for plugins.
+    PluginManager.instance().discover()
     compile_kernels()
     yield
     gc.unfreeze()
@@ -65,6 +69,27 @@ def viewer(make_napari_viewer_proxy):
 
 
 @pytest.fixture
+def model():
+    """A viewer with no window, which is many times quicker to make."""
+    yield ViewerModel()
+    stop_jobs(PATIENCE_MS / 1000)
+
+
+@pytest.fixture
+def attach(model, qtbot):
+    """Make a widget for the `model`, and close it afterwards."""
+
+    def attach(kind=DenoiseWidget):
+        made.append(widget := kind(model))
+        qtbot.addWidget(widget.native)
+        return widget
+
+    made = []
+    yield attach
+    made.clear()
+
+
+@pytest.fixture
 def open_widget(viewer):
     """Open one of the plugin's widgets by its name in the menu, and return it."""
     return lambda name: unwrapped(viewer.window.add_plugin_dock_widget("napari-ria", name)[1])
@@ -77,13 +102,13 @@ def wait(qtbot):
 
 
 @pytest.fixture
-def click(qtbot, wait):
+def click(wait):
     """Click a widget's main button, or another of its buttons, and wait for the run to end."""
 
     def click(widget, button=None, *, finish=True):
         button = widget.run_button if button is None else button
         assert button.enabled, widget.reason.value
-        qtbot.mouseClick(button.native, Qt.MouseButton.LeftButton)
+        button.native.click()
         if finish:
             wait(lambda: not widget.worker.busy)
 
@@ -99,13 +124,12 @@ def notifications(monkeypatch):
 
 
 @pytest.fixture
-def runs(monkeypatch):
-    """The region of each run that is made in memory."""
-    regions, denoise_region = [], pipeline.denoise_region
+def choose_file(monkeypatch):
+    """Answer the next file dialogs with a path, as a person would."""
 
-    def listed(pixels, region, *more):
-        regions.append(region)
-        return denoise_region(pixels, region, *more)
+    def choose(path):
+        for name in ("getSaveFileName", "getOpenFileName"):
+            monkeypatch.setattr(QFileDialog, name, lambda *_: (str(path), ""))
+        return path
 
-    monkeypatch.setattr(pipeline, "denoise_region", listed)
-    return regions
+    return choose

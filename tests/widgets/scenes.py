@@ -3,7 +3,7 @@
 import numpy as np
 
 from napari_ria import add_noise
-from napari_ria.widgets.layers.images import in_own_order, kind_of
+from napari_ria.widgets.layers.images import kind_of
 
 PLACED = {"scale": (0.5, 0.25), "translate": (-7, 30), "rotate": 25, "units": ("um", "um")}
 
@@ -21,8 +21,21 @@ def noisy_colours(shape=(48, 56)):
     return np.stack([noisy_image(shape, seed) for seed in range(3)], axis=-1)
 
 
+def movie(shape, seed=0):
+    return add_noise(clean_image(shape), sigma=12, seed=seed)
+
+
+def visible(viewer):
+    return [layer.name for layer in viewer.layers if layer.visible]
+
+
+def offered(control):
+    """Tell whether a control shows once its panel and its section do."""
+    return not control.native.isHidden()
+
+
 def of_kind(viewer, kind):
-    return [layer for layer in in_own_order(viewer) if kind_of(layer) == kind]
+    return [layer for layer in viewer.layers if kind_of(layer) == kind]
 
 
 def assert_lies_on(layer, source, corner=(0, 0)):

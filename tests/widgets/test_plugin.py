@@ -12,14 +12,14 @@ from qtpy.QtWidgets import (
     QSlider,
     QWidget,
 )
+from superqt import QCollapsible
 
 from napari_ria import compare
 from napari_ria.demo import set_up_viewer
 from napari_ria.widgets.layers.images import source_of
-from napari_ria.widgets.layers.versions import docked_widgets
-from tests.widgets.scenes import PLACED, assert_lies_on, clean_image, noisy_image
+from tests.widgets.scenes import PLACED, assert_lies_on, clean_image
 
-NAMES = ["Add noise", "Denoise", "Compare", "Sweep", "Batch"]
+NAMES = ["Add noise", "Denoise", "Compare", "Batch"]
 CONTROLS = (QAbstractButton, QAbstractSpinBox, QComboBox, QLineEdit, QSlider)
 
 
@@ -44,59 +44,47 @@ def test_napari_starts_without_the_plugin_s_heavy_imports():
     assert run.stdout.split() == ["[]", "set()"], run.stderr
 
 
-def test_each_sample_s_noisy_layer_remembers_the_clean_one(viewer):
+def test_each_sample_s_noisy_layer_remembers_the_clean_one(model):
     for key in ("tissue", "cell", "texture"):
-        clean, noisy = viewer.open_sample("napari-ria", key)
-        assert source_of(viewer, noisy) is clean
+        clean, noisy = model.open_sample("napari-ria", key)
+        assert source_of(model, noisy) is clean
         assert noisy.rgb == (key == "tissue")
         assert (noisy.data != clean.data).mean() > 0.9
 
 
-def test_the_demo_opens_ready_to_denoise(viewer, open_widget):
+def test_the_demo_opens_ready_to_denoise_with_its_widgets_as_tabs(viewer, open_widget, wait):
     set_up_viewer(viewer)
-    assert len(docked_widgets(viewer)) == 3
-    assert open_widget("Denoise").layer.name == "tissue noisy"
-
-
-def test_widgets_opened_one_by_one_become_tabs(viewer, open_widget, wait):
-    first, second = (open_widget(name).native.parent() for name in ("Add noise", "Batch"))
-    window = first.parent()
+    denoiser = open_widget("Denoise")
+    assert (denoiser.layer.name, denoiser.run_button.enabled) == ("tissue noisy", True)
+    dock, window = denoiser.native.parent(), denoiser.native.window()
+    batch = open_widget("Batch").native.parent()
     window.show()
-    wait(lambda: window.tabifiedDockWidgets(first) == [second])
+    wait(lambda: len(window.tabifiedDockWidgets(dock)) == 3 and batch.isVisible())
 
 
-def test_add_noise_then_denoise_then_compare(viewer, open_widget, click, wait):
-    source = viewer.add_image(clean_image(), name="cells", **PLACED)
-    adder, denoiser, comparer = map(open_widget, NAMES[:3])
+def test_add_noise_denoise_look_inside_and_compare(viewer, open_widget, click, wait):
+    source = viewer.add_image(clean_image(), name="a very long name " * 12, **PLACED)
+    adder, denoiser, comparer, _ = widgets = list(map(open_widget, NAMES))
     click(adder)
-    denoiser.intermediates.value = True
     click(denoiser)
-    wait(lambda: comparer.run_button.enabled)
+    _, noisy, result = viewer.layers
+    denoiser.views.intermediates.value = True
+    wait(lambda: not denoiser.worker.busy)
     click(comparer)
-    # The grid of napari 0.6 moves the layers apart in the world.
-    denoiser.inspector.end()
+    scores = {row[0]: row[1] for row in comparer.export()[1]}
+    before, after = (compare(source.data, one.data).psnr for one in (noisy, result))
+    assert (scores[noisy.name], scores[result.name]) == (before, after)
+    assert after > max(before + 15, *(scores[f"fits {number}"] for number in range(1, 5)))
+    # The grid of napari 0.6.0 moves the layers apart in the world.
+    click(denoiser, denoiser.views.buttons["Result"])
     for layer in viewer.layers:
         assert_lies_on(layer, source)
-    before, after = (
-        compare(source.data, viewer.layers[name].data).psnr
-        for name in ("cells noisy", "cells noisy denoised")
-    )
-    assert after > before + 15
-    wait(lambda: comparer.settled)
-    scores = {row[0]: row[1] for row in comparer.export()[1]}
-    assert (scores["cells noisy"], scores["cells noisy denoised"]) == (before, after)
-    assert sum("fit" in name for name in scores) == 4
 
-
-def test_each_widget_fits_a_small_screen_and_explains_its_controls(viewer, open_widget):
-    viewer.add_image(noisy_image((3, 32, 32)), name="a very long name " * 12)
-    for name in NAMES:
-        widget = open_widget(name)
+    for name, widget in zip(NAMES, widgets, strict=True):
         assert widget.run_button.text == name
         panel = widget.native
-        for control in panel.findChildren(QAbstractButton):
-            if control.text().startswith("▸") and "found" not in control.text():
-                control.click()
+        for section in panel.findChildren(QCollapsible):
+            section.expand(animate=False)
         assert panel.minimumSizeHint().height() < 300, name
         assert panel.widget().minimumSizeHint().width() < 360, name
         for control in panel.widget().findChildren(QWidget):

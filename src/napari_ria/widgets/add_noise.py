@@ -1,5 +1,6 @@
 """The Add noise widget."""
 
+import math
 import secrets
 from dataclasses import asdict, dataclass, replace
 from functools import partial
@@ -7,9 +8,11 @@ from typing import Any
 
 import numpy as np
 from magicgui.widgets import CheckBox, ComboBox
+from napari import Viewer
+from napari.layers import Image as ImageLayer
 
-from ..checks import is_lazy
-from ..files.recipes import versions
+from ..checks import Pixels, is_lazy
+from ..files.record import Record
 from ..noise.synthesis import PUBLISHED_NOISE, add_noise_to_colours, data_range_of
 from .controls.base import LayerWidget
 from .controls.fields import (
@@ -19,11 +22,14 @@ from .controls.fields import (
     form,
     intensity_box,
     percent_box,
+    set_quietly,
     whole_box,
 )
+from .controls.memory import Control, remembered
 from .jobs.job import Job
 from .layers.composite import present
-from .layers.images import add_derived, full_data, kind_of, levels_of, nominal_range_of
+from .layers.grid import end_grid
+from .layers.images import add_derived, ancestry, full_data, kind_of, levels_of, nominal_range_of
 
 # Past this many values, finding the extremes would hold up the viewer on each change of layer.
 _MOST_SCANNED = 2**26
@@ -53,10 +59,15 @@ class AddedNoise:
         return AddedNoise(self.preset, self.value_range, self.seed, sigma, density)
 
 
+@dataclass
+class _Kept:
+    state: AddedNoise = AddedNoise()
+
+
 class AddNoiseWidget(LayerWidget):
     """Adds a noisy copy of a layer, so that a denoiser can be scored against the original."""
 
-    def __init__(self, napari_viewer: Any) -> None:
+    def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer, "Add noise", "Add a noisy copy of the image as a layer.")
         presets = [
             (f"Paper: {density:.0%} impulses, σ {sigma:g}", index)
@@ -88,16 +99,15 @@ class AddNoiseWidget(LayerWidget):
             "Seed", "The same seed gives the same noise. The layer records the one used.", _NEW_SEED
         )
         self.seed.native.setSpecialValueText("new each time")
-        self.state: AddedNoise = self.memory.get("state", AddedNoise())
+        self._kept_state = remembered(self.viewer, _Kept)
         # The control of each amount, and the factor by which it shows that amount.
-        self._amounts: dict[str, tuple[Any, int]] = {
+        self._amounts: dict[str, tuple[Control, int]] = {
             "sigma": (self.sigma, 1),
             "impulse_density": (self.impulses, 100),
             "gain": (self.gain, 1),
             "salt_fraction": (self.salt, 100),
             "random_valued": (self.random_valued, 1),
         }
-        control: Any
         for name, (control, _) in self._amounts.items():
             control.changed.connect(partial(self._on_edited, name))
         for box in (self.low, self.high):
@@ -113,57 +123,63 @@ class AddNoiseWidget(LayerWidget):
         self._change()
         self.lay_out([main], [self.more])
 
-    def follows(self, layer: Any) -> bool:
-        return kind_of(layer) is None
+    @property
+    def state(self) -> AddedNoise:
+        """What the controls show."""
+        return self._kept_state.state
 
-    def on_layer_changed(self) -> None:
-        if self.layer is None or (data := full_data(self.layer)).dtype == bool:
+    def input_for(self, layer: ImageLayer) -> ImageLayer | None:
+        return next((one for one in ancestry(self.viewer, layer) if kind_of(one) is None), None)
+
+    def on_input_changed(self) -> None:
+        if self.layer is None:
             return
-        if is_lazy(data) or data.size > _MOST_SCANNED:
+        if is_lazy(data := full_data(self.layer)) or math.prod(data.shape) > _MOST_SCANNED:
             self._change(value_range=nominal_range_of(self.layer))
         else:
             self._change(value_range=data_range_of(np.asarray(data)))
 
-    def _on_edited(self, name: str, value: Any) -> None:
+    def _on_edited(self, name: str, value: float) -> None:
         _, factor = self._amounts[name]
         self._change(preset=_CUSTOM, **{name: value if factor == 1 else value / factor})
 
     def _change(self, **fields: Any) -> None:
-        self.memory["state"] = self.state = state = replace(self.state, **fields).with_preset()
+        self._kept_state.state = state = replace(self.state, **fields).with_preset()
         low, high = state.value_range
+        for box in (self.sigma, self.gain, self.low, self.high):
+            with box.changed.blocked():
+                fit_to_span(box, high - low)
         shown = [(box, getattr(state, name) * by) for name, (box, by) in self._amounts.items()]
         shown += [(self.low, low), (self.high, high)]
         shown += [(self.seed, state.seed), (self.preset, state.preset)]
-        control: Any
         for control, value in shown:
-            with control.changed.blocked():
-                if control in (self.sigma, self.gain, self.low, self.high):
-                    fit_to_span(control, high - low)
-                control.value = value
+            set_quietly(control, value)
         self.salt.visible = not state.random_valued
 
     def run(self) -> None:
-        source, levels, (low, high) = self.layer, levels_of(self.layer), self.state.value_range
+        source = self.chosen()
+        levels, (low, high) = levels_of(source), self.state.value_range
         alpha_axis = -1 if source.rgb and levels[0].shape[-1] == 4 else None
         if low >= high:
-            self.more.expand()
+            self.more.fold.expand()
             raise ValueError("The noise has no room: set Highest above Lowest.")
-        options = asdict(self.state) | {"value_range": [low, high]}
+        options: dict[str, Any] = asdict(self.state) | {"value_range": [low, high]}
         del options["preset"]
         if options["seed"] == _NEW_SEED:
             options["seed"] = secrets.randbelow(LARGEST_INT)
 
-        def work(job: Job) -> list[Any]:
+        def work(job: Job) -> list[Pixels]:
             return [add_noise_to_colours(level, alpha_axis, **options) for level in levels]
 
-        def show(noisy: list[Any]) -> None:
+        def show(noisy: list[Pixels]) -> None:
+            end_grid(self.viewer)
             layer = add_derived(
                 self.viewer,
                 source,
                 noisy if len(noisy) > 1 else noisy[0],
                 kind="noisy",
                 name=f"{source.name} noisy",
-                record=versions() | {"add_noise": options},
+                record=Record(add_noise=options),
             )
             present(self.viewer, layer, source)
 

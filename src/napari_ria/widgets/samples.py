@@ -1,13 +1,13 @@
 """The entries of File > Open Sample: a clean layer, and a noisy one that remembers it."""
 
-from typing import Any
 from uuid import uuid4
 
-from ..files.recipes import versions
+from ..checks import Pixels
+from ..files.record import Record
 from ..samples import SAMPLE_NOISE, sample_pair
 from .layers.images import METADATA_KEY
 
-LayerData = list[tuple[Any, dict[str, Any], str]]
+LayerData = list[tuple[Pixels, dict[str, object], str]]
 
 
 def tissue() -> LayerData:
@@ -29,11 +29,11 @@ def _layers(name: str) -> LayerData:
     clean, noisy = sample_pair(name)
     # The layers do not exist yet, so they cannot be tied together by napari's own ids.
     shared = str(uuid4())
-    made = {"kind": "noisy", "source": name, "source_id": shared, "add_noise": dict(SAMPLE_NOISE)}
+    made = {"kind": "noisy", "source": name, "source_id": shared}
     return [
         (data, {"name": title, "rgb": data.ndim == 3, "metadata": {METADATA_KEY: record}}, "image")
         for data, title, record in (
             (clean, name, {"id": shared}),
-            (noisy, f"{name} noisy", versions() | made),
+            (noisy, f"{name} noisy", Record(add_noise=SAMPLE_NOISE).to_dict() | made),
         )
     ]

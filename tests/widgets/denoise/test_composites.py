@@ -1,25 +1,26 @@
-"""Several layers that together make one picture."""
+"""Several layers that together make one picture, and the views of its result."""
 
-import dask.array as da
 import numpy as np
 import pytest
 
-from napari_ria import NoiseModel, add_noise, denoise, denoise_stages, estimate_noise
-from napari_ria.widgets.denoise import regions
-from napari_ria.widgets.layers.images import kind_of, provenance, source_of, unwrapped
-from napari_ria.widgets.layers.versions import camera_of
-from tests.widgets.scenes import assert_lies_on, clean_image, of_kind
+from napari_ria import add_noise, denoise, denoise_stages
+from napari_ria.widgets.add_noise import AddNoiseWidget
+from napari_ria.widgets.denoise.panels import preview
+from napari_ria.widgets.layers.images import kind_of, provenance, source_of
+from napari_ria.widgets.layers.versions import camera_of, grid_of
+from tests.widgets.scenes import assert_lies_on, clean_image, of_kind, visible
 
 COLOURS = ("red", "green", "blue")
+RESULTS = [f"{colour} denoised" for colour in COLOURS]
 SHAPE = (32, 40)
 
 
 @pytest.fixture
-def channels(viewer, monkeypatch):
-    """Three channels that add up, the first of them opaque as napari makes it; all selected."""
-    monkeypatch.setattr(regions, "PREVIEW_SIDE", 16)
+def channels(model, monkeypatch):
+    """Three channels that add up, the first of them opaque as napari makes it."""
+    monkeypatch.setattr(preview, "PREVIEW_SIDE", 16)
     layers = [
-        viewer.add_image(
+        model.add_image(
             add_noise(clean_image(SHAPE), sigma=8, seed=seed),
             name=colour,
             colormap=colour,
@@ -27,13 +28,11 @@ def channels(viewer, monkeypatch):
             contrast_limits=(0, 255),
             scale=(0.5, 0.25),
             units=("um", "um"),
-            axis_labels=("y", "x"),
-            metadata={"channel_name": colour.upper()},
         )
         for seed, colour in enumerate(COLOURS)
     ]
-    viewer.layers.select_all()
-    return list(map(unwrapped, layers))
+    model.fit_to_view()
+    return layers
 
 
 def picture(viewer):
@@ -53,191 +52,162 @@ def assert_each_channel_shows_once(viewer):
     assert np.abs(picture(viewer) - clean_image(SHAPE)[..., None]).max() < 40
 
 
-def visible(viewer):
-    return [layer.name for layer in viewer.layers if layer.visible]
+def lit(widget):
+    return [name for name, one in widget.views.buttons.items() if one.native.isChecked()]
 
 
-def test_one_click_denoises_the_composite_and_another_repeats_it(
-    viewer, channels, open_widget, click, wait
-):
+def test_one_click_denoises_all_channels_and_one_flips_them(model, channels, attach, click, wait):
     channels[1].opacity, channels[1].gamma = 0.8, 0.7
-    widget = open_widget("Denoise")
-    assert widget.run_button.text == "Denoise 3 layers"
-    assert widget.also_selected.value == "Also denoised: green, red."
+    widget, raw = attach(), picture(model)
+    assert (widget.image.current_choice, widget.contents.value) == (
+        "red, green, blue",
+        "3 channels",
+    )
     click(widget)
-    results = of_kind(viewer, "denoised")
-    assert visible(viewer) == [f"{colour} denoised" for colour in COLOURS]
-    assert set(viewer.layers.selection) == set(results)
+    results = of_kind(model, "denoised")
+    assert (visible(model), set(model.layers.selection)) == (RESULTS, set(results))
     together = denoise(np.stack([source.data for source in channels]), channel_axis=0)
     np.testing.assert_array_equal([result.data for result in results], together)
     assert provenance(results[1])["denoised_with"] == ["red", "blue"]
     for result, source in zip(results, channels, strict=True):
         assert_lies_on(result, source)
-        for name in ("colormap", "blending", "opacity", "gamma", "contrast_limits", "axis_labels"):
+        for name in ("colormap", "blending", "opacity", "gamma", "contrast_limits"):
             assert getattr(result, name) == getattr(source, name), name
-        assert result.metadata["channel_name"] == source.name.upper()
-        assert provenance(result)["image_axes"] == "YX"
-    wait(lambda: not widget.assessment.worker.busy)
-    assert widget.assessment.text.value.startswith(
-        "red denoised, green denoised, blue denoised\nEstimated error"
-    )
 
-    results[0].contrast_limits, results[2].visible = (10, 200), False
-    widget.set_options(strength=2)
-    click(widget)
-    assert visible(viewer) == ["red denoised (strength 2)", "green denoised (strength 2)"]
-    assert list(viewer.layers["red denoised (strength 2)"].contrast_limits) == [10, 200]
-    widget.image.value = channels[0]
-    assert widget.state.layers == channels
-    widget.all_channels.value = False
-    assert (widget.run_button.text, widget.state.layers) == ("Denoise", channels[:1])
+    assert lit(widget) == ["Result"]
+    click(widget, widget.views.buttons["Raw"])
+    np.testing.assert_array_equal(picture(model), raw)
+    assert lit(widget) == ["Raw"]
+    click(widget, widget.views.buttons["Result"])
+    np.testing.assert_array_equal(picture(model), np.moveaxis(together, 0, -1))
+    results[1].contrast_limits, results[2].visible = (10, 200), False
+    click(widget, widget.views.buttons["Raw"])
+    assert (visible(model), list(channels[1].contrast_limits)) == (["red", "green"], [10, 200])
+    results[1].visible = True
+    wait(lambda: lit(widget) == [])
 
 
-@pytest.mark.parametrize("order", [(0, 1, 2), (2, 0, 1)])
-def test_channels_previewed_and_denoised_one_by_one_show_once(
-    viewer, channels, open_widget, click, wait, order
+def test_a_grid_shows_what_its_captions_say_until_anything_else_could_enter(
+    model, channels, attach, click, wait
 ):
-    widget = open_widget("Denoise")
-    widget.all_channels.value = False
-    for index in (*order, order[0]):
-        viewer.layers.selection.active = channels[index]
-        before = picture(viewer)
+    widget = attach()
+    click(widget)
+    layers, results = list(model.layers), of_kind(model, "denoised")
+    click(widget, widget.views.buttons["Side by side"])
+    assert (lit(widget), grid_of(model).enabled) == (["Side by side"], True)
+    assert visible(model) == [f"{c} {word}" for word in ("result", "raw") for c in COLOURS]
+    for source, result in zip(channels, results, strict=True):
+        assert model.layers[f"{source.name} raw"].data is source.data
+        assert model.layers[f"{source.name} result"].data is result.data
+    click(widget, widget.views.buttons["Removed"])
+    removed = channels[1].data - results[1].data.astype(float)
+    np.testing.assert_array_equal(model.layers["green removed"].data, removed)
+    assert len(visible(model)) == 3
+
+    other = model.add_image(np.zeros((4, 4)), name="other")
+    wait(lambda: not grid_of(model).enabled)
+    assert (list(model.layers), visible(model)) == ([*layers, other], [*RESULTS, "other"])
+
+
+def test_the_stages_of_one_channel_come_at_once_and_do_not_pile_up(
+    model, channels, attach, click, wait, notifications
+):
+    widget, pixels = attach(), np.stack([source.data for source in channels])
+    widget.views.channel.value = channels[1]
+    widget.views.intermediates.value = True
+    wait(lambda: not widget.worker.busy)
+    panels = ["raw", "sub-images", "fits", "result", "removed", "uncertainty"]
+    assert visible(model)[::-1] == panels
+    widget.settings.controls["strength"].value = 2
+    click(widget)
+    assert (visible(model)[::-1], len(model.layers)) == (panels, 3 + 3 + 7)
+    stages = denoise_stages(pixels, channel_axis=0, strength=2)
+    for name in ("subimages", "fits", "uncertainty", "impulses"):
+        layer = model.layers[name.replace("sub", "sub-")]
+        np.testing.assert_array_equal(layer.data, getattr(stages, name)[..., 1, :, :])
+    np.testing.assert_array_equal(model.layers["raw"].data, pixels[1])
+    widget.views.intermediates.value = False
+    assert (len(model.layers), model.dims.ndim) == (6, 2)
+    assert_each_channel_shows_once(model)
+
+    model.layers.remove(of_kind(model, "denoised")[0])
+    widget.views.intermediates.value = True
+    assert "A channel of the result is missing" in notifications.pop()
+
+
+def test_channels_previewed_and_denoised_one_by_one_show_once(model, channels, attach, click, wait):
+    widget = attach()
+    for index in (2, 0, 1, 2):
+        widget.channel.value, before = channels[index], picture(model)
         widget.preview.toggle.value = True
         wait(lambda: not widget.preview.busy)
-        assert source_of(viewer, *of_kind(viewer, "preview")) is channels[index]
-        assert_each_channel_shows_once(viewer)
-        np.testing.assert_array_equal(picture(viewer)[:4], before[:4])
+        assert source_of(model, *of_kind(model, "preview")) is channels[index]
+        assert_each_channel_shows_once(model)
+        np.testing.assert_array_equal(picture(model)[:4], before[:4])
         click(widget)
-        assert_each_channel_shows_once(viewer)
-    assert {kind_of(layer) for layer in viewer.layers} == {None, "denoised"}
+        assert_each_channel_shows_once(model)
+    assert {kind_of(layer) for layer in model.layers} == {None, "denoised"}
     expected = np.stack([denoise(source.data) for source in channels], axis=-1)
-    np.testing.assert_array_equal(picture(viewer), expected)
+    np.testing.assert_array_equal(picture(model), expected)
 
 
-def test_the_preview_of_all_channels_moves_and_leaves_no_trace(viewer, channels, open_widget, wait):
-    widget, before = open_widget("Denoise"), picture(viewer)
-    widget.preview.toggle.value = True
-    for corner in ((0, 0), (16, 10)):
-        camera_of(viewer).center = corner
+def test_the_preview_follows_the_view_and_the_mask_and_leaves_no_trace(
+    model, channels, attach, wait
+):
+    labels = model.add_labels(np.zeros(SHAPE, int), scale=(0.5, 0.25), units=("um", "um"))
+    widget, before = attach(), picture(model)
+    widget.aids.mask.value, widget.preview.toggle.value = labels, True
+    for centre, corner in (((0, 0), (0, 0)), ((16, 10), (16, 24))):
+        camera_of(model).center = centre
         wait(lambda: not widget.preview.busy)
-        assert len(of_kind(viewer, "preview")) == 3
-        assert_each_channel_shows_once(viewer)
-    assert set(viewer.layers.selection) == set(widget.image.choices) == set(channels)
+        assert_lies_on(of_kind(model, "preview")[1], channels[1], corner)
+        assert_each_channel_shows_once(model)
+    assert (picture(model)[24, 30] != before[24, 30]).any()
+    labels.brush_size = 5
+    labels.paint((24, 30), 1)
+    wait(lambda: (picture(model)[24, 30] == before[24, 30]).all() and not widget.preview.busy)
     channels[1].gamma = 0.5
-    assert [layer.gamma for layer in viewer.layers if "green" in layer.name] == [0.5] * 3
+    assert [layer.gamma for layer in model.layers if "green" in layer.name] == [0.5] * 3
     widget.preview.toggle.value = False
-    assert list(viewer.layers) == channels
-    np.testing.assert_array_equal(picture(viewer), before)
+    assert list(model.layers) == [*channels, labels]
+    np.testing.assert_array_equal(picture(model), before)
 
     widget.preview.toggle.value = True
     wait(lambda: not widget.preview.busy)
-    viewer.layers.select_all()
-    viewer.layers.remove_selected()
+    model.layers.select_all()
+    model.layers.remove_selected()
     wait(lambda: not widget.preview.busy)
-    assert not (len(viewer.layers) or widget.preview.toggle.value)
+    assert not (len(model.layers) or widget.preview.toggle.value)
 
 
 def test_a_part_keeps_its_surroundings_and_deleting_brings_back_what_was_there(
-    viewer, channels, open_widget, click, wait
+    model, channels, attach, click, wait
 ):
-    widget = open_widget("Denoise")
-    widget.all_channels.value = False
-    viewer.layers.selection.active = channels[1]
+    widget = attach()
+    widget.channel.value = channels[1]
     click(widget)
-    whole, before = viewer.layers["green denoised"], picture(viewer)
-    widget.region.choice.value = unwrapped(viewer.add_shapes([[2, 2], [10, 8]], units=("um", "um")))
+    whole, before = model.layers["green denoised"], picture(model)
+    widget.area.choice.value = model.add_shapes([[2, 2], [10, 8]], units=("um", "um"))
     click(widget)
-    assert_each_channel_shows_once(viewer)
-    np.testing.assert_array_equal(picture(viewer)[:4], before[:4])
-    viewer.window.remove_dock_widget("all")
-    viewer.layers.remove("green denoised (part)")
+    for view in ("Raw", "Result"):
+        click(widget, widget.views.buttons[view])
+        assert_each_channel_shows_once(model)
+    np.testing.assert_array_equal(picture(model)[:4], before[:4])
+    widget.native.close()
+    model.layers.remove("green denoised (part) #2")
     wait(lambda: whole.visible)
-    assert of_kind(viewer, "surroundings") == []
-    viewer.layers.remove(whole)
+    assert of_kind(model, "surroundings") == []
+    model.layers.remove(whole)
     wait(lambda: channels[1].visible)
-    assert_each_channel_shows_once(viewer)
+    assert_each_channel_shows_once(model)
 
 
-def test_added_noise_does_not_double_a_channel(viewer, channels, open_widget, click):
-    viewer.layers.selection.active = channels[1]
-    click(open_widget("Add noise"))
-    assert visible(viewer) == ["red", "green noisy", "blue"]
+def test_added_noise_does_not_double_a_channel(model, channels, attach, click):
+    model.layers.selection.active = channels[1]
+    click(attach(AddNoiseWidget))
+    assert visible(model) == ["red", "green noisy", "blue"]
 
 
-def test_trouble_with_one_layer_is_named(viewer, channels, open_widget, click, notifications):
-    widget = open_widget("Denoise")
-    viewer.layers.selection.active = channels[0]
-    widget.set_options(noise=NoiseModel(read_noise=8))
-    channels[1].data = add_noise(clean_image((96, 96)), sigma=30, seed=0)
-    viewer.layers.select_all()
-    click(widget)
-    assert widget.noise.warnings.value.startswith("green: The image has more noise")
-    assert "does not fit green" in notifications.pop()
-    widget.set_options(method="global", rank=40)
-    click(widget)
-    assert notifications.pop().startswith("Denoise: red, blue: ")
-    assert len(of_kind(viewer, "denoised")) == 3
-
-
-def test_layers_that_hide_each_other_or_lie_apart_are_denoised_apart(
-    viewer, channels, open_widget, click
-):
+def test_layers_that_hide_each_other_or_lie_apart_are_separate_images(model, channels, attach):
     channels[1].blending, channels[2].translate = "translucent", (3, 0)
-    click(open_widget("Denoise"))
-    for source in channels:
-        result = viewer.layers[f"{source.name} denoised"]
-        np.testing.assert_array_equal(result.data, denoise(source.data))
-        assert "denoised_with" not in provenance(result)
-
-
-def test_a_correction_and_its_warning_belong_to_one_channel(
-    viewer, channels, open_widget, click, notifications
-):
-    widget = open_widget("Denoise")
-    viewer.layers.selection.active = channels[1]
-    click(widget, widget.noise.measure_button)
-    widget.noise.boxes["read_noise"].value = 90
-    corrected = widget.noise.model
-    viewer.layers.select_all()
-    click(widget)
-    pixels = np.stack([source.data for source in channels])
-    red, _, blue = estimate_noise(pixels, channel_axis=0).channels
-    expected = denoise(pixels, channel_axis=0, noise=[red, corrected, blue], check=False)
-    results = of_kind(viewer, "denoised")
-    np.testing.assert_array_equal([result.data for result in results], expected)
-    assert [bool(provenance(result)["doubts"]) for result in results] == [False, True, False]
-    assert widget.noise.warnings.value.startswith("green: The image")
-    assert len(notifications) == 1
-
-
-def test_inspect_shows_one_channel_of_the_joint_run(
-    viewer, channels, open_widget, click, notifications
-):
-    click(open_widget("Denoise"))
-    viewer.window.remove_dock_widget("all")
-    viewer.layers.selection.active = channels[1]
-    widget = open_widget("Denoise")
-    click(widget, widget.inspector.button)
-    stages = denoise_stages(np.stack([source.data for source in channels]), channel_axis=0)
-    np.testing.assert_array_equal(of_kind(viewer, "fits")[0].data, stages.fits[:, 1])
-    click(widget, widget.inspector.button)
-    viewer.layers.remove(channels[0])
-    click(widget, widget.inspector.button)
-    assert "lost a channel" in notifications.pop()
-
-
-def test_a_masked_lazy_composite_keeps_its_levels(viewer, open_widget, click):
-    pixels = add_noise(clean_image((2, *SHAPE)), sigma=8, seed=0)
-    levels = [pixels, pixels[:, ::2, ::2]]
-    viewer.add_image(list(map(da.from_array, levels)), channel_axis=0, multiscale=True)
-    marked = np.zeros(SHAPE, np.uint8)
-    marked[4:12, 8:20] = 1
-    labels = unwrapped(viewer.add_labels(marked))
-    viewer.layers.selection = viewer.layers[:2]
-    widget = open_widget("Denoise")
-    widget.mask.choice.value = labels
-    click(widget)
-    for index, step in enumerate((1, 2)):
-        found = [np.asarray(result.data[index]) for result in of_kind(viewer, "denoised")]
-        expected = denoise(levels[index], channel_axis=0, mask=marked[::step, ::step] == 0)
-        np.testing.assert_array_equal(found, expected)
+    assert attach().image.choices == tuple(channels[::-1])

@@ -1,51 +1,39 @@
 import subprocess
-import threading
+import sys
 
-import pytest
+import psutil
 
-from napari_ria.kernels import cache as kernels
-from napari_ria.widgets.jobs import compiling
-from napari_ria.widgets.jobs.job import Job
-from tests.widgets.scenes import noisy_image
+# A new installation is one whose kernel cache is empty, and that takes a process of its own.
+SCRIPT = """
+import numpy, psutil
+from napari.components import ViewerModel
+from qtpy.QtTest import QTest
+from qtpy.QtWidgets import QApplication
+from napari_ria.widgets.denoise import DenoiseWidget
+
+app, viewer = QApplication([]), ViewerModel()
+viewer.add_image(numpy.eye(32))
+widget = DenoiseWidget(viewer)
+
+def compilers():
+    return [one for one in psutil.Process().children() if "compile_kernels" in str(one.cmdline())]
+
+while not compilers():
+    QTest.qWait(50)
+widget.run_button.native.click()
+while "Compiling" not in widget.status.value:
+    QTest.qWait(50)
+widget.cancel_button.native.click()
+print(widget.status.value, *(one.pid for one in compilers()))
+"""
 
 
-@pytest.fixture
-def children(monkeypatch):
-    """Act as a new installation, and list the processes that are started."""
-    started = []
-
-    class Listed(subprocess.Popen):
-        def __init__(self, *arguments, **options):
-            super().__init__(*arguments, **options)
-            started.append(self)
-
-    monkeypatch.setattr(kernels, "is_compiled", lambda: False)
-    monkeypatch.setattr(compiling, "_finished", threading.Event())
-    monkeypatch.setattr(compiling.subprocess, "Popen", Listed)
-    return started
-
-
-@pytest.mark.parametrize("how", ["cancel", "close napari"])
-def test_the_first_compile_is_announced_and_can_be_stopped(
-    viewer, open_widget, click, wait, children, monkeypatch, tmp_path, how
-):
+def test_compiling_starts_as_a_widget_opens_and_ends_with_napari(tmp_path, monkeypatch):
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
-    viewer.add_image(noisy_image())
-    widget = open_widget("Denoise")
-    children.clear()
-    click(widget, finish=False)
-    wait(lambda: children and "Compiling" in widget.status.value)
-    widget.cancel() if how == "cancel" else viewer.close()
-    assert not widget.worker.busy
-    wait(lambda: children[0].returncode is not None)
-    assert children[0].returncode != 0
-    assert not compiling._finished.is_set()
-
-
-def test_the_child_compiles_once_and_the_step_is_named_again(children):
-    job = Job(lambda _: None)
-    job.say("Denoising")
-    compiling.ensure_compiled(job)
-    compiling.ensure_compiled(job)
-    assert [child.returncode for child in children] == [0]
-    assert job.message == "Denoising"
+    run = subprocess.run(
+        [sys.executable, "-c", SCRIPT], capture_output=True, text=True, timeout=200
+    )
+    assert run.returncode == 0, run.stderr
+    status, compiler = run.stdout.split()
+    assert status == "Cancelled."
+    assert not psutil.pid_exists(int(compiler))

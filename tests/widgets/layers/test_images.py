@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from napari.components import ViewerModel
 
-from napari_ria.widgets.layers.axes import axis_names, channel_axis_of
+from napari_ria.widgets.layers.axes import channel_axis_of
 from napari_ria.widgets.layers.images import add_derived, derived_from, region_of, source_of
 
 PLACED = {
@@ -58,13 +58,8 @@ def test_the_source_is_found_after_renaming_and_names_stay_apart():
     assert source_of(viewer, layers[0]) is None
 
 
-def test_axes_are_named_and_channels_found():
+def test_only_named_channels_and_colours_are_channels():
     viewer = ViewerModel()
-    plain = viewer.add_image(np.zeros((3, 2, 8, 8)))
-    # The numbers are those on the sliders, which napari 0.6 counts from the other end.
-    assert axis_names(viewer, plain)[:2] in (["axis -4", "axis -3"], ["axis 0", "axis 1"])
-    assert channel_axis_of(plain) is None
-    named = viewer.add_image(np.zeros((3, 2, 8, 8)), axis_labels=("Z", "C", "Y", "X"))
-    assert axis_names(viewer, named) == ["Z", "C", "Y", "X"]
-    assert channel_axis_of(named) == 1
+    assert channel_axis_of(viewer.add_image(np.zeros((3, 2, 8, 8)))) is None
+    assert channel_axis_of(viewer.add_image(np.zeros((3, 2, 8, 8)), axis_labels=tuple("ZCYX"))) == 1
     assert channel_axis_of(viewer.add_image(np.zeros((5, 8, 8, 3)), rgb=True)) == 3

@@ -1,5 +1,5 @@
 """The Batch widget."""
 
-from .widget import BatchWidget
+from .widget import BatchWidget, Handover
 
-__all__ = ["BatchWidget"]
+__all__ = ["BatchWidget", "Handover"]

@@ -1,4 +1,4 @@
-"""The Compare widget, its panels and its work."""
+"""The Compare widget."""
 
 from .widget import CompareWidget
 

@@ -1,264 +1,365 @@
 """The Compare widget."""
 
+import re
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
-from magicgui.widgets import CheckBox
+from magicgui.widgets import ComboBox, LineEdit
+from napari import Viewer
+from napari.layers import Image as ImageLayer
+from napari.utils.events import Event
+from napari.utils.notifications import show_info
 
 from ...checks import is_lazy
+from ...files.record import Record
+from ...measure.scores.alternatives import Alternative
+from ...measure.scores.assessment import assess_result
+from ...measure.sweeps.parameters import PARAMETERS, default_values
+from ...measure.tables import save_csv
+from ...plain_numbers import plain
+from ...settings import OPTIONS
 from ...slices import Region
+from ..controls.area import PLANE, WHOLE, AreaPicker
+from ..controls.base import LayerWidget, list_layers
 from ..controls.fields import (
-    button,
-    column,
-    debounce_timer,
-    embed,
+    NOTHING,
+    Note,
+    Section,
     fit_to_span,
     form,
     intensity_box,
     row,
+    set_quietly,
 )
-from ..controls.region_picker import Extent
-from ..controls.scoring import ScoringWidget
-from ..controls.table import export_buttons
+from ..controls.memory import remembered
+from ..controls.paths import ask_where
+from ..controls.table import RowsTable
+from ..denoise.choices import Choices
+from ..denoise.result_layers import add_result
+from ..denoise.results import results_in
+from ..denoise.work import Outcome, denoise
 from ..jobs.job import Job
 from ..layers.axes import channel_axis_of
+from ..layers.composite import present, put_on_screen
 from ..layers.conversion import image_of
-from ..layers.images import full_data, unwrapped, without_alpha
-from ..layers.regions import SCORED_SIDE, plane_within
-from ..layers.versions import camera_of
-from .added_layers import add_alternatives, add_maps
-from .line_profile import LineProfile
-from .state import CompareState
-from .table_panel import TablePanel
-from .trace import Trace
-from .work import RowScores, against_noise, against_reference
+from ..layers.grid import end_grid
+from ..layers.images import (
+    add_derived,
+    derived_from,
+    full_data,
+    holding_selection,
+    image_layers,
+    levels_of,
+    nominal_span_of,
+    provenance,
+    remove_layers,
+    without_alpha,
+)
+from ..layers.regions import unless_whole
+from .rows import Row, reference_of, rows_of
+from .work import RowScores, against_reference, run_alternatives
 
-# Room for a name and four scores.
-_WIDTH = 355
+_FORMATS = {"PSNR": ".2f", "SSIM": ".3f"}
+_VARIED = [name for name in PARAMETERS if name in OPTIONS]
 
 
-class CompareWidget(ScoringWidget):
-    """Scores layers against a reference, in a table that follows them."""
+class CompareWidget(LayerWidget):
+    """Scores an image's results, beside those of other denoisers and of other settings."""
 
-    def __init__(self, napari_viewer: Any) -> None:
-        super().__init__(napari_viewer, "Compare", "Score the ticked layers, and keep them scored.")
+    def __init__(self, napari_viewer: Viewer) -> None:
+        super().__init__(napari_viewer, "Compare", "Score the image and all that was made from it.")
+        self.image.tooltip = "The noisy image."
+        self.reference = ComboBox(
+            label="Reference",
+            tooltip="The clean image, if you have one. It is found by itself when the noise was "
+            "added here.",
+        )
+        self.area = AreaPicker(self.viewer, "score")
         self.data_range = intensity_box(
             "Data range",
             "The span of intensities that PSNR and SSIM are relative to. Automatic takes 255 for "
             "8 bits, the bit depth for other unsigned data, or else the reference's own span.",
         )
         self.data_range.native.setSpecialValueText("automatic")
-        self.state = CompareState(self.viewer)
-        self.scores = TablePanel(self.state)
-        self.table, self.note, self.export = self.scores.table, self.scores.note, self.scores.export
-        self.copy_button, self.save_button = export_buttons(self.export, "scores.csv", self.attempt)
-        self.alternatives_button = button(
-            "Add alternatives",
+        self.table = RowsTable(
+            "Click a row to see it, or a heading to sort.", 12, "Layer", _FORMATS
+        )
+        self.note = Note()
+        self.alternatives_button = self.button(
+            "Add other denoisers",
             "Add the results of a median, non-local means, wavelet and total variation filter, "
             "each tuned to this image.",
-            lambda: self.attempt(self._add_alternatives),
+            self._add_alternatives,
         )
-        self.maps_button = button(
-            "Add maps",
-            "Add maps of the error and the SSIM of the selected row, or else of the latest result.",
-            lambda: self.attempt(self._add_maps),
+        self.save_button = self.button("Save table…", "Save the scores as CSV.", self._save)
+        self.parameter = ComboBox(
+            label="Vary",
+            choices=[(PARAMETERS[name].label, name) for name in _VARIED],
+            tooltip="The setting to vary. The others are those in Denoise.",
         )
-        self.show_profile = CheckBox(
-            text="Line profile", tooltip="Plot the ticked layers along a line that you can drag."
+        self.values = LineEdit(label="Values", tooltip="The values to try, with commas between.")
+        self.try_button = self.button(
+            "Try these values", "Add a result for each value, and score them.", self._try_values
         )
-        self.profile = LineProfile(self, self.state)
-        self.trace = Trace(self, self.state)
-        self._scoring: Job | None = None
-        self._timer = debounce_timer(self.native, 100, lambda: self.attempt(self._update))
-        for control in (self.reference, self.scope.choice, self.data_range):
-            control.changed.connect(self._update_soon)
-        self.state.changed.connect(self.refresh)
-        self.state.changed.connect(self._update_soon)
-        self.show_profile.changed.connect(self._toggle_profile)
-        self.subscribe(self.viewer.dims.events.point, self._update_soon)
-        camera = camera_of(self.viewer).events
-        for event in (camera.center, camera.zoom, self.viewer.dims.events.order):
-            self.subscribe(event, self._on_view_moved)
-        self.subscribe(self.viewer.layers.events, self._on_layer_event)
+        self.trials = Section(
+            "Try several values",
+            "Denoise at several values of one setting.",
+            form(self.parameter, self.values),
+            self.try_button,
+        )
+        self._rows: list[Row] = []
+        self._scores: dict[object, RowScores] = {}
+        self._basis: object = None
+        self._span: float | None = None
+        self._is_chosen = False
+        self.reference.changed.connect(self._on_reference_chosen)
+        for control in (self.area.choice, self.data_range):
+            control.changed.connect(self.refresh)
+        self.parameter.changed.connect(self._suggest_values)
+        self.table.on_clicked(self._put_on_screen)
+        self.subscribe(self.viewer.layers.events, self._on_data)
         self.lay_out(
-            [form(self.image, self.reference, self.scope.widget, self.data_range)],
+            [form(self.image, self.reference, self.area.choice, self.data_range)],
             [
-                column(
-                    embed(self.table),
-                    self.note,
-                    row(self.alternatives_button, self.maps_button),
-                    row(self.show_profile, self.copy_button, self.save_button),
-                    self.profile.widget,
-                    self.trace.widget,
-                )
+                self.table.widget,
+                self.note,
+                row(self.alternatives_button, self.save_button),
+                self.trials,
             ],
+            [self.data_range, self.parameter, self.values],
         )
-        self.native.setMinimumWidth(_WIDTH)
-        self.keep(self.data_range)
 
     @property
-    def settled(self) -> bool:
-        """Whether the table and the plots have caught up with the layers."""
-        workers = (self.worker, self.profile.worker, self.trace.worker)
-        return not (self._timer.isActive() or any(worker.busy for worker in workers))
+    def truth(self) -> ImageLayer | None:
+        """The reference layer, or None."""
+        return self.reference.value or None
 
-    def run(self) -> None:
-        # Pixels may have been painted in place, which napari does not announce.
-        self.state.scores.clear()
-        self.trace.forget()
-        self.status.say("")
-        self.state.live = True
-        self._update()
+    def input_for(self, layer: ImageLayer) -> ImageLayer | None:
+        """A clean layer stands for its noisy copy."""
+        copies = derived_from(self.viewer, layer, "noisy")
+        if copies and self.layer not in copies:
+            return copies[-1]
+        return None if layer is self.truth or copies else super().input_for(layer)
 
     def obstacle(self) -> str:
-        reason = super().obstacle()
-        if reason or self.state.ticked():
-            return reason
-        if self.state.listed():
-            return "Tick a layer in the table."
-        return "There is nothing to compare yet. Denoise the image, or choose a reference."
+        if self.layer is None or self.truth is None:
+            is_alone = self.layer is not None and len(self._rows) < 2
+            alone = "There is nothing to compare yet. Denoise the image, or choose a reference."
+            return alone if is_alone else super().obstacle()
+        wanted, found = (tuple(full_data(one).shape) for one in (self.layer, self.truth))
+        differ = f"The image has shape {wanted}, but the reference has shape {found}."
+        return differ if wanted != found else ""
+
+    def on_input_changed(self) -> None:
+        self._is_chosen = False
+        self.area.show(self.layer)
+        if self.layer is None:
+            return
+        with self.data_range.changed.blocked():
+            fit_to_span(self.data_range, nominal_span_of(self.layer))
+        if (
+            is_lazy(full_data(self.layer))
+            and self.layer.ndim > 2
+            and self.area.choice.value == WHOLE
+        ):
+            set_quietly(self.area.choice, PLANE)
+        self._suggest_values()
 
     def refresh(self) -> None:
+        viewer, image = self.viewer, self.layer
+        others = [one for one in image_layers(viewer) if one is not image]
+        self._is_chosen &= list_layers(self.reference, others, "no clean image") is None
+        if not self._is_chosen:
+            set_quietly(self.reference, (image and reference_of(viewer, image)) or NOTHING)
+        self.area.show(image)
+        self._rows = [] if image is None else rows_of(viewer, image, self.truth)
+        self._scores = {
+            row.key: self._scores[row.key] for row in self._rows if row.key in self._scores
+        }
+        if self._chosen_basis() != self._basis:
+            self._scores, self._basis = {}, self._chosen_basis()
         super().refresh()
-        usable = not super().obstacle()
-        self.alternatives_button.enabled = usable and self.worker.job in (None, self._scoring)
-        self.maps_button.enabled = self.alternatives_button.enabled and not self.obstacle()
-        self.maps_button.visible = self.data_range.visible = self.truth is not None
-        self.show_profile.enabled = usable or self.show_profile.value
-        self.copy_button.enabled = self.save_button.enabled = bool(self.state.scores)
+        can_add = (
+            image is not None and not self.worker.busy and not (self.truth and self.obstacle())
+        )
+        self.alternatives_button.enabled = self.try_button.enabled = can_add
+        self.data_range.visible = self.truth is not None
+        self.save_button.enabled = bool(self._scores)
+        self._show_scores()
 
-    def cancel(self) -> None:
-        if self.worker.busy:
-            self.state.live = False
-        super().cancel()
+    def export(self) -> tuple[list[str], list[list[object]]]:
+        """Return the headings and the scored rows, with all their digits."""
+        headings = ["psnr", "ssim", "data_range"] if self.truth else ["estimated_error"]
+        lines = ((row.name, self._scores[row.key]) for row in self._rows if row.key in self._scores)
+        span = [self._span] if self.truth else []
+        return ["layer", *headings, "note"], [[n, *one.values, *span, one.note] for n, one in lines]
 
-    def report(self, error: BaseException) -> None:
-        # Trying again on each event would repeat the notification.
-        self.state.live = False
-        super().report(error)
+    def run(self) -> None:
+        image, truth, rows, basis = self.chosen(), self.truth, self._rows, self._basis
+        if truth is None:
+            work = self._estimating(rows)
+        else:
+            work = partial(
+                against_reference,
+                rows=[row.candidate() for row in rows],
+                truth=levels_of(truth)[0],
+                region=without_alpha(image, self._region()),
+                data_range=self.data_range.value or None,
+                channel_axis=channel_axis_of(image),
+            )
 
-    def on_closed(self) -> None:
-        super().on_closed()
-        self.state.live = False
-        self.trace.toggle.value = False
-        self._timer.stop()
-        self.profile.stop()
-
-    def on_layer_changed(self) -> None:
-        super().on_layer_changed()
-        if self.layer is not None:
-            low, high = self.layer.contrast_limits_range
-            with self.data_range.changed.blocked():
-                fit_to_span(self.data_range, high - low)
-            if is_lazy(full_data(self.layer)) and self.scope.choice.value is Extent.WHOLE:
-                self.scope.choice.native.setCurrentText(Extent.PLANE.value)
-        self._relist()
-
-    def on_data_changed(self) -> None:
-        self._relist()
-
-    def on_layers_changed(self) -> None:
-        super().on_layers_changed()
-        if self.profile.shapes is not None and self.profile.shapes not in self.viewer.layers:
-            self.show_profile.value = False
-        self._relist()
-
-    def _on_reference_chosen(self) -> None:
-        super()._on_reference_chosen()
-        self._relist()
-
-    def _on_layer_event(self, event: Any) -> None:
-        if event.type != "data":
-            return
-        changed = unwrapped(event.sources[0])
-        self.trace.forget(changed)
-        if self.state.forget(changed):
-            self._stop_scoring()
-        self._relist()
-
-    def _on_view_moved(self) -> None:
-        if self.trace.toggle.value:
-            self._timer.start()
-
-    def _relist(self) -> None:
-        self.state.relist(self.layer, self.truth)
-        self._check_basis()
-        self._show()
-        self.trace.list_choices()
-        self._update_soon()
-
-    def _update_soon(self) -> None:
-        if self.state.live or self.show_profile.value or self.trace.toggle.value:
-            self._timer.start()
-
-    def _check_basis(self) -> Region | None:
-        """Return the region to score, if any, and drop the scores that are of something else."""
-        region, self.state.problem = None, ""
-        if not super().obstacle():
-            try:
-                region = self.region()
-            except ValueError as error:
-                self.state.problem = str(error)
-        if region is not None and self.truth is None:
-            axis = channel_axis_of(self.layer)
-            region = plane_within(self.viewer, self.layer, region, SCORED_SIDE, axis)
-        layers = [None if one is None else one.unique_id for one in (self.layer, self.truth)]
-        basis = (layers, region, self.data_range.value)
-        if basis != self.state.basis:
-            self.state.basis = basis
-            self.state.scores.clear()
-            self._stop_scoring()
-            if not self.worker.busy:
-                self.status.say("")
-        return region
-
-    def _stop_scoring(self) -> None:
-        if self._scoring is not None and self.worker.job is self._scoring:
-            self.worker.cancel()
-            self.status.say("")
-
-    def _update(self) -> None:
-        self._timer.stop()
-        region = self._check_basis()
-        self._show()
-        self.profile.update()
-        self.trace.update()
-        rows = [one for one in self.state.ticked() if one.key not in self.state.scores]
-        if not (self.state.live and rows and region) or self.worker.busy:
-            return
-        # What was said of newly added layers outlasts their scoring.
-        said, image = self.status.value, image_of(self.layer)
-        channel_axis = channel_axis_of(self.layer)
-        truth = None if self.truth is None else full_data(self.truth)
-        colours, span = without_alpha(self.layer, region), self.data_range.value or None
-
-        def work(job: Job) -> list[RowScores]:
-            if truth is None:
-                return against_noise(job, rows, image, region)
-            return against_reference(job, rows, truth, colours, span, channel_axis)
-
-        def done(lines: list[RowScores]) -> None:
-            self.state.scores |= {one.key: line for one, line in zip(rows, lines, strict=True)}
-            self.status.say(said)
-            self._relist()
+        def done(found: tuple[list[RowScores], float | None]) -> None:
+            if basis == self._basis:
+                self._scores = {row.key: one for row, one in zip(rows, found[0], strict=True)}
+                self._span = found[1]
+                self.refresh()
 
         self.start(work, done, "Scoring…")
-        self._scoring = self.worker.job
+
+    def _estimating(self, rows: list[Row]) -> Callable[[Job], tuple[list[RowScores], float | None]]:
+        """Return a job that estimates each row's error, with no reference."""
+        results = {one.layers[0]: one for one in results_in(self.viewer) if len(one.layers) == 1}
+        made = {
+            row: results[row.layer].made(self.viewer, lambda request, _: request)
+            for row in rows
+            if row.layer in results
+        }
+        lines = {row: RowScores((provenance(row.layer).get("risk"),)) for row in rows}
+        for one in (one for one in rows if provenance(one.layer).get("denoised_with")):
+            lines[one] = RowScores((None,), "Its channels share one estimate, which Denoise gives.")
+            made.pop(one, None)
+        raws = [row for row in rows if row.layer is self.layer]
+
+        def work(job: Job) -> tuple[list[RowScores], None]:
+            for done, (key, one) in enumerate(made.items()):
+                job.begin_part(done, len(made))
+                found = assess_result(one.result(job), job.progress)
+                lines[key] = RowScores((found.risk,), found.reason)
+                lines.update(dict.fromkeys(raws, RowScores((found.noise,))))
+            return list(lines.values()), None
+
+        return work
+
+    def _chosen_basis(self) -> object:
+        return self.layer, self.truth, self.area.choice.value, self.data_range.value
+
+    def _region(self) -> Region:
+        return self.area.region(self.chosen(), channel_axis_of(self.chosen()))
+
+    def _show_scores(self) -> None:
+        headings = list(_FORMATS) if self.truth else ["Estimated error"]
+        blank, cells = RowScores((None,) * len(headings)), []
+        notes: dict[str, str] = {}
+        for one in self._rows if self._scores else ():
+            line = self._scores.get(one.key, blank)
+            mark = notes.setdefault(line.note, "*" * (len(notes) + 1)) if line.note else ""
+            # What was made from the image begins with its name, and the table is narrow.
+            name = one.name.removeprefix(f"{self.chosen().name} ")
+            cells.append([f"{name} {mark}".strip(), *line.values])
+        self.table.fill(["Layer", *headings], cells)
+        about = (
+            "The estimated distance from the unknown truth, in the image's unit. Lower is better."
+        )
+        if self.truth and self._span:
+            about = f"Higher is better. The data range is {plain(self._span, 6)}."
+        stale = ["Click Compare to score the new rows."] * (len(self._scores) < len(self._rows))
+        lines = [about, *stale, *(f"{mark} {note}" for note, mark in notes.items())]
+        self.note.say("\n".join(lines) if cells else "")
+
+    def _put_on_screen(self, at: int) -> None:
+        if self._rows[at].index is None:
+            layer = self._rows[at].layer
+            end_grid(self.viewer)
+            put_on_screen(self.viewer, layer)
+
+    def _on_reference_chosen(self) -> None:
+        self._is_chosen = True
         self.refresh()
+
+    def _on_data(self, event: Event) -> None:
+        if event.type == "data" and self._scores:
+            self._scores = {}
+            self.refresh()
 
     def _add_alternatives(self) -> None:
-        add_alternatives(self)
-        self.state.live = True
-        self.refresh()
+        viewer, image, region = self.viewer, self.chosen(), self._region()
+        truth = None if self.truth is None else levels_of(self.truth)[0]
 
-    def _add_maps(self) -> None:
-        add_maps(self, self.state.mapped(), self.data_range.value or None)
-        self.refresh()
+        def done(results: list[Alternative]) -> None:
+            end_grid(viewer)
+            with holding_selection(viewer):
+                remove_layers(viewer, derived_from(viewer, image, "alternative"))
+                for one in results:
+                    about = {"alternative": one.name, "options": dict(one.options)}
+                    layer = add_derived(
+                        viewer,
+                        image,
+                        one.image,
+                        kind="alternative",
+                        name=f"{image.name} {one.name}",
+                        record=Record().replace(**about, tuned_on=one.tuned_on, risk=one.risk),
+                        region=unless_whole(image, region),
+                        visible=False,
+                    )
+                    present(viewer, layer, image)
+            self._score_again()
 
-    def _toggle_profile(self, shown: bool) -> None:
-        self.attempt(lambda: self.profile.toggle(shown))
-        with self.show_profile.changed.blocked():
-            self.show_profile.value = self.profile.shapes is not None
+        work = partial(run_alternatives, image=image_of(image), truth=truth, region=region)
+        self.start(work, done, "Measuring the noise…")
 
-    def _show(self) -> None:
-        self.scores.show()
+    def _try_values(self) -> None:
+        viewer, image, name = self.viewer, self.chosen(), self.parameter.value
+        choices = remembered(viewer, Choices)
+        if question := choices.question(viewer, [image]):
+            raise ValueError(f"{question} Say what they are in Denoise.")
+        usual = choices.request(viewer, [image])
+        requests = [
+            replace(usual, settings=replace(usual.settings, **{name: value}))
+            for value in _numbers_in(self.values.value, OPTIONS[name].kind)
+        ]
+        region = self.area.region(image, usual.image.axis("C"))
+
+        def work(job: Job) -> list[Outcome]:
+            outcomes = []
+            for done, request in enumerate(requests):
+                job.begin_part(done, len(requests))
+                outcomes.append(denoise(job, request, region))
+            return outcomes
+
+        def add(outcomes: list[Outcome]) -> None:
+            with holding_selection(viewer):
+                for request, outcome in zip(requests, outcomes, strict=True):
+                    add_result(viewer, [image], request, outcome, shown=False)
+            self._score_again()
+
+        self.start(work, add, "Denoising…")
+
+    def _score_again(self) -> None:
         self.refresh()
+        if not self.obstacle():
+            self.run()
+
+    def _suggest_values(self) -> None:
+        if (layer := self.layer) is not None:
+            side = min(full_data(layer).shape[layer.ndim - 2 : layer.ndim])
+            values = default_values(self.parameter.value, nominal_span_of(layer), side)[::2]
+            self.values.value = ", ".join(plain(value, 6) for value in values)
+
+    def _save(self) -> None:
+        if path := ask_where(self.native, "Save the table", "scores.csv", (".csv",)):
+            save_csv(path, *self.export())
+            show_info(f"Saved {path.name}.")
+
+
+def _numbers_in(text: str, kind: type) -> list[Any]:
+    """Return the numbers that the user typed, in order and without repeats."""
+    try:
+        numbers = sorted({kind(word) for word in re.findall(r"[^\s,;]+", text)})
+    except ValueError:
+        numbers = []
+    if not numbers:
+        wanted = "whole numbers, such as 2, 4" if kind is int else "numbers, such as 0.5, 1"
+        raise ValueError(f"The values must be {wanted}, not {text!r}.")
+    return numbers

@@ -1,88 +1,108 @@
 """What every widget has: a main button, a reason when it is disabled, progress and Cancel."""
 
 import logging
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from itertools import chain
 
-from magicgui.widgets import ComboBox, Container, ProgressBar, Widget
-from napari.layers import Labels
+from magicgui.widgets import ComboBox, ProgressBar, PushButton, Widget
+from napari import Viewer
+from napari.layers import Image as ImageLayer
+from napari.layers import Layer
+from napari.utils.events import Event, EventEmitter
 from napari.utils.notifications import show_error
-from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QFrame
+from qtpy.QtCore import QPoint, Qt
+from qtpy.QtWidgets import QFrame, QScrollArea
 
+from ..jobs.compiling import start_compiling
 from ..jobs.job import Job
-from ..layers.images import full_data, image_layers, is_raw, source_of, unwrapped
+from ..layers.images import (
+    ancestry,
+    image_layers,
+    is_raw,
+    is_selection_held,
+    is_temporary,
+    unwrapped,
+)
 from .dock import CloseWatcher, dock_as_tab
-from .fields import Note, button, column, form, row, set_choices
-from .memory import memory_of, restore, values_of
-from .worker import Worker
+from .fields import NOTHING, Group, Note, button, column, debounce_timer, row, set_choices
+from .memory import Control, remembered, restore, values_of
+from .worker import Value, Worker
 
 _PROGRESS_STEPS = 1000
 # Room for a label and a control side by side, and a scroll bar.
 _LEAST_WIDTH = 320
+# The events after which a list of layers, or what is said of one, may be out of date.
+_CHANGES = ("inserted", "removed", "moved", "name", "data", "axis_labels", "units", "blending")
 
 
-class TaskWidget(Container[Any]):
+class TaskWidget(Group):
     """A scrolling panel whose main button starts one job at a time off the GUI thread.
 
     A subclass makes its controls, passes them to `lay_out`, and writes `run`, which reads the
     controls and calls `start`. It may write `obstacle` and `on_closed`.
     """
 
-    def __init__(self, napari_viewer: Any, title: str, tooltip: str) -> None:
+    def __init__(self, napari_viewer: Viewer, title: str, tooltip: str) -> None:
         super().__init__(labels=False, scrollable=True)
-        self.viewer = napari_viewer
-        self.title = title
-        #: What `on_closed` leaves for the widget that is opened next.
-        self.memory = memory_of(napari_viewer, title)
-        self._kept: tuple[Widget, ...] = ()
-        self.run_button = button(title, tooltip, lambda: self.attempt(self.run))
+        start_compiling()
+        self.viewer, self.title = napari_viewer, title
+        self._kept: Sequence[Control] = ()
+        self.run_button = self.button(title, tooltip, self.run)
         self.cancel_button = button("Cancel", "Stop the run.", self.cancel)
         self.progress_bar = ProgressBar(max=_PROGRESS_STEPS, tooltip="How far the run has come.")
-        self.reason = Note()
-        self.status = Note()
+        self.reason, self.status = Note(), Note()
         self._running = row(self.progress_bar, self.cancel_button)
         self._running.visible = False
-        self._subscriptions: list[tuple[Any, Callable[..., Any]]] = []
+        self._subscriptions = subscriptions = ExitStack()
 
         self.worker = Worker(self.native)
         self.worker.changed.connect(self._show_progress)
         self._watcher = CloseWatcher(self.native, self.on_closed)
-        subscriptions = self._subscriptions
-        self.native.destroyed.connect(lambda: _unsubscribe(subscriptions))
+        self.native.destroyed.connect(lambda: subscriptions.close())
         self.native.setFrameShape(QFrame.Shape.NoFrame)
         self.native.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAsNeeded)
         self.margins = (6, 4, 6, 4)
         dock_as_tab(self.native)
 
     @property
-    def native(self) -> Any:
+    def native(self) -> QScrollArea:
         """The scroll area; magicgui would hand napari only what is inside it."""
-        return self.root_native_widget
+        area: QScrollArea = self.root_native_widget
+        return area
 
-    def lay_out(self, above: list[Widget], below: list[Widget] | None = None) -> None:
-        """Put controls above and below the main button; call it once, at the end of `__init__`."""
+    def lay_out(
+        self, above: list[Widget], below: list[Widget], kept: Sequence[Control] = ()
+    ) -> None:
+        """Put controls above and below the main button; call it once, at the end of `__init__`.
+
+        Those that are `kept` are set as they were when the dock was last closed.
+        """
         action = column(self.run_button, self._running, self.reason, self.status)
-        self.extend([*above, action, *(below or [])])
-        self.native.widget().layout().addStretch()
+        self.extend([*above, action, *below])
+        super().native.layout().addStretch()
         self.native.setMinimumWidth(_LEAST_WIDTH)
         self.refresh()
+        self._kept = kept
+        restore(kept, remembered(self.viewer, list, self.title))
 
-    def keep(self, *controls: Widget) -> None:
-        """Set `controls` as they were when the dock was last closed; call it after `lay_out`."""
-        self._kept = controls
-        restore(controls, self.memory.get("controls", ()))
+    def button(self, text: str, tooltip: str, action: Callable[[], object]) -> PushButton:
+        """Return a button whose `action` may raise an error for the user to read."""
+        return button(text, tooltip, lambda: self.attempt(action))
 
-    def subscribe(self, event: Any, callback: Callable[..., Any]) -> None:
+    def scroll_to(self, part: Widget) -> None:
+        """Bring a part of the panel that has just grown into view, once it is laid out."""
+
+        def scroll() -> None:
+            if (content := self.native.widget()) and (bar := self.native.verticalScrollBar()):
+                bar.setValue(part.native.mapTo(content, QPoint()).y())
+
+        debounce_timer(self.native, 50, scroll).start()
+
+    def subscribe(self, event: EventEmitter, callback: Callable[..., object]) -> None:
         """Connect a method to one of the viewer's events, for as long as the widget exists."""
         event.connect(callback)
-        self._subscriptions.append((event, callback))
-
-    def unsubscribe(self, event: Any, callback: Callable[..., Any]) -> None:
-        """Undo `subscribe`."""
-        event.disconnect(callback)
-        self._subscriptions.remove((event, callback))
+        self._subscriptions.callback(event.disconnect, callback)
 
     def run(self) -> None:
         """Do what the main button stands for; an error raised here is shown to the user."""
@@ -93,18 +113,20 @@ class TaskWidget(Container[Any]):
         return ""
 
     def refresh(self) -> None:
-        """Enable or disable the main button; call it when `obstacle` may have changed."""
+        """Bring the controls up to date; call it when `obstacle` may have changed."""
         reason = self.obstacle()
         self.reason.say(reason)
         self.run_button.enabled = not reason and not self.worker.busy
 
-    def start(self, work: Callable[[Job], Any], done: Callable[[Any], None], message: str) -> None:
+    def start(
+        self, work: Callable[[Job], Value], done: Callable[[Value], None], message: str
+    ) -> None:
         """Run `work(job)` off the GUI thread, then `done(result)` on it, unless cancelled.
 
         `work` must touch neither widgets nor layers. A job that is still running is dropped.
         """
 
-        def finish(result: Any) -> None:
+        def finish(result: Value) -> None:
             self.status.say("")
             done(result)
 
@@ -120,10 +142,10 @@ class TaskWidget(Container[Any]):
 
     def on_closed(self) -> None:
         """Stop all work, and note the settings: the widget or napari was closed."""
-        self.memory["controls"] = values_of(self._kept)
+        remembered(self.viewer, list, self.title)[:] = values_of(self._kept)
         self.cancel()
 
-    def attempt(self, action: Callable[[], Any]) -> None:
+    def attempt(self, action: Callable[[], object]) -> None:
         """Call `action`, and `report` its error instead of raising it."""
         try:
             action()
@@ -153,141 +175,95 @@ class TaskWidget(Container[Any]):
 
 
 class LayerWidget(TaskWidget):
-    """A `TaskWidget` that works on one image layer, which follows the user's selection.
+    """A `TaskWidget` that works on one image, which follows the user's selection.
 
-    `self.picker` is the labelled row to lay out. A subclass may write `on_layer_changed`,
-    `on_layers_changed` and `follows`.
+    Lay out `self.image`. A subclass may write `inputs`, `input_for` and `on_input_changed`. Its
+    `refresh` is called whenever the layers change.
     """
 
-    def __init__(self, napari_viewer: Any, title: str, tooltip: str, label: str = "Image") -> None:
+    def __init__(self, napari_viewer: Viewer, title: str, tooltip: str) -> None:
         super().__init__(napari_viewer, title, tooltip)
-        self.image = ComboBox(label=label, tooltip="The image layer to work on.")
-        self.picker = form(self.image)
-        active = unwrapped(self.viewer.layers.selection.active)
-        self._labels_selected = isinstance(active, Labels)
-        self._layer: Any = None
-        self.is_holding = False
-        if active in (layers := image_layers(self.viewer)) and not is_raw(active):
-            # One click must not denoise a result again because it happened to be selected.
-            active = source_of(self.viewer, active) or next(filter(is_raw, layers), active)
-        self._list_layers(active)
-        self.image.changed.connect(self._on_picked)
-        self.image.native.activated.connect(lambda _: self._on_picked())
+        self.image = ComboBox(label="Image", tooltip="The image to work on.")
+        #: The chosen image layer.
+        self.layer: ImageLayer | None = None
 
-    @property
-    def layer(self) -> Any:
-        """The chosen image layer, or None."""
-        return self._layer
+    def lay_out(
+        self, above: list[Widget], below: list[Widget], kept: Sequence[Control] = ()
+    ) -> None:
+        self.image.changed.connect(self.choose)
+        self.subscribe(self.viewer.layers.events, self._on_layer_event)
+        self.subscribe(self.viewer.layers.selection.events.changed, self._on_selected)
+        selected = self.selected()
+        self.choose(selected and self.input_for(selected))
+        super().lay_out(above, below, kept)
 
-    def lay_out(self, above: list[Widget], below: list[Widget] | None = None) -> None:
-        super().lay_out(above, below)
-        events = self.viewer.layers.events
-        for event in (events.inserted, events.removed, events.reordered):
-            self.subscribe(event, self._on_list_changed)
-        self.subscribe(events, self._on_renamed)
-        self.subscribe(self.viewer.layers.selection.events.active, self._on_selected)
-        self._adopt()
-        self.on_layers_changed()
+    def inputs(self) -> list[tuple[str, ImageLayer]]:
+        """Return the text and the layer of each entry in the list of images."""
+        return [(layer.name, layer) for layer in image_layers(self.viewer)]
 
-    def choose(self, layer: Any) -> None:
-        """Make `layer` the input."""
-        self._labels_selected = False
-        self._list_layers(layer)
-        self._adopt()
+    def input_for(self, layer: ImageLayer) -> ImageLayer | None:
+        """Return the input that selecting `layer` stands for: a result stands for its source."""
+        return next(filter(is_raw, ancestry(self.viewer, layer)), None)
 
-    @contextmanager
-    def holding(self) -> Iterator[None]:
-        """Put the selection back afterwards, and do not take either change for the user's."""
-        layers, was_holding = self.viewer.layers, self.is_holding
-        selected, self.is_holding = list(layers.selection), True
-        try:
-            yield
-        finally:
-            layers.selection = {layer for layer in selected if layer in layers}
-            self.is_holding = was_holding
+    def on_input_changed(self) -> None:
+        """React to another input layer, or to new data in it."""
 
-    def follows(self, layer: Any) -> bool:
-        """Tell whether selecting `layer` makes it the input; results do not, so runs can repeat."""
-        return is_raw(layer)
+    def selected(self) -> ImageLayer | None:
+        """Return the topmost selected image layer."""
+        selection = self.viewer.layers.selection
+        return next((one for one in image_layers(self.viewer) if one in selection), None)
 
-    def labels_obstacle(self) -> str:
-        """Return why the main button cannot be used while a labels layer is selected, or ""."""
-        return "A labels layer is selected. Select an image layer."
+    def chosen(self) -> ImageLayer:
+        """Return the chosen image layer, or raise the reason why there is none."""
+        if self.layer is None:
+            raise ValueError(self.obstacle())
+        return self.layer
 
-    def on_layer_changed(self) -> None:
-        """React to another input layer."""
-
-    def on_data_changed(self) -> None:
-        """React to new data in the input layer."""
-        self.on_layer_changed()
-
-    def on_layers_changed(self) -> None:
-        """React to layers being added, removed, moved or renamed."""
+    def choose(self, layer: ImageLayer | None = None) -> None:
+        """List the images, and take `layer`, or else keep the one that was chosen."""
+        entries = self.inputs()
+        listed = [one for _, one in entries]
+        others = (self.input_for(one) for one in (self.layer, *listed) if one is not None)
+        wanted = next((one for one in chain((layer, self.layer), others) if one in listed), None)
+        set_choices(self.image, entries, wanted)
+        if self.image.value is not self.layer:
+            self.layer = self.image.value
+            if not self.worker.busy:
+                self.status.say("")
+            self.on_input_changed()
+        self.refresh()
 
     def obstacle(self) -> str:
-        if self._labels_selected and (reason := self.labels_obstacle()):
-            return reason
         if self.layer is None:
             return "There is no image layer. Open an image, or try File > Open Sample."
-        data = full_data(self.layer)
-        if data.dtype == bool:
-            return "This layer is a mask of true and false. Choose an image of intensities."
         return ""
 
-    def _list_layers(self, wanted: Any) -> None:
-        layers = image_layers(self.viewer)
-        if wanted not in layers:
-            wanted = next(filter(self.follows, layers), None)
-        set_choices(self.image, [(layer.name, layer) for layer in layers], wanted)
-
-    def _on_list_changed(self) -> None:
-        self._list_layers(self._layer)
-        self._adopt()
-        self.on_layers_changed()
-
-    def _on_renamed(self, event: Any) -> None:
-        if event.type == "name":
-            self._on_list_changed()
+    def _on_layer_event(self, event: Event) -> None:
+        if event.type not in _CHANGES:
+            return
+        is_own = event.type not in ("inserted", "removed", "moved")
+        layer = unwrapped(event.sources[0] if is_own else event.value)
+        if event.type == "data" and layer is self.layer:
+            self.on_input_changed()
+        if not is_temporary(layer) and (event.type != "data" or isinstance(layer, ImageLayer)):
+            self.choose()
 
     def _on_selected(self) -> None:
-        if self.is_holding:
-            return
-        active = unwrapped(self.viewer.layers.selection.active)
-        self._labels_selected = isinstance(active, Labels)
-        if active in image_layers(self.viewer) and self.follows(active):
-            self._list_layers(active)
-        self._adopt()
+        if not is_selection_held(self.viewer) and (layer := self.selected()) is not None:
+            self.choose(self.input_for(layer))
 
-    def _on_picked(self) -> None:
-        self._labels_selected = False
-        self._adopt()
 
-    def _adopt(self) -> None:
-        chosen = self.image.value
-        if chosen is not self._layer:
-            if self._layer is not None:
-                self.unsubscribe(self._layer.events.data, self._on_data)
-            self._layer = chosen
-            if chosen is not None:
-                self.subscribe(chosen.events.data, self._on_data)
-            self.on_layer_changed()
-        self.refresh()
-
-    def _on_data(self) -> None:
-        self.on_data_changed()
-        self.refresh()
+def list_layers(box: ComboBox, layers: Sequence[Layer], none: str = "none") -> Layer | None:
+    """Offer `layers` after an entry for `none`; return the chosen layer if it has just gone."""
+    chosen = box.value
+    set_choices(box, [(none, NOTHING), *((layer.name, layer) for layer in layers)], chosen)
+    return chosen if chosen and box.value is not chosen else None
 
 
 def describe(error: BaseException) -> str:
     """Return an error as one sentence for the user."""
     if isinstance(error, MemoryError):
-        return "There is not enough memory. Work on a region, or open the image lazily."
+        return "There is not enough memory. Work on a smaller area, or open the image lazily."
     if isinstance(error, ValueError | TypeError | OSError) and str(error):
         return str(error)
     return f"{type(error).__name__}: {error}".removesuffix(": ")
-
-
-def _unsubscribe(subscriptions: list[tuple[Any, Callable[..., Any]]]) -> None:
-    while subscriptions:
-        event, callback = subscriptions.pop()
-        event.disconnect(callback)

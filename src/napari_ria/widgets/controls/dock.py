@@ -1,10 +1,9 @@
 """A widget's dock: making it a tab, and noticing that it closes, which napari does not tell."""
 
 from collections.abc import Callable
-from typing import Any
 
 from qtpy.QtCore import QEvent, QObject, QTimer
-from qtpy.QtWidgets import QDockWidget, QMainWindow
+from qtpy.QtWidgets import QDockWidget, QMainWindow, QWidget
 
 from .fields import debounce_timer
 
@@ -14,14 +13,14 @@ _MARK = "napari_ria_panel"
 class CloseWatcher(QObject):
     """Calls `closed` when a widget, its dock or napari's window closes; hiding a dock is not."""
 
-    def __init__(self, widget: Any, closed: Callable[[], None]) -> None:
+    def __init__(self, widget: QWidget, closed: Callable[[], None]) -> None:
         super().__init__(widget)
         self._closed = closed
         self.watch()
 
     def watch(self) -> None:
         """Watch the widget and all that now holds it."""
-        holder = self.parent()
+        holder: QObject | None = self.parent()
         while holder is not None:
             holder.installEventFilter(self)
             holder = holder.parent()
@@ -49,15 +48,16 @@ class CloseWatcher(QObject):
         return False
 
 
-def dock_as_tab(panel: Any) -> None:
+def dock_as_tab(panel: QWidget) -> None:
     """Once napari has docked `panel`, make it a tab: stacked docks squeeze each other."""
     panel.setProperty(_MARK, True)
     debounce_timer(panel, 0, lambda: _join_others(panel.parent())).start()
 
 
-def _join_others(dock: Any) -> None:
-    window = dock.parent() if isinstance(dock, QDockWidget) else None
-    if not isinstance(window, QMainWindow) or dock.isFloating() or window.tabifiedDockWidgets(dock):
+def _join_others(dock: QObject | None) -> None:
+    if not isinstance(dock, QDockWidget) or not isinstance(window := dock.parent(), QMainWindow):
+        return
+    if dock.isFloating() or window.tabifiedDockWidgets(dock):
         return
     for other in window.findChildren(QDockWidget):
         panel = other.widget()

@@ -2,41 +2,47 @@
 
 import math
 import textwrap
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from magicgui.widgets import ComboBox, Container, FloatSpinBox, Label, PushButton, Widget
+from magicgui.widgets.bases import ValueWidget
 from qtpy.QtCore import QEvent, QObject, Qt, QTimer
+from qtpy.QtGui import QColor, QPalette
 from qtpy.QtWidgets import QAbstractSlider, QAbstractSpinBox, QComboBox, QSizePolicy, QWidget
+from superqt import QCollapsible
 
 # Qt does not wrap a plain tooltip, however long.
 _TOOLTIP_COLUMNS = 60
+_ANY_HEIGHT = 2**24 - 1
 #: The most that a `whole_box` shows.
 LARGEST_INT = 2**31 - 1
-#: The entry for no layer in a list; magicgui takes None for "nothing chosen yet".
-NO_LAYER = ""
-#: What a file dialog lists when it asks for a recipe.
-RECIPE_FILTER = "Recipes and results (*.toml *.tif *.tiff *.png)"
+#: The value of a list's entry for none; magicgui takes None for "nothing chosen yet".
+NOTHING = ""
+#: The colour of warnings, which can be read on napari's dark theme and on its light one.
+ORANGE = "#e8820c"
+
+Group = Container[Widget]
 
 
-def form(*widgets: Widget) -> Container[Any]:
+def form(*widgets: Widget) -> Group:
     """Return `widgets` one below the other, with their labels beside them."""
     group = _group(widgets, labels=True)
     _LabelAligner(group.native)
     return group
 
 
-def column(*widgets: Widget) -> Container[Any]:
+def column(*widgets: Widget) -> Group:
     """Return `widgets` one below the other, at full width."""
     return _group(widgets, labels=False)
 
 
-def row(*widgets: Widget) -> Container[Any]:
+def row(*widgets: Widget) -> Group:
     """Return `widgets` side by side."""
     return _group(widgets, labels=False, layout="horizontal")
 
 
-def _group(widgets: tuple[Widget, ...], **options: Any) -> Container[Any]:
+def _group(widgets: tuple[Widget, ...], **options: Any) -> Group:
     for widget in widgets:
         if widget.tooltip and "\n" not in widget.tooltip:
             widget.tooltip = textwrap.fill(widget.tooltip, _TOOLTIP_COLUMNS)
@@ -48,7 +54,7 @@ def _group(widgets: tuple[Widget, ...], **options: Any) -> Container[Any]:
         for control in (widget.native, *widget.native.children()):
             if isinstance(control, QAbstractSpinBox | QComboBox | QAbstractSlider):
                 _WheelGuard(control)
-    group: Container[Any] = Container(widgets=widgets, **options)
+    group: Group = Container(widgets=widgets, **options)
     group.margins = (0, 0, 0, 0)
     group.native.layout().setSpacing(4)
     return group
@@ -57,7 +63,7 @@ def _group(widgets: tuple[Widget, ...], **options: Any) -> Container[Any]:
 class _LabelAligner(QObject):
     """Gives a form's labels one width once shown; magicgui measures them in the wrong font."""
 
-    def __init__(self, native: Any) -> None:
+    def __init__(self, native: QWidget) -> None:
         super().__init__(native)
         native.installEventFilter(self)
 
@@ -77,7 +83,7 @@ class _LabelAligner(QObject):
 class _WheelGuard(QObject):
     """Keeps scrolling the panel from changing a control that passes under the pointer."""
 
-    def __init__(self, control: Any) -> None:
+    def __init__(self, control: QWidget) -> None:
         super().__init__(control)
         control.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         control.installEventFilter(self)
@@ -89,21 +95,21 @@ class _WheelGuard(QObject):
         return True
 
 
-def embed(native: QWidget) -> Container[Any]:
+def embed(native: QWidget) -> Group:
     """Return a magicgui container that holds a plain Qt widget."""
     holder = column()
     holder.native.layout().addWidget(native)
     return holder
 
 
-def button(text: str, tooltip: str, action: Callable[[], Any]) -> PushButton:
+def button(text: str, tooltip: str, action: Callable[[], object]) -> PushButton:
     """Return a button that calls `action`."""
     widget = PushButton(text=text, tooltip=tooltip)
     widget.clicked.connect(lambda: action())
     return widget
 
 
-def debounce_timer(parent: QObject, milliseconds: int, action: Callable[[], Any]) -> QTimer:
+def debounce_timer(parent: QObject, milliseconds: int, action: Callable[[], object]) -> QTimer:
     """Return a timer to start on each event; a stream of them calls `action` once it pauses."""
     timer = QTimer(parent)
     timer.setSingleShot(True)
@@ -131,32 +137,57 @@ class Note(Label):
         self.visible = bool(text)
 
 
-class Section(Container[Any]):
-    """A titled group of widgets that starts folded away, all but its `summary`."""
+class WarningNote(Note):
+    """A `Note` with an orange bar beside it."""
 
-    def __init__(
-        self, title: str, tooltip: str, *widgets: Widget, summary: Note | None = None
-    ) -> None:
-        self._title = title
-        self.header = PushButton(tooltip=tooltip)
-        self.header.native.setCheckable(True)
-        self.header.native.setStyleSheet("text-align: left; background: transparent")
-        self.content = column(*widgets)
-        parts: list[Widget] = [self.header, *([] if summary is None else [summary]), self.content]
-        super().__init__(widgets=[column(*parts)], labels=False)
+    def __init__(self, tooltip: str | None = None) -> None:
+        super().__init__(tooltip=tooltip)
+        self.native.setStyleSheet(
+            f"QLabel {{ border-left: 3px solid {ORANGE}; padding-left: 4px }}"
+        )
+
+
+class Section(Group):
+    """A titled group of widgets that starts folded away; `fold` opens it and tells of that."""
+
+    def __init__(self, title: str, tooltip: str, *widgets: Widget) -> None:
+        super().__init__(labels=False)
+        self.content, self.fold = column(*widgets), QCollapsible(title)
+        header = self.fold.toggleButton()
+        header.setToolTip(tooltip)
+        header.setStyleSheet("text-align: left; background: transparent")
+        # The arrows are drawn once, so their colour must suit both of napari's themes.
+        palette = header.palette()
+        palette.setColor(QPalette.ColorRole.WindowText, QColor("grey"))
+        header.setPalette(palette)
+        self.fold.setCollapsedIcon("▶")
+        self.fold.setExpandedIcon("▼")
+        self.fold.setDuration(0)
+        self.fold.content().hide()
+        self.fold.setContent(self.content.native)
+        self.fold.toggled.connect(self._on_toggled)
+        self.content.visible = False
+        self.fold.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Preferred)
         self.margins = (0, 0, 0, 0)
-        self.header.native.toggled.connect(self.expand)
-        self.expand(False)
+        if layout := self.fold.layout():
+            layout.setContentsMargins(0, 0, 0, 0)
+        self.native.layout().addWidget(self.fold)
 
-    def expand(self, expanded: bool = True) -> None:
-        """Unfold the content, or fold it away."""
-        self.header.native.setChecked(expanded)
-        self.header.text = f"{'▾' if expanded else '▸'} {self._title}"
-        self.content.visible = expanded
+    def _on_toggled(self, is_open: bool) -> None:
+        # superqt fixes the height as it unfolds, but plots and wrapped text come later.
+        self.content.native.setMaximumHeight(_ANY_HEIGHT)
+        self.content.visible = is_open
 
 
-def set_choices(box: ComboBox, choices: list[tuple[str, Any]], value: Any) -> None:
+def set_choices(box: ComboBox, choices: Sequence[tuple[str, object]], value: object) -> None:
     """Give `box` these (text, value) `choices` in this order, quietly; `value` stays if it can."""
+    # magicgui finds an entry by its text, so equal texts must differ.
+    texts = [text for text, _ in choices]
+    repeats = [texts[:at].count(text) for at, text in enumerate(texts)]
+    choices = [
+        (f"{text} ({count + 1})" if count else text, one)
+        for (text, one), count in zip(choices, repeats, strict=True)
+    ]
     listed = [(box.native.itemText(index), one) for index, one in enumerate(box.choices)]
     with box.changed.blocked():
         if listed != choices:
@@ -164,6 +195,12 @@ def set_choices(box: ComboBox, choices: list[tuple[str, Any]], value: Any) -> No
             box.choices = lambda _: choices
         if choices:
             box.value = value if value in box.choices else choices[0][1]
+
+
+def set_quietly(control: ValueWidget[Any], value: object) -> None:
+    """Show `value` in a control, without announcing it as the user's change."""
+    with control.changed.blocked():
+        control.value = value
 
 
 def fit_to_span(box: FloatSpinBox, span: float) -> None:

@@ -1,27 +1,33 @@
 """What a widget was set to when its dock was closed: napari builds a new one the next time."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeVar
 from weakref import WeakKeyDictionary
 
 from magicgui.widgets import ComboBox
+from magicgui.widgets.bases import ValueWidget
+from napari import Viewer
 
 from ..layers.images import unwrapped
 
-_memories: WeakKeyDictionary[Any, dict[str, dict[str, Any]]] = WeakKeyDictionary()
+Control = ValueWidget[Any]
+_Notes = TypeVar("_Notes")
+
+_memories: WeakKeyDictionary[Viewer, dict[object, Any]] = WeakKeyDictionary()
 
 
-def memory_of(viewer: Any, title: str) -> dict[str, Any]:
-    """Return the notes of the widget called `title`, which last as long as its viewer."""
-    return _memories.setdefault(unwrapped(viewer), {}).setdefault(title, {})
+def remembered(viewer: Viewer, kind: type[_Notes], title: str = "") -> _Notes:
+    """Return the one `kind()` of this `title`, which lasts as long as its viewer."""
+    notes: _Notes = _memories.setdefault(unwrapped(viewer), {}).setdefault((kind, title), kind())
+    return notes
 
 
-def values_of(controls: Sequence[Any]) -> list[Any]:
+def values_of(controls: Sequence[Control]) -> list[object]:
     """Return what `controls` are set to; a layer is noted by its id, so that it can be freed."""
     return [_noted(control.value) for control in controls]
 
 
-def restore(controls: Sequence[Any], values: Sequence[Any]) -> None:
+def restore(controls: Sequence[Control], values: Sequence[object]) -> None:
     """Set `controls` to their `values_of`, in order; a choice that is gone is passed over."""
     for control, value in zip(controls, values, strict=False):
         if not isinstance(control, ComboBox):
@@ -30,5 +36,5 @@ def restore(controls: Sequence[Any], values: Sequence[Any]) -> None:
             control.value = found[0]
 
 
-def _noted(value: Any) -> Any:
+def _noted(value: object) -> object:
     return getattr(value, "unique_id", value)

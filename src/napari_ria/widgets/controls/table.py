@@ -1,185 +1,116 @@
-"""A table of scores that sorts, copies and saves."""
+"""A read-only table that fits a dock, and sorts by its values rather than by their text."""
 
 import html
 import math
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable, Collection, Mapping, Sequence
 
-from magicgui.widgets import PushButton
-from qtpy.QtCore import QMimeData, Qt
-from qtpy.QtWidgets import (
-    QAbstractItemView,
-    QApplication,
-    QHeaderView,
-    QTableView,
-    QTableWidget,
-    QTableWidgetItem,
-)
+from magicgui.widgets import Table
+from natsort import index_natsorted
+from qtpy.QtCore import Qt
+from qtpy.QtGui import QColor
+from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QStyledItemDelegate
 
-from ...measure.tables import as_text, csv_text, save_csv
 from ...plain_numbers import plain
-from .fields import button
-from .paths import ask_where
+from .fields import ORANGE
 
-Export = Callable[[], tuple[Sequence[str], Sequence[Sequence[object]]]]
-
-#: The heading, format and tooltip of each score, by its name in an export.
-COLUMNS = {
-    "psnr": ("PSNR", ".2f", "Peak signal-to-noise ratio, in dB. Higher is better."),
-    "ssim": ("SSIM", ".3f", "Structural similarity. 1 is identical."),
-    "mse": ("MSE", ".4g", "Mean squared error. Lower is better."),
-    "risk": ("Error", ".4g", "Estimated RMS distance from the unknown truth. Lower is better."),
-    "residual_ratio": (
-        "Removed",
-        ".2f",
-        "What was taken from the image, over the expected noise.\n"
-        "Near 1 is right; above, detail was lost; below, noise is left.",
-    ),
-    "residual_structure": ("Structure", ".2f", "Structure in what was taken away. 0 is best."),
-    "seconds": ("Time (s)", ".2f", "Seconds for one run, without tuning or measuring the noise."),
-}
-ROW_HEIGHT = 20
+_ROW_HEIGHT = 22
+# Qt makes an object of every cell, so a longer table would hold up the viewer.
+_MOST_LISTED = 1000
 
 
-class Cell(QTableWidgetItem):
-    """A cell that sorts by its value, not by how that is written."""
+class RowsTable:
+    """Lay out `widget`. It grows to `most_rows` rows, and then scrolls.
 
-    def __init__(self, value: str | float | None, form: str = "", tooltip: str = "") -> None:
-        if value is None or (isinstance(value, float) and math.isnan(value)):
-            super().__init__("")
-            self.rank: Any = -math.inf
-        else:
-            super().__init__(value if isinstance(value, str) else _written(value, form))
-            self.rank = value.casefold() if isinstance(value, str) else value
-        self.setFlags(Qt.ItemFlag.ItemIsEnabled | Qt.ItemFlag.ItemIsSelectable)
-        if not isinstance(value, str):
-            self.setTextAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
-        if tooltip:
-            # Qt reads a tooltip as markup if it looks like it, so it is given as markup.
-            self.setToolTip(f"<p style='white-space: pre-wrap'>{html.escape(tooltip)}</p>")
+    Parameters
+    ----------
+    wide
+        The heading of the column that takes the room that is left, if one does.
+    formats
+        That of the numbers under a heading, such as ".2f"; the default is four digits.
+    """
 
-    def __lt__(self, other: QTableWidgetItem) -> bool:
-        return isinstance(other, Cell) and bool(self.rank < other.rank)
+    def __init__(
+        self, tooltip: str, most_rows: int, wide: str = "", formats: Mapping[str, str] = {}
+    ) -> None:
+        self.widget = Table(tooltip=tooltip, visible=False)
+        self.widget.read_only = True
+        self._most_rows, self._wide, self._formats = most_rows, wide, formats
+        self._headings: Sequence[str] = ()
+        self._rows: Sequence[Sequence[object]] = ()
+        self._marked: Collection[int] = ()
+        self._order: list[int] = []
+        self._sorted_by: tuple[int, bool] | None = None
+        view = self.widget.native
+        # magicgui's own delegate would write a name such as 007 as the number 7.
+        view.setItemDelegate(QStyledItemDelegate(view))
+        view.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
+        view.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
+        view.setHorizontalScrollMode(QAbstractItemView.ScrollMode.ScrollPerPixel)
+        view.setTextElideMode(Qt.TextElideMode.ElideMiddle)
+        view.setWordWrap(False)
+        view.verticalHeader().hide()
+        view.verticalHeader().setMinimumSectionSize(_ROW_HEIGHT)
+        view.verticalHeader().setDefaultSectionSize(_ROW_HEIGHT)
+        view.horizontalHeader().setStyleSheet("QHeaderView::section { padding: 2px }")
+        view.horizontalHeader().sectionClicked.connect(self._sort)
 
+    def on_clicked(self, action: Callable[[int], object], twice: bool = False) -> None:
+        """Call `action` with the number, among the rows that were given, of one that is clicked."""
+        view = self.widget.native
+        signal = view.cellDoubleClicked if twice else view.cellClicked
+        signal.connect(lambda row, _: action(self._order[row]))
 
-def _written(value: float, form: str) -> str:
-    """Return a number in a format such as ".2f"; one such as ".4g" gives no exponent."""
-    text = plain(value, int(form[1:-1] or 6)) if form.endswith("g") else format(value, form)
-    return text.replace("inf", "∞")
+    def fill(
+        self,
+        headings: Sequence[str],
+        rows: Sequence[Sequence[object]],
+        marked: Collection[int] = (),
+    ) -> None:
+        """Show `rows` in the order that the user chose, with those at `marked` in orange."""
+        self._headings, self._rows, self._marked = headings, rows, marked
+        order = list(range(len(rows)))
+        if self._sorted_by and self._sorted_by[0] < len(headings):
+            column, backwards = self._sorted_by
+            cells = [row[column] for row in rows]
+            order = sorted(
+                index_natsorted(cells, reverse=backwards), key=lambda at: cells[at] is None
+            )
+        self._order = order[:_MOST_LISTED]
+        texts = [list(map(self._written, headings, rows[at])) for at in self._order]
+        self.widget.value = {"data": texts, "index": range(len(texts)), "columns": headings}
+        view = self.widget.native
+        view.blockSignals(True)
+        for place, at in enumerate(self._order):
+            for column, value in enumerate(rows[at]):
+                item = view.item(place, column)
+                if isinstance(value, str) and value:
+                    # Qt reads a tooltip as markup if it looks like it, so it is given as markup.
+                    item.setToolTip(f"<p style='white-space: pre-wrap'>{html.escape(value)}</p>")
+                if at in marked:
+                    item.setForeground(QColor(ORANGE))
+        view.blockSignals(False)
+        header = view.horizontalHeader()
+        header.setSectionResizeMode(QHeaderView.ResizeMode.Interactive)
+        view.resizeColumnsToContents()
+        if self._wide in headings:
+            header.setSectionResizeMode(headings.index(self._wide), QHeaderView.ResizeMode.Stretch)
+        # The heading takes a row, and so does the scroll bar of a table with no wide column.
+        lines = min(len(rows), self._most_rows) + (1 if self._wide else 2)
+        view.setFixedHeight(_ROW_HEIGHT * lines + 10)
+        self.widget.visible = bool(rows)
 
+    def note(self) -> str:
+        """Return a sentence that says so, if there are too many rows to list."""
+        cut = f"The first {_MOST_LISTED:,} of {len(self._rows):,} rows are listed."
+        return cut if len(self._rows) > _MOST_LISTED else ""
 
-def style_table(view: QTableView, tooltip: str) -> QHeaderView:
-    """Give a table the low, unsorted rows that fit a dock, and return its headings."""
-    view.setToolTip(tooltip)
-    view.setTextElideMode(Qt.TextElideMode.ElideMiddle)
-    view.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
-    view.setHorizontalScrollMode(QAbstractItemView.ScrollMode.ScrollPerPixel)
-    rows, columns = view.verticalHeader(), view.horizontalHeader()
-    assert rows is not None
-    assert columns is not None
-    rows.hide()
-    rows.setMinimumSectionSize(ROW_HEIGHT)
-    rows.setDefaultSectionSize(ROW_HEIGHT)
-    columns.setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
-    columns.setStyleSheet("QHeaderView::section { padding: 2px }")
-    return columns
+    def _sort(self, column: int) -> None:
+        self._sorted_by = column, self._sorted_by == (column, False)
+        self.fill(self._headings, self._rows, self._marked)
 
-
-class ScoreTable(QTableWidget):
-    """Read-only rows, each with a key that survives sorting and refilling."""
-
-    def __init__(self, tooltip: str, most_rows: int) -> None:
-        super().__init__()
-        self._most_rows = most_rows
-        self._header = style_table(self, tooltip)
-        self.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
-
-    def fill(self, headings: dict[str, str], rows: dict[Any, list[Cell]]) -> None:
-        """Show `rows` under `headings`, which map to their tooltips, in the user's chosen order."""
-        selected, scrolled = self.selected_key(), self.verticalScrollBar()
-        position = scrolled.value() if scrolled else 0
-        self.blockSignals(True)
-        self.setSortingEnabled(False)
-        self.clearSelection()
-        self.setRowCount(len(rows))
-        self.setColumnCount(len(headings))
-        for column, (heading, tooltip) in enumerate(headings.items()):
-            item = QTableWidgetItem(heading)
-            item.setToolTip(tooltip)
-            self.setHorizontalHeaderItem(column, item)
-        self._keys = list(rows)
-        for row, cells in enumerate(rows.values()):
-            cells[0].setData(Qt.ItemDataRole.UserRole, row)
-            for column, cell in enumerate(cells):
-                self.setItem(row, column, cell)
-        self.setSortingEnabled(True)
-        # The arrow would take more room than the numbers below it.
-        self._header.setSortIndicatorShown(False)
-        self._header.setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
-        self._header.setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
-        self.select(selected)
-        self.blockSignals(False)
-        self._fit_rows()
-        if scrolled:
-            scrolled.setValue(position)
-
-    def resizeEvent(self, event: Any) -> None:
-        super().resizeEvent(event)
-        if event.size().width() != event.oldSize().width():
-            self._fit_rows()
-
-    def _fit_rows(self) -> None:
-        """Let long names take further lines, and show the first rows whole."""
-        self.resizeRowsToContents()
-        rows = range(min(self.rowCount(), self._most_rows))
-        height = sum(map(self.rowHeight, rows)) or ROW_HEIGHT
-        self.setFixedHeight(height + self._header.sizeHint().height() + 2 * self.frameWidth() + 2)
-
-    def key_at(self, row: int) -> Any:
-        """Return the key of the row that now stands at `row`."""
-        item = self.item(row, 0)
-        return None if item is None else self._keys[item.data(Qt.ItemDataRole.UserRole)]
-
-    def ordered_keys(self) -> list[Any]:
-        """Return the keys from top to bottom."""
-        return [self.key_at(row) for row in range(self.rowCount())]
-
-    def selected_key(self) -> Any:
-        """Return the key of the selected row, or None."""
-        return next((self.key_at(item.row()) for item in self.selectedItems()), None)
-
-    def select(self, key: Any) -> None:
-        """Select the row of `key`, if there is one."""
-        if key in (keys := self.ordered_keys()):
-            self.selectRow(keys.index(key))
-
-
-def export_buttons(
-    table: Export, file_name: str, attempt: Callable[[Callable[[], Any]], None]
-) -> tuple[PushButton, PushButton]:
-    """Return buttons that copy and save what `table` returns; `attempt` reports their errors."""
-    return (
-        button("Copy", "Copy the table as CSV.", lambda: attempt(lambda: _copy(table))),
-        button(
-            "Save CSV…",
-            "Save the table, with all its digits.",
-            lambda: attempt(lambda: _save(table, file_name)),
-        ),
-    )
-
-
-def _copy(table: Export) -> None:
-    columns, rows = table()
-    content = QMimeData()
-    content.setText(csv_text(columns, rows))
-    # Spreadsheets paste CSV into one column, but spread this over their cells.
-    lines = ("".join(f"<td>{html.escape(as_text(c))}</td>" for c in r) for r in (columns, *rows))
-    body = "".join(f"<tr>{line}</tr>" for line in lines)
-    content.setHtml(f'<meta charset="utf-8"><table>{body}</table>')
-    if clipboard := QApplication.clipboard():
-        clipboard.setMimeData(content)
-
-
-def _save(table: Export, file_name: str) -> None:
-    if path := ask_where(QApplication.activeWindow(), "Save the table", file_name, (".csv",)):
-        save_csv(path, *table())
+    def _written(self, heading: str, value: object) -> str:
+        if not isinstance(value, float):
+            return "" if value is None else str(value)
+        form = self._formats.get(heading)
+        text = format(value, form) if form else plain(value, 4)
+        return "" if math.isnan(value) else text.replace("inf", "∞")

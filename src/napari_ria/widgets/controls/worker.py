@@ -6,7 +6,7 @@ polls it, so a job may safely outlive its widget.
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 from psygnal import Signal
 from qtpy.QtCore import QObject, QTimer
@@ -15,6 +15,8 @@ from ..jobs.job import Job
 
 # Short enough to feel immediate, long enough to cost nothing.
 _POLL_MS = 20
+
+Value = TypeVar("Value")
 
 
 class Worker:
@@ -37,8 +39,8 @@ class Worker:
 
     def start(
         self,
-        work: Callable[[Job], Any],
-        done: Callable[[Any], None],
+        work: Callable[[Job], Value],
+        done: Callable[[Value], None],
         failed: Callable[[BaseException], None],
     ) -> None:
         """Run `work` in place of any current job; an error in `done` also goes to `failed`."""

@@ -1,222 +1,190 @@
-"""The layers that a run of Denoise adds: the result, and the stages that led to it."""
+"""The layers that Denoise adds: a result, and the stages that led to it."""
 
-from dataclasses import replace
-from typing import Any, get_args
+from collections.abc import Sequence
+from itertools import count
+from typing import Any
+from uuid import uuid4
 
 import numpy as np
+from napari import Viewer
+from napari.layers import Image as ImageLayer
+from numpy.typing import NDArray
 
-from ...arrays.layout import Layout
-from ...files.calibration import camera_record
-from ...files.recipes import record, settings_from_record, weights_of
-from ...result import Result, Stages
-from ...ria.sampling import sample_masks
-from ...settings import AUTO, OPTIONS, Settings
+from ...files.record import Record
+from ...image.axes import STACK_AXES
+from ...result import Stages
+from ...settings import OPTIONS, Settings
 from ...slices import Region
 from ..layers import async_slicing
-from ..layers.axes import axis_names, channel_axis_of, letters_of
-from ..layers.composite import present, template_for
-from ..layers.images import (
-    StageKind,
-    add_derived,
-    derived_from,
-    identity,
-    provenance,
-    remove_layers,
-)
+from ..layers.axes import channel_number_of
+from ..layers.composite import channel_name, in_view, present, template_for
+from ..layers.grid import end_grid
+from ..layers.images import Kind, add_derived, derived_from, levels_of
 from ..layers.regions import unless_whole
-from ..layers.versions import camera_of
-from .regions import plane_in_view
+from .choices import PLAIN_OPTIONS
+from .results import Denoised
 from .work import Outcome, Request
 
-#: The kinds of intermediate layer, in their order in the layer list. Two lie below the result.
-STAGE_KINDS: tuple[StageKind, ...] = get_args(StageKind)
-
-# Dim colours, such as blue, would hide the noise.
-_COVERING: dict[str, Any] = {"colormap": "gray", "opacity": 1.0, "blending": "translucent_no_depth"}
+#: How a layer looks that hides those below it. Dim colours, such as blue, would hide the noise.
+GREY: dict[str, Any] = {"colormap": "gray", "opacity": 1.0, "blending": "translucent_no_depth"}
 # Limits are read from at most about this many values.
 _SAMPLED_VALUES = 2**18
-# The stages repeat the record of their result, but for these entries.
-_OF_THE_RESULT = ("seconds", "region", "image_axes")
 # How a name mentions an option, where its label and its value would not do.
 _MENTIONS = {"tau": "τ {}", "fusion": "{} fusion", "exclude_impulses": "impulses fitted"}
-_MENTIONS |= {"dtype": "{}", "stack_axis": "across {}", "channel_axis": "channels: {}"}
-
-
-def layer_record(viewer: Any, request: Request, index: int, result: Result) -> dict[str, Any]:
-    """Return how one layer's share of `result` was made, in terms of that layer's own axes."""
-    source = request.layers[index]
-    settings = replace(request.settings, noise=request.noise_of_layer(result.noise, index))
-    made = record(settings, letters_of(source, viewer))
-    if request.is_composite:
-        made["denoised_with"] = [other.name for other in request.layers if other is not source]
-    made |= camera_record(request.camera) | ({"noise_given": True} if request.noise[index] else {})
-    return made | ({"mask": request.mask.record} if request.mask else {})
+_MENTIONS |= {"dtype": "{}", "method": "{}"}
 
 
 def add_result(
-    viewer: Any, request: Request, index: int, outcome: Outcome, region: Region, visible: bool
-) -> Any:
-    """Add the result of one of the request's layers, in that layer's place in the picture."""
-    source, check = request.layers[index], outcome.checks[index]
-    levels = [request.of_layer(level, index) for level in outcome.levels]
-    made = layer_record(viewer, request, index, outcome.result) | {"doubts": list(check.warnings)}
-    like, part = template_for(viewer, source), unless_whole(source, request.in_layer(region))
-    if outcome.seconds is None:
-        async_slicing.begin(viewer)
-    else:
-        made["seconds"] = outcome.seconds / len(request.layers)
-    layer = add_derived(
-        viewer,
-        source,
-        levels if len(levels) > 1 else levels[0],
-        kind="denoised",
-        name=_name(viewer, request, index, part),
-        record=made,
-        region=part,
-        like=like,
-        visible=visible,
-    )
-    if check.noise.impulse_density:
-        layer.contrast_limits = _limits(like, *outcome.extremes[index])
-    if outcome.seconds is None:
-        async_slicing.keep_for(viewer, layer)
-    present(viewer, layer, source)
-    return layer
-
-
-def _name(viewer: Any, request: Request, index: int, part: Region | None) -> str:
-    """Return a name that says how the run differs from one with the defaults."""
-    source, settings = request.layers[index], replace(request.settings, noise=request.noise[index])
-    names = axis_names(viewer, source)
-    usual = Settings(method=settings.method, channel_axis=channel_axis_of(source))
-    mentions = []
-    for name, value in settings.keywords().items():
-        if value == getattr(usual, name) or (name == "channel_axis" and source.rgb):
-            continue
-        if name == "noise":
-            value = "given"
-        elif name in ("channel_axis", "stack_axis"):
-            value = "time and depth" if value == AUTO else "none" if value is None else names[value]
-        elif isinstance(value, float):
-            value = f"{float(f'{value:.4g}'):g}"
-        mentions.append(_MENTIONS.get(name, f"{OPTIONS[name].label.lower()} {{}}").format(value))
-    mentions += request.camera
-    mentions += ["masked"] * (request.mask is not None) + ["part"] * (part is not None)
-    # The layer list shows only the two ends of a long name, so what sets it apart comes last.
-    earlier = " ".join(one.name for one in derived_from(viewer, source, "denoised"))
-    shared = ("across", "channels", "masked", "part", *request.camera)
-    mentions.sort(key=lambda one: (one not in earlier, not one.startswith(shared)))
-    method = "" if settings.method == "patch" else f" {settings.method}"
-    return f"{source.name} denoised{method}" + (f" ({', '.join(mentions)})" if mentions else "")
-
-
-def _limits(source: Any, before: tuple[float, float], after: tuple[float, float]) -> list[float]:
-    """Keep the source's limits, for a fair comparison, unless impulses had stretched them."""
-    low, high = source.contrast_limits
-    before, after = ((max(low, span[0]), min(high, span[1])) for span in (before, after))
-    stretched = 0 < after[1] - after[0] < (before[1] - before[0]) / 2
-    return list(after) if stretched else [low, high]
-
-
-def stage_layers(viewer: Any, source: Any, result: Any) -> dict[str, Any]:
-    """Return the intermediate layers that belong to `result`, by kind."""
-    return {
-        provenance(layer)["kind"]: layer
-        for layer in derived_from(viewer, source, *STAGE_KINDS)
-        if provenance(layer).get("result_id") == identity(result)
-    }
-
-
-def add_subimages(viewer: Any, request: Request) -> Any:
-    """Show the sub-images of one layer's current plane, over all other layers."""
-    source, settings, region = request.layers[0], request.settings, plane_in_view(viewer, request)
-    layout, camera = Layout.choose(request.image, settings), camera_of(viewer)
-    masks = sample_masks(
-        layout.plane,
-        partitions=settings.partitions,
-        overlap=settings.overlap,
-        seed=settings.seed,
-        window=(region[layout.y], region[layout.x]),
-    )
-    spread = [slice(None) if axis in (layout.y, layout.x) else None for axis in range(len(region))]
-    subimages = np.where(masks[(slice(None), *spread)], np.asarray(request.image.pixels[region]), 0)
-    view = {"center": camera.center, "zoom": camera.zoom}
-    layer = add_derived(
-        viewer,
-        source,
-        subimages,
-        kind="sub-images",
-        name=f"{source.name} sub-images",
-        region=unless_whole(source, region),
-        new_axis="sub-image",
-        **_COVERING,
-    )
-    camera.update(view)
-    return layer
-
-
-def add_stages(
-    viewer: Any, request: Request, index: int, result: Any, stages: Stages, region: Region
-) -> None:
-    """Add hidden intermediate layers around `result`, in place of the source's earlier ones."""
-    source, camera = request.layers[index], camera_of(viewer)
-    view = {"center": camera.center, "zoom": camera.zoom}
-    remove_layers(viewer, derived_from(viewer, source, *STAGE_KINDS))
-    subimages, fits, residual, uncertainty, impulses, excluded = (
-        request.of_layer(getattr(stages, kind.replace("-", "")), index) for kind in STAGE_KINDS
-    )
-    # Impulses would hide the rest of the residual, which is where lost structure shows.
-    reach = _upper_limit(np.abs(residual[~(impulses | excluded)]))
-    if source.rgb:
-        residual, excluded = residual[..., :3], excluded[..., :3].max(axis=-1)
-        uncertainty, impulses = uncertainty[..., :3].mean(axis=-1), impulses.max(axis=-1)
-    stacked = {"new_axis": "sub-image", "contrast_limits": result.contrast_limits} | _COVERING
-    plain = {"gamma": 1.0, "opacity": 1.0, "rgb": False, "blending": "translucent_no_depth"}
-    parts: dict[StageKind, tuple[Any, dict[str, Any]]] = {
-        "sub-images": (subimages, stacked),
-        "fits": (fits, stacked),
-        "residual": (
-            residual,
-            plain | {"rgb": source.rgb, "colormap": "gray", "contrast_limits": (-reach, reach)},
-        ),
-        "uncertainty": (
-            uncertainty,
-            plain | {"colormap": "magma", "contrast_limits": (0, _upper_limit(uncertainty))},
-        ),
-        "impulses": (
-            impulses.astype(np.uint8),
-            plain | {"colormap": "red", "contrast_limits": (0, 1), "blending": "additive"},
-        ),
-        "excluded": (
-            excluded.astype(np.uint8),
-            plain | {"colormap": "bop orange", "contrast_limits": (0, 1), "blending": "additive"},
-        ),
-    }
-    made = {key: value for key, value in provenance(result).items() if key not in _OF_THE_RESULT}
-    made["result_id"] = identity(result)
-    # Whatever the fusion, the patch method's expected error comes from the network.
-    error_weights = weights_of(replace(settings_from_record(made), fusion="learned"))
-    for kind, (data, style) in parts.items():
+    viewer: Viewer, sources: Sequence[ImageLayer], request: Request, outcome: Outcome, shown: bool
+) -> Denoised:
+    """Add a result layer for each of `sources`; if `shown`, it takes its source's place."""
+    end_grid(viewer)
+    part = unless_whole(sources[0], request.in_layer(outcome.result.region))
+    names, run_id = _names(viewer, sources, request, part is not None), str(uuid4())
+    visible, layers = in_view(viewer, sources) if shown else [], []
+    if not outcome.extremes:
+        async_slicing.begin()
+    for index, source in enumerate(sources):
+        levels = [request.of_layer(level, index) for level in outcome.levels]
+        record, like = outcome.records[index], template_for(viewer, source)
         layer = add_derived(
             viewer,
             source,
-            data,
-            kind=kind,
-            name=f"{source.name} {kind}",
-            record=made | (error_weights if kind == "uncertainty" else {}),
-            region=unless_whole(source, request.in_layer(region)),
-            visible=False,
-            **style,
+            levels if len(levels) > 1 else levels[0],
+            kind="denoised",
+            name=names[index],
+            record=record.replace(run_id=[run_id, index]),
+            region=part,
+            like=like,
+            visible=source in visible,
         )
-        if kind in STAGE_KINDS[:2]:
-            viewer.layers.move(viewer.layers.index(layer), viewer.layers.index(result))
-    # napari resets the view when the number of axes changes.
-    camera.update(view)
-    viewer.layers.selection.active = result
+        if not outcome.extremes:
+            async_slicing.keep_for(viewer, layer)
+        else:
+            (before, after), noise = outcome.extremes[index], record.noise
+            layer.contrast_limits = _limits(
+                like, before, after, bool(noise and noise.impulse_density)
+            )
+        present(viewer, layer, source)
+        layers.append(layer)
+    denoised = Denoised(tuple(layers), tuple(sources))
+    denoised.remember(request, outcome.result)
+    return denoised
 
 
-def _upper_limit(values: Any) -> float:
-    """Return a positive limit that all but the largest half percent of `values` stay under."""
-    values = values.ravel()[:: values.size // _SAMPLED_VALUES + 1]
-    values = values[np.isfinite(values)]
-    return float(np.percentile(values, 99.5) or values.max() or 1) if values.size else 1.0
+def _names(
+    viewer: Viewer, sources: Sequence[ImageLayer], request: Request, is_part: bool
+) -> list[str]:
+    """Return names that say how the run differs from one with the defaults.
+
+    The layer list shows only the two ends of a long name. So a name begins with its channel, and
+    from the second run on it ends in the run's number.
+    """
+    settings, usual, image = request.settings, Settings(), request.image
+    mentions = [
+        _MENTIONS.get(name, f"{OPTIONS[name].label.lower()} {{}}").format(
+            f"{float(f'{value:.4g}'):g}" if isinstance(value, float) else value
+        )
+        for name in PLAIN_OPTIONS
+        if (value := getattr(settings, name)) != getattr(usual, name)
+    ]
+    planes = (
+        n for n, letter in zip(image.shape, image.axes, strict=True) if letter in (*STACK_AXES, "Q")
+    )
+    is_apart = (
+        settings.method == "patch" and settings.stack_axis is None and max(planes, default=1) > 1
+    )
+    flags = {"plane by plane": is_apart, "given noise": settings.noise, "masked": request.mask}
+    mentions += [word for word, holds in (flags | {"part": is_part}).items() if holds]
+    mentions += request.frames
+    ending = f" ({', '.join(mentions)})" if mentions else ""
+    has_siblings = len(sources) > 1 or channel_number_of(sources[0]) is not None
+    stems = [
+        f"{channel_name(one) if has_siblings else one.name} denoised{ending}" for one in sources
+    ]
+    taken = [layer.name for layer in viewer.layers]
+    earlier = [one.name for source in sources for one in derived_from(viewer, source, "denoised")]
+    if not earlier and not set(stems) & set(taken):
+        return stems
+    used = {name.rpartition(" #")[2] for name in earlier}
+    names = (
+        [f"{stem} #{number}" for stem in stems] for number in count(2) if str(number) not in used
+    )
+    return next(one for one in names if not set(one) & set(taken))
+
+
+def _limits(
+    like: ImageLayer, before: tuple[float, float], after: tuple[float, float], has_impulses: bool
+) -> list[float]:
+    """Keep the source's limits, for a fair comparison, unless they would leave the result blank.
+
+    Impulses stretch them by any amount. So do the single photons of a very dim image, but there
+    the limits narrow only so far that what is left of the noise does not pass for structure.
+    """
+    low, high = like.contrast_limits
+    before, after = ((max(low, span[0]), min(high, span[1])) for span in (before, after))
+    had, has = before[1] - before[0], after[1] - after[0]
+    if has_impulses and 0 < has < had / 2:
+        return list(after)
+    if like.blending != "additive" and 0 < has < had / 4:
+        margin = max(had / 8 - has, 0) / 2
+        return [after[0] - margin, after[1] + margin]
+    return [low, high]
+
+
+def add_view(viewer: Viewer, layer: ImageLayer, like: ImageLayer, name: str) -> ImageLayer:
+    """Add a temporary layer that shows the very pixels of `layer`, as `like` is shown."""
+    data = levels_of(layer) if layer.multiscale else layer.data
+    return add_derived(viewer, layer, data, kind="view", name=name, like=like)
+
+
+def add_removed(
+    viewer: Viewer, source: ImageLayer, removed: NDArray[np.floating], part: Region, name: str
+) -> ImageLayer:
+    """Add a temporary layer of the input minus the result, in which mid-grey is 0."""
+    # The largest values are impulses, and would hide the rest, where lost structure shows.
+    reach = 4 * _upper_limit(removed, 68)
+    style: dict[str, Any] = GREY | {"gamma": 1.0, "contrast_limits": (-reach, reach)}
+    data, region = removed[..., :3] if source.rgb else removed, unless_whole(source, part)
+    return add_derived(viewer, source, data, kind="view", name=name, region=region, **style)
+
+
+def add_stages(
+    viewer: Viewer,
+    source: ImageLayer,
+    like: ImageLayer,
+    stages: Stages,
+    part: Region,
+    record: Record,
+) -> list[ImageLayer]:
+    """Add one layer's `stages` in the order of a grid's panels, and then its hidden impulses."""
+    region, limits = unless_whole(source, part), like.contrast_limits
+
+    def add(kind: Kind, name: str, data: NDArray[Any], **style: Any) -> ImageLayer:
+        style = GREY | {"contrast_limits": limits, "gamma": like.gamma} | style
+        return add_derived(
+            viewer, source, data, kind=kind, name=name, record=record, region=region, **style
+        )
+
+    uncertainty, impulses = stages.uncertainty, stages.impulses.astype(np.uint8)
+    if source.rgb:
+        uncertainty, impulses = uncertainty[..., :3].mean(axis=-1), impulses.max(axis=-1)
+    plain: dict[str, Any] = {"gamma": 1.0, "rgb": False}
+    red = {"colormap": "red", "contrast_limits": (0, 1), "blending": "additive", "visible": False}
+    magma = {"colormap": "magma", "contrast_limits": (0, _upper_limit(uncertainty, 99.5))}
+    return [
+        add("impulses", "impulses", impulses, **plain | red),
+        add("uncertainty", "uncertainty", uncertainty, **plain | magma),
+        add_removed(viewer, source, stages.residual, part, "removed"),
+        add("view", "result", stages.image),
+        add("fits", "fits", stages.fits, new_axis="sub-image"),
+        add("sub-images", "sub-images", stages.subimages, new_axis="sub-image"),
+        add("view", "raw", np.asarray(levels_of(source)[0][part])),
+    ][::-1]
+
+
+def _upper_limit(values: NDArray[np.floating], percent: float) -> float:
+    """Return a positive limit that this share of the sizes of `values` stays under."""
+    some = np.abs(values.flat[:: values.size // _SAMPLED_VALUES + 1])
+    some = some[np.isfinite(some) & (some > 0)]
+    return float(np.percentile(some, percent)) if some.size else 1.0

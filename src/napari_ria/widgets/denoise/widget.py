@@ -1,271 +1,338 @@
 """The Denoise widget."""
 
-from dataclasses import replace
-from typing import Any
+from collections import Counter
+from collections.abc import Sequence
+from functools import partial
 
-from magicgui.widgets import CheckBox
-from napari.utils.notifications import show_warning
+import numpy as np
+from magicgui.widgets import CheckBox, ComboBox, Widget
+from napari import Viewer
+from napari.layers import Image as ImageLayer
+from napari.utils.notifications import show_info, show_warning
 
-from ...arrays.plan import Plan
-from ...files.axis_names import AXIS_OPTIONS
-from ...settings import Settings
-from ...slices import shape_of, within
-from ..controls.base import LayerWidget
-from ..controls.fields import Note, column, form, row
-from ..controls.region_picker import RegionPicker
+from ...files.names import stem_of
+from ...image import Image
+from ...measure.report.page import Entry, save_report
+from ...settings import AUTO, Settings
+from ..batch import BatchWidget, Handover
+from ..controls.area import WHOLE, AreaPicker
+from ..controls.fields import NOTHING, Note, Section, column, form, row, set_choices
+from ..controls.paths import ask_where, file_name
 from ..jobs.job import Job
-from ..layers.composite import in_view
-from ..layers.images import full_data, identity, image_layers, unwrapped
-from .panels.assessment import AssessmentPanel
-from .panels.camera import CameraPanel
-from .panels.evidence import EvidencePanel
-from .panels.inspector import Inspector
-from .panels.mask import MaskPanel
-from .panels.noise import NoisePanel
+from ..layers.axes import letters_of
+from ..layers.composite import channel_name, group_channels
+from ..layers.conversion import image_of
+from ..layers.grid import end_grid
+from ..layers.images import (
+    ORIGIN_KEY,
+    ancestry,
+    image_layers,
+    is_raw,
+    is_selection_held,
+    kind_of,
+    provenance,
+    unwrapped,
+)
+from ..storage import PLUGIN, origins, save_ome_tiff
+from .panels.aids import AidsPanel
+from .panels.check import CheckPanel
+from .panels.context import Denoiser
 from .panels.options import OptionsPanel
+from .panels.pairing import Pairing
+from .panels.planes import PlanesPanel
 from .panels.preview import Preview
-from .panels.recipe import RecipePanel
-from .regions import plane_in_view, regions_of
-from .result_layers import add_result, add_stages
-from .state import DenoiseState, Run, Scored
-from .work import NoiseCheck, Outcome, Regions, Request, check_layers, denoise_all, make_plan
+from .panels.review import Review
+from .panels.views import Views
+from .result_layers import add_result
+from .results import Denoised, results_in
+from .work import Outcome, Request, denoise
 
-# Selected layers beyond these are only counted.
-_MOST_NAMED = 5
+_HOW_IT_WORKS = (
+    "The pixels are sampled at random into sub-images. Each sub-image gets a low-rank fit, and the "
+    "fits are fused into the result."
+)
+_UNITS = {"C": "channels", "T": "frames", "Z": "slices"}
 
 
-class DenoiseWidget(LayerWidget):
-    """Denoises the selected layers in one click, and helps to judge the results."""
+class DenoiseWidget(Denoiser):
+    """Denoises an image in one click, helps to check the result, and hands on to Batch."""
 
-    def __init__(self, napari_viewer: Any) -> None:
-        tooltip = "Add a denoised copy of each selected image layer."
-        super().__init__(napari_viewer, "Denoise", tooltip)
-        self.state = state = DenoiseState(self.viewer, **self.memory.get("state", {}))
-        self.set_options = state.set_options
-        self.region = RegionPicker(self.viewer)
-        self.options_panel = OptionsPanel(state)
-        self.mask = MaskPanel(self, state)
-        self.camera = CameraPanel(self, state)
-        self.preview = Preview(self, state)
-        self.noise = NoisePanel(self, state, self._measure)
-        self.assessment = AssessmentPanel(state)
-        self.inspector = Inspector(self, state, lambda: self.run(inspect=True))
-        self.evidence = EvidencePanel(self, state, self.inspector.end)
-        self.recipes = RecipePanel(self, state)
-        self.also_selected = Note(
-            tooltip="To work on one layer alone, select it and untick All channels."
+    def __init__(self, napari_viewer: Viewer) -> None:
+        super().__init__(napari_viewer)
+        self.settings, self.planes = OptionsPanel(self), PlanesPanel(self)
+        self.aids, self.area = AidsPanel(self), AreaPicker(self.viewer, "denoise")
+        self.preview = Preview(self, self.aids)
+        self.views = Views(self, self._end_preview)
+        self.review = Review(self)
+        self.pairing = Pairing(self, self._on_paired)
+        self.check = CheckPanel(self)
+        self.channel = ComboBox(
+            label="Channels", tooltip="Channels are denoised best together, as one image."
         )
-        self.all_channels = CheckBox(
-            value=True,
-            text="All channels",
-            tooltip="Also denoise the image's other channels. Untick to take the selected alone.",
+        self.contents = Note()
+        self.again = CheckBox(
+            text="Denoise this result again",
+            tooltip="A second pass finds little noise, and may remove detail.",
         )
-        self.all_channels.changed.connect(lambda ticked: state.update(all_channels=ticked))
-        self.intermediates = CheckBox(
-            text="Show intermediate layers",
-            tooltip="Show the sub-images, and with a result their fits, the residual and the "
-            "uncertainty (the expected error, in the image's unit). The impulses and the excluded "
-            "area are added hidden. For a large stack they cover the current plane.",
+        self.result = ComboBox(label="Result", tooltip="The result to show, check and save.")
+        self.save_button = self.button(
+            "Save…", "Save the result as OME-TIFF, with its calibration and settings.", self._save
         )
-        self.intermediates.changed.connect(lambda ticked: state.update(keep_stages=ticked))
-        self.image.changed.connect(lambda: state.update(selected=set()))
-        self.image.native.activated.connect(lambda _: state.update(selected=set()))
-        state.changed.connect(self.refresh)
-        self.subscribe(self.viewer.layers.selection.events.changed, self._on_selection_changed)
-        self.subscribe(self.viewer.dims.events.axis_labels, self._on_axes_renamed)
-        self.subscribe(self.viewer.layers.events, self._on_layer_event)
+        self.folder_button = self.button(
+            "Apply to folder…",
+            "Open Batch with these settings, mask, dark and flat.",
+            self._to_batch,
+        )
+        self.report_button = self.button(
+            "Report…",
+            "Save a page with pictures, figures and text for a methods section.",
+            self._report,
+        )
+        review = self.review
+        self.after = column(
+            form(self.result, self.pairing.raw),
+            self.pairing.note,
+            self.views.row,
+            self.views.legend,
+            review.warnings,
+            review.limit,
+            review.verdict,
+            review.noise,
+            row(self.save_button, self.folder_button, self.report_button),
+        )
+        self.how = Section(
+            "How it works: sub-images and fits",
+            "The steps from the raw image to the result, as layers.",
+            Note(_HOW_IT_WORKS),
+            *self.views.stage_controls,
+        )
+        self.advanced = Section(
+            "Advanced",
+            "The area, channels, mask, dark and flat, the result's type, the method and recipes.",
+            self.planes.stated,
+            form(
+                self.area.choice,
+                self.channel,
+                *self.aids.controls,
+                review.spot_width,
+                *self.settings.advanced,
+            ),
+            *self.settings.buttons,
+        )
+        for control in (self.channel, self.again, self.area.choice):
+            control.changed.connect(self.refresh)
+        self.result.changed.connect(lambda: self.attempt(self._on_result_chosen))
+        above: list[Widget] = [form(self.image, self.contents, self.settings.controls["strength"])]
+        above += [self.planes.asked, self.again, column(self.preview.toggle, self.preview.note)]
         self.lay_out(
-            [
-                form(self.image, self.region.widget, *self.mask.controls, *self.options_panel.main),
-                self.all_channels,
-                self.options_panel.stack_note,
-                column(row(self.preview.toggle, self.intermediates), self.preview.note),
-            ],
-            [
-                self.also_selected,
-                self.noise.warnings,
-                self.evidence.sentence,
-                row(self.inspector.button, self.evidence.save_button),
-                self.evidence.section,
-                self.noise.section,
-                self.assessment.section,
-                self.camera.section,
-                self.options_panel.more,
-                self.recipes.section,
-            ],
+            above,
+            [self.after, self.check.section, self.how, self.advanced],
+            [self.area.choice, *self.aids.controls, review.spot_width],
         )
-        self._on_selection_changed()
-        pickers = self.region.choice, *self.mask.controls, *self.camera.choices.values()
-        self.keep(*pickers, self.intermediates, self.all_channels)
-        self.intermediates.changed.connect(self._on_intermediates_ticked)
+        self._on_selected()
 
-    def settings(self) -> Settings:
-        """Return the chosen settings; the noise is None unless it was corrected or loaded."""
-        state = self.state
-        return replace(state.settings_for(state.layer), noise=state.given_noise(state.layer))
+    def inputs(self) -> list[tuple[str, ImageLayer]]:
+        """List each image once, with all its channels; a result only if it has no raw image."""
+        viewer, frames, groups = self.viewer, self.aids.frame_layers(), []
+        layers = image_layers(viewer)[::-1]
+        for kind in (None, "noisy"):
+            alike = [one for one in layers if kind_of(one) == kind]
+            groups += group_channels(viewer, [one for one in alike if one not in frames])
+            groups += group_channels(viewer, [one for one in alike if one in frames])
+        self.results = results_in(viewer)
+        groups += [list(one.layers) for one in self.results if not one.sources]
+        groups.sort(key=lambda group: -layers.index(group[-1]))
+        self.images = [(_name_of(group), group) for group in groups]
+        return [(text, group[0]) for text, group in self.images]
+
+    def input_for(self, layer: ImageLayer) -> ImageLayer | None:
+        first = {one: group[0] for _, group in self.images for one in group}
+        found = next((first[one] for one in ancestry(self.viewer, layer) if one in first), None)
+        return None if found in self.aids.frame_layers() else found
+
+    def with_aids(self, request: Request, layers: Sequence[ImageLayer]) -> Request:
+        return self.aids.add_to(request, layers)
+
+    def obstacle(self) -> str:
+        if not self.sources:
+            return super().obstacle() or "Choose an image."
+        if not is_raw(self.sources[0]) and not self.again.value:
+            return "This image has been denoised already."
+        question = self.choices.question(self.viewer, self.sources)
+        return question and f"{question} Choose above."
+
+    def on_input_changed(self) -> None:
+        self.again.value = False
 
     def refresh(self) -> None:
+        self.channels = next((group for _, group in self.images if self.layer in group), [])
+        alone = [(f"only {channel_name(one)}", one) for one in self.channels]
+        set_choices(self.channel, [("all together", NOTHING), *alone], self.channel.value)
+        image = self.channels and image_of(*self.channels, viewer=self.viewer)
+        self.contents.say(_contents(image) if image else "")
+        self.channel.visible = len(self.channels) > 1
+        self.sources = [self.channel.value] if self.channel.value else self.channels
+        self.again.visible = bool(self.channels) and not is_raw(self.channels[0])
+        self._take_result(self.result.value)
+        self.area.show(self.layer)
+        for panel in (self.aids, self.settings, self.planes):
+            panel.refresh()
         super().refresh()
-        names = [layer.name for layer in self.state.layers[::-1] if layer is not self.state.layer]
-        self.run_button.text = f"Denoise {len(names) + 1} layers" if names else "Denoise"
-        more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
-        listed = ", ".join(names[:_MOST_NAMED])
-        self.also_selected.say(f"Also denoised: {listed}{more}." if names else "")
-        self.all_channels.visible = bool(self.state.other_channels)
-        self.noise.measure_button.enabled = self.run_button.enabled
-        self.inspector.button.enabled = self.run_button.enabled or bool(self.inspector.grid)
+        for follower in (self.preview, self.views, self.pairing, self.review, self.check):
+            follower.refresh()
+        self.after.visible = self.denoised is not None
+        self.report_button.enabled = bool(self.denoised and self.denoised.sources)
+        self.folder_button.enabled = not self.obstacle()
+        changed = self._changed()
+        self.advanced.fold.setText(f"Advanced: {changed}" if changed else "Advanced")
 
-    def labels_obstacle(self) -> str:
-        if unwrapped(self.viewer.layers.selection.active) is self.state.mask_layer:
-            return ""
-        return "A labels layer is selected. Select an image layer, or choose this one as the mask."
+    def _changed(self) -> str:
+        """Name what is set under Advanced, which would be forgotten once that is folded away."""
+        plain = self.choices.plain
+        is_usual = plain == Settings(strength=plain.strength) and self.choices.noise is None
+        flags = {
+            "area": self.area.choice.value != WHOLE,
+            "channel": self.channel.value,
+            "mask": self.aids.mask.value,
+            **{role: box.value for role, box in self.aids.frames.items()},
+            "settings": not is_usual,
+        }
+        return ", ".join(word for word, is_set in flags.items() if is_set)
 
-    def follows(self, layer: Any) -> bool:
-        state = getattr(self, "state", None)
-        return super().follows(layer) and not (state and layer in state.camera_layers.values())
+    def _take_result(self, layer: ImageLayer | None) -> None:
+        """Take the result that `layer` belongs to, or else the chosen image's latest."""
+        own = [one for one in self.results if {*one.sources, *one.layers} & {*self.channels}]
+        self.denoised = next((one for one in own if layer in one.layers), own[-1] if own else None)
+        entries = [(one.layers[0].name, one.layers[0]) for one in own[::-1]]
+        set_choices(self.result, entries, self.denoised and self.denoised.layers[0])
+        self.result.visible = len(own) > 1
 
-    def on_layer_changed(self) -> None:
-        self.region.show(self.layer)
-        self.state.choose(self.layer)
+    def _on_selected(self) -> None:
+        super()._on_selected()
+        layer = None if is_selection_held(self.viewer) else self.selected()
+        if layer is not None and kind_of(layer) == "denoised":
+            self._take_result(layer)
+            self.refresh()
 
-    def on_layers_changed(self) -> None:
-        self.region.show(self.layer)
-        self.state.drop_removed_layers()
+    def _on_result_chosen(self) -> None:
+        self.refresh()
+        self.views.show("Result")
+
+    def _on_paired(self, layer: ImageLayer) -> None:
+        self.inputs()
+        self.choose(self.input_for(layer))
+        self._take_result(layer)
+        self._on_result_chosen()
 
     def on_closed(self) -> None:
         super().on_closed()
-        self.inspector.end()
-        self.state.update(previewing=False, scores=[one for one in self.state.scores if one.text])
-        self.memory["state"] = self.state.remembered()
-        self.evidence.stop()
+        self._end_preview()
+        self.views.stop()
+        self.pairing.stop()
+        self.check.section.fold.collapse(animate=False)
+        self.review.stop()
 
-    def _on_intermediates_ticked(self, ticked: bool) -> None:
-        self.attempt(lambda: self.inspector.show_intermediates(ticked))
+    def _end_preview(self) -> None:
+        self.preview.toggle.value = False
 
-    def _on_selection_changed(self) -> None:
-        """Take the selected layers; results alone change nothing, so a run can be repeated."""
-        selection = self.viewer.layers.selection
-        found = [
-            layer
-            for layer in image_layers(self.viewer)
-            if layer in selection and self.follows(layer) and full_data(layer).dtype != bool
-        ]
-        if found and not self.is_holding:
-            if len(found) > 1 and self.layer not in found:
-                self.choose(found[0])
-            self.state.update(selected={layer.unique_id for layer in found})
+    def run(self) -> None:
+        request, sources = self.request(), self.sources
+        channel = None if request.is_composite else request.image.axis("C")
+        region = request.in_image(self.area.region(sources[0], channel))
+        self.review.stop()
 
-    def _on_layer_event(self, event: Any) -> None:
-        if event.type in ("axis_labels", "units"):
-            self._on_axes_renamed()
-        elif event.type == "data" and (layer := unwrapped(event.sources[0])) in self.image.choices:
-            self.state.forget(layer)
+        def done(outcome: Outcome) -> None:
+            self._end_preview()
+            denoised = add_result(self.viewer, sources, request, outcome, shown=True)
+            self.viewer.layers.selection = set(denoised.layers)
+            self._on_selected()
+            self.status.say(_remarks(request, outcome))
+            if request.settings.noise is not None and outcome.result.warnings:
+                show_warning(f"The recipe's noise model may not fit. {outcome.result.warnings[0]}")
+            if self.views.intermediates.value and self.denoised == denoised:
+                self.views.show_stages()
 
-    def _on_axes_renamed(self) -> None:
-        if self.layer in self.viewer.layers:
-            self.state.choose(self.layer)
+        self.start(partial(denoise, request=request, region=region), done, "Starting…")
 
-    def _measure(self) -> None:
-        state = self.state
-        state.read_mask()
-        request = state.request(next(one for one in state.groups() if state.layer in one))
-        # The method's limits on the size of a plane do not hold for measuring.
-        axes = {name: getattr(request.settings, name) for name in AXIS_OPTIONS}
-        request = replace(request, settings=Settings(**axes))
-        plane = plane_in_view(self.viewer, request)
+    def _save(self) -> None:
+        if (denoised := self.denoised) is None:
+            return
+        name = file_name(f"{_stem(denoised)} denoised.ome.tif")
+        if not (path := ask_where(self.native, "Save the result", name, (".tif", ".tiff"))):
+            return
 
-        def work(job: Job) -> tuple[Plan, list[NoiseCheck]]:
-            plan = make_plan(job, request, check=True)
-            return plan, check_layers(request, plan, plane)
+        def save() -> None:
+            end_grid(self.viewer)
+            save_ome_tiff(str(path), [layer.as_layer_data_tuple() for layer in denoised.layers])
 
-        self.start(work, lambda found: self._note(request, *found), "Measuring the noise…")
+        self.review.with_limit(denoised, save)
 
-    def _note(self, request: Request, plan: Plan, checks: list[NoiseCheck]) -> None:
-        self.state.note(request, plan, checks)
-        for layer, given, check in zip(request.layers, request.noise, checks, strict=True):
-            if given is not None and check.warnings:
-                show_warning(
-                    f"The given noise model does not fit {layer.name}. {check.warnings[0]}"
-                )
+    def _report(self) -> None:
+        denoised, made = self.current()
+        title = _stem(denoised)
+        name = file_name(f"{title} report.html")
+        if not (path := ask_where(self.native, "Save the report", name, (".html", ".htm"))):
+            return
 
-    def run(self, inspect: bool = False) -> None:
-        state, viewer, sources = self.state, self.viewer, self.state.layers
-        keep_stages = state.keep_stages
-        inspected = state.layer if inspect or keep_stages else None
-        staged = sources if keep_stages else [inspected]
-        # napari does not announce changes in place, so a run reads the mask and the noise anew.
-        state.read_mask()
-        tasks = []
-        for request in map(state.request, state.groups()):
-            region = self.region.region(request.layers[0], request.settings.channel_axis)
-            has_stages = any(layer in staged for layer in request.layers)
-            tasks.append((request, regions_of(viewer, request, region, has_stages)))
-        state.update(scores=[])
+        def draw() -> None:
+            record, limit = denoised.record, denoised.limit
 
-        def show(outcomes: list[Outcome]) -> None:
-            state.update(previewing=False)
-            self.inspector.end()
-            shown, remarks = in_view(viewer, sources), []
-            results: dict[Any, Any] = {}
-            for (request, regions), outcome in zip(tasks, outcomes, strict=True):
-                results |= self._add_layers(request, regions, outcome, shown, staged)
-                remarks += _remarks(request, regions, outcome)
-            viewer.layers.selection = set(results.values())
-            self.status.say(" ".join(dict.fromkeys(remarks)))
-            if inspected in results:
-                self.inspector.show(inspected, results[inspected], temporary=not keep_stages)
+            def work(job: Job) -> None:
+                result = made.result(job)
+                used = record.replace(settings=result.settings, image_axes=result.source.axes)
+                save_report(path, [Entry(title, result, used, limit)], job.progress)
 
-        self.start(lambda job: denoise_all(job, tasks), show, "Starting…")
+            self.start(work, lambda _: show_info(f"Saved {path.name}."), "Drawing the report…")
 
-    def _add_layers(
-        self,
-        request: Request,
-        regions: Regions,
-        outcome: Outcome,
-        shown: list[Any],
-        staged: list[Any],
-    ) -> dict[Any, Any]:
-        """Add each layer's result, with its stages if it is `staged`; return them by source."""
-        state, viewer, result, added = self.state, self.viewer, outcome.result, {}
-        self._note(request, result.plan, outcome.checks)
-        for index, source in enumerate(request.layers):
-            layer = add_result(viewer, request, index, outcome, regions.denoised, source in shown)
-            if outcome.stages and regions.staged and source in staged:
-                add_stages(viewer, request, index, layer, outcome.stages, regions.staged)
-            added[source] = layer
-        run = Run(result.plan, list(map(identity, request.layers)))
-        known = result.pixels[within(regions.scored, result.region)] if outcome.seconds else None
-        part = replace(result, pixels=known, region=regions.scored, _stages=None)
-        state.update(
-            runs=state.runs | dict.fromkeys(map(identity, added.values()), run),
-            scores=[*state.scores, Scored(list(added.values()), part)],
-        )
-        return added
+        self.review.with_limit(denoised, draw)
+
+    def _to_batch(self) -> None:
+        viewer, sources = self.viewer, self.channels
+        request = self.with_aids(self.choices.request(viewer, sources), sources)
+        is_part = self.area.choice.value != WHOLE or self.sources != sources
+        folder = next((path.parent for path in origins(sources[0].metadata)), None)
+        stated = letters_of(sources[0], viewer)
+        # A recipe can name only one axis that the files leave unnamed.
+        is_unnamed = request.settings.stack_axis == AUTO and not {"T", "Z"} <= set(stated)
+        axes = request.image.axes if is_unnamed else ""
+        recipe = self.settings.recipe(sources)
+        dock, batch = viewer.window.add_plugin_dock_widget(PLUGIN, "Batch", tabify=True)
+        widget: BatchWidget = unwrapped(batch)
+        width = self.review.spot_width.value
+        widget.take(Handover(recipe, request.mask, request.frames, is_part, width), folder, axes)
+        dock.show()
+        dock.raise_()
 
 
-def _remarks(request: Request, regions: Regions, outcome: Outcome) -> list[str]:
-    remarks = []
-    settings = request.settings
-    if request.is_composite and settings.method == "patch" and settings.stack_axis is None:
-        remarks.append("The channels were denoised together, as one image.")
-    if outcome.seconds is None:
-        remarks.append("The result is lazy: each part is denoised as you come to it.")
-    if regions.staged not in (None, regions.denoised):
-        layout, shape = outcome.result.plan.layout, shape_of(regions.staged or ())
-        size = f"{shape[layout.y]}×{shape[layout.x]}"
-        remarks.append(
-            f"The intermediate layers cover only the plane that was in view, in {size} pixels."
-        )
-    return remarks
+def _name_of(layers: Sequence[ImageLayer]) -> str:
+    """Return what the list calls an image: the channels of a file go by that file's name."""
+    first, paths = layers[0], origins(layers[0].metadata)
+    if len(layers) == 1 or not paths or kind_of(first) == "noisy" or "run_id" in provenance(first):
+        return ", ".join(one.name for one in layers)
+    scene = first.metadata[ORIGIN_KEY].get("scene")
+    return f"{paths[0].name}, scene {scene}" if scene else paths[0].name
 
 
-def hand_over(viewer: Any, **settings: Any) -> DenoiseWidget:
-    """Bring the Denoise widget to the front, opening it if need be, and change these options."""
-    dock, widget = viewer.window.add_plugin_dock_widget("napari-ria", "Denoise", tabify=True)
-    denoiser: DenoiseWidget = unwrapped(widget)
-    denoiser.set_options(**settings)
-    if set(settings) - {"strength", "noise", "channel_axis", "stack_axis"}:
-        denoiser.options_panel.more.expand()
-    dock.show()
-    dock.raise_()
-    return denoiser
+def _contents(image: Image) -> str:
+    """Return what an image holds, such as "4 channels, 53 frames"."""
+    counts: Counter[str] = Counter()
+    for letter, length in zip(image.axes, image.shape, strict=True):
+        if letter not in "YXS" and length > 1:
+            unit = _UNITS.get(letter, "planes")
+            counts[unit] = max(counts[unit], 1) * length
+    return ", ".join(f"{length} {unit}" for unit, length in counts.items())
+
+
+def _stem(denoised: Denoised) -> str:
+    layer = (denoised.sources or denoised.layers)[0]
+    return next((stem_of(path) for path in origins(layer.metadata)), str(layer.name))
+
+
+def _remarks(request: Request, outcome: Outcome) -> str:
+    types = np.dtype(request.image.dtype).kind, np.dtype(outcome.result.pixels.dtype).kind
+    is_widened = types[0] in "ui" and types[1] == "f" and request.settings.dtype is None
+    remarks = {
+        "The result is float32: rounding would distort counts as low as these.": is_widened,
+        "The result is lazy: each part is denoised as you come to it.": not outcome.extremes,
+    }
+    return " ".join(text for text, holds in remarks.items() if holds)

@@ -1,27 +1,24 @@
 """The work behind the Denoise widget. Nothing here touches a widget or a layer."""
 
+import hashlib
 import math
-import time
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
 
 import dask.array as da
 import numpy as np
-from numpy.typing import NDArray
 
-from ...arrays.plan import Plan
-from ...files.calibration import Camera, calibrate
+from ...checks import Pixels, is_lazy
+from ...files.aids import frames_aid, mask_aid
+from ...files.record import Aid, Record, Source
 from ...image import Image
-from ...noise.diagnostics.messages import about_channel
-from ...noise.model import NoiseModel
-from ...noise.no_data import find_data
+from ...noise.diagnostics.messages import Finding
 from ...noise.ranges import finite_extremes
-from ...pipeline import carry_out
-from ...result import Result, Stages
+from ...pipeline import run
+from ...result import Result
 from ...settings import Settings
-from ...slices import Region, size_of
+from ...slices import Region, middle, size_of, within
 from ..jobs.compiling import ensure_compiled
 from ..jobs.job import Job
 from ..jobs.masks import Mask
@@ -32,8 +29,9 @@ EAGER_VALUES = 2**22
 _LONGEST_SINGLE_LEVEL = 2048
 # With a stack axis, the first look at a plane denoises a whole window of them.
 _LONGEST_STACK_LEVEL = 512
-# The longer side of the thumbnail of the excluded area, at most.
-_THUMBNAIL_SIDE = 96
+_DIGEST_SIDE = 1024
+
+_Item = TypeVar("_Item")
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,22 +42,18 @@ class Request:
     ----------
     levels
         The image at each resolution, finest first. A composite's channels lie just before Y.
-    noise
-        For each layer, the model that need not be estimated, if there is one.
-    camera
-        The dark and the flat frames, as far as there are any.
-    version
-        That of the widget's state, which ignores what was found in an older one.
+    names, raws
+        The name and the pixels of each layer.
+    frames
+        The dark and the flat frames by these names, as far as there are any.
     """
 
-    layers: list[Any]
-    name: str
     levels: list[Image]
+    names: list[str]
+    raws: list[Pixels]
     settings: Settings
-    noise: list[NoiseModel | None]
-    mask: Mask | None
-    camera: Camera
-    version: int
+    mask: Mask | None = None
+    frames: Mapping[str, Image] = field(default_factory=dict)
 
     @property
     def image(self) -> Image:
@@ -69,62 +63,52 @@ class Request:
     @property
     def is_composite(self) -> bool:
         """Whether the image has an axis of channels that its layers do not have."""
-        return len(self.layers) > 1
+        return len(self.names) > 1
 
     def in_image(self, region: Region) -> Region:
         """Return a region of the layers as one of the image."""
-        channels = [slice(0, len(self.layers))] * self.is_composite
+        channels = [slice(0, len(self.names))] * self.is_composite
         return (*region[:-2], *channels, *region[-2:])
 
-    def in_layer(self, axes: tuple[Any, ...]) -> tuple[Any, ...]:
+    def in_layer(self, axes: tuple[_Item, ...]) -> tuple[_Item, ...]:
         """Return a region or a shape of the image as one of the layers."""
         return (*axes[:-3], *axes[-2:]) if self.is_composite else axes
 
-    def of_layer(self, array: Any, index: int) -> Any:
+    def of_layer(self, array: Pixels, index: int) -> Any:
         """Return one layer's share of an array that ends in the image's axes."""
         return array[..., index, :, :] if self.is_composite else array
 
-    def noise_of_layer(self, noise: NoiseModel, index: int) -> NoiseModel:
-        """Return one layer's share of the image's noise model."""
-        return noise.channel(index) if self.is_composite else noise
+    def run(self, job: Job, **options: Any) -> Result:
+        """Call `run` on the image, with these further `options`."""
+        ensure_compiled(job)
+        mask = None if self.mask is None else self.mask.to_array()
+        options |= self.frames
+        return run(self.image, self.settings, mask=mask, progress=job.progress, **options)
 
+    def aids(self, job: Job) -> dict[str, Aid]:
+        """Return what a record says of the mask, the dark and the flat."""
+        found = {
+            role: frames_aid(one, one.metadata.name or role, checkpoint=job.check)
+            for role, one in self.frames.items()
+        }
+        if self.mask is not None:
+            name, inverted, marked = self.mask.marks.name, self.mask.left_out, self.mask.marked()
+            # A lazy mask is never read whole.
+            unread = Aid(name=name, inverted=inverted)
+            found["mask"] = unread if is_lazy(marked) else mask_aid(marked, name, inverted)
+        return found
 
-@dataclass(frozen=True)
-class Regions:
-    """The parts of an image that a run covers.
-
-    Attributes
-    ----------
-    sample
-        The part of `denoised` that stands in for a lazy result.
-    scored, staged
-        The part that is scored, and the part whose stages are kept, if any.
-    plane
-        The part whose excluded area is reported.
-    """
-
-    denoised: Region
-    sample: Region
-    scored: Region
-    staged: Region | None
-    plane: Region
-
-
-@dataclass(frozen=True, eq=False)
-class Excluded:
-    """The pixels of one channel of a plane that are no data: a thumbnail, and their share."""
-
-    thumbnail: NDArray[np.bool_]
-    share: float
-
-
-@dataclass(frozen=True)
-class NoiseCheck:
-    """A layer's noise model, the warnings about it, and each of its channels' excluded area."""
-
-    noise: NoiseModel
-    warnings: tuple[str, ...]
-    excluded: tuple[Excluded, ...]
+    def record_of(self, result: Result, index: int) -> Record:
+        """Return how one layer's share of `result` was made, in terms of that layer's own axes."""
+        made = Record.of_result(result)
+        if self.is_composite:
+            own = replace(result.settings, channel_axis=None, noise=result.noise.channel(index))
+            made = Record.of_settings(own, "".join(self.in_layer(tuple(result.source.axes))))
+            made = made.replace(
+                findings=[Finding(one.message) for one in result.findings if one.concerns(index)],
+                denoised_with=self.names[:index] + self.names[index + 1 :],
+            )
+        return made.replace(noise_given=True if self.settings.noise else None)
 
 
 @dataclass(frozen=True)
@@ -133,133 +117,102 @@ class Outcome:
 
     Attributes
     ----------
-    result
-        Of the denoised region, or of its sample if the `levels` are lazy.
-    checks, extremes
-        For each layer: its noise, and the extremes of its input and of its result.
-    seconds
-        How long the denoising took; None for lazy levels, which are yet to be computed.
+    levels
+        The result's pixels and, if those are lazy, coarser ones to view it by.
+    records, extremes
+        For each layer: its record, and the extremes of its input and of its result, unless lazy.
     """
 
     result: Result
-    levels: list[Any]
-    stages: Stages | None
-    checks: list[NoiseCheck]
+    levels: list[Pixels]
+    records: list[Record]
     extremes: list[list[tuple[float, float]]]
-    seconds: float | None
 
 
-def make_plan(job: Job, request: Request, check: bool = False) -> Plan:
-    """Compile if need be, and estimate the noise of the layers that have no model."""
-    ensure_compiled(job)
-    image, settings = request.image, request.settings
-    mask = None if request.mask is None else request.mask.to_array()
-    models = [model for model in request.noise if model is not None]
-    if check or len(models) < len(request.noise):
-        job.say("Measuring the noise…")
-    calibration = calibrate(request.camera, image, settings, job.check)
-    plan_of = partial(Plan.of, image, mask=mask, calibration=calibration)
-    if 0 < len(models) < len(request.noise):
-        estimate = plan_of(settings, check=False).noise
-        models = [model or estimate.channel(index) for index, model in enumerate(request.noise)]
-    noise = NoiseModel.of_channels(models) if models else None
-    return plan_of(replace(settings, noise=noise), check=check)
+def run_again(result: Result, job: Job, region: Region | None, /, **options: Any) -> Result:
+    """Denoise another `region` of a result's source, without measuring or checking anything."""
+    known = {"settings": result.settings, "mask": result.mask, "sensors": result.sensors}
+    options = {"check": False, **known, **options}
+    return run(result.source, region=region, progress=job.progress, **options)
 
 
-def check_layers(request: Request, plan: Plan, plane: Region) -> list[NoiseCheck]:
-    """Return what `plan` says of each layer, and what is no data in `plane`."""
-    volume = plan.layout.to_volume(np.asarray(request.image.pixels[plane]))
-    mask = None if plan.mask is None else plan.layout.to_volume(np.asarray(plan.mask[plane]))
-    excluded = tuple(map(_excluded, ~find_data(volume, mask)[:, 0]))
-    if not request.is_composite:
-        return [NoiseCheck(request.noise[0] or plan.noise, plan.warnings, excluded)]
-    return [
-        NoiseCheck(plan.noise.channel(index), about_channel(plan.warnings, index), (area,))
-        for index, area in enumerate(excluded)
-    ]
+def part_of_result(result: Result, job: Job, region: Region) -> Result:
+    """Return a `region` that `result` covers, in memory."""
+    pixels = np.asarray(result.pixels[within(region, result.region)])
+    return run_again(result, job, region, result=pixels)
 
 
-def _excluded(no_data: NDArray[np.bool_]) -> Excluded:
-    thumbnail, step = no_data, math.ceil(max(no_data.shape) / _THUMBNAIL_SIDE)
-    for axis, length in enumerate(no_data.shape):
-        # Any excluded pixel marks its block, so that thin text does not vanish.
-        thumbnail = np.logical_or.reduceat(thumbnail, np.arange(0, length, step), axis)
-    return Excluded(thumbnail, float(no_data.mean()))
-
-
-def denoise_all(job: Job, tasks: Sequence[tuple[Request, Regions]]) -> list[Outcome]:
-    """Denoise each image; among several, an error names its layers."""
-    outcomes = []
-    for index, (request, regions) in enumerate(tasks):
-        job.begin_part(index, len(tasks), request.name)
-        try:
-            outcomes.append(_denoise(job, request, regions))
-        except (ValueError, TypeError) as error:
-            if len(tasks) == 1:
-                raise
-            raise ValueError(f"{request.name}: {error}") from error
-    return outcomes
-
-
-def _denoise(job: Job, request: Request, regions: Regions) -> Outcome:
-    image, region, plan = request.image, regions.denoised, make_plan(job, request, check=True)
+def denoise(job: Job, request: Request, region: Region) -> Outcome:
+    """Denoise a `region` of the image: at once, or lazily if the image is lazy."""
+    image, extremes = request.image, []
     is_whole = size_of(region) == math.prod(image.shape)
-    lazy = isinstance(image.pixels, da.Array) and (is_whole or size_of(region) > EAGER_VALUES)
-    computed = regions.sample if lazy else region
     job.say("Denoising…")
-    start = time.perf_counter()
-    result = carry_out(image, plan, computed, regions.staged == computed, job.progress).audited()
-    seconds, stages = None if lazy else time.perf_counter() - start, None
-    if regions.staged is not None:
-        job.say("Working out the stages…")
-        stages = result.stages(regions.staged, job.progress)
-    before_and_after = np.asarray(image.pixels[computed]), result.pixels
-    extremes = [
-        [finite_extremes(request.of_layer(pixels, index)) for pixels in before_and_after]
-        for index in range(len(request.layers))
+    if isinstance(image.pixels, da.Array) and (is_whole or size_of(region) > EAGER_VALUES):
+        result = whole = request.run(job)
+        if not is_whole:
+            result = run_again(whole, job, region, result=whole.pixels[region], check=True)
+        levels = [result.pixels, *_coarse_levels(job, request, result, is_whole)]
+    else:
+        result = request.run(job, region=region)
+        levels, inside = [result.pixels], request.in_layer(region)
+        extremes = [
+            [
+                finite_extremes(np.asarray(one))
+                for one in (raw[inside], request.of_layer(levels[0], at))
+            ]
+            for at, raw in enumerate(request.raws)
+        ]
+    aids = request.aids(job)
+    records = [
+        request.record_of(result, at).replace(
+            source=Source(name=name, fingerprint=digest_of(raw)), **aids
+        )
+        for at, (name, raw) in enumerate(zip(request.names, request.raws, strict=True))
     ]
-    levels = _lazy_levels(job, request, plan, region, is_whole) if lazy else [result.pixels]
-    checks = check_layers(request, result.plan, regions.plane)
-    return Outcome(result, levels, stages, checks, extremes, seconds)
+    return Outcome(result, levels, records, extremes)
 
 
-def _lazy_levels(
-    job: Job, request: Request, plan: Plan, region: Region, is_whole: bool
-) -> list[Any]:
-    """Return a lazy result, with coarser levels if its planes are too large to show at once."""
-    image, settings = request.image, plan.settings
-    levels = [carry_out(image, plan).pixels[region]]
+def digest_of(pixels: Pixels) -> str:
+    """Return a digest of the middle of a layer, by which a saved result knows its input."""
+    # A last axis this short holds colours.
+    inner = 3 if pixels.shape[-1] <= 4 else 2
+    sides = ([1] * len(pixels.shape) + [_DIGEST_SIDE] * inner)[inner:]
+    box = tuple(middle(slice(0, n), side) for n, side in zip(pixels.shape, sides, strict=True))
+    return hashlib.sha256(np.asarray(pixels[box], "<f8").tobytes()).hexdigest()[:32]
+
+
+def _coarse_levels(job: Job, request: Request, result: Result, is_whole: bool) -> list[Pixels]:
+    """Return coarser levels of a lazy result, if its planes are too large to show at once."""
+    image, settings, region, layout = request.image, result.settings, result.region, result.layout
     if settings.method == "global":
         # It fits whole planes, so no view of a plane is cheaper than another.
-        return levels
+        return []
     coarse = [level.pixels for level in request.levels[1:]] if is_whole else []
-    longest = _LONGEST_SINGLE_LEVEL if settings.stack_axis is None else _LONGEST_STACK_LEVEL
-    coarse += _subsampled(coarse[-1] if coarse else image.pixels[region], plan.layout.y, longest)
+    longest = _LONGEST_SINGLE_LEVEL if layout.stack is None else _LONGEST_STACK_LEVEL
+    coarse += _subsampled(coarse[-1] if coarse else image.pixels[region], layout.y, longest)
     # Coarse levels serve only the view from afar. Averaging has changed their noise.
     kept = ("channel_axis", "stack_axis", "strength", "fusion", "dtype")
-    plain = Settings(**{name: getattr(settings, name) for name in kept})
+    plain, levels = Settings(**{name: getattr(settings, name) for name in kept}), []
     for pixels in coarse:
-        mask = (
-            None
-            if request.mask is None
-            else request.mask.for_level(request.in_layer(region), request.in_layer(pixels.shape))
-        )
-        if pixels is coarse[-1] and plan.layout.y == request.is_composite:
+        shape, mask = request.in_layer(pixels.shape), None
+        if request.mask is not None:
+            mask = request.mask.for_level(request.in_layer(region), shape)
+        if pixels is coarse[-1] and layout.y == request.is_composite:
             # napari would compute the coarsest level of a single plane on the GUI thread.
             job.say("Denoising the overview…")
             pixels = np.asarray(pixels)
-        level = replace(image, pixels=pixels)
-        own = Plan.of(level, plain, mask=mask, check=False)
         places = [
             np.linspace(region[axis].start, region[axis].stop - 1, pixels.shape[axis]).astype(int)
-            for axis in (own.layout.y, own.layout.x)
+            for axis in (layout.y, layout.x)
         ]
-        own = replace(own, sensors=tuple(sensor.coarse(*places) for sensor in plan.sensors))
-        levels.append(carry_out(level, own, progress=job.progress).pixels)
+        sensors = tuple(sensor.coarse(*places) for sensor in result.sensors)
+        level = replace(image, pixels=pixels)
+        made = run(level, plain, mask=mask, sensors=sensors, check=False, progress=job.progress)
+        levels.append(made.pixels.astype(result.pixels.dtype))
     return levels
 
 
-def _subsampled(pixels: Any, y: int, longest: int) -> list[Any]:
+def _subsampled(pixels: Pixels, y: int, longest: int) -> list[Pixels]:
     """Return ever smaller copies of a plane that is too long; its axes are `y` and the next."""
     if (length := max(pixels.shape[y : y + 2])) <= longest:
         return []

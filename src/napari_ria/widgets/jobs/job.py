@@ -5,7 +5,6 @@ import threading
 import time
 import weakref
 from collections.abc import Callable
-from typing import Any
 
 # How long quitting waits for cancelled jobs to leave compiled code.
 _EXIT_SECONDS = 1.0
@@ -18,12 +17,12 @@ class Cancelled(Exception):
 class Job:
     """What a running function knows of its run; `progress` suits the API's `progress=`."""
 
-    def __init__(self, work: Callable[["Job"], Any]) -> None:
+    def __init__(self, work: Callable[["Job"], object]) -> None:
         self.fraction: float | None = None
         self.message = ""
         self.cancelled = False
-        self._part = (0, 1, "")
-        self.result: Any = None
+        self._part = (0, 1)
+        self.result: object = None
         self.error: BaseException | None = None
         self.thread = threading.Thread(target=self._run, args=(work,), daemon=True)
         _jobs.add(self)
@@ -36,20 +35,20 @@ class Job:
     def progress(self, fraction: float) -> None:
         """Report the share of the work that is done, and stop here if cancelled."""
         self.check()
-        index, count, _ = self._part
+        index, count = self._part
         self.fraction = (index + fraction) / count
 
-    def begin_part(self, index: int, count: int, name: str) -> None:
-        """Take the reports that follow to be about one of several equal parts, called `name`."""
-        self._part = (index, count, f"{name}: " if count > 1 else "")
+    def begin_part(self, index: int, count: int) -> None:
+        """Take the reports that follow to be about one of several equal parts."""
+        self._part = (index, count)
 
     def say(self, message: str) -> None:
         """Name the step that begins, whose length is unknown until `progress` is called."""
         self.check()
-        index, count, name = self._part
-        self.message, self.fraction = name + message, index / count or None
+        index, count = self._part
+        self.message, self.fraction = message, index / count or None
 
-    def _run(self, work: Callable[["Job"], Any]) -> None:
+    def _run(self, work: Callable[["Job"], object]) -> None:
         try:
             self.result = work(self)
         except BaseException as error:

@@ -6,35 +6,35 @@ value, even if napari crashes.
 """
 
 from contextlib import ExitStack
-from typing import Any
 
+from napari import Viewer
+from napari.layers import Image as ImageLayer
 from napari.settings import get_settings
+from napari.utils.events import Event
 
 from .images import identity
-from .versions import async_left_unsaved, set_async_slicing
+from .versions import async_left_unsaved
 
 _layers: set[str] = set()
 _undo = ExitStack()
 
 
-def begin(viewer: Any) -> None:
+def begin() -> None:
     """Switch it on; call this before making the layer, which reads its data at once."""
     experimental = get_settings().experimental
     if not experimental.async_:
         _undo.callback(setattr, experimental, "async_", False)
         _undo.enter_context(async_left_unsaved(get_settings()))
         experimental.async_ = True
-        _undo.callback(set_async_slicing, viewer, False)
-    set_async_slicing(viewer, True)
 
 
-def keep_for(viewer: Any, layer: Any) -> None:
+def keep_for(viewer: Viewer, layer: ImageLayer) -> None:
     """Switch it off again once `layer`, and every other one named here, is removed."""
     _layers.add(identity(layer))
     viewer.layers.events.removed.connect(_on_removed)
 
 
-def _on_removed(event: Any) -> None:
+def _on_removed(event: Event) -> None:
     _layers.discard(identity(event.value))
     if not _layers:
         _undo.close()

@@ -1,31 +1,18 @@
 """What a layer says about its axes: their names, and which hold channels, time or depth."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from typing import Any
 
-from ...image.axes import STACK_AXES, UNNAMED, are_letters, letter_of
+from napari import Viewer
+from napari.layers import Image as ImageLayer
+
+from ...image.axes import UNNAMED, are_letters, letter_of
 from ...image.axes import channel_axis_of as channel_axis_among
 from .images import ORIGIN_KEY, full_data, provenance, unwrapped
 
 _BY_DIMENSION = {"[time]": "T", "[length]": "Z"}
 
 
-def axis_names(viewer: Any, layer: Any) -> list[str]:
-    """Return a name for each of a layer's axes: one that it states, its slider's, or a number."""
-    return [
-        next(filter(_is_word, names), f"axis {names[-1].removeprefix('axis ')}")
-        for names in zip(layer.axis_labels, _stated(layer), _sliders(viewer, layer), strict=True)
-    ]
-
-
-def axis_choices(viewer: Any, layer: Any) -> list[tuple[str, int]]:
-    """Return the name and the number of each axis before the plane, for a list to choose from."""
-    names = axis_names(viewer, layer)[:-2]
-    # Qt's boxes find their items by text, so equal names must differ.
-    return [(n if names.count(n) == 1 else f"{n} ({axis})", axis) for axis, n in enumerate(names)]
-
-
-def letters_of(layer: Any, viewer: Any = None) -> str:
+def letters_of(layer: ImageLayer, viewer: Viewer | None = None) -> str:
     """Return the letters of the axes of a layer's data, with Q for one of unknown meaning.
 
     An axis goes by its label, then by what its reader or record states, and then by the label of
@@ -48,26 +35,24 @@ def letters_of(layer: Any, viewer: Any = None) -> str:
     return f"{letters}YX{'S' * rgb}"
 
 
-def channel_axis_of(layer: Any) -> int | None:
+def channel_axis_of(layer: ImageLayer) -> int | None:
     """Return the axis of a layer's data that it declares as colours or channels, if any."""
     return channel_axis_among(letters_of(layer))
 
 
-def channel_number_of(layer: Any) -> int | None:
+def channel_number_of(layer: ImageLayer) -> int | None:
     """Return which channel of its file a layer is, if it says."""
     origin = layer.metadata.get(ORIGIN_KEY)
     number = origin.get("channel") if isinstance(origin, Mapping) else None
     return number if isinstance(number, int) else None
 
 
-def stack_axes_of(viewer: Any, layer: Any) -> dict[str, int]:
-    """Return the axes of time and depth that hold several planes, by their letters."""
-    shape, letters = full_data(layer).shape, letters_of(layer, viewer)
-    found = {letter: letters.find(letter) for letter in STACK_AXES}
-    return {letter: axis for letter, axis in found.items() if axis >= 0 and shape[axis] > 1}
+def axis_label(layer: ImageLayer, axis: int) -> str:
+    """Return the word by which a layer calls one of its axes, or "" if it has only a number."""
+    return next(filter(_is_word, (layer.axis_labels[axis], _stated(layer)[axis])), "")
 
 
-def axes_signature(layer: Any) -> tuple[Hashable, ...]:
+def axes_signature(layer: ImageLayer) -> tuple[Hashable, ...]:
     """Return what is equal for layers with the same axes.
 
     Axes with no name count as the same only if they are equally long and have one unit. The
@@ -81,12 +66,12 @@ def axes_signature(layer: Any) -> tuple[Hashable, ...]:
     )
 
 
-def _sliders(viewer: Any, layer: Any) -> Sequence[str]:
+def _sliders(viewer: Viewer | None, layer: ImageLayer) -> Sequence[str]:
     labels = () if viewer is None else viewer.dims.axis_labels[-layer.ndim :]
     return labels if len(labels) == layer.ndim else layer.axis_labels
 
 
-def _stated(layer: Any) -> list[str]:
+def _stated(layer: ImageLayer) -> list[str]:
     """Return the names in an xarray's `dims`, or in the "axes" that readers leave in metadata."""
     data = full_data(layer)
     for names in (getattr(data, "dims", None), layer.metadata.get("axes")):

@@ -8,15 +8,18 @@ If it covers only a part, a layer of its surroundings shows the rest.
 import math
 from collections.abc import Sequence
 from functools import partial
-from typing import Any, get_args
+from typing import get_args
 from weakref import WeakKeyDictionary, WeakSet
 
 import numpy as np
+from napari import Viewer
 from napari.experimental import link_layers, unlink_layers
-from napari.layers import Image
+from napari.layers import Image as ImageLayer
+from napari.utils.events import Event
 from qtpy.QtCore import QTimer
 
 from ...checks import is_lazy
+from ...files.record import Record
 from ...slices import Region
 from .axes import channel_axis_of, channel_number_of, letters_of
 from .images import (
@@ -44,17 +47,17 @@ _PICTURES = (None, *get_args(PictureKind))
 _COVERING = ("translucent", "translucent_no_depth", "opaque")
 
 # For each layer that took the place of others, their ids.
-_displaced: WeakKeyDictionary[Any, set[str]] = WeakKeyDictionary()
-_viewers: WeakSet[Any] = WeakSet()
+_displaced: WeakKeyDictionary[ImageLayer, set[str]] = WeakKeyDictionary()
+_viewers: WeakSet[Viewer] = WeakSet()
 
 
-def group_channels(viewer: Any, layers: Sequence[Any]) -> list[list[Any]]:
+def group_channels(viewer: Viewer, layers: Sequence[ImageLayer]) -> list[list[ImageLayer]]:
     """Return `layers` in groups: the channels of each composite, and each other layer alone.
 
     Channels have one shape, type and place. They come from one scene of a file, or else are
     blended so that they show through each other.
     """
-    alike: dict[str, list[Any]] = {}
+    alike: dict[str, list[ImageLayer]] = {}
     for layer in layers:
         origin = {} if channel_number_of(layer) is None else layer.metadata[ORIGIN_KEY]
         form = [(level.shape, level.dtype) for level in levels_of(layer)], letters_of(layer)
@@ -65,7 +68,7 @@ def group_channels(viewer: Any, layers: Sequence[Any]) -> list[list[Any]]:
     for group in alike.values():
         numbers = [channel_number_of(layer) for layer in group]
         if numbers[0] is None:
-            channels: set[Any] = {_channel(viewer, layer) for layer in group}
+            channels = {_channel(viewer, layer) for layer in group}
             is_composite = len(channels) == len(group) and sum(map(_covers, group)) <= 1
         else:
             is_composite = len(set(numbers)) == len(group)
@@ -75,21 +78,50 @@ def group_channels(viewer: Any, layers: Sequence[Any]) -> list[list[Any]]:
     return groups
 
 
-def in_view(viewer: Any, sources: Sequence[Any]) -> list[Any]:
+def channel_name(layer: ImageLayer) -> str:
+    """Return what sets one channel of a composite apart: its own name, or else its layer's."""
+    own = layer.metadata.get("channel_name") or f"channel {channel_number_of(layer)}"
+    return str(own if str(own) in layer.name else layer.name)
+
+
+def is_on_screen(viewer: Viewer, layer: ImageLayer) -> bool:
+    """Tell whether `layer` is what shows its channel, with no other picture lying over it."""
+    above = list(viewer.layers)[viewer.layers.index(layer) + 1 :]
+    return bool(layer.visible) and not any(one in above for one in _rivals(viewer, layer))
+
+
+def put_on_screen(viewer: Viewer, layer: ImageLayer) -> None:
+    """Show `layer`, and hide the pictures that would cover it or add to its channel."""
+    below = list(viewer.layers)[: viewer.layers.index(layer)]
+    is_alone = _covers(layer) and viewer.dims.ndisplay == 2
+    for one in _rivals(viewer, layer):
+        # What lies under an opaque layer shows only around it.
+        one.visible = is_alone and one in below
+    layer.visible = True
+
+
+def _rivals(viewer: Viewer, layer: ImageLayer) -> list[ImageLayer]:
+    """Return the visible pictures of the layer's channel, and the opaque ones above it."""
+    above = list(viewer.layers)[viewer.layers.index(layer) + 1 :]
+    opaque = [one for one in _pictures(viewer) if one in above and _covers(one)]
+    return [one for one in (*_relatives(viewer, layer), *opaque) if one.visible]
+
+
+def in_view(viewer: Viewer, sources: Sequence[ImageLayer]) -> list[ImageLayer]:
     """Return those of `sources` whose channel is shown by any layer; all of them if none is."""
     return [source for source in sources if _showing(viewer, source)] or list(sources)
 
 
-def template_for(viewer: Any, source: Any) -> Any:
+def template_for(viewer: Viewer, source: ImageLayer) -> ImageLayer:
     """Return the layer that a new result is to look like: the result in view, or else `source`."""
     results = [one for one in _showing(viewer, source) if kind_of(one) == "denoised"]
     return next((one for one in results[::-1] if source_of(viewer, one) is source), source)
 
 
-def present(viewer: Any, layer: Any, source: Any) -> None:
+def present(viewer: Viewer, layer: ImageLayer, source: ImageLayer) -> None:
     """Let `layer`, which is new and was made from `source`, take its place in the picture."""
     layers = viewer.layers
-    images = [one for one in layers if isinstance(one, Image) and one is not layer]
+    images = [one for one in layers if isinstance(one, ImageLayer) and one is not layer]
     relatives = _relatives(viewer, layer)
     is_composite = any(one.visible and not _covers(one) for one in _pictures(viewer))
     if below := relatives if is_composite or not layer.visible else images:
@@ -108,7 +140,7 @@ def present(viewer: Any, layer: Any, source: Any) -> None:
     layers.events.removed.connect(_on_removed)
 
 
-def follow(viewer: Any, layer: Any, source: Any) -> None:
+def follow(viewer: Viewer, layer: ImageLayer, source: ImageLayer) -> None:
     """Show around `layer`, where it lies now, the rest of what it took the place of."""
     if layer not in _displaced:
         return
@@ -125,7 +157,7 @@ def follow(viewer: Any, layer: Any, source: Any) -> None:
         _surround(viewer, layer, base, hole)
 
 
-def withdraw(viewer: Any, layer: Any) -> None:
+def withdraw(viewer: Viewer, layer: ImageLayer) -> None:
     """Remove `layer` if it is still there, and show again what it took the place of."""
     displaced = _displaced.pop(layer, None)
     _remove(viewer, [*_surroundings(viewer, layer), layer])
@@ -137,32 +169,32 @@ def withdraw(viewer: Any, layer: Any) -> None:
             one.visible = True
 
 
-def _remove(viewer: Any, layers: Sequence[Any]) -> None:
+def _remove(viewer: Viewer, layers: Sequence[ImageLayer]) -> None:
     for layer in layers:
         unlink_layers([layer])
     remove_layers(viewer, layers)
 
 
-def _on_removed(event: Any) -> None:
+def _on_removed(event: Event) -> None:
     for viewer in _viewers:
         if viewer.layers is event.source and event.value in _displaced:
             # napari may be halfway through removing several layers, or closing.
             QTimer.singleShot(0, partial(_after_removal, viewer, event.value))
 
 
-def _after_removal(viewer: Any, layer: Any) -> None:
+def _after_removal(viewer: Viewer, layer: ImageLayer) -> None:
     if layer not in viewer.layers:
         withdraw(viewer, layer)
 
 
-def _surround(viewer: Any, layer: Any, base: Any, hole: Region) -> None:
+def _surround(viewer: Viewer, layer: ImageLayer, base: ImageLayer, hole: Region) -> None:
     around = add_derived(
         viewer,
         base,
         with_hole(base, hole),
         kind="surroundings",
         name=f"around {layer.name}",
-        record={"result_id": identity(layer)},
+        record=Record().replace(result_id=identity(layer)),
         like=layer,
     )
     viewer.layers.move(viewer.layers.index(around), viewer.layers.index(layer))
@@ -170,7 +202,7 @@ def _surround(viewer: Any, layer: Any, base: Any, hole: Region) -> None:
     viewer.layers.selection.active = layer
 
 
-def _base(viewer: Any, shown: Sequence[Any], source: Any) -> Any:
+def _base(viewer: Viewer, shown: Sequence[ImageLayer], source: ImageLayer) -> ImageLayer:
     """Return the layer that shows the most of the channel, to be kept around a new part."""
     around = [source_of(viewer, one) for layer in shown for one in _surroundings(viewer, layer)]
     usable = [
@@ -183,7 +215,7 @@ def _base(viewer: Any, shown: Sequence[Any], source: Any) -> Any:
     return max([*usable, source], key=lambda one: math.prod(full_data(one).shape))
 
 
-def _surroundings(viewer: Any, layer: Any) -> list[Any]:
+def _surroundings(viewer: Viewer, layer: ImageLayer) -> list[ImageLayer]:
     return [
         one
         for one in viewer.layers
@@ -191,11 +223,13 @@ def _surroundings(viewer: Any, layer: Any) -> list[Any]:
     ]
 
 
-def _pictures(viewer: Any) -> list[Any]:
-    return [one for one in viewer.layers if isinstance(one, Image) and kind_of(one) in _PICTURES]
+def _pictures(viewer: Viewer) -> list[ImageLayer]:
+    return [
+        one for one in viewer.layers if isinstance(one, ImageLayer) and kind_of(one) in _PICTURES
+    ]
 
 
-def _relatives(viewer: Any, layer: Any) -> list[Any]:
+def _relatives(viewer: Viewer, layer: ImageLayer) -> list[ImageLayer]:
     """Return the other pictures of the channel that `layer` shows, lowest first."""
     channel = _channel(viewer, layer)
     return [
@@ -203,17 +237,17 @@ def _relatives(viewer: Any, layer: Any) -> list[Any]:
     ]
 
 
-def _showing(viewer: Any, source: Any) -> list[Any]:
+def _showing(viewer: Viewer, source: ImageLayer) -> list[ImageLayer]:
     return [one for one in (source, *_relatives(viewer, source)) if one.visible]
 
 
-def _channel(viewer: Any, layer: Any) -> str:
+def _channel(viewer: Viewer, layer: ImageLayer) -> str:
     """Return the id of the layer that `layer` first stems from, even if that is gone."""
     *_, first = ancestry(viewer, layer)
     return str(provenance(first).get("source_id") or identity(first))
 
 
-def _covers(layer: Any) -> bool:
+def _covers(layer: ImageLayer) -> bool:
     """Tell whether nothing below a layer shows through it."""
     if layer.rgb:
         is_solid = full_data(layer).shape[-1] == 3

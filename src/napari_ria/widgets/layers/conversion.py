@@ -7,13 +7,14 @@ from typing import Any
 import dask.array as da
 import numpy as np
 import pint
+from napari import Viewer
+from napari.layers import Image as ImageLayer
 from napari.utils.colormaps import Colormap
 from numpy.typing import NDArray
 
-from ...checks import is_lazy
-from ...files.formats.metadata_fields import LENGTH_NAMES, TIME_NAMES
+from ...checks import Pixels, is_lazy
 from ...image import Image
-from ...image.metadata import Channel, Metadata, Quantity
+from ...image.metadata import LENGTH_NAMES, TIME_NAMES, Channel, Metadata, Quantity
 from .axes import letters_of
 from .images import ORIGIN_KEY, levels_of, unwrapped
 
@@ -21,8 +22,13 @@ _DIMENSIONS = {"T": "[time]", "Z": "[length]", "Y": "[length]", "X": "[length]"}
 # The units that `Metadata` may hold, by pint's names. Any other becomes µm or s.
 _SYMBOLS = {name: symbol for symbol, name in (LENGTH_NAMES | TIME_NAMES).items()}
 
+#: What napari hands a writer in place of a layer: its data, its state and its type.
+LayerTuple = tuple[object, Mapping[str, Any], str]
 
-def image_of(*layers: Any, viewer: Any = None, level: int = 0) -> Image:
+
+def image_of(
+    *layers: ImageLayer | LayerTuple, viewer: Viewer | None = None, level: int = 0
+) -> Image:
     """Return the image in a layer, or in several that are its channels. No pixel is read or copied.
 
     Parameters
@@ -56,7 +62,7 @@ def image_of(*layers: Any, viewer: Any = None, level: int = 0) -> Image:
     return Image(pixels, f"{axes[:-2]}C{axes[-2:]}", metadata=metadata)
 
 
-def _from_tuple(data: Any, state: Mapping[str, Any], layer_type: str) -> Any:
+def _from_tuple(data: object, state: Mapping[str, Any], layer_type: str) -> SimpleNamespace:
     """Return a stand-in with the attributes of the layer that napari took apart."""
     layer = SimpleNamespace(**{"rgb": False, **state, "data": data, "ndim": len(state["scale"])})
     if layer_type == "image":
@@ -65,7 +71,7 @@ def _from_tuple(data: Any, state: Mapping[str, Any], layer_type: str) -> Any:
 
 
 def _calibration(
-    layer: Any, axes: str, stage: Mapping[str, Sequence[Any]]
+    layer: ImageLayer, axes: str, stage: Mapping[str, Sequence[Any]]
 ) -> tuple[dict[str, Quantity], dict[str, Quantity]]:
     """Return the steps and the position. A unit that is no length or time is left out."""
     quantity = pint.get_application_registry().Quantity
@@ -92,7 +98,7 @@ def _calibration(
     return steps, position
 
 
-def _channel(layer: Any) -> Channel:
+def _channel(layer: ImageLayer) -> Channel:
     """Return a layer's name as a channel, its contrast limits, and its colour or colour table."""
     name, (low, high) = layer.metadata.get("channel_name"), map(float, layer.contrast_limits)
     name = name if isinstance(name, str) else None
@@ -110,7 +116,7 @@ def _channel(layer: Any) -> Channel:
 class _ChannelStack:
     """Arrays in memory along a new axis before the plane; only what is sliced out is copied."""
 
-    def __init__(self, arrays: Sequence[Any]) -> None:
+    def __init__(self, arrays: Sequence[Pixels]) -> None:
         self._arrays, (*outer, height, width) = arrays, arrays[0].shape
         self.shape, self.dtype = (*outer, len(arrays), height, width), np.dtype(arrays[0].dtype)
         self.ndim = len(self.shape)
@@ -130,4 +136,4 @@ class _ChannelStack:
         return np.stack([array[rest] for array in self._arrays[channels]], axis)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
-        return np.stack(self._arrays, axis=-3, dtype=dtype)
+        return np.stack([np.asarray(one) for one in self._arrays], axis=-3, dtype=dtype)

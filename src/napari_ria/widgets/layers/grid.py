@@ -1,117 +1,129 @@
-"""Laying layers out in a labelled grid, and putting the view back as it was."""
+"""Laying layers out side by side under their names, and putting the view back as it was.
 
-from collections.abc import Sequence
-from itertools import product
-from typing import Any
+A panel's caption is its layer's own name, and the grid ends as soon as any other layer could come
+into a panel. The user's layers are only hidden meanwhile: none is renamed, moved or recoloured.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from weakref import WeakKeyDictionary
 
 import numpy as np
+from napari import Viewer
 from napari.experimental import link_layers, unlink_layers
+from napari.layers import Image as ImageLayer
+from napari.utils.events import Event
+from qtpy.QtCore import QTimer
 
-from ...plain_numbers import plain
-from .images import is_raw, kind_of, own_places, remove_layers, source_of, unique_name, unwrapped
-from .versions import (
-    camera_of,
-    canvas_size,
-    grid_of,
-    grid_options,
-    grid_skips_hidden,
-    name_overlay,
-    show_scale,
-)
+from .images import holding_selection, is_temporary, remove_layers, unwrapped
+from .versions import camera_of, grid_has_views, grid_of
 
+# The gap between the panels, in pixels or as a share of a panel.
+_GAP_PIXELS, _GAP_SHARE = 4, 0.01
 _LINKED = ("contrast_limits", "gamma")
 
+_ends: WeakKeyDictionary[Viewer, Callable[[], None]] = WeakKeyDictionary()
 
-class LayerGrid:
-    """Shows only `panels`, side by side, until `restore` is called.
 
-    The `linked` panels share the contrast of the first of them. `temporary` layers were added for
-    this view, and go with it. With `short_names`, the panels are renamed meanwhile.
+def end_grid(viewer: Viewer) -> None:
+    """Put the view back, if a `Grid` is shown; call it before adding a layer."""
+    if end := _ends.get(unwrapped(viewer)):
+        end()
+
+
+class Grid:
+    """Shows only `panels` until `end` is called, or the layers change.
+
+    Parameters
+    ----------
+    panels
+        Equally many layers for each panel. They must be the viewer's topmost, the first panel's
+        on top. Those of a temporary kind go with the grid.
+    linked
+        Groups of layers that are to share their contrast.
+    ended
+        Called once the view is back.
     """
 
     def __init__(
         self,
-        viewer: Any,
-        panels: Sequence[Any],
-        linked: Sequence[Any],
-        temporary: Sequence[Any],
-        short_names: bool,
+        viewer: Viewer,
+        panels: Sequence[Sequence[ImageLayer]],
+        linked: Sequence[Sequence[ImageLayer]],
+        ended: Callable[[], None],
     ) -> None:
-        self._viewer, self._linked, self._temporary = viewer, list(linked), list(temporary)
+        self._viewer, self._linked, self._ended = viewer, linked, ended
+        self._layers = [layer for panel in panels for layer in panel]
+        self._hidden = [one for one in viewer.layers if one.visible and one not in self._layers]
         grid, camera = grid_of(viewer), camera_of(viewer)
-        self._grid = {
-            name: getattr(grid, name) for name in ("enabled", "shape", "stride", "spacing")
-        }
+        self._grid = {key: getattr(grid, key) for key in ("enabled", "shape", "stride", "spacing")}
         self._camera = {"center": camera.center, "zoom": camera.zoom}
-        self._visible = [(layer, layer.visible) for layer in viewer.layers]
-        overlays = [one for one in map(name_overlay, panels) if one is not None]
-        self._labelled = [(overlay, overlay.visible) for overlay in overlays]
-        self._order = [] if grid_skips_hidden(viewer) else list(viewer.layers)
-        self._contrast = [
-            (layer, name, getattr(layer, name)) for layer in linked for name in _LINKED
-        ]
-
-        # Dim colours, such as blue, would hide the noise.
-        for layer in (one for one in linked if not one.rgb):
-            self._contrast.append((layer, "colormap", layer.colormap))
-            layer.colormap = "gray"
         for layer in viewer.layers:
-            layer.visible = layer in panels
-        own_places.update({unwrapped(layer): place for place, layer in enumerate(self._order)})
-        _put_lowest(viewer, [layer for layer in self._order if layer in panels])
-        for overlay in overlays:
-            overlay.visible = True
-        self._renamed = []
-        for layer in panels:
-            if short_names and not is_raw(layer):
-                # A label is cut at the panel's edge, and these names differ only in their ends.
-                is_input = layer is source_of(viewer, linked[0])
-                label = "input" if is_input else str(kind_of(layer))
-                name, layer.name = layer.name, unique_name(viewer, label)
-                self._renamed.append((layer, name, layer.name))
-        for layer, name in product(linked, _LINKED):
-            setattr(layer, name, getattr(linked[0], name))
-        link_layers(linked, _LINKED)
-        height, width = np.ptp(linked[0].extent.world[:, -2:], axis=0)
-        room = np.multiply(canvas_size(viewer), (width, height))
-        # Of the two ways to lay out six panels, take the one that shows them larger.
-        shape = max((2, 3), (3, 2), key=lambda shape: np.min(room / shape))
-        grid.update({"shape": shape, **grid_options(viewer), "enabled": True})
+            layer.visible = layer in self._layers
+        for group in linked:
+            link_layers(group, _LINKED)
+        #: Whether napari writes the layers' names on the panels, as it does from 0.7.
+        self.has_captions = hasattr(self._layers[0], "name_overlay")
+        self._caption(True)
+        self._lay_out(len(panels))
+        _ends[unwrapped(viewer)] = self.end
+        viewer.layers.events.connect(self._on_layer_event)
+        grid.events.connect(self._end_soon)
+
+    def _lay_out(self, count: int) -> None:
+        viewer, has_views = self._viewer, grid_has_views(self._viewer)
+        camera, stride = camera_of(viewer), len(self._layers) // count
         viewer.fit_to_view()
-        shown = [layer for layer in viewer.layers if layer.visible]
-        names = ", ".join(one.name if short_names else kind_of(one) or "input" for one in shown)
-        #: What the maps span, and what the panels are if napari cannot write that on them.
-        self.legend = "" if overlays and short_names else f"The panels, row by row: {names}."
-        for layer in (one for one in panels if one not in linked):
-            # A small panel's colour bar may have room for no number but 0.
-            show_scale(layer)
-            low, high = map(plain, layer.contrast_limits)
-            self.legend = f"{self.legend} The {kind_of(layer)} spans {low} to {high}.".strip()
+        closeness = self._camera["zoom"] / camera.zoom
+        rows = math.isqrt(count)
+        grid_of(viewer).update(
+            {
+                "shape": (rows, math.ceil(count / rows)),
+                # Either way, the topmost layers come first.
+                "stride": -stride if has_views else stride,
+                "spacing": _GAP_PIXELS if has_views else _GAP_SHARE,
+                "enabled": count > 1,
+            }
+        )
+        viewer.fit_to_view()
+        if has_views or count == 1:
+            # Each panel shows what the one view showed.
+            camera.update({"center": self._camera["center"], "zoom": camera.zoom * closeness})
+            low, high = self._layers[0].extent.world[:, -2:]
+            share = np.max((high - low) / np.ptp(viewer.layers.extent.world[:, -2:], axis=0))
+            if 0 < share * closeness < 0.7:
+                camera.update({"center": (low + high) / 2, "zoom": camera.zoom / closeness / share})
 
-    def restore(self) -> None:
-        """Undo it all; layers that were removed meanwhile stay removed."""
-        viewer = self._viewer
-        unlink_layers(self._linked, _LINKED)
-        grid_of(viewer).update(self._grid)
-        for overlay, visible in self._labelled:
-            overlay.visible = visible
-        for layer, name, label in self._renamed:
-            if layer.name == label:
-                layer.name = name
-        for layer, name, value in self._contrast:
-            setattr(layer, name, value)
-        remove_layers(viewer, self._temporary)
-        _put_lowest(viewer, self._order)
-        for layer in self._order:
-            own_places.pop(unwrapped(layer), None)
-        for layer, visible in self._visible:
-            layer.visible = visible
+    def _caption(self, shown: bool) -> None:
+        for layer in self._layers if self.has_captions else ():
+            layer.name_overlay.visible = shown
+
+    def _on_layer_event(self, event: Event) -> None:
+        is_shown = event.type == "visible" and unwrapped(event.sources[0]) not in self._layers
+        if is_shown or event.type in ("inserted", "removed", "moved"):
+            self._end_soon()
+
+    def _end_soon(self) -> None:
+        # napari may be halfway through changing several layers.
+        QTimer.singleShot(0, self.end)
+
+    def end(self) -> None:
+        """Undo it all, unless that is done."""
+        viewer, grid = self._viewer, grid_of(self._viewer)
+        if _ends.get(unwrapped(viewer)) != self.end:
+            return
+        del _ends[unwrapped(viewer)]
+        viewer.layers.events.disconnect(self._on_layer_event)
+        grid.events.disconnect(self._end_soon)
+        grid.update(self._grid)
+        for group in self._linked:
+            unlink_layers(group, _LINKED)
+        self._caption(False)
+        for layer in self._layers:
+            layer.visible = False
+        for layer in self._hidden:
+            layer.visible = True
+        with holding_selection(viewer):
+            remove_layers(viewer, list(filter(is_temporary, self._layers)))
         camera_of(viewer).update(self._camera)
-
-
-def _put_lowest(viewer: Any, layers: Sequence[Any]) -> None:
-    """Move those of `layers` that still exist to the bottom of the list, in this order."""
-    selected = set(map(unwrapped, viewer.layers.selection))
-    for place, layer in enumerate([one for one in layers if one in viewer.layers]):
-        viewer.layers.move(viewer.layers.index(layer), place)
-    viewer.layers.selection = selected
+        self._ended()

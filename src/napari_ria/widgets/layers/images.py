@@ -1,59 +1,88 @@
 """Reading image layers, and adding new ones that lie on their source and remember it."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, Literal
-from weakref import WeakKeyDictionary
+from contextlib import contextmanager
+from typing import Any, Literal, TypeVar
+from weakref import WeakSet
 
 import dask.array as da
 import numpy as np
-from napari.layers import Image
+from napari import Viewer
+from napari.layers import Image as ImageLayer
+from napari.layers import Layer
 from napari.utils.transforms import CompositeAffine
+from numpy.typing import NDArray
 
-from ...checks import is_lazy
+from ...checks import Pixels, is_lazy
+from ...files.record import Record, Source
 from ...image import is_data_array
 from ...noise.ranges import nominal_range
 from ...slices import Region
-from .versions import batched_update, slider_unit
-from .versions import unwrapped as unwrapped
+from .versions import batched_update
 
 #: The key in `layer.metadata` under which a layer made here says how it was made.
 METADATA_KEY = "napari_ria"
 #: The key for the file, scene and channel that a layer's pixels came from.
 ORIGIN_KEY = "napari_ria_origin"
 
-PictureKind = Literal["noisy", "denoised", "alternative", "sweep", "preview"]
-StageKind = Literal["sub-images", "fits", "residual", "uncertainty", "impulses", "excluded"]
-#: What a layer that was made here holds: a picture of the specimen, a stage, or something else.
-Kind = Literal[PictureKind, StageKind, "surroundings", "error map", "SSIM map"]
+PictureKind = Literal["noisy", "denoised", "alternative", "preview"]
+StageKind = Literal["sub-images", "fits", "uncertainty", "impulses"]
+#: What a layer that was made here holds: a picture of the specimen, a stage, or a part of a view.
+Kind = Literal[PictureKind, StageKind, "surroundings", "view"]
 
 # These only complete the picture on the screen, and are no input.
-_TEMPORARY = ("preview", "surroundings")
+_TEMPORARY = ("preview", "surroundings", "view")
 _INHERITED = (
     *("rgb", "colormap", "gamma", "contrast_limits", "blending", "opacity", "projection_mode"),
     *("interpolation2d", "interpolation3d", "rendering", "attenuation", "iso_threshold"),
 )
 
-#: The layers' own places in the list, while a grid has moved them.
-own_places: WeakKeyDictionary[Any, int] = WeakKeyDictionary()
+_Napari = TypeVar("_Napari")
+_held: WeakSet[Viewer] = WeakSet()
 
 
-def in_own_order(viewer: Any) -> list[Any]:
-    """Return the viewer's layers, lowest first, as they lie when no grid has moved them."""
-    return sorted(viewer.layers, key=lambda layer: own_places.get(unwrapped(layer), np.inf))
+def unwrapped(item: _Napari) -> _Napari:
+    """Return a napari object without the proxy that plugins get, so that `is` works on it."""
+    return getattr(item, "__wrapped__", item)
 
 
-def image_layers(viewer: Any) -> list[Any]:
-    """Return the viewer's image layers, topmost first, without previews and surroundings."""
-    layers = reversed(in_own_order(viewer))
-    return [one for one in layers if isinstance(one, Image) and kind_of(one) not in _TEMPORARY]
+@contextmanager
+def holding_selection(viewer: Viewer) -> Iterator[None]:
+    """Put the selection back afterwards, so that no widget takes its changes for the user's."""
+    layers, was_held = viewer.layers, is_selection_held(viewer)
+    selected = list(layers.selection)
+    _held.add(unwrapped(viewer))
+    try:
+        yield
+    finally:
+        layers.selection = {layer for layer in selected if layer in layers}
+        if not was_held:
+            _held.discard(unwrapped(viewer))
 
 
-def full_data(layer: Any) -> Any:
+def is_selection_held(viewer: Viewer) -> bool:
+    """Tell whether a `holding_selection` is under way."""
+    return unwrapped(viewer) in _held
+
+
+def layers_of(viewer: Viewer, *types: type[Layer]) -> list[Layer]:
+    """Return the viewer's layers of these types, topmost first, without the temporary ones."""
+    layers = reversed(list(viewer.layers))
+    return [one for one in layers if isinstance(one, types) and not is_temporary(one)]
+
+
+def image_layers(viewer: Viewer) -> list[ImageLayer]:
+    """Return the `layers_of` the viewer that hold intensities."""
+    return [one for one in layers_of(viewer, ImageLayer) if full_data(one).dtype != bool]
+
+
+def full_data(layer: ImageLayer) -> Pixels:
     """Return a layer's data at full resolution, without loading it."""
-    return layer.data[0] if layer.multiscale else layer.data
+    data: Pixels = layer.data[0] if layer.multiscale else layer.data
+    return data
 
 
-def levels_of(layer: Any) -> list[Any]:
+def levels_of(layer: ImageLayer) -> list[Pixels]:
     """Return a layer's data at each resolution, finest first; lazy ones as dask arrays."""
     levels = list(layer.data) if layer.multiscale else [layer.data]
     levels = [level.data if is_data_array(level) else level for level in levels]
@@ -66,74 +95,79 @@ def levels_of(layer: Any) -> list[Any]:
     ]
 
 
-def nominal_range_of(layer: Any) -> tuple[float, float]:
+def nominal_range_of(layer: ImageLayer) -> tuple[float, float]:
     """Return the range of a layer's values, from its contrast slider and without reading them."""
     return nominal_range(full_data(layer).dtype, *layer.contrast_limits_range)
 
 
-def nominal_span_of(layer: Any) -> float:
+def nominal_span_of(layer: ImageLayer | None) -> float:
     """Return the width of a layer's `nominal_range_of`; with no layer, that of 8 bits."""
     low, high = (0, 255) if layer is None else nominal_range_of(layer)
     return high - low
 
 
-def provenance(layer: Any) -> Mapping[str, Any]:
+def provenance(layer: Layer) -> Mapping[str, Any]:
     """Return what a layer made here recorded: "kind", "source", "source_id" and its settings."""
     record = layer.metadata.get(METADATA_KEY)
     return record if isinstance(record, Mapping) else {}
 
 
-def kind_of(layer: Any) -> Kind | None:
+def kind_of(layer: Layer) -> Kind | None:
     """Return what a layer made here is, such as "noisy", "denoised" or "fits"; else None."""
     return provenance(layer).get("kind")
 
 
-def is_raw(layer: Any) -> bool:
+def is_temporary(layer: Layer) -> bool:
+    """Tell whether a layer only serves the picture on the screen, as a preview does."""
+    return kind_of(layer) in _TEMPORARY
+
+
+def is_raw(layer: ImageLayer) -> bool:
     """Tell whether a layer is the user's own or a noisy copy, and so no result of any kind."""
     return kind_of(layer) in (None, "noisy")
 
 
-def source_of(viewer: Any, layer: Any) -> Any:
+def source_of(viewer: Viewer, layer: ImageLayer) -> ImageLayer | None:
     """Return the layer that `layer` was made from, even if renamed; None if it is gone."""
     wanted = provenance(layer).get("source_id")
     return next((other for other in viewer.layers if identity(other) == wanted), None)
 
 
-def ancestry(viewer: Any, layer: Any) -> Iterator[Any]:
+def ancestry(viewer: Viewer, layer: ImageLayer) -> Iterator[ImageLayer]:
     """Yield `layer`, the layer that it was made from, and so on."""
-    seen: list[Any] = []
+    seen: list[ImageLayer] = []
     while layer is not None and layer not in seen:
         seen.append(layer)
         yield layer
         layer = source_of(viewer, layer) if kind_of(layer) else None
 
 
-def without_alpha(layer: Any, region: Region) -> Region:
+def without_alpha(layer: ImageLayer, region: Region) -> Region:
     """Return `region` without the opacity of an RGBA layer, which would flatter every score."""
     return (*region[:-1], slice(0, 3)) if layer.rgb else region
 
 
-def derived_from(viewer: Any, source: Any, *kinds: Kind) -> list[Any]:
+def derived_from(viewer: Viewer, source: ImageLayer, *kinds: Kind) -> list[ImageLayer]:
     """Return the layers of these `kinds` that were made from `source`, oldest first."""
     return [
         layer
-        for layer in in_own_order(viewer)
+        for layer in viewer.layers
         if kind_of(layer) in kinds and provenance(layer).get("source_id") == identity(source)
     ]
 
 
-def identity(layer: Any) -> str:
+def identity(layer: Layer) -> str:
     """Return what `source_id` holds in the layers made from this one."""
     return str(provenance(layer).get("id", layer.unique_id))
 
 
-def region_of(layer: Any) -> Region | None:
+def region_of(layer: ImageLayer) -> Region | None:
     """Return the part of its source's data that a layer covers, or None for all of it."""
     bounds = provenance(layer).get("region")
     return None if bounds is None else tuple(slice(*pair) for pair in bounds)
 
 
-def unique_name(viewer: Any, name: str) -> str:
+def unique_name(viewer: Viewer, name: str) -> str:
     """Return `name`, with a number after it if a layer already bears it."""
     taken = {layer.name for layer in viewer.layers}
     numbered = (f"{name} {number}" for number in range(2, len(taken) + 2))
@@ -141,18 +175,18 @@ def unique_name(viewer: Any, name: str) -> str:
 
 
 def add_derived(
-    viewer: Any,
-    source: Any,
-    data: Any,
+    viewer: Viewer,
+    source: ImageLayer,
+    data: Pixels | list[Pixels],
     *,
     kind: Kind,
     name: str,
-    record: Mapping[str, Any] | None = None,
+    record: Record | None = None,
     region: Region | None = None,
     new_axis: str | None = None,
-    like: Any = None,
-    **style: Any,
-) -> Any:
+    like: ImageLayer | None = None,
+    **style: object,
+) -> ImageLayer:
     """Add an image layer that lies exactly on `source`, looks like it and remembers it.
 
     Parameters
@@ -161,7 +195,7 @@ def add_derived(
         An array with the source's axes, or a list of them for a pyramid. Pass ``rgb=False`` if it
         lacks the colour axis of an RGB source.
     kind, record
-        What the layer is and how it was made, in plain values; see `provenance`.
+        What the layer is and how it was made; see `provenance`.
     name
         Gets a number if it is taken.
     region
@@ -175,11 +209,11 @@ def add_derived(
     """
     like = source if like is None else like
     display = {key: getattr(like, key) for key in _INHERITED}
-    layer = Image(
+    layer = ImageLayer(
         data,
         name=unique_name(viewer, name),
         multiscale=isinstance(data, list),
-        metadata=_copied(source.metadata) | {METADATA_KEY: _made(source, kind, record, region)},
+        metadata=_copied(source.metadata | {METADATA_KEY: _made(source, kind, record, region)}),
         **placement(viewer, source, region, new_axis),
         **display | style,
     )
@@ -190,7 +224,12 @@ def add_derived(
 
 
 def move_derived(
-    viewer: Any, layer: Any, source: Any, data: Any, region: Region, record: Mapping[str, Any]
+    viewer: Viewer,
+    layer: ImageLayer,
+    source: ImageLayer,
+    data: Pixels,
+    region: Region,
+    record: Record,
 ) -> None:
     """Make a layer from `add_derived` show another region of its source."""
     layer.metadata[METADATA_KEY] = _made(source, provenance(layer)["kind"], record, region)
@@ -198,23 +237,26 @@ def move_derived(
     layer.data = data
 
 
-def _made(source: Any, kind: Kind, record: Mapping[str, Any] | None, region: Region | None) -> Any:
-    made = {**(record or {}), "kind": kind, "source": source.name, "source_id": identity(source)}
+def _made(
+    source: ImageLayer, kind: Kind, record: Record | None, region: Region | None
+) -> dict[str, object]:
+    record = record or Record()
+    made = record.replace(kind=kind, source=record.source or Source(name=source.name)).to_dict()
     if region is not None:
         lengths = full_data(source).shape
         made["region"] = [list(s.indices(n)[:2]) for s, n in zip(region, lengths, strict=False)]
-    return _copied(made)
+    return made | {"source_id": identity(source)}
 
 
 def placement(
-    viewer: Any, source: Any, region: Region | None = None, new_axis: str | None = None
+    viewer: Viewer, source: ImageLayer, region: Region | None = None, new_axis: str | None = None
 ) -> dict[str, Any]:
     """Return the keywords that put a layer on `region` of `source`."""
     ndim = source.ndim
     shear = np.asarray(source.shear, float)
     linear = CompositeAffine(scale=source.scale, rotate=source.rotate, shear=shear).linear_matrix
     corner = [part.start or 0 for part in region[:ndim]] if region else np.zeros(ndim)
-    place = {
+    place: dict[str, Any] = {
         "scale": np.array(source.scale),
         "translate": np.asarray(source.translate) + linear @ corner,
         "rotate": np.array(source.rotate),
@@ -229,7 +271,9 @@ def placement(
     if viewer.dims.ndim > ndim:
         # The axis shares a slider with other layers, so it takes that slider's steps.
         start, _, step = viewer.dims.range[-ndim - 1]
-        unit = slider_unit(viewer, -ndim - 1)
+        unit = next(
+            (unwrapped(one).units[-ndim - 1] for one in viewer.layers if one.ndim > ndim), unit
+        )
     return {
         "scale": [step, *place["scale"]],
         "translate": [start, *place["translate"]],
@@ -241,7 +285,7 @@ def placement(
     }
 
 
-def remove_layers(viewer: Any, layers: Sequence[Any]) -> None:
+def remove_layers(viewer: Viewer, layers: Sequence[Layer]) -> None:
     """Remove those of `layers` that are still in the viewer."""
     present = [layer for layer in layers if layer in viewer.layers]
     if present:
@@ -251,13 +295,13 @@ def remove_layers(viewer: Any, layers: Sequence[Any]) -> None:
                 viewer.layers.remove(layer)
 
 
-def _with_first_axis(matrix: Any) -> Any:
+def _with_first_axis(matrix: NDArray[np.float64]) -> NDArray[np.float64]:
     larger = np.eye(len(matrix) + 1)
     larger[1:, 1:] = matrix
     return larger
 
 
-def _copied(value: Any) -> Any:
+def _copied(value: object) -> object:
     """Copy nested dicts and lists only: readers also keep open files and huge arrays there."""
     if type(value) is dict:
         return {key: _copied(item) for key, item in value.items()}

@@ -5,8 +5,10 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from napari.layers import Image as ImageLayer
 from numpy.typing import NDArray
 
+from ...checks import Pixels
 from ...slices import Region
 from .images import full_data, levels_of
 
@@ -20,7 +22,7 @@ class Holed:
     Indexing reads nothing, so napari can take a plane from data of any size.
     """
 
-    def __init__(self, data: Any, inside: Sequence[NDArray[np.bool_]] | None, fill: Any) -> None:
+    def __init__(self, data: Pixels, inside: Sequence[NDArray[np.bool_]] | None, fill: Any) -> None:
         self._data, self._inside, self._fill = data, inside, fill
         self.shape, self.dtype = tuple(data.shape), np.result_type(data.dtype, fill)
         self.ndim, self.size = len(self.shape), math.prod(self.shape)
@@ -43,7 +45,7 @@ class Holed:
         return values if dtype is None else values.astype(dtype)
 
 
-def part_under(layer: Any, base: Any) -> Region | None:
+def part_under(layer: ImageLayer, base: ImageLayer) -> Region | None:
     """Return the slices of `base` that `layer` lies on, or None if that is all of it."""
     corner = np.round(base.world_to_data(layer.data_to_world([0] * layer.ndim))).astype(int)
     extent = full_data(layer).shape[layer.ndim - base.ndim : layer.ndim]
@@ -55,7 +57,7 @@ def part_under(layer: Any, base: Any) -> Region | None:
     return None if part == tuple(slice(0, length) for length in lengths) else part
 
 
-def with_hole(base: Any, hole: Region) -> Any:
+def with_hole(base: ImageLayer, hole: Region) -> Pixels | list[Pixels]:
     """Return the data of a layer that shows `base` everywhere but in `hole`."""
     levels = levels_of(base)
     fill: Any = np.float32(np.nan)
@@ -64,7 +66,7 @@ def with_hole(base: Any, hole: Region) -> Any:
         fill = levels[0].dtype.type(top if base.blending in _DARKENING else 0)
     elif base.blending in _DARKENING:
         fill = np.finfo(np.float32).min
-    holed = []
+    holed: list[Pixels] = []
     for level in levels:
         inside = [np.ones(length, bool) for length in level.shape]
         for flags, part, length in zip(inside, hole, levels[0].shape, strict=False):

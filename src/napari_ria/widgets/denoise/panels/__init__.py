@@ -1,1 +1,1 @@
-"""The parts of the Denoise widget. Each shows its `DenoiseState`, and asks that for changes."""
+"""The parts of the Denoise widget."""

@@ -1,152 +1,168 @@
-"""Controls for the denoiser's options, built from their descriptions in `Settings`."""
+"""Controls for the denoiser's options, built from their descriptions in `Settings`; recipes."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
-from magicgui.widgets import CheckBox, ComboBox, FloatSlider, FloatSpinBox
+from magicgui.widgets import CheckBox, ComboBox, FloatSlider, FloatSpinBox, Widget
+from napari.layers import Image as ImageLayer
+from napari.utils.notifications import show_info
+from qtpy.QtWidgets import QFileDialog
 
-from ....files.axis_names import AXIS_OPTIONS, GAIN, axes_in_words
-from ....settings import AUTO, OPTIONS, RESULT_TYPES, Fusion, Option, Settings, published_settings
+from ....files.recipes import read_recipe, save_recipe
+from ....files.record import Record
+from ....noise.model import NoiseModel
+from ....settings import OPTIONS, RESULT_TYPES, Option, Settings, published_settings
 from ...controls.fields import (
     LARGEST_INT,
-    Note,
-    Section,
-    button,
+    NOTHING,
     fit_to_span,
-    form,
     intensity_box,
     row,
     set_choices,
+    set_quietly,
     whole_box,
 )
-from ...layers.axes import axis_choices, stack_axes_of
+from ...controls.memory import Control
+from ...controls.paths import RECIPE_FILTER, ask_where
+from ...layers.conversion import image_of
 from ...layers.images import nominal_span_of
-from ..state import DenoiseState
+from ..choices import PLAIN_OPTIONS
+from .context import Denoiser
 
-_MAIN = ("strength", "channel_axis", "stack_axis")
-# The entries of these lists are not their values, and None may be one.
-_LISTS = (*AXIS_OPTIONS, "dtype", "fusion")
-_FUSIONS: dict[Fusion, str] = {
-    "learned": "learned (network)",
-    "gated": "gated wavelets",
-    "max": "max wavelets (paper)",
-    "average": "average",
-}
-# A box with a number below the option's range shows this, and stands for None.
-_OPEN = "automatic"
+_FUSIONS = [
+    ("learned (network)", "learned"),
+    ("gated wavelets", "gated"),
+    ("max wavelets (paper)", "max"),
+    ("average", "average"),
+]
 
 
 class OptionsPanel:
-    """A control for each option but the noise, and a note on how a stack is treated."""
+    """A control for each of the `PLAIN_OPTIONS`, and buttons that set them all."""
 
-    def __init__(self, state: DenoiseState) -> None:
-        self._state, self._showing = state, False
-        self.controls: dict[str, Any] = {
-            name: _control(name, option) for name, option in OPTIONS.items() if name != "noise"
-        }
+    def __init__(self, owner: Denoiser) -> None:
+        self._owner, self._choices = owner, owner.choices
+        self._recipe_noise: NoiseModel | None = owner.choices.noise
+        self.controls = {name: _control(name, OPTIONS[name]) for name in PLAIN_OPTIONS}
         for name, control in self.controls.items():
-            if name in _LISTS:
-                # magicgui does not announce an entry whose value is None.
-                control.native.currentIndexChanged.connect(partial(self._on_listed, name))
-            else:
-                control.changed.connect(partial(self._on_edited, name))
-        self.stack_note = Note()
-        self.published = button(
-            "Published settings",
-            "The paper's method and values: global, rank 10, τ 15 of 255, 'max' fusion.",
-            lambda: self._preset(published_settings(nominal_span_of(state.layer))),
+            control.changed.connect(partial(self._on_edited, name))
+        self.published = owner.button(
+            "The paper's settings",
+            "The published method and values: global, rank 10, τ 15 of 255, 'max' fusion.",
+            lambda: self._preset(published_settings(nominal_span_of(owner.layer))),
         )
-        self.defaults = button(
+        self.defaults = owner.button(
             "Defaults", "Back to the settings for any image.", lambda: self._preset(Settings())
         )
-        self.main = [self.controls[name] for name in _MAIN]
-        others = form(*(control for name, control in self.controls.items() if name not in _MAIN))
-        self.more = Section(
-            "More options",
-            "The method and its options.",
-            others,
-            row(self.published, self.defaults),
+        self.save_button = owner.button(
+            "Save recipe…", "Save the settings as a file, for the command line.", self._save
         )
-        state.changed.connect(self._show)
+        self.load_button = owner.button(
+            "Load recipe…", "Take the settings from a recipe, or from a saved result.", self._load
+        )
+        self.use_noise = CheckBox(
+            text="Use the recipe's noise model",
+            tooltip="Ticked, every image is taken to have the noise that the recipe states, which "
+            "suits one camera at one setting. Unticked, each image is measured.",
+        )
+        self.use_noise.changed.connect(self._on_noise_ticked)
+        others = (name for name in PLAIN_OPTIONS if name not in ("strength", "dtype"))
+        self.advanced = [self.controls[name] for name in ("dtype", *others)]
+        self.buttons: list[Widget] = [
+            row(self.published, self.defaults),
+            row(self.save_button, self.load_button),
+            self.use_noise,
+        ]
+
+    def recipe(self, layers: Sequence[ImageLayer]) -> Record:
+        """Return the settings, with the axes as the file of `layers` would state them."""
+        owner = self._owner
+        if not layers:
+            return Record.of_settings(replace(self._choices.plain, noise=self._choices.noise))
+        stated = image_of(*layers, viewer=owner.viewer).axes
+        return Record.of_settings(self._choices.request(owner.viewer, layers).settings, stated)
+
+    def refresh(self) -> None:
+        """Show the choices."""
+        settings, span = self._choices.plain, nominal_span_of(self._owner.layer)
+        for name, control in self.controls.items():
+            value = getattr(settings, name)
+            if name == "fusion":
+                # The global method has no network, and takes "learned" as "gated".
+                set_choices(control, _FUSIONS[settings.method == "global" :], value)  # type: ignore[arg-type]
+                continue
+            if isinstance(control, FloatSpinBox) and name == "tau":
+                with control.changed.blocked():
+                    fit_to_span(control, span)
+                    control.min = -control.native.singleStep()
+            if value is None:
+                value = control.min if isinstance(control, FloatSpinBox) else NOTHING
+            set_quietly(control, min(value, LARGEST_INT) if type(value) is int else value)
+        self.controls["tau"].enabled = settings.fusion != "average"
+        self.use_noise.visible = self._recipe_noise is not None
+        set_quietly(self.use_noise, self._choices.noise is not None)
 
     def _preset(self, settings: Settings) -> None:
-        names = [name for name in self.controls if name not in AXIS_OPTIONS]
-        self._state.set_options(**{name: getattr(settings, name) for name in names})
-
-    def _on_listed(self, name: str, index: int) -> None:
-        if not self._showing and index >= 0:
-            self._state.set_options(**{name: self.controls[name].native.itemData(index)})
+        self._choices.options = {name: getattr(settings, name) for name in PLAIN_OPTIONS}
+        self._choices.noise = None
+        self._owner.refresh()
 
     def _on_edited(self, name: str, value: Any) -> None:
         option = OPTIONS[name]
-        if option.optional and value < option.low:
+        # A number below the option's range stands for None.
+        if option.optional and (value == NOTHING or (not option.choices and value < option.low)):
             value = None
         else:
             value = round(value, 2) if name == "strength" else option.kind(value)
-        self._state.set_options(**{name: value})
+        self._choices.options[name] = value
+        self._owner.refresh()
 
-    def _show(self) -> None:
-        state, layer, values = self._state, self._state.layer, self._state.values()
-        axes = [] if layer is None else axis_choices(state.viewer, layer)
-        across = [(name, axis) for name, axis in axes if axis != values["channel_axis"]]
-        stacks = {} if layer is None else stack_axes_of(state.viewer, layer)
-        # Time and depth are no channels, unless a recipe or a script has said so.
-        named = set(stacks.values()) - {values["channel_axis"]}
-        channels = [(name, axis) for name, axis in axes if axis not in named]
-        # The global method has no network, and takes "learned" as "gated".
-        rules = [(text, rule) for rule, text in _FUSIONS.items()][values["method"] == "global" :]
-        lists: dict[str, list[tuple[str, Any]]] = {
-            "channel_axis": [("none", None), *(channels if axes and not layer.rgb else [])],
-            "stack_axis": [("automatic", AUTO), ("each plane alone", None), *across]
-            if across
-            else [],
-            "dtype": [("as the image", None), *((name, name) for name in RESULT_TYPES)],
-            "fusion": [*rules],
-        }
-        self._showing = True
-        for name, control in self.controls.items():
-            value = values[name]
-            with control.changed.blocked():
-                if name == "tau":
-                    fit_to_span(control, nominal_span_of(layer))
-                    control.min = -control.native.singleStep()
-                if name in lists:
-                    set_choices(control, lists[name], value)
-                elif value is None:
-                    control.value = control.min
-                else:
-                    control.value = min(value, LARGEST_INT) if type(value) is int else value
-            control.visible = state.applies(name) and (name not in lists or len(lists[name]) > 1)
-        self._showing = False
+    def _on_noise_ticked(self, ticked: bool) -> None:
+        self._choices.noise = self._recipe_noise if ticked else None
+        self._owner.refresh()
 
-        is_auto = across and state.applies("stack_axis") and values["stack_axis"] == AUTO
-        found = stacks if is_auto else {}
-        letters = "".join(
-            letter for letter, axis in found.items() if axis != values["channel_axis"]
-        )
-        unnamed = f"No axis is named as time or depth, so choose one. {GAIN}" if is_auto else ""
-        self.stack_note.say(f"Denoising across {axes_in_words(letters)}." if letters else unnamed)
+    def _save(self) -> None:
+        recipe = self.recipe(self._owner.sources)
+        path = ask_where(self._owner.native, "Save the recipe", "recipe.toml", (".toml",))
+        if path and recipe.settings:
+            save_recipe(path, recipe.settings, axes=recipe.image_axes)
+            show_info(f"Saved {path.name}.")
+
+    def _load(self) -> None:
+        owner = self._owner
+        name, _ = QFileDialog.getOpenFileName(owner.native, "Load a recipe", "", RECIPE_FILTER)
+        if name:
+            recipe = read_recipe(name, result_noise=True)
+            self._choices.adopt(owner.viewer, owner.sources, recipe)
+            self._recipe_noise, self._choices.noise = recipe.noise, None
+            owner.refresh()
+            unused = " Its noise model is used only if you tick the box." * bool(recipe.noise)
+            show_info(f"Loaded {Path(name).name}.{unused}")
 
 
-def _control(name: str, option: Option) -> Any:
+def _control(name: str, option: Option) -> Control:
     text: dict[str, Any] = {"label": option.label, "tooltip": option.help}
-    control: Any
-    if name in AXIS_OPTIONS or option.choices:
+    if name == "dtype":
+        return ComboBox(choices=[("automatic", NOTHING), *((t, t) for t in RESULT_TYPES)], **text)
+    if option.choices:
         return ComboBox(choices=option.choices, **text)
     if option.kind is bool:
         return CheckBox(**text)
     if name == "strength":
-        control = FloatSlider(value=1.0, min=option.low, max=option.high, step=0.05, **text)
+        slider = FloatSlider(value=1.0, min=option.low, max=option.high, step=0.05, **text)
         # The tooltip would otherwise be on the handle alone, not on the number beside it.
-        control.native.setToolTip(option.help)
-        return control
+        slider.native.setToolTip(option.help)
+        return slider
     if name == "tau":
-        control = intensity_box(option.label, option.help)
+        box = intensity_box(option.label, option.help)
     elif option.kind is int:
-        control = whole_box(**text, low=int(option.low) - option.optional, high=option.high)
+        box = whole_box(**text, low=int(option.low) - option.optional, high=option.high)
     else:
-        control = FloatSpinBox(min=option.low, max=option.high, step=0.05, **text)
-    control.native.setKeyboardTracking(False)
+        box = FloatSpinBox(min=option.low, max=option.high, step=0.05, **text)
+    box.native.setKeyboardTracking(False)
     if option.optional:
-        control.native.setSpecialValueText(_OPEN)
-    return control
+        box.native.setSpecialValueText("automatic")
+    return box
