@@ -88,12 +88,3 @@ def chunks_of(images: list[Pixels], region: Region, layout: Layout) -> list[Regi
         tuple(parts[order.index(axis)] for axis in range(len(shape)))
         for parts in itertools.product(*(cut(region[axis], sizes[axis]) for axis in order))
     ]
-
-
-def cropped(image: Any, region: tuple[slice | int, ...]) -> Any:
-    """Return a part of `image` without reading it, which indexing a zarr array would do."""
-    if is_lazy(image):
-        import dask.array as da
-
-        image = da.asarray(image)
-    return image[region]

@@ -74,14 +74,14 @@ def detection_limit(
     source, settings, width = Image.of(image), Settings(**options), check_width(spot_width)
     mask = aligned_with(image, mask)
     plan = Plan.of(source, settings, mask=mask, dark=dark, flat=flat, check=False)
-    return limit_of(source, plan, width, region, progress)
+    return _limit_of(source, plan, width, region, progress)
 
 
 def limit_in(
     result: Result, spot_width: float = SPOT_WIDTH, progress: Progress | None = None
 ) -> DetectionLimit:
     """Measure the detection limit of a result."""
-    return limit_of(result.source, result, check_width(spot_width), result.region, progress)
+    return _limit_of(result.source, result, check_width(spot_width), result.region, progress)
 
 
 def check_width(spot_width: object) -> float:
@@ -89,12 +89,8 @@ def check_width(spot_width: object) -> float:
     return check_number("spot_width", spot_width, 0.3, 10)
 
 
-def limit_of(
-    image: Image,
-    how: Settled,
-    width: float = SPOT_WIDTH,
-    region: Region | None = None,
-    progress: Progress | None = None,
+def _limit_of(
+    image: Image, how: Settled, width: float, region: Region | None, progress: Progress | None
 ) -> DetectionLimit:
     part = Part.of(image, how, _best_part(image, how, how.layout.check_region(region), width))
     first = 1 / (_MOST_ROUNDS + 1)

@@ -51,8 +51,6 @@ class DetectionLimit:
     in_stack: bool = False
     channels: tuple["DetectionLimit", ...] = ()
 
-    picture = None
-
     @classmethod
     def of_channels(cls, limits: Sequence["DetectionLimit"]) -> "DetectionLimit":
         """Join one limit for each channel into one."""
@@ -106,13 +104,6 @@ class DetectionLimit:
             )
             for one in self.each
         ]
-
-    def to_dict(self) -> dict[str, object]:
-        return self.stored()[0].model_dump(exclude_none=True)
-
-    @classmethod
-    def from_dict(cls, values: object) -> "DetectionLimit":
-        return cls.of_stored([Limit.model_validate(values)])
 
     def __str__(self) -> str:
         if self.peak is None:

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-BLUE, ORANGE = "#3d9be9", "#ff9d2e"
+_BLUE, _ORANGE = "#3d9be9", "#ff9d2e"
 
 
 def planes(raw: Numbers, result: Numbers) -> str:
@@ -59,10 +59,10 @@ def curves(noise: NoiseModel, result: Numbers, limit: DetectionLimit | None) -> 
 
 def _draw_noise(axes: "Axes", model: NoiseModel, levels: Numbers) -> None:
     deviation = model.deviation(levels)
-    axes.plot(levels, deviation, color=BLUE)
+    axes.plot(levels, deviation, color=_BLUE)
     if model.field:
         low, high = np.sqrt([np.min(model.field), np.max(model.field)])
-        axes.fill_between(levels, low * deviation, high * deviation, color=BLUE, alpha=0.3, lw=0)
+        axes.fill_between(levels, low * deviation, high * deviation, color=_BLUE, alpha=0.3, lw=0)
     axes.set_title("Noise", fontsize="medium")
     axes.set(xlabel="Intensity", ylabel="Standard deviation", ylim=(0, 1.1 * axes.dataLim.y1 or 1))
     axes.margins(x=0)
@@ -71,9 +71,9 @@ def _draw_noise(axes: "Axes", model: NoiseModel, levels: Numbers) -> None:
 def _draw_limit(axes: "Axes", limit: DetectionLimit) -> None:
     from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-    axes.plot(limit.heights, 100 * np.array(limit.kept), color=BLUE)
+    axes.plot(limit.heights, 100 * np.array(limit.kept), color=_BLUE)
     if limit.peak is not None:
-        axes.plot([limit.peak] * 2, [0, 100 * KEPT], ":o", color=ORANGE, markevery=[1], ms=4)
+        axes.plot([limit.peak] * 2, [0, 100 * KEPT], ":o", color=_ORANGE, markevery=[1], ms=4)
     axes.axhline(100 * KEPT, color="grey", linewidth=0.6)
     axes.set_title("Detection limit", fontsize="medium")
     axes.set(xlabel="A spot's peak above the background", ylabel="Light kept (%)")

@@ -62,8 +62,6 @@ class Assessment:
     holdout_error: float | None
     reason: str = ""
 
-    residual_ratio = residual_structure = 0.0
-
 
 def assess(
     image: Pixels | Image,
@@ -118,21 +116,6 @@ def assess(
 def assess_result(result: Result, progress: Progress | None = None) -> Assessment:
     """Score the middle of a result, which takes one more run of that part."""
     return _assess(result, central_region(result.layout, result.region), part_of(progress, 0, 1))
-
-
-def assess_plan(
-    image: Image, plan: Any, box: Region, result: Any, progress: Progress
-) -> Assessment:
-    made = run(
-        image,
-        plan.settings,
-        mask=plan.mask,
-        sensors=plan.sensors,
-        region=box,
-        check=False,
-        result=result,
-    )
-    return _assess(made, box, progress)
 
 
 def central_region(layout: Layout, region: Region) -> Region:

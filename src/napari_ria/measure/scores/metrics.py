@@ -100,7 +100,7 @@ def compare(
         reference, data_range, channel_axis, region, part_of(progress, 0, ranging)
     )
     report = part_of(progress, ranging, 1 - ranging)
-    window = window_for(shape_of(region), layout)
+    window = _window_for(shape_of(region), layout)
     size, half = size_of(region), window // 2
 
     seen = pixels = windows = 0
@@ -114,7 +114,7 @@ def compare(
             pixels += count
             squares += count * float(mean_squared_error(truth[valid], test[valid]))
         if 1 < window <= min(pair.shape[1:]):
-            local = local_ssim(pair[0], pair[1], data_range, window)[half:-half, half:-half]
+            local = _local_ssim(pair[0], pair[1], data_range, window)[half:-half, half:-half]
             windows += int(np.isfinite(local).sum())
             similarity += float(np.nansum(local))
     if not pixels:
@@ -173,13 +173,13 @@ def range_for(
     return high - low or abs(high) or 1.0
 
 
-def window_for(shape: tuple[int, ...], layout: Layout) -> int:
+def _window_for(shape: tuple[int, ...], layout: Layout) -> int:
     """Return the side of the SSIM window: odd, and no larger than the plane."""
     side = min(_WINDOW, shape[layout.y], shape[layout.x])
     return side if side % 2 else side - 1
 
 
-def local_ssim(
+def _local_ssim(
     truth: np.ndarray, test: np.ndarray, data_range: float, window: int
 ) -> NDArray[np.float64]:
     """Return the SSIM around each pixel of a plane; NaN where the window holds an invalid pixel."""

@@ -28,12 +28,6 @@ def quick_part(layout: Layout, settings: Settings, region: Region) -> Region:
     return tuple(part)
 
 
-def with_window(layout: Layout, settings: Settings, region: Region) -> Region:
-    """Return `region` with all the planes that are read for it along the stack axis."""
-    padded = pad_region(layout, settings, region)
-    return tuple(padded[axis] if axis == layout.stack else s for axis, s in enumerate(region))
-
-
 def with_free_planes(layout: Layout, settings: Settings, plane: Region) -> Region:
     """Return one `plane` with those along the stack axis that come from the very same work."""
     if (axis := layout.stack) is None:

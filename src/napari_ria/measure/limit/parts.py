@@ -1,1 +1,0 @@
-from ..parts import model_within as model_within

@@ -1,1 +1,0 @@
-"""What a lab can act on and publish: tables of objects and of batches, and reports."""

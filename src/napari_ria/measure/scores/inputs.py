@@ -1,1 +1,0 @@
-from ..inputs import cropped as cropped
