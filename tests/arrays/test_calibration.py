@@ -144,3 +144,18 @@ def test_no_array_is_changed(camera, photons):
     for one in given:
         one.flags.writeable = False
     assert np.isfinite(denoise(given[0], dark=given[1], flat=given[2])).all()
+
+
+@pytest.mark.parametrize(("share", "count"), [(1, 1), (1, 6), (0.2, 6)])
+def test_a_dark_that_shows_the_specimen_is_refused(camera, photons, share, count):
+    darks = np.stack([camera.expose(10 * share * photons) for _ in range(count)])
+    with pytest.raises(ValueError, match="dark shows the specimen"):
+        denoise(camera.expose(10 * photons), dark=darks)
+
+
+@pytest.mark.parametrize("pattern", ["glow", "quadrants"])
+def test_a_dark_may_hold_all_that_an_empty_image_shows(pattern):
+    y, x = np.indices((SIDE, SIDE))
+    offsets = {"glow": 300 * np.exp(-np.hypot(y, x) / 25), "quadrants": 30 * ((y < 56) ^ (x < 56))}
+    image, *darks = np.random.default_rng(0).normal(100 + offsets[pattern], 3, (13, SIDE, SIDE))
+    assert denoise(image, dark=np.stack(darks)).std() < 1

@@ -122,7 +122,7 @@ def test_the_tracks_of_cosmic_rays_go(frame, rng):
 
 
 def test_a_dark_frame_full_of_hot_pixels(rng):
-    heights = (rng.random((SIDE, SIDE)) < 0.1) * rng.exponential(400, (SIDE, SIDE))
+    heights = (rng.random((SIDE, SIDE)) < 0.1) * rng.lognormal(5.5, 1.1, (SIDE, SIDE))
     result = denoise(rng.normal(250 + heights, 2.5).round().astype(np.uint16))
     assert np.mean(result[heights > 50] > 260) < 0.03
 

@@ -1,4 +1,4 @@
-"""Light is kept where the image shows whose it is, and is never changed in silence."""
+"""Light is kept, unless the image shows that it is the detector's."""
 
 import warnings
 
@@ -7,7 +7,7 @@ import pytest
 from scipy import ndimage
 
 from benchmarks.scenes.handling import expose, plain, specimen
-from napari_ria import Image, NoiseModel, Settings, add_noise, denoise, denoise_stages, run
+from napari_ria import Image, Settings, add_noise, denoise, denoise_stages, estimate_noise, run
 from tests.scenes import gain_in_db, rms, tissue
 
 SIDE = 192
@@ -33,7 +33,6 @@ def test_thin_beads_keep_their_light(rng, widths):
     result = run(Image.of(raw))
     assert result.pixels.mean() == pytest.approx(raw.mean(), rel=0.005)
     assert result.figures[0].light_change == pytest.approx(0, abs=0.005)
-    assert not any("exclude_impulses" in one for one in result.warnings)
 
 
 @pytest.mark.parametrize("widths", [(0.5, 1.5), (2, 0.35), (0.55, 0.55)])
@@ -56,14 +55,13 @@ def test_ragged_clusters_are_no_beads(rng, shape):
 
 
 @pytest.mark.parametrize("on_the_cell", [True, False])
-def test_a_few_spikes_raise_a_doubt_only_if_they_follow_the_specimen(rng, on_the_cell):
+def test_a_few_spikes_among_counts_stay_if_they_follow_the_specimen(rng, on_the_cell):
     cell = np.hypot(*(np.indices((64, 64)) - 30)) < 12
     raw = rng.poisson(0.2 + 8 * ndimage.gaussian_filter(1.0 * cell, 2))
-    places = np.flatnonzero(cell if on_the_cell else np.ones_like(cell))
-    raw.flat[rng.choice(places, 12, replace=False)] += rng.integers(80, 300, 12)
-    result = run(Image.of(raw))
-    is_kept = result.pixels.sum() > 0.97 * raw.sum()
-    assert (is_kept or any("exclude_impulses" in one for one in result.warnings)) == on_the_cell
+    at = rng.choice(np.flatnonzero(cell == on_the_cell), 12, replace=False)
+    raw.flat[at] += rng.integers(80, 300, 12)
+    kept = denoise(raw, dtype="float32").sum() / raw.sum()
+    assert kept == pytest.approx(1, abs=0.02) if on_the_cell else kept < 0.8
 
 
 def test_a_few_dozen_photons_keep_their_light(rng):
@@ -124,23 +122,106 @@ def test_hot_squares_go(rng):
     assert np.mean(result[hot] > truth[hot] + 100) < 0.05
 
 
-def test_beads_that_a_given_model_calls_hot_get_a_warning_with_the_share(rng):
-    raw = rng.normal(100 + rng.poisson(3 * beads(rng, (0.4, 0.4))), 1.5)
-    noise = NoiseModel(read_noise=1.5, gain=1, black_level=100, hot=0.003)
-    result = run(Image.of(raw), Settings(noise=noise))
-    lost = 1 - (result.pixels - 100).sum() / (raw - 100).sum()
-    assert lost > 0.2
-    (warning,) = [one for one in result.warnings if "exclude_impulses" in one]
-    assert int(warning.split("%")[0].split()[-1]) == pytest.approx(100 * lost, abs=12)
-    kept = denoise(raw, noise=noise, exclude_impulses=False, check=False)
-    assert (kept - 100).sum() == pytest.approx((raw - 100).sum(), rel=0.05)
+@pytest.mark.parametrize("shift", [0, 0.25, 0.5])
+@pytest.mark.parametrize("hot_pixels", [0, 25])
+def test_one_sharp_bead_stays_where_hot_pixels_go(rng, shift, hot_pixels):
+    profile = np.exp(-((np.arange(80) - 40 - shift) ** 2) / (2 * 0.52**2))
+    raw, truth = expose(rng, 6 + 3000 * np.outer(profile, profile) / profile.sum() ** 2)
+    hot = rng.choice(80 * 30, hot_pixels, replace=False)
+    raw.flat[hot] += 900
+    result, near = denoise(raw, dtype="float32") - truth.min(), np.s_[37:44, 37:44]
+    assert result[near].sum() == pytest.approx((truth - truth.min())[near].sum(), rel=0.1)
+    assert result[:30].max() < 50
 
 
-def test_darkness_that_a_given_model_calls_pepper_gets_a_warning(rng):
-    raw = rng.poisson(np.full((SIDE, SIDE), 0.3))
-    result = run(Image.of(raw), Settings(noise=NoiseModel(read_noise=0.5, pepper=0.7)))
-    assert result.pixels.sum() > 1.5 * raw.sum()
-    assert any("filled in as pepper" in one for one in result.warnings)
+@pytest.mark.parametrize("shape", [(1, 1), (2, 2), (1, 5), (3, 3)])
+def test_one_tall_defect_goes(rng, shape):
+    raw, truth = expose(rng, np.full((64, 64), 8.0))
+    raw[30 : 30 + shape[0], 20 : 20 + shape[1]] += 6000
+    assert denoise(raw).max() < truth.max() + 30
+
+
+@pytest.mark.parametrize("photons", [0.008, 0.04])
+@pytest.mark.parametrize("gain", [90, 600])
+def test_an_emccd_keeps_its_rare_photons(rng, photons, gain):
+    raw = rng.normal(rng.gamma(rng.poisson(photons, (128, 128)), gain) + 200, 8)
+    assert denoise(raw).mean() - 200 == pytest.approx(raw.mean() - 200, rel=0.05)
+
+
+def test_pulses_above_faint_dark_counts_keep_their_light(rng):
+    shape = (12, 40, 40)
+    raw = rng.poisson(0.01, shape) + (rng.random(shape) < 0.008) * rng.gamma(4, 90, shape).round()
+    assert denoise(raw).sum() == pytest.approx(raw.sum(), rel=0.05)
+
+
+def test_a_counting_camera_loses_the_pixels_that_stay_hot(rng):
+    hot = rng.random((64, 64)) < 0.005
+    raw = rng.poisson(0.15 + 120 * hot, (10, 64, 64))
+    assert denoise(raw, stack_axis=0)[:, hot].max() < 3
+
+
+@pytest.mark.parametrize("ground", [0.4, 0.8, 1.5])
+def test_zeros_beside_bright_cells_are_counts(rng, ground):
+    cell = np.hypot(*(np.indices((128, 128)) - 50)) < 30
+    raw = rng.poisson(ground + 150 * ndimage.gaussian_filter(1.0 * cell, 3)).astype(np.float32)
+    away = ~ndimage.binary_dilation(cell, iterations=12)
+    assert denoise(raw)[away].mean() == pytest.approx(raw[away].mean(), rel=0.04)
+
+
+def test_a_black_level_under_zero_costs_no_light(rng):
+    raw = rng.normal(rng.poisson(0.3, (96, 96)) * 30 - 8, 9).clip(0).round()
+    assert denoise(raw).mean() == pytest.approx(raw.mean(), rel=0.02)
+
+
+@pytest.mark.parametrize("scale", [1, 16])
+@pytest.mark.parametrize("level", [20, 3000])
+def test_a_time_stamp_is_copied(rng, level, scale):
+    raw = rng.poisson(level * scale, (5, 48, 64)).astype(np.uint16)
+    stamp = [0, 0, 0x01, 0x37, 0x20, 0x24, 0x11, 0x05, 0x16, 0x42, 0x09, 0x73, 0x18, 0x55]
+    raw[:, 0, :14] = np.multiply(stamp, scale)
+    raw[:, 0, 3] += scale * np.arange(5, dtype=np.uint16) // 2
+    stages = denoise_stages(raw, stack_axis=0)
+    np.testing.assert_array_equal(stages.image[:, 0, :14], raw[:, 0, :14])
+    assert stages.excluded.sum() == 5 * 14
+
+
+def test_a_stamp_of_any_other_form_is_copied(rng):
+    raw = rng.poisson(400, (48, 96)).astype(np.uint16)
+    raw[0, :24] = rng.integers(0, 256, 24)
+    np.testing.assert_array_equal(denoise(raw)[0, :24], raw[0, :24])
+
+
+@pytest.mark.parametrize("levels", [(0, 1), (0, 255), (0.0, 0.5), (0, 100, 200)])
+def test_a_fine_mask_has_no_noise(rng, levels):
+    grain = ndimage.gaussian_filter(rng.normal(size=(96, 96)), 0.65)
+    cuts = np.quantile(grain, np.arange(1, len(levels)) / len(levels))
+    mask = np.array(levels)[np.digitize(grain, cuts)]
+    np.testing.assert_array_equal(denoise(mask), mask)
+
+
+def test_the_frames_of_a_one_bit_detector_are_no_mask(rng):
+    chance = 0.1 + 0.5 * specimen(rng, 96)
+    raw = (rng.random(chance.shape) < chance).astype(np.float32)
+    assert gain_in_db(chance, raw, denoise(raw)) > 8
+
+
+@pytest.mark.parametrize("width", [0.75, 1.1])
+@pytest.mark.parametrize("shading", [0, 1.5])
+def test_a_bright_grain_is_not_smoothed(rng, width, shading):
+    grain = ndimage.gaussian_filter(rng.normal(size=(160, 160)), width)
+    light = 1500 * (1 + np.linspace(0, shading, 160))
+    raw, truth = expose(rng, light * np.exp(0.22 * grain / grain.std()))
+    assert rms(denoise(raw, check=False), truth) < 1.15 * rms(raw, truth)
+
+
+@pytest.mark.parametrize("share", [0.04, 0.25])
+def test_spikes_in_a_line_scan_are_no_offsets(rng, share):
+    fired = rng.random((400, 1)) < share
+    cell = abs(np.arange(120) - 60) < 45
+    raw, _ = expose(rng, 4 + cell * (40 + 12 * fired))
+    assert estimate_noise(raw).row_offsets == estimate_noise(raw.T).column_offsets == 0
+    calm, _ = expose(rng, np.broadcast_to(4 + 40 * cell, raw.shape))
+    assert estimate_noise(calm + rng.normal(0, 4, fired.shape)).row_offsets > 3
 
 
 def test_a_grain_that_stays_gets_a_warning(rng):

@@ -37,11 +37,20 @@ _RARE_INK = 0.05
 # Some programs mark missing data with a value such as -3.4e38. It is this many times larger than
 # most of the values that occur, and at least the second number. The third is absurd in any company.
 _FAR, _LEAST_MARK, _ABSURD = 1e7, 999.0, 1e140
+# A camera may write the frame's number and the time into the first pixels of the first row: 14 or
+# more, and under the second number. Most lie this many typical steps off the row below.
+_STAMP, _LONGEST_STAMP, _OFF = 14, 64, 5.0
+# In its usual form each pixel holds two decimal digits. From the fifth on they are the century, the
+# year, the month, the day, the hour, the minute and the second.
+_EARLIEST, _LATEST = (0x19, 0, 1, 1, 0, 0, 0), (0x20, 0x99, 0x12, 0x31, 0x23, 0x59, 0x59)
 
 
 def find_no_data(volume: NDArray[Any]) -> Mask:
     """Mark the pixels that are no data, in an array with the axes (plane, y, x)."""
-    return np.stack([_in_plane(plane) for plane in volume])
+    found = np.stack([_in_plane(plane) for plane in volume])
+    for marked, plane in zip(found, volume, strict=True):
+        marked[0, : _stamp_length(plane)] = True
+    return found
 
 
 def find_data(channels: NDArray[Any], mask: NDArray[Any] | None) -> Mask:
@@ -54,6 +63,29 @@ def find_data(channels: NDArray[Any], mask: NDArray[Any] | None) -> Mask:
     for volume, known in zip(channels, present, strict=True):
         known &= ~find_no_data(volume)
     return np.asarray(present)
+
+
+def _stamp_length(plane: NDArray[Any]) -> int:
+    """Return how many pixels at the start of the first row are a time stamp."""
+    corner = plane[:6, :_LONGEST_STAMP].astype(float)
+    if len(corner) < 6 or corner.shape[1] <= _STAMP or not np.isfinite(corner).all():
+        return 0
+    # The digits may be shifted to the top of a 16-bit word.
+    date = corner[0, 4:11] / 2 ** max(np.frexp(corner[0, 4])[1] - 6, 0)
+    if (
+        corner[0, 4] > 0
+        and np.all((date >= _EARLIEST) & (date <= _LATEST) & (date % 16 <= 9))
+        and (date[0] != np.median(corner[1:, :_STAMP]))
+    ):
+        return _STAMP
+    steps = abs(np.diff(corner, axis=0))
+    off = steps > _OFF * np.median(steps[1:, :_STAMP])
+    length = int(np.cumsum(off[0] - 0.4).argmax()) + 1
+    # Impulses and lone photons lie in the other rows too, and a bad row does not end.
+    is_stamp = (
+        off[0, :_STAMP].mean() >= 0.5 and off[1:].mean() < 0.1 and length < _LONGEST_STAMP - 8
+    )
+    return max(length, _STAMP) * bool(is_stamp)
 
 
 def _marks(volume: NDArray[Any]) -> Mask:

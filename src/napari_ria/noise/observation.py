@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ..kernels.blurs import blur, local_mean, smooth
 from ..kernels.functions import Floats
 from .clipping import RangeEnd
-from .impulses.spikes import RARE, find_spikes, significant
+from .impulses.spikes import PLAUSIBLE, PROVEN, RARE, find_spikes, significant
 from .model import NoiseModel
 from .offsets import line_offsets
 from .ranges import finite_extremes
@@ -81,8 +81,11 @@ class Observation:
         extremes = finite_extremes(source if self.present.all() else source[self.present])
         low, high = model.value_range or extremes
         self.bounds = min(low, extremes[0]), max(high, extremes[1])
-        # Where no pixel saw two photons, those that saw one are not saturated.
-        clips = self.bounds[0] == low, self.bounds[1] == high > low + 1.5 * model.gain
+        # Where no pixel saw two photons, those that saw one are not saturated; nor is the one pixel
+        # that is highest in any image.
+        at_top = (source == high) & self.present
+        is_full = high > low + 1.5 * model.gain and np.count_nonzero(at_top) != 1
+        clips = self.bounds[0] == low, self.bounds[1] == high and is_full
         shown = source if corrected is None else self.polarity * corrected
         if corrected is not None:
             self.bounds = finite_extremes(np.append(shown[self.present], self.bounds))
@@ -105,7 +108,7 @@ class Observation:
         pepper, salt = model.pepper * exclude_impulses, model.salt * exclude_impulses
         self.ends = (
             RangeEnd(-1, source == low, pepper, clips[0], half_step, at_bottom),
-            RangeEnd(1, source == high, salt, clips[1], half_step, np.inf),
+            RangeEnd(1, at_top, salt, clips[1], half_step, np.inf),
         )
         self.usable = self.present.copy()
         #: The weight of each pixel that is noisier than those around it; see `weigh_unevenly`.
@@ -240,9 +243,15 @@ class Observation:
         limit = _COMMON_SPIKE_DEVIATIONS if common else RARE
         usable = weight > 0
         least = np.sqrt(self.variance(self.values)) * np.float32(limit / 2)
+        steep = np.full(weight.shape, PLAUSIBLE if self.model.hot else PROVEN, np.float32)
+        # What may be an impulse of another kind needs no proof that it is not the specimen's.
+        for end in self.ends:
+            steep[(end.pixels & bool(end.impulse_rate)) | bool(self.model.outliers)] = -np.inf
         # A second round finds the spikes that others beside them hid.
         for _ in range(2 if common else 1):
-            heights, levels = find_spikes(self.values, usable, least, self.model.undersampled)
+            heights, levels = find_spikes(
+                self.values, usable, least, self.model.undersampled, steep
+            )
             at = np.flatnonzero(heights != 0)
             deviations = 1.0 if self.scale is None else np.sqrt(self.scale.take(at))
             found = significant(heights.take(at), levels.take(at), self.curve, limit * deviations)

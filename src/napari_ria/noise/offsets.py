@@ -29,6 +29,8 @@ _LEAST_SHARE = 0.005
 _MOST_RISE = 2.2
 # By chance, the logarithm of that rise reaches this over the root of the number of frequencies.
 _RISE_ERRORS = 7.0
+# The darkest rows, this share of all, stand for the background.
+_DARK = 0.08
 
 
 def column_deviation(values: Floats, valid: NDArray[np.bool_]) -> float:
@@ -67,8 +69,28 @@ def column_deviation(values: Floats, valid: NDArray[np.bool_]) -> float:
         return 0.0
     # A few sharp lines have a flat spectrum too, but leave the median column as it is.
     by_column = [(1.48 * np.median(abs(upper + s * lower)) / 2) ** 2 / 1.5 for s in (1, -1)]
+    if by_column[0] <= by_column[1] * np.exp(_SIGNIFICANT / 2 * error):
+        return 0.0
+    if not _show_in_the_dark(values, curvature, known):
+        return 0.0
     variance = min(finest - chance, 1.5 * (by_column[0] - by_column[1]))
     return float(np.sqrt(variance)) if variance > _LEAST_SHARE * typical**2 / 1.5 else 0.0
+
+
+def _show_in_the_dark(values: Floats, curvature: Floats, known: NDArray[np.bool_]) -> bool:
+    """Tell whether the offsets run through the background, as a line scan's spike does not."""
+    light = np.sum(values[:, :, 1:-1] * known, axis=2) / np.maximum(known.sum(axis=2), 1)
+    order = np.argsort(np.where(known.any(axis=2), light, np.inf), axis=1)[:, :, None]
+    ordered, counted = (np.take_along_axis(one, order, axis=1) for one in (curvature, known))
+    few = max(round(_DARK * order.shape[1]), 2)
+    dark, first, second = (
+        (ordered[:, part].sum(axis=1) / np.maximum(counted[:, part].sum(axis=1), 1)).ravel()
+        for part in (np.s_[:few], np.s_[few::2], np.s_[few + 1 :: 2])
+    )
+    # The two halves of the rest share the offsets, and none of their noise.
+    in_dark, in_rest = dark * first, second * first
+    doubt = 3 * np.std(in_rest - in_dark) / np.sqrt(dark.size / 2)
+    return bool(in_dark.mean() > min(in_rest.mean() / 2, in_rest.mean() - doubt))
 
 
 def column_offsets(values: Floats, weight: Floats, deviation: float) -> Floats:

@@ -34,7 +34,8 @@ def plain_spike_height(window):
 def test_lone_spikes_are_those_of_the_plain_rule(monkeypatch):
     values = np.random.default_rng(0).standard_t(1.5, (1, 40, 40)).astype(np.float32)
     monkeypatch.setattr(spikes, "find_clusters", lambda values, *_: np.zeros_like(values))
-    heights, _ = spikes.find_spikes(values, np.ones(values.shape, bool), np.zeros_like(values))
+    usable, least = np.ones(values.shape, bool), np.zeros_like(values)
+    heights, _ = spikes.find_spikes(values, usable, least, steep=-np.inf)
     windows = np.lib.stride_tricks.sliding_window_view(values[0], (5, 5)).reshape(-1, 5, 5)
     expected = [plain_spike_height(w) - plain_spike_height(-w) for w in windows]
     assert np.count_nonzero(expected) > 20

@@ -32,6 +32,14 @@ _LIT = 3.0
 _SATURATED = 0.05
 # The black level drifts, so an image may lie this many deviations of its noise under its dark.
 _DRIFT = 2.0
+# A camera's own pattern is finer than this width, or runs along rows and columns, or is a glow.
+# Detail of that width is a specimen if it has the first multiple of the deviation that the finest
+# pattern explains, the second share of all that is smooth, and this correlation with the image's.
+_OBJECTS = 2.5
+_CLEAR, _SHARP, _SHARED = 3.0, 0.005, 0.6
+# The mixed derivative at that width has this share of the deviation of white noise; and of the
+# Laplacian's, it has 0.35 in round objects and far under the second share at a sensor's seams.
+_WHITE_SHARE, _SLANTED = 0.009, 0.2
 
 
 def measure_sensor(dark: Frames | None, flat: Frames | None, image: Sample) -> Sensor:
@@ -43,6 +51,7 @@ def measure_sensor(dark: Frames | None, flat: Frames | None, image: Sample) -> S
     if flat is not None:
         sensor = _with_responses(sensor, flat, dark, image)
     if dark is not None:
+        _check_unlit(sensor, image)
         _check_darker(sensor, image)
     return sensor
 
@@ -145,6 +154,34 @@ def _with_responses(sensor: Sensor, flat: Frames, dark: Frames | None, image: Sa
     response /= response[good].mean(dtype=float)
     shading = smooth(response[None], _SHADING_BLUR)[0]
     return replace(sensor, response=response, shading=shading, broken=broken, unlit=unlit)
+
+
+def _check_unlit(sensor: Sensor, image: Sample) -> None:
+    """Refuse a dark that shows the same objects as the image."""
+    margin = round(3 * _OBJECTS)
+    if min(image.values.shape[1:]) < 4 * margin:
+        return
+    shown = image.present & ~_under(sensor.broken, image)
+    offsets = _under(sensor.offset, image)
+    dark, seen = (
+        local_mean(one, shown.astype(np.float32), _OBJECTS)[:, margin:-margin, margin:-margin]
+        for one in (offsets, _light(image, sensor.black))
+    )
+    in_dark, in_image = (
+        np.diff(np.diff(one, axis=1), axis=2).astype(float) for one in (dark, seen)
+    )
+    least = max(
+        _CLEAR * _WHITE_SHARE * robust_deviation(fine_detail(offsets, shown)),
+        _SHARP * dark.std(dtype=float),
+        _SLANTED
+        * (np.diff(dark, 2, 1)[:, :, 1:-1] + np.diff(dark, 2, 2)[:, 1:-1]).std(dtype=float),
+    )
+    shared = np.mean(in_dark * in_image) > _SHARED * in_dark.std() * in_image.std()
+    if shared and in_dark.std() > least:
+        raise ValueError(
+            "dark shows the specimen, so subtracting it would remove the specimen's light. Record "
+            "it with the shutter closed and the lamp off"
+        )
 
 
 def _check_darker(sensor: Sensor, image: Sample) -> None:

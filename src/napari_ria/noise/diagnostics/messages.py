@@ -96,14 +96,6 @@ NO_LAG = (
     "The model has noise that neighbouring frames share, but the image does not, so the result may "
     f"flicker. {_MEASURE}."
 )
-LIGHT_REMOVED = (
-    "Pixels that hold {:.0%} of the light above black were removed as hot, but they may be "
-    "photons or fine beads. If they are, turn off exclude_impulses."
-)
-LIGHT_ADDED = (
-    "Pixels at the dark end were filled in as pepper, which adds {:.0%} to the light above black, "
-    "but they may have seen no light. If so, turn off exclude_impulses."
-)
 NOISE_LEFT = (
     "An even grain about {} pixels wide covers the image, and {:.0%} of it is still there. If it "
     "is noise, denoise the raw frame from before any filter, or bin the image first."

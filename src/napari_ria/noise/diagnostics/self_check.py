@@ -217,17 +217,22 @@ class SelfCheck:
 
 def _moved(model: NoiseModel, blocks: _Blocks) -> NoiseModel:
     """Return `model`, scaled in each third of the brightnesses where most blocks demand it."""
-    thirds = np.array_split(np.argsort(blocks.level, kind="stable"), 3)
-    factors = np.ones(3)
-    for index, members in enumerate(thirds):
+    first, *others = np.array_split(np.argsort(blocks.level, kind="stable"), 3)
+    groups = [first]
+    for third in others:
+        # Thirds that lie within one deviation differ by place, and not by brightness.
+        below, level = (np.median(blocks.level[members]) for members in (groups[-1], third))
+        is_near = level - below < model.deviation(level)
+        groups.append(np.append(groups.pop(), third) if is_near else third)
+    factors = np.ones(len(groups))
+    for index, members in enumerate(groups):
         if np.mean(blocks.least[members] > _CORRECTED) > _MOST:
             factors[index] = np.median(np.sqrt(blocks.least * blocks.most)[members])
         elif np.mean(blocks.most[members] < 1 / _CORRECTED) > _MOST:
             factors[index] = np.median(blocks.most[members])
     factors = factors.clip(*_CORRECTIONS)
-    middles = [np.median(blocks.level[members]) for members in thirds]
-    # Thirds that lie within one deviation differ by place, and not by brightness.
-    if factors.max() < _CORRECTED * factors.min() or np.ptp(middles) < model.deviation(middles[1]):
+    middles = [np.median(blocks.level[members]) for members in groups]
+    if factors.max() < _CORRECTED * factors.min():
         return model.scaled(float(np.median(factors)))
     levels = np.unique([*middles, *(level for level, _ in model.bend)])
     bent = model.bend_at(levels) * np.interp(levels, middles, factors)

@@ -97,6 +97,8 @@ class ContinuousNoise:
             return self._known
         bands = Bands.of(spectrum)
         model = self._with_curve(windows, bands)
+        if (excess := model.variance(float(windows.means.mean())) / correlation.most) > 1:
+            return model.scaled(1 / excess)
         pieces = self._sample.places[used][windows.centres[:, 0]]
         centres = pieces[:, 1:] + windows.centres[:, 1:] * self._sample.zoom
         places = centres / self._sample.plane

@@ -11,9 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, ndimage
 
+from ...kernels.functions import Floats
 from ..clipping import Numbers
 from ..spectrum import SIDE, Table, neighbour_correlations, normalised, radius
-from .power_spectra import Detail, taper_of
+from .power_spectra import Detail, Mask, Windows, taper_of
 
 _SIDE = 2 * SIDE
 _MOST_WINDOWS = 500
@@ -21,6 +22,7 @@ _FEWEST_WINDOWS = 9
 _RADIUS = radius(_SIDE).ravel()
 _FREQUENCIES = np.meshgrid(fft.fftfreq(_SIDE), fft.fftfreq(_SIDE), indexing="ij")
 _FULL_RADIUS = np.hypot(*_FREQUENCIES)
+_CORNER = _FULL_RADIUS > 0.62
 # Rings of frequencies, in cycles a pixel, each cut into four directions.
 _EDGES = np.array([0.04, 0.09, 0.15, 0.22, 0.31, 0.42, 0.71])
 _MIDDLES = np.sqrt(_EDGES[:-1] * _EDGES[1:])
@@ -73,6 +75,20 @@ _SKEWED_ALONE = 1.0
 _MESH = (2.75, 1.5)
 # A grating lowers the kurtosis by this much times the square of its share of the power.
 _GRATING = 1.5
+# A grain is all that an image shows if no window's mean lies the first number of deviations from
+# its piece's, and no window's ratio of coarse to fine power is the second number times the usual.
+_ALONE = (1.3, 8.0)
+# A grain may be the specimen only if its finest detail has this many times the power of rounding.
+_WELL_LIT = 25.0
+# If it is all there is, a floor or this skewness says that it is no filtered noise. Otherwise it
+# takes both, even where the image is brighter and the grain this many times as strong, since
+# photons are less skewed there.
+_SKEWED_GRAIN, _GROWTH = 0.42, 1.4
+# A blur acts on each axis alike, so a corner of its spectrum follows from the two sides. A floor
+# lifts the corner by more than this factor.
+_LIFTED = 1.45
+# Where no floor shows, this share of the power in the corners is taken for noise.
+_LEAST_FLOOR = 0.1
 # The spectrum's coefficient of variation must pass the first number, plus the second over the root
 # of the number of windows, which is what chance gives.
 _UNEVEN = (0.15, 0.8)
@@ -86,10 +102,14 @@ _BLURRED = (2.4, 9.0)
 
 @dataclass(frozen=True)
 class Correlation:
-    """The noise's spectrum, and the one that it has if all that may be noise is; None if white."""
+    """The noise's spectrum, and the one that it has if all that may be noise is; None if white.
+
+    If a grain is kept as the specimen, the noise under it has at `most` this variance.
+    """
 
     spectrum: Table | None = None
     suspected: Table | None = None
+    most: float = np.inf
 
 
 def find_correlation(detail: Detail, step: float, starts_at_dark: bool) -> Correlation:
@@ -121,7 +141,8 @@ def find_correlation(detail: Detail, step: float, starts_at_dark: bool) -> Corre
     rises = profile[:-1] / profile[1:]
     outer = _OUTER[int(rises.max() > _STEEP)]
     floor, ceiling = np.quantile(plain[outer < _FULL_RADIUS], (0.15, 0.85))
-    has_floor = floor > _ABOVE_ROUNDING * max(step**2 / 12 * np.mean(1 / scales), least)
+    rounding = step**2 / 12 * np.mean(1 / scales)
+    has_floor = floor > _ABOVE_ROUNDING * max(rounding, least)
     is_flat = ceiling < (_FLAT[0] + _FLAT[1] * chance) * (1 + lost) * floor
     if has_floor and is_flat and profile[1] > _BUMP * floor:
         return Correlation()
@@ -164,8 +185,16 @@ def find_correlation(detail: Detail, step: float, starts_at_dark: bool) -> Corre
         skewness, kurtosis = detail.moments(windows.centres[flat], _SIDE)
         periodic = 1 - plain[rings > 0].sum() / _mirrored(pooled)[rings > 0].sum()
         least_kurtosis = _MESH[0] - _MESH[1] * chance + skewness**2 - _GRATING * periodic**2
-        if kurtosis < least_kurtosis or abs(skewness) > _SKEWED_ALONE:
-            return Correlation(None, found)
+        is_specimen = kurtosis < least_kurtosis or abs(skewness) > _SKEWED_ALONE
+        lift = _lift(plain)
+        if profile[1] > _BUMP * floor > _BUMP * _WELL_LIT * rounding and not detail.is_of_pairs:
+            if _is_alone(windows, ratio):
+                is_specimen |= abs(skewness) > _SKEWED_GRAIN or lift > _LIFTED
+            elif lift > _LIFTED:
+                is_specimen |= _grows_with_light(detail, windows, flat)
+        if is_specimen:
+            share = max(1 - 1 / lift, _LEAST_FLOOR)
+            return Correlation(None, found, share * float(plain[_CORNER].mean() * scales.mean()))
     if is_settled:
         return Correlation(found, found)
     suspected = spectrum(_SUSPICION)
@@ -173,6 +202,34 @@ def find_correlation(detail: Detail, step: float, starts_at_dark: bool) -> Corre
         # Whatever the inner rings hold, there is no white noise under the outer ones.
         suspected = normalised(_levelled(plain, profile, 2)[::2, : _SIDE // 2 + 1 : 2])
     return Correlation(found, suspected)
+
+
+def _lift(power: Numbers) -> float:
+    """Return the power in the corners of a spectrum, over what that at its sides predicts."""
+    sizes = abs(fft.fftfreq(_SIDE))
+    bands = (sizes > 0.08) & (sizes < 0.2), sizes > 0.42
+    (inner, side), (other_side, corner) = (
+        [np.log(power[down][:, across]).mean() for across in bands] for down in bands
+    )
+    return float(np.exp(corner + inner - side - other_side))
+
+
+def _is_alone(windows: Windows, ratio: Floats) -> bool:
+    piece = np.unique(windows.centres[:, 0], return_inverse=True)[1]
+    offsets = windows.means - (np.bincount(piece, windows.means) / np.bincount(piece))[piece]
+    deviation = np.sqrt(windows.band_power(_RING >= 0).mean())
+    return bool(
+        abs(offsets).max() < _ALONE[0] * deviation
+        and ratio.max() < _ALONE[1] * np.quantile(ratio, 0.15)
+    )
+
+
+def _grows_with_light(detail: Detail, windows: Windows, flat: Mask) -> bool:
+    order = np.flatnonzero(flat)[np.argsort(windows.means[flat], kind="stable")]
+    dark, *_, bright = np.array_split(order, 4)
+    power = windows.band_power(_RING >= 0)
+    skewness = min(detail.moments(windows.centres[part], _SIDE)[0] for part in (dark, bright))
+    return bool(power[bright].mean() > _GROWTH * power[dark].mean() and skewness > _SKEWED_GRAIN)
 
 
 def _mirrored(half: Numbers) -> Numbers:

@@ -14,6 +14,9 @@ _DRAWING_EXTREMES = 0.004
 _STRAYS = 0.015
 # Noise on a steep slope makes none either; but a drawing's pixels also repeat, this often at least.
 _DRAWING_REPEATS = 0.4
+# A mask has at most this many values. Its neighbours differ under this share as often as pixels
+# that lie three apart, whereas those of noise differ about as often.
+_MASK_LEVELS, _PATCHY = 4, 0.85
 
 
 def is_drawing(values: NDArray[Any], present: Mask) -> bool:
@@ -23,6 +26,8 @@ def is_drawing(values: NDArray[Any], present: Mask) -> bool:
     """
     if min(values.shape[1:]) < 3:
         return False
+    if _is_mask(values, present):
+        return True
     highest, lowest = (_ring(values, pick) for pick in (np.maximum, np.minimum))
     middle = values[:, 1:-1, 1:-1]
     lone = np.count_nonzero(((middle > highest) | (middle < lowest)) & present[:, 1:-1, 1:-1])
@@ -32,6 +37,21 @@ def is_drawing(values: NDArray[Any], present: Mask) -> bool:
     most = _STRAYS if 2 * np.count_nonzero(highest == lowest) > middle.size else _DRAWING_EXTREMES
     return bool(
         lone < most * count and np.count_nonzero(repeats & uneven) > _DRAWING_REPEATS * count
+    )
+
+
+def _is_mask(values: NDArray[Any], present: Mask) -> bool:
+    """Tell whether a few values form patches, however fine, or are two that no counter gives."""
+    data = values[present]
+    if len(np.unique(data[:: 1 + data.size // 500])) > _MASK_LEVELS:
+        return False
+    levels = np.unique(data).astype(float)
+    if len(levels) == 2 and levels[1] - levels[0] != 1:
+        return True
+    return len(levels) <= _MASK_LEVELS and all(
+        np.mean(one[:, 1:] != one[:, :-1]) < _PATCHY * np.mean(one[:, 3:] != one[:, :-3])
+        for one in (values, values.swapaxes(1, 2))
+        if one.shape[1] > 3
     )
 
 

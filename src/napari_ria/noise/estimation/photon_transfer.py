@@ -45,6 +45,11 @@ _FAINT = 0.15
 _PEAK = 1.6
 # The relative error of a correction for clipping.
 _CLIPPING_ERROR = 0.05
+# A class with this share of zeros holds photons if its variance over its mean is under the second
+# number times that of all classes with the third number times its light. Clipped noise has more.
+_MANY_ZEROS, _SAME_GAIN, _BRIGHTER = 0.1, 1.4, 5.0
+# Light is not negative, so clipping leaves little more than half of the darker pixels at zero.
+_MOST_CLIPPED = 0.6
 
 
 @dataclass(frozen=True)
@@ -126,8 +131,11 @@ def measure_curve(
 
     levels, valid = class_means(windows.means), class_means(windows.valid)
     span = windows.means[order[[len(order) // 200, -1 - len(order) // 200]]].clip(*ends)
-    if starts_at_dark:
-        return fit_curve(Points(levels, floors, errors, bounds, excess), (low, span[1]), zero=low)
+    points = Points(levels, floors, errors, bounds, excess)
+    if starts_at_dark or (
+        not rates[0] and _are_photons(points, class_means(windows.shares[0]), low)
+    ):
+        return fit_curve(points, (low, span[1]), zero=low)
     fits = []
     for clips_low in (True,) if rates[0] else (False, True):
         x, variance, error = levels, floors, errors
@@ -143,6 +151,18 @@ def measure_curve(
         implausible = np.average(x < low - 0.4 * np.sqrt(variance), weights=sizes) > 0.25
         fits.append((curve.misfit + (100 if implausible else -1) * clips_low, curve))
     return min(fits, key=lambda fit: fit[0])[1]
+
+
+def _are_photons(points: Points, zeros: Numbers, low: float) -> bool:
+    """Tell whether photons explain the noise where many pixels are `zeros`, with no clipping."""
+    light = np.maximum(points.levels - low, 1e-12)
+    if np.median(zeros[light <= np.median(light)]) > _MOST_CLIPPED:
+        return True
+    dark = zeros > _MANY_ZEROS
+    if not dark.any() or not (bright := light > _BRIGHTER * light[dark].min()).any():
+        return False
+    gains = points.variances / light
+    return bool(np.median(gains[dark & ~bright]) < _SAME_GAIN * gains[bright].min())
 
 
 def _classes(order: NDArray[np.intp], windows: Windows, power: Floats) -> list[NDArray[np.intp]]:

@@ -55,7 +55,7 @@ class Detail:
     """
 
     def __init__(self, values: Floats, valid: Mask, present: Mask) -> None:
-        self._present = present
+        self._present, self.is_of_pairs = present, False
         weights = valid.astype(np.float32)
         self._trend = round(_TREND * max(float(weights.mean()), 0.02) ** -0.5, 1)
         self._values, self._valid = values * weights, valid
@@ -67,7 +67,7 @@ class Detail:
         (first, second), both = np.split(values, 2), np.logical_and(*np.split(valid, 2))
         difference = (first - second) * np.float32(0.5**0.5)
         detail = cls(difference, both, np.logical_and(*np.split(present, 2)))
-        detail._values = (first + second) / 2 * both
+        detail._values, detail.is_of_pairs = (first + second) / 2 * both, True
         return detail
 
     def moments(self, centres: NDArray[np.intp], side: int) -> tuple[float, float]:

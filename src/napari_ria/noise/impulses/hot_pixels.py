@@ -1,4 +1,7 @@
-"""Measuring the noise among hot pixels, which single photons and fine beads resemble."""
+"""Measuring the noise among hot pixels, which single photons and fine beads resemble.
+
+In doubt the light is kept: spikes are hot only if something shows that they are the detector's.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -9,9 +12,10 @@ from numpy.typing import NDArray
 from ...kernels.functions import Floats
 from ..model import NoiseModel
 from ..sample import Sample
+from .optics import are_isolated, peaks_of, steepness
 from .origin import Evidence, weigh_spikes
 from .salt_and_pepper import Mask
-from .spikes import are_isolated, find_spikes, significant
+from .spikes import PLAUSIBLE, find_spikes, significant
 
 # Suspects stand out by this many median differences between neighbours: about five deviations.
 _SUSPECT = 5.0
@@ -24,13 +28,15 @@ _NOTICEABLE = 0.03
 # share of the light. A skirt, or other light beside them, needs no such share.
 _SURE = 4.5
 _REAL_SHARE = 0.02
-# Spikes in this share of the pixels are too many for cosmic rays, and in the second for hot pixels.
-_COMMON, _CROWDED = 0.003, 0.05
+# Spikes in this share of the pixels are too many for cosmic rays.
+_COMMON = 0.003
+# Spikes with this share of the light are the picture.
+_MOST_LIGHT = 0.7
 # A camera's dark frame lies above the end of its range. A photomultiplier's may have this share of
 # its pixels there.
 _PILED = 0.3
-# Among beads, fewer isolated spikes than this are likelier to be the sharpest beads, unless they
-# are this many times as high as all others.
+# Fewer spikes than this must each be proven hot. Among beads, they are likelier to be the sharpest
+# beads, unless they are this many times as high as all others.
 _FEWEST_HOT, _TOWERING = 5, 3.0
 
 
@@ -52,7 +58,8 @@ def measure_among_spikes(
     The share of the light that lies in fine beads is returned too.
     """
     least = max(_SUSPECT * _median_step(values, valid), _STEPS * step) + 1e-6
-    heights, levels = find_spikes(values, valid, np.full(values.shape, least, np.float32))
+    limits = np.full(values.shape, least, np.float32)
+    heights, levels = find_spikes(values, valid, limits, steep=-np.inf)
     suspects = np.flatnonzero(heights != 0)
     for _ in range(_REFITS):
         kept = valid.copy()
@@ -73,35 +80,47 @@ def measure_among_spikes(
     found = weigh(suspects)
     assert model.value_range is not None
     low = model.value_range[0]
-    is_piled = bool(np.mean(values[valid] == np.float32(low)) > _PILED)
-    rate = int(np.count_nonzero(heights.take(suspects) > 0)) / values.size
-    are_many = (found.are_peaked and rate > _CROWDED) if sample.runs is None else rate > _COMMON
-    if _are_photons(found, is_piled, are_many):
+    is_piled = is_sparse or bool(np.mean(values[valid] == np.float32(low)) > _PILED)
+    height = heights.take(suspects)
+    if _are_photons(
+        found, is_piled, sample.runs is not None and np.sum(height > 0) > _COMMON * values.size
+    ):
         model = _with_photons(model if is_sparse else measure(valid), heights, levels, least)
-        # What lies at the dark end saw no photon, and the noise that was clipped there is no light.
-        return replace(model, read_noise=0.0, black_level=low) if is_piled else model, 0.0
-    if _are_specimen(found):
-        height = heights.take(suspects)
+        if is_piled:
+            # The dark end saw no photon, and the noise that was clipped there is no light.
+            model = replace(model, read_noise=0.0, black_level=low, undersampled=True)
+        return model, 0.0
+    if (
+        is_piled
+        and found.share
+        and not found.stay_put
+        and (found.are_pulses or found.ignoring < _SURE)
+    ):
+        # A detector that reads one point at a time has no pixels that could be hot.
+        model, count = replace(model, undersampled=True), 0
+    elif _are_specimen(found):
         isolated = are_isolated(values, suspects, height, levels.take(suspects))
         if isolated.sum() < _FEWEST_HOT or _are_specimen(weigh(suspects[isolated]), _SURE / 2):
             isolated &= height > _TOWERING * (height[~isolated].max(initial=0) or np.inf)
-        suspects = suspects[isolated]
-        model = replace(model, undersampled=True)
-    elif is_sparse:
-        return model, 0.0
-    rate = min(len(suspects) / values.size, 1 - model.impulse_density)
+        model, count = replace(model, undersampled=True), int(isolated.sum())
+    else:
+        signs = np.sign(height)
+        steep = steepness(values, valid, suspects, signs, least / _SUSPECT) > PLAUSIBLE
+        events = len(np.unique(peaks_of(values, valid, suspects, signs)[steep]))
+        count = int(steep.sum()) if events >= _FEWEST_HOT else 0
+    rate = min(count / values.size, 1 - model.impulse_density)
     return replace(model, hot=rate), found.share * model.undersampled
 
 
-def _are_photons(found: Evidence, is_piled: bool, are_many: bool) -> bool:
-    if found.share < _REAL_SHARE or found.skirt > _SURE:
+def _are_photons(found: Evidence, is_piled: bool, keep_coming: bool) -> bool:
+    if found.share < _REAL_SHARE or found.skirt > _SURE or found.stay_put:
         return False
-    # With nothing else in the image and the heights of pulses, half of the evidence will do.
-    if max(found.following, found.gathering) > _SURE / (1 + (found.are_alone and found.are_skewed)):
-        return found.are_skewed or (is_piled and found.are_alike)
-    if is_piled:
-        return found.are_alone and (found.are_skewed or found.are_alike)
-    return found.are_skewed and are_many
+    are_all = found.are_alone or (found.share > _MOST_LIGHT and found.ignoring < _SURE)
+    if max(found.following, found.gathering) > _SURE:
+        return found.are_pulses or (is_piled and (found.are_alike or are_all))
+    if are_all:
+        return is_piled or found.are_pulses
+    return found.are_pulses and keep_coming
 
 
 def _are_specimen(found: Evidence, limit: float = _SURE) -> bool:

@@ -4,18 +4,18 @@ Hot pixels and cosmic rays belong to the detector: they fall anywhere, and end a
 ions and beads gather where the specimen is, and what came through the optics has a skirt.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 from scipy.special import ndtri
 
+from ...kernels.blurs import local_mean
 from ...kernels.functions import Floats
+from ..clipping import Numbers
+from .optics import are_isolated, windows_around
 from .salt_and_pepper import Mask
-from .spikes import are_isolated
-
-Numbers = NDArray[np.float64]
 
 # Spikes are counted in blocks about as wide as a small cell.
 _BLOCK = 16
@@ -25,8 +25,8 @@ _FEWEST = 20
 _PLACES, _HIGHER = 499, 0.3
 # A detector is not quite even, so the rate must vary by this share of itself to say anything.
 _UNEVEN = 0.3
-# The rest of an image shows a specimen if its blocks differ this many times as much as by chance.
-_STRUCTURED = 2.5
+# The rest of an image shows a specimen if its even and odd rows agree on it, with this correlation.
+_STRUCTURED = 0.3
 # A Gaussian spot of any width has 40% of its light in the pixels under 40% of its peak. The second
 # share counts as a skirt.
 _FAINT, _SKIRT = 0.4, 0.15
@@ -35,15 +35,18 @@ _REACH = (2, 5)
 _SIDES = np.array([(-1, 0, 0, 1), (0, -1, 1, 0)])
 # In standard errors: the mean of the higher of two draws of noise, and the most for one spike.
 _HIGHER_OF_TWO, _MOST_OF_ONE = 0.56, 3.3
-# The heights of single photons are skewed, with a 95th centile under this multiple of their median.
-# Those of hot pixels span decades, and random values are not skewed.
-_SKEWED, _LONG_TAIL = 0.45, 4.0
-# Hot pixels may also thin out exponentially, which gives a multiple above this one.
-_PEAKED = 3.4
+# The heights of single photons are skewed, with a 95th centile under this multiple of their median:
+# an EMCCD's give 4.3. Those of hot pixels span decades, and random values are not skewed.
+_SKEWED, _LEANING, _LONG_TAIL = 0.45, 1.25, 5.0
+# With many spikes, the 99th centile tells more. An exponential's lies 2.9 interquartile ranges above
+# the third quartile; the limit is the first number plus the second over the root of their number.
+_TAIL = (3.3, 30.0)
 # Counted photons differ by less than this share of their height.
 _ALIKE = 0.4
 # Spikes stay put if they lie at under this share of the places that chance would give.
 _PASSING = 0.8
+# This share of the specimen's spikes may lie anywhere, as stray light does.
+_STRAY = 0.1
 _IN_PLANE = np.pad(np.ones((1, 3, 3)), ((1, 1), (0, 0), (0, 0)))
 
 
@@ -59,12 +62,15 @@ class Evidence:
         They fade away all round; they touch other light, as on a thin line; there are more of them
         where the rest of the image is bright; there are more in some places than in others. Each is
         in standard errors of what a detector's spikes would show.
+    ignoring
+        The logarithm of how much likelier their places are if they fall anywhere than if they
+        follow the light.
+    stay_put
+        They come again at the same pixels in other planes.
     are_alone
         The rest of the image shows nothing.
-    are_skewed, are_alike
-        They do not stay put, and have the heights of a photomultiplier's pulses, or of a counter's.
-    are_peaked
-        They are skewed, and have a typical height, which tells them from hot pixels by itself.
+    are_pulses, are_alike
+        They have the heights of a detector's pulses, or of a counter's.
     """
 
     share: float = 0.0
@@ -72,10 +78,11 @@ class Evidence:
     touching: float = 0.0
     following: float = 0.0
     gathering: float = 0.0
+    ignoring: float = 0.0
+    stay_put: bool = False
     are_alone: bool = False
-    are_skewed: bool = False
+    are_pulses: bool = False
     are_alike: bool = False
-    are_peaked: bool = False
 
 
 def weigh_spikes(
@@ -103,34 +110,62 @@ def weigh_spikes(
     room = len(np.unique(corners, axis=0)) * values[0].size
     fresh = min(places / (-room * np.expm1(-len(peaks) / room)), 1.0)
     worth = fresh**0.5
-    skirt = _skirt(values, valid, peaks, reach)
-    touching = _touching(others, valid, peaks)
+    ignoring = _ignoring(others, valid, peaks)
+    few = Evidence(
+        share,
+        skirt=worth * _skirt(values, valid, peaks, reach),
+        touching=worth * _touching(others, valid, peaks),
+        ignoring=fresh * (ignoring or 0.0),
+        stay_put=bool(fresh < _PASSING),
+        are_alone=ignoring is None,
+    )
     if places < _FEWEST:
-        return Evidence(share, worth * skirt, worth * touching)
+        return few
     lit = np.zeros(values.shape, bool)
     lit.put(peaks, True)
     following, gathering = _in_blocks(_block_sums(lit)[used], area, rest)
-    steps = np.diff(others)[valid[..., 1:] & valid[..., :-1]]
-    by_chance = np.mean(np.square(steps, dtype=float)) / 2 / area.mean() if steps.size else 0.0
     tops = heights.take(peaks).astype(float)
-    are_passing = fresh > _PASSING
-    tail = np.quantile(tops, 0.95) / np.median(tops)
-    is_skewed = np.mean((tops - tops.mean()) ** 3) > _SKEWED * tops.std() ** 3
-    return Evidence(
-        share,
-        worth * skirt,
-        worth * touching,
-        worth * following,
-        worth * gathering,
-        are_alone=bool(rest.var() <= _STRUCTURED * by_chance),
-        are_skewed=bool(are_passing and is_skewed and tail < _LONG_TAIL),
-        are_peaked=bool(are_passing and is_skewed and tail < _PEAKED),
-        are_alike=bool(are_passing and tops.std() < _ALIKE * tops.mean()),
+    return replace(
+        few,
+        following=worth * following,
+        gathering=worth * gathering,
+        are_pulses=_are_pulses(tops),
+        are_alike=bool(tops.std() < _ALIKE * tops.mean()),
     )
 
 
-def _block_sums(planes: NDArray[np.generic]) -> Numbers:
-    rows, columns = (np.arange(0, length, _BLOCK) for length in planes.shape[1:])
+def _are_pulses(tops: Numbers) -> bool:
+    low, first, middle, third, high, top = np.quantile(tops, (0.05, 0.25, 0.5, 0.75, 0.95, 0.99))
+    is_skewed = np.mean((tops - tops.mean()) ** 3) > _SKEWED * tops.std() ** 3
+    # A few beads among hot pixels make a skewness too, but leave the centiles as they are.
+    is_leaning = high - middle > max(_LEANING * (middle - low), _ALIKE * middle)
+    is_short = top - third < (_TAIL[0] + _TAIL[1] / tops.size**0.5) * (third - first)
+    return bool(is_skewed and is_leaning and is_short and high < _LONG_TAIL * middle)
+
+
+def _ignoring(others: Floats, valid: Mask, peaks: NDArray[np.intp]) -> float | None:
+    """Return `Evidence.ignoring`, or None if the `others` show no light to follow."""
+    if others.shape[1] < 2:
+        return None
+    sums, areas = (
+        [_block_sums(one[:, row::2], _BLOCK // 4, _BLOCK // 2) for row in (0, 1)]
+        for one in (others, valid)
+    )
+    even, odd = (
+        (light / np.maximum(area, 1))[:, : sums[1].shape[1]]
+        for light, area in zip(sums, areas, strict=True)
+    )
+    even, odd = (one - one.mean(axis=(1, 2), keepdims=True) for one in (even, odd))
+    if np.sum(even * odd) <= _STRUCTURED * np.linalg.norm(even) * np.linalg.norm(odd):
+        return None
+    light = local_mean(others, valid.astype(np.float32), _BLOCK / 4)
+    light = np.maximum(light - np.quantile(light[valid][::7], 0.02), 0)
+    rates = light.take(peaks) / (light.mean(where=valid, dtype=float) + 1e-30)
+    return float(-np.log(_STRAY + (1 - _STRAY) * rates).sum())
+
+
+def _block_sums(planes: NDArray[np.generic], tall: int = _BLOCK, wide: int = _BLOCK) -> Numbers:
+    rows, columns = np.arange(0, planes.shape[1], tall), np.arange(0, planes.shape[2], wide)
     return np.add.reduceat(np.add.reduceat(planes, columns, 2, np.float32), rows, 1, float)
 
 
@@ -148,13 +183,7 @@ def _around(
     values: Floats, valid: Mask, at: NDArray[np.intp], margin: int
 ) -> tuple[NDArray[np.intp], Numbers, Numbers]:
     """Return those of the flat indices `at` that have surroundings, their windows, and the rims."""
-    piece, y, x = np.unravel_index(at[:, None, None], values.shape)
-    y, x = y + np.arange(-margin, margin + 1)[:, None], x + np.arange(-margin, margin + 1)
-    near = piece, y.clip(0, values.shape[1] - 1), x.clip(0, values.shape[2] - 1)
-    windows = np.where(
-        valid[near] & (near[1] == y) & (near[2] == x), values[near], np.float64("nan")
-    )
-    ring = windows[:, np.pad(np.zeros((2 * margin - 1,) * 2, bool), 1, constant_values=True)]
+    windows, ring = windows_around(values, valid, at, margin)
     known = np.isfinite(ring).sum(axis=1) > margin
     return at[known], windows[known], ring[known]
 

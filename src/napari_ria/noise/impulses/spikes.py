@@ -1,7 +1,6 @@
 """Finding hot and dead pixels."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +8,7 @@ from numpy.typing import NDArray
 from ...kernels.functions import Floats, kernel, subroutine
 from ...kernels.matrices import dense
 from .clusters import find_clusters, with_gaps
+from .optics import are_isolated, steepness
 
 # A spike clears its second-highest neighbour by this many times the spread of its neighbours, which
 # texture does not. The highest is set aside because hot pixels also come in pairs.
@@ -16,21 +16,27 @@ _CLEARANCE = 1.25
 # The nearest neighbours of a spot hold a quarter of its height even if its sigma is 0.6 pixels.
 # A spike lifts them by less than this share.
 _LIFT = 0.18
-# Even a sigma of 0.4 pixels lifts them by this share.
-_TRACE = 0.04
 _FEWEST_NEIGHBOURS = 3
 # In texture, many of the 24 pixels around stray by half as much as the suspect.
 _RIVAL = 0.5
 _MOST_RIVALS = 4
 # The shape of a cluster shows only this many times further above the noise than a lone pixel's.
 _CLUSTER_STEP = 2.0
+# The noise's deviation is at least this share of what a spike must exceed.
+_LEAST_NOISE = 0.2
 
+#: The `steepness` that proves a spike to be the detector's; and the one under which it is the
+#: specimen's, however many hot pixels there are.
+PROVEN, PLAUSIBLE = 3.0, -1.25
 #: Noise reaches this many deviations in one pixel of ten million.
 RARE = 5.3
 
 
 def significant(
-    heights: Floats, levels: Floats, variance: Callable[[Floats], Floats], limit: Any = RARE
+    heights: Floats,
+    levels: Floats,
+    variance: Callable[[Floats], Floats],
+    limit: Floats | float = RARE,
 ) -> NDArray[np.bool_]:
     """Tell which spikes stand more than `limit` deviations of the noise off their level."""
     # Taking the mean of both deviations is the square-root transform, under which the long upper
@@ -40,12 +46,16 @@ def significant(
 
 
 def find_spikes(
-    values: Floats, usable: NDArray[np.bool_], least: Floats, isolated: bool = False
+    values: Floats,
+    usable: NDArray[np.bool_],
+    least: Floats,
+    isolated: bool = False,
+    steep: Floats | float = PLAUSIBLE,
 ) -> tuple[Floats, Floats]:
     """Return how far each spike stands out from its neighbours (0 elsewhere), and their level.
 
-    A spike has the shape of one bad pixel or of a small cluster, and stands out by more than
-    `least`. With `isolated`, only those count that `are_isolated`.
+    A spike has the shape of one bad pixel or of a small cluster, stands out by more than `least`,
+    and has a `steepness` above `steep`. With `isolated`, only those count that `are_isolated`.
     """
     clustered = find_clusters(values, usable, least * np.float32(_CLUSTER_STEP))
     found = clustered != 0
@@ -53,20 +63,14 @@ def find_spikes(
     at = np.flatnonzero(found)
     heights.put(at, clustered.flat[at])
     levels.put(at, values.flat[at] - clustered.flat[at])
+    at = np.flatnonzero(heights != 0)
     if isolated:
-        at = np.flatnonzero(heights != 0)
         heights.put(at[~are_isolated(values, at, heights.take(at), levels.take(at))], 0)
+    elif at.size and np.max(steep) > -np.inf:
+        noise = _LEAST_NOISE * float(least.min())
+        scores = steepness(values, usable, at, np.sign(heights.take(at)), noise)
+        heights.put(at[scores < np.broadcast_to(steep, values.shape).flat[at]], 0)
     return heights, levels
-
-
-def are_isolated(
-    values: Floats, at: NDArray[np.intp], heights: NDArray[Any], levels: NDArray[Any]
-) -> NDArray[np.bool_]:
-    """Tell which spikes, at these flat indices, leave no trace in their four nearest neighbours."""
-    plane, y, x = np.unravel_index(at, values.shape)
-    padded = np.pad(values, ((0, 0), (1, 1), (1, 1)), "reflect")
-    around = [padded[plane, y + dy, x + dx] for dy, dx in ((0, 1), (2, 1), (1, 0), (1, 2))]
-    return np.asarray(abs(np.mean(around, axis=0) - levels) < _TRACE * abs(heights))
 
 
 def _lone_spikes(values: Floats, usable: NDArray[np.bool_], least: Floats) -> tuple[Floats, Floats]:
