@@ -30,7 +30,7 @@ def with_sure_light(estimate: Floats, data: Data, observed: Observation) -> Floa
     near = residual.clip(-_FURTHEST * deviation, _FURTHEST * deviation)
     by_row = _lost_by_rows(estimate, near, deviation)
     by_column = _lost_by_rows(*(one.swapaxes(1, 2) for one in (estimate, near, deviation)))
-    return estimate + (residual - near) + by_row + by_column.swapaxes(1, 2)
+    return np.asarray(estimate + (residual - near) + by_row + by_column.swapaxes(1, 2))
 
 
 def _lost_by_rows(estimate: Floats, residual: Floats, deviation: Floats) -> Floats:
@@ -49,5 +49,5 @@ def _lost_by_rows(estimate: Floats, residual: Floats, deviation: Floats) -> Floa
     # An edge differs from one of its neighbours only.
     rise = np.minimum(abs(above), abs(below)) * (above * below > 0) * _QUIETER / noise[:, 1:-1]
     share = np.pad(((rise - _LINE[0]) / (_LINE[1] - _LINE[0])).clip(0, 1), ((0, 0), (1, 1), (0, 0)))
-    given = (share * lost).astype(np.float32)
+    given: Floats = (share * lost).astype(np.float32)
     return given[..., np.minimum(np.arange(width) // _STEP, steps - 1)]

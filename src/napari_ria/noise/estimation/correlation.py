@@ -186,15 +186,16 @@ def find_correlation(detail: Detail, step: float, starts_at_dark: bool) -> Corre
         periodic = 1 - plain[rings > 0].sum() / _mirrored(pooled)[rings > 0].sum()
         least_kurtosis = _MESH[0] - _MESH[1] * chance + skewness**2 - _GRATING * periodic**2
         is_specimen = kurtosis < least_kurtosis or abs(skewness) > _SKEWED_ALONE
-        lift = _lift(plain)
-        if profile[1] > _BUMP * floor > _BUMP * _WELL_LIT * rounding and not detail.is_of_pairs:
+        lift, most = _lift(plain), np.inf
+        is_bright = profile[1] > _BUMP * floor > _BUMP * _WELL_LIT * rounding
+        if is_bright and not (detail.is_of_pairs or starts_at_dark):
+            most = max(1 - 1 / lift, _LEAST_FLOOR) * float(plain[_CORNER].mean() * scales.mean())
             if _is_alone(windows, ratio):
                 is_specimen |= abs(skewness) > _SKEWED_GRAIN or lift > _LIFTED
             elif lift > _LIFTED:
                 is_specimen |= _grows_with_light(detail, windows, flat)
         if is_specimen:
-            share = max(1 - 1 / lift, _LEAST_FLOOR)
-            return Correlation(None, found, share * float(plain[_CORNER].mean() * scales.mean()))
+            return Correlation(None, found, most)
     if is_settled:
         return Correlation(found, found)
     suspected = spectrum(_SUSPICION)

@@ -82,20 +82,14 @@ def measure_among_spikes(
     low = model.value_range[0]
     is_piled = is_sparse or bool(np.mean(values[valid] == np.float32(low)) > _PILED)
     height = heights.take(suspects)
-    if _are_photons(
-        found, is_piled, sample.runs is not None and np.sum(height > 0) > _COMMON * values.size
-    ):
+    are_common = int(np.sum(height > 0)) > _COMMON * values.size
+    if _are_photons(found, is_piled, are_common and sample.runs is not None):
         model = _with_photons(model if is_sparse else measure(valid), heights, levels, least)
         if is_piled:
             # The dark end saw no photon, and the noise that was clipped there is no light.
             model = replace(model, read_noise=0.0, black_level=low, undersampled=True)
         return model, 0.0
-    if (
-        is_piled
-        and found.share
-        and not found.stay_put
-        and (found.are_pulses or found.ignoring < _SURE)
-    ):
+    if is_piled and found.share and not _are_the_detectors(found):
         # A detector that reads one point at a time has no pixels that could be hot.
         model, count = replace(model, undersampled=True), 0
     elif _are_specimen(found):
@@ -121,6 +115,13 @@ def _are_photons(found: Evidence, is_piled: bool, keep_coming: bool) -> bool:
     if are_all:
         return is_piled or found.are_pulses
     return found.are_pulses and keep_coming
+
+
+def _are_the_detectors(found: Evidence) -> bool:
+    if found.are_pulses:
+        # Photons stay put too if the planes were interpolated, but then few of them stand out.
+        return found.stay_put and found.share > _REAL_SHARE
+    return found.stay_put or found.ignoring > _SURE
 
 
 def _are_specimen(found: Evidence, limit: float = _SURE) -> bool:

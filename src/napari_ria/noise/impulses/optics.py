@@ -85,7 +85,7 @@ def are_isolated(
     return np.asarray(abs(np.mean(around, axis=0) - levels) < _TRACE * abs(heights))
 
 
-def _median(rows: Numbers) -> Numbers:
+def _median(rows: NDArray[np.floating]) -> Numbers:
     """Return the median of each row without its NaN, or 0; far faster than `np.nanmedian`."""
     middle = np.isfinite(rows).sum(axis=1, keepdims=True) // 2
-    return np.nan_to_num(np.take_along_axis(np.sort(rows, axis=1), middle, axis=1)[:, 0])
+    return np.asarray(np.nan_to_num(np.take_along_axis(np.sort(rows), middle, axis=1)[:, 0]))

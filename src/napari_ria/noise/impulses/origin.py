@@ -38,8 +38,8 @@ _HIGHER_OF_TWO, _MOST_OF_ONE = 0.56, 3.3
 # The heights of single photons are skewed, with a 95th centile under this multiple of their median:
 # an EMCCD's give 4.3. Those of hot pixels span decades, and random values are not skewed.
 _SKEWED, _LEANING, _LONG_TAIL = 0.45, 1.25, 5.0
-# With many spikes, the 99th centile tells more. An exponential's lies 2.9 interquartile ranges above
-# the third quartile; the limit is the first number plus the second over the root of their number.
+# With many spikes, the 99th centile tells more. An exponential's lies 2.9 interquartile ranges
+# above the third quartile. The limit is the first number plus the second over the count's root.
 _TAIL = (3.3, 30.0)
 # Counted photons differ by less than this share of their height.
 _ALIKE = 0.4
