@@ -34,7 +34,7 @@ _COMMON = 0.003
 _MOST_LIGHT = 0.7
 # A camera's dark frame lies above the end of its range. A photomultiplier's may have this share of
 # its pixels there.
-_PILED = 0.3
+_PILED = 0.1
 # Fewer spikes than this must each be proven hot. Among beads, they are likelier to be the sharpest
 # beads, unless they are this many times as high as all others.
 _FEWEST_HOT, _TOWERING = 5, 3.0
