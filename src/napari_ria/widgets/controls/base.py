@@ -82,9 +82,14 @@ class TaskWidget(Group):
         self.extend([*above, action, *below])
         super().native.layout().addStretch()
         self.native.setMinimumWidth(_LEAST_WIDTH)
-        self.refresh()
+        # A control that is shown before it has its place would open as a window.
+        self.begin()
         self._kept = kept
         restore(kept, remembered(self.viewer, list, self.title))
+
+    def begin(self) -> None:
+        """Fill the controls for the first time."""
+        self.refresh()
 
     def button(self, text: str, tooltip: str, action: Callable[[], object]) -> PushButton:
         """Return a button whose `action` may raise an error for the user to read."""
@@ -187,15 +192,12 @@ class LayerWidget(TaskWidget):
         #: The chosen image layer.
         self.layer: ImageLayer | None = None
 
-    def lay_out(
-        self, above: list[Widget], below: list[Widget], kept: Sequence[Control] = ()
-    ) -> None:
+    def begin(self) -> None:
         self.image.changed.connect(self.choose)
         self.subscribe(self.viewer.layers.events, self._on_layer_event)
         self.subscribe(self.viewer.layers.selection.events.changed, self._on_selected)
         selected = self.selected()
         self.choose(selected and self.input_for(selected))
-        super().lay_out(above, below, kept)
 
     def inputs(self) -> list[tuple[str, ImageLayer]]:
         """Return the text and the layer of each entry in the list of images."""
