@@ -98,7 +98,7 @@ def test_a_record_from_a_plane_leaves_movies_open_unless_it_says_none(image, sta
 def test_a_stack_with_no_name_is_denoised_plane_by_plane_and_says_so(tmp_path):
     tifffile.imwrite(source := tmp_path / "a.tif", pixels := noisy((5, 24, 28)))
     outcome = attempt(source)
-    assert outcome.unnamed_axes == "QYX"
+    assert outcome.unnamed_axes == attempt(source).unnamed_axes == "QYX"
     assert_array_equal(tifffile.imread(outcome.target), denoise(pixels))
     assert not attempt(source, axes="TYX", overwrite=True).unnamed_axes
     assert not attempt(source, Settings(stack_axis="none"), overwrite=True).unnamed_axes

@@ -81,12 +81,12 @@ class Job:
                 head,
                 remarks=head.remarks + for_all_images([one.remarks for one in results]),
                 is_unrounded=any(one.is_unrounded for one in results),
-                unnamed_axes=max(one.unnamed_axes for one in results),
             )
         if isinstance(task, Denoising) and head.record:
             targets = [one.target for one in (head, *later)]
             stored = Stored(task, paths, self.dataset, targets, head.record)
-            head = stored.completed(head, self._check)
+            unnamed = max(task.settings.resolve(image).unnamed_axes for image in images)
+            head = replace(stored.completed(head, self._check), unnamed_axes=unnamed)
         return [head, *(replace(one, record=None) for one in later)]
 
     @property

@@ -9,6 +9,8 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from ...checks import check_choice, check_integer
 from ...progress import Progress
 from ...settings import Settings
@@ -132,7 +134,8 @@ def run_task(
     """Do as `run_batch` does, with any task."""
     given = [inputs] if isinstance(inputs, str | os.PathLike) else list(inputs)
     listed = list_inputs(given, folder := expand_home(output))
-    places = places_of(listed, subfolders_of(listed, given), folder, bool(task.dtype), task.reads)
+    floats = task.dtype is not None and np.dtype(task.dtype).kind == "f"
+    places = places_of(listed, subfolders_of(listed, given), folder, floats, task.reads)
     outcomes = rejected_inputs(listed, places, task.reads, overwrite)
     todo = [source for source in listed if source not in outcomes]
     if as_stack is False:

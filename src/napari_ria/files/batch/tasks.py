@@ -37,7 +37,6 @@ class Processed:
     record: Record
     remarks: list[str] = field(default_factory=list)
     is_unrounded: bool = False
-    unnamed_axes: str = ""
 
 
 class Task(Protocol):
@@ -128,7 +127,6 @@ class Denoising:
             asked.remarks
             + ["no noise was found in it, so its pixels are unchanged"] * is_unchanged,
             is_unrounded=self.dtype is None and pixels.dtype.kind != image.dtype.kind,
-            unnamed_axes=asked.unnamed_axes,
         )
 
     def result_of(self, image: Image, stored: Image, record: Record, scratch: Scratch) -> Result:
