@@ -90,7 +90,7 @@ def test_an_image_is_neither_taken_for_a_recipe_nor_replaced_by_one(tmp_path):
     assert path.read_bytes() == before
 
 
-def test_a_stored_version_2_recipe_is_read_and_written_with_a_row_to_a_line(tmp_path):
+def test_a_stored_version_2_recipe_is_read_and_saved_again(tmp_path):
     stored = STORED.with_name("recipe-v2.toml")
     noise = NoiseModel(
         read_noise=3.5,
@@ -105,7 +105,6 @@ def test_a_stored_version_2_recipe_is_read_and_written_with_a_row_to_a_line(tmp_
     )
     assert load_recipe(stored) == Settings(dtype="float32", fusion="gated", noise=noise)
     save_recipe(tmp_path / "a.toml", load_recipe(stored))
-    assert "spectrum = [\n    [2.0, 1.0, 0.25],\n" in (tmp_path / "a.toml").read_text()
     assert load_recipe(tmp_path / "a.toml") == load_recipe(stored)
 
 

@@ -1,7 +1,6 @@
 """Recipes: records that are saved as TOML, or taken from a result."""
 
 import os
-import re
 import tomllib
 from dataclasses import replace
 from pathlib import Path
@@ -15,7 +14,7 @@ from .names import expand_home, is_image_name
 from .record import FORMAT_VERSION, SETTING_KEYS, Record, check_keys
 from .recorded_axes import axes_for_image, letters_to_store
 
-#: A recipe takes at most about 5 kB for each channel; anything past this is another kind of file.
+#: A recipe takes a few kB for each channel; anything past this is another kind of file.
 RECIPE_BYTE_LIMIT = 2**20
 
 _RECIPE_KEYS = ("format_version", "package_version", "weights", "image_axes", "settings", "noise")
@@ -32,7 +31,7 @@ def save_recipe(
         raise FileNotFoundError(f"there is no folder {path.parent} to hold {path.name}")
     text = tomli_w.dumps(Record.of_settings(settings, axes).to_dict())
     with staged(path, overwrite=True) as draft:
-        draft.write_bytes(_with_rows_on_lines(text).encode())
+        draft.write_bytes(text.encode())
 
 
 def load_recipe(path: str | os.PathLike[str]) -> Settings:
@@ -98,10 +97,3 @@ def _in_toml(path: Path) -> Record:
     if record.settings is None:
         raise ValueError("it has no [settings] table of denoising options")
     return record
-
-
-def _with_rows_on_lines(text: str) -> str:
-    """Put each list of numbers on one line, so that a table reads as one."""
-    return re.sub(
-        r"\[\n((?: +[-+.\w]+,\n)+) *\]", lambda m: f"[{' '.join(m[1].split())[:-1]}]", text
-    )
