@@ -123,3 +123,10 @@ def test_a_field_among_impulses_and_clipping(seed):
     model = estimate_noise(np.where(rng.random(clean.shape) < 0.1, 255 * (noisy % 1 < 0.5), noisy))
     left, right = model.field_at(np.full(1, 0.5), np.array([0.1, 0.6]))[0]
     assert right > 2 * left
+
+
+def test_the_coarse_power_of_blurred_noise_is_not_understated():
+    noise = np.random.default_rng(0).normal(size=(384, 384))
+    model = estimate_noise(ndimage.gaussian_filter(noise, 0.6))
+    # A blur keeps the power of the lowest frequencies.
+    assert model.power()[:2, :2].mean() * model.variance(0.0) == pytest.approx(0.97, abs=0.1)

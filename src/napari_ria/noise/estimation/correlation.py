@@ -29,9 +29,9 @@ _MIDDLES = np.sqrt(_EDGES[:-1] * _EDGES[1:])
 _RING = np.digitize(_RADIUS, _EDGES) - 1
 _ANGLE = np.arctan2(*_FREQUENCIES)[:, : _SIDE // 2 + 1].ravel()
 _SECTOR = np.rint(_ANGLE / (np.pi / 4)).astype(int) % 4
-# In pure noise, 95% of the windows have a ratio of coarse to fine power under this multiple of its
-# 15th centile.
-_FLAT_RATIO = 1.9
+# In pure noise, most windows have a ratio of coarse to fine power under this multiple of its 15th
+# centile. Without the others, the coarse power of such noise comes out low by the second factor.
+_FLAT_RATIO, _PASSED_OVER = 1.9, 1.15
 # A repeating texture makes peaks under 5 frequencies wide, and this far above their surroundings.
 _PEAK = 1.8
 # The power of structure falls with about this power of the frequency.
@@ -174,6 +174,7 @@ def find_correlation(detail: Detail, step: float, starts_at_dark: bool) -> Corre
         shape = np.exp(logs)
         if shape.std() < (_UNEVEN[0] + _UNEVEN[1] * chance) * shape.mean():
             return None
+        shape *= np.where(_EDGES[2] > _FULL_RADIUS, _PASSED_OVER, 1)
         table = normalised(shape[::2, : _SIDE // 2 + 1 : 2])
         is_round = is_settled and not starts_at_dark and min(neighbour_correlations(table)) > _ROUND
         if is_round and abs(detail.moments(windows.centres[flat], SIDE)[0]) > _SKEWED:
