@@ -1,7 +1,6 @@
 """What the name of a file says about it, and the name of its result."""
 
 import os
-import re
 import unicodedata
 from pathlib import Path
 
@@ -13,7 +12,7 @@ VENDOR_SUFFIXES = {
 }
 JPEG_SUFFIXES = (".jpg", ".jpeg")
 SUFFIXES = (".tif", ".tiff", ".btf", ".tf8", ".tf2", ".png", ".zarr", *JPEG_SUFFIXES)
-#: Formats that are refused by name: some are TIFF inside, and a copy would lose their own parts.
+#: Formats that are refused by name: some are TIFF or HDF5 inside, and would be misread as such.
 FOREIGN_SUFFIXES = (".oib", ".oir", ".vsi", ".ims", ".dv", ".bmp")
 
 #: The formats that are read, for messages and help.
@@ -87,11 +86,6 @@ def result_name(source: Path, floats: bool = False) -> str:
         return f"{source.stem}.tif"
     name = Path(os.path.abspath(source)).name  # noqa: PTH100 (a link keeps its own name)
     return f"{source.stem}.png" if source.suffix.lower() in JPEG_SUFFIXES else name
-
-
-def counting_order(name: str) -> str:
-    """Return a key that sorts "A2" before "a10"."""
-    return re.sub(r"\d+", lambda number: number[0].zfill(20), name.casefold())
 
 
 def case_folded(name: str) -> str:

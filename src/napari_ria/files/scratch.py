@@ -1,4 +1,4 @@
-"""Arrays in plain files, for images that are too large to hold in memory."""
+"""Moving images in pieces, and room on disk for those that are too large to hold in memory."""
 
 import errno
 import math
@@ -6,16 +6,15 @@ import shutil
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import product
-from operator import mul
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..checks import is_lazy
+from ..checks import Pixels, is_lazy
 from ..image import Image
 from ..slices import Region
 
@@ -32,7 +31,7 @@ TILE_SIDE = 1024
 _CHUNK_BYTES = 2**20
 
 
-def nbytes(array: Any, dtype: str | None = None) -> int:
+def nbytes(array: Pixels | Image, dtype: str | None = None) -> int:
     """Return the uncompressed size of anything with a shape, in its own or another dtype."""
     return int(math.prod(array.shape) * np.dtype(dtype or array.dtype).itemsize)
 
@@ -77,7 +76,7 @@ def in_memory_if_small(image: Image) -> Image:
 
 
 def read_in_pieces(
-    pixels: Any, checkpoint: Callable[[], object], unit: Sequence[int] | None = None
+    pixels: Pixels, checkpoint: Callable[[], object], unit: Sequence[int] | None = None
 ) -> Iterator[tuple[Region, NDArray[Any]]]:
     """Yield each window of an array with its values, a few whole `unit`s at a time."""
     steps = steps_within(pixels.shape, STEP_BYTES // pixels.dtype.itemsize, unit)
@@ -87,59 +86,10 @@ def read_in_pieces(
         yield window, np.asarray(pixels[window])
 
 
-def chunk_shape(pixels: Any) -> Sequence[int] | None:
+def chunk_shape(pixels: Pixels) -> Sequence[int] | None:
     """Return the shape of one chunk, if the array has chunks; reading whole ones costs least."""
     # dask lists every chunk under `chunks`, where zarr gives the shape of one.
     return getattr(pixels, "chunksize", None) or getattr(pixels, "chunks", None)
-
-
-@dataclass(frozen=True)
-class RawArray:
-    """A C-ordered array at an offset in a file, which takes no memory between reads.
-
-    A lasting memory map would count every page that it ever touched against the process, and would
-    crash it on a full disk. This holds no open file either, so it can be sent to a cluster.
-    """
-
-    path: Path
-    shape: tuple[int, ...]
-    stored: np.dtype[Any]
-    offset: int = 0
-
-    @property
-    def dtype(self) -> np.dtype[Any]:
-        return self.stored.newbyteorder("=")
-
-    @property
-    def ndim(self) -> int:
-        return len(self.shape)
-
-    @property
-    def chunks(self) -> tuple[int, ...]:
-        """Pieces that are cheap to read: a tile of one plane, with any interleaved colours."""
-        tiled = 3 if self.ndim > 2 and self.shape[-1] <= 4 else 2
-        return (1,) * (self.ndim - tiled) + tuple(min(n, TILE_SIDE) for n in self.shape[-tiled:])
-
-    def reshape(self, shape: Sequence[int]) -> "RawArray":
-        return replace(self, shape=tuple(shape))
-
-    def mapped(self) -> NDArray[Any]:
-        return np.memmap(self.path, self.stored, "r", self.offset, self.shape)
-
-    def __getitem__(self, key: Any) -> NDArray[Any]:
-        return np.array(self.mapped()[key], self.dtype)
-
-    def __setitem__(self, window: Region, values: NDArray[Any]) -> None:
-        starts = [part.indices(n)[0] for part, n in zip(window, self.shape, strict=True)]
-        values = np.ascontiguousarray(values, self.stored)
-        # From the last axis that the window cuts onwards, its values lie side by side in the file.
-        cut = max((a for a in range(self.ndim) if values.shape[a] != self.shape[a]), default=0)
-        strides = [math.prod(self.shape[a + 1 :]) * self.stored.itemsize for a in range(self.ndim)]
-        first = self.offset + sum(map(mul, starts, strides))
-        with self.path.open("r+b") as file:
-            for index in np.ndindex(values.shape[:cut]):
-                file.seek(first + sum(map(mul, index, strides)))
-                file.write(values[index].data)
 
 
 class Scratch:
@@ -169,7 +119,7 @@ class Scratch:
         self.copy(image.pixels, unpacked := self.zeros(image.shape, image.dtype), chunk)
         return replace(image, pixels=as_array(unpacked))
 
-    def require(self, images: Iterable[Any], dtype: str | None = None) -> None:
+    def require(self, images: Iterable[Image], dtype: str | None = None) -> None:
         """Refuse now, and not hours later, if the disk cannot hold the streamed results."""
         sizes = (nbytes(image, dtype) for image in images)
         needed = sum(size for size in sizes if size > IN_MEMORY_BYTES)
@@ -186,11 +136,20 @@ class Scratch:
         if size <= min(IN_MEMORY_BYTES, self._memory_left):
             self._memory_left -= size
             return np.zeros(shape, dtype)
+        import zarr
+
         self._files += 1
-        path = self._folder / f"{self._files}.raw"
-        with path.open("wb") as file:
-            file.truncate(size)
-        return RawArray(path, tuple(shape), dtype)
+        # Small tiles of one plane, with any interleaved colours, since Zarr reads ten at a time.
+        tiled = 3 if shape[-1] <= 4 else 2
+        unit = [TILE_SIDE // 4 if at >= len(shape) - tiled else 1 for at in range(len(shape))]
+        return zarr.create_array(
+            self._folder / str(self._files),
+            shape=tuple(shape),
+            dtype=dtype.name,
+            chunks=tuple(chunk_for(shape, dtype, unit)),
+            compressors=None,
+            fill_value=0,
+        )
 
     def keep(self, values: NDArray[Any]) -> Any:
         """Return a copy that counts against the memory, which many small images could fill."""
@@ -198,7 +157,7 @@ class Scratch:
         kept[(slice(None),) * values.ndim] = values
         return kept
 
-    def copy(self, source: Any, target: Any, unit: Sequence[int] | None = None) -> None:
+    def copy(self, source: Pixels, target: Any, unit: Sequence[int] | None = None) -> None:
         """Copy one array into another, a few whole `unit`s at a time."""
         for window, values in read_in_pieces(source, self.checkpoint, unit):
             target[window] = values

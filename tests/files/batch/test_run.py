@@ -101,6 +101,7 @@ def test_a_large_file_is_never_held_whole(tmp_path, name):
         write_zarr(tmp_path / name, pixels, "zyx", chunks=(1, 512, 512))
     # A small run first, so that importing and compiling are not counted.
     denoised(write_tiff(tmp_path / "small.tif"))
+    denoised(write_zarr(tmp_path / "small.zarr", noisy(), "yx"))
     tracemalloc.start()
     try:
         denoised(tmp_path / name, Settings(noise=NoiseModel(), stack_axis="none"))

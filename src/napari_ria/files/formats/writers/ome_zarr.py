@@ -174,8 +174,9 @@ class _Store:
         ends: list[float] = []
         for window, piece in read_in_pieces(pixels, self._checkpoint, unit):
             level[tuple(window[at] for at in order)] = piece.transpose(order)
-            if (finite := piece[np.isfinite(piece)]).size:
-                ends += float(finite.min()), float(finite.max())
+            if (finite := np.isfinite(piece)).any():
+                among = {"where": finite, "initial": piece.flat[finite.argmax()]}
+                ends += float(piece.min(**among)), float(piece.max(**among))
         return level, (min(ends, default=0.0), max(ends, default=0.0))
 
 

@@ -1,1 +1,0 @@
-"""New files made from images, where there is no input file to write again."""

@@ -1,1 +1,0 @@
-"""OME-XML, which describes an OME-TIFF or a set of them."""

@@ -1,1 +1,0 @@
-"""TIFF of every flavour: plain, ImageJ, OME, Micro-Manager and ScanImage."""
