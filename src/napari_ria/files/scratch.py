@@ -72,7 +72,9 @@ def in_memory_if_small(image: Image) -> Image:
     """Return `image` with numpy pixels, unless it is to be streamed."""
     if nbytes(image) > IN_MEMORY_BYTES:
         return image
-    return replace(image, pixels=np.asarray(image.pixels))
+    # A cluster that the caller has opened may not see the file.
+    pixels = as_array(image.pixels)
+    return replace(image, pixels=pixels.compute(scheduler="sync") if is_lazy(pixels) else pixels)
 
 
 def read_in_pieces(

@@ -33,7 +33,7 @@ class Labels(NamedTuple):
 
 
 class Plate(NamedTuple):
-    """The path of each image in an OME-Zarr, and the plate and wells by the paths of theirs."""
+    """The paths of an OME-Zarr's images and then of its lone labels, and its plate and wells."""
 
     paths: tuple[str, ...]
     groups: Mapping[str, Plain]

@@ -71,7 +71,12 @@ class LayerMaker:
     def scenes(self, contents: Contents, scenes: Sequence[int]) -> list[LayerData]:
         """Return a layer for each channel of these scenes, and their labels."""
         images, count, entries = _pyramids(contents), len(contents.images), []
-        stored = None if "layers" in (contents.record or ()) else contents.record
+        stored = None
+        try:
+            if contents.record and "layers" not in contents.record:
+                stored = Record.from_dict(contents.record)
+        except ValueError as error:
+            self.remarks.append(f"its record cannot be read: {error}")
         for number in _with_labels(contents, scenes):
             image, _ = images[number]
             scene = number if number < count else contents.labels[number - count].owner
@@ -110,7 +115,7 @@ class LayerMaker:
         return layers
 
     def _entries(
-        self, number: int, image: Image, is_scene: bool, stored: Plain | None
+        self, number: int, image: Image, is_scene: bool, stored: Record | None
     ) -> list[Entry]:
         entries = default_entries(number, image)
         path = Path(os.path.abspath(self.path))  # noqa: PTH100 (a link keeps its own name)
@@ -121,9 +126,9 @@ class LayerMaker:
             parts = stem, is_scene and image.metadata.name, len(entries) > 1 and channel
             entry.name = " ".join(part for part in parts if part)
             try:
-                entry.record = stored and layer_record(Record.from_dict(stored), image, entry)
+                entry.record = layer_record(stored, image, entry) if stored else None
             except ValueError as error:
-                self.remarks.append(f"its record cannot be read: {error}")
+                self.remarks.append(f"its record does not fit it: {error}")
         return entries
 
     def _layers(self, images: Mapping[int, Pyramid], entries: Sequence[Entry]) -> list[LayerData]:
@@ -185,13 +190,13 @@ def _coarser(level: Pixels, rgb: bool) -> list[Pixels]:
     return [level[(..., step, step, *[slice(None)] * rgb)] for step in steps]
 
 
-def _movie_record(paths: Sequence[Path], ndim: int) -> Plain | None:
+def _movie_record(paths: Sequence[Path], ndim: int) -> Record | None:
     """Return the record of the first file, if that and the last are frames of one result."""
     with suppress(ValueError):
         first, last = (Record.from_dict(read_record(path)) for path in (paths[0], paths[-1]))
         prints = {one.source and one.source.fingerprint for one in (first, last)}
         if len(first.image_axes or "") == ndim and len(prints) == 1 and all(prints):
-            return first.to_dict()
+            return first
     return None
 
 

@@ -65,7 +65,10 @@ def test_uneven_frames_have_no_time_step(path):
 
 def test_an_aborted_acquisition_ends_where_it_stopped(path):
     frames = ramp(5, 4, 5, 1)
-    file, (first, second) = read_all(make_nd2(path, frames, {"T": 50, "P": 2, "Z": 2}))
+    file, (first, second) = read_all(
+        make_nd2(path, frames, {"T": 50, "P": 2, "Z": 2}, times=250 * np.arange(5))
+    )
+    assert file.images[0].metadata.steps["T"] == (1, "s")
     assert_same(first.reshape(4, 4, 5), [*frames[[0, 1, 4], ..., 0], np.zeros((4, 5), "u2")])
     assert_same(second, [frames[2:4, ..., 0]])
     assert "5 frames, where 200" in file.notes[0]

@@ -233,3 +233,10 @@ def test_of_a_slide_only_the_scan_is_an_image(tmp_path, size):
     assert_same(read_all(result)[1], [colours()])
     assert metadata_of(result).steps == dict.fromkeys("XY", (0.499, "µm"))
     assert b"Private" not in result.read_bytes()
+
+
+def test_micromanager_s_tag_without_its_header_costs_no_calibration(tmp_path):
+    tags = [(51123, "s", 0, '{"ElapsedTime-ms": 1}', False)]
+    stated = {"axes": "YX", "PhysicalSizeX": 0.5}
+    tifffile.imwrite(path := tmp_path / "a.ome.tif", noisy(), metadata=stated, extratags=tags)
+    assert metadata_of(path).steps == {"X": (0.5, "µm")}

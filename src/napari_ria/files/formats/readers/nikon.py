@@ -108,7 +108,7 @@ def _frame(handle: Handle[Any], shape: tuple[int, ...], number: int, window: Reg
 def _frame_times(file: Any) -> dict[int, float]:
     """Return the seconds at which frames were taken, by their numbers, if the file has them."""
     # nd2 warns or fails at any device's log that it cannot parse, and only the times matter here.
-    with warnings.catch_warnings(action="ignore"), suppress(KeyError, ValueError):
+    with warnings.catch_warnings(action="ignore"), suppress(LookupError, TypeError, ValueError):
         return {
             one["Index"]: one["Time [s]"]
             for one in file.events()

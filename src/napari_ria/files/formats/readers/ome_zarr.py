@@ -41,7 +41,7 @@ def read(path: Path) -> Contents:
     """Return the images in a Zarr hierarchy, with their labels and their places in a plate."""
     if _is_array(path):
         raise FileError("it is a bare Zarr array, with no OME-Zarr metadata to name its axes")
-    images, pyramids, labels, nested = list[Image](), {}, list[Labels](), list[Labels]()
+    images, pyramids, labels, nested = list[Image](), {}, dict[str, Labels](), list[Labels]()
     paths, groups, notes = list[str](), {}, list[str]()
     for folder, attributes in _groups(path):
         place = folder.relative_to(path)
@@ -53,7 +53,7 @@ def read(path: Path) -> Contents:
             _attributes(folder.parent).get("labels", ()) if folder.parent.name == "labels" else ()
         )
         if "image-label" in attributes or folder.name in listed:
-            labels.append(_labels(path, folder, None))
+            labels[place.as_posix()] = _labels(path, folder, None)
             continue
         image, pyramids[len(images)] = _image(path, folder, attributes)
         if len({entry["datasets"][0]["path"] for entry in attributes["multiscales"]}) > 1:
@@ -78,8 +78,8 @@ def read(path: Path) -> Contents:
         "ome-zarr 0.5" if root.metadata.zarr_format == 3 else "ome-zarr 0.4",
         tuple(notes),
         pyramids,
-        (*labels, *nested),
-        Plate(tuple(paths), groups),
+        (*labels.values(), *nested),
+        Plate((*paths, *labels), groups),
         is_complete=not is_cut,
     )
 

@@ -127,7 +127,8 @@ def _contents(
             number: tuple(pixels_of(path, one.pages, one.shape, one.run) for one in stack.levels)
             for number, stack in enumerate(stacks)
         }
-        if first.is_micromanager:
+        # Earlier results have a record for each position.
+        if first.is_micromanager and record is None:
             images = _as_positions(images, tiff_metadata.summary(tiff).get("TimeFirst", True))
         form: Format = "imagej" if first.is_imagej else "tiff"
         # Only OME-TIFF has room for what the microscopes' own flavours state.
