@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 import tifffile
-from napari.components import ViewerModel
 from npe2 import PluginManager
 
 
@@ -10,12 +9,10 @@ def _in_a_folder_of_its_own(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-@pytest.fixture
-def model():
-    """A viewer with no window, which is much quicker to make."""
-    # A window would look for plugins by itself.
+@pytest.fixture(autouse=True)
+def _plugins():
+    """Only a viewer with a window looks for plugins by itself."""
     PluginManager.instance().discover()
-    return ViewerModel()
 
 
 @pytest.fixture

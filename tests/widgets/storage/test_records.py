@@ -7,6 +7,7 @@ import tifffile
 from napari.components import ViewerModel
 
 from napari_ria import Image, NoiseModel, Settings, read, write
+from napari_ria.files.batch import run_batch
 from napari_ria.files.recipes import load_recipe, read_recipe
 from napari_ria.files.record import ChannelEvidence, Evidence, Limit, Record, Source
 from napari_ria.noise.diagnostics.messages import Finding
@@ -87,6 +88,18 @@ def test_a_result_s_whole_record_is_shared_out_among_its_channels_and_joined(mod
             ("all", "second")[: at + 1],
             [f"channel {1 - at}"],
         )
+
+
+def test_the_command_repeats_what_the_widget_saved(model, cells, attach, click):
+    raw = model.open("cells.tif", **RIA)
+    model.layers.select_all()
+    click(attach())
+    model.layers.selection = [layer for layer in model.layers if layer not in raw]
+    model.layers.save("saved.ome.tif", selected=True, **RIA)
+    (outcome,) = run_batch("cells.tif", "again", "saved.ome.tif")
+    np.testing.assert_array_equal(
+        read(outcome.target).pixels, read("saved.ome.tif").pixels, strict=True
+    )
 
 
 def test_each_scene_has_its_own_record_and_the_file_s_source(model, cells):

@@ -1,9 +1,8 @@
 """The files that a save must not replace: inputs, and those that lazy layers are read from."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
 import dask.array as da
 import numpy as np
@@ -12,6 +11,7 @@ from dask.highlevelgraph import MaterializedLayer
 from napari import current_viewer
 from napari.layers import Layer
 
+from ...files.formats.contents import Plain
 from ...files.names import is_zarr
 from ..layers.images import ORIGIN_KEY, full_data, unwrapped
 from .entries import LayerData
@@ -36,7 +36,7 @@ def check_target(target: Path, layers: Sequence[LayerData], is_confirmed: bool) 
         raise ValueError("an open layer is still read from it; choose another name")
 
 
-def origins(metadata: Mapping[str, Any]) -> list[Path]:
+def origins(metadata: Plain) -> list[Path]:
     """Return the files that the reader took a layer, or its source, from."""
     return [Path(path) for path in metadata.get(ORIGIN_KEY, {}).get("paths", ())]
 

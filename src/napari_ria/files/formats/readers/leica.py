@@ -8,7 +8,6 @@ import math
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 from xml.etree.ElementTree import Element
 
 import liffile
@@ -74,7 +73,7 @@ def _dimensions(element: Element) -> tuple[dict[str, int], dict[str, int], dict[
     return lengths, strides, steps
 
 
-def _images(path: Path, image: Any, notes: list[str]) -> list[Image]:
+def _images(path: Path, image: liffile.LifImage, notes: list[str]) -> list[Image]:
     name, element, block = image.path, image.xml_element, image.memory_block
     if block.offset + block.size > path.stat().st_size:
         raise damaged(f"it lacks the pixels of {name!r}")

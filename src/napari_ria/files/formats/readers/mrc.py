@@ -67,7 +67,7 @@ def read(path: Path) -> Contents:
     return Contents((image,), notes=tuple(notes))
 
 
-def _metadata(header: Any, letters: str, notes: list[str]) -> Metadata:
+def _metadata(header: np.void, letters: str, notes: list[str]) -> Metadata:
     cell = zip("XYZ", header["cella"].item(), ("mx", "my", "mz"), strict=True)
     # The header's floats have seven digits.
     sizes = {
@@ -99,7 +99,7 @@ def is_old_mrc(start: bytes, size: int) -> bool:
     )
 
 
-def _header(raw: bytes) -> tuple[Any, np.dtype[Any]]:
+def _header(raw: bytes) -> tuple[np.void, np.dtype[Any]]:
     """Return the header and the type of the values. The sizes tell the byte order best."""
     readings = [(np.frombuffer(raw, HEADER_DTYPE.newbyteorder(o))[0], o) for o in ("<", ">")]
     if not (known := [one for one in readings if one[0]["mode"] in (*_READ, *_REFUSED)]):

@@ -3,13 +3,15 @@
 import math
 import string
 import warnings
+from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import nd2
 import numpy as np
+from nd2.structures import ExpLoop
 
 from ....image import Image
 from ....image.metadata import Channel, Metadata, Quantity
@@ -66,25 +68,26 @@ def read(path: Path) -> Contents:
     return Contents(tuple(images), notes=tuple(notes))
 
 
-def _open(path: Path, held: ExitStack) -> Any:
+def _open(path: Path, held: ExitStack) -> nd2.ND2File:
     # The reader of the first format, which is JPEG 2000, takes only a path.
     source: Any = path if nd2.is_legacy(path) else held.enter_context(WholeReads(path))
     return held.enter_context(nd2.ND2File(source))
 
 
-def _frame_sizes(file: Any) -> dict[str, int]:
+def _frame_sizes(file: nd2.ND2File) -> dict[str, int]:
     """Return the length of each axis of a frame, unless nd2 would misread it."""
     stated, per_channel = file.attributes, file.components_per_channel
     if stated.compressionType == "lossy" and not file.is_legacy:
         raise FileError("it has Nikon's lossy compression; save it again without that")
-    row = stated.widthPx * stated.componentCount * file.dtype.itemsize
-    padding = 0 if file.is_legacy else stated.widthBytes - row
+    width = stated.widthPx or 0
+    row = width * stated.componentCount * file.dtype.itemsize
+    padding = 0 if file.is_legacy else (stated.widthBytes or 0) - row
     if padding < 0:
         raise damaged("its rows are shorter than its width")
     if padding and 1 < per_channel < stated.componentCount:
         raise FileError("it has colour channels in padded rows; export it as OME-TIFF")
     samples = 3 if per_channel == 3 else 1
-    sizes = {"C": stated.componentCount // samples, "Y": stated.heightPx, "X": stated.widthPx}
+    sizes = {"C": stated.componentCount // samples, "Y": stated.heightPx, "X": width}
     sizes = {
         letter: n for letter, n in (sizes | {"S": samples}).items() if n != 1 or letter in "YX"
     }
@@ -93,7 +96,9 @@ def _frame_sizes(file: Any) -> dict[str, int]:
     return sizes
 
 
-def _frame(handle: Handle[Any], shape: tuple[int, ...], number: int, window: Region) -> Values:
+def _frame(
+    handle: Handle[nd2.ND2File], shape: tuple[int, ...], number: int, window: Region
+) -> Values:
     with handle.use() as file:
         frame: Values = file.read_frame(number)
         if file.components_per_channel == 3 and not file.is_legacy:
@@ -105,7 +110,7 @@ def _frame(handle: Handle[Any], shape: tuple[int, ...], number: int, window: Reg
     return frame.reshape(shape)[window]
 
 
-def _frame_times(file: Any) -> dict[int, float]:
+def _frame_times(file: nd2.ND2File) -> dict[int, float]:
     """Return the seconds at which frames were taken, by their numbers, if the file has them."""
     # nd2 warns or fails at any device's log that it cannot parse, and only the times matter here.
     with warnings.catch_warnings(action="ignore"), suppress(LookupError, TypeError, ValueError):
@@ -118,7 +123,7 @@ def _frame_times(file: Any) -> dict[int, float]:
 
 
 def _place(
-    loops: Any, picture: Plain, at: dict[int, int]
+    loops: Sequence[ExpLoop], picture: Plain, at: dict[int, int]
 ) -> tuple[str | None, dict[str, Quantity]]:
     """Return the name and the stage position of the image at these indices of its loops."""
     names = []
@@ -140,7 +145,7 @@ def _place(
     return " ".join(names) or None, fields.quantities(fields.in_unit(position))
 
 
-def _steps(loops: Any, picture: Plain, notes: list[str]) -> dict[str, float | None]:
+def _steps(loops: Sequence[ExpLoop], picture: Plain, notes: list[str]) -> dict[str, float | None]:
     steps: dict[str, float | None] = {}
     for letter in "XY":
         if picture.get(f"Picture{letter}Axis", 0) not in _LATERAL:
@@ -171,13 +176,13 @@ def _channels(picture: Plain, components: int) -> tuple[Channel, ...]:
     return tuple(found)
 
 
-def _picture(file: Any) -> Plain:
+def _picture(file: nd2.ND2File) -> Plain:
     """Return the first frame's calibration and channels, as the file states them.
 
     The library's own summary puts 1 µm for a missing size, and fails at a channel with no dye.
     """
     if file.is_legacy:
-        return dict(file.frame_metadata(0))
+        return cast(Plain, file.frame_metadata(0))
     name = "ImageMetadataSeqLV|0" if file.version >= (3, 0) else "ImageMetadataSeq|0"
     values = file.unstructured_metadata(strip_prefix=False, include={name})[name]
     return _without_prefixes(values.get("SLxPictureMetadata", values))

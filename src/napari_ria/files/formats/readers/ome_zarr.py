@@ -32,7 +32,7 @@ _USUAL_TYPES = {"t": "time", "c": "channel", "z": "space", "y": "space", "x": "s
 _LETTERS = {"time": "T", "channel": "C"}
 # The fields of a plate and of a well that say where images lie. The others are free text.
 _LAYOUT = {
-    *("plate", "well", "name", "rows", "columns", "wells", "path", "rowIndex", "columnIndex"),
+    *("name", "rows", "columns", "wells", "path", "rowIndex", "columnIndex"),
     *("field_count", "images", "acquisition", "acquisitions", "id", "maximumfieldcount"),
 }
 
@@ -42,11 +42,11 @@ def read(path: Path) -> Contents:
     if _is_array(path):
         raise FileError("it is a bare Zarr array, with no OME-Zarr metadata to name its axes")
     images, pyramids, labels, nested = list[Image](), {}, dict[str, Labels](), list[Labels]()
-    paths, groups, notes = list[str](), {}, list[str]()
+    paths, groups, notes = list[str](), dict[str, Plain](), list[str]()
     for folder, attributes in _groups(path):
         place = folder.relative_to(path)
         if layout := {key: attributes[key] for key in ("plate", "well") if key in attributes}:
-            groups[place.as_posix()] = _layout(layout)
+            groups[place.as_posix()] = {key: _layout(one) for key, one in layout.items()}
         if not attributes.get("multiscales"):
             continue
         listed = (
@@ -109,7 +109,7 @@ def _groups(folder: Path) -> Iterator[tuple[Path, Plain]]:
             yield from _groups(child)
 
 
-def _layout(value: Any) -> Any:
+def _layout(value: object) -> object:
     if isinstance(value, dict):
         return {key: _layout(one) for key, one in value.items() if key in _LAYOUT}
     return list(map(_layout, value)) if isinstance(value, list) else value

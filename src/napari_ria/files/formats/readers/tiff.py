@@ -8,17 +8,16 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
 import dask.array as da
 import numpy as np
 import tifffile
-from tifffile import EXTRASAMPLE, PHOTOMETRIC, TIFF, TiffFile
+from tifffile import EXTRASAMPLE, PHOTOMETRIC, TIFF, TiffFile, TiffPageSeries
 
 from ....checks import Pixels
 from ....image import Image
 from ....image.metadata import Metadata
-from ..contents import RECORD_TAG, Contents, Format, Labels
+from ..contents import RECORD_TAG, Contents, Format, Labels, Plain
 from ..errors import FileError, check_size, damaged, reading
 from ..tiff_chain import check_chain
 from . import fields, tiff_metadata
@@ -51,7 +50,7 @@ class _Stack:
         The indices that it has along each axis, if the rest of its series is not in this file.
     """
 
-    series: Any
+    series: TiffPageSeries
     axes: str
     shape: tuple[int, ...]
     pages: list[Page]
@@ -64,7 +63,7 @@ def read(path: Path) -> Contents:
     """Return every series but thumbnails, masks and the photographs of a slide."""
     check_chain(path)
     # Micro-Manager's own index spans files; its OME description serves as well.
-    flags: dict[str, Any] = {"is_mmstack": False, "is_ndtiff": False}
+    flags: Plain = {"is_mmstack": False, "is_ndtiff": False}
     with TiffFile(path, is_scanimage=False, **flags) as tiff:
         check_page(first := tiff.pages.first)
         # In a classic TIFF, tifffile guesses where ScanImage's pages lie and can miss the last.
@@ -113,7 +112,7 @@ def _may_be_cut_run(tiff: TiffFile) -> bool:
 
 
 def _contents(
-    path: Path, flags: dict[str, Any], member: Member | None = None, must_fit: bool = False
+    path: Path, flags: Plain, member: Member | None = None, must_fit: bool = False
 ) -> Contents:
     with TiffFile(path, **flags) as tiff:
         first, notes = tiff.pages.first, [*(member.notes if member else ())]
@@ -142,7 +141,7 @@ def _contents(
     return Contents(tuple(images), record, form, tuple(notes), pyramids)
 
 
-def _series(tiff: TiffFile, notes: list[str]) -> Iterator[Any]:
+def _series(tiff: TiffFile, notes: list[str]) -> Iterator[TiffPageSeries]:
     # Single bits are a mask, which counts only in a file that holds nothing else.
     kinds = "b" if all(series.dtype == bool for series in tiff.series) else "uif"
     for series in tiff.series:
@@ -158,7 +157,7 @@ def _series(tiff: TiffFile, notes: list[str]) -> Iterator[Any]:
         yield series
 
 
-def _stacks(tiff: TiffFile, series: Any) -> list[_Stack]:
+def _stacks(tiff: TiffFile, series: TiffPageSeries) -> list[_Stack]:
     """Return the images in a series, with their pyramids."""
     check_size(series.axes, series.shape)
     stacks, others = _own_stacks(tiff, series), []
@@ -172,7 +171,7 @@ def _stacks(tiff: TiffFile, series: Any) -> list[_Stack]:
     return stacks + others
 
 
-def _own_stacks(tiff: TiffFile, series: Any) -> list[_Stack]:
+def _own_stacks(tiff: TiffFile, series: TiffPageSeries) -> list[_Stack]:
     """Return the part of a series that lies in this file: OME-TIFF may spread over many."""
     key, axes, shape = series.keyframe, series.axes.replace("I", "Q"), series.shape
     if series.kind in ("imagej", "shaped", "stk") and series.dataoffset is not None:

@@ -10,7 +10,9 @@ from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element, ParseError, fromstring
 
+import czifile
 import numpy as np
+from numpy.typing import NDArray
 
 from ....checks import Pixels
 from ....image import Image
@@ -41,7 +43,7 @@ def read(path: Path) -> Contents:
 
 
 class _Czi:
-    def __init__(self, path: Path, file: Any) -> None:
+    def __init__(self, path: Path, file: czifile.CziFile) -> None:
         self._path, self._file, self.notes = path, file, list[str]()
         self._handle = Handle(partial(open_czi, path))
         try:
@@ -105,15 +107,14 @@ class _Czi:
         corner = {a: min(block.along(a).start for block in blocks) for a in _AXES}
         zoom = {a: first.along(a).size / first.along(a).stored for a in "ZYX"}
 
-        def starts(blocks: Blocks, factor: int = 1) -> Any:
-            def start(block: Subblock, a: str) -> int:
-                if a == "C":
-                    return channels.index(block.along(a).start) - channels.index(corner[a])
-                return round(
-                    (block.along(a).start - corner[a]) / (zoom[a] * factor if a in "YX" else 1)
-                )
+        def start(block: Subblock, a: str, factor: int) -> int:
+            if a == "C":
+                return channels.index(block.along(a).start) - channels.index(corner[a])
+            pixel = zoom[a] * factor if a in "YX" else 1
+            return round((block.along(a).start - corner[a]) / pixel)
 
-            return np.array([[start(block, a) for a in letters] for block in blocks], np.int64)
+        def starts(blocks: Blocks, factor: int = 1) -> NDArray[np.integer]:
+            return np.array([[start(one, a, factor) for a in letters] for one in blocks], np.int64)
 
         def count(blocks: Blocks) -> int:
             return sum(math.prod(block.along(a).stored for a in letters) for block in blocks)
@@ -125,16 +126,10 @@ class _Czi:
             raise damaged(f"its pixels fill almost none of the shape {tuple(shape)} that it claims")
         self.notes += [fields.GAPS_NOTE] * (filled < 1)
         self.notes += ["some of its pixels were acquired twice; the later are kept"] * (filled > 1)
-        paste, planes, levels = (
-            partial(mosaic, self._path, self._handle),
-            set(map(_plane, blocks)),
-            [],
-        )
-        like = [
-            b
-            for b in coarse
-            if _plane(b) in planes and (b.dtype, b.samples) == (first.dtype, first.samples)
-        ]
+
+        paste, levels = partial(mosaic, self._path, self._handle), []
+        planes = {(_plane(one), one.dtype, one.samples) for one in blocks}
+        like = [one for one in coarse if (_plane(one), one.dtype, one.samples) in planes]
         for factor, own in _grouped(like if _zoom(first) == (1, 1) else [], _factor):
             reduced = [*shape[:-2], *(max(length // factor, 1) for length in shape[-2:])]
             if factor > 1 and count(own) >= math.prod(reduced):

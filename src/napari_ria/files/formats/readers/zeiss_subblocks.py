@@ -55,7 +55,7 @@ class Subblock(NamedTuple):
         return self.extents.get(letter, Extent(0, 1, 1))
 
 
-def open_czi(path: Path, held: ExitStack) -> Any:
+def open_czi(path: Path, held: ExitStack) -> czifile.CziFile:
     """Open a file, unless czifile would take it for whole or would fill the memory with it."""
     file = held.enter_context(WholeReads(path))
     own_part, directory = struct.unpack("<80xiq", file.read(92))
@@ -74,12 +74,12 @@ def open_czi(path: Path, held: ExitStack) -> Any:
         return czifile.CziFile(file)
 
 
-def content_of(entry: Any, file: Any) -> Any:
+def content_of(entry: Any, file: czifile.CziFile) -> Any:
     """Return the subblock or the attachment that an entry of a directory points to."""
     return entry.read_segment_data(file) if _IS_CURRENT else entry.data_segment()
 
 
-def subblock(file: Any, number: int) -> Subblock:
+def subblock(file: czifile.CziFile, number: int) -> Subblock:
     """Return what the directory says of a subblock, unless that cannot be decoded."""
     entry = file.subblock_directory[number]
     if "F8" in str(entry.dtype) or (dtype := np.dtype(entry.dtype).base).kind not in "uif":
@@ -99,7 +99,7 @@ def subblock(file: Any, number: int) -> Subblock:
     return Subblock(number, bool(entry.pyramid_type), dtype, entry.stored_shape[-1], extents)
 
 
-def stage_of(file: Any, block: Subblock) -> dict[str, str]:
+def stage_of(file: czifile.CziFile, block: Subblock) -> dict[str, str]:
     """Return where the stage stood for a subblock, by the letter of its axis."""
     segment = content_of(file.subblock_directory[block.number], file)
     text = segment.metadata() if _IS_CURRENT else segment.metadata(raw=True)
@@ -109,7 +109,7 @@ def stage_of(file: Any, block: Subblock) -> dict[str, str]:
 
 def mosaic(
     path: Path,
-    handle: Handle[Any],
+    handle: Handle[czifile.CziFile],
     blocks: Sequence[Subblock],
     letters: str,
     starts: NDArray[np.integer],
@@ -124,7 +124,7 @@ def mosaic(
 
 
 def _paste(
-    handle: Handle[Any],
+    handle: Handle[czifile.CziFile],
     blocks: Sequence[Subblock],
     letters: str,
     starts: NDArray[np.integer],
@@ -142,7 +142,7 @@ def _paste(
     return values
 
 
-def _tile(file: Any, block: Subblock, letters: str) -> Values:
+def _tile(file: czifile.CziFile, block: Subblock, letters: str) -> Values:
     """Return a subblock's pixels with these dimensions, and then any colours."""
     entry = file.subblock_directory[block.number]
     segment = content_of(entry, file)

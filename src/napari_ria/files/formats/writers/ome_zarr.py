@@ -10,6 +10,7 @@ from typing import Any
 import dask.array as da
 import numpy as np
 import zarr
+from numpy.typing import NDArray
 
 from ....checks import Pixels
 from ....image import Image
@@ -155,7 +156,7 @@ class _Store:
 
     def _add_level(
         self, place: str, number: int, pixels: Pixels, order: Sequence[int], axes: str
-    ) -> tuple[Any, tuple[float, float]]:
+    ) -> tuple[Pixels, tuple[float, float]]:
         """Copy `pixels` by their own chunks, each computed once, and return their extremes too."""
         shape, is_old = [pixels.shape[at] for at in order], self._version == "0.4"
         chunks = [min(n, TILE_SIDE) if a in "YX" else 1 for a, n in zip(axes, shape, strict=True)]
@@ -202,7 +203,11 @@ def _reduced(finer: da.Array, shape: Sequence[int], is_labels: bool) -> tuple[da
 
 
 def _multiscale(
-    metadata: Metadata, axes: str, zooms: Sequence[Any], is_labels: bool, notes: list[str]
+    metadata: Metadata,
+    axes: str,
+    zooms: Sequence[NDArray[np.floating]],
+    is_labels: bool,
+    notes: list[str],
 ) -> Plain:
     entries = [{"name": letter.lower(), "type": _TYPES[letter]} for letter in axes]
     # The format demands a scale. Without a unit, 1 states no size.

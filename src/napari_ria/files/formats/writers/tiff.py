@@ -153,7 +153,9 @@ def _pages(image: Image, series: _Series) -> int:
     return math.prod(shape[: -3 if samples else -2])
 
 
-def _reserve(writer: Any, image: Image, series: _Series, is_imagej: bool, is_big: bool) -> int:
+def _reserve(
+    writer: tifffile.TiffWriter, image: Image, series: _Series, is_imagej: bool, is_big: bool
+) -> int:
     """Write the image's pages without their pixels, and return where those belong."""
     shape, at = _stored(image, series)
     samples = shape[at] if at else 1
@@ -171,7 +173,7 @@ def _reserve(writer: Any, image: Image, series: _Series, is_imagej: bool, is_big
         usual["rowsperstrip"] = max(_STRIP_BYTES // row, 1)
     if "colormap" in series.options:
         del usual["photometric"]
-    offset, _ = writer.write(
+    place = writer.write(
         shape=tuple(shape),
         dtype=series.dtype,
         software="napari-ria",
@@ -180,7 +182,8 @@ def _reserve(writer: Any, image: Image, series: _Series, is_imagej: bool, is_big
         returnoffset=True,
         **usual | series.options,
     )
-    return int(offset)
+    assert place is not None
+    return place[0]
 
 
 def _fill(
