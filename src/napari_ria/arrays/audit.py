@@ -2,17 +2,18 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..checks import Pixels
-from ..noise.diagnostics.balance import balance_of
-from ..noise.diagnostics.messages import Finding, about_channels
+from ..kernels.functions import Floats
+from ..noise.diagnostics.messages import NOISE_LEFT, Finding, about_channels
+from ..noise.grain import lasting_grain
 from ..noise.model import NoiseModel
 from ..noise.no_data import find_data
-from ..noise.sample import Sample
 from ..slices import Region, shape_of
 from .blocks import denoise_block
 from .plan import Plan
@@ -57,27 +58,27 @@ def audit(
     With None for `result`, some windows are denoised here, plane by plane.
     """
     layout = replace(plan.layout, stack=None, depth=None)
-    places, inner, _ = zip(*sample_windows(replace(layout, shape=shape_of(region)))[0], strict=True)
+    _, inner, _ = zip(*sample_windows(replace(layout, shape=shape_of(region)))[0], strict=True)
     boxes = [_placed(box, region) for box in inner]
     if result is None:
         size = np.prod([shape_of(boxes[0])[axis] for axis in (layout.y, layout.x)])
         boxes = boxes[: max(_TRIAL_PIXELS // int(size), 1)]
     blocks = read_boxes(source, boxes)
-    masks = [None] * len(boxes) if plan.mask is None else read_boxes(plan.mask, boxes)
+    masks = [] if plan.mask is None else read_boxes(plan.mask, boxes)
     if result is None:
         trial = replace(plan, layout=layout, stages=False)
         results = [
             denoise_block(block, mask, Tile(box, box), trial)[0]["image"]
-            for block, mask, box in zip(blocks, masks, boxes, strict=True)
+            for block, box, mask in zip_longest(blocks, boxes, masks)
         ]
     else:
         results = read_boxes(result, inner)
 
-    def joined(parts: Iterable[Any]) -> NDArray[Any]:
+    def joined(parts: Iterable[NDArray[Any]]) -> NDArray[Any]:
         return np.concatenate([layout.to_volume(part) for part in parts], axis=1)
 
     before, after = joined(blocks), joined(results)
-    present = find_data(before, None if plan.mask is None else joined(masks))
+    present = find_data(before, joined(masks) if masks else None)
     stored = before
     if plan.sensors:
         before = before.astype(float)
@@ -86,17 +87,37 @@ def audit(
                 own = sensor.part((box[layout.y], box[layout.x]))
                 before[channel, index] = own.corrected(before[channel, index])
                 present[channel, index] &= ~own.broken & ~own.unlit
-    corners = np.array(places[: len(boxes)])
     # A low strength is meant to keep noise, and an earlier warning has said why some stays.
     expects_less_noise = plan.settings.strength > _WEAK and not plan.findings
     figures, warnings = [], []
     for channel, known in enumerate(present):
-        sample = Sample(before[channel], known, corners, layout.plane)
-        balance = balance_of(sample, after[channel], expects_less_noise)
+        light, given, made = _light_change(before[channel], after[channel], known)
         raw, denoised = stored[channel][known], after[channel][known]
-        figures.append(_figures(raw, denoised, plan.noise.channel(channel), balance.light_change))
-        warnings.append(balance.warnings)
+        figures.append(_figures(raw, denoised, plan.noise.channel(channel), light))
+        grain = lasting_grain(given, made, known) if expects_less_noise else None
+        warnings.append([NOISE_LEFT.format(*grain)] if grain else [])
     return tuple(figures), about_channels(warnings)
+
+
+def _light_change(
+    before: NDArray[Any], after: NDArray[Any], present: NDArray[np.bool_]
+) -> tuple[float, Floats, Floats]:
+    """Return the share of light that was gained, and both images from black at 0 to about 1."""
+    if not present.any():
+        nothing = np.zeros(before.shape, np.float32)
+        return 0.0, nothing, nothing
+    some = after[present]
+    # The darkest level that the result shows stands for black.
+    black, top = np.quantile(some[:: 1 + some.size // 5000].astype(float), (0.01, 0.99))
+    unit = float(top - black) or float(np.ptp(before[present].astype(float))) or 1.0
+
+    def scaled(values: NDArray[Any]) -> Floats:
+        shifted = np.subtract(values, black, out=np.zeros(values.shape), where=present, dtype=float)
+        return np.asarray((shifted / unit).clip(-1e12, 1e12), np.float32)
+
+    given, made = scaled(before), scaled(after)
+    light = float(given.sum(dtype=float))
+    return float(made.sum(dtype=float)) / light - 1 if light > 0 else 0.0, given, made
 
 
 def _figures(before: NDArray[Any], after: NDArray[Any], model: NoiseModel, light: float) -> Figures:

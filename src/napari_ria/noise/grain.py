@@ -25,6 +25,10 @@ _RISING = 1.8
 # A specimen's texture has about as much power in the second band as in the first. White noise has
 # far less, and blurred noise far more.
 _TEXTURE = (0.6, 1.8)
+# Noise is plain to see from this share of the image's contrast on, and stays if this much is left.
+_VISIBLE, _STAYS = 0.008, 0.8
+# It was found if the steps between neighbours are under this multiple of those that were removed.
+_FOUND = 1.25
 
 
 @dataclass(frozen=True)
@@ -62,6 +66,24 @@ def bands_of(planes: Floats, present: NDArray[np.bool_]) -> list[Band]:
         )
         bands.append(Band(round(4 * width), float(power[power <= typical].mean()), bool(is_noise)))
     return bands
+
+
+def lasting_grain(
+    before: Floats, after: Floats, present: NDArray[np.bool_]
+) -> tuple[int, float] | None:
+    """Return the width of a grain that is still there `after` denoising, and the share that is.
+
+    Both images are scaled to a contrast of about 1.
+    """
+    if before.shape[2] < 2:
+        return None
+    steps = [np.median(abs(np.diff(one[:, ::8]))) for one in (before, before - after)]
+    if steps[0] <= _FOUND * steps[1] or not any(one.is_noise for one in bands_of(before, present)):
+        return None
+    for band, left in zip(bands_of(before, present), bands_of(after, present), strict=True):
+        if band.is_noise and band.power > _VISIBLE**2 and left.power > _STAYS * band.power:
+            return band.width, min(left.power / band.power, 1)
+    return None
 
 
 def _blocks(planes: NDArray[Any]) -> NDArray[Any]:

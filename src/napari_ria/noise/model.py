@@ -3,13 +3,13 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from statistics import fmean
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..checks import check_flag, check_number, check_range, check_table
-from .spectrum import Table, from_levels, neighbour_correlations, normalised, to_levels
+from .spectrum import Rows, Table, from_levels, neighbour_correlations, normalised, to_levels
 
 _RATES = ("salt", "pepper", "hot", "outliers")
 _AMOUNTS = ("read_noise", "gain", "black_level", *_RATES)
@@ -17,7 +17,7 @@ _OFFSETS = ("row_offsets", "column_offsets", "fixed_pattern")
 _FLAGS = ("planes_differ", "undersampled")
 _TABLES = ("bend", "field", "spectrum")
 
-Rows = tuple[tuple[float, ...], ...]
+Signal = TypeVar("Signal", float, NDArray[np.floating])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -184,18 +184,19 @@ class NoiseModel:
             factor != 1 for model in self.channels or (self,) for factor in model.correlation
         )
 
-    def variance(self, signal: Any) -> Any:
+    def variance(self, signal: Signal) -> Signal:
         """Return the noise variance of pixels whose true value is `signal`, before `field`."""
         photons = (signal - self.black_level) * self.gain
         line = self.read_noise**2 + photons * (photons > 0)
-        return line * self.bend_at(signal) if self.bend else line
+        variance: Signal = line * self.bend_at(signal) if self.bend else line
+        return variance
 
-    def bend_at(self, signal: Any) -> Any:
+    def bend_at(self, signal: Signal) -> Signal:
         """Return the factor of `bend` at these intensities."""
         levels, factors = np.transpose(self.bend or ((0.0, 1.0),))
-        return np.exp(np.interp(signal, levels, np.log(factors)))
+        return cast(Signal, np.exp(np.interp(signal, levels, np.log(factors))))
 
-    def field_at(self, down: NDArray[Any], across: NDArray[Any]) -> Table:
+    def field_at(self, down: NDArray[np.floating], across: NDArray[np.floating]) -> Table:
         """Return the factor of `field` on a grid of places, each from 0 to 1 along its axis."""
         logs = np.log(self.field or ((1.0,),))
         for places in (across, down):
@@ -227,9 +228,9 @@ class NoiseModel:
             normalised(self.spectrum) if len(self.spectrum) > 1 else from_levels(self.correlation)
         )
 
-    def deviation(self, signal: Any) -> Any:
+    def deviation(self, signal: Signal) -> Signal:
         """Return the noise's standard deviation in pixels whose true value is `signal`."""
-        return self.variance(signal) ** 0.5
+        return cast(Signal, self.variance(signal) ** 0.5)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the model as plain values, for JSON or TOML; `from_dict` restores it exactly."""
@@ -305,7 +306,7 @@ def with_alpha(model: NoiseModel, colours: int) -> NoiseModel:
     return NoiseModel.of_channels([*map(model.channel, range(colours)), NoiseModel()])
 
 
-def _span(factors: Any) -> str:
+def _span(factors: Rows | list[float]) -> str:
     return f"variance times {np.min(factors):.2g} to {np.max(factors):.2g}" if factors else ""
 
 

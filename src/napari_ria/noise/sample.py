@@ -6,6 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+#: An index along the first axis of a sample.
+Pieces = slice | list[int] | NDArray[np.intp] | NDArray[np.bool_]
+
 
 @dataclass(frozen=True)
 class Sample:
@@ -45,7 +48,7 @@ class Sample:
         some = self.data[:: 1 + self.values.size // 5000]
         return float(np.median(some.astype(float))) if some.size else 0.0
 
-    def pieces(self, which: Any) -> "Sample":
+    def pieces(self, which: Pieces) -> "Sample":
         """Return some of the pieces."""
         arrays = self.values[which], self.present[which], self.places[which]
         return Sample(*arrays, self.plane, self.zoom)

@@ -7,12 +7,12 @@ says how the variance is spread and not how large it is.
 
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 Table = NDArray[np.float64]
+Rows = tuple[tuple[float, ...], ...]
 
 #: The rows of a spectrum that is worked out here. It resolves correlation over about 8 pixels.
 SIDE = 16
@@ -27,18 +27,18 @@ def radius(side: int) -> Table:
     return np.asarray(np.hypot(np.fft.fftfreq(side)[:, None], np.fft.rfftfreq(side)))
 
 
-def normalised(table: Any) -> Table:
+def normalised(table: Table | Rows) -> Table:
     """Return `table` with a mean of 1 over all frequencies, the mirrored ones included."""
     table = np.maximum(table, _LEAST * np.max(table))
     mean = (2 * table.sum() - table[:, [0, -1]].sum()) / len(table) ** 2
     return np.asarray(table / mean)
 
 
-def resampled(table: Any, shape: tuple[int, int]) -> Table:
+def resampled(table: Table | Rows, shape: tuple[int, int]) -> Table:
     """Return a spectrum at the frequencies of ``rfft2`` for planes of this `shape`."""
     logs, side = np.log(normalised(table)), len(table)
 
-    def weights(frequencies: NDArray[Any], count: int) -> Table:
+    def weights(frequencies: NDArray[np.floating], count: int) -> Table:
         distance = abs(
             (frequencies[:, None] * side - np.arange(count) + side / 2) % side - side / 2
         )
@@ -59,7 +59,7 @@ def from_levels(factors: Sequence[float]) -> Table:
 
 
 @lru_cache(maxsize=64)
-def to_levels(table: tuple[tuple[float, ...], ...]) -> tuple[float, ...]:
+def to_levels(table: Rows) -> tuple[float, ...]:
     """Return a spectrum's mean power in the three finest wavelet levels."""
     side = 4 * SIDE
     power = resampled(table, (side, side))
@@ -68,7 +68,7 @@ def to_levels(table: tuple[tuple[float, ...], ...]) -> tuple[float, ...]:
     return tuple(round(float(power[band].mean()), 4) for band in bands)
 
 
-def neighbour_correlations(table: Any) -> tuple[float, float]:
+def neighbour_correlations(table: Table | Rows) -> tuple[float, float]:
     """Return the correlation between neighbours in a column, and between those in a row."""
     covariance = np.fft.irfft2(resampled(table, (4 * SIDE, 4 * SIDE)))
     return float(covariance[1, 0] / covariance[0, 0]), float(covariance[0, 1] / covariance[0, 0])

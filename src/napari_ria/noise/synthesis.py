@@ -5,7 +5,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..checks import check_flag, check_image, check_integer, check_number, check_range, is_lazy
+from ..checks import (
+    Pixels,
+    check_flag,
+    check_image,
+    check_integer,
+    check_number,
+    check_range,
+    is_lazy,
+)
 from ..image import labelled_like
 from .ranges import cast_like, finite_extremes, nominal_range
 
@@ -105,12 +113,12 @@ def add_noise_to_colours(image: Any, alpha_axis: int | None, **options: Any) -> 
     return np.concatenate([noisy, image[*before, -1:]], alpha_axis)
 
 
-def data_range_of(image: Any) -> tuple[float, float]:
+def data_range_of(image: Pixels) -> tuple[float, float]:
     """Return the nominal (low, high) of `image`; a lazy one is read once, chunk by chunk."""
     if image.dtype == np.uint8:
         return 0.0, 255.0
     if not is_lazy(image):
-        return nominal_range(image.dtype, *finite_extremes(image))
+        return nominal_range(image.dtype, *finite_extremes(np.asarray(image)))
     import dask.array as da
 
     image = da.asarray(image)

@@ -1,13 +1,9 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
-from scipy import ndimage
 
 from benchmarks.selfcheck import NOISES, PLAIN, SCENES, scene, wrong_models
-from napari_ria import NoiseModel, NoiseModelWarning, check_noise, denoise, estimate_noise
-from napari_ria.noise.diagnostics import messages, self_check
-from napari_ria.noise.estimation.channel import Estimate
+from napari_ria import NoiseModelWarning, check_noise, denoise, estimate_noise
+from napari_ria.noise.diagnostics import messages
 
 
 def drawn(noise, name="cells", shape=(128, 128)):
@@ -55,29 +51,3 @@ def test_denoise_warns_its_caller_and_names_the_channel():
         result = denoise(np.stack([frame.noisy] * 2), **options)
     assert [warning.filename for warning in caught] == [__file__]
     np.testing.assert_array_equal(result, denoise([frame.noisy] * 2, check=False, **options))
-
-
-def pretend(monkeypatch, model):
-    monkeypatch.setattr(self_check, "estimate_channel", lambda sample: Estimate(model))
-
-
-@pytest.mark.parametrize("factor", [0.3, 5])
-def test_an_estimate_that_is_off_is_corrected(factor, monkeypatch):
-    frame = drawn("white")
-    pretend(monkeypatch, frame.model.scaled(factor))
-    found = estimate_noise(frame.noisy).deviation(np.median(frame.truth))
-    assert found == pytest.approx(frame.model.read_noise, rel=0.2)
-
-
-def test_fine_texture_does_not_raise_a_right_estimate(monkeypatch):
-    rng = np.random.default_rng(0)
-    texture = ndimage.gaussian_filter(rng.normal(0, 40, (144, 144)), 0.6)
-    pretend(monkeypatch, model := NoiseModel(read_noise=2))
-    assert estimate_noise(rng.normal(texture, 2)) == model
-
-
-def test_a_correction_that_a_new_fit_refutes_is_dropped(monkeypatch):
-    frame = drawn("white")
-    pretend(monkeypatch, frame.model)
-    monkeypatch.setattr(self_check, "_moved", lambda model, blocks: replace(model, read_noise=99))
-    assert estimate_noise(frame.noisy) == frame.model

@@ -129,7 +129,7 @@ def _frames(
     pixels: Pixels, layout: Layout, channel: int, checkpoint: Callable[[], object]
 ) -> Iterator[NDArray[Any]]:
     """Yield the planes of one channel, reading a lazy array a few at a time."""
-    box: list[Any] = [slice(None)] * len(layout.shape)
+    box: list[slice | int] = [slice(None)] * len(layout.shape)
     if layout.channel is not None:
         box[layout.channel] = channel
     others, last = layout.outer[:-1], (layout.outer[-1] if layout.outer else None)

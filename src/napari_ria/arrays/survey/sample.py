@@ -39,7 +39,7 @@ class _Window:
     own: int
     place: tuple[int, int, int]
 
-    def plane(self, at: Any) -> tuple[NDArray[Any], NDArray[np.bool_]]:
+    def plane(self, at: int | list[int]) -> tuple[NDArray[Any], NDArray[np.bool_]]:
         return self.values[at], self.present[at]
 
     def varies(self, at: int) -> bool:
@@ -108,7 +108,7 @@ class Survey:
     @one_blas_thread()
     def estimate(self) -> NoiseModel:
         """Return one model for each channel but the opacity."""
-        models = [self_check.corrected() for self_check in self._self_checks]
+        models = [self_check.estimate.model for self_check in self._self_checks]
         if not self._knows_axis:
             models = [replace(model, lag_correlation=()) for model in models]
         return NoiseModel.of_channels(models)

@@ -48,7 +48,7 @@ class Sensor:
     broken: NDArray[np.bool_]
     unlit: NDArray[np.bool_]
 
-    def part(self, index: Any) -> "Sensor":
+    def part(self, index: tuple[slice | NDArray[np.generic], ...]) -> "Sensor":
         """Return the pixels at this index of the plane."""
         return replace(
             self, **{one.name: getattr(self, one.name)[index] for one in fields(self)[1:]}

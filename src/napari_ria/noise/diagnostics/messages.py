@@ -1,6 +1,5 @@
 """What the self-check says when a noise model does not fit an image, or a result its input."""
 
-import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -37,12 +36,6 @@ def about_channels(found: Sequence[Iterable[str]]) -> tuple[Finding, ...]:
         Finding(message, () if len(which) == len(found) else tuple(which))
         for message, which in channels.items()
     )
-
-
-def about_channel(warnings: Iterable[str], index: int) -> tuple[str, ...]:
-    """Return the warnings that name this channel or none, without the channels' numbers."""
-    parts = (re.split(r"^Channels? ([\d, ]+): ", warning) for warning in warnings)
-    return tuple(one[-1] for one in parts if len(one) == 1 or str(index) in one[1].split(", "))
 
 
 _MEASURE = "If the noise model was given or comes from a recipe, let it be measured instead"

@@ -1,7 +1,7 @@
 """The self-check: how a noise model compares with a fit of the image, and with its spectrum.
 
-A model that leaves the bounds that a fit sets is corrected if it is the estimate. If it still does,
-or was given by the user, there is a warning. A given model is also compared with the estimate.
+A model that leaves the bounds that a fit sets gets a warning. A given model is also compared with
+the estimate.
 """
 
 from collections.abc import Callable
@@ -32,11 +32,6 @@ _WHITENED = 0.9
 _MOST_PLANES = 3
 # With fewer photons than this in a pixel, the errors are too far from Gaussian to set bounds.
 _FEW_PHOTONS = 4.0
-# The estimate is corrected where most blocks of a brightness are off by this factor.
-_CORRECTED = 1.35
-_MOST = 0.7
-# No correction goes beyond these factors.
-_CORRECTIONS = (0.1, 4.0)
 # Noise beyond this multiple of the model's variance stays in the result. It is mentioned if it
 # makes this share of all noise, which is about the error of a good result.
 _KEPT = 1.55
@@ -64,13 +59,6 @@ class _Blocks:
     least: Numbers
     most: Numbers
     variance: Numbers
-    level: Numbers
-
-    @property
-    def misfit(self) -> float:
-        """The mean logarithm of the factor by which the model lies outside the bounds."""
-        factors = np.maximum(self.least, 1) / np.clip(self.most, 1e-3, 1)
-        return float(np.mean(np.log(factors)))
 
 
 class SelfCheck:
@@ -78,25 +66,13 @@ class SelfCheck:
 
     def __init__(self, sample: Sample, fit: Callable[[Observation], Errors]) -> None:
         self._sample, self._fit = sample, fit
-        self._measured: dict[NoiseModel, _Blocks | None] = {}
-        self._kept_estimate: Estimate | None = None
-        self._kept_pieces: Sample | None = None
+        self._estimate: Estimate | None = None
 
     @property
-    def _estimate(self) -> Estimate:
-        if self._kept_estimate is None:
-            self._kept_estimate = estimate_channel(self._sample)
-        return self._kept_estimate
-
-    def corrected(self) -> NoiseModel:
-        """Return the estimate, moved to within the bounds that a fit sets if a new fit agrees."""
-        model = self._estimate.model
-        if model.planes_differ or (blocks := self._blocks(model)) is None:
-            return model
-        if (moved := _moved(model, blocks)) == model:
-            return model
-        after = self._blocks(moved)
-        return moved if after is not None and after.misfit < blocks.misfit / 2 else model
+    def estimate(self) -> Estimate:
+        """The noise that the sample itself shows."""
+        self._estimate = self._estimate or estimate_channel(self._sample)
+        return self._estimate
 
     def warnings(self, model: NoiseModel, is_stacked: bool = False) -> list[str]:
         """Return what speaks against `model`; `is_stacked` if planes are denoised together."""
@@ -106,7 +82,7 @@ class SelfCheck:
 
     def _about_the_axis(self, model: NoiseModel) -> list[str]:
         """Compare `model` with the noise that the planes share."""
-        own, found = self._estimate.model, []
+        own, found = self.estimate.model, []
         if own.fixed_pattern > 2 * model.fixed_pattern:
             share = own.fixed_pattern**2 / own.variance(self._sample.middle)
             found += [messages.FIXED_PATTERN.format(share)] * (share > _MISSING_PATTERN)
@@ -130,7 +106,7 @@ class SelfCheck:
 
     def _about_kinds(self, model: NoiseModel) -> list[str]:
         """Compare `model` with the kinds of noise that the image itself shows."""
-        own, suspected = self._estimate.model, self._estimate.suspected
+        own, suspected = self.estimate.model, self.estimate.suspected
         found = [messages.IMPULSES] * _lacks_impulses(model, own)
         if not (model.read_noise or model.gain or own.read_noise or own.gain):
             return found + [messages.SMOOTH] * (suspected is not None)
@@ -154,7 +130,7 @@ class SelfCheck:
     def _about_amount(self, model: NoiseModel) -> list[str]:
         """Compare the variance of `model` with the errors of a fit."""
         if not (model.read_noise or model.gain):
-            own = self._estimate.model
+            own = self.estimate.model
             return [messages.TOO_LITTLE] * bool(model.has_noise and (own.read_noise or own.gain))
         if (blocks := self._blocks(model)) is None:
             return []
@@ -164,21 +140,12 @@ class SelfCheck:
         found += [messages.TOO_MUCH] * bool(np.mean(blocks.most < _OVERSTATED) > _MANY)
         return [messages.UNEVEN] if len(found) == 2 else found
 
-    @property
-    def _pieces(self) -> Sample:
-        if self._kept_pieces is None:
-            self._kept_pieces = self._sample.cut(_PIECE_SIDE, _PIECES)
-        return self._kept_pieces
-
     def _blocks(self, model: NoiseModel) -> _Blocks | None:
-        if model not in self._measured:
-            can = min(self._sample.values.shape[1:]) >= BLOCK and (model.read_noise or model.gain)
-            self._measured[model] = self._measure(model) if can else None
-        return self._measured[model]
-
-    def _measure(self, model: NoiseModel) -> _Blocks | None:
         """Bound the variance by a fit; or, where a fit sets no bounds, by the estimate alone."""
-        pieces, own = self._pieces, replace(self._estimate.model, planes_differ=False)
+        if min(self._sample.values.shape[1:]) < BLOCK:
+            return None
+        pieces = self._sample.cut(_PIECE_SIDE, _PIECES)
+        own = replace(self.estimate.model, planes_differ=False)
         is_sparse = own.variance(pieces.middle) < _FEW_PHOTONS * own.gain**2
         sets_bounds = not (is_sparse or _is_band_limited(model))
         if model == own and not sets_bounds:
@@ -212,31 +179,7 @@ class SelfCheck:
         # The estimate of a small image is good to about a factor of three.
         rough = estimated / (1 + 2 * is_small), estimated * (1 + 2 * is_small)
         least, most = variance_bounds(errors, grid, estimated) if sets_bounds else rough
-        return _Blocks(least, most, stated / stated.max(), grid.means(level))
-
-
-def _moved(model: NoiseModel, blocks: _Blocks) -> NoiseModel:
-    """Return `model`, scaled in each third of the brightnesses where most blocks demand it."""
-    first, *others = np.array_split(np.argsort(blocks.level, kind="stable"), 3)
-    groups = [first]
-    for third in others:
-        # Thirds that lie within one deviation differ by place, and not by brightness.
-        below, level = (np.median(blocks.level[members]) for members in (groups[-1], third))
-        is_near = level - below < model.deviation(level)
-        groups.append(np.append(groups.pop(), third) if is_near else third)
-    factors = np.ones(len(groups))
-    for index, members in enumerate(groups):
-        if np.mean(blocks.least[members] > _CORRECTED) > _MOST:
-            factors[index] = np.median(np.sqrt(blocks.least * blocks.most)[members])
-        elif np.mean(blocks.most[members] < 1 / _CORRECTED) > _MOST:
-            factors[index] = np.median(blocks.most[members])
-    factors = factors.clip(*_CORRECTIONS)
-    middles = [np.median(blocks.level[members]) for members in groups]
-    if factors.max() < _CORRECTED * factors.min():
-        return model.scaled(float(np.median(factors)))
-    levels = np.unique([*middles, *(level for level, _ in model.bend)])
-    bent = model.bend_at(levels) * np.interp(levels, middles, factors)
-    return replace(model, bend=tuple(zip(levels.tolist(), bent.tolist(), strict=True)))
+        return _Blocks(least, most, stated / stated.max())
 
 
 def _lacks_impulses(model: NoiseModel, own: NoiseModel) -> bool:

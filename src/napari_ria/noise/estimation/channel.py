@@ -24,7 +24,7 @@ from ..spectrum import Table
 from .continuous import ContinuousNoise
 from .drawings import is_drawing
 from .oversampling import every_other, is_oversampled, narrowed
-from .photon_counts import are_counts, are_pulses, are_sparse
+from .photon_counts import are_counts, are_pulses
 from .stacks.along_axis import AlongAxis, measure_along
 
 # Rounding a smooth image to integers leaves a variance of 1/12, which is no noise to remove.
@@ -109,8 +109,7 @@ class _ScaledSample:
         if not (self.is_drawing or self.sparse):
             self._find_impulses()
             if not self.outliers and not self.rates[0]:
-                self.sparse = are_sparse(values, self.valid, ends[0])
-                self.starts_at_dark = self.sparse or are_pulses(values, self.valid, ends[0])
+                self.starts_at_dark = are_pulses(values, self.valid, ends[0])
 
     def _scaled(self, values: NDArray[Any], present: Mask) -> Floats:
         scaled = np.zeros(present.shape)

@@ -1,17 +1,16 @@
 """The continuous noise, which all pixels but the impulses have: offsets, spectrum and variance."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...kernels.functions import Floats
 from ...kernels.threads import at_once
-from ..model import NoiseModel, Rows
+from ..model import NoiseModel
 from ..offsets import column_deviation, line_offsets
-from ..sample import Sample
-from ..spectrum import Table
+from ..sample import Pieces, Sample
+from ..spectrum import Rows, Table
 from .correlation import find_correlation
 from .field import fit_field, planes_differ, smooth_surface, tent_weights
 from .photon_transfer import FLAT, MOST_WINDOWS, SIDE, Bands, measure_curve
@@ -71,7 +70,7 @@ class ContinuousNoise:
             model = replace(model, read_noise=(model.read_noise**2 + along.pattern) ** 0.5)
         # The difference of two planes with unlike noise is typical of neither.
         if model is None or model.planes_differ or not (model.read_noise or model.gain):
-            used: Any = _sharpest(values, valid) if along.blur_differs else slice(None)
+            used: Pieces = _sharpest(values, valid) if along.blur_differs else slice(None)
             model = self._fit(Detail(values[used], valid[used], present[used]), used)
         return replace(
             model,
@@ -82,7 +81,7 @@ class ContinuousNoise:
             planes_differ=model.planes_differ or along.blur_differs,
         )
 
-    def _fit(self, detail: Detail, used: Any) -> NoiseModel:
+    def _fit(self, detail: Detail, used: Pieces) -> NoiseModel:
         """Return the spectrum and the variance of the `detail` of the pieces that are `used`."""
         ends = self._ends[0][used], self._ends[1][used]
         # Noise is mostly white, so the windows are measured for that meanwhile.

@@ -9,8 +9,6 @@ from ...kernels.blurs import local_mean
 from ...kernels.functions import Floats
 from ..impulses.salt_and_pepper import Mask
 
-# The lit pixels of a drawing repeat their neighbour this often at least.
-_DRAWING_REPEATS = 0.4
 # Sparse photon counts take few values, and with a mean beyond this they hardly ever are zero.
 _MOST_COUNTS = 64
 _SPARSE_MEAN = 5
@@ -19,8 +17,6 @@ _SPARSE_MEAN = 5
 _MANY_ZEROS = 0.1
 _FEWEST_PULSES = 50
 _LONG_TAIL = 2.9
-# Clipped noise on a black frame leaves half of the pixels at zero, and hot pixels stay under 2%.
-_SPARSE_ZEROS = (0.7, 0.98)
 
 
 def are_counts(sample: NDArray[Any], some: NDArray[np.float64], low: float) -> bool:
@@ -43,15 +39,6 @@ def are_counts(sample: NDArray[Any], some: NDArray[np.float64], low: float) -> b
     mean = np.average(steps, weights=numbers)
     variance = np.average((steps - mean) ** 2, weights=numbers)
     return bool(regular and not piled and mean < _SPARSE_MEAN and variance > 0.8 * mean)
-
-
-def are_sparse(values: Floats, finite: Mask, at_low: Mask) -> bool:
-    """Tell whether most pixels saw nothing at all, while too many did to be hot pixels."""
-    if not _SPARSE_ZEROS[0] < at_low.sum() / max(finite.sum(), 1) < _SPARSE_ZEROS[1]:
-        return False
-    lit = (finite & ~at_low).ravel()[1:]
-    repeats = np.diff(values.ravel())[lit] == 0
-    return bool(repeats.sum() < _DRAWING_REPEATS * lit.sum())
 
 
 def are_pulses(values: Floats, finite: Mask, at_low: Mask) -> bool:
