@@ -25,6 +25,8 @@ _CLEAR = 2.2
 _TILT = 0.25
 # With fewer valid pixels than this, too few are valid in both planes of a pair.
 _PAIRS_VALID = 0.7
+# The curve and a field are fitted in turn this often.
+_ROUNDS = 3
 
 
 class ContinuousNoise:
@@ -107,7 +109,9 @@ class ContinuousNoise:
             bool(model.bend) or planes_differ(pieces[flat, 0], centres[flat], logs)
         )
         field = fit_field(places[flat], logs)
-        if field is not None:
+        for _ in range(_ROUNDS):
+            if field is None:
+                break
             # The first curve took up a part of the field, so both are fitted again.
             levelled = windows.over(np.exp(tent_weights(places) @ field.ravel()))
             model = self._with_curve(levelled, bands)
@@ -144,7 +148,7 @@ class ContinuousNoise:
             # Fine texture gets past that test in single windows, but not on average over an area.
             outer = windows.band_power(bands.rings[1] | bands.rings[2])
             tilt = ((coarse - outer)[flat] / fine[flat]).clip(-1, 1)
-            flat[flat] = abs(smooth_surface(places[flat], tilt)[1]) < _TILT
+            flat[flat] = abs(smooth_surface(places[flat], tilt, tilt.var())[1]) < _TILT
         expected = model.variance(windows.means.astype(float))
         assert model.value_range is not None
         rates = model.pepper, model.salt

@@ -35,13 +35,16 @@ def tent_weights(places: Numbers) -> Numbers:
     return np.asarray((along[:, 0, :, None] * along[:, 1, None, :]).reshape(len(places), -1))
 
 
-def smooth_surface(places: Numbers, values: Numbers) -> tuple[Numbers, Numbers]:
-    """Return a smooth surface through `values` near 0: at the knots, and at the `places`."""
+def smooth_surface(places: Numbers, values: Numbers, scatter: float) -> tuple[Numbers, Numbers]:
+    """Return a smooth surface through `values` near 0: at the knots, and at the `places`.
+
+    The values have errors with the variance `scatter`.
+    """
     tents = tent_weights(places)
     curving, same = np.diff(np.eye(_KNOTS), 2, axis=0), np.eye(_KNOTS)
     rough = np.vstack([np.kron(curving, same), np.kron(same, curving)]) / _CURVATURE
     prior = rough.T @ rough + np.eye(_KNOTS**2) / _SIZE**2
-    precision = 1 / (_OVERLAP * values.var() + 1e-6)
+    precision = 1 / (_OVERLAP * scatter + 1e-6)
     gram = tents.T @ tents * precision + prior
     grid = np.linalg.solve(gram, values @ tents * precision)
     return grid, tents @ grid
@@ -52,11 +55,13 @@ def fit_field(places: Numbers, logs: Numbers) -> Numbers | None:
     if len(logs) < _FEWEST_WINDOWS:
         return None
     logs = logs - np.median(logs)
-    grid, fitted = smooth_surface(places, logs)
+    grid, fitted = smooth_surface(places, logs, logs.var())
     explained = 1 - (logs - fitted).var() / (logs.var() + 1e-12)
     by_chance = _OVERLAP * _KNOTS**2 / 2 / len(logs)
     if fitted.std() < _LEAST_FIELD or explained < _EXPLAINED + by_chance:
         return None
+    # A strong field, as of stitched tiles, made up most of that scatter, and so was understated.
+    grid, fitted = smooth_surface(places, logs, (logs - fitted).var() * (1 - explained))
     return np.asarray(grid - fitted.mean()).reshape(_KNOTS, _KNOTS)
 
 
