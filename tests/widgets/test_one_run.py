@@ -17,7 +17,10 @@ CASES = [
 
 
 def test_every_way_gives_the_same_bits(viewer, open_widget, click, wait, choose_file, tmp_path):
-    marked, dark = np.zeros((32, 40), np.uint8), movie((32, 40), seed=1) // 50
+    marked, dark = (
+        np.zeros((32, 40), np.uint8),
+        np.random.default_rng(1).integers(1, 4, (32, 40), np.uint8),
+    )
     marked[4:12, 8:20] = 1
     tifffile.imwrite(mask_file := tmp_path / "mask.tif", marked)
     tifffile.imwrite(dark_file := tmp_path / "dark.tif", dark)
@@ -41,6 +44,7 @@ def test_every_way_gives_the_same_bits(viewer, open_widget, click, wait, choose_
         if role:
             panel.planes.boxes[0].value = role
         click(panel)
+        assert of_kind(viewer, "denoised"), panel.status.value
         expected = shown("denoised")
         if options:
             by_api = denoise(

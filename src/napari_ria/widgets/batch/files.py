@@ -36,7 +36,7 @@ class FileList:
         self._opened: list[Layer] = []
         self.table = RowsTable(
             "Click a row to read its warning. Double-click it to open the image and its result.",
-            most_rows=7,
+            most_rows=9,
             wide="Warning",
         )
         self.table.on_clicked(self._explain)

@@ -47,12 +47,15 @@ class Handover:
     def __str__(self) -> str:
         settings = self.recipe.settings or Settings()
         parts = [f"Strength {plain(settings.strength)}"]
-        parts += ["the paper's method"] * (settings.method == "global")
+        usual = Settings(strength=settings.strength)
+        own = replace(settings, channel_axis=None, stack_axis=None, noise=None)
+        parts += ["the settings under Advanced"] * (own != usual)
+        parts += ["planes denoised together"] * (settings.stack_axis is not None)
         parts += ["the recipe's noise model"] * (settings.noise is not None)
         parts += [f"the mask {self.mask.marks.name}"] if self.mask else []
         parts += [f"the {role} {one.metadata.name}" for role, one in self.frames.items()]
         whole = " Each image is denoised whole, with all its channels." * self.is_part
-        return f"{', '.join(parts)}, as Denoise had them.{whole}"
+        return f"{', '.join(parts)}.{whole}"
 
 
 class BatchWidget(TaskWidget):

@@ -13,7 +13,7 @@ from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QStyledItemDelegate
 from ...plain_numbers import plain
 from .fields import ORANGE
 
-_ROW_HEIGHT = 22
+_ROW_HEIGHT, _WIDEST = 22, 115
 # Qt makes an object of every cell, so a longer table would hold up the viewer.
 _MOST_LISTED = 1000
 
@@ -92,6 +92,8 @@ class RowsTable:
         header = view.horizontalHeader()
         header.setSectionResizeMode(QHeaderView.ResizeMode.Interactive)
         view.resizeColumnsToContents()
+        for column in range(len(headings)):
+            view.setColumnWidth(column, min(view.columnWidth(column), _WIDEST))
         if self._wide in headings:
             header.setSectionResizeMode(headings.index(self._wide), QHeaderView.ResizeMode.Stretch)
         # The heading takes a row, and so does the scroll bar of a table with no wide column.

@@ -23,7 +23,7 @@ from ..layers.images import Kind, add_derived, derived_from, levels_of
 from ..layers.regions import unless_whole
 from .choices import PLAIN_OPTIONS
 from .results import Denoised
-from .work import Outcome, Request
+from .work import Outcome, Request, Spans
 
 #: How a layer looks that hides those below it. Dim colours, such as blue, would hide the noise.
 GREY: dict[str, Any] = {"colormap": "gray", "opacity": 1.0, "blending": "translucent_no_depth"}
@@ -42,7 +42,7 @@ def add_result(
     part = unless_whole(sources[0], request.in_layer(outcome.result.region))
     names, run_id = _names(viewer, sources, request, part is not None), str(uuid4())
     visible, layers = in_view(viewer, sources) if shown else [], []
-    if not outcome.extremes:
+    if not outcome.spans:
         async_slicing.begin()
     for index, source in enumerate(sources):
         levels = [request.of_layer(level, index) for level in outcome.levels]
@@ -58,13 +58,11 @@ def add_result(
             like=like,
             visible=source in visible,
         )
-        if not outcome.extremes:
+        if not outcome.spans:
             async_slicing.keep_for(viewer, layer)
         else:
-            (before, after), noise = outcome.extremes[index], record.noise
-            layer.contrast_limits = _limits(
-                like, before, after, bool(noise and noise.impulse_density)
-            )
+            has_impulses = bool(record.noise and record.noise.impulse_density)
+            layer.contrast_limits = _limits(like, outcome.spans[index], has_impulses)
         present(viewer, layer, source)
         layers.append(layer)
     denoised = Denoised(tuple(layers), tuple(sources))
@@ -113,21 +111,19 @@ def _names(
     return next(one for one in names if not set(one) & set(taken))
 
 
-def _limits(
-    like: ImageLayer, before: tuple[float, float], after: tuple[float, float], has_impulses: bool
-) -> list[float]:
+def _limits(like: ImageLayer, spans: Spans, has_impulses: bool) -> list[float]:
     """Keep the source's limits, for a fair comparison, unless they would leave the result blank.
 
     Impulses stretch them by any amount. So do the single photons of a very dim image, but there
     the limits narrow only so far that what is left of the noise does not pass for structure.
     """
     low, high = like.contrast_limits
-    before, after = ((max(low, span[0]), min(high, span[1])) for span in (before, after))
+    before, after = ((max(low, span[0]), min(high, span[1])) for span in (spans.raw, spans.result))
     had, has = before[1] - before[0], after[1] - after[0]
     if has_impulses and 0 < has < had / 2:
         return list(after)
     if like.blending != "additive" and 0 < has < had / 4:
-        margin = max(had / 8 - has, 0) / 2
+        margin = max(min(spans.bulk, had) / 8 - has, 0) / 2
         return [after[0] - margin, after[1] + margin]
     return [low, high]
 

@@ -333,6 +333,6 @@ def _remarks(request: Request, outcome: Outcome) -> str:
     is_widened = types[0] in "ui" and types[1] == "f" and request.settings.dtype is None
     remarks = {
         "The result is float32: rounding would distort counts as low as these.": is_widened,
-        "The result is lazy: each part is denoised as you come to it.": not outcome.extremes,
+        "The result is lazy: each part is denoised as you come to it.": not outcome.spans,
     }
     return " ".join(text for text, holds in remarks.items() if holds)

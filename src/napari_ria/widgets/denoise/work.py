@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 import dask.array as da
 import numpy as np
+from numpy.typing import NDArray
 
 from ...checks import Pixels, is_lazy
 from ...files.aids import frames_aid, mask_aid
@@ -30,6 +31,7 @@ _LONGEST_SINGLE_LEVEL = 2048
 # With a stack axis, the first look at a plane denoises a whole window of them.
 _LONGEST_STACK_LEVEL = 512
 _DIGEST_SIDE = 1024
+_SAMPLED_VALUES = 2**18
 
 _Item = TypeVar("_Item")
 
@@ -112,6 +114,23 @@ class Request:
 
 
 @dataclass(frozen=True)
+class Spans:
+    """The extremes of a layer and of its result, and the width of all but its rarest values."""
+
+    raw: tuple[float, float]
+    result: tuple[float, float]
+    bulk: float
+
+    @classmethod
+    def of(cls, raw: NDArray[Any], result: NDArray[Any]) -> "Spans":
+        """Return the spans of these pixels."""
+        some = raw.flat[:: raw.size // _SAMPLED_VALUES + 1]
+        some = some[np.isfinite(some)].astype(float)
+        bulk = float(np.ptp(np.percentile(some, (0.5, 99.5)))) if some.size else 0.0
+        return cls(finite_extremes(raw), finite_extremes(result), bulk)
+
+
+@dataclass(frozen=True)
 class Outcome:
     """A finished run.
 
@@ -119,14 +138,14 @@ class Outcome:
     ----------
     levels
         The result's pixels and, if those are lazy, coarser ones to view it by.
-    records, extremes
-        For each layer: its record, and the extremes of its input and of its result, unless lazy.
+    records, spans
+        One for each layer; a lazy result has no spans.
     """
 
     result: Result
     levels: list[Pixels]
     records: list[Record]
-    extremes: list[list[tuple[float, float]]]
+    spans: list[Spans]
 
 
 def run_again(result: Result, job: Job, region: Region | None, /, **options: Any) -> Result:
@@ -144,7 +163,7 @@ def part_of_result(result: Result, job: Job, region: Region) -> Result:
 
 def denoise(job: Job, request: Request, region: Region) -> Outcome:
     """Denoise a `region` of the image: at once, or lazily if the image is lazy."""
-    image, extremes = request.image, []
+    image, spans = request.image, []
     is_whole = size_of(region) == math.prod(image.shape)
     job.say("Denoising…")
     if isinstance(image.pixels, da.Array) and (is_whole or size_of(region) > EAGER_VALUES):
@@ -155,11 +174,8 @@ def denoise(job: Job, request: Request, region: Region) -> Outcome:
     else:
         result = request.run(job, region=region)
         levels, inside = [result.pixels], request.in_layer(region)
-        extremes = [
-            [
-                finite_extremes(np.asarray(one))
-                for one in (raw[inside], request.of_layer(levels[0], at))
-            ]
+        spans = [
+            Spans.of(np.asarray(raw[inside]), request.of_layer(levels[0], at))
             for at, raw in enumerate(request.raws)
         ]
     aids = request.aids(job)
@@ -169,7 +185,7 @@ def denoise(job: Job, request: Request, region: Region) -> Outcome:
         )
         for at, (name, raw) in enumerate(zip(request.names, request.raws, strict=True))
     ]
-    return Outcome(result, levels, records, extremes)
+    return Outcome(result, levels, records, spans)
 
 
 def digest_of(pixels: Pixels) -> str:
