@@ -43,7 +43,7 @@ def frame_example(rng: np.random.Generator) -> NDArray[np.floating] | None:
     if (observed := _observed(frame[None])) is None:
         return None
     masks = sample_masks(frame.shape, seed=int(rng.integers(2**31)))
-    (channel,) = fit_patches([observed], masks, (0, 0), Settings(), True, lambda done: None)
+    channel = fit_patches(observed, masks, (0, 0), Settings(), True, lambda done: None)
     inputs = frame_features(channel.evidence(), channel.pilot, channel.fits)
     return _with_answer(inputs, channel, truth[None])
 

@@ -1,7 +1,9 @@
 """The public functions that denoise an array."""
 
+import logging
 import warnings
 from dataclasses import replace
+from functools import cache
 from typing import Any, cast
 
 from numpy.typing import DTypeLike
@@ -61,7 +63,7 @@ def denoise(
         A time or z axis whose planes are denoised together. ``"auto"`` takes those that a
         DataArray names as time or depth. None denoises plane by plane.
     strength
-        Scales the assumed noise, from 0.1 to 4: less keeps more detail, more smooths more.
+        From 0.1 to 4. Under 1 a part of the grain stays, and above 1 more noise is assumed.
     rank
         The rank (r) of a whole plane's fit, or the most that a group of patches may have. None
         lets the data decide.
@@ -79,7 +81,8 @@ def denoise(
     exclude_impulses
         False fits impulses as if they were data, which is the paper's literal reading.
     dtype
-        ``"float32"`` or ``"float64"`` gives the result unrounded. None keeps the image's dtype.
+        The type of the result. None keeps the image's, but gives float32 for integer counts of a
+        few photons, for which no integer is right.
     noise
         A `NoiseModel`, or one for each channel. None calls `estimate_noise`.
     seed
@@ -105,7 +108,7 @@ def denoise(
     Returns
     -------
     array
-        Of the same shape and unit as `image`, and by default of its dtype.
+        Of the same shape and unit as `image`, and of the type that `dtype` describes.
         A dask or zarr array gives a lazy dask array, and a DataArray gives a DataArray with the
         same coordinates and attributes.
 
@@ -257,4 +260,15 @@ def _run(array: Pixels, settings: Settings, mask: Pixels | None, **options: Any)
 
     image = Image.of(array)
     Layout.choose(image, settings).warn_if_colour(stacklevel=4)
-    return run(image, settings, mask=aligned_with(array, mask), warn=warn, **options)
+    result = run(image, settings, mask=aligned_with(array, mask), warn=warn, **options)
+    if settings.dtype is None and result.pixels.dtype.kind != image.dtype.kind:
+        _say_unrounded()
+    return result
+
+
+@cache
+def _say_unrounded() -> None:
+    logging.getLogger("napari_ria").warning(
+        "Counts of a few photons cannot be rounded without harm, so their result is float32. "
+        "Pass dtype=image.dtype to get integers all the same."
+    )

@@ -13,7 +13,9 @@ from .noise.model import NoiseModel
 Method = Literal["patch", "global"]
 WaveletRule = Literal["gated", "max", "average"]
 Fusion = Literal["learned", WaveletRule]
-ResultType = Literal["float32", "float64"]
+ResultType = Literal[
+    "float32", "float64", "uint8", "uint16", "uint32", "uint64", "int8", "int16", "int32", "int64"
+]
 #: An axis by its number, or by a name that the image gives it.
 Axis = int | str
 #: As a stack axis: those that the image names as time or depth.
@@ -87,8 +89,8 @@ class Settings:
     strength: float = _option(
         1.0,
         "Strength",
-        "Scales the noise that is assumed: below 1 keeps more detail and more grain, above 1 "
-        "smooths more.",
+        "Below 1 keeps a part of the grain, and the faint detail in it. Above 1 assumes more noise "
+        "and smooths more.",
         float,
         low=0.1,
         high=4.0,
@@ -158,7 +160,8 @@ class Settings:
     dtype: ResultType | None = _option(
         None,
         "Result type",
-        "'float32' gives the result unrounded. Left open, it has the type of the image.",
+        "'float32' gives the result unrounded. Left open, it has the type of the image, but is "
+        "float32 for counts of a few photons.",
         str,
         choices=RESULT_TYPES,
     )

@@ -15,6 +15,7 @@ from ..ria.compiling import prepare_kernels
 from ..ria.sampling import sample_masks
 from ..slices import within
 from .fitting import Fitter
+from .layout import Layout
 from .plan import Plan
 from .repeats import Repeats
 from .rounding import restore
@@ -47,6 +48,7 @@ def denoise_block(
         known &= ~sensor.unlit
     origin = window[0].start, window[1].start
     slices = 1 if layout.depth is None else block.shape[layout.depth]
+    numbers = _plane_numbers(tile, layout)
     if repeats := Repeats.find(volume, present):
         small, known, sampled = (
             repeats.drop(volume),
@@ -55,18 +57,43 @@ def denoise_block(
         )
         sensors = tuple(one.part(np.ix_(repeats.rows, repeats.columns)) for one in sensors)
         found, ranks = _denoise_volume(
-            small, known, sampled, sensors, origin, repeats.zoom, 1, plan, progress
+            small,
+            known,
+            sampled,
+            sensors,
+            numbers[:, repeats.planes],
+            origin,
+            repeats.zoom,
+            1,
+            plan,
+            progress,
         )
         found = {name: repeats.restore(array) for name, array in found.items()}
         np.copyto(found["image"], volume, where=~present & ~(plan.predict & np.isnan(volume)))
     else:
         found, ranks = _denoise_volume(
-            volume, present, subimage_masks, sensors, origin, (1, 1), slices, plan, progress
+            volume,
+            present,
+            subimage_masks,
+            sensors,
+            numbers,
+            origin,
+            (1, 1),
+            slices,
+            plan,
+            progress,
         )
     if plan.stages:
         found["excluded"] = ~present
     core: Any = (..., *within(tile.core, tile.padded))
     return {name: layout.from_volume(array, slices)[core] for name, array in found.items()}, ranks
+
+
+def _plane_numbers(tile: Tile, layout: Layout) -> NDArray[np.intp]:
+    """Return a number for each (channel, plane) of a tile that no other of the image has."""
+    spans = [slice(1) if a in (layout.y, layout.x) else one for a, one in enumerate(tile.padded)]
+    numbers = np.ravel_multi_index(np.ogrid[tuple(spans)], layout.shape)
+    return layout.to_volume(np.asarray(numbers))[..., 0, 0]
 
 
 @one_blas_thread()
@@ -75,6 +102,7 @@ def _denoise_volume(
     present: NDArray[np.bool_],
     subimage_masks: NDArray[np.bool_],
     sensors: tuple[Sensor, ...],
+    numbers: NDArray[np.intp],
     origin: tuple[int, int],
     zoom: tuple[float, float],
     slices: int,
@@ -82,7 +110,7 @@ def _denoise_volume(
     progress: Progress,
 ) -> tuple[dict[str, NDArray[Any]], list[int]]:
     with np.errstate(over="ignore"):
-        found = {"image": volume.astype(plan.settings.dtype or volume.dtype)}
+        found = {"image": volume.astype(plan.dtype or volume.dtype)}
     # A channel with no noise is corrected all the same.
     for image, values, known, sensor in zip(found["image"], volume, present, sensors, strict=False):
         np.copyto(
@@ -105,12 +133,12 @@ def _denoise_volume(
         subimage_masks,
         origin,
         plan.stages,
-        plan.layout.planes > 1,
+        plan.layout,
         slices,
         sensors,
     )
     for channel, observed, fit in fitter.fit(samples, progress):
-        restore(found["image"][channel], observed, fit, origin, plan.predict)
+        restore(found["image"][channel], observed, fit, numbers[channel], origin, plan.predict)
         ranks += fit.ranks
         if plan.stages:
             found["fits"][:, channel] = observed.to_image_unit(fit.fits)

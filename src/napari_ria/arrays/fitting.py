@@ -16,19 +16,19 @@ from ..noise.observation import Observation
 from ..noise.ranges import finite_extremes, varies
 from ..noise.sample import Sample
 from ..progress import Progress, part_of
-from ..ria.channels.method import denoise_channels
+from ..ria.channels.method import denoise_channels, may_mix
 from ..ria.fit import Fit
 from ..ria.global_method import denoise_globally
+from ..ria.own_light import with_own_light
 from ..ria.patches.method import denoise_patches
 from ..ria.stacks.method import denoise_stack
 from ..settings import Settings
 from ..slices import cut
+from .layout import Layout
 from .tiles import JOINT_CHANNELS
 
 Fitted = tuple[int, Observation, Fit]
 
-# Channels that are fitted apart still share their patch matches, this many at a time.
-_MATCHED_CHANNELS = 4
 # Narrower planes hold too little to find what they have in common.
 _NARROWEST = 8
 
@@ -37,9 +37,8 @@ _NARROWEST = 8
 class Fitter:
     """Fits one tile, whose sub-images are `masks` and whose top left pixel lies at `origin`.
 
-    If the image `has_planes` besides this tile's, any of them may have a burst of impulses. The
-    tile's planes are the movies of this many `slices` in depth, one after the other. With a
-    calibration, `sensors` holds the tile's pixels in each channel.
+    The tile belongs to an image with this `layout`. Its planes are the movies of this many `slices`
+    in depth, one after the other. With a calibration, `sensors` holds its pixels in each channel.
     """
 
     settings: Settings
@@ -47,15 +46,28 @@ class Fitter:
     masks: NDArray[np.bool_]
     origin: tuple[int, int]
     stages: bool
-    has_planes: bool
+    layout: Layout
     slices: int
     sensors: tuple[Sensor, ...] = ()
 
     def fit(self, samples: list[Sample], progress: Progress) -> Iterator[Fitted]:
         """Fit each channel that has noise."""
-        if len(samples[0].values) == 1:
-            return self._plane(samples, progress)
-        return self._stack(samples, progress)
+        fitted = self._plane if len(samples[0].values) == 1 else self._stack
+        for channel, observed, fit in fitted(samples, progress):
+            yield channel, observed, self._given_back(observed, fit)
+
+    def _given_back(self, observed: Observation, fit: Fit) -> Fit:
+        """Return `fit` with each plane's own light, and with what a low strength keeps."""
+        if fit.data is None or observed.impulses_only:
+            return fit
+        image = fit.image
+        if self.layout.has_traces:
+            image = with_own_light(image, fit.data, observed)
+        if (strength := self.settings.strength) < 1:
+            # Assuming less noise instead would dim faint spots more than a strength of 1 does.
+            image = image + np.float32((1 - strength) ** 2) * (fit.data.filled(image) - image)
+        error = None if fit.error is None else np.hypot(fit.error, image - fit.image)
+        return replace(fit, image=image, error=error)
 
     def _noisy(self, samples: list[Sample]) -> list[int]:
         models = map(self.noise.channel, range(len(samples)))
@@ -81,7 +93,9 @@ class Fitter:
             good = sample.present & ~sensor.broken
             scale = sensor.variance_scale(corrected, good, model) * (1 if scale is None else scale)
         planes = zip(sample.values, sample.present, strict=True)
-        own = [with_burst(*plane, model) for plane in planes] if exclude and self.has_planes else []
+        # Any one of several planes may have a burst of impulses.
+        may_burst = exclude and self.layout.planes > 1
+        own = [with_burst(*plane, model) for plane in planes] if may_burst else []
         model = own[0] if len(own) == 1 else model
         observed = Observation(
             sample.values, model, exclude, sample.present, scale, spectra, corrected
@@ -102,7 +116,9 @@ class Fitter:
     def _plane(self, samples: list[Sample], progress: Progress) -> Iterator[Fitted]:
         """Fit the channels of one plane."""
         noisy = self._noisy(samples)
-        size = JOINT_CHANNELS if self.settings.method == "patch" else 1
+        models = list(map(self.noise.channel, noisy))
+        is_joint = self.settings.method == "patch" and may_mix(models, self.layout.are_colours)
+        size = JOINT_CHANNELS if is_joint else 1
         for part in cut(slice(0, len(noisy)), size) if noisy else []:
             report = part_of(progress, part.start / len(noisy), len(noisy[part]) / len(noisy))
             observed = [self._observe(samples[channel], channel) for channel in noisy[part]]
@@ -118,13 +134,11 @@ class Fitter:
             yield from zip(noisy[part], observed, fits, strict=True)
 
     def _apart(self, observed: list[Observation], progress: Progress) -> list[Fit]:
-        fits: list[Fit] = []
-        for part in cut(slice(0, len(observed)), _MATCHED_CHANNELS):
-            report = part_of(
-                progress, part.start / len(observed), len(observed[part]) / len(observed)
-            )
-            fits += denoise_patches(
-                observed[part], self.masks, self.origin, self.settings, report, self.stages
+        fits = []
+        for at, one in enumerate(observed):
+            report = part_of(progress, at / len(observed), 1 / len(observed))
+            fits.append(
+                denoise_patches(one, self.masks, self.origin, self.settings, report, self.stages)
             )
         return fits
 

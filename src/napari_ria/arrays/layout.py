@@ -20,7 +20,9 @@ from ..slices import Region
 class Layout:
     """The roles of an array's axes: the plane, the channels, the stack and the rest.
 
-    Where a stack runs along time, neighbouring slices of the axis `depth` may join it.
+    Where a stack runs along time, neighbouring slices of the axis `depth` may join it. An array
+    that `has_traces` has several planes along an axis that is time, or that has no name and may be.
+    Channels that `are_colours` are red, green and blue.
     """
 
     shape: tuple[int, ...]
@@ -29,6 +31,8 @@ class Layout:
     y: int
     x: int
     depth: int | None = None
+    has_traces: bool = False
+    are_colours: bool = False
 
     @classmethod
     def of(
@@ -66,11 +70,8 @@ class Layout:
         channel = _numbered("channel_axis", settings.channel_axis, image)
         is_auto = settings.stack_axis == AUTO
         stack = None if is_auto else _numbered("stack_axis", settings.stack_axis, image)
-        if channel is None and (named := channel_axis_of(axes)) is not None:
-            # One model and no channel axis is the record of channels denoised as separate planes.
-            as_planes = settings.noise is not None and not settings.noise.channels
-            if named > axes.find("Y") >= 0 or not (as_planes or stack == named):
-                channel = named
+        if channel is None and (named := channel_axis_of(axes)) != stack:
+            channel = named
         plane = [axis for axis, letter in enumerate(axes) if letter in "YX"]
         for name, axis in (("channel_axis", channel), ("stack_axis", stack)):
             if axis in plane and not UNNAMED & set(axes):
@@ -80,6 +81,13 @@ class Layout:
         # Beside unnamed axes, Y and X are only a reader's guess, and the user's numbers decide.
         is_stated = len(plane) == 2 and channel not in plane and stack not in plane
         layout = cls.of(image.shape, channel, stack, plane if is_stated else ())
+        timed = [axis for axis in layout.outer if axes[axis] in {"T", *UNNAMED}]
+        is_last = channel == len(axes) - 1 and axes[-1] in UNNAMED and layout.channels in (3, 4)
+        layout = replace(
+            layout,
+            has_traces=any(image.shape[axis] > 1 for axis in timed),
+            are_colours=is_last or (channel is not None and axes[channel] == "S"),
+        )
         if not is_auto or settings.method != "patch":
             return layout
         stack, depth, *_ = [

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from ..checks import Pixels, check_flag
 from ..image import Image, is_data_array
 from ..noise.calibration.sensor import Sensor
@@ -10,6 +12,7 @@ from ..noise.diagnostics.messages import Finding
 from ..noise.model import NoiseModel, with_alpha
 from ..settings import Settings
 from .layout import Layout
+from .rounding import result_type
 from .survey.calibration import Calibration, Summed
 from .survey.sample import Survey
 
@@ -27,6 +30,8 @@ class Plan:
     ----------
     settings
         With the axes as numbers, and with the noise model.
+    dtype
+        The type of the result.
     mask
         The pixels that are data, in the shape of the image; None for all.
     findings
@@ -47,6 +52,7 @@ class Plan:
     sensors: tuple[Sensor, ...] = ()
     stages: bool = False
     predict: bool = False
+    dtype: np.dtype[Any] | None = None
 
     @classmethod
     def of(
@@ -76,7 +82,9 @@ class Plan:
         used = replace(
             settings, channel_axis=layout.channel, stack_axis=layout.stack_axis, noise=noise
         )
-        return cls(layout, used, mask, findings, sensors)
+        return cls(
+            layout, used, mask, findings, sensors, dtype=result_type(image.pixels, layout, used)
+        )
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -129,6 +137,12 @@ def checked_layout(image: Image, settings: Settings) -> Layout:
         raise ValueError(
             f"rank={settings.rank} is too large for planes of {height}×{width} pixels; "
             f"use a rank of at most {largest}, or None"
+        )
+    wanted = np.dtype(settings.dtype or image.dtype)
+    if wanted.kind != "f" and not np.can_cast(image.dtype, wanted):
+        raise ValueError(
+            f"dtype={settings.dtype!r} cannot hold the values of an image of {image.dtype.name}; "
+            f"use {image.dtype.name!r}, 'float32' or None"
         )
     described = len(settings.noise.channels) if settings.noise else 0
     if described and described not in (layout.channels, layout.channels - image.alpha):

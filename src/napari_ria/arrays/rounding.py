@@ -1,14 +1,19 @@
 """Turning a method's estimate into pixels of the user's dtype."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..checks import Pixels
 from ..kernels.functions import Floats
 from ..noise.observation import Observation
 from ..noise.ranges import cast_like
 from ..ria.fit import Fit
+from ..settings import Settings
+from .layout import Layout
+from .survey.windows import read_boxes, sample_windows
 
 # Rounding moves a smooth area by up to half a count, which is over 3% of fewer counts than this.
 _FEW_COUNTS = 16
@@ -18,19 +23,45 @@ _FEWEST_COUNTS = 4
 _QUIET = (2.0, 3.0)
 # On a slope of this many counts a pixel, the errors of rounding cancel within a few pixels.
 _STEEP = 0.5
-# Steps of the R2 low-discrepancy sequence: its thresholds cover any small area evenly.
-_STEPS = 1.3247179572 ** -np.array([1.0, 2.0])
+# With steps of the golden ratio, thresholds cover any short run of pixels evenly.
+_STEP = (5**0.5 - 1) / 2
+# Counts are too low for integers if this share of them, in percent, is at most this many.
+_DIM_SHARE, _LOW_COUNT = 30, 3
+
+
+def result_type(image: Pixels, layout: Layout, settings: Settings) -> np.dtype[Any]:
+    """Return the type that is asked for, or else the image's own; few photons need float32.
+
+    No integer is right for 0.2 photons: rounding loses them, and dithering leaves false grains.
+    """
+    if settings.dtype or image.dtype.kind == "f" or settings.noise is None:
+        return np.dtype(settings.dtype or image.dtype)
+    models = settings.noise.channels or (settings.noise,)
+    if not any(one.gain > 0 and one.deviation(0.0) < _QUIET[1] > one.gain for one in models):
+        return np.dtype(image.dtype)
+    windows = sample_windows(replace(layout, stack=None, depth=None))[0]
+    values = np.concatenate(read_boxes(image, [box for _, box, _ in windows]), axis=None)
+    low, dim = np.percentile(values, (_DIM_SHARE / 2, _DIM_SHARE))
+    return np.dtype(np.float32 if 0 <= low <= dim <= _LOW_COUNT else image.dtype)
 
 
 def restore(
-    out: NDArray[Any], observed: Observation, fit: Fit, origin: tuple[int, int], predict: bool
+    out: NDArray[Any],
+    observed: Observation,
+    fit: Fit,
+    planes: NDArray[np.intp],
+    origin: tuple[int, int],
+    predict: bool,
 ) -> None:
-    """Write the result into `out`, which holds the input; `predict` also fills what is no data."""
+    """Write the result into `out`, which holds the input; `predict` also fills what is no data.
+
+    `planes` has the number of each plane in the whole image, and `origin` is their corner in it.
+    """
     estimate = fit.image
     low, high = sorted(observed.polarity * end for end in observed.bounds)
     image = observed.to_image_unit(estimate).clip(low, high)
     if out.dtype.kind != "f" and not observed.impulses_only:
-        _dither(image, _terracing(estimate, observed), origin)
+        _dither(image, _terracing(estimate, observed), planes, origin)
     changed = fit.impulses if observed.impulses_only and not observed.has_offsets else np.True_
     wanted = observed.present | ~np.isfinite(out) if predict else observed.present
     np.copyto(out, cast_like(image, out.dtype), where=changed & wanted)
@@ -52,8 +83,15 @@ def _terracing(estimate: Floats, observed: Observation) -> Floats:
     return np.asarray(need)
 
 
-def _dither(image: NDArray[np.float64], amount: Floats, origin: tuple[int, int]) -> None:
-    """Shift the pixels by an ordered pattern, so that they round up or down in proportion."""
-    at = np.unravel_index(np.flatnonzero(amount > 0), amount.shape)
-    thresholds = ((at[1] + origin[0]) * _STEPS[0] + (at[2] + origin[1]) * _STEPS[1]) % 1
-    image[at] += amount[at] * (thresholds - 0.5) * (1 - 1e-9)
+def _dither(
+    image: NDArray[np.float64], amount: Floats, planes: NDArray[np.intp], origin: tuple[int, int]
+) -> None:
+    """Shift the pixels by a pattern, so that they round up or down in proportion.
+
+    Each row of each plane starts it at random, so that it averages out over the planes too.
+    """
+    (top, left), (_, height, width) = origin, image.shape
+    across = np.arange(left, left + width) * _STEP
+    for at in np.flatnonzero(amount.any(axis=(1, 2))):
+        starts = np.random.default_rng(planes[at]).random((top + height, 1))[top:]
+        image[at] += amount[at] * ((starts + across) % 1 - 0.5) * (1 - 1e-9)

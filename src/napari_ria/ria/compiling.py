@@ -26,7 +26,7 @@ def compile_kernels() -> None:
         estimate_channel(Sample.of(image, ~find_no_data(image))).model,
         sample_masks((48, 48)),
     )
-    denoise_patches([Observation(image, model, True)], masks, (0, 0), Settings(), lambda _: None)
+    denoise_patches(Observation(image, model, True), masks, (0, 0), Settings(), lambda _: None)
     denoise_globally(Observation(image, model, True), masks, Settings(rank=1), lambda _: None)
     # Some kernels run only at a gap, or in a stack that moves.
     zeros = np.zeros(image.shape, np.float32)

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from ...kernels.blurs import gaussian_taps, smooth
+from ...kernels.blurs import gaussian_taps, halve, smooth
 from ...kernels.functions import Floats
 from ...kernels.matrices import mix, times
+from ..stacks.anscombe import Stabilised
 from ..stacks.blocks import Block
 
 # Detail is what a Gaussian of the first width takes away. A component's share of the strongest
@@ -20,6 +21,10 @@ _NOISE_LEFT = 0.75
 _SPOT_BAND = (1.2, 3.0)
 _PIXELS_PER_SAMPLE = 6
 _CAP = 4.0
+# Channels are compared at up to this many halvings. One has detail of its own from this multiple
+# of the noise's variance, plus this many standard errors.
+_HALVINGS = 4
+_OWN_VARIANCE, _OWN_ERRORS = 1.35, 4.0
 
 
 def with_shared_detail(block: Block, images: Floats) -> Floats:
@@ -44,6 +49,27 @@ def with_shared_detail(block: Block, images: Floats) -> Floats:
     prior = (excess / np.sum(weights * gram, axis=(1, 2), keepdims=True)).clip(0, _LARGEST_SHARE**2)
     prior[strongest] = 0
     return np.asarray(images + detail * side * prior / (1 + prior * gram), np.float32)
+
+
+def has_own_detail(data: Stabilised) -> bool:
+    """Tell whether any of many channels shows detail that the others do not predict.
+
+    Each band of a spectrum is a mixture of the others but for its noise. A stain is not.
+    """
+    values = data.values / np.sqrt(data.variance.mean(axis=(1, 2), keepdims=True))
+    count = len(values)
+    for level in range(_HALVINGS):
+        values = 2 * halve(values)
+        rows = values.reshape(count, -1).astype(float)
+        if (freedom := rows.shape[1] - count) < count:
+            # Too few pixels to tell, and in doubt they are stains.
+            return not level
+        rows -= rows.mean(axis=1, keepdims=True)
+        # What a regression of each channel on the others leaves.
+        unexplained = 1 / np.diag(np.linalg.inv(rows @ rows.T + 1e-6 * np.eye(count))) / freedom
+        if unexplained.max() > _OWN_VARIANCE * (1 + _OWN_ERRORS * (2 / freedom) ** 0.5):
+            return True
+    return False
 
 
 def own_light(block: Block) -> list[float]:

@@ -1,4 +1,4 @@
-"""Mixing channels into components where that gains, and keeping them apart elsewhere."""
+"""Mixing the colours of a photograph or the bands of a spectrum; stains are never mixed."""
 
 from collections.abc import Callable, Sequence
 
@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...kernels.functions import Floats
+from ...noise.model import NoiseModel
 from ...noise.observation import Observation
 from ...progress import Progress, part_of
 from ...settings import Settings
@@ -15,7 +16,7 @@ from ..stacks.anscombe import Anscombe, Stabilised
 from ..stacks.blocks import Block
 from ..stacks.events import missed_events
 from ..stacks.low_rank import MANY_PLANES, factorise, has_hard_gaps, reconstruct
-from .agreement import own_light, with_shared_detail
+from .agreement import has_own_detail, own_light, with_shared_detail
 
 # A block is mixed if that is expected to divide its error by this much.
 _LEAST_GAIN = 1.15
@@ -24,13 +25,19 @@ _LEAST_GAIN = 1.15
 _CLEAR_GAIN = 2.4
 _UNCLEAR_SHARE = 0.42
 # Mixing copies a part of one channel's faint spots into the others. Between these standard errors
-# of either sign of such spots, the share falls to nothing. Noise that does not grow with the light
-# is typical of colour pictures, whose highlights give those signs too, so it then takes more.
-_OWN_PHOTONS = ((1.5, 3.0), (1.5, 3.0))
+# of either sign of such spots, the share falls to nothing.
 _OWN_LIGHT = ((4.0, 6.0), (6.0, 8.0))
 # If the model's share is at least the first everywhere and the second on average, denoising the
 # channels apart would change too little to be worth its time.
 _NEARLY_ALL = (0.7, 0.95)
+
+
+def may_mix(models: Sequence[NoiseModel], are_colours: bool) -> bool:
+    """Tell whether channels with this noise could be a photograph's colours or a spectrum.
+
+    Stains that were saved as red, green and blue are told from a photograph by their photon noise.
+    """
+    return len(models) >= MANY_PLANES or (are_colours and not any(one.gain for one in models))
 
 
 def denoise_channels(
@@ -52,9 +59,10 @@ def denoise_channels(
         channel.update(channel.whitened(fit.image))
     scales = [Anscombe(channel) for channel in channels]
     data = Stabilised(*map(np.concatenate, zip(*(scale.data() for scale in scales), strict=True)))
+    if len(channels) >= MANY_PLANES and has_own_detail(data):
+        return separate or apart(part_of(progress, 0.1, 0.9))
     boxes, blocks = factorise(data, settings)
-    photons = 2 * sum(bool(observation.model.gain) for observation in observed) >= len(observed)
-    shares = [_blend_weight(block, photons) for block in blocks]
+    shares = [_blend_weight(block) for block in blocks]
     if not any(shares):
         return separate or apart(part_of(progress, 0.1, 0.9))
     report = part_of(progress, 0.6, 0.4) if separate else part_of(progress, 0.1, 0.5)
@@ -78,11 +86,11 @@ def denoise_channels(
             image = _blend(image, other.image, share)
             if error is not None and other.error is not None:
                 shown, error = _blend(shown, other.fits, share), _blend(error, other.error, share)
-        fits.append(Fit(image, shown, channel.observed.impulses_in(channel.data), error=error))
+        fits.append(channel.finished(image, shown, error))
     return fits
 
 
-def _blend_weight(block: Block, photons: bool) -> float:
+def _blend_weight(block: Block) -> float:
     """Return the share of a block's model in the result; the rest is denoised apart."""
     if block.estimated_gain <= _LEAST_GAIN:
         return 0.0
@@ -91,7 +99,7 @@ def _blend_weight(block: Block, photons: bool) -> float:
     share = _UNCLEAR_SHARE if is_unclear else 1.0
     # At a lower rank, a channel with detail of its own has been given a component of its own.
     if 2 * rank > count:
-        signs = zip(own_light(block), _OWN_PHOTONS if photons else _OWN_LIGHT, strict=True)
+        signs = zip(own_light(block), _OWN_LIGHT, strict=True)
         share *= min(float(np.interp(score, limits, (1, 0))) for score, limits in signs)
     return share
 

@@ -8,6 +8,7 @@ from ...kernels.functions import Floats
 from ...noise.observation import LEAST_VARIANCE, Data, Observation
 from ...noise.whitening import Whitening
 from ...settings import Settings
+from ..fit import Fit
 from ..fusion import fuse
 from ..learned.features import Evidence
 from .groups import Images
@@ -56,7 +57,7 @@ class ChannelState:
             self.estimate = observed.rough_estimate(self.data)
             self.gain_of_whitening = self.whitening.factor
         #: The variance that is assumed, over that of the model.
-        self.factor = np.float32(strength**2) * self.gain_of_whitening
+        self.factor = np.float32(max(strength, 1) ** 2) * self.gain_of_whitening
         self.variance = self._variance()
         self.misfit = self._misfit(observed.from_neighbours(self.data))
 
@@ -140,6 +141,11 @@ class ChannelState:
             return estimate
         # The filter is inexact at the borders, so it is given the noise rather than the signal.
         return self._coloured - self.whitening.colour(self.data.values - estimate)
+
+    def finished(self, image: Floats, fits: Floats, error: Floats | None) -> Fit:
+        """Return the method's result; `image` and `fits` are no longer whitened."""
+        data = self.data if self.whitening is None else Data(self._coloured, self.data.weight)
+        return Fit(image, fits, self.observed.impulses_in(data), error=error, data=data)
 
     def with_flux(self, estimate: Floats) -> Floats:
         """Return `estimate` with the data's own mean over any area some 30 pixels wide."""

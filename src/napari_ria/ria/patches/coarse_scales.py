@@ -1,6 +1,5 @@
 """Removing the coarse noise that patches of 8×8 pixels cannot tell from structure."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -44,28 +43,19 @@ class Level:
         return Level(estimate, Data(values, weight), halve(self.variance) / 4)
 
 
-def clean_coarse_levels(
-    levels: Sequence[Level], origin: tuple[int, int], rank: int, count: int
-) -> list[Floats]:
-    """Denoise `count` coarser levels, and return the estimates with their low bands swapped in."""
-    shape = levels[0].estimate.shape
-    if not count or min(shape[1:]) < _NARROWEST:
-        return [level.estimate for level in levels]
-    coarse = [level.halved() for level in levels]
+def clean_coarse_levels(level: Level, origin: tuple[int, int], rank: int, count: int) -> Floats:
+    """Denoise `count` coarser levels, and return the estimate with their low bands swapped in."""
+    if not count or min(level.estimate.shape[1:]) < _NARROWEST:
+        return level.estimate
+    coarse = level.halved()
     y, x = origin[0] // 2, origin[1] // 2
-    scales = [np.float32(1 / np.sqrt(level.variance.mean())) for level in coarse]
-    guide = np.stack([level.estimate * k for level, k in zip(coarse, scales, strict=True)])
-    estimates = run_pass(_SHRINK, guide, list(map(_noisy, coarse)), (-y, -x), rank)
-    guide = np.stack([estimate * k for estimate, k in zip(estimates, scales, strict=True)])
-    images = [
-        Images(pilot, level.variance, level.data.values, level.data.weight / level.variance)
-        for pilot, level in zip(estimates, coarse, strict=True)
-    ]
-    half = _REFIT.stride // 2
-    estimates = run_pass(_REFIT, guide, images, (half - y, half - x), rank)
-    cleaned = [replace(level, estimate=e) for level, e in zip(coarse, estimates, strict=True)]
-    estimates = clean_coarse_levels(cleaned, (y, x), rank, count - 1)
-    return [_merged(*parts) for parts in zip(levels, coarse, estimates, strict=True)]
+    scale = np.float32(1 / np.sqrt(coarse.variance.mean()))
+    pilot = run_pass(_SHRINK, scale * coarse.estimate[None], _noisy(coarse), (-y, -x), rank)
+    data, half = coarse.data, _REFIT.stride // 2
+    images = Images(pilot, coarse.variance, data.values, data.weight / coarse.variance)
+    estimate = run_pass(_REFIT, scale * pilot[None], images, (half - y, half - x), rank)
+    cleaned = clean_coarse_levels(replace(coarse, estimate=estimate), (y, x), rank, count - 1)
+    return _merged(level, coarse, cleaned)
 
 
 def _merged(fine: Level, coarse: Level, cleaned: Floats) -> Floats:

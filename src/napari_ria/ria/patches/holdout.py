@@ -39,7 +39,7 @@ def fit_halves(observed: Observation) -> Errors:
         noise = joined(channel.variance * np.maximum(smooth(sampled.weight, _WIDE_BLUR), 0.02))
         source = joined(sampled.filled(guide))
         images = Images(source, noise, source, joined(sampled.weight))
-        (fit,) = run_pass(_QUICK, joined(guide)[None], [images], (0, 0), _RANK)
+        fit = run_pass(_QUICK, joined(guide)[None], images, (0, 0), _RANK)
         return fit.reshape(height, count, width).swapaxes(0, 1)
 
     fits = in_parallel(fit_half, masks)

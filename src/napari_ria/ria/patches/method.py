@@ -1,6 +1,5 @@
 """The default method: RIA, LRMF-AM and wavelet fusion on groups of similar patches."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -64,101 +63,82 @@ _COMPANION_BLUR = 0.7
 
 
 def denoise_patches(
-    observed: Sequence[Observation],
+    observed: Observation,
     masks: NDArray[np.bool_],
     origin: tuple[int, int],
     settings: Settings,
     progress: Progress,
     stages: bool = False,
     companion: Floats | None = None,
-) -> list[Fit]:
-    """Denoise the channels of one tile, whose top left pixel lies at `origin` in its plane.
+) -> Fit:
+    """Denoise one channel of a tile, whose top left pixel lies at `origin` in its plane.
 
     `stages` asks for the sub-images' fits and the expected error too. Patches also match by
     `companion`, another image of the same scene with noise of variance 1.
     """
     # With impulses alone there is no noise for the network to measure by.
-    learned = settings.is_learned and not any(one.impulses_only for one in observed)
-    channels = fit_patches(
+    learned = settings.is_learned and not observed.impulses_only
+    channel = fit_patches(
         observed, masks, origin, settings, learned, part_of(progress, 0, 0.8), companion
     )
     progress(0.8)
     if not learned:
-        levels = [Level(c.estimate, c.data, c.variance) for c in channels]
-        estimates = clean_coarse_levels(levels, origin, _rank(settings), LEVELS)
-        for channel, estimate in zip(channels, estimates, strict=True):
-            channel.estimate = estimate
-    step = 0.2 / len(channels)
-    return [
-        _finish(channel, settings, stages, learned, part_of(progress, 0.8 + step * index, step))
-        for index, channel in enumerate(channels)
-    ]
+        level = Level(channel.estimate, channel.data, channel.variance)
+        channel.estimate = clean_coarse_levels(level, origin, _rank(settings), LEVELS)
+    estimate, error = channel.estimate, None
+    if learned or (stages and not observed.impulses_only):
+        report = part_of(progress, 0.8, 0.2)
+        corrected, error = correct_frames(channel.evidence(), channel.pilot, channel.fits, report)
+        if learned:
+            estimate = corrected
+        if stages:
+            # A correction that is not applied is a part of the error.
+            error = np.hypot(np.hypot(error, corrected - estimate), channel.flux_error())
+    image = channel.with_flux(channel.coloured(estimate))
+    fits = channel.coloured(channel.fits) if stages else channel.fits
+    return channel.finished(image, fits, error if stages else None)
 
 
 def fit_patches(
-    observed: Sequence[Observation],
+    observed: Observation,
     masks: NDArray[np.bool_],
     origin: tuple[int, int],
     settings: Settings,
     for_network: bool,
     progress: Progress,
     companion: Floats | None = None,
-) -> list[ChannelState]:
+) -> ChannelState:
     """Fit the sub-images, fuse their fits, and refit on all good pixels."""
     schedule = _BEFORE_NETWORK if for_network else _THOROUGH
-    channels = [ChannelState(observation, settings.strength) for observation in observed]
+    channel = ChannelState(observed, settings.strength)
     extra = [] if companion is None else [smooth(companion, _COMPANION_BLUR)]
 
-    def guide() -> Floats:
-        return np.stack([channel.guide() for channel in channels] + extra)
-
-    def run(number: int, how: Pass, guide: Floats, images: list[Images]) -> list[Floats]:
+    def run(number: int, how: Pass, guide: Floats, images: Images) -> Floats:
         progress(min(number / (len(masks) + 4), 1))
         # Each pass takes another grid, so that together they cover the plane evenly.
         phase = 3 * number - origin[0], 5 * number + number // 2 - origin[1]
         return run_pass(how, guide, images, phase, _rank(settings))
 
-    first_guide = guide()
-    by_mask = [
-        run(number, schedule.subimages, first_guide, [c.subimage(mask) for c in channels])
+    guide = np.stack([channel.guide(), *extra])
+    fits = [
+        run(number, schedule.subimages, guide, channel.subimage(mask))
         for number, mask in enumerate(masks)
     ]
-    for channel, fits in zip(channels, zip(*by_mask, strict=True), strict=True):
-        channel.fuse(np.stack(fits), masks, settings)
-    for number, refit in enumerate(_refits(schedule, channels), len(masks)):
-        estimates = run(number, refit, guide(), [channel.piloted() for channel in channels])
-        for channel, estimate in zip(channels, estimates, strict=True):
-            channel.update(estimate)
-            channel.misfit *= _MISFIT_LEFT
-    return channels
+    channel.fuse(np.stack(fits), masks, settings)
+    for number, refit in enumerate(_refits(schedule, channel), len(masks)):
+        channel.update(run(number, refit, np.stack([channel.guide(), *extra]), channel.piloted()))
+        channel.misfit *= _MISFIT_LEFT
+    return channel
 
 
-def _refits(schedule: _Schedule, channels: list[ChannelState]) -> list[Pass]:
-    if min(channels[0].estimate.shape[1:]) < _THINNEST:
+def _refits(schedule: _Schedule, channel: ChannelState) -> list[Pass]:
+    if min(channel.estimate.shape[1:]) < _THINNEST:
         return []
-    lost = max(channel.observed.model.impulse_density for channel in channels)
+    lost = channel.observed.model.impulse_density
     early = sum(lost >= share for share in schedule.early_from)
-    misfit = (lost + _LEAST_LOST) * max(float(np.mean(c.misfit / c.variance)) for c in channels)
+    misfit = (lost + _LEAST_LOST) * float(np.mean(channel.misfit / channel.variance))
     early += sum(misfit > limit for limit in schedule.more_from)
     return [schedule.early] * early + [schedule.last]
-
-
-def _finish(
-    channel: ChannelState, settings: Settings, stages: bool, learned: bool, progress: Progress
-) -> Fit:
-    """Apply the network's correction if the fusion is `learned`, and restore the mean intensity."""
-    estimate, error = channel.estimate, None
-    if learned or (stages and not channel.observed.impulses_only):
-        corrected, error = correct_frames(channel.evidence(), channel.pilot, channel.fits, progress)
-        if learned:
-            # The network would remove the noise that a low strength is meant to keep.
-            estimate = estimate + np.float32(min(settings.strength, 1)) * (corrected - estimate)
-        if stages:
-            # A correction that is not applied is a part of the error.
-            error = np.hypot(np.hypot(error, corrected - estimate), channel.flux_error())
-    image = channel.with_flux(channel.coloured(estimate))
-    fits = channel.coloured(channel.fits) if stages else channel.fits
-    return Fit(image, fits, channel.observed.impulses_in(channel.data), error=error)
 
 
 def _rank(settings: Settings) -> int:

@@ -1,6 +1,5 @@
-"""One pass over a tile: match patches on a guide, then fit the groups of each channel."""
+"""One pass over a tile: match patches on a guide, then fit their groups."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -37,15 +36,13 @@ class Pass:
 
 
 def run_pass(
-    plan: Pass, guide: Floats, channels: Sequence[Images], phase: tuple[int, int], rank: int
-) -> list[Floats]:
-    """Return each channel's estimate. `phase` is a point of the grid of reference patches."""
+    plan: Pass, guide: Floats, images: Images, phase: tuple[int, int], rank: int
+) -> Floats:
+    """Return the estimate. `phase` is a point of the grid of reference patches."""
     shape = guide.shape[1:]
     guide = _padded(guide)
-    channels = [
-        Images(_padded(pilot), _padded(noise), _padded(values), _padded(weights, "constant"))
-        for pilot, noise, values, weights in channels
-    ]
+    pilot, noise, values, weights = images
+    images = Images(_padded(pilot), _padded(noise), _padded(values), _padded(weights, "constant"))
     _, depth, height, width = guide.shape
     rows, columns = (
         _grid(n, plan.stride, at) for n, at in zip((height, width), phase, strict=True)
@@ -57,19 +54,17 @@ def run_pass(
         distances = aligned(WINDOW**2)
         match_patches(guide, corners.ravel().astype(np.int32), distances, matches)
         top, last = np.clip(ys[[0, -1]] - WINDOW // 2, 0, height - SMALLEST).tolist()
-        found = np.zeros((len(channels), 2, depth, last + SMALLEST - top, width), np.float32)
+        found = np.zeros((2, depth, last + SMALLEST - top, width), np.float32)
         space = thread_workspace(plan.size)
-        for images, (sums, counts) in zip(channels, found, strict=True):
-            fit_groups(images, matches, rank, plan.sweeps, plan.steps, top, sums, counts, space)
+        fit_groups(images, matches, rank, plan.sweeps, plan.steps, top, found[0], found[1], space)
         return slice(top, last + SMALLEST), found
 
     strips = np.array_split(rows, max(height // _STRIP, 2))
-    totals = np.full((len(channels), 2, depth, height, width), _PILOT_WEIGHT, np.float32)
-    for (sums, _), images in zip(totals, channels, strict=True):
-        sums *= _within_reach(images) if plan.steps else images.pilot
+    totals = np.full((2, depth, height, width), _PILOT_WEIGHT, np.float32)
+    totals[0] *= _within_reach(images) if plan.steps else images.pilot
     for span, found in in_parallel(fit_strip, strips):
         totals[..., span, :] += found
-    return [(sums / counts)[:, : shape[1], : shape[2]] for sums, counts in totals]
+    return np.asarray(totals[0] / totals[1])[:, : shape[1], : shape[2]]
 
 
 def _within_reach(images: Images) -> Floats:

@@ -54,9 +54,7 @@ def denoise_components(
         present = _tiled([np.ones((1, height, width), bool)] * len(sheet), "constant")
         observed = Observation(images, WHITE, False, present, variance)
         report = part_of(progress, index / len(sheets), 1 / len(sheets))
-        (fit,) = denoise_patches(
-            [observed], sheet_masks, (0, 0), settings, report, stages, companion
-        )
+        fit = denoise_patches(observed, sheet_masks, (0, 0), settings, report, stages, companion)
         arrays = (
             [fit.image, fit.fits[:, 0], fit.error]
             if fit.error is not None and stages

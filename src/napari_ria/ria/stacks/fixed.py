@@ -56,7 +56,7 @@ def remove_fixed_noise(
         return 0.0
     as_frame = Observation(mean, WHITE, False, known, variance)
     settings = replace(settings, rank=None, tau=None)
-    (fit,) = denoise_patches([as_frame], masks, (0, 0), settings, lambda done: None, stages)
+    fit = denoise_patches(as_frame, masks, (0, 0), settings, lambda done: None, stages)
     # The rest of what the fit removed is the changing noise, which the stack's own fit expects.
     share = known * pattern / variance
     observed.values -= share * (mean - fit.image)

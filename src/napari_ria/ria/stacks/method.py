@@ -64,13 +64,13 @@ def denoise_stack(
         report = part_of(progress, 0.7, 0.3)
         corrected, error = correct_stack(channel.evidence(), model.share, report)
         if learned:
-            estimate = estimate + np.float32(min(settings.strength, 1)) * (corrected - estimate)
+            estimate = corrected
         error = np.hypot(np.hypot(error, corrected - estimate), pattern_error) if stages else None
     # The light of each area is restored over all planes at once, which adds little noise.
     lost = channel.data.weight * (channel.data.values - estimate)
     image = channel.coloured(estimate + smooth(lost.mean(axis=0, keepdims=True), _FLUX_BLUR))
     fits = channel.coloured(model.fits) if stages else image[None]
-    return Fit(image, fits, channel.observed.impulses_in(channel.data), error=error)
+    return channel.finished(image, fits, error)
 
 
 def _needs_network(channel: ChannelState, model: Model, slices: int) -> bool:
