@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
+from .arrays.audit import audit
 from .arrays.eager import denoise_region
 from .arrays.plan import Plan, checked_layout
 from .arrays.survey.calibration import Summed
@@ -81,34 +81,27 @@ def run(
     plan = replace(plan, predict=predict)
     if plan.warnings and warn is not None:
         warn(plan.warnings)
-    if result is None:
-        made = carry_out(image, plan, region, stages, progress)
-    else:
+    if result is not None:
         made = Result(image, result, box, plan)
-    if check:
-        made = made.audited()
-        if (found := made.warnings[len(plan.warnings) :]) and warn is not None:
-            warn(found)
-    return made
-
-
-def carry_out(
-    image: Image,
-    plan: Plan,
-    region: Region | None = None,
-    stages: bool = False,
-    progress: Progress | None = None,
-) -> Result:
-    """Denoise by a `plan` that is settled: nothing is estimated or checked."""
-    pixels, box = check_image(image.pixels), plan.layout.check_region(region)
-    kept = stages_of(image, plan, box, progress) if stages else None
-    denoised: Any
-    if kept is not None:
-        denoised = kept.image
-    elif is_lazy(pixels) and region is None:
+    elif stages:
+        kept = stages_of(image, plan, box, progress)
+        made = Result(image, kept.image, box, plan, kept)
+    elif is_lazy(image.pixels) and region is None:
         from .arrays.lazy import denoise_lazily
 
-        denoised = denoise_lazily(pixels, plan)
+        made = Result(image, denoise_lazily(image.pixels, plan), box, plan)
     else:
-        denoised = denoise_region(pixels, box, plan, progress)[0]["image"]
-    return Result(image, denoised, box, plan, kept)
+        pixels = denoise_region(image.pixels, box, plan, progress)[0]["image"]
+        made = Result(image, pixels, box, plan)
+    return _audited(made, warn) if check else made
+
+
+def _audited(made: Result, warn: Callable[[tuple[str, ...]], object] | None) -> Result:
+    """Return the result with its figures, and with the warnings from a look at its input."""
+    computed = None if hasattr(made.pixels, "dask") else made.pixels
+    figures, found = audit(made.source.pixels, computed, made.region, made.plan)
+    if found and warn is not None:
+        warn(tuple(map(str, found)))
+    plan = replace(made.plan, findings=made.findings + found)
+    stages = made.kept_stages and replace(made.kept_stages, warnings=plan.warnings)
+    return replace(made, plan=plan, kept_stages=stages, figures=figures)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .arrays.audit import Figures, audit
+from .arrays.audit import Figures
 from .arrays.eager import denoise_region
 from .arrays.layout import Layout
 from .arrays.plan import Plan
@@ -85,7 +85,7 @@ class Result:
     pixels: Any
     region: Region
     plan: Plan = field(repr=False)
-    _stages: Stages | None = field(default=None, repr=False)
+    kept_stages: Stages | None = field(default=None, repr=False)
     figures: tuple[Figures, ...] = ()
 
     @property
@@ -139,23 +139,14 @@ class Result:
         """The expected error of each pixel, as a standard deviation; see `stages` for its cost."""
         return self.stages().uncertainty
 
-    def audited(self) -> "Result":
-        """Return the result with its `figures`, and warnings from a look at its input."""
-        is_computed = not hasattr(self.pixels, "dask")
-        pixels = self.pixels if is_computed else None
-        figures, found = audit(self.source.pixels, pixels, self.region, self.plan)
-        plan = replace(self.plan, findings=self.findings + found)
-        stages = self._stages and replace(self._stages, warnings=plan.warnings)
-        return replace(self, plan=plan, _stages=stages, figures=figures)
-
     def stages(self, region: Region | None = None, progress: Progress | None = None) -> Stages:
         """Return the sub-images, fits and expected error of a `region` of the source.
 
         Unless `run` kept them, the region is denoised again, under the same noise model.
         """
         box = self.region if region is None else self.plan.layout.check_region(region)
-        if self._stages is not None and box == self.region:
-            return self._stages
+        if self.kept_stages is not None and box == self.region:
+            return self.kept_stages
         return stages_of(self.source, self.plan, box, progress)
 
 

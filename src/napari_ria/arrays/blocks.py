@@ -110,7 +110,7 @@ def _denoise_volume(
     progress: Progress,
 ) -> tuple[dict[str, NDArray[Any]], list[int]]:
     with np.errstate(over="ignore"):
-        found = {"image": volume.astype(plan.dtype or volume.dtype)}
+        found = {"image": volume.astype(plan.dtype)}
     # A channel with no noise is corrected all the same.
     for image, values, known, sensor in zip(found["image"], volume, present, sensors, strict=False):
         np.copyto(

@@ -42,7 +42,7 @@ def denoise_lazily(image: Pixels, plan: Plan) -> da.Array:
         # As one value of the graph, a calibration travels to each worker once.
         delayed(plan.sensors, traverse=False) if plan.sensors else (),
         chunks=chunks,
-        meta=np.empty((0,) * len(chunks), plan.dtype or image.dtype),
+        meta=np.empty((0,) * len(chunks), plan.dtype),
     )
     return result if layout.stack is None else _joined(result, layout.stack)
 

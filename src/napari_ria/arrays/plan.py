@@ -47,12 +47,12 @@ class Plan:
 
     layout: Layout
     settings: Settings
+    dtype: np.dtype[Any]
     mask: Pixels | None = None
     findings: tuple[Finding, ...] = ()
     sensors: tuple[Sensor, ...] = ()
     stages: bool = False
     predict: bool = False
-    dtype: np.dtype[Any] | None = None
 
     @classmethod
     def of(
@@ -64,7 +64,6 @@ class Plan:
         dark: Pixels | Image | Summed | None = None,
         flat: Pixels | Image | Summed | None = None,
         sensors: tuple[Sensor, ...] = (),
-        calibration: Calibration | None = None,
         check: bool = True,
     ) -> "Plan":
         """Choose the axes, measure the camera and the noise unless they are given, and check."""
@@ -73,7 +72,7 @@ class Plan:
         alpha = has_alpha(image, layout)
         frames = _frames(image, dark, "dark"), _frames(image, flat, "flat")
         survey = Survey(image.pixels, layout, mask, alpha, sensors)
-        if calibration := calibration or Calibration.of(*frames, layout, alpha):
+        if calibration := Calibration.of(*frames, layout, alpha):
             sensors = survey.calibrate(calibration)
         noise = settings.noise or survey.estimate()
         findings = survey.check(noise) if check else ()
@@ -82,9 +81,7 @@ class Plan:
         used = replace(
             settings, channel_axis=layout.channel, stack_axis=layout.stack_axis, noise=noise
         )
-        return cls(
-            layout, used, mask, findings, sensors, dtype=result_type(image.pixels, layout, used)
-        )
+        return cls(layout, used, result_type(image.pixels, layout, used), mask, findings, sensors)
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -101,13 +98,6 @@ class Plan:
 def has_alpha(image: Image, layout: Layout) -> bool:
     """Tell whether the last of the channels is an opacity."""
     return image.alpha and layout.channel == image.axes.find("S")
-
-
-def plan_for(
-    image: Image, settings: Settings, mask: Pixels | None, dark: Any, flat: Any, *, check: bool
-) -> Plan:
-    """Return `Plan.of` an image whose `dark` and `flat` frames, if any, are yet to be summed."""
-    return Plan.of(image, settings, mask=mask, dark=dark, flat=flat, check=check)
 
 
 def _frames(image: Image, frames: Any, name: str) -> Image | Summed | None:
