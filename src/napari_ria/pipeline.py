@@ -5,7 +5,8 @@ from dataclasses import replace
 
 from .arrays.audit import audit
 from .arrays.eager import denoise_region
-from .arrays.plan import Plan, checked_layout
+from .arrays.layout import checked_layout
+from .arrays.plan import Plan
 from .arrays.survey.calibration import Summed
 from .checks import Pixels, check_image, is_lazy
 from .image import Image

@@ -15,6 +15,11 @@ from ..image.axes import UNNAMED, channel_axis_of
 from ..settings import AUTO, Axis, Settings
 from ..slices import Region
 
+#: ``method="global"`` holds several float copies of a whole plane, so its planes are limited.
+GLOBAL_PIXEL_LIMIT = 2048 * 2048
+#: Its cost per row grows with the cube of the rank, and its memory with the square.
+GLOBAL_RANK_LIMIT = 128
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -200,6 +205,41 @@ class Layout:
     def _order(self) -> list[int]:
         named = [axis for axis in self._roles if axis is not None]
         return [axis for axis in range(len(self.shape)) if axis not in named] + named
+
+
+def checked_layout(image: Image, settings: Settings) -> Layout:
+    """Return the roles of the axes, and refuse settings that cannot work; no pixel is read."""
+    layout = Layout.choose(image, settings)
+    height, width = layout.plane
+    if settings.method == "global" and height * width > GLOBAL_PIXEL_LIMIT:
+        raise ValueError(
+            f"method='global' takes planes of at most {GLOBAL_PIXEL_LIMIT:,} pixels, not "
+            f"{height}×{width}; use method='patch', which has no limit, or crop the image"
+        )
+    largest = min(height, width, GLOBAL_RANK_LIMIT)
+    if settings.rank is not None and settings.rank > largest:
+        raise ValueError(
+            f"rank={settings.rank} is too large for planes of {height}×{width} pixels; "
+            f"use a rank of at most {largest}, or None"
+        )
+    wanted = np.dtype(settings.dtype or image.dtype)
+    if wanted.kind != "f" and not np.can_cast(image.dtype, wanted):
+        raise ValueError(
+            f"dtype={settings.dtype!r} cannot hold the values of an image of {image.dtype.name}; "
+            f"use {image.dtype.name!r}, 'float32' or None"
+        )
+    described = len(settings.noise.channels) if settings.noise else 0
+    if described and described not in (layout.channels, layout.channels - image.alpha):
+        raise ValueError(
+            f"noise describes {described} channels, but an image of shape {layout.shape} "
+            f"with channel_axis={layout.channel} has {layout.channels}"
+        )
+    return layout
+
+
+def has_alpha(image: Image, layout: Layout) -> bool:
+    """Tell whether the last of the channels is an opacity."""
+    return image.alpha and layout.channel == image.axes.find("S")
 
 
 def _back_and_forth(slices: NDArray[Any]) -> NDArray[Any]:

@@ -11,15 +11,10 @@ from ..noise.calibration.sensor import Sensor
 from ..noise.diagnostics.messages import Finding
 from ..noise.model import NoiseModel, with_alpha
 from ..settings import Settings
-from .layout import Layout
+from .layout import Layout, checked_layout, has_alpha
 from .rounding import result_type
 from .survey.calibration import Calibration, Summed
 from .survey.sample import Survey
-
-#: ``method="global"`` holds several float copies of a whole plane, so its planes are limited.
-GLOBAL_PIXEL_LIMIT = 2048 * 2048
-#: Its cost per row grows with the cube of the rank, and its memory with the square.
-GLOBAL_RANK_LIMIT = 128
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,11 +90,6 @@ class Plan:
         return self.settings.noise
 
 
-def has_alpha(image: Image, layout: Layout) -> bool:
-    """Tell whether the last of the channels is an opacity."""
-    return image.alpha and layout.channel == image.axes.find("S")
-
-
 def _frames(image: Image, frames: Any, name: str) -> Image | Summed | None:
     """Return dark or flat frames as an image, with y and x in the order that `image` has them."""
     if frames is None or isinstance(frames, Summed):
@@ -111,33 +101,3 @@ def _frames(image: Image, frames: Any, name: str) -> Image | Summed | None:
             dims[y], dims[x] = dims[x], dims[y]
         frames = frames.transpose(*dims)
     return Image.of(frames, name)
-
-
-def checked_layout(image: Image, settings: Settings) -> Layout:
-    """Return the roles of the axes, and refuse settings that cannot work; no pixel is read."""
-    layout = Layout.choose(image, settings)
-    height, width = layout.plane
-    if settings.method == "global" and height * width > GLOBAL_PIXEL_LIMIT:
-        raise ValueError(
-            f"method='global' takes planes of at most {GLOBAL_PIXEL_LIMIT:,} pixels, not "
-            f"{height}×{width}; use method='patch', which has no limit, or crop the image"
-        )
-    largest = min(height, width, GLOBAL_RANK_LIMIT)
-    if settings.rank is not None and settings.rank > largest:
-        raise ValueError(
-            f"rank={settings.rank} is too large for planes of {height}×{width} pixels; "
-            f"use a rank of at most {largest}, or None"
-        )
-    wanted = np.dtype(settings.dtype or image.dtype)
-    if wanted.kind != "f" and not np.can_cast(image.dtype, wanted):
-        raise ValueError(
-            f"dtype={settings.dtype!r} cannot hold the values of an image of {image.dtype.name}; "
-            f"use {image.dtype.name!r}, 'float32' or None"
-        )
-    described = len(settings.noise.channels) if settings.noise else 0
-    if described and described not in (layout.channels, layout.channels - image.alpha):
-        raise ValueError(
-            f"noise describes {described} channels, but an image of shape {layout.shape} "
-            f"with channel_axis={layout.channel} has {layout.channels}"
-        )
-    return layout

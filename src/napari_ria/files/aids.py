@@ -7,8 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..arrays.layout import Layout
-from ..arrays.plan import has_alpha
+from ..arrays.layout import Layout, has_alpha
 from ..arrays.survey.calibration import Summed, summed
 from ..checks import Pixels, check_flag
 from ..image import Image

@@ -2,7 +2,7 @@
 
 from dataclasses import asdict
 
-from ..arrays.plan import has_alpha
+from ..arrays.layout import has_alpha
 from ..files.record import ChannelEvidence, Evidence
 from ..progress import Progress
 from ..result import Result

@@ -10,7 +10,7 @@ from typing import Any, Protocol, Self
 
 import numpy as np
 
-from ...arrays.plan import checked_layout
+from ...arrays.layout import checked_layout
 from ...checks import Pixels, is_lazy
 from ...image import Image
 from ...noise.synthesis import add_noise, add_noise_to_colours
