@@ -7,10 +7,10 @@ import dask
 import numpy as np
 import pytest
 import xarray as xr
+from napari_ria.measure.scores.maps import error_map, ssim_map
 
 import napari_ria as ria
 from napari_ria.measure.scores.alternatives import run_alternative
-from napari_ria.measure.scores.maps import error_map, ssim_map
 from tests.scenes import as_bytes, tissue
 
 CLEAN = xr.DataArray(

@@ -87,7 +87,7 @@ def test_the_report_stands_alone_and_keeps_text_as_text(run, plate):
     assert all(source.startswith("data:image/png") for source in sources)
     assert NAME in words
     methods = " ".join("".join(words).split())
-    assert "strength = 0.9" in methods
+    assert "strength was 0.9" in methods
     assert "kept 90% of their light" in methods
 
 

@@ -32,29 +32,28 @@ def start(monkeypatch):
     monkeypatch.setattr(logging.getLogger("napari_ria"), "handlers", [])
     monkeypatch.setattr(logging.getLogger("distributed.client"), "filters", [])
 
-    def start(*arguments, encoding="cp1252", status=0):
-        file = io.TextIOWrapper(io.BytesIO(), encoding, write_through=True)
+    def start(*arguments, status=0):
+        file = io.TextIOWrapper(io.BytesIO(), "cp1252", write_through=True)
         with monkeypatch.context() as patch, pytest.raises(SystemExit) as stop:
             for name, value in (("stdout", file), ("stderr", file), ("argv", ["ria", *arguments])):
                 patch.setattr(sys, name, value)
             cli.main()
         assert stop.value.code == status
-        return file.buffer.getvalue().decode(encoding)
+        return file.buffer.getvalue().decode()
 
     return start
 
 
-@pytest.mark.parametrize("encoding", ["cp1252", "cp437", "cp932"])
 @pytest.mark.parametrize("command", ["denoise", "add-noise", "compare", "sweep"])
-def test_help_can_be_sent_to_a_file_in_a_code_page(start, command, encoding):
-    page = start(command, "--help", encoding=encoding)
+def test_help_can_be_sent_to_a_file_in_a_code_page(start, command):
+    page = start(command, "--help")
     assert "Examples:" in page
     assert "\\u" not in page
 
 
-def test_a_name_that_a_code_page_lacks_is_spelt_out(start, tmp_path):
+def test_a_name_that_a_code_page_lacks_is_printed(start, tmp_path):
     said = start("denoise", str(tmp_path / "é α 細.tif"), "-o", str(tmp_path), status=1)
-    assert "é alpha \\u7d30.tif: no such file" in said
+    assert "é α 細.tif: no such file" in said
 
 
 def test_patterns_are_not_expanded_by_typer_on_windows(start, monkeypatch):
@@ -102,15 +101,15 @@ def test_demo_is_given_its_folder(run, monkeypatch):
         ("sweep a.tif --strength 2", "--strength is what this sweep varies"),
         ("sweep a.tif --salt-fraction 0.2", "say which noise"),
         ("sweep a.tif -p impulse-density --save-recipe b.toml", "is no setting"),
-        ("sweep a.tif --region 50:60,:", "holds no pixel of the image, YX of shape (40, 48)"),
-        ("sweep a.tif --region 3:3,:", "holds no pixel"),
+        ("sweep a.tif --region 50:60,:", "axes YX, within the shape (40, 48)"),
+        ("sweep a.tif --region 3:3,:", "within the shape"),
         ("add-noise a.tif -o out", "say which noise"),
         ("add-noise a.tif -o out --sigma -1", "sigma must be"),
         ("compare none.tif a.tif", "none.tif"),
         ("compare a.tif a.tif --csv --json", "not both"),
         ("sweep a.tif -p colour", "parameter must be one of"),
         ("sweep a.tif --values a,b", "--values takes numbers"),
-        ("sweep a.tif --region 0:5", "each of the image's 2 axes"),
+        ("sweep a.tif --region 0:5", "each of the axes YX"),
         ("sweep a.tif --plot a.tif", "must end in .png"),
     ],
 )

@@ -36,7 +36,7 @@ def test_sweep_scores_by_risk_unless_it_has_a_reference(run):
 
 def test_a_region_that_cuts_the_channels_is_explained(run):
     tifffile.imwrite("b.tif", colours())
-    assert "write : for axis 2 of YXS" in run("sweep b.tif --region :,:,0", status=2).stderr
+    assert "with every channel" in run("sweep b.tif --region :,:,0", status=2).stderr
 
 
 def test_a_saved_recipe_has_its_letters_and_no_noise_that_was_measured(run):

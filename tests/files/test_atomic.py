@@ -8,7 +8,7 @@ from unittest.mock import Mock
 
 import pytest
 
-from napari_ria.files import atomic, staging
+from napari_ria.files import atomic
 from napari_ria.files.atomic import staged
 
 
@@ -86,7 +86,7 @@ def test_a_missing_folder_is_reported_by_the_results_name(tmp_path):
 def windows(monkeypatch):
     """Open no folder, and refuse as many renames as the list that is returned has entries."""
     monkeypatch.setattr(atomic, "sys", SimpleNamespace(platform="win32"))
-    monkeypatch.setattr(staging, "_PAUSES", (0, 0, 0))
+    monkeypatch.setattr(atomic, "_PAUSES", (0, 0, 0))
     refusals = []
 
     def fsync(descriptor):

@@ -37,15 +37,14 @@ def test_images_are_found_once_and_system_files_are_skipped(tmp_path, find_image
     assert find_images([tmp_path / "**" / "*.png"]) == [expected[2]]
 
 
-def test_subfolders_other_formats_and_sidecars_are_mentioned(tmp_path, list_inputs):
+def test_subfolders_and_other_formats_are_mentioned(tmp_path, list_inputs):
     for name in ("day 2", "out", "$RECYCLE.BIN"):
         (tmp_path / name).mkdir()
     for name in ("a.nd2", "a_metadata.txt", "b.ics", "c.companion.ome", "Notes.TXT", "day 2/d.tif"):
         (tmp_path / name).touch()
     listed = {path.name: cause for path, cause in list_inputs([tmp_path]).items()}
     assert [name for name, cause in listed.items() if not cause] == ["a.nd2", "c.companion.ome"]
-    assert len(listed) == 5
-    assert "copy it to their results" in listed["a_metadata.txt"]
+    assert len(listed) == 4
     assert "not read" in listed["b.ics"]
     deep = list_inputs([listed["day 2"].split('"')[1]])
     assert deep[tmp_path / "day 2" / "d.tif"] == ""

@@ -1,17 +1,19 @@
 """The napari-ria command. Each subcommand imports what it computes with only when it runs."""
 
+import io
 import logging
+import sys
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from .. import __version__
-from ..files.names import expand_home
 from . import batch, compare, objects, sweep
-from .options import examples
-from .reporting import plain_errors, say, spell_out_on_streams
+from .options import examples, path_option
+from .reporting import plain_errors, say
 
 app = typer.Typer(
     name="napari-ria",
@@ -43,50 +45,42 @@ def _start(
     """Remove Gaussian, photon and impulse noise from microscope images."""
 
 
-@plain_errors
 def demo(
     output: Annotated[
         Path | None,
-        typer.Option(
-            "--output",
-            "-o",
-            metavar="DIR",
-            help="Open no window: write a before-and-after picture here and print the scores.",
+        path_option(
+            "DIR", "Open no window: write a picture here and print the scores.", "--output", "-o"
         ),
     ] = None,
 ) -> None:
     """Open napari and the widgets on a noisy microscope image."""
     from ..demo import run_demo
 
-    run_demo(output and expand_home(output))
+    run_demo(output)
 
 
-app.command(epilog=examples("demo", "demo --output demo"))(demo)
-app.command(
-    epilog=examples(
-        "denoise raw --output denoised",
-        "denoise cells.nd2 slide.czi --output denoised",
-        'denoise "day*/*.tif" --output denoised --strength 0.8',
-        "denoise frames --output denoised --as-stack",
-        "denoise plate --output denoised --table plate.csv --report plate.html",
-        "denoise raw --output again --recipe denoised/cells.tif",
-    )
-)(batch.denoise)
-app.command(epilog=examples("add-noise clean.tif --output noisy --sigma 20 --impulse-density 0.3"))(
-    batch.add_noise
+def _add(command: Callable[..., None], *lines: str) -> None:
+    app.command(epilog=examples(*lines))(plain_errors(command))
+
+
+_add(demo, "demo", "demo --output demo")
+_add(
+    batch.denoise,
+    "denoise raw --output denoised",
+    "denoise cells.nd2 slide.czi --output denoised",
+    'denoise "day*/*.tif" --output denoised --strength 0.8',
+    "denoise frames --output denoised --as-stack",
+    "denoise plate --output denoised --table plate.csv --report plate.html",
+    "denoise raw --output again --recipe denoised/cells.tif",
 )
-app.command(
-    epilog=examples("objects raw/a.tif nuclei.tif --result denoised/a.tif --output nuclei.csv")
-)(objects.objects)
-app.command(
-    epilog=examples("compare clean.tif noisy.tif denoised.tif", "compare clean.tif results --csv")
-)(compare.compare)
-app.command(
-    epilog=examples(
-        "sweep raw.tif --parameter strength --save-recipe best.toml",
-        "sweep clean.tif --parameter rank --values 2,5,10 --sigma 20 --method global",
-    )
-)(sweep.sweep)
+_add(batch.add_noise, "add-noise clean.tif --output noisy --sigma 20 --impulse-density 0.3")
+_add(objects.objects, "objects raw/a.tif nuclei.tif --result denoised/a.tif --output nuclei.csv")
+_add(compare.compare, "compare clean.tif noisy.tif denoised.tif", "compare clean.tif results --csv")
+_add(
+    sweep.sweep,
+    "sweep raw.tif --parameter strength --save-recipe best.toml",
+    "sweep clean.tif --parameter rank --values 2,5,10 --sigma 20 --method global",
+)
 
 
 class _LogLines(logging.Handler):
@@ -96,7 +90,10 @@ class _LogLines(logging.Handler):
 
 def main() -> None:
     """Run the command with this process's arguments."""
-    spell_out_on_streams()
+    for stream in (sys.stdout, sys.stderr):
+        # Windows sends output to a file in a code page, which lacks τ and most names.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
     logging.getLogger("napari_ria").addHandler(_LogLines(logging.WARNING))
     # A lost scheduler is reported for each file; the client would add a traceback of its own.
     logging.getLogger("distributed.client").addFilter(lambda record: not record.exc_info)

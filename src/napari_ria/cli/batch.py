@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ..files.names import FORMATS, expand_home, real_path
+from ..files.names import FORMATS, real_path
 from .options import (
     ADDED_NOISE,
     DENOISING,
@@ -21,9 +21,10 @@ from .options import (
     batch_settings,
     check_some_noise,
     given,
+    path_option,
     with_options,
 )
-from .reporting import plain_errors, progress_bar, say, say_skipped
+from .reporting import progress_bar, say, say_skipped
 
 if TYPE_CHECKING:
     from ..files.batch.outcomes import Outcome
@@ -34,17 +35,10 @@ Inputs = Annotated[
     typer.Argument(metavar="INPUT", help=f"{FORMATS} images, folders of them, or patterns."),
 ]
 Output = Annotated[
-    Path,
-    typer.Option(
-        "--output",
-        "-o",
-        metavar="PATH",
-        help="The folder for the results, or the name of a single one.",
-    ),
+    Path, path_option("PATH", "The results' folder, or the name of one result.", "--output", "-o")
 ]
 
 
-@plain_errors
 @with_options(DENOISING)
 def denoise(
     inputs: Inputs,
@@ -61,37 +55,23 @@ def denoise(
     ] = False,
     time_number: Annotated[
         int | None,
-        typer.Option(
-            metavar="N",
-            min=1,
-            help="As --as-stack, where time is the Nth number in each file's name.",
-        ),
+        typer.Option(metavar="N", min=1, help="As --as-stack; time is each name's Nth number."),
     ] = None,
     table: Annotated[
-        Path | None,
-        typer.Option(
-            metavar="FILE.csv", help="Write the noise, detection limit and warnings of each image."
-        ),
+        Path | None, path_option("FILE.csv", "Write each image's noise, limit and warnings.")
     ] = None,
     report: Annotated[
-        Path | None,
-        typer.Option(
-            metavar="FILE.html", help="Write a page with pictures, the table and methods."
-        ),
+        Path | None, path_option("FILE.html", "Write a page with pictures, table and methods.")
     ] = None,
     spot_width: SpotWidth = 1.3,
     residual: Annotated[
         bool, typer.Option("--residual", help="Also write each input minus its result.")
     ] = False,
     uncertainty: Annotated[
-        bool,
-        typer.Option(
-            "--uncertainty", help="Also write each pixel's expected error; twice as slow."
-        ),
+        bool, typer.Option("--uncertainty", help="Also write the expected error; twice as slow.")
     ] = False,
     scheduler: Annotated[
-        str | None,
-        typer.Option(metavar="ADDRESS", help="Compute on this dask.distributed cluster."),
+        str | None, typer.Option(metavar="ADDRESS", help="Compute on this dask cluster.")
     ] = None,
     **options: Any,
 ) -> None:
@@ -109,7 +89,6 @@ def denoise(
     from ..measure.summary import summarise
     from .paths import check_output
 
-    table, report = (path and expand_home(path) for path in (table, report))
     if table and report and real_path(table) == real_path(report):
         raise ValueError("--table and --report need a file each")
 
@@ -118,10 +97,10 @@ def denoise(
             ("--table", table, is_batch_table),
             ("--report", report, is_report),
         ):
-            if path and real_path(expand_home(output)).is_relative_to(real_path(path)):
+            if path and real_path(output).is_relative_to(real_path(path)):
                 raise ValueError(f"{option} {path} is where the results go; choose another name")
             if path:
-                read = [one for one, why_skipped in list_inputs(inputs).items() if not why_skipped]
+                read = [one.path for one in list_inputs(inputs) if not one.why_skipped]
                 aids = mask, dark, flat, options["recipe"], options["noise"]
                 check_output(option, path, [*read, *aids], overwrite, is_ours)
 
@@ -147,7 +126,6 @@ def denoise(
     _sum_up(outcomes)
 
 
-@plain_errors
 @with_options(ADDED_NOISE)
 def add_noise(
     inputs: Inputs,

@@ -6,15 +6,14 @@ from typing import Annotated
 import typer
 
 from ..files.names import is_companion
-from .options import CHANNEL_AXIS, AsCsv, AsJson, Axes, DataRange, Dataset, axis_of
-from .reporting import check_style, plain_errors, print_table, progress_bar, say, say_skipped
+from .options import CHANNEL_AXIS, AsCsv, AsJson, Axes, DataRange, Dataset, axis_of, path_argument
+from .reporting import check_style, print_table, progress_bar, say, say_skipped
 
 _SCORES = ("psnr", "ssim", "mse", "data_range")
 
 
-@plain_errors
 def compare(
-    reference: Annotated[Path, typer.Argument(metavar="REFERENCE", help="The clean image.")],
+    reference: Annotated[Path, path_argument("REFERENCE", "The clean image.")],
     images: Annotated[
         list[str], typer.Argument(metavar="IMAGE", help="Images, folders or patterns to score.")
     ],
@@ -38,7 +37,7 @@ def compare(
     if data_range is not None:
         metrics.check_data_range(data_range)
     settings = BatchSettings.of(None, axes, channel_axis=axis_of(channel_axis))
-    listed = list_inputs(images)
+    listed = {one.path: one.why_skipped for one in list_inputs(images)}
     listed |= {path: "it holds no pixels" for path in listed if is_companion(path)}
     paths = [path for path, why_skipped in listed.items() if not why_skipped]
     rows: list[list[object]] = []

@@ -4,9 +4,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
-
-from ..files.names import expand_home
 from .options import (
     DENOISING,
     Axes,
@@ -18,26 +15,22 @@ from .options import (
     Overwrite,
     SpotWidth,
     batch_settings,
+    path_argument,
+    path_option,
     with_options,
 )
-from .reporting import plain_errors, print_table, progress_bar, say
+from .reporting import print_table, progress_bar, say
 
 
-@plain_errors
 @with_options(DENOISING)
 def objects(
-    image: Annotated[Path, typer.Argument(metavar="IMAGE", help="The raw image.")],
-    labels: Annotated[
-        Path,
-        typer.Argument(metavar="LABELS", help="Its objects, numbered from 1, on a ground of 0."),
-    ],
+    image: Annotated[Path, path_argument("IMAGE", "The raw image.")],
+    labels: Annotated[Path, path_argument("LABELS", "Its objects, numbered from 1.")],
     result: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="The image's result. Without it, the image is denoised."),
+        Path | None, path_option("FILE", "The image's result. Without it, the image is denoised.")
     ] = None,
     output: Annotated[
-        Path | None,
-        typer.Option("--output", "-o", metavar="FILE.csv", help="Write here, instead of printing."),
+        Path | None, path_option("FILE.csv", "Write here, instead of printing.", "--output", "-o")
     ] = None,
     overwrite: Overwrite = False,
     spot_width: SpotWidth = 1.3,
@@ -58,8 +51,6 @@ def objects(
     from ..measure.objects import is_objects_table, measure_objects
     from .paths import check_output, naming, only_image_in
 
-    image, labels = expand_home(image), expand_home(labels)
-    result, output = (path and expand_home(path) for path in (result, output))
     if output:
         inputs = image, labels, result, mask, dark, flat, options["recipe"], options["noise"]
         check_output("--output", output, inputs, overwrite, is_objects_table)

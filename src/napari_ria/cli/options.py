@@ -3,7 +3,6 @@
 import inspect
 import os
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -28,48 +27,39 @@ _STACK_AXIS = (
     "The axis whose planes are denoised together, as a letter or a number. By default, or with "
     "auto, the time and depth that the file names. With none, plane by plane."
 )
+
+
+def path_option(metavar: str, help: str, *flags: str) -> object:
+    """Return an option that names a file or a folder. No shell on Windows expands a ~."""
+    return typer.Option(*flags, metavar=metavar, help=help, parser=expand_home)
+
+
+def path_argument(metavar: str, help: str) -> object:
+    """Return an argument that names a file."""
+    return typer.Argument(metavar=metavar, help=help, parser=expand_home)
+
+
 Axes = Annotated[
     str | None,
-    typer.Option(
-        "--axes",
-        metavar="LETTERS",
-        help="The axes, such as TCYX, if the file lacks or mistakes them.",
-    ),
+    typer.Option(metavar="LETTERS", help="The axes, such as TCYX, in place of the file's."),
 ]
 Dataset = Annotated[
-    str | None,
-    typer.Option("--dataset", metavar="NAME", help="The dataset to read from an HDF5 file."),
+    str | None, typer.Option(metavar="NAME", help="The dataset to read from an HDF5 file.")
 ]
 Overwrite = Annotated[
     bool, typer.Option("--overwrite", help="Replace files that exist; never an input.")
 ]
 Mask = Annotated[
-    Path | None,
-    typer.Option(
-        "--mask",
-        metavar="FILE",
-        help="An image that is not 0 at the pixels that are data. The others are copied unchanged.",
-    ),
+    Path | None, path_option("FILE", "Denoise where this image is not 0, and copy the rest.")
 ]
 InvertMask = Annotated[
     bool, typer.Option("--invert-mask", help="The mask is not 0 at the pixels to leave out.")
 ]
 Dark = Annotated[
-    Path | None,
-    typer.Option(
-        "--dark",
-        metavar="FILE",
-        help="The camera's frames with no light. They give each pixel's offset and, from a stack, "
-        "its read noise.",
-    ),
+    Path | None, path_option("FILE", "Frames with no light, for each pixel's offset and noise.")
 ]
 Flat = Annotated[
-    Path | None,
-    typer.Option(
-        "--flat",
-        metavar="FILE",
-        help="The camera's frames with even light. They give each pixel's response.",
-    ),
+    Path | None, path_option("FILE", "Frames with even light, for each pixel's response.")
 ]
 SpotWidth = Annotated[
     float,
@@ -206,9 +196,7 @@ def batch_settings(
 
 def axis_of(text: str | None) -> int | str | None:
     """Return a typed axis as a number, if it is one."""
-    with suppress(ValueError):
-        return int(text or "")
-    return text
+    return int(text) if text and text.removeprefix("-").isdecimal() else text
 
 
 def _noise_model(text: str) -> NoiseModel:

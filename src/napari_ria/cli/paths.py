@@ -24,7 +24,7 @@ def naming(path: Path) -> Iterator[None]:
 
 def images_in(path: Path, dataset: str | None, scratch: Scratch) -> list[Image]:
     """Return the images of a file, ready for work."""
-    contents = contents_of(expand_home(path), dataset)
+    contents = contents_of(path, dataset)
     if contents.why_no_image:
         raise ValueError(contents.why_no_image)
     return [scratch.load(image) for image in contents.images]

@@ -1,12 +1,9 @@
 """What the commands show: messages and progress on standard error, tables on standard output."""
 
-import codecs
 import functools
-import io
 import json
 import math
 import sys
-import unicodedata
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -18,23 +15,6 @@ from rich.console import Console
 _messages = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
 
 _NAMES_IN_A_LINE = 8
-_SIGNS = {"×": "x", "µ": "u", "…": "...", "–": "-", "−": "-", "±": "+/-"}
-
-
-def spell_out_on_streams() -> None:
-    """Make output that is redirected in a narrow code page, as on Windows, take any text."""
-    codecs.register_error("napari-ria", _spell_out)
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="napari-ria")
-
-
-def _spell_out(error: UnicodeError) -> tuple[str, int]:
-    if not isinstance(error, UnicodeEncodeError):
-        raise error
-    char = error.object[error.start]
-    _, is_greek, letter = unicodedata.name(char, "").partition("GREEK SMALL LETTER ")
-    return _SIGNS.get(char) or (letter.lower() if is_greek else ascii(char)[1:-1]), error.start + 1
 
 
 def printable(text: str) -> str:

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ..files.names import expand_home
 from ..measure.sweeps.parameters import PARAMETERS
 from .options import (
     ADDED_NOISE,
@@ -22,20 +21,19 @@ from .options import (
     batch_settings,
     check_some_noise,
     given,
+    path_argument,
+    path_option,
     with_options,
 )
-from .reporting import check_style, plain_errors, print_table, progress_bar, say
+from .reporting import check_style, print_table, progress_bar, say
 
 if TYPE_CHECKING:
     from ..files.batch.resolve import Resolved
 
 
-@plain_errors
 @with_options(ADDED_NOISE, DENOISING)
 def sweep(
-    image: Annotated[
-        Path, typer.Argument(metavar="IMAGE", help="A noisy image, or a clean one to add noise to.")
-    ],
+    image: Annotated[Path, path_argument("IMAGE", "A noisy image, or one to add noise to.")],
     parameter: Annotated[
         str,
         typer.Option(
@@ -47,19 +45,12 @@ def sweep(
         typer.Option(metavar="A,B,...", help="The values to try; by default a suitable range."),
     ] = None,
     reference: Annotated[
-        Path | None,
-        typer.Option(
-            metavar="FILE",
-            help="The clean image. With neither this nor added noise, the error is estimated.",
-        ),
+        Path | None, path_option("FILE", "The clean image; by default the error is estimated.")
     ] = None,
     trials: Annotated[int, typer.Option(help="Runs at each value, with new random draws.")] = 1,
     region: Annotated[
         str | None,
-        typer.Option(
-            metavar="SLICES",
-            help="Work on a part only: an index or range for each axis, as in 5,:,0:512,0:512.",
-        ),
+        typer.Option(metavar="SLICES", help="Work on a part only, as in 5,:,0:512,0:512."),
     ] = None,
     score_fits: Annotated[
         bool, typer.Option("--score-fits", help="Also score the fit of each sub-image.")
@@ -69,12 +60,8 @@ def sweep(
     dataset: Dataset = None,
     mask: Mask = None,
     invert_mask: InvertMask = False,
-    plot: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Save the plot as .png, .svg or .pdf.")
-    ] = None,
-    save_recipe: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Save the best settings as a recipe.")
-    ] = None,
+    plot: Annotated[Path | None, path_option("FILE", "Save a plot: .png, .svg or .pdf.")] = None,
+    save_recipe: Annotated[Path | None, path_option("FILE", "Save the best settings.")] = None,
     overwrite: Overwrite = False,
     as_csv: AsCsv = False,
     as_json: AsJson = False,
@@ -89,8 +76,6 @@ def sweep(
     from .paths import check_alike, check_output, images_in, naming
 
     check_style(as_csv, as_json)
-    # No shell on Windows expands a ~.
-    plot, save_recipe = (path and expand_home(path) for path in (plot, save_recipe))
     batch, parameter = batch_settings(options, axes, mask=mask), parameter.replace("-", "_")
     noise = given(ADDED_NOISE, options)
     if parameter in PARAMETERS and options[parameter] is not None:
@@ -165,28 +150,16 @@ def _numbers(text: str) -> list[float]:
 
 
 def _region(text: str, resolved: "Resolved") -> tuple[slice, ...]:
-    window, shape = [], resolved.image.shape
+    def span(part: str) -> slice:
+        if ":" not in part:
+            return slice(int(part), int(part) + 1 or None)
+        start, stop = (int(end) if end.strip() else None for end in part.split(":"))
+        return slice(start, stop)
+
     try:
-        for part in text.split(","):
-            if ":" in part:
-                start, stop = (int(end) if end.strip() else None for end in part.split(":"))
-            else:
-                start, stop = int(part), int(part) + 1 or None
-            window.append(slice(start, stop))
+        return resolved.layout.check_region([span(part) for part in text.split(",")])
     except ValueError:
-        window = []
-    axes = f"{resolved.image.axes} of shape {shape}"
-    if len(window) != len(shape):
         raise ValueError(
-            f"--region takes an index or START:STOP for each of the image's {len(shape)} axes, "
-            f"{axes}, joined by commas, not {text!r}"
-        )
-    lengths = [len(range(length)[part]) for length, part in zip(shape, window, strict=True)]
-    if not all(lengths):
-        raise ValueError(f"--region {text} holds no pixel of the image, {axes}")
-    channel = resolved.layout.channel
-    if channel is not None and lengths[channel] < shape[channel]:
-        raise ValueError(
-            f"--region {text} must hold every channel: write : for axis {channel} of {axes}"
-        )
-    return tuple(window)
+            f"--region takes an index or START:STOP for each of the axes {resolved.image.axes}, "
+            f"within the shape {resolved.image.shape} and with every channel, not {text!r}"
+        ) from None

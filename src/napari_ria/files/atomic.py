@@ -3,15 +3,18 @@
 import errno
 import os
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from functools import partial
 from pathlib import Path
 
-from .staging import is_claimed, is_in_use, remove_leftovers, retry_while_in_use, staging_folder
+from .staging import remove_leftovers, staging_folder
 
 # What file systems answer that have no way to force a file or a folder to the disk.
 _CANNOT_SYNC = (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS, errno.EBADF, errno.EACCES)
+# Windows' codes for a file that is open elsewhere: access denied, sharing and lock violation.
+_IN_USE = (5, 32, 33)
+_PAUSES = (0.01, 0.05, 0.2, 0.5, 1.0, 2.0)
 _SWAPS = 5
 
 
@@ -27,23 +30,17 @@ def staged(
     """
     remove_leftovers(target)
     with staging_folder(target) as folder:
-        draft = folder / "result"
+        draft, witness = folder / "result", folder / "witness"
+        witness.touch()
         yield draft
         for path in draft.rglob("*") if draft.is_dir() else ():
             checkpoint()
             _sync(path)
         _sync(draft, last=True)
         # Zarr makes missing folders again, so a draft that was cleared could pass for a whole one.
-        if not is_claimed(folder):
+        if not witness.exists():
             raise OSError(f"another program removed the unfinished {target}; run it again")
-        try:
-            (_replace if overwrite else _add)(draft, target)
-        except OSError as error:
-            if not is_in_use(error):
-                raise
-            raise PermissionError(
-                f"{target} is open in another program, or read-only; close it and try again"
-            ) from None
+        (_replace if overwrite else _add)(draft, target)
         _sync(target.parent, last=True)
 
 
@@ -56,7 +53,7 @@ def _add(draft: Path, target: Path) -> None:
                 target.hardlink_to(draft)
                 return
         if not os.path.lexists(target):
-            retry_while_in_use(lambda: draft.rename(target))
+            _move(draft.rename, target)
             return
     except OSError:
         if not os.path.lexists(target):
@@ -66,14 +63,14 @@ def _add(draft: Path, target: Path) -> None:
 
 def _replace(draft: Path, target: Path) -> None:
     if draft.is_file():
-        retry_while_in_use(lambda: draft.replace(target))
+        _move(draft.replace, target)
         return
     # No system replaces a full folder in one step, so the old one moves aside first. Another run
     # can put its own there in between.
     for swap in range(_SWAPS):
         old = draft.with_name(f"old{swap}")
         with suppress(FileNotFoundError):
-            retry_while_in_use(partial(target.rename, old))
+            _move(target.rename, old, target)
         try:
             _add(draft, target)
             return
@@ -82,8 +79,23 @@ def _replace(draft: Path, target: Path) -> None:
                 raise
         except BaseException:
             if os.path.lexists(old):
-                retry_while_in_use(partial(old.rename, target))
+                _move(old.rename, target)
             raise
+
+
+def _move(rename: Callable[[Path], object], to: Path, shown: Path | None = None) -> None:
+    """Rename, waiting a few seconds for a virus scanner or an indexer on Windows to let go."""
+    for pause in (0, *_PAUSES):
+        time.sleep(pause)
+        try:
+            rename(to)
+            return
+        except OSError as error:
+            if getattr(error, "winerror", None) not in _IN_USE:
+                raise
+    raise PermissionError(
+        f"{shown or to} is open in another program, or read-only; close it and try again"
+    )
 
 
 def _sync(path: Path, last: bool = False) -> None:

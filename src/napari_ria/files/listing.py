@@ -6,6 +6,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
+from typing import NamedTuple
 
 from natsort import natsorted
 
@@ -13,64 +14,57 @@ from .names import NOT_READ, expand_home, is_image_name, is_system_file, is_zarr
 
 # Microscopes write too many formats to list. So every file is mentioned but these, which hold text.
 _DOCUMENTS = re.compile(
-    r"\.(txt|md|rtf|log|csv|tsv|json|toml|ya?ml|ini|cfg|html|docx?|xlsx?|pptx?|od[tsp]"
+    r"\.(txt|md|rtf|log|csv|tsv|json|toml|xml|ya?ml|ini|cfg|html|docx?|xlsx?|pptx?|od[tsp]"
     r"|py|ipynb|ijm|groovy|m|r|sh|bat)",
     re.IGNORECASE,
 )
-# What Micro-Manager, Prairie View and others write beside their TIFFs.
-_SIDECARS = re.compile(r".*(metadata\.(txt|json)|\.xml)", re.IGNORECASE)
-_OUTPUT = "it lies in the output folder"
-_NOT_COPIED = "it is no image; if it describes the images, copy it to their results"
+
+
+class Input(NamedTuple):
+    """A path, any cause to pass it over, and the subfolders in which a pattern found it."""
+
+    path: Path
+    why_skipped: str = ""
+    subfolders: Path = Path()
 
 
 def list_inputs(
     inputs: Iterable[str | os.PathLike[str]], output: Path | None = None
-) -> dict[Path, str]:
-    """Return what the inputs stand for, once each and in order, with any cause to pass it over.
+) -> list[Input]:
+    """Return what the inputs stand for, once each and in order.
 
     An input that leads to no image is returned as it is, with no cause. A name that exists is never
     taken for a pattern, so brackets in it need no escaping. The `output` folder is not mentioned.
     """
-    found: dict[str, tuple[Path, str]] = {}
-    entered = {os.path.realpath(output)} if output else set()
-    for given in inputs:
-        path = expand_home(given)
+    found: dict[Path, Input] = {}
+    entered = {real_path(output)} if output else set()
+    for path in map(expand_home, inputs):
         if not os.path.lexists(path):
             places = [place for place in _matches(path) if not _is_left_out(place, path)]
-            entries = [entry for place in places for entry in _entries_at(place)]
-            if output and not _is_within(_base_of(path) or output, output):
-                entries = [(at, _OUTPUT if _is_within(at, output) else why) for at, why in entries]
-        elif _is_folder(path):
-            places, entries = [path], _entries_at(path)
+            entries = [_below(path, one, output) for at in places for one in _entries_at(at)]
         else:
-            places, entries = [], [(path, "")]
-        entered.update(map(os.path.realpath, places))
-        if all(cause for _, cause in entries):
-            entries.insert(0, (path, ""))
-        for entry, cause in entries:
-            key = os.path.realpath(entry)
-            if key not in found or (found[key][1] and not cause):
-                found[key] = entry, cause
-    entered.update(str(Path(key).parent) for key, (_, cause) in found.items() if not cause)
-    return {
-        path: cause
-        for key, (path, cause) in found.items()
-        if not (cause and key in entered and _is_folder(path))
-    }
+            places = [path] * _is_folder(path)
+            entries = _entries_at(path) if places else []
+        entered.update(map(real_path, places))
+        for entry in [Input(path)] * all(one.why_skipped for one in entries) + entries:
+            key = real_path(entry.path)
+            if key not in found or (found[key].why_skipped and not entry.why_skipped):
+                found[key] = entry
+    entered.update(key.parent for key, one in found.items() if not one.why_skipped)
+    return [
+        one
+        for key, one in found.items()
+        if not (one.why_skipped and key in entered and _is_folder(one.path))
+    ]
 
 
-def subfolders_of(
-    sources: Iterable[Path], inputs: Iterable[str | os.PathLike[str]]
-) -> dict[Path, Path]:
-    """Return the folders between each source and the fixed part of a pattern that found it."""
-    given = {expand_home(one): None for one in inputs}
-    bases = [base for one in given if not os.path.lexists(one) and (base := _base_of(one))]
-    found = {}
-    for source in sources:
-        folder, is_named = source.parent, source in given or source.parent in given
-        below = (folder.relative_to(b) for b in bases if folder.is_relative_to(b) and not is_named)
-        found[source] = next((one for one in below if ".." not in one.parts), Path())
-    return found
+def _below(pattern: Path, match: Input, output: Path | None) -> Input:
+    """Return a match with the folders between it and the fixed part of its pattern."""
+    base = _base_of(pattern) or Path()
+    if output and _is_within(match.path, output) and not _is_within(base, output):
+        return Input(match.path, "it lies in the output folder")
+    between = match.path.parent.relative_to(base)
+    return match if ".." in between.parts else match._replace(subfolders=between)
 
 
 def _is_within(path: Path, folder: Path) -> bool:
@@ -107,22 +101,22 @@ def _is_left_out(match: Path, pattern: Path) -> bool:
     return any(map(is_zarr, match.parents)) or any(map(is_system_file, reached))
 
 
-def _entries_at(place: Path) -> list[tuple[Path, str]]:
+def _entries_at(place: Path) -> list[Input]:
     try:
         paths = natsorted(sorted(place.iterdir()), key=str) if _is_folder(place) else [place]
     except OSError:
-        return [(place, "")]
+        return [Input(place)]
     entries = []
     for path in paths:
         if path.name.startswith(".") or is_system_file(path):
             continue
         if _is_folder(path):
             reach = place / "**" / "*"
-            entries.append((path, f'subfolders are not entered; the pattern "{reach}" does that'))
+            entries.append(
+                Input(path, f'subfolders are not entered; the pattern "{reach}" does that')
+            )
         elif is_image_name(path):
-            entries.append((path, ""))
-        elif _SIDECARS.fullmatch(path.name):
-            entries.append((path, _NOT_COPIED))
+            entries.append(Input(path))
         elif not _DOCUMENTS.fullmatch(path.suffix):
-            entries.append((path, NOT_READ))
+            entries.append(Input(path, NOT_READ))
     return entries

@@ -12,7 +12,6 @@ from .atomic import staged
 from .formats import contents_of
 from .names import expand_home, is_image_name
 from .record import FORMAT_VERSION, SETTING_KEYS, Record, check_keys
-from .recorded_axes import axes_for_image, letters_to_store
 
 #: A recipe takes a few kB for each channel; anything past this is another kind of file.
 RECIPE_BYTE_LIMIT = 2**20
@@ -41,7 +40,7 @@ def load_recipe(path: str | os.PathLike[str]) -> Settings:
     letters = record.image_axes
     # Letters without a plane are those of no image: the axes were given by name.
     if letters and not set(letters) & set("QYX"):
-        return axes_for_image(record.settings, letters, letters)
+        return record.settings_for(letters)
     return record.settings
 
 
@@ -66,7 +65,7 @@ def read_recipe(path: str | os.PathLike[str], *, result_noise: bool = False) -> 
 def _in_result(path: Path) -> Record:
     contents = contents_of(path)
     record = Record.from_dict(contents.record) if contents.record else Record()
-    own = {letters_to_store(image.axes) for image in contents.images}
+    own = {image.axes for image in contents.images}
     if record.settings is None:
         raise ValueError(
             "this image records no settings: it was not denoised by napari-ria, or another writer "

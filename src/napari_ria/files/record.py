@@ -1,7 +1,7 @@
 """The record of how an image was made, which results, layers and recipes all hold."""
 
 import difflib
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Annotated, Any, Self
 
@@ -19,13 +19,20 @@ from pydantic import (
 )
 
 from .. import __version__
-from ..image.axes import STACK_AXES, are_letters
+from ..image.axes import (
+    NONE,
+    STACK_AXES,
+    are_letters,
+    canonical,
+    channel_axis_of,
+    letter_named,
+    same_axis,
+)
 from ..noise.diagnostics.messages import Finding
 from ..noise.model import NoiseModel
 from ..result import Result
 from ..ria.learned.weights import weights_name
-from ..settings import OPTIONS, Settings
-from .recorded_axes import axes_as_numbers, axes_for_image, letters_to_store
+from ..settings import AUTO, OPTIONS, Axis, Settings
 
 FORMAT_VERSION = 3
 # Before this version a fingerprint came from a sample of the file, which proves nothing.
@@ -38,7 +45,7 @@ SETTING_KEYS = tuple(name for name in OPTIONS if name != "noise")
 def _letters(text: str) -> str:
     if not are_letters(text):
         raise ValueError(f'must be letters from A to Z, such as "ZCYX", not {text!r}')
-    return letters_to_store(text)
+    return canonical(text)
 
 
 Letters = Annotated[str, AfterValidator(_letters)]
@@ -156,15 +163,49 @@ class Record(_Part):
 
     @classmethod
     def of_settings(cls, settings: Settings, axes: str | None = None) -> Self:
-        """Return the record of `settings`, for an image whose axes have these letters."""
-        settings, axes = axes_as_numbers(settings, axes)
-        return cls(weights=weights_of(settings), image_axes=axes, settings=settings)
+        """Return the record of `settings`, for an image whose axes have these letters.
+
+        Without `axes`, axes that are given by name count in a list of their own letters.
+        """
+        given = settings.stack_axis, settings.channel_axis
+        own = [axis for axis in given if axis not in (None, AUTO, NONE)]
+        if not axes and all(isinstance(axis, str) for axis in own):
+            axes = "".join(letter_named(str(axis)) for axis in own)
+        letters = canonical(axes or "")
+        stack, channel = (
+            _number(axis, letters) if isinstance(axis, str) and axis in own else axis
+            for axis in given
+        )
+        settings = replace(settings, stack_axis=stack, channel_axis=channel)
+        return cls(weights=_weights_of(settings), image_axes=letters or None, settings=settings)
 
     @classmethod
     def of_result(cls, result: Result) -> Self:
         """Return the record of a run: the settings and noise model that it used, and warnings."""
         made = cls.of_settings(result.settings, result.source.axes)
         return made.replace(findings=list(result.findings))
+
+    @classmethod
+    def of_file(cls, images: Sequence[Self]) -> Self:
+        """Return one record for those of a file's images, which serves as a recipe."""
+        if len(images) == 1:
+            return images[0]
+        # The image with the most axes has the letters that the others need too.
+        fullest = max(images, key=lambda one: len(one.image_axes or ""))
+        findings = [
+            Finding(f"Image {at}: {warning}")
+            for at, one in enumerate(images)
+            for warning in one.warnings
+        ]
+        noise = fullest.noise if fullest.noise_given else None
+        return fullest.replace(
+            settings=fullest.settings and replace(fullest.settings, noise=noise),
+            weights=next((one.weights for one in images if one.weights), None),
+            findings=findings if fullest.settings else None,
+            evidence=None,
+            add_noise=None,
+            images=list(images),
+        )
 
     @classmethod
     def from_dict(cls, values: object) -> Self:
@@ -191,11 +232,19 @@ class Record(_Part):
     def settings_for(self, axes: str) -> Settings:
         """Return the settings for an image with these letters, with its named axes by letter.
 
-        An axis that the image lacks becomes None. The noise model stays as it is.
+        An axis that the image lacks becomes None. One that has no name to find it by gives way to
+        those that the image names, and else raises ValueError. The noise model stays as it is.
         """
         if self.settings is None:
             raise ValueError("it records no settings")
-        return axes_for_image(self.settings, self.image_axes, axes)
+        old, new = self.image_axes, canonical(axes)
+        channel, stack = self.settings.channel_axis, self.settings.stack_axis
+        channel, stack = (None if axis == NONE else axis for axis in (channel, stack))
+        if old and channel is not None:
+            channel = _channel_axis_in(new, old, _number(channel, old))
+        if old and stack is not None and stack != AUTO:
+            stack = _stack_axis_in(new, old, _number(stack, old))
+        return replace(self.settings, channel_axis=channel, stack_axis=stack)
 
     @property
     def noise(self) -> NoiseModel | None:
@@ -254,7 +303,46 @@ class Record(_Part):
         return stored
 
 
-def weights_of(settings: Settings) -> str | None:
+def _number(axis: Axis, axes: str) -> int:
+    """Return the place of an axis among a record's letters."""
+    if isinstance(axis, int):
+        if not -len(axes) <= axis < len(axes):
+            raise ValueError(f"the axis {axis} is none of the recipe's {len(axes)} axes, {axes}")
+        return axis % len(axes)
+    if (letter := letter_named(axis)) == "Q" or axes.count(letter) != 1:
+        raise ValueError(
+            f"the axis {axis!r} cannot be saved by its name; give its number, or the letters of "
+            "the image as axes, such as axes='TCYX'"
+        )
+    return axes.index(letter)
+
+
+def _channel_axis_in(new: str, old: str, at: int) -> Axis | None:
+    found, own = same_axis(at, old, new), channel_axis_of(new)
+    # Channels that one file held under Z are not in the Z of a file that has a C.
+    if own is not None and old != new and found not in ("C", "S"):
+        return new[own]
+    if old[at] not in "QYX":
+        return found if isinstance(found, str) else None
+    return _unless_unclear(found, "channel axis", old, new)
+
+
+def _stack_axis_in(new: str, old: str, at: int) -> Axis | None:
+    if (found := same_axis(at, old, new)) is not None or old[at] not in "QYX":
+        return found
+    return AUTO if STACK_AXES.keys() & set(new) else _unless_unclear(None, "stack axis", old, new)
+
+
+def _unless_unclear(found: Axis | None, what: str, old: str, new: str) -> Axis | None:
+    if found is None and "Q" in new:
+        raise ValueError(
+            f"the recipe's {what} has no name in {old} to find it by among this image's axes, "
+            f"{new}; choose the {what} yourself"
+        )
+    return found
+
+
+def _weights_of(settings: Settings) -> str | None:
     """Return the name of the network's weights, or None if it takes no part.
 
     The network works in units of the noise, so it leaves out an image with impulses alone.

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,19 +31,25 @@ TILE_SIDE = 1024
 _CHUNK_BYTES = 2**20
 
 
+class Writable(Pixels, Protocol):
+    """An array in memory or on disk, which is written to by one slice for each axis."""
+
+    def __setitem__(self, window: Region, values: NDArray[Any], /) -> None: ...
+
+
 def nbytes(array: Pixels | Image, dtype: str | None = None) -> int:
     """Return the uncompressed size of anything with a shape, in its own or another dtype."""
     return int(math.prod(array.shape) * np.dtype(dtype or array.dtype).itemsize)
 
 
-def as_array(pixels: Any) -> Any:
+def as_array(pixels: Pixels) -> Any:
     """Return a numpy array as it is, and a lazy one as a dask array."""
     if not is_lazy(pixels) or hasattr(pixels, "dask"):
         return pixels
     import dask.array as da
 
     meta = np.empty((0,) * len(pixels.shape), pixels.dtype)
-    return da.from_array(pixels, pixels.chunks, name=False, fancy=False, meta=meta)
+    return da.from_array(pixels, chunk_shape(pixels) or "auto", name=False, fancy=False, meta=meta)
 
 
 def windows(shape: Sequence[int], steps: Sequence[int]) -> Iterator[Region]:
@@ -132,8 +138,8 @@ class Scratch:
                 f"{free / 1e9:.3g} GB are free; choose an output folder on a larger disk",
             )
 
-    def zeros(self, shape: Sequence[int], dtype: np.dtype[Any]) -> Any:
-        """Return a new array, which is written to by tuples of one slice for each axis."""
+    def zeros(self, shape: Sequence[int], dtype: np.dtype[Any]) -> Writable:
+        """Return a new array."""
         size = math.prod(shape) * dtype.itemsize
         if size <= min(IN_MEMORY_BYTES, self._memory_left):
             self._memory_left -= size
@@ -153,13 +159,13 @@ class Scratch:
             fill_value=0,
         )
 
-    def keep(self, values: NDArray[Any]) -> Any:
+    def keep(self, values: NDArray[Any]) -> Pixels:
         """Return a copy that counts against the memory, which many small images could fill."""
         kept = self.zeros(values.shape, values.dtype)
         kept[(slice(None),) * values.ndim] = values
         return kept
 
-    def copy(self, source: Pixels, target: Any, unit: Sequence[int] | None = None) -> None:
+    def copy(self, source: Pixels, target: Writable, unit: Sequence[int] | None = None) -> None:
         """Copy one array into another, a few whole `unit`s at a time."""
         for window, values in read_in_pieces(source, self.checkpoint, unit):
             target[window] = values

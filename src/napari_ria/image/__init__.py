@@ -8,7 +8,7 @@ import numpy as np
 
 from ..checks import Pixels, check_image
 from ..slices import Region
-from .axes import STACK_AXES, are_letters, letter_of, letters_of
+from .axes import STACK_AXES, are_letters, canonical, letter_of, letters_of
 from .metadata import Metadata
 
 
@@ -48,7 +48,7 @@ class Image:
                 f"axes must be one letter for each axis of the shape {self.shape}, such as 'TYX', "
                 f"not {self.axes!r}"
             )
-        object.__setattr__(self, "axes", self.axes.upper())
+        object.__setattr__(self, "axes", canonical(self.axes))
 
     @classmethod
     def of(cls, array: Any, name: str = "image") -> "Image":
@@ -68,8 +68,7 @@ class Image:
     @property
     def dtype(self) -> np.dtype[Any]:
         """The type of the pixels."""
-        dtype: np.dtype[Any] = np.dtype(self.pixels.dtype)
-        return dtype
+        return np.dtype(self.pixels.dtype)
 
     def axis(self, name: str) -> int | None:
         """Return the one axis with this label, letter or meaning, or None if there is none."""

@@ -53,7 +53,7 @@ def test_nothing_is_open_when_it_is_renamed_or_removed_as_windows_demands(tmp_pa
     def held(folder):
         process = psutil.Process()
         paths = [Path(one.path) for one in (*process.open_files(), *process.memory_maps())]
-        return [path for path in paths if path.is_relative_to(folder) and path.name != "lock"]
+        return [path for path in paths if path.is_relative_to(folder)]
 
     def named(draft, target, real):
         if Path(target).parent == tmp_path / "out":

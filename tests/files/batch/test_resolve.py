@@ -3,7 +3,7 @@ import pytest
 import tifffile
 from numpy.testing import assert_array_equal
 
-from napari_ria import Image, NoiseModel, Settings, denoise, estimate_noise, run
+from napari_ria import Image, NoiseModel, Settings, denoise, estimate_noise, read, run
 from napari_ria.files.recipes import load_recipe, save_recipe
 from napari_ria.files.record import Record
 from tests.files.samples import attempt, denoised, noisy, write_zarr
@@ -67,7 +67,7 @@ def test_a_result_gives_its_settings_by_their_letters_and_not_its_noise_model(im
         metadata={"axes": "ZCYX"},
     )
     result = attempt(source, recipe).target
-    expected = denoise(tifffile.imread(source), channel_axis=1, stack_axis=0, strength=0.8)
+    expected = run(read(source), Settings(stack_axis="Z", strength=0.8)).pixels
     assert_array_equal(tifffile.imread(result), expected)
     assert load_recipe(recipe).noise not in (None, load_recipe(result).noise)
 
@@ -113,7 +113,7 @@ def stack(tmp_path, axes, shape=(3, 2, 24, 28), plane=(-2, -1)):
 def test_the_stack_axis_is_found_by_letter_among_the_axes_given(tmp_path):
     path, pixels = stack(tmp_path, "TCYX")
     result = tifffile.imread(denoised(path, Settings(stack_axis="z"), axes="czyx"))
-    assert_array_equal(result, denoise(pixels, channel_axis=0, stack_axis=1))
+    assert_array_equal(result, run(Image(pixels, "CZYX"), Settings(stack_axis=1)).pixels)
 
 
 @pytest.mark.usefixtures("either_way")
@@ -174,7 +174,10 @@ def by_recipe(tmp_path, settings, old, new):
         ("TYX", (None, 0), "ZYX", (None, None)),
         ("TYX", (None, 0), "IYX", (None, 0)),
         ("QYX", (None, 0), "CTYX", (0, 1)),
+        ("QYX", (None, 0), "QCYX", (1, 0)),
         ("QYX", (0, None), "ZCYX", (1, 0)),
+        ("CYX", (0, None), "QYX", (None, None)),
+        ("ZYX", (0, None), "ZCYX", (1, None)),
     ],
 )
 def test_a_recipes_axes_go_by_their_letters(tmp_path, old, before, new, after):
@@ -184,7 +187,7 @@ def test_a_recipes_axes_go_by_their_letters(tmp_path, old, before, new, after):
 
 
 def test_an_unnamed_axis_is_not_guessed_among_several(tmp_path):
-    outcome = by_recipe(tmp_path, Settings(stack_axis=0), "QYX", "TZYX")
+    outcome = by_recipe(tmp_path, Settings(stack_axis=0), "QYX", "QQYX")
     assert (outcome.status, "choose the stack axis yourself" in outcome.message) == ("failed", True)
 
 

@@ -1,20 +1,29 @@
 """Where a batch is computed: in this process, or on a dask.distributed cluster."""
 
+import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...progress import Progress
+from ...slices import Region
+from ..scratch import Writable
+
+if TYPE_CHECKING:
+    import dask.array as da
 
 _CONNECT_SECONDS = 10
 _POLL_SECONDS = 0.05
 # Each file under way holds its pixels and its result in this process.
 _MOST_FILES_AT_ONCE = 16
-_LOST = "the scheduler was lost, or cancelled the work; run the batch again"
+
+Value = TypeVar("Value")
 
 
 class Engine:
@@ -23,11 +32,11 @@ class Engine:
     #: The kernels use every core, so files and chunks go one by one.
     files_at_once = 1
 
-    def call(self, function: Callable[..., Any], *arguments: Any, step: Progress) -> Any:
-        """Return the value of `function`, which takes a `progress` keyword."""
-        return function(*arguments, progress=step)
+    def call(self, work: Callable[[Progress | None], Value], step: Progress) -> Value:
+        """Return the value of `work`."""
+        return work(step)
 
-    def store(self, lazy: Any, target: Any, step: Progress) -> None:
+    def store(self, lazy: "da.Array", target: Writable, step: Progress) -> None:
         """Compute a dask array into `target`, holding only a few chunks at a time."""
         lazy.store(_Counted(target, step), lock=False, scheduler="synchronous")
 
@@ -40,55 +49,51 @@ class Cluster(Engine):
         # Twice the workers, so that none waits while a result is written.
         self.files_at_once = min(2 * max(len(client.nthreads()), 1), _MOST_FILES_AT_ONCE)
 
-    def call(self, function: Callable[..., Any], *arguments: Any, step: Progress) -> Any:
-        future = self._client.submit(function, *arguments, pure=False)
-        try:
-            self._wait(future.done, step)
-            return _result(future)
-        finally:
-            future.release()
+    def call(self, work: Callable[[Progress | None], Value], step: Progress) -> Value:
+        values: list[Value] = []
+        future = self._client.submit(work, None, pure=False)
+        self._gather({future: values.append}, step)
+        return values[0]
 
-    def store(self, lazy: Any, target: Any, step: Progress) -> None:
+    def store(self, lazy: "da.Array", target: Writable, step: Progress) -> None:
         from dask.array.core import slices_from_chunks
+
+        futures = self._client.compute(list(lazy.to_delayed().ravel()))
+        places = zip(futures, slices_from_chunks(lazy.chunks), strict=True)
+        counted = _Counted(target, step)
+        self._gather({future: partial(counted.__setitem__, at) for future, at in places}, step)
+
+    def _gather(self, takers: Mapping[Any, Callable[[Any], object]], step: Progress) -> None:
+        """Hand the value of each future to its taker as soon as it is there."""
         from distributed import as_completed
 
-        counted = _Counted(target, step)
-        futures = self._client.compute(list(lazy.to_delayed().ravel()))
-        places = dict(zip(futures, slices_from_chunks(lazy.chunks), strict=True))
+        arrivals = as_completed(takers, loop=self._client.loop)
         try:
-            arrivals = as_completed(futures, loop=self._client.loop)
-            for _ in futures:
-                self._wait(arrivals.has_ready, step)
-                future = next(arrivals)
-                counted[places[future]] = _result(future)
+            for _ in takers:
+                while not arrivals.has_ready():
+                    step(0.0)
+                    if self._client.status == "closed":
+                        raise CancelledError
+                    time.sleep(_POLL_SECONDS)
+                takers[future := next(arrivals)](future.result())
                 future.release()
+        except CancelledError:
+            raise ConnectionError(
+                "the scheduler was lost, or cancelled the work; run the batch again"
+            ) from None
         finally:
-            for future in futures:
+            for future in takers:
                 future.release()
-
-    def _wait(self, is_ready: Callable[[], bool], step: Progress) -> None:
-        while not is_ready():
-            step(0.0)
-            if self._client.status == "closed":
-                raise ConnectionError(_LOST)
-            time.sleep(_POLL_SECONDS)
-
-
-def _result(future: Any) -> Any:
-    try:
-        return future.result()
-    except CancelledError:
-        raise ConnectionError(_LOST) from None
 
 
 class _Counted:
-    def __init__(self, target: Any, step: Progress) -> None:
+    def __init__(self, target: Writable, step: Progress) -> None:
         self._target, self._step, self._written = target, step, 0
 
-    def __setitem__(self, window: Any, values: Any) -> None:
+    def __setitem__(self, window: Region, values: NDArray[np.generic]) -> None:
         self._target[window] = values
         self._written += values.size
-        self._step(self._written / float(np.prod(self._target.shape, dtype=float)))
+        self._step(self._written / math.prod(self._target.shape))
 
 
 @contextmanager

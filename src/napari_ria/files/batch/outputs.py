@@ -1,11 +1,12 @@
 """Planning the outputs: where each result goes, and which inputs are ruled out by their paths."""
 
 import os
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 from ..formats import describe_error, result_name_of
+from ..listing import Input
 from ..names import (
     FOREIGN_SUFFIXES,
     FORMATS,
@@ -46,46 +47,39 @@ class Place:
 
 
 def places_of(
-    listed: Mapping[Path, str],
-    subfolders: Mapping[Path, Path],
-    output: Path,
-    floats: bool,
-    aids: Mapping[str, Path],
+    listed: Sequence[Input], output: Path, floats: bool, aids: Mapping[str, Path]
 ) -> dict[Path, Place]:
-    """Return the place of each of the entries of `list_inputs`."""
-    sources = [source for source, why_skipped in listed.items() if not why_skipped]
-    targets = {one: output / subfolders[one] / result_name_of(one, floats) for one in listed}
+    """Return the place of each input."""
+    sources = [one.path for one in listed if not one.why_skipped]
+    targets = {
+        one.path: output / one.subfolders / result_name_of(one.path, floats) for one in listed
+    }
     if output.suffix.lower() in SUFFIXES and (is_zarr(output) or not output.is_dir()):
         if len(sources) != 1:
             raise ValueError(f"{output} names one result, so the input must be one image")
         if _kind(output) != (kind := _kind(targets[sources[0]])):
             raise ValueError(f"the result is a {kind} file, so it cannot be named {output.name}")
-        targets = dict.fromkeys(listed, output)
+        targets = dict.fromkeys(targets, output)
     elif output.exists() and not output.is_dir():
         raise NotADirectoryError(f"the output must be a folder, but {output} is a file")
-    taken = {
-        _spelling(one) for one in (*map(targets.get, sources), *sources, *aids.values()) if one
-    }
+    taken = set(map(_spelling, (*(targets[one] for one in sources), *sources, *aids.values())))
     places = {}
-    for source, target in targets.items():
-        name = (subfolders[source] / Path(os.path.abspath(source)).name).as_posix()  # noqa: PTH100
-        places[source] = Place(source, name, target)
-        if _kind(target) == ".png":
-            tiffs = target.with_suffix(".tif"), target.with_name(f"{target.name}.tif")
-            instead = next((one for one in tiffs if _spelling(one) not in taken), None)
-            places[source] = replace(places[source], instead=instead)
+    for source, _, subfolders in listed:
+        name = (subfolders / Path(os.path.abspath(source)).name).as_posix()  # noqa: PTH100
+        target = targets[source]
+        tiffs = [target.with_suffix(".tif"), Path(f"{target}.tif")] * (_kind(target) == ".png")
+        instead = next((one for one in tiffs if _spelling(one) not in taken), None)
+        places[source] = Place(source, name, target, instead)
     return places
 
 
 def rejected_inputs(
-    listed: Mapping[Path, str],
-    places: Mapping[Path, Place],
-    aids: Mapping[str, Path],
-    overwrite: bool,
+    given: Sequence[Input], places: Mapping[Path, Place], aids: Mapping[str, Path], overwrite: bool
 ) -> dict[Path, Outcome]:
-    """Return an outcome for each of the entries of `list_inputs` that is not to be opened."""
+    """Return an outcome for each input that is not to be opened."""
+    listed = {one.path: one.why_skipped for one in given}
     if not overwrite:
-        listed = {**listed, **dict.fromkeys(_earlier_results(listed, places), _EARLIER)}
+        listed |= dict.fromkeys(_earlier_results(listed, places), _EARLIER)
     roles = {_identity(path): role for role, path in aids.items()}
     read = [source for source, why in listed.items() if not why] + list(aids.values())
     inputs = {_identity(source) for source in read} - {None}

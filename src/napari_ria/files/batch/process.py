@@ -8,7 +8,6 @@ from pathlib import Path
 
 from ...checks import Pixels
 from ...image import Image
-from ...noise.diagnostics.messages import Finding
 from ...progress import Progress, part_of
 from ..atomic import staged
 from ..fingerprints import fingerprint_of_all, last_change
@@ -72,7 +71,7 @@ class Job:
         if missing:
             with self._scratch() as scratch:
                 results = self._apply(task, images, scratch)
-                made = _file_record(requests, [one.record for one in results])
+                made = Record.of_file([one.record for one in results]).replace(requests=requests)
                 done |= self._write_all(missing, contents, results, made, check_unchanged)
         head, *later = (done[place] for place in self.places)
         head = replace(head, frames=tuple(paths) * self._is_movie)
@@ -179,24 +178,3 @@ def _frame(movie: Pixels, at: int) -> Pixels:
     is_small = nbytes(movie) <= IN_MEMORY_BYTES * movie.shape[0]
     frame: Pixels = movie[at] if is_small else as_array(movie)[at]
     return frame
-
-
-def _file_record(requests: list[Record], records: list[Record]) -> Record:
-    """Return one record for a file of any number of images, which serves as a recipe."""
-    if len(records) == 1:
-        return records[0].replace(requests=requests)
-    # Several images share no noise model. The request of the image with the most axes has the
-    # letters that the others need too.
-    fullest = max(requests, key=lambda request: len(request.image_axes or ""))
-    findings = [
-        Finding(f"Image {at}: {warning}")
-        for at, record in enumerate(records)
-        for warning in record.warnings
-    ]
-    return fullest.replace(
-        weights=next((record.weights for record in records if record.weights), None),
-        noise_given=any(record.noise_given for record in records) or None,
-        findings=findings if fullest.settings else None,
-        images=records,
-        requests=requests,
-    )

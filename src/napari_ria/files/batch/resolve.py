@@ -2,17 +2,17 @@
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 from ...arrays.layout import Layout
+from ...checks import check_integer
 from ...image import Image
-from ...image.axes import UNNAMED, are_letters, letter_named
+from ...image.axes import NONE, are_letters, canonical, letter_named
 from ...settings import AUTO, Axis, Settings
 from ..recipes import read_recipe
 from ..record import Record
-from ..recorded_axes import NONE, letters_to_store
 
 # A last axis up to this long is likelier to hold channels than to be the width of a picture.
 _FEW_CHANNELS = 8
@@ -151,20 +151,17 @@ class BatchSettings:
                 raise ValueError(mismatch)
             remarks.append(f"warning: {mismatch}, so its own noise was measured")
             layout = _layout(image, settings := replace(settings, noise=None))
-        is_unnamed = any(named[at] in UNNAMED and image.shape[at] > 1 for at in layout.outer)
+        is_unnamed = any(named[at] == "Q" and image.shape[at] > 1 for at in layout.outer)
         is_unnamed &= is_open and layout.stack is None and settings.method == "patch"
         settings = replace(settings, channel_axis=layout.channel, stack_axis=layout.stack_axis)
         request = Record.of_settings(settings, letters)
         if axes:
-            request = request.replace(
-                axes=letters_to_store(axes), file_axes=letters_to_store(stored.axes)
-            )
-        unnamed = letters_to_store(named) * is_unnamed
-        return Resolved(image, settings, layout, request, remarks, is_open, unnamed)
+            request = request.replace(axes=axes, file_axes=stored.axes)
+        return Resolved(image, settings, layout, request, remarks, is_open, named * is_unnamed)
 
     def _axes_for(self, image: Image) -> str | None:
         """Return the letters that replace the image's own, if any do."""
-        corrected, own = self.recipe.axes, letters_to_store(image.axes)
+        corrected, own = self.recipe.axes, image.axes
         if self.axes and len(self.axes) != len(own):
             raise ValueError(
                 f"axes {self.axes!r} name {len(self.axes)} axes, but its shape is {image.shape} "
@@ -207,7 +204,7 @@ class BatchSettings:
                 f"the recipe denoises across {letter}, which its axes {axes} lack, so it was "
                 "denoised plane by plane"
             )
-        is_guess = channel is None and axes[-3:-2] in UNNAMED and axes.endswith("YX")
+        is_guess = channel is None and axes.endswith("QYX")
         if is_guess and shape[-1] <= _FEW_CHANNELS < min(shape[-3:-1]):
             found.append(
                 f"it names no axes, so its planes were taken to be {shape[-1]} pixels wide; "
@@ -216,15 +213,14 @@ class BatchSettings:
         return found
 
 
-def _typed(name: str, options: dict[str, Any]) -> Axis | None:
+def _typed(name: str, options: Mapping[str, object]) -> Axis | None:
     """Return the axis of this `name` among the options, if it could be one of any image."""
-    axis: Axis | None = options.get(name)
-    if not isinstance(axis, str):
-        return axis
+    if not isinstance(axis := options.get(name), str):
+        return None if axis is None else check_integer(name, axis)
     words = (NONE, AUTO) if name == "stack_axis" else (NONE,)
     if axis.lower() in words:
         return axis.lower()
-    if not are_letters(axis[:1]) or (len(axis) > 1 and letter_named(axis) in UNNAMED):
+    if not are_letters(axis[:1]) or (len(axis) > 1 and letter_named(axis) == "Q"):
         raise ValueError(
             f"the {name.replace('_', ' ')} must be a number, one letter such as T or C, or "
             f"{' or '.join(words)}, not {axis!r}"
@@ -234,8 +230,7 @@ def _typed(name: str, options: dict[str, Any]) -> Axis | None:
 
 def _checked_axes(axes: str) -> str:
     """Return `axes` in capitals, if they could describe an image."""
-    letters = axes.upper()
-    named = [letter for letter in letters if letter not in UNNAMED]
+    named = (letters := canonical(axes)).replace("Q", "")
     if not (are_letters(letters) and {"X", "Y"} <= set(named) and len(set(named)) == len(named)):
         raise ValueError(
             f"axes must be one letter for each axis, with Y and X and no repeat, such as 'TCYX', "

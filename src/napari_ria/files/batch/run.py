@@ -16,7 +16,7 @@ from ...progress import Progress
 from ...settings import Settings
 from ..aids import Aids, Given
 from ..formats import describe_error
-from ..listing import list_inputs, subfolders_of
+from ..listing import list_inputs
 from ..names import expand_home, real_path
 from ..record import Record
 from ..series import Series, find_series
@@ -135,9 +135,9 @@ def run_task(
     given = [inputs] if isinstance(inputs, str | os.PathLike) else list(inputs)
     listed = list_inputs(given, folder := expand_home(output))
     floats = task.dtype is not None and np.dtype(task.dtype).kind == "f"
-    places = places_of(listed, subfolders_of(listed, given), folder, floats, task.reads)
+    places = places_of(listed, folder, floats, task.reads)
     outcomes = rejected_inputs(listed, places, task.reads, overwrite)
-    todo = [source for source in listed if source not in outcomes]
+    todo = [source for source in places if source not in outcomes]
     if as_stack is False:
         groups = [Series((source,)) for source in todo]
     else:
@@ -188,7 +188,7 @@ def run_task(
                     progress((finished + sum(under_way.copy().values())) / len(groups))
         finally:
             cancelled.set()
-    return [outcomes[source] for source in listed]
+    return [outcomes[source] for source in places]
 
 
 def _cause(error: Exception, place: Place) -> str:

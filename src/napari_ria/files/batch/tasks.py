@@ -6,9 +6,10 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
-from typing import Any, Protocol, Self
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...arrays.layout import checked_layout
 from ...checks import Pixels, is_lazy
@@ -39,27 +40,6 @@ class Processed:
     is_unrounded: bool = False
 
 
-class Task(Protocol):
-    """Turns an image into another of the same shape."""
-
-    @property
-    def dtype(self) -> str | None:
-        """The type that is asked for; None for that of each image."""
-
-    @property
-    def reads(self) -> Mapping[str, Path]:
-        """The files that the task needs, by their role. They are neither inputs nor replaced."""
-
-    def for_images(self, images: Sequence[Image], is_movie: bool) -> Self:
-        """Return the task for a file's images, or for a movie that has gained a first axis T."""
-
-    def request(self, image: Image) -> Record:
-        """Return what is asked of an image, without reading any pixel."""
-
-    def apply(self, image: Image, engine: Engine, scratch: Scratch, step: Progress) -> Processed:
-        """Work on one image of a file."""
-
-
 @dataclass(frozen=True)
 class Denoising:
     """`run`, with the settings resolved for each image; see `run_batch` for the other fields."""
@@ -72,10 +52,12 @@ class Denoising:
 
     @property
     def dtype(self) -> str | None:
+        """The type that is asked for; None for that of each image."""
         return self.settings.settings.dtype
 
     @property
     def reads(self) -> Mapping[str, Path]:
+        """The files that the task needs, by their role. They are neither inputs nor replaced."""
         return self.aids.paths
 
     @property
@@ -91,12 +73,15 @@ class Denoising:
         return bool(self.evidence) and not (held and self.spot_width in (None, held.spot_width))
 
     def for_images(self, images: Sequence[Image], is_movie: bool) -> Self:
+        """Return the task for a file's images, or for a movie that has gained a first axis T."""
         return replace(self, settings=self.settings.for_images(images, is_movie))
 
     def request(self, image: Image) -> Record:
+        """Return what is asked of an image, without reading any pixel."""
         return self.settings.resolve(image).request.replace(**self.aids.records)
 
     def apply(self, image: Image, engine: Engine, scratch: Scratch, step: Progress) -> Processed:
+        """Work on one image of a file."""
         asked, aids = self._prepare(image, scratch)
         loaded, settings = asked.image, asked.settings
         if is_lazy(loaded.pixels):
@@ -108,7 +93,9 @@ class Denoising:
             made = _record(result, self.measure, start, step)
         else:
             aids = replace(aids, mask=None if aids.mask is None else np.asarray(aids.mask))
-            values, made = engine.call(_denoise, loaded, settings, aids, self.measure, step=step)
+            values, made = engine.call(
+                partial(_denoise, loaded, settings, aids, self.measure), step
+            )
             pixels = scratch.keep(values)
         assert made.settings is not None
         if asked.is_open and made.settings.stack_axis is None and not made.leaves_stack_open:
@@ -145,7 +132,7 @@ class Denoising:
 
 
 class AddingNoise:
-    """`add_noise`, which leaves transparency alone."""
+    """`add_noise`, which leaves transparency alone; its members are those of `Denoising`."""
 
     dtype = None
 
@@ -172,13 +159,16 @@ class AddingNoise:
         return Processed(_store(noisy, engine, scratch, step), Record(add_noise=options))
 
 
+Task = Denoising | AddingNoise
+
+
 def _denoise(
     image: Image,
     settings: Settings,
     aids: Fitted,
     measure: Measure | None,
     progress: Progress | None = None,
-) -> tuple[Pixels, Record]:
+) -> tuple[NDArray[Any], Record]:
     """Return the pixels and their record; a `Result` would bring its source back from a cluster."""
     start = time.perf_counter()
     result = run(image, settings, **vars(aids), progress=progress)
@@ -193,10 +183,9 @@ def _record(result: Result, measure: Measure | None, start: float, step: Progres
     return made.replace(evidence=evidence.model_copy(update={"seconds": seconds}))
 
 
-def _store(pixels: Any, engine: Engine, scratch: Scratch, step: Progress) -> Pixels:
+def _store(pixels: Pixels, engine: Engine, scratch: Scratch, step: Progress) -> Pixels:
     """Return a result in the scratch space; a lazy one is computed on its way there."""
-    is_held = not is_lazy(pixels)
-    stored: Pixels = scratch.keep(pixels) if is_held else scratch.zeros(pixels.shape, pixels.dtype)
-    if not is_held:
-        engine.store(pixels, stored, step)
+    if isinstance(pixels, np.ndarray):
+        return scratch.keep(pixels)
+    engine.store(as_array(pixels), stored := scratch.zeros(pixels.shape, pixels.dtype), step)
     return stored

@@ -8,6 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from ...image import Image
+from ...image.axes import channel_axis_of
 from ...image.metadata import Quantity
 from ...result import Result
 from ..atomic import staged
@@ -131,8 +132,8 @@ def write(
     if os.path.lexists(path) and not overwrite:
         raise FileExistsError(f"{path} exists; pass overwrite=True to replace it")
     made = [Record.of_result(one) if isinstance(one, Result) else Record() for one in given]
-    if record is None and (results := [one for one in made if one.settings]):
-        record = (made[0] if len(made) == 1 else _shared(results[0]).replace(images=made)).to_dict()
+    if record is None and any(one.settings for one in made):
+        record = Record.of_file(made).to_dict()
     images = tuple(_image_of(one) if isinstance(one, Result) else _with_plane(one) for one in given)
     try:
         with staged(path, overwrite=overwrite) as draft:
@@ -143,21 +144,12 @@ def write(
         warnings.warn(f"{path.name}: {'; '.join(notes)}", stacklevel=2)
 
 
-def _shared(record: Record) -> Record:
-    """Return what of one image's record can stand for several, which share no noise model."""
-    settings = record.settings and replace(record.settings, noise=None)
-    return record.replace(settings=settings, findings=None)
-
-
 def _image_of(result: Result) -> Image:
     """Return a result with the metadata of its source, as they hold for its region."""
     image, metadata = result.source, result.source.metadata
     axes = list(image.axes)
-    if (
-        (channel := result.layout.channel) is not None
-        and not {"C", "S"} & {*axes}
-        and axes[channel] == "Q"
-    ):
+    channel = result.layout.channel
+    if channel is not None and axes[channel] == "Q" and channel_axis_of(image.axes) is None:
         axes[channel] = "C"
     region, position = dict(zip(image.axes, result.region, strict=True)), {}
     for axis, (at, unit) in metadata.position.items():

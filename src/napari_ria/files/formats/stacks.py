@@ -15,6 +15,7 @@ from .readers import contents_of
 
 def stacked(paths: Sequence[Path], letter: str, dataset: str | None = None) -> Image:
     """Return the one image of each file along a new first axis, which has this `letter`."""
+    # dask takes long to load, and a recipe needs none.
     from .readers.lazy import lazy_planes
 
     first = _frame(paths[0], dataset)

@@ -48,9 +48,9 @@ def test_a_pixel_size_is_kept_and_none_is_invented(path, tags, dpi):
 @pytest.mark.parametrize(
     ("frame", "cause"),
     [
-        ([0xF7, 0, 11, 8, 0, 40, 0, 48, 1], "of a rare kind"),
-        ([0xC0, 0, 11, 8, 0, 40, 0, 48, 2], "of a rare kind"),
-        ([0xC0, 0, 11, 8, 0, 0, 0, 48, 1], "of a rare kind"),
+        ([0xF7, 0, 11, 8, 0, 40, 0, 48, 1], "no ordinary JPEG"),
+        ([0xC0, 0, 11, 8, 0, 40, 0, 48, 2], "no ordinary JPEG"),
+        ([0xC0, 0, 11, 8, 0, 0, 0, 48, 1], "no ordinary JPEG"),
         ([0xC0, 0, 11, 8, 200, 0, 200, 0, 1], "over the limit"),
         (FRAME, "truncated or damaged"),
     ],
@@ -64,5 +64,5 @@ def test_only_a_cut_file_is_called_damaged(path, frame, cause):
 
 def test_twelve_bits_are_refused_in_plain_words(path):
     path.write_bytes(imagecodecs.jpeg8_encode(noisy(dtype="uint16") // 8, bitspersample=12))
-    with pytest.raises(FileError, match="a JPEG of 12 bits"):
+    with pytest.raises(FileError, match=r"no ordinary JPEG of 8 bits.*12-bit"):
         contents_of(path)

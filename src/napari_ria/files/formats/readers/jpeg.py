@@ -13,20 +13,21 @@ from ....image import Image
 from ....image.metadata import Metadata
 from ....slices import Region
 from ..contents import Contents
-from ..errors import FileError, check_whole, damaged
+from ..errors import FileError, check_whole
 from . import fields
 from .lazy import Values, lazy_array
-
-# The markers that start a frame, by its kind of coding.
-_READABLE_FRAMES = (0xC0, 0xC1, 0xC2, 0xC3, 0xC9, 0xCA)
-_OTHER_FRAMES = (0xC5, 0xC6, 0xC7, 0xCB, 0xCD, 0xCE, 0xCF, 0xDE, 0xF7)
 
 
 def read(path: Path) -> Contents:
     """Return the image as it is stored, in grey or RGB."""
-    _check_frame(path)
-    # Opened by class, since PIL.Image.open has a pixel limit of its own.
-    with JpegImageFile(path) as picture:
+    try:
+        # Opened by class, since PIL.Image.open has a pixel limit of its own.
+        picture = JpegImageFile(path)
+    except SyntaxError as error:
+        # Pillow says the same of a valid file of 12 bits as of a broken header.
+        raise FileError(f"it is no ordinary JPEG of 8 bits ({error}); save it as TIFF") from None
+    with picture:
+        check_whole(picture.height, picture.width)
         mode, info, exif = "L" if picture.mode == "L" else "RGB", picture.info, {}
         # Garbled Exif data are no reason to refuse the pixels.
         with suppress(SyntaxError, ValueError, struct.error):
@@ -49,24 +50,3 @@ def read(path: Path) -> Contents:
 def _decode(path: Path, mode: str, _: Region) -> Values:
     with JpegImageFile(path) as picture:
         return np.array(picture.convert(mode))
-
-
-def _check_frame(path: Path) -> None:
-    """Refuse the valid kinds of JPEG that Pillow takes for broken ones, and one past the limit."""
-    with path.open("rb") as file:
-        while byte := file.read(1):
-            if byte != b"\xff":
-                continue
-            while (byte := file.read(1)) == b"\xff":
-                pass
-            # These markers have no segment.
-            if not byte or byte[0] < 2 or 0xD0 <= byte[0] <= 0xD9:
-                continue
-            if byte[0] in _READABLE_FRAMES + _OTHER_FRAMES:
-                bits, height, width, samples = struct.unpack(">2xBHHB", file.read(8))
-                if byte[0] in _OTHER_FRAMES or bits != 8 or samples not in (1, 3, 4) or not height:
-                    kind = f"of {bits} bits" if bits != 8 else "of a rare kind"
-                    raise FileError(f"it is a JPEG {kind}, which is not read; save it as TIFF")
-                return check_whole(height, width)
-            file.seek(max(int.from_bytes(file.read(2)) - 2, 0), 1)
-    raise damaged("it ends before its pixels")

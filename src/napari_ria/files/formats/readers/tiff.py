@@ -173,7 +173,7 @@ def _stacks(tiff: TiffFile, series: TiffPageSeries) -> list[_Stack]:
 
 def _own_stacks(tiff: TiffFile, series: TiffPageSeries) -> list[_Stack]:
     """Return the part of a series that lies in this file: OME-TIFF may spread over many."""
-    key, axes, shape = series.keyframe, series.axes.replace("I", "Q"), series.shape
+    key, axes, shape = series.keyframe, series.axes, series.shape
     if series.kind in ("imagej", "shaped", "stk") and series.dataoffset is not None:
         return [_Stack(series, axes, shape, [series[0]], series.size // key.size)]
     pages = [page for page in series if page is not None]
