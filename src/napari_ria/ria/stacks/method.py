@@ -28,9 +28,11 @@ Apart = Callable[[Progress], Floats]
 _LEAST_GAIN = 1.6
 # Under this gain they have nothing in common, and the network could only add errors.
 _RELATED = 1.05
-# Interpolation blunts bright, sharp detail. Motion is not followed if the residual then has this
-# many times the variance of the noise.
-_BLUNTED = 1.5
+# Warping blunts sharp detail, and no smooth flow follows cells that divide. Where the residual then
+# has this many times the variance of the noise, the planes are also fitted as they lie. That fit
+# counts where its residual is lower by the first of these variances, and in full from the second.
+_MISFIT, _BETTER = 1.25, (0.1, 0.3)
+_MISFIT_BLUR = 5.0
 # The network would double the time of a window with this many planes. It is spared if there are
 # under this many components for each plane, and the residual's coarse detail is that of noise:
 # within this factor on the whole, and this many standard errors in each cell of this side.
@@ -140,14 +142,28 @@ def _following_motion(
     beyond = [(0, more) for more in np.subtract(values.shape[1:], masks.shape[1:])]
     model = _low_rank(aligned, np.pad(masks, [(0, 0), *beyond], "wrap"), settings, progress, stages)
     image = settled(motion.place(model.image, 3), data.values, data.weight / data.variance)
-    if np.mean(data.weight * np.square(data.values - image) / data.variance) > _BLUNTED:
-        return _low_rank(data, masks, settings, progress, stages)
-    return replace(
+    moving = replace(
         model,
         image=image,
         share=motion.place(np.broadcast_to(model.share, values.shape), 0),
         fits=np.array([motion.place(fit, 3) for fit in model.fits]),
     )
+    if (misfit := _misfit(moving, data)).max() < _MISFIT:
+        return moving
+    still = _low_rank(data, masks, settings, progress, stages)
+    taken = ((misfit - _misfit(still, data) - _BETTER[0]) / (_BETTER[1] - _BETTER[0])).clip(0, 1)
+    return replace(
+        moving,
+        image=image + taken * (still.image - image),
+        share=moving.share + taken * (still.share - moving.share),
+        fits=moving.fits + taken * (still.fits - moving.fits) if stages else moving.fits,
+    )
+
+
+def _misfit(model: Model, data: Stabilised) -> Floats:
+    """Return the mean squared residual around each place, in variances of the noise."""
+    squares = data.weight * np.square(data.values - model.image) / data.variance
+    return smooth(squares.mean(axis=0, keepdims=True), _MISFIT_BLUR)
 
 
 def _low_rank(
