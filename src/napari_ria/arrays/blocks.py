@@ -1,5 +1,6 @@
 """Denoising one tile: from the user's dtype and axes to a method, and back."""
 
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,11 +17,37 @@ from ..ria.sampling import sample_masks
 from ..slices import within
 from .fitting import Fitter
 from .layout import Layout
+from .mixtures import Mixtures
 from .plan import Plan
 from .repeats import Repeats
 from .rounding import restore
 from .tiles import Tile
 from .uncertainty import expected_error
+
+#: Arrays by name, and the ranks that were used.
+Found = tuple[dict[str, NDArray[Any]], list[int]]
+
+
+@dataclass(frozen=True)
+class _Volume:
+    """A tile by (channel, plane, y, x), whose top left pixel lies at `origin` in the image.
+
+    `masks` are its sub-images, and `numbers` tell its planes from all others. They are the movies
+    of this many `slices` in depth. A step between values covers `zoom` pixels of the image.
+    """
+
+    values: NDArray[Any]
+    present: NDArray[np.bool_]
+    masks: NDArray[np.bool_]
+    sensors: tuple[Sensor, ...]
+    numbers: NDArray[np.intp]
+    origin: tuple[int, int]
+    slices: int
+    zoom: tuple[float, float] = (1, 1)
+
+    def planes(self, which: NDArray[np.intp] | NDArray[np.bool_]) -> "_Volume":
+        values, present, numbers = (a[:, which] for a in (self.values, self.present, self.numbers))
+        return replace(self, values=values, present=present, numbers=numbers, slices=1)
 
 
 def denoise_block(
@@ -29,11 +56,11 @@ def denoise_block(
     tile: Tile,
     plan: Plan,
     progress: Progress = lambda done: None,
-) -> tuple[dict[str, NDArray[Any]], list[int]]:
+) -> Found:
     """Return arrays of ``tile.core``, and ranks; `block` and `mask` hold ``tile.padded``."""
     prepare_kernels()
     layout, settings = plan.layout, plan.settings
-    volume = layout.to_volume(block)
+    values = layout.to_volume(block)
     window = tile.padded[layout.y], tile.padded[layout.x]
     subimage_masks = sample_masks(
         layout.plane,
@@ -42,51 +69,50 @@ def denoise_block(
         seed=settings.seed,
         window=window,
     )
-    present = find_data(volume, None if mask is None else layout.to_volume(mask))
+    present = find_data(values, None if mask is None else layout.to_volume(mask))
     sensors = tuple(sensor.part(window) for sensor in plan.sensors)
     for known, sensor in zip(present, sensors, strict=False):
         known &= ~sensor.unlit
     origin = window[0].start, window[1].start
     slices = 1 if layout.depth is None else block.shape[layout.depth]
     numbers = _plane_numbers(tile, layout)
-    if repeats := Repeats.find(volume, present):
-        small, known, sampled = (
-            repeats.drop(volume),
-            repeats.drop(present),
-            repeats.in_plane(subimage_masks),
-        )
-        sensors = tuple(one.part(np.ix_(repeats.rows, repeats.columns)) for one in sensors)
-        found, ranks = _denoise_volume(
-            small,
-            known,
-            sampled,
-            sensors,
-            numbers[:, repeats.planes],
-            origin,
-            repeats.zoom,
-            1,
-            plan,
-            progress,
-        )
-        found = {name: repeats.restore(array) for name, array in found.items()}
-        np.copyto(found["image"], volume, where=~present & ~(plan.predict & np.isnan(volume)))
-    else:
-        found, ranks = _denoise_volume(
-            volume,
-            present,
-            subimage_masks,
-            sensors,
-            numbers,
-            origin,
-            (1, 1),
-            slices,
-            plan,
-            progress,
-        )
+    volume = _Volume(values, present, subimage_masks, sensors, numbers, origin, slices)
+    found, ranks = _without_copies(volume, plan, progress)
     if plan.stages:
         found["excluded"] = ~present
     core: Any = (..., *within(tile.core, tile.padded))
     return {name: layout.from_volume(array, slices)[core] for name, array in found.items()}, ranks
+
+
+def _without_copies(volume: _Volume, plan: Plan, progress: Progress) -> Found:
+    """Denoise the rows, columns and planes that are no copies, and copy their results."""
+    values, present = volume.values, volume.present
+    if not (repeats := Repeats.find(values, present)):
+        return _without_mixtures(volume, plan, progress)
+    small = replace(
+        volume,
+        values=repeats.in_plane(values),
+        present=repeats.in_plane(present),
+        masks=repeats.in_plane(volume.masks),
+        sensors=tuple(one.part(np.ix_(repeats.rows, repeats.columns)) for one in volume.sensors),
+        zoom=repeats.zoom,
+    )
+    found, ranks = _without_mixtures(small.planes(repeats.planes), plan, progress)
+    found = {name: repeats.restore(array) for name, array in found.items()}
+    np.copyto(found["image"], values, where=~present & ~(plan.predict & np.isnan(values)))
+    return found, ranks
+
+
+def _without_mixtures(volume: _Volume, plan: Plan, progress: Progress) -> Found:
+    """Denoise as many planes as were shot, and interpolate their results as the others were."""
+    values, present = volume.values, volume.present
+    if not (mixtures := Mixtures.find(values, present)):
+        return _denoise_volume(volume, plan, progress)
+    found, ranks = _denoise_volume(volume.planes(mixtures.shot), plan, progress)
+    for name, array in found.items():
+        found[name] = mixtures.restore(array, values if name in ("image", "fits") else None)
+    np.copyto(found["image"], values, where=~present & ~(plan.predict & np.isnan(values)))
+    return found, ranks
 
 
 def _plane_numbers(tile: Tile, layout: Layout) -> NDArray[np.intp]:
@@ -97,18 +123,8 @@ def _plane_numbers(tile: Tile, layout: Layout) -> NDArray[np.intp]:
 
 
 @one_blas_thread()
-def _denoise_volume(
-    volume: NDArray[Any],
-    present: NDArray[np.bool_],
-    subimage_masks: NDArray[np.bool_],
-    sensors: tuple[Sensor, ...],
-    numbers: NDArray[np.intp],
-    origin: tuple[int, int],
-    zoom: tuple[float, float],
-    slices: int,
-    plan: Plan,
-    progress: Progress,
-) -> tuple[dict[str, NDArray[Any]], list[int]]:
+def _denoise_volume(tile: _Volume, plan: Plan, progress: Progress) -> Found:
+    volume, present, sensors, origin = tile.values, tile.present, tile.sensors, tile.origin
     with np.errstate(over="ignore"):
         found = {"image": volume.astype(plan.dtype)}
     # A channel with no noise is corrected all the same.
@@ -117,28 +133,29 @@ def _denoise_volume(
             image, cast_like(np.where(known, sensor.corrected(values), 0), image.dtype), where=known
         )
     if plan.stages:
-        shape = (len(subimage_masks), *volume.shape)
-        found["masks"] = np.broadcast_to(subimage_masks[:, None, None], shape)
+        shape = (len(tile.masks), *volume.shape)
+        found["masks"] = np.broadcast_to(tile.masks[:, None, None], shape)
         found["fits"] = np.broadcast_to(volume, shape).astype(float_type(volume.dtype))
         found["impulses"] = np.zeros(volume.shape, bool)
         found["error"] = np.zeros(volume.shape, float_type(volume.dtype))
     places = np.array([(plane, *origin) for plane in range(volume.shape[1])])
     samples = [
-        Sample(*pair, places, plan.layout.plane, zoom) for pair in zip(volume, present, strict=True)
+        Sample(*pair, places, plan.layout.plane, tile.zoom)
+        for pair in zip(volume, present, strict=True)
     ]
     ranks: list[int] = []
     fitter = Fitter(
         plan.settings,
         plan.noise,
-        subimage_masks,
+        tile.masks,
         origin,
         plan.stages,
         plan.layout,
-        slices,
+        tile.slices,
         sensors,
     )
     for channel, observed, fit in fitter.fit(samples, progress):
-        restore(found["image"][channel], observed, fit, numbers[channel], origin, plan.predict)
+        restore(found["image"][channel], observed, fit, tile.numbers[channel], origin, plan.predict)
         ranks += fit.ranks
         if plan.stages:
             found["fits"][:, channel] = observed.to_image_unit(fit.fits)

@@ -12,7 +12,7 @@ from ..kernels.functions import Floats
 from .clipping import RangeEnd
 from .impulses.spikes import PLAUSIBLE, PROVEN, RARE, find_spikes, significant
 from .model import NoiseModel
-from .offsets import line_offsets
+from .offsets import stack_offsets
 from .ranges import finite_extremes
 
 # Values are clipped here, in units of the noise, so that sums of their squares fit float32.
@@ -164,7 +164,7 @@ class Observation:
             weight *= self.usable
         if self.has_offsets:
             offsets = self.model.row_offsets, self.model.column_offsets
-            self.values -= line_offsets(self.values, weight, *(a / self.unit for a in offsets))
+            self.values -= stack_offsets(self.values, weight, *(a / self.unit for a in offsets))
         data = Data(self.values, weight)
         # Random values spoil their neighbours' predictions until they have been found once.
         for _ in range(2 if self.model.outliers else 1):

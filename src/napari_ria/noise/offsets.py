@@ -15,6 +15,8 @@ Numbers = NDArray[np.float64]
 
 # Slower changes than a Gaussian of this width leaves cannot be told from the scene.
 _WIDEST = 5.0
+# The same for what changes between the planes of a stack, which holds far less of the scene.
+_WIDEST_CHANGING, _FEWEST_PLANES = 24.0, 4
 # The profile is split into bands at these widths, and each is judged by its local energy.
 _BANDS = (0.8, 2.0)
 # Offsets alone rarely pass this multiple of their mean energy.
@@ -93,38 +95,54 @@ def _show_in_the_dark(values: Floats, curvature: Floats, known: NDArray[np.bool_
     return bool(in_dark.mean() > min(in_rest.mean() / 2, in_rest.mean() - doubt))
 
 
-def column_offsets(values: Floats, weight: Floats, deviation: float) -> Floats:
-    """Return each column's offset, with the axes (plane, 1, x), given their `deviation`."""
+def column_offsets(values: Floats, weight: Floats, deviation: float, widest: float) -> Floats:
+    """Return each column's offset, with the axes (plane, 1, x), given their `deviation` at most."""
     deviation = min(max(deviation, 1e-6), 1e12)
     filled = values
     if weight.min() < 1:
         filled = values + (1 - weight) * (local_mean(values, weight, 1.0) - values)
-    detail = filled - gaussian_filter1d(filled, _WIDEST, axis=2, truncate=2.5)
+    detail = filled - gaussian_filter1d(filled, widest, axis=2, truncate=2.5)
     # Flat areas count most. Each column's median is taken off first, or its offset would count.
     energy = smooth(np.square(detail - np.median(detail[:, ::3], axis=1, keepdims=True)), 3.0)
     weights = weight / np.square(energy / np.float32(deviation**2) + np.float32(0.25))
     sums = np.maximum(weights.sum(axis=1, dtype=float), 1e-30)
     profile = (weights * detail).sum(axis=1, dtype=float) / sums
     noise = (weights**2 * energy).sum(axis=1, dtype=float) / sums**2
-    pulse = np.zeros((1, 65))
-    pulse[0, 32] = 1
-    pulse -= gaussian_filter1d(pulse, _WIDEST, truncate=2.5)
+    pulse = np.zeros((1, 129))
+    pulse[0, 64] = 1
+    pulse -= gaussian_filter1d(pulse, widest, truncate=2.5)
+    bands, responses = _bands(profile), [np.sum(one**2) for one in _bands(pulse)]
+    # Offsets that the finest band lacks are not there, and the coarser bands then hold the scene.
+    shown = float(np.mean(bands[0] ** 2) / responses[0] - np.median(noise))
+    share = min(max(shown / deviation**2, 0), 1)
     offsets = np.zeros_like(profile)
-    for band, response, reach in zip(_bands(profile), _bands(pulse), (2, 3, 5), strict=True):
-        expected = _CHANCE * (deviation**2 + noise) * np.sum(response**2)
+    for band, response, reach in zip(bands, responses, (2, 3, widest), strict=True):
+        expected = _CHANCE * share * (deviation**2 + noise) * response
         offsets += band * np.minimum(expected / (gaussian_filter1d(band**2, reach) + 1e-30), 1)
     return np.asarray(offsets[:, None], np.float32)
 
 
-def line_offsets(values: Floats, weight: Floats, by_row: float, by_column: float) -> Floats:
+def line_offsets(
+    values: Floats, weight: Floats, by_row: float, by_column: float, widest: float = _WIDEST
+) -> Floats:
     """Return the offsets of rows and columns together, given the deviation of each."""
     offsets: Floats = np.zeros((len(values), 1, 1), np.float32)
     if by_column:
-        offsets = offsets + column_offsets(values, weight, by_column)
+        offsets = offsets + column_offsets(values, weight, by_column, widest)
     if by_row:
         rest, weights = (np.ascontiguousarray(a.swapaxes(1, 2)) for a in (values - offsets, weight))
-        offsets = offsets + column_offsets(rest, weights, by_row).swapaxes(1, 2)
+        offsets = offsets + column_offsets(rest, weights, by_row, widest).swapaxes(1, 2)
     return offsets
+
+
+def stack_offsets(values: Floats, weight: Floats, by_row: float, by_column: float) -> Floats:
+    """Return the offsets that all planes have, plus those that are new in each."""
+    if len(values) < _FEWEST_PLANES:
+        return line_offsets(values, weight, by_row, by_column)
+    seen = weight.mean(axis=0, keepdims=True)
+    mean = np.mean(weight * values, axis=0, keepdims=True) / np.maximum(seen, 1e-6)
+    changing = line_offsets(values - mean, weight, by_row, by_column, _WIDEST_CHANGING)
+    return line_offsets(mean, seen, by_row, by_column) + changing
 
 
 def _bands(profile: Numbers) -> list[Numbers]:

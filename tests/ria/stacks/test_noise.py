@@ -161,3 +161,30 @@ def test_a_lazy_stack_and_a_stored_model_give_the_same_bits():
     np.testing.assert_array_equal(lazy.compute(), stages.image)
     stored = NoiseModel.from_dict(stages.noise.to_dict())
     np.testing.assert_array_equal(denoise(noisy, stack_axis=0, noise=stored), stages.image)
+
+
+@pytest.mark.parametrize(("zoom", "order"), [(1.5, 1), (3, 1), (6, 1), (3, 3)])
+@pytest.mark.parametrize("stored_as", [np.float32, np.rint])
+def test_a_volume_made_isotropic_is_as_clean_as_the_planes_that_were_shot(zoom, order, stored_as):
+    def zoomed(planes):
+        return ndimage.zoom(planes.astype(float), (zoom, 1, 1), order=order)
+
+    noisy, clean = 3 * film(CELLS[::3]), 3 * CELLS[::3]
+    best = rms(zoomed(denoise(noisy, stack_axis=0)), zoomed(clean))
+    assert error(stored_as(zoomed(noisy)), zoomed(clean)) < 1.4 * best
+
+
+def test_dropped_frames_that_were_filled_in_cost_little(usual):
+    noisy, lost = film(CELLS), np.array([3, 7, 9, 15, 20, 22, 27])
+    noisy[lost] = (noisy[lost - 1] + noisy[lost + 1]) / 2
+    noisy[:, :4, :4] = np.nan
+    stages = denoise_stages(noisy, stack_axis=0)
+    np.testing.assert_array_equal(np.isnan(stages.image), np.isnan(noisy))
+    errors = (stages.image - CELLS)[:, 4:]
+    assert rms(errors, 0) < 1.2 * usual
+    assert 1 / 1.5 < rms(stages.uncertainty[:, 4:], 0) / rms(errors, 0) < 1.5
+
+
+@pytest.mark.parametrize("lines", [(32, 80, 1), (32, 1, 80)], ids=["rows", "columns"])
+def test_offsets_that_are_new_in_each_frame_go(lines, usual):
+    assert error(film(CELLS) + np.random.default_rng(1).normal(0, 1.5, lines)) < 1.4 * usual

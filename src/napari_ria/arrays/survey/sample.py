@@ -20,6 +20,7 @@ from ...noise.sample import Sample
 from ...ria.compiling import prepare_kernels
 from ...ria.patches.holdout import fit_halves
 from ..layout import Layout
+from ..mixtures import Mixtures
 from ..repeats import Repeats, fresh_planes
 from .calibration import Calibration
 from .windows import SAMPLE_PIXELS, read_boxes, sample_windows
@@ -28,6 +29,8 @@ from .windows import SAMPLE_PIXELS, read_boxes, sample_windows
 # many pixels in all fix the noise that planes share to half a percent.
 _FEWEST_PLANES = 4
 _RUN_PIXELS = 2**17
+# Planes that were filled in are sought in this many runs.
+_TRIED_RUNS = 6
 
 
 @dataclass(frozen=True)
@@ -56,6 +59,10 @@ class _Window:
         """Return the planes that are neither blank nor a copy of the one before."""
         fresh = fresh_planes(self.values[None], self.present[None])
         return [at for at in np.flatnonzero(fresh).tolist() if self.varies(at)]
+
+    def is_interpolated(self) -> bool:
+        """Tell whether some planes are mixtures of the others, which shows nothing of the noise."""
+        return bool(Mixtures.find(*(one[None] for one in self.plane(self.distinct()))))
 
     def neighbour(self, distinct: list[int]) -> int:
         """Return the nearest of those planes that is no copy of the own one, or else that one."""
@@ -109,6 +116,9 @@ class Survey:
     def estimate(self) -> NoiseModel:
         """Return one model for each channel but the opacity."""
         models = [self_check.estimate.model for self_check in self._self_checks]
+        for at, windows in enumerate(self._windows):
+            if _interpolated(windows):
+                models[at] = replace(models[at], planes_differ=True)
         if not self._knows_axis:
             models = [replace(model, lag_correlation=()) for model in models]
         return NoiseModel.of_channels(models)
@@ -188,7 +198,7 @@ class Survey:
             )
             return Sample(small, known, places[list(kept)], plane, next(iter(kept.values())).zoom)
         distinct = [one.distinct() for one in windows]
-        if (length := int(np.median(list(map(len, distinct))))) < 2:
+        if (length := int(np.median(list(map(len, distinct))))) < 2 or _interpolated(windows):
             return own
         long = [
             (one, at[:length])
@@ -206,3 +216,7 @@ class Survey:
             plane,
             runs=(np.stack([run[0] for run in runs]), np.stack([run[1] for run in runs])),
         )
+
+
+def _interpolated(windows: Sequence[_Window]) -> bool:
+    return any(one.is_interpolated() for one in windows[:_TRIED_RUNS])
