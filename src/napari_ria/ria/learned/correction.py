@@ -11,6 +11,9 @@ from .network import predict
 # The error was trained as the scale of Student's t with 16 degrees of freedom, whose standard
 # deviation is this much larger.
 _DEVIATION_PER_SCALE = (16 / 14) ** 0.5
+# Real specimens have a grain that lies too far under the noise for any frame to show it. It counts
+# as an error of this many deviations.
+_UNSEEN_GRAIN = 0.08
 # A good pixel is itself only one variance from the truth, so no right correction is as large
 # over an area. Between these mean squares, over a Gaussian of this many pixels, it is faded out.
 _IMPLAUSIBLE = (0.5, 1.0)
@@ -30,6 +33,7 @@ def correct_frames(
         inputs = frame_features(evidence.planes(plane), pilot[plane], fits[:, plane])
         found[:, plane] = predict("frames", inputs)
     found[0] *= _plausibility(found[0], evidence.weight * (1 - evidence.at_end))
+    found[1] = np.sqrt(np.square(found[1]) + _UNSEEN_GRAIN**2)
     return _applied(evidence, *found)
 
 
