@@ -108,8 +108,8 @@ def test_planes_share_a_model_and_a_blank_one_stays(method):
     stack = np.stack([NOISY, np.zeros_like(NOISY), NOISY.T])
     result = denoise(stack, method=method)
     assert not result[1].any()
-    alone = denoise(stack[2], method=method, noise=estimate_noise(stack))
-    np.testing.assert_array_equal(result[2], alone)
+    pair = denoise(stack[1:], method=method, noise=estimate_noise(stack))
+    np.testing.assert_array_equal(result[2], pair[1])
 
 
 @methods

@@ -64,6 +64,6 @@ def test_floats_are_the_result_before_rounding(wrap, dtype):
     assert 0.4 < abs(np.asarray(result) - denoise(NOISY[0, 0])).max() < 0.501
 
 
-def test_a_dtype_that_would_round_is_refused():
+def test_a_dtype_that_cannot_hold_the_image_is_refused():
     with pytest.raises(ValueError, match="dtype"):
-        denoise(NOISY, dtype="uint8")
+        denoise(NOISY, dtype="int8")

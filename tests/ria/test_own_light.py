@@ -91,3 +91,9 @@ def test_a_lower_strength_moves_towards_the_raw_image():
     raw, noise = film(movie(np.zeros((1, 16)))[0]), NoiseModel(read_noise=1, gain=1)
     removed = [raw - denoise(raw, strength=one, noise=noise) for one in (1, 0.5)]
     np.testing.assert_allclose(removed[1], 0.75 * removed[0], atol=0.3)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_no_transient_is_drawn_into_a_movie_that_has_none(seed):
+    raw = film(np.full((40, 96, 96), 5.0), seed)
+    assert abs(denoise(raw, stack_axis=0) - 5).max() < 0.5 * rms(raw, 5)

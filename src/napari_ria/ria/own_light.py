@@ -22,8 +22,8 @@ _VISIBLE = 0.01
 # The ridge on the slope, in the same unit.
 _RIDGE = 0.05
 # Outlines are read from the estimate smoothed this much, or its own noise would come back with
-# them. A plane that was denoised alone holds more of that than one of a stack.
-_OUTLINE_BLUR = {"alone": 1.5, "stack": 0.8}
+# them. A plane that was denoised alone holds more of that than one of a joint fit.
+_OUTLINE_BLUR = {"alone": 1.5, "joint": 0.8}
 _LEVEL_BLUR = 1.5
 # The light of a transient comes back smoothed by this width.
 _TRANSIENT_BLUR = 1.15
@@ -33,22 +33,21 @@ _LARGEST = 1e6
 _PART = 2**16
 
 
-def with_own_light(estimate: Floats, data: Data, observed: Observation) -> Floats:
+def with_own_light(estimate: Floats, data: Data, observed: Observation, is_joint: bool) -> Floats:
     """Return `estimate` with the light that `data` show at each object of each plane."""
     # Saturated pixels give only a lower bound.
     weight = data.weight * (estimate < observed.highest)
     variance = observed.variance(smooth(estimate, _LEVEL_BLUR))
     parts = cut(slice(0, len(estimate)), max(_PART // estimate[0].size, 1))
-    is_stack = len(estimate) > 1
     residual = weight * (data.values - estimate)
     photon = observed.model.gain / observed.unit
-    transients = find_transients(residual, weight * variance, photon) if is_stack else None
+    transients = find_transients(residual, weight * variance, photon) if len(estimate) > 1 else None
 
     def restored(at: slice) -> Floats:
         planes = estimate[at]
         if transients is not None:
             planes = planes + transients[at] * smooth(residual[at], _TRANSIENT_BLUR)
-        outline = smooth(planes, _OUTLINE_BLUR["stack" if is_stack else "alone"])
+        outline = smooth(planes, _OUTLINE_BLUR["joint" if is_joint else "alone"])
         return planes + _local_fit(data.values[at] - planes, outline, weight[at], variance[at])
 
     return np.concatenate(in_parallel(restored, parts))

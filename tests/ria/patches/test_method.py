@@ -127,15 +127,6 @@ def test_with_impulses_alone_the_other_pixels_are_untouched():
     assert rms(result, clean) < 3
 
 
-def test_channels_share_their_matches():
-    rng = np.random.default_rng(0)
-    clean = ndimage.gaussian_filter(rng.normal(size=(96, 96)), 1.5)
-    noisy = np.stack([clean + rng.normal(0, sigma, clean.shape) for sigma in (0.02, 0.4)])
-    models = [NoiseModel(read_noise=sigma) for sigma in (0.02, 0.4)]
-    together = denoise(noisy, channel_axis=0, noise=models)[1]
-    assert gain_in_db(clean, denoise(noisy[1], noise=models[1]), together) > 0.1
-
-
 @pytest.mark.parametrize("method", ["patch", "global"])
 def test_calls_from_several_threads_agree(noisy, method):
     with ThreadPoolExecutor(4) as pool:

@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from benchmarks.scenes.movies import movie
 from benchmarks.stacks.generated import exposed
-from napari_ria import NoiseModel, add_noise, denoise, denoise_stages
+from napari_ria import Image, NoiseModel, Settings, add_noise, denoise, denoise_stages, run
 from napari_ria.arrays import tiles
 from napari_ria.ria.learned import correction
 from napari_ria.ria.stacks.motion import find_motion
@@ -20,6 +20,11 @@ STILL = tissue(64) / 12
 def gain_of_stack_axis(clean, noisy=None):
     noisy = film(clean) if noisy is None else noisy
     return gain_in_db(clean, denoise(noisy), denoise(noisy, stack_axis=0))
+
+
+def as_volume(noisy):
+    """Planes in depth have no traces, so none gets back the noise that comes with its own light."""
+    return run(Image(noisy, "ZYX"), Settings(stack_axis=0)).pixels
 
 
 def firing(frames=48):
@@ -100,7 +105,8 @@ def test_no_track_flicker_or_flash_is_drawn_into_an_empty_area(beside):
     # The noise has a deviation of 1, and a 3-D blur of 2 pixels would leave 0.053.
     assert empty.std() < 0.05
     assert abs(empty).max() < 0.5
-    assert np.diff(empty, axis=0).std() < 0.05
+    # Each plane keeps its own mean over a Gaussian of 8 pixels, which alone gives 0.05.
+    assert np.diff(empty, axis=0).std() < 0.06
     assert np.ptp(empty.mean(axis=(1, 2))) < 0.1
     assert np.ptp(empty.max(axis=0)) < 0.5
 
@@ -168,8 +174,7 @@ def test_impulses_and_masked_pixels_are_left_out():
 def test_planes_that_were_rescaled_are_weighed_by_their_own_noise():
     light = np.geomspace(10, 0.5, 16)[:, None, None]
     noisy = (film(STILL * light) / light).astype(np.float32)
-    result = denoise(noisy, stack_axis=0)
-    assert rms(result[-1], STILL) < 0.4 * rms(denoise(noisy[-1]), STILL)
+    assert rms(as_volume(noisy)[-1], STILL) < 0.4 * rms(denoise(noisy[-1]), STILL)
 
 
 @pytest.mark.parametrize("clean", [firing(30), drifting(10)], ids=["firing", "drifting"])
@@ -186,9 +191,10 @@ def test_the_stages_hold_for_stacks(clean):
 def test_windows_leave_no_seam_and_a_region_or_a_lazy_array_gives_the_same(monkeypatch):
     monkeypatch.setattr(tiles, "WINDOW", 24)
     noisy = film(np.stack([STILL[:48, :48]] * 56))
-    result = denoise(noisy, stack_axis=0)
+    result = as_volume(noisy)
     steps = np.diff(result - result.mean(axis=(1, 2), keepdims=True), axis=0).std(axis=(1, 2))
     assert steps.max() < 0.3 * rms(result, STILL[:48, :48])
+    result = denoise(noisy, stack_axis=0)
     for planes in (slice(17, 18), slice(20, 45), slice(55, 56)):
         part = denoise(noisy, stack_axis=0, region=(planes, slice(None), slice(None)))
         np.testing.assert_array_equal(part, result[planes])
@@ -205,6 +211,15 @@ def test_following_drift_does_not_blunt_bright_sharp_detail(contrast):
     options = {"noise": NoiseModel(read_noise=1), "exclude_impulses": False, "check": False}
     together = denoise(noisy, stack_axis=0, **options)
     assert gain_in_db(clean, denoise(noisy, **options), together) > -0.1
+
+
+def test_bright_cells_that_grow_and_bend_come_out_no_worse_than_plane_by_plane():
+    (y, x), time = np.mgrid[:80, :80], np.arange(16)[:, None, None]
+    along = (y - 40) / (1 + time / 12)
+    across = abs(x - 40 - time * np.sin(y / 14) / 2) - 5
+    rods = (abs(across) < 4) * (along % 13 > 2) * (abs(along) < 24)
+    clean = 30 + 1500 * ndimage.gaussian_filter(rods * 1.0, (0, 1.3, 1.3))
+    assert gain_of_stack_axis(clean) > -0.4
 
 
 def test_bright_beads_that_drift_draw_no_stripes_along_the_edges():

@@ -1,6 +1,7 @@
 """Putting back brief events that a low-rank model has missed."""
 
 import numpy as np
+from scipy.ndimage import correlate1d
 
 from ...kernels.blurs import gaussian_taps, smooth
 from ...kernels.functions import Floats
@@ -11,8 +12,8 @@ from ..patches.channel import ChannelState
 # Events are sought at these widths: that of a diffraction-limited spot, and that of a small body.
 _WIDTHS = (1.2, 3.0)
 # An event counts from the first number of deviations, and in full from the second. Noise passes the
-# first in about one place in a million.
-_STANDS_OUT = (4.7, 5.7)
+# first in about one place in three million.
+_STANDS_OUT = (5.1, 6.0)
 # What is kept of it is smoothed by this share of its width.
 _SMOOTHING = 0.5
 # One thread takes whole planes with about this many pixels at a time.
@@ -58,5 +59,9 @@ def _events(
 
 
 def _coverage(length: int, width: float) -> Floats:
+    """Return the pixels that a mean at each place is worth, as a share of those of a whole one."""
     taps = gaussian_taps(width)
-    return np.convolve(np.ones(length, np.float32), taps)[len(taps) // 2 :][:length]
+    inside, squares = (
+        correlate1d(np.ones(length), one, mode="constant") for one in (taps, taps**2)
+    )
+    return np.asarray(inside**2 / squares * np.sum(taps**2), np.float32)

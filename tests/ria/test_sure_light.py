@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 
-from napari_ria import NoiseModel
+from napari_ria import NoiseModel, denoise
 from napari_ria.noise.observation import Data, Observation
-from napari_ria.noise.residuals import with_sure_light
+from napari_ria.ria.sure_light import with_sure_light
+from tests.scenes import film
 
 NOISE = np.random.default_rng(0).normal(size=(1, 90, 100)).astype(np.float32)
 
@@ -31,3 +32,12 @@ def test_a_smeared_point_gets_its_height_back():
     truth = np.zeros(NOISE.shape)
     truth[0, 40, 40] = 300
     assert given_back(0.8 * truth, truth)[0, 40, 40] == pytest.approx(300, abs=9)
+
+
+def test_a_line_scan_keeps_the_height_of_its_spikes():
+    clean = np.full((400, 80), 4.0)
+    clean[:, 8:72] = 30
+    clean[7::29, 8:72] = 41
+    raw = film(clean)
+    before, after = (one[7::29, 12:68].mean() - 30 for one in (raw, denoise(raw)))
+    assert after > 0.85 * before

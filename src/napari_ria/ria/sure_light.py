@@ -4,7 +4,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from ..kernels.functions import Floats
-from .observation import Data, Observation
+from ..noise.observation import Data, Observation
 
 # No good pixel lies this many deviations from the truth.
 _FURTHEST = 6.0
