@@ -46,7 +46,8 @@ class _Volume:
     zoom: tuple[float, float] = (1, 1)
 
     def planes(self, which: NDArray[np.intp] | NDArray[np.bool_]) -> "_Volume":
-        values, present, numbers = (a[:, which] for a in (self.values, self.present, self.numbers))
+        values, present = self.values[:, which], self.present[:, which]
+        numbers = self.numbers[:, which]
         return replace(self, values=values, present=present, numbers=numbers, slices=1)
 
 

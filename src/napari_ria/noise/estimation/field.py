@@ -47,7 +47,7 @@ def smooth_surface(places: Numbers, values: Numbers, scatter: float) -> tuple[Nu
     precision = 1 / (_OVERLAP * scatter + 1e-6)
     gram = tents.T @ tents * precision + prior
     grid = np.linalg.solve(gram, values @ tents * precision)
-    return grid, tents @ grid
+    return np.asarray(grid, float), tents @ grid
 
 
 def fit_field(places: Numbers, logs: Numbers) -> Numbers | None:

@@ -41,7 +41,7 @@ def find_transients(residual: Floats, variance: Floats, photon: float) -> Floats
         np.maximum(planes, pairs, out=planes)
     if not sure.any():
         return None
-    return np.minimum(np.float32(_FOOTPRINT) * double(smooth(sure, _WIDTH), residual.shape), 1)
+    return double(np.float32(_FOOTPRINT) * smooth(sure, _WIDTH), residual.shape).clip(None, 1)
 
 
 def _scores(residual: Floats, variance: Floats, photon: float) -> Floats:
