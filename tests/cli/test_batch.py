@@ -8,7 +8,7 @@ import pytest
 import tifffile
 from numpy.testing import assert_array_equal
 
-from napari_ria import NoiseModel, Settings, add_noise, denoise, estimate_noise
+from napari_ria import Image, NoiseModel, Settings, add_noise, denoise, estimate_noise, read, write
 from napari_ria.files.recipes import load_recipe, save_recipe
 from tests.files.samples import colours, noisy, record_of, write_camera, write_tiff
 
@@ -155,6 +155,23 @@ def test_a_named_axis_is_used_and_an_unnamed_one_gets_one_line(run):
     assert run("denoise q?.tif -o out").stderr.count("for time use --axes TYX") == 1
     for more in ("--axes TYX", "--stack-axis 0", "--stack-axis none", "--method global"):
         assert "note" not in run(f"denoise q1.tif -o out --overwrite {more}").output
+
+
+def test_low_counts_give_floats_in_every_format_and_that_is_said_once(run):
+    counts = np.random.default_rng(0).poisson(noisy() / 120).astype(np.uint8)
+    Path("low").mkdir()
+    tifffile.imwrite("low/plain.tif", counts)
+    tifffile.imwrite("low/imagej.tif", counts, imagej=True)
+    for name in ("o.ome.tif", "p.png", "z.zarr"):
+        write(f"low/{name}", Image(counts, "YX"))
+    assert run("denoise low -o out").stderr.count("float32") == 1
+    results = sorted(Path("out").iterdir())
+    assert [one.stem for one in results] == ["imagej", "o.ome", "p", "plain", "z"]
+    for result in results:
+        assert_array_equal(read(result).pixels, denoise(counts, dtype="float32"), strict=True)
+    assert run("denoise low -o out").stdout == "5 kept\n"
+    run("denoise low/p.png -o out --dtype uint8 --overwrite")
+    assert list(Path("out").glob("p.*")) == [Path("out/p.png")]
 
 
 def test_a_results_noise_model_is_used_only_if_it_is_asked_for(run):

@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from .names import is_system_file
@@ -26,12 +26,6 @@ def fingerprint_of_all(paths: Sequence[Path], checkpoint: Callable[[], object]) 
     """Return the fingerprint of one file, or of all the frames of a movie."""
     each = [fingerprint_of(path, checkpoint) for path in paths]
     return each[0] if len(each) == 1 else hashlib.sha256("".join(each).encode()).hexdigest()[:32]
-
-
-def last_change(paths: Iterable[Path]) -> list[tuple[str, int, int]]:
-    """Return the sizes and dates of files, without reading them."""
-    found = ((name, part.stat()) for path in paths for name, part in _parts_of(path))
-    return [(name, one.st_size, one.st_mtime_ns) for name, one in found]
 
 
 def _parts_of(path: Path) -> list[tuple[str, Path]]:

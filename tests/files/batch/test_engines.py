@@ -37,8 +37,9 @@ def run(inputs, output, **options):
     }
 
 
-@pytest.mark.usefixtures("either_way")
-def test_results_equal_the_local_ones_though_a_worker_dies_midway(client, tmp_path):
+def test_results_equal_the_local_ones_though_a_worker_dies_midway(client, tmp_path, monkeypatch):
+    # The planes go to one worker each, and the stacks are streamed.
+    monkeypatch.setattr("napari_ria.files.scratch.IN_MEMORY_BYTES", noisy().nbytes)
     marker = tmp_path / "died"
 
     # Defined here so that it is sent by value: workers cannot import the tests.

@@ -6,9 +6,9 @@ import pytest
 import tifffile
 from numpy.testing import assert_array_equal
 
-from napari_ria import Settings, denoise
+from napari_ria import Image, Settings, denoise, read, write
 from napari_ria.files.batch import run_batch
-from tests.files.samples import attempt, noisy, record_of, write_tiff
+from tests.files.samples import attempt, noisy, record_of, write_tiff, write_zarr
 
 
 def write_mrc(path):
@@ -111,6 +111,13 @@ def test_a_single_result_can_be_named(tmp_path):
         run(source, tmp_path / "b.png")
     with pytest.raises(ValueError, match="must be one image"):
         run([source, target], tmp_path / "c.tif")
+
+
+def test_a_zarr_without_a_suffix_and_a_png_can_be_given_a_fitting_name(tmp_path):
+    write(tmp_path / "a.png", Image(noisy(), "YX"))
+    assert run(tmp_path / "a.png", tmp_path / "a.tif") == {".": "written"}
+    assert run(write_zarr(tmp_path / "0", noisy(), "yx"), tmp_path / "a.zarr") == {".": "written"}
+    assert_array_equal(read(tmp_path / "a.tif").pixels, read(tmp_path / "a.zarr").pixels)
 
 
 @pytest.mark.parametrize("name", ["é 細 [1].TIF", "a\udcff.tif", "x" * 250 + ".tif", "=a\n.tif"])

@@ -104,6 +104,13 @@ def test_a_stack_with_no_name_is_denoised_plane_by_plane_and_says_so(tmp_path):
     assert not attempt(source, Settings(stack_axis="none"), overwrite=True).unnamed_axes
 
 
+@pytest.mark.parametrize(("given", "written"), [("TCYX", "TCYX"), ("TZYX", "QCYX")])
+def test_a_result_keeps_the_name_that_its_axis_was_given(tmp_path, given, written):
+    path, _ = stack(tmp_path, "QCYX")
+    assert read(denoised(path, axes=given)).axes == written
+    assert attempt(path, axes=given, maps=["residual"]).status == "kept"
+
+
 def stack(tmp_path, axes, shape=(3, 2, 24, 28), plane=(-2, -1)):
     pixels = noisy(shape, plane=plane)
     tifffile.imwrite(tmp_path / "a.tif", pixels, photometric="minisblack", metadata={"axes": axes})

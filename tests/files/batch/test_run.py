@@ -133,6 +133,13 @@ def test_a_result_that_equals_its_input_says_why(tmp_path):
     np.testing.assert_array_equal(tifffile.imread(outcome.target), drawing)
 
 
+@pytest.fixture
+def blank(raw):
+    """Images without noise, which spare another process the loading of the kernels."""
+    for path in raw.iterdir():
+        tifffile.imwrite(path, np.zeros((16, 16), np.uint8))
+
+
 def in_another_process(script, *arguments):
     imports = "from napari_ria import Settings\nfrom napari_ria.files.batch import run_batch\n"
     command = [sys.executable, "-c", imports + script, *arguments]
@@ -140,8 +147,8 @@ def in_another_process(script, *arguments):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows sets no limit on a file's size")
-def test_a_full_disk_leaves_no_part_of_a_result(raw, tmp_path):
-    tifffile.imwrite(raw / "b.tif", noisy((96, 96), "float32"))
+def test_a_full_disk_leaves_no_part_of_a_result(raw, blank, tmp_path):
+    tifffile.imwrite(raw / "b.tif", np.zeros((96, 96), "float32"))
     script = """
 import resource, sys
 def report(outcome):
@@ -155,7 +162,7 @@ run_batch(sys.argv[1], sys.argv[2], Settings(), report=report)
     assert statuses(raw, tmp_path / "out") == ["kept", "written", "kept"]
 
 
-def test_after_a_kill_a_rerun_does_what_is_left_and_tidies_up(raw, tmp_path):
+def test_after_a_kill_a_rerun_does_what_is_left_and_tidies_up(raw, blank, tmp_path):
     script = """
 import os, pathlib, sys
 def die_with_a_whole_draft(event, arguments):

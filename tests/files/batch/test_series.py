@@ -7,6 +7,7 @@ import pytest
 import tifffile
 from numpy.testing import assert_array_equal
 
+import napari_ria as ria
 from napari_ria import Settings, denoise
 from napari_ria.files.batch import run_batch
 from napari_ria.files.series import find_series
@@ -79,6 +80,13 @@ def test_the_axes_that_are_given_are_those_of_a_frame(tmp_path):
     names = write_frames(tmp_path / "raw", range(4), movie)
     run_batch(tmp_path / "raw", tmp_path / "out", Settings(channel_axis=0), as_stack=True)
     expected = denoise(movie, stack_axis=0, channel_axis=1)
+    assert_array_equal([tifffile.imread(tmp_path / "out" / name) for name in names], expected)
+
+
+def test_the_files_may_be_called_slices(tmp_path):
+    names = write_frames(tmp_path / "raw")
+    run_batch(tmp_path / "raw", tmp_path / "out", Settings(), as_stack=True, axes="ZYX")
+    expected = ria.run(ria.Image(MOVIE, "ZYX"), Settings(stack_axis="Z")).pixels
     assert_array_equal([tifffile.imread(tmp_path / "out" / name) for name in names], expected)
 
 

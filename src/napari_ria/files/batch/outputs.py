@@ -57,7 +57,8 @@ def places_of(
     if output.suffix.lower() in SUFFIXES and (is_zarr(output) or not output.is_dir()):
         if len(sources) != 1:
             raise ValueError(f"{output} names one result, so the input must be one image")
-        if _kind(output) != (kind := _kind(targets[sources[0]])):
+        kind = ".zarr" if is_zarr(sources[0]) else _kind(targets[sources[0]])
+        if _kind(output) not in (kind, kind.replace(".png", ".tif")):
             raise ValueError(f"the result is a {kind} file, so it cannot be named {output.name}")
         targets = dict.fromkeys(targets, output)
     elif output.exists() and not output.is_dir():

@@ -10,7 +10,7 @@ from ...checks import Pixels
 from ...image import Image
 from ...progress import Progress, part_of
 from ..atomic import staged
-from ..fingerprints import fingerprint_of_all, last_change
+from ..fingerprints import fingerprint_of_all
 from ..formats import Contents, contents_of, write_draft
 from ..names import is_zarr
 from ..record import Record, Source
@@ -39,7 +39,6 @@ class Job:
     def process(self) -> list[Outcome]:
         """Return an outcome for each file; the first speaks for a movie."""
         paths = [place.source for place in self.places]
-        dates = last_change(paths)
         contents = contents_of(paths[0], self.dataset)
         if contents.why_no_image:
             return [place.outcome("skipped", contents.why_no_image) for place in self.places]
@@ -49,8 +48,8 @@ class Job:
         fingerprint = fingerprint_of_all(paths, self._check)
 
         def check_unchanged() -> None:
-            # Windows may put off a file's date for as long as a camera writes to it.
-            if (dates, fingerprint) != (last_change(paths), fingerprint_of_all(paths, self._check)):
+            # A date proves nothing: Windows may put it off while a camera writes to the file.
+            if fingerprint != fingerprint_of_all(paths, self._check):
                 raise ValueError("it changed during the run; run again when it is complete")
 
         # Only an HDF5 file has a dataset, which gives its image a name.
@@ -150,8 +149,8 @@ class Job:
             target == place.target or is_result_of(target, record.source)
         )
         images = (
-            replace(one, pixels=as_array(new))
-            for one, new in zip(contents.images, pixels, strict=True)
+            replace(one, pixels=as_array(new), axes=_named(one.axes, made.axes or one.axes))
+            for one, new, made in zip(contents.images, pixels, record.of_each_image, strict=True)
         )
         result = replace(contents, images=tuple(images), record=record.to_dict())
         try:
@@ -171,6 +170,17 @@ class Job:
                 other.unlink(missing_ok=True)
         remarks = tuple(dict.fromkeys([*contents.notes, *notes]))
         return replace(place.outcome("written"), target=target, remarks=remarks, record=record)
+
+
+def _named(own: str, given: str) -> str:
+    """Return a file's axes with the names that the user gave to those that have none.
+
+    Names that contradict the file's hold only for the run, since its calibration goes by its own.
+    """
+    pairs = list(zip(own, given[-len(own) :], strict=True))
+    if any("Q" not in pair and pair[0] != pair[1] for pair in pairs):
+        return own
+    return "".join(new if old == "Q" and new in "TZC" else old for old, new in pairs)
 
 
 def _frame(movie: Pixels, at: int) -> Pixels:

@@ -110,7 +110,7 @@ class BatchSettings:
                 return axis + 1
             return axis
 
-        own = self.settings
+        own, is_of_frame = self.settings, len(self.axes or "") == len(images[0].axes) - 1
         if not self.recipe.image_axes:
             own = replace(
                 own, channel_axis=moved(own.channel_axis), stack_axis=moved(own.stack_axis)
@@ -122,7 +122,7 @@ class BatchSettings:
             ),
             channel_axis=moved(self.channel_axis),
             stack_axis=moved(self.stack_axis),
-            axes=self.axes and "T" * ("T" not in self.axes) + self.axes,
+            axes=f"T{self.axes}" if is_of_frame and "T" not in str(self.axes) else self.axes,
         )
 
     def resolve(self, stored: Image) -> Resolved:

@@ -58,6 +58,7 @@ XYZ = {"axistags": json.dumps({"axes": [{"key": key} for key in "xyz"]})}
         ((2, 2, 8, 9), (), SIZES, "QQYX", "YX"),
         ((2, 8, 9), (), {"element_size_um": [0.5, 0.25]}, "QYX", "YX"),
         ((8, 9), (), {"element_size_um": [1, 1, 1]}, "YX", ""),
+        ((8, 9, 2), (), SIZES, "QYX", ""),
         ((8, 9, 2), (), XYZ | SIZES, "XYZ", ""),
     ],
 )

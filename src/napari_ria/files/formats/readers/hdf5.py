@@ -17,7 +17,7 @@ from ..errors import ChooseDataset, FileError, check_piece, check_size, listing,
 from . import fields
 from .lazy import Values, lazy_array
 
-# A dataset with a shorter side is a table, such as one of shifts or of time stamps.
+# A dataset without two sides of this length is a table, as of shifts or time stamps.
 _LEAST_SIDE = 8
 _EXPORT = "export it as OME-TIFF"
 
@@ -79,8 +79,7 @@ def _axes(dataset: h5py.Dataset) -> str:
 
 
 def _has_plane(dataset: h5py.Dataset) -> bool:
-    axes = _axes(dataset)
-    return bool(min(dataset.shape[axes.index(letter)] for letter in "YX") >= _LEAST_SIDE)
+    return sum(length >= _LEAST_SIDE for length in dataset.shape) >= 2
 
 
 def _image(path: Path, name: str, dataset: h5py.Dataset) -> Image:
@@ -120,16 +119,13 @@ def _fiji(dataset: h5py.Dataset) -> tuple[str, dict[str, Quantity]]:
     """Return the axes, and the steps that Fiji's HDF5 plug-in states along Z, Y and X."""
     axes = _axes(dataset)
     sizes = [fields.number(size) for size in np.ravel(dataset.attrs.get("element_size_um", ()))]
+    # A short last axis holds channels, so the sizes are not those of the last axes.
+    if len(sizes) not in (2, 3) or dataset.shape[axes.index("X")] < _LEAST_SIDE:
+        return axes, {}
     if len(sizes) == 3 and axes in ("QYX", "QYXS"):
         axes = "Z" + axes[1:]
-    space = "".join(letter for letter in axes if letter in "ZYX")
     # The plug-in writes ones for an image that has no calibration.
-    if (
-        len(sizes) not in (2, 3)
-        or set(sizes) == {1}
-        or space not in "ZYX"
-        or not _has_plane(dataset)
-    ):
+    if set(sizes) == {1} or "".join(letter for letter in axes if letter in "ZYX") not in "ZYX":
         return axes, {}
     return axes, fields.steps(fields.in_unit(dict(zip("XYZ", reversed(sizes), strict=False))))
 

@@ -142,10 +142,8 @@ def _modulo(name: str, planes: PlaneOrder, notes: list[str]) -> model.XMLAnnotat
     for host, (letter, length) in sorted(planes.folded.items(), reverse=True):
         kind = _MODULO_TYPES.get(letter, "other")
         parts += f'<ModuloAlong{host} Type="{kind}" Start="0" End="{length - 1}"/>'
-        notes.append(
-            f"OME-TIFF has no axis {letter}, so it is stored within {host} and marked as "
-            f"'{kind}'; some programs will show it as {host}"
-        )
+        axis = "without a name" if letter == "Q" else letter
+        notes.append(f"OME-TIFF has no axis {axis}, so some programs will show it as {host}")
     value: Any = f'<Modulo namespace="{_MODULO}">{parts}</Modulo>'
     return model.XMLAnnotation(
         id=name, namespace="openmicroscopy.org/omero/dimension/modulo", value=value
