@@ -9,7 +9,7 @@ from napari_ria import Settings, estimate_noise
 from napari_ria.noise.estimation.local_model import stack_noise
 from napari_ria.noise.observation import Observation
 from napari_ria.noise.sample import Sample
-from napari_ria.ria.learned.features import frame_features, stack_features
+from napari_ria.ria.learned.features import StackFeatures, frame_features
 from napari_ria.ria.learned.weights import Kind
 from napari_ria.ria.patches.channel import ChannelState
 from napari_ria.ria.patches.method import fit_patches
@@ -57,8 +57,11 @@ def stack_example(rng: np.random.Generator) -> NDArray[np.floating] | None:
     masks = sample_masks(stack.shape[1:], seed=int(rng.integers(2**31)))
     remove_fixed_noise(observed, masks, Settings(), False)
     channel, model = fit_stack(observed, masks, Settings(), lambda done: None)
-    evidence = channel.evidence()
-    inputs = [*stack_features(evidence, model.share), evidence.residual.clip(-60, 60)]
+    features = StackFeatures(channel.evidence(), model.share)
+    inputs = [
+        *np.stack([features.of(at) for at in range(count)], 1),
+        features.residual.clip(-60, 60),
+    ]
     if (example := _with_answer(np.array(inputs), channel, truth)) is None:
         return None
     # The network mirrors a stack at its ends, so a short one is the same to it as this.

@@ -49,7 +49,9 @@ def _try(kind: Kind, folder: Path, start: Path | None) -> Path:
     with patch.object(shipped, "load_weights", lambda kind: weights):
         shipped._layers.cache_clear()
         residual = inputs[FEATURES] if kind == "stacks" else None
-        correction, error = shipped.predict(kind, inputs[:FEATURES], residual)
+        correction, error = shipped.predict(
+            kind, lambda at: inputs[:FEATURES, at], inputs.shape[1:], residual
+        )
     shipped._layers.cache_clear()
     with torch.no_grad():
         found = resumed(torch.from_numpy(inputs).transpose(0, 1)[None])

@@ -25,6 +25,15 @@ def test_a_constant_survives_smoothing_and_resampling(shape):
     np.testing.assert_allclose(double(smooth(halve(flat), 2.0), shape), flat, rtol=1e-5)
 
 
+@pytest.mark.parametrize("shape", SHAPES)
+def test_halve_takes_means_and_double_interpolates(shape):
+    even = np.pad(planes(shape), [(0, 0), (0, shape[1] % 2), (0, shape[2] % 2)], "edge")
+    means = even.reshape(shape[0], -1, 2, even.shape[2] // 2, 2).mean(axis=(2, 4))
+    np.testing.assert_allclose(halve(planes(shape)), means, rtol=1e-5)
+    zoomed = ndimage.zoom(means, (1, 2, 2), order=1, mode="nearest", grid_mode=True)
+    np.testing.assert_allclose(double(means, shape), zoomed[:, : shape[1], : shape[2]], atol=1e-6)
+
+
 def test_double_undoes_halve_on_a_slope():
     slope = np.add.outer(np.arange(10), 3 * np.arange(12))[None].astype(np.float32)
     np.testing.assert_allclose(

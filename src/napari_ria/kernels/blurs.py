@@ -1,5 +1,7 @@
 """Local weighted means of stacks of planes."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -13,8 +15,10 @@ from .vectors import LANES, add_scaled, load_block, spread, store_block, zero_bl
 _FALLBACK = np.float32(2e-3)
 # Weights that sum to this much need none of it.
 _ENOUGH = np.float32(10 * _FALLBACK)
+_QUARTER = np.float32(0.25)
 
 
+@lru_cache(maxsize=256)
 def gaussian_taps(sigma: float) -> Floats:
     """Return a Gaussian that sums to 1, cut where it falls to about a percent."""
     radius = max(1, round(2.7 * sigma))
@@ -30,11 +34,14 @@ def blur(planes: Floats, taps: Floats) -> Floats:
 def smooth(planes: Floats, sigma: float) -> Floats:
     """Return the Gaussian mean around each pixel, over the pixels within the plane."""
     taps = gaussian_taps(sigma)
-    radius = len(taps) // 2
-    down, across = (
-        np.convolve(np.ones(n, np.float32), taps)[radius : radius + n] for n in planes.shape[1:]
-    )
-    return _scaled_blur(planes, taps, 1 / down, 1 / across)
+    return _scaled_blur(planes, taps, *(_edge_factors(n, sigma) for n in planes.shape[1:]))
+
+
+@lru_cache(maxsize=256)
+def _edge_factors(length: int, sigma: float) -> Floats:
+    """Return 1 over the share of a Gaussian that lies within a line, for each of its pixels."""
+    taps = gaussian_taps(sigma)
+    return 1 / np.convolve(np.ones(length, np.float32), taps)[len(taps) // 2 :][:length]
 
 
 def _scaled_blur(planes: Floats, taps: Floats, down: Floats, across: Floats) -> Floats:
@@ -98,25 +105,49 @@ def _advance(room: Floats, taps: Floats, line: int, width: int) -> None:
 
 def halve(planes: Floats) -> Floats:
     """Return the means of 2×2 blocks; an odd last row or column counts twice."""
-    _, height, width = planes.shape
-    if height % 2 or width % 2:
-        planes = np.pad(planes, ((0, 0), (0, height % 2), (0, width % 2)), mode="edge")
-    rows = planes[:, ::2] + planes[:, 1::2]
-    return (rows[:, :, ::2] + rows[:, :, 1::2]) * np.float32(0.25)
+    depth, height, width = planes.shape
+    planes = dense(planes, planes.shape)
+    out = np.empty((depth, -(-height // 2), -(-width // 2)), np.float32)
+    in_strips(lambda first, stop: _halve(planes, first, stop, out), out.shape)
+    return out
+
+
+@kernel
+def _halve(planes: Floats, first: int, stop: int, out: Floats) -> None:
+    depth, height, width = planes.shape
+    for plane in range(depth):
+        for y in range(first, stop):
+            upper, lower = planes[plane, 2 * y], planes[plane, min(2 * y + 1, height - 1)]
+            row = out[plane, y]
+            row[-1] = (upper[-1] + lower[-1]) * np.float32(0.5)
+            for x in range(width // 2):
+                a, b = np.uintp(2 * x), np.uintp(2 * x + 1)
+                row[x] = ((upper[a] + lower[a]) + (upper[b] + lower[b])) * _QUARTER
 
 
 def double(planes: Floats, shape: tuple[int, ...]) -> Floats:
     """Undo `halve` by linear interpolation, to planes of this `shape`."""
-    for axis in (2, 1):
-        near = np.moveaxis(planes, axis, 0)
-        sizes = list(planes.shape)
-        sizes[axis] *= 2
-        planes = np.empty(sizes, np.float32)
-        out = np.moveaxis(planes, axis, 0)
-        step = (near[1:] - near[:-1]) * np.float32(0.25)
-        out[0], out[-1] = near[0], near[-1]
-        out[1:-1:2], out[2::2] = near[:-1] + step, near[1:] - step
-    return planes[:, : shape[-2], : shape[-1]]
+    planes = dense(planes, planes.shape)
+    depth, height, width = planes.shape
+    out = np.empty((depth, 2 * height, 2 * width), np.float32)
+    in_strips(lambda first, stop: _double(planes, first, stop, out), out.shape)
+    return out[:, : shape[-2], : shape[-1]]
+
+
+@kernel
+def _double(planes: Floats, first: int, stop: int, out: Floats) -> None:
+    depth, height, width = planes.shape
+    for plane in range(depth):
+        for y in range(first, stop):
+            near, row = planes[plane, y // 2], out[plane, y]
+            far = planes[plane, min(max(y // 2 + y % 2 * 2 - 1, 0), height - 1)]
+            row[0] = near[0] + (far[0] - near[0]) * _QUARTER
+            row[-1] = near[-1] + (far[-1] - near[-1]) * _QUARTER
+            for x in range(width - 1):
+                left = near[x] + (far[x] - near[x]) * _QUARTER
+                right = near[x + 1] + (far[x + 1] - near[x + 1]) * _QUARTER
+                step = (right - left) * _QUARTER
+                row[np.uintp(2 * x + 1)], row[np.uintp(2 * x + 2)] = left + step, right - step
 
 
 def local_mean(values: Floats, weights: Floats, sigma: float, leave_out: bool = False) -> Floats:

@@ -5,12 +5,13 @@ results takes 36 multiplications for each pair of channels, where the plain sum 
 """
 
 import threading
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from .functions import Floats, kernel, subroutine
-from .matrices import ROWS, aligned, product
+from .matrices import ROWS, aligned, dense, product, round_up
 from .threads import by_rows
 from .vectors import LANES, larger, load, load_block, multiply_add, splat, store, store_block
 
@@ -18,10 +19,10 @@ from .vectors import LANES, larger, load, load_block, multiply_add, splat, store
 _OUT, _IN = 4, 6
 # The squares that are transformed before their products are taken; they fit the second-level cache.
 _BATCH = 4 * ROWS
-# Rows that one thread takes at a time.
-_STRIP = 16
+# One thread takes rows with about this many pixels at a time.
+_STRIP = 2048
 # The zeros below and to the right of a plane: its last square, or run of pixels, reaches into them.
-_BELOW, _BESIDE = _OUT, ROWS
+_BELOW, _BESIDE = _OUT, 2 * ROWS - 1
 # Evaluates a filter of three taps at 0, 1, -1, 2, -2 and infinity, each over its Lagrange factor.
 _FILTER_TRANSFORM = (
     np.array([[6, 0, 0], [-4, -4, -4], [-4, 4, -4], [1, 2, 4], [1, -2, 4], [0, 0, 24]]) / 24
@@ -30,10 +31,22 @@ _FILTER_TRANSFORM = (
 _THREAD = threading.local()
 
 
-def framed(height: int, width: int, channels: int) -> Floats:
-    """Return room for a plane of this size, within the frame of zeros that `convolve` needs."""
+def _framed(height: int, width: int, channels: int) -> Floats:
+    """Return room for a plane of this size, within a frame whose sides `_fill` clears."""
     plane = aligned(1 + height + _BELOW, 1 + width + _BESIDE, channels, zeroed=False)
-    plane[:1] = plane[-_BELOW:] = plane[:, :1] = plane[:, -_BESIDE:] = 0
+    plane[:1] = plane[-_BELOW:] = 0
+    return plane
+
+
+def _fill(work: Callable[[int, int], None], plane: Floats) -> Floats:
+    """Call ``work(first, stop)`` for strips of the rows inside `plane`, and return it."""
+
+    def strip(first: int, stop: int) -> None:
+        work(first, stop)
+        _clear_sides(plane, first, stop)
+
+    height, width, _ = inside(plane).shape
+    by_rows(strip, height, round_up(-(-_STRIP // width), _OUT))
     return plane
 
 
@@ -43,7 +56,7 @@ def inside(plane: Floats) -> Floats:
 
 
 def pack(weights: Floats) -> Floats:
-    """Turn weights with the axes (y, x, input, output) into the matrices that `convolve` takes."""
+    """Turn weights with the axes (y, x, input, output) into the matrices that a layer takes."""
     if len(weights) > 1:
         weights = np.einsum("ay,bx,yxio->abio", *[_FILTER_TRANSFORM] * 2, weights, optimize=False)
     packed = aligned(len(weights) ** 2, *weights.shape[2:])
@@ -51,33 +64,82 @@ def pack(weights: Floats) -> Floats:
     return packed
 
 
+def fold(planes: Floats, height: int, width: int) -> Floats:
+    """Return a framed plane of this size, each pixel of which holds 2×2 pixels of all `planes`.
+
+    They have the axes (channel, y, x), and count as 0 beyond their edges.
+    """
+    planes, out = dense(planes, planes.shape), _framed(height, width, 4 * len(planes))
+    return _fill(lambda first, stop: _fold(planes, first, stop, out), out)
+
+
 def convolve(
     source: Floats, packed: Floats, bias: Floats, rectify: bool = False, onto: Floats | None = None
 ) -> Floats:
-    """Correlate a framed plane with 1×1 or 3×3 weights, and add `bias`.
+    """Correlate a framed plane with 3×3 weights, and add `bias`.
 
     Channels come in multiples of `LANES`. `rectify` sets negative results to 0. With `onto`, they
     are added to that plane, in place.
     """
     height, width, inputs = inside(source).shape
-    outputs = len(bias)
-    out = framed(height, width, outputs) if onto is None else onto
-    fits = packed.shape[1:] == (inputs, outputs) and out.shape == (*source.shape[:2], outputs)
-    if not fits or inputs % LANES or outputs % LANES:
-        raise ValueError(f"weights of shape {packed.shape} do not fit planes of {source.shape}")
-    least = np.float32(0 if rectify else -np.inf)
+    out = _framed(height, width, len(bias)) if onto is None else onto
+    _check(packed, source, out, (_IN * _IN, inputs, len(bias)), (height, width, len(bias)))
+    finish = np.float32(0 if rectify else -np.inf), onto is not None
 
     def strip(first: int, stop: int) -> None:
-        rows, after = (first, stop), _room("after", outputs)
-        if onto is None:
-            inside(out)[slice(*rows)] = 0
-        if len(packed) == 1:
-            _mix_channels(source, packed[0], bias, least, rows, after[0, :ROWS], out)
-        else:
-            _filter(source, packed, bias, least, rows, _room("before", inputs), after, out)
+        rooms = _room("before", inputs), _room("after", len(bias))
+        _filter(source, packed, bias, finish, (first, stop), *rooms, out)
 
-    by_rows(strip, height, _STRIP)
-    return out
+    return _fill(strip, out)
+
+
+def add_mixed(source: Floats, packed: Floats, bias: Floats, onto: Floats) -> Floats:
+    """Add a 1×1 layer of a framed plane `onto` another, in place."""
+    height, width, inputs = inside(source).shape
+    _check(packed, source, onto, (1, inputs, len(bias)), (height, width, len(bias)))
+
+    def strip(first: int, stop: int) -> None:
+        _mix(source, (1, 0), packed[0], bias, (first, stop), width, onto, (1, 0), True)
+
+    return _fill(strip, onto)
+
+
+def halved(source: Floats, packed: Floats, bias: Floats) -> Floats:
+    """Return a 1×1 layer of a framed plane whose blocks of 2×2 pixels each count as one."""
+    height, width, inputs = inside(source).shape
+    out = _framed(height // 2, width // 2, len(bias))
+    _check(packed, source, out, (1, 4 * inputs, len(bias)), (height / 2, width / 2, len(bias)))
+    upper, lower = packed.reshape(2, 2 * inputs, len(bias))
+
+    def strip(first: int, stop: int) -> None:
+        _mix(source, (2, 0), upper, bias, (first, stop), width // 2, out, (1, 0), False)
+        _mix(source, (2, 1), lower, bias[:0], (first, stop), width // 2, out, (1, 0), True)
+
+    return _fill(strip, out)
+
+
+def add_doubled(source: Floats, packed: Floats, bias: Floats, onto: Floats) -> Floats:
+    """Add a 1×1 layer `onto` a plane of twice the size; each result fills 2×2 of its pixels."""
+    height, width, inputs = inside(source).shape
+    _check(packed, source, onto, (1, inputs, len(bias)), (2 * height, 2 * width, len(bias) / 4))
+    weights, biases = aligned(2, inputs, len(bias) // 2), bias.reshape(2, -1)
+    weights[:] = np.split(packed[0], 2, axis=1)
+
+    def strip(first: int, stop: int) -> None:
+        rows = first // 2, stop // 2
+        for part in range(2):
+            _mix(source, (1, 0), weights[part], biases[part], rows, width, onto, (2, part), True)
+
+    return _fill(strip, onto)
+
+
+def _check(
+    packed: Floats, source: Floats, out: Floats, weights: tuple[int, ...], shape: tuple[float, ...]
+) -> None:
+    """Raise unless `packed` has the shape `weights` and `out` this `shape`: no kernel checks."""
+    fits = packed.shape == weights and inside(out).shape == shape
+    if not fits or source.shape[2] % LANES or out.shape[2] % LANES:
+        raise ValueError(f"weights of shape {packed.shape} do not fit planes of {source.shape}")
 
 
 def _room(name: str, channels: int) -> Floats:
@@ -90,25 +152,59 @@ def _room(name: str, channels: int) -> Floats:
 
 
 @kernel
-def _mix_channels(
+def _clear_sides(plane: Floats, first: int, stop: int) -> None:
+    _, stride, channels = plane.shape
+    for y in range(first + 1, stop + 1):
+        for at in range(y * stride * channels, (y * stride + 1) * channels, LANES):
+            store(plane, at, splat(0))
+        end = (y + 1) * stride * channels
+        for at in range(end - _BESIDE * channels, end, LANES):
+            store(plane, at, splat(0))
+
+
+@kernel
+def _fold(planes: Floats, first: int, stop: int, out: Floats) -> None:
+    count, height, width = planes.shape
+    for y in range(first, stop):
+        row = out[y + 1, 1:]
+        # Only the blocks that reach beyond an edge need to be cleared.
+        for at in range(width // 2 * 4 * count if 2 * y + 1 < height else 0, row.size, LANES):
+            store(row, at, splat(0))
+        for below in range(min(2, height - 2 * y)):
+            for channel in range(count):
+                values = planes[channel, 2 * y + below]
+                left, right = 2 * below * count + channel, (2 * below + 1) * count + channel
+                for x in range(width // 2):
+                    row[x, np.uintp(left)] = values[np.uintp(2 * x)]
+                    row[x, np.uintp(right)] = values[np.uintp(2 * x + 1)]
+                if width % 2:
+                    row[width // 2, left] = values[width - 1]
+
+
+@kernel
+def _mix(
     source: Floats,
+    read: tuple[int, int],
     weights: Floats,
     bias: Floats,
-    least: np.float32,
     rows: tuple[int, int],
-    sums: Floats,
+    width: int,
     out: Floats,
+    written: tuple[int, int],
+    add: bool,
 ) -> None:
-    _, stride, outputs = out.shape
-    width = stride - 1 - _BESIDE
-    for y in range(rows[0] + 1, rows[1] + 1):
-        for x in range(1, width + 1, ROWS):
-            product(source[y, x : x + ROWS], False, weights, sums, False)
-            first = (y * stride + x) * outputs
-            for at in range(0, min(ROWS, width + 1 - x) * outputs, outputs):
-                for lane in range(0, outputs, LANES):
-                    value = larger(load(sums, at + lane) + load(bias, lane), splat(least))
-                    store(out, first + at + lane, load(out, first + at + lane) + value)
+    """Multiply `width` runs of values in each of these `rows` by `weights`; `bias` may be empty.
+
+    Row y is ``read[0] * y + read[1]`` in `source`, and likewise in `out`, whose frame is spoilt.
+    """
+    (inputs, outputs), runs = weights.shape, (width + ROWS - 1) // ROWS * ROWS
+    for y in range(*rows):
+        left = source[read[0] * y + read[1] + 1, 1:].reshape(-1)[: runs * inputs]
+        sums = out[written[0] * y + written[1] + 1, 1:].reshape(-1)[: runs * outputs]
+        product(left.reshape(runs, inputs), False, weights, sums.reshape(runs, outputs), add)
+        for lane in range(0, len(bias), LANES):
+            for at in range(lane, width * outputs, outputs):
+                store(sums, at, load(sums, at) + load(bias, lane))
 
 
 @kernel
@@ -116,7 +212,7 @@ def _filter(
     source: Floats,
     packed: Floats,
     bias: Floats,
-    least: np.float32,
+    finish: tuple[np.float32, bool],
     rows: tuple[int, int],
     before: Floats,
     after: Floats,
@@ -135,7 +231,7 @@ def _filter(
             product(before[point], False, packed[point], after[point, :whole], False)
         for slot in range(count):
             y, x = divmod(first + slot, across)
-            _add_square(after, slot, bias, least, top + y * _OUT, x * _OUT, out)
+            _finish_square(after, slot, bias, finish, top + y * _OUT, x * _OUT, out)
 
 
 @subroutine
@@ -153,14 +249,20 @@ def _transform_square(source: Floats, y: int, x: int, before: Floats, slot: int)
 
 
 @subroutine
-def _add_square(
-    after: Floats, slot: int, bias: Floats, least: np.float32, y: int, x: int, out: Floats
+def _finish_square(
+    after: Floats,
+    slot: int,
+    bias: Floats,
+    finish: tuple[np.float32, bool],
+    y: int,
+    x: int,
+    out: Floats,
 ) -> None:
+    """Write a square of results, raised to ``finish[0]``; or add them, if ``finish[1]``."""
     height, stride, channels = out.shape
-    step = after.shape[1] * channels
-    columns = min(_OUT, stride - 1 - _BESIDE - x)
+    step, (least, add) = after.shape[1] * channels, finish
     for lane in range(0, channels, LANES):
-        at = slot * channels + lane
+        at, offset = slot * channels + lane, load(bias, lane)
         for column in range(_IN):
             values = load_block(after, at + column * step, _IN * step, _IN)
             store_block(after, at + column * step, _IN * step, _back(values))
@@ -168,10 +270,9 @@ def _add_square(
             sums = _back(load_block(after, at + row * _IN * step, step, _IN))
             start = ((y + row + 1) * stride + x + 1) * channels + lane
             for column in range(_OUT):
-                if column < columns:
-                    value = larger(sums[column] + load(bias, lane), splat(least))
-                    place = start + column * channels
-                    store(out, place, load(out, place) + value)
+                value = larger(sums[column] + offset, splat(least))
+                place = start + column * channels
+                store(out, place, load(out, place) + value if add else value)
 
 
 @subroutine

@@ -10,10 +10,11 @@ from .functions import Floats, kernel, subroutine
 from .vectors import (
     ACCUMULATORS,
     LANES,
-    add_outer,
+    add_scaled,
     keep_apart,
     load,
     load_block,
+    spread_block,
     store_block,
     zero_block,
 )
@@ -23,6 +24,8 @@ ROWS = 8
 #: Kernels keep this many sums at once: a divisor of `ROWS` that stays in registers. Each choice
 #: fills eight or more of them, enough to keep two multiply-add units busy.
 SUMS = 8 if ACCUMULATORS >= 8 else 4 if ACCUMULATORS >= 4 else 2
+# Where twice as many fit, each value that is read serves two vectors, which is half again as fast.
+_IN_PAIRS = ACCUMULATORS >= 2 * SUMS
 
 
 @kernel
@@ -40,13 +43,24 @@ def product(left: Floats, transpose: bool, right: Floats, out: Floats, add: bool
     keep_apart()
     rows, columns = out.shape
     step, along = (1, left.shape[1]) if transpose else (left.shape[1], 1)
+    paired = columns // (2 * LANES) * (2 * LANES) if _IN_PAIRS else 0
     for row in range(0, rows, SUMS):
-        for column in range(0, columns, LANES):
+        for column in range(0, paired, 2 * LANES):
+            at = row * columns + column
+            sums = load_block(out, at, columns, SUMS) if add else zero_block(SUMS)
+            more = load_block(out, at + LANES, columns, SUMS) if add else zero_block(SUMS)
+            for inner in range(right.shape[0]):
+                factors = spread_block(left, row * step + inner * along, step, SUMS)
+                sums = add_scaled(sums, factors, load(right, inner * columns + column))
+                more = add_scaled(more, factors, load(right, inner * columns + column + LANES))
+            store_block(out, at, columns, sums)
+            store_block(out, at + LANES, columns, more)
+        for column in range(paired, columns, LANES):
             at = row * columns + column
             sums = load_block(out, at, columns, SUMS) if add else zero_block(SUMS)
             for inner in range(right.shape[0]):
-                values = load(right, inner * columns + column)
-                sums = add_outer(sums, left, row * step + inner * along, step, values)
+                factors = spread_block(left, row * step + inner * along, step, SUMS)
+                sums = add_scaled(sums, factors, load(right, inner * columns + column))
             store_block(out, at, columns, sums)
 
 
@@ -59,7 +73,8 @@ def dense(array: ArrayLike, shape: tuple[int, ...], dtype: DTypeLike = np.float3
     """Return `array`, or a copy, in this `shape` and the one layout that kernels compile for."""
     if np.shape(array) != shape:
         array = np.broadcast_to(array, shape)
-    return np.require(array, dtype, ["C", "W", "A"])
+    array = np.asarray(array, dtype, "C")
+    return array if array.flags.behaved else array.copy()
 
 
 def aligned(*shape: int, zeroed: bool = True) -> Floats:

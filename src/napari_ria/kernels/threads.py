@@ -18,7 +18,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 # A strip of fewer pixels takes less time than waking a thread does.
-_STRIP_PIXELS = 2**17
+_STRIP_PIXELS = 2**16
 
 _THREAD = threading.local()
 _BLAS_LOCK = threading.Lock()
@@ -49,7 +49,7 @@ def in_parallel(work: Callable[[Item], Result], items: Iterable[Item]) -> list[R
             _THREAD.is_working = False
             queue.clear()
 
-    helpers = [_pool().submit(drain) for _ in range(min(len(items), _count()) - 1)]
+    helpers = [_pool().submit(drain) for _ in range(min(len(items), thread_count()) - 1)]
     try:
         drain()
     finally:
@@ -62,14 +62,8 @@ def in_parallel(work: Callable[[Item], Result], items: Iterable[Item]) -> list[R
 
 
 def by_rows(work: Callable[[int, int], object], height: int, rows: int) -> None:
-    """Call ``work(first, stop)`` for strips of this many `rows`; in a nested call, for all at once.
-
-    The result must not depend on the strips.
-    """
-    if getattr(_THREAD, "is_working", False):
-        work(0, height)
-    else:
-        in_parallel(lambda top: work(top, min(top + rows, height)), range(0, height, rows))
+    """Call ``work(first, stop)`` for strips of this many `rows`, in parallel."""
+    in_parallel(lambda top: work(top, min(top + rows, height)), range(0, height, rows))
 
 
 def _next_of(queue: deque[Item]) -> Item | None:
@@ -124,7 +118,8 @@ def _blas() -> Any:
 
 
 @cache
-def _count() -> int:
+def thread_count() -> int:
+    """Return how many threads work at once."""
     import numba
 
     return int(numba.config.NUMBA_NUM_THREADS)
@@ -132,7 +127,7 @@ def _count() -> int:
 
 @cache
 def _pool() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(max(_count() - 1, 1), "napari-ria")
+    return ThreadPoolExecutor(max(thread_count() - 1, 1), "napari-ria")
 
 
 def hold_across_fork(lock: Any) -> None:

@@ -10,10 +10,11 @@ as the processor has registers for.
 """
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, cast
 
 from llvmlite import binding, ir
+from llvmlite.ir import IRBuilder, Value
 from numba import types
 from numba.core import cgutils
 from numba.core.registry import cpu_target
@@ -26,6 +27,8 @@ from numba.extending import (
 )
 
 LANES = 16
+
+_Block = list[Value]
 
 _INT = ir.IntType(32)
 _FULL = ir.VectorType(ir.FloatType(), LANES)
@@ -75,7 +78,7 @@ def _operation(result: Any, *kinds: Any) -> Callable[[Callable[..., Any]], Calla
                     length = len(type_) if kind is _BLOCK else type_.literal_value
                 wanted.append(kind if isinstance(kind, types.Type) else type_)
 
-            def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            def generate(context: Any, builder: IRBuilder, signature: Any, values: _Block) -> Value:
                 values = list(values)
                 for at, (kind, type_) in enumerate(zip(kinds, signature.args, strict=True)):
                     if kind is None:
@@ -99,7 +102,6 @@ def _operation(result: Any, *kinds: Any) -> Callable[[Callable[..., Any]], Calla
             lambda context, a, b: resolve(a, b),
             lambda context, a, b, c: resolve(a, b, c),
             lambda context, a, b, c, d: resolve(a, b, c, d),
-            lambda context, a, b, c, d, e: resolve(a, b, c, d, e),
         ]
         typer = typers[len(kinds)]
         typer.__name__, typer.__doc__ = emit.__name__, emit.__doc__
@@ -108,52 +110,52 @@ def _operation(result: Any, *kinds: Any) -> Callable[[Callable[..., Any]], Calla
     return decorate
 
 
-def _address(builder: Any, data: Any, index: Any, vector: Any) -> Any:
+def _address(builder: IRBuilder, data: Value, index: Value, vector: ir.VectorType) -> Value:
     return builder.bitcast(builder.gep(data, [index]), vector.as_pointer())
 
 
-def _shuffle(builder: Any, first: Any, second: Any, lanes: Any) -> Any:
+def _shuffle(builder: IRBuilder, first: Value, second: Value, lanes: Sequence[int]) -> Value:
     order = ir.Constant(ir.VectorType(_INT, len(lanes)), list(lanes))
     return builder.shuffle_vector(first, second, order)
 
 
-def _splat(builder: Any, value: Any) -> Any:
+def _splat(builder: IRBuilder, value: Value) -> Value:
     one = builder.insert_element(ir.Constant(_FULL, ir.Undefined), value, _INT(0))
     return _shuffle(builder, one, one, [0] * LANES)
 
 
-def _multiply_add(builder: Any, *vectors: Any) -> Any:
+def _multiply_add(builder: IRBuilder, *vectors: Value) -> Value:
     kind = ir.FunctionType(_FULL, [_FULL] * 3)
     function = cgutils.get_or_insert_function(builder.module, kind, "llvm.fmuladd.v16f32")
     return builder.call(function, vectors)
 
 
 @_operation(_VECTOR, types.float32)
-def splat(builder: Any, value: Any) -> Any:
+def splat(builder: IRBuilder, value: Value) -> Value:
     """``splat(value)``: the value in every lane."""
     return _splat(builder, value)
 
 
 @_operation(_VECTOR, None, types.intp)
-def spread(builder: Any, data: Any, index: Any) -> Any:
+def spread(builder: IRBuilder, data: Value, index: Value) -> Value:
     """``spread(array, index)``: one value of the array in every lane."""
     return _splat(builder, builder.load(builder.gep(data, [index])))
 
 
 @_operation(_VECTOR, None, types.intp)
-def load(builder: Any, data: Any, index: Any) -> Any:
+def load(builder: IRBuilder, data: Value, index: Value) -> Value:
     """``load(array, index)``: 16 values in a row."""
     return builder.load(_address(builder, data, index, _FULL), align=4)
 
 
 @_operation(types.none, None, types.intp, _VECTOR)
-def store(builder: Any, data: Any, index: Any, value: Any) -> None:
+def store(builder: IRBuilder, data: Value, index: Value, value: Value) -> None:
     """``store(array, index, vector)``: write 16 values in a row."""
     builder.store(value, _address(builder, data, index, _FULL), align=4)
 
 
 @_operation(_VECTOR, None, types.intp, types.intp)
-def load_rows(builder: Any, data: Any, index: Any, width: Any) -> Any:
+def load_rows(builder: IRBuilder, data: Value, index: Value, width: Value) -> Value:
     """``load_rows(image, index, width)``: 8 values of one row and the 8 below them."""
     upper, lower = (
         builder.load(_address(builder, data, start, _HALF), align=4)
@@ -163,7 +165,7 @@ def load_rows(builder: Any, data: Any, index: Any, width: Any) -> Any:
 
 
 @_operation(types.none, None, types.intp, types.intp, _VECTOR)
-def add_rows(builder: Any, data: Any, index: Any, width: Any, value: Any) -> None:
+def add_rows(builder: IRBuilder, data: Value, index: Value, width: Value, value: Value) -> None:
     """``add_rows(image, index, width, vector)``: add to the values that `load_rows` reads."""
     for start, lanes in ((index, range(8)), (builder.add(index, width), range(8, LANES))):
         address = _address(builder, data, start, _HALF)
@@ -172,19 +174,19 @@ def add_rows(builder: Any, data: Any, index: Any, width: Any, value: Any) -> Non
 
 
 @_operation(_VECTOR, _VECTOR, _VECTOR, _VECTOR)
-def multiply_add(builder: Any, first: Any, second: Any, third: Any) -> Any:
+def multiply_add(builder: IRBuilder, first: Value, second: Value, third: Value) -> Value:
     """``multiply_add(a, b, c)``: ``a * b + c``, in one instruction where there is one."""
     return _multiply_add(builder, first, second, third)
 
 
 @_operation(_VECTOR, _VECTOR, _VECTOR)
-def add_square(builder: Any, sums: Any, value: Any) -> Any:
+def add_square(builder: IRBuilder, sums: Value, value: Value) -> Value:
     """``add_square(a, b)``: ``a + b * b``."""
     return _multiply_add(builder, value, value, sums)
 
 
 @_operation(_VECTOR, _VECTOR)
-def absolute(builder: Any, value: Any) -> Any:
+def absolute(builder: IRBuilder, value: Value) -> Value:
     """``absolute(vector)``: the magnitude of each lane."""
     kind = ir.FunctionType(_FULL, [_FULL])
     return builder.call(
@@ -193,7 +195,7 @@ def absolute(builder: Any, value: Any) -> Any:
 
 
 @_operation(_VECTOR, _VECTOR, _VECTOR)
-def below(builder: Any, first: Any, second: Any) -> Any:
+def below(builder: IRBuilder, first: Value, second: Value) -> Value:
     """``below(a, b)``: 1 in the lanes where ``a < b``, else 0."""
     return builder.select(
         builder.fcmp_ordered("<", first, second), _FULL([1.0] * LANES), _FULL(None)
@@ -201,26 +203,26 @@ def below(builder: Any, first: Any, second: Any) -> Any:
 
 
 @_operation(_VECTOR, _VECTOR, _VECTOR)
-def larger(builder: Any, first: Any, second: Any) -> Any:
+def larger(builder: IRBuilder, first: Value, second: Value) -> Value:
     """``larger(a, b)``: the larger value in each lane."""
     return builder.select(builder.fcmp_ordered(">", first, second), first, second)
 
 
 @_operation(types.intp, _VECTOR, _VECTOR)
-def bits_below(builder: Any, first: Any, second: Any) -> Any:
+def bits_below(builder: IRBuilder, first: Value, second: Value) -> Value:
     """``bits_below(a, b)``: an integer with a bit set for each lane where ``a < b``."""
     bits = builder.bitcast(builder.fcmp_ordered("<", first, second), ir.IntType(LANES))
     return builder.zext(bits, cgutils.intp_t)
 
 
 @_operation(types.intp, types.intp)
-def lowest_bit(builder: Any, bits: Any) -> Any:
+def lowest_bit(builder: IRBuilder, bits: Value) -> Value:
     """``lowest_bit(bits)``: the place of the lowest bit that is set."""
     return builder.cttz(bits, cgutils.false_bit)
 
 
 @_operation(types.float32, _VECTOR)
-def total(builder: Any, value: Any) -> Any:
+def total(builder: IRBuilder, value: Value) -> Value:
     """``total(vector)``: the sum of the lanes."""
     for half in (8, 4, 2, 1):
         value = builder.fadd(
@@ -231,64 +233,66 @@ def total(builder: Any, value: Any) -> Any:
 
 
 @_operation(types.none)
-def keep_apart(builder: Any) -> None:
+def keep_apart(builder: IRBuilder) -> None:
     """``keep_apart()``: stop LLVM from compiling a copy of this function into each caller."""
     builder.function.attributes.add("noinline")
 
 
-def _places(builder: Any, data: Any, index: Any, step: Any, count: int) -> list[Any]:
+def _places(builder: IRBuilder, data: Value, index: Value, step: Value, count: int) -> _Block:
     first = builder.gep(data, [index])
     return [builder.gep(first, [builder.mul(step, step.type(n))]) for n in range(count)]
 
 
-def _vectors(builder: Any, data: Any, index: Any, step: Any, count: int) -> list[Any]:
+def _vectors(builder: IRBuilder, data: Value, index: Value, step: Value, count: int) -> _Block:
     places = _places(builder, data, index, step, count)
     return [builder.bitcast(place, _FULL.as_pointer()) for place in places]
 
 
 @_operation(_BLOCK, _LENGTH)
-def zero_block(builder: Any, length: int) -> Any:
+def zero_block(builder: IRBuilder, length: int) -> _Block:
     """``zero_block(length)``: that many vectors of zeros."""
     return [_FULL(None)] * length
 
 
 @_operation(_BLOCK, None, types.intp, types.intp, _LENGTH)
-def load_block(builder: Any, data: Any, index: Any, step: Any, length: int) -> Any:
+def load_block(builder: IRBuilder, data: Value, index: Value, step: Value, length: int) -> _Block:
     """``load_block(array, index, step, length)``: vectors that start `step` values apart."""
     return [builder.load(at, align=4) for at in _vectors(builder, data, index, step, length)]
 
 
 @_operation(types.none, None, types.intp, types.intp, _BLOCK)
-def store_block(builder: Any, data: Any, index: Any, step: Any, block: Any) -> None:
+def store_block(builder: IRBuilder, data: Value, index: Value, step: Value, block: _Block) -> None:
     """``store_block(array, index, step, block)``: write what `load_block` reads."""
     for vector, at in zip(block, _vectors(builder, data, index, step, len(block)), strict=True):
         builder.store(vector, at, align=4)
 
 
-@_operation(_BLOCK, _BLOCK, None, types.intp, types.intp, _VECTOR)
-def add_outer(builder: Any, sums: Any, data: Any, index: Any, step: Any, vector: Any) -> Any:
-    """``add_outer(sums, array, index, step, b)``: ``sums[n] + array[index + n * step] * b``."""
-    return [
-        _multiply_add(builder, _splat(builder, builder.load(at)), vector, one)
-        for one, at in zip(sums, _places(builder, data, index, step, len(sums)), strict=True)
-    ]
+@_operation(_BLOCK, None, types.intp, types.intp, _LENGTH)
+def spread_block(builder: IRBuilder, data: Value, index: Value, step: Value, length: int) -> _Block:
+    """``spread_block(array, index, step, length)``: `spread` for values that lie `step` apart."""
+    # In a loop, LLVM would derive each address from the one before, and every product would wait
+    # for that chain. An empty assembly statement hides where the first comes from.
+    first = builder.gep(data, [index])
+    first = builder.asm(ir.FunctionType(first.type, [first.type]), "", "=r,0", [first], False)
+    places = _places(builder, first, index.type(0), step, length)
+    return [_splat(builder, builder.load(at)) for at in places]
 
 
 @_operation(_BLOCK, _BLOCK, _BLOCK, _VECTOR)
-def add_scaled(builder: Any, sums: Any, block: Any, factor: Any) -> Any:
+def add_scaled(builder: IRBuilder, sums: _Block, block: _Block, factor: Value) -> _Block:
     """``add_scaled(sums, block, b)``: ``sums[n] + block[n] * b``."""
     return [_multiply_add(builder, a, factor, one) for one, a in zip(sums, block, strict=True)]
 
 
 @_operation(_BLOCK, _BLOCK, _BLOCK, _VECTOR)
-def add_distances(builder: Any, sums: Any, block: Any, vector: Any) -> Any:
+def add_distances(builder: IRBuilder, sums: _Block, block: _Block, vector: Value) -> _Block:
     """``add_distances(sums, block, b)``: ``sums[n] + (block[n] - b) ** 2``."""
     gaps = [builder.fsub(a, vector) for a in block]
     return [_multiply_add(builder, gap, gap, one) for one, gap in zip(sums, gaps, strict=True)]
 
 
 @_operation(_VECTOR, _BLOCK, _BLOCK)
-def dot_lanes(builder: Any, first: Any, second: Any) -> Any:
+def dot_lanes(builder: IRBuilder, first: _Block, second: _Block) -> Value:
     """``dot_lanes(a, b)``: the sum of ``a[n] * b[n]``, lane by lane."""
     sums = builder.fmul(first[0], second[0])
     for a, b in zip(first[1:], second[1:], strict=True):
@@ -297,7 +301,7 @@ def dot_lanes(builder: Any, first: Any, second: Any) -> Any:
 
 
 @_operation(_BLOCK, _BLOCK)
-def transpose_block(builder: Any, rows: Any) -> Any:
+def transpose_block(builder: IRBuilder, rows: _Block) -> _Block:
     """``transpose_block(block)``: the columns of a block of 16 vectors."""
     # Each round swaps one bit of the row's number with that bit of the lane's.
     for bit in (8, 4, 2, 1):
@@ -310,7 +314,7 @@ def transpose_block(builder: Any, rows: Any) -> Any:
     return rows
 
 
-def _define(symbol: Callable[..., Any], instruction: str) -> None:
+def _define(symbol: Callable[..., object], instruction: str) -> None:
     type_callable(symbol)(lambda context: lambda a, b: _VECTOR if a == b == _VECTOR else None)
     lower_builtin(symbol, _VECTOR, _VECTOR)(
         lambda context, builder, signature, values: getattr(builder, instruction)(*values)

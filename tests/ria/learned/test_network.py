@@ -6,7 +6,7 @@ from scipy import ndimage
 
 from napari_ria import NoiseModel, denoise, denoise_stages
 from napari_ria.ria.learned import correction
-from napari_ria.ria.learned.features import FEATURES, GATED
+from napari_ria.ria.learned.features import FEATURES, GATED, Evidence, StackFeatures
 from napari_ria.ria.learned.network import DISTANCES, predict
 from napari_ria.ria.learned.weights import load_weights
 from tests.scenes import blobs, gain_in_db, rms, spots, tissue
@@ -55,14 +55,24 @@ def plain_predict(kind, inputs, residual):
     return correction, np.exp((2 * out[..., gated + 1] - 3).clip(-9, 6) / 2)
 
 
-@pytest.mark.parametrize("shape", [(1, 1, 1), (2, 37, 53), (5, 64, 40)])
+@pytest.mark.parametrize("shape", [(1, 1, 1), (2, 37, 53), (5, 64, 40), (29, 9, 17), (1, 290, 250)])
 @pytest.mark.parametrize("kind", GATED)
 def test_the_kernels_compute_the_plain_network(kind, shape):
     inputs = np.random.default_rng(0).normal(0, 0.5, (FEATURES, *shape)).astype(np.float32)
-    given = kind, inputs, inputs[0] if kind == "stacks" else None
-    for found, expected in zip(predict(*given), plain_predict(*given), strict=True):
+    residual = inputs[0] if kind == "stacks" else None
+    both = predict(kind, lambda at: inputs[:, at], shape, residual)
+    for found, expected in zip(both, plain_predict(kind, inputs, residual), strict=True):
         assert abs(expected).max() > 1e-3
         np.testing.assert_allclose(found, expected, rtol=2e-3, atol=2e-4)
+
+
+def test_a_stacks_inputs_are_compressed_and_read_the_planes_beside():
+    values = np.random.default_rng(0).normal(0, 20, (4, 9, 11)).astype(np.float32)
+    ones = np.ones_like(values)
+    evidence = Evidence(0 * ones, values, ones, 4 * ones, ones > 0, ones < 0, 0.0, 0.0)
+    inputs = StackFeatures(evidence, ones[:1]).of(0)
+    for found, plain in ((inputs[0], values[0] / 2), (inputs[6], 0.7 * values[1])):
+        np.testing.assert_allclose(found, (plain / np.sqrt(1 + abs(plain) / 4)).clip(-8, 8), 1e-5)
 
 
 @pytest.mark.parametrize("kind", GATED)
@@ -135,7 +145,7 @@ def test_a_correction_far_beyond_the_noise_is_not_applied(monkeypatch):
 
     def result(change):
         planes = np.stack(np.broadcast_arrays(change, np.full(noisy.shape, 0.01)))[:, None]
-        monkeypatch.setattr(correction, "predict", lambda kind, inputs: planes)
+        monkeypatch.setattr(correction, "predict", lambda kind, inputs, shape: planes)
         return denoise(noisy, noise=NoiseModel(read_noise=5))
 
     np.testing.assert_allclose(result(stripes), result(0), atol=1e-3)

@@ -24,6 +24,7 @@ def fit_one_group(source, values, weights, rank, steps):
     sums, counts = np.zeros((2, 1, 64, 64), np.float32)
     space = make_workspace(SIZE)
     fit_groups(images, corners.reshape(1, -1), rank, 60, steps, 0, sums, counts, space)
+    counts = np.kron(counts[0, 4::8, 4::8], np.outer(groups.TAPER, groups.TAPER))
     return (sums / counts).reshape(8, 8, 8, 8).swapaxes(1, 2).reshape(SIZE, 64)
 
 
@@ -38,9 +39,10 @@ def test_orthonormalise_is_qr_and_drops_what_depends():
     matrix = np.random.default_rng(0).normal(size=(64, 16)).astype(np.float32)
     matrix[:, 15] = matrix[:, 2] - matrix[:, 7]
     q, r = np.linalg.qr(matrix[:, :15])
-    orthonormalise(matrix, np.empty(64, np.float32))
-    np.testing.assert_allclose(matrix[:, :15], q * np.sign(np.diag(r)), atol=1e-5)
-    assert not matrix[:, 15].any()
+    rows = matrix.T.copy()
+    orthonormalise(rows, np.empty(64, np.float32))
+    np.testing.assert_allclose(rows[:15].T, q * np.sign(np.diag(r)), atol=1e-5)
+    assert not rows[15].any()
 
 
 @pytest.mark.parametrize("scale", [1e-3, 1.0, 1e9])
@@ -49,9 +51,9 @@ def test_factorise_finds_the_singular_values(scale):
     group = (scale * low_rank_group(rng, 100 * 0.7 ** np.arange(20))).astype(np.float32)
     basis, energies = np.empty((64, 16), np.float32), np.empty(64, np.float32)
     loadings = rng.normal(size=(SIZE, 16)).astype(np.float32)
-    factorise(
-        group, np.sum(group.astype(float) ** 2), 0.01 * scale**2, 30, basis, loadings, energies
-    )
+    components, energy = basis.T.copy(), np.sum(group.astype(float) ** 2)
+    factorise(group, energy, 0.01 * scale**2, 30, components, basis, loadings, energies)
+    np.testing.assert_array_equal(basis, components.T)
     np.testing.assert_allclose(energies[:16], np.linalg.svd(group)[1][:16] ** 2, rtol=1e-2)
 
 

@@ -1,11 +1,15 @@
 """The learned fusion: correcting a low-rank estimate, and predicting the error that is left."""
 
+from functools import partial
+
 import numpy as np
+from numpy.typing import NDArray
 
 from ...kernels.blurs import double, halve, smooth
 from ...kernels.functions import Floats
+from ...kernels.parts import by_pixels, by_planes
 from ...progress import Progress
-from .features import Evidence, frame_features, stack_features
+from .features import Evidence, StackFeatures, frame_features
 from .network import predict
 
 # The error was trained as the scale of Student's t with 16 degrees of freedom, whose standard
@@ -26,15 +30,18 @@ def correct_frames(
     evidence: Evidence, pilot: Floats, fits: Floats, progress: Progress
 ) -> tuple[Floats, Floats]:
     """Return the estimate with each plane corrected by itself, and the deviation of its error."""
-    found = np.empty((2, *evidence.estimate.shape), np.float32)
-    for index in range(len(pilot)):
-        progress(index / len(pilot))
-        plane = slice(index, index + 1)
-        inputs = frame_features(evidence.planes(plane), pilot[plane], fits[:, plane])
-        found[:, plane] = predict("frames", inputs)
-    found[0] *= _plausibility(found[0], evidence.weight * (1 - evidence.at_end))
-    found[1] = np.sqrt(np.square(found[1]) + _UNSEEN_GRAIN**2)
-    return _applied(evidence, *found)
+    correction, error = found = np.empty((2, *pilot.shape), np.float32)
+
+    def features(plane: slice, _: int) -> Floats:
+        return frame_features(evidence.planes(plane), pilot[plane], fits[:, plane])[:, 0]
+
+    for at in range(len(pilot)):
+        progress(at / len(pilot))
+        plane = slice(at, at + 1)
+        found[:, plane] = predict("frames", partial(features, plane), pilot[plane].shape)
+    correction *= _plausibility(correction, evidence.weight, evidence.at_end)
+    error = by_pixels(lambda seen: np.sqrt(seen * seen + _UNSEEN_GRAIN**2), error)
+    return _applied(evidence, correction, error, 1.0)
 
 
 def correct_stack(
@@ -42,21 +49,33 @@ def correct_stack(
 ) -> tuple[Floats, Floats]:
     """Return the estimate with its planes corrected together, and the deviation of its error."""
     progress(0.0)
-    found = predict("stacks", stack_features(evidence, kept_noise), residual := evidence.residual)
-    # A move towards the data can be of any size; what goes beyond that is bounded as for frames.
-    beyond = found[0] - found[0].clip(np.minimum(residual, 0), np.maximum(residual, 0))
-    found[1] *= _STACK_ERROR
-    found[0] -= beyond * (1 - _plausibility(beyond, evidence.weight * (1 - evidence.at_end)))
-    return _applied(evidence, *found)
+    inputs = StackFeatures(evidence, kept_noise)
+    correction, error = predict("stacks", inputs.of, inputs.residual.shape, inputs.residual)
+    correction = by_planes(_bounded, correction, inputs.residual, evidence.weight, evidence.at_end)
+    return _applied(evidence, correction, error, _STACK_ERROR)
 
 
-def _applied(evidence: Evidence, correction: Floats, error: Floats) -> tuple[Floats, Floats]:
-    deviation = np.sqrt(evidence.variance)
-    return evidence.estimate + deviation * correction, deviation * error * _DEVIATION_PER_SCALE
+def _bounded(
+    correction: Floats, residual: Floats, weight: Floats, at_end: NDArray[np.bool_]
+) -> Floats:
+    """A move towards the data can be of any size; what goes beyond it is bounded as for frames."""
+    within = np.minimum(np.maximum(correction, np.minimum(residual, 0)), np.maximum(residual, 0))
+    beyond = correction - within
+    return np.asarray(within + beyond * _plausibility(beyond, weight, at_end))
 
 
-def _plausibility(correction: Floats, weight: Floats) -> Floats:
+def _applied(
+    evidence: Evidence, correction: Floats, error: Floats, factor: float
+) -> tuple[Floats, Floats]:
+    deviation = by_pixels(np.sqrt, evidence.variance)
+    return (
+        by_pixels(lambda a, b, c: a + b * c, evidence.estimate, deviation, correction),
+        by_pixels(lambda a, b: a * b * (factor * _DEVIATION_PER_SCALE), deviation, error),
+    )
+
+
+def _plausibility(correction: Floats, weight: Floats, at_end: NDArray[np.bool_]) -> Floats:
     """Return the share of a correction to keep: a guard against inputs unlike any in training."""
-    squares = smooth(halve(weight * np.square(correction)), _AREA / 2)
+    squares = smooth(halve(weight * ~at_end * np.square(correction)), _AREA / 2)
     low, high = _IMPLAUSIBLE
     return double(((high - squares) / (high - low)).clip(0, 1), correction.shape)

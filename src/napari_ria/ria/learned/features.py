@@ -8,10 +8,12 @@ from dataclasses import dataclass, replace
 from typing import Any, cast
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ...kernels.blurs import double, halve, smooth
-from ...kernels.functions import Floats
+from ...kernels.functions import Floats, kernel
+from ...kernels.matrices import dense
+from ...kernels.parts import by_pixels, by_planes
 from ...kernels.threads import in_parallel
 
 #: The number of inputs of either network. The first `GATED` can be passed on to the correction.
@@ -19,7 +21,10 @@ FEATURES = 12
 GATED = {"frames": 5, "stacks": 8}
 
 # Inputs grow with the root of large values, and stop here.
-_LARGEST = 8.0
+_LARGEST = np.float32(8)
+
+# An input: a factor, and what makes the values that it multiplies.
+_Input = tuple[float, Callable[[], ArrayLike]]
 
 
 @dataclass(frozen=True)
@@ -34,20 +39,26 @@ class Evidence:
     values: Floats
     weight: Floats
     variance: Floats
-    absent: Floats
-    at_end: Floats
+    present: NDArray[np.bool_]
+    at_end: NDArray[np.bool_]
     photon: float
     unwhitened: float
 
     def planes(self, which: slice) -> "Evidence":
         """Return the evidence of some planes."""
-        arrays = {name: a for name, a in vars(self).items() if isinstance(a, np.ndarray) and a.ndim}
+        arrays = {name: a for name, a in vars(self).items() if isinstance(a, np.ndarray)}
         return replace(self, **cast(Any, {name: a[which] for name, a in arrays.items()}))
 
     @property
     def residual(self) -> Floats:
         """What the estimate leaves of the good pixels, in deviations of the noise."""
-        return np.asarray(self.weight * (self.values - self.estimate) / np.sqrt(self.variance))
+        return by_pixels(
+            lambda weight, values, estimate, noise: weight * (values - estimate) / np.sqrt(noise),
+            self.weight,
+            self.values,
+            self.estimate,
+            self.variance,
+        )
 
 
 def frame_features(evidence: Evidence, pilot: Floats, fits: Floats) -> Floats:
@@ -55,46 +66,66 @@ def frame_features(evidence: Evidence, pilot: Floats, fits: Floats) -> Floats:
 
     `pilot` is the fusion of the sub-images' `fits`, from which the estimate was refitted.
     """
-    scale, residual = 1 / np.sqrt(evidence.variance), evidence.residual
+    estimate, residual, scale = evidence.estimate, evidence.residual, _scale(evidence)
 
-    def spread() -> Floats:
+    def spread(pilot: Floats, *fits: Floats) -> Floats:
         return np.asarray(np.sqrt(sum(np.square(fit - pilot) for fit in fits)))
 
-    unbounded: list[Callable[[], Floats]] = [
-        lambda: residual,
-        *_detail_bands(evidence.estimate, scale),
-        lambda: 3 * (pilot - evidence.estimate) * scale,
-        lambda: 5 * smooth(residual, 1.5),
-        lambda: 5 / len(fits) ** 0.5 * spread() * scale,
-        lambda: evidence.photon * scale,
+    unbounded: list[_Input] = [
+        (1, lambda: residual),
+        *_detail_bands(estimate, scale),
+        (3, lambda: (pilot - estimate) * scale),
+        (5, lambda: smooth(residual, 1.5)),
+        (5 / len(fits) ** 0.5, lambda: by_pixels(spread, pilot, *fits) * scale),
+        (evidence.photon, lambda: scale),
     ]
-    out = _compressed(unbounded, residual.shape)
-    out[8], out[9] = 2 * (1 - evidence.weight - evidence.absent), evidence.absent
-    out[10], out[11] = evidence.at_end * evidence.weight, 2 * evidence.unwhitened
-    return out
+    bounded: list[_Input] = [
+        (2, lambda: evidence.present - evidence.weight),
+        (1, lambda: ~evidence.present),
+        (1, lambda: evidence.at_end * evidence.weight),
+        (2, lambda: np.float32(evidence.unwhitened)),
+    ]
+    return _stacked(unbounded, bounded, estimate.shape)
 
 
-def stack_features(evidence: Evidence, kept_noise: Floats) -> Floats:
-    """Return the inputs for a stack, along a new first axis.
+class StackFeatures:
+    """The inputs for a stack, which are made one plane at a time.
 
     `kept_noise` is the share of the noise that the components of the estimate held.
     """
-    estimate, scale, residual = evidence.estimate, 1 / np.sqrt(evidence.variance), evidence.residual
-    before, after = neighbours(len(estimate), 1)
-    nearby = smooth(residual, 1.5)
-    unbounded: list[Callable[[], Floats]] = [
-        lambda: residual,
-        *_detail_bands(estimate, scale),
-        lambda: 1.5 * (estimate[before] + estimate[after] - 2 * estimate) * scale,
-        lambda: 5 * nearby,
-        lambda: 0.7 * (residual[before] + residual[after]),
-        lambda: 3.5 * (nearby[before] + nearby[after]),
-        lambda: evidence.photon * scale,
-    ]
-    out = _compressed(unbounded, residual.shape)
-    out[9], out[10] = 2 * (1 - evidence.weight), 2 * np.sqrt(kept_noise) - 1
-    out[11] = 2 * evidence.unwhitened
-    return out
+
+    def __init__(self, evidence: Evidence, kept_noise: Floats) -> None:
+        self.residual = evidence.residual
+        self._evidence, self._kept_noise = (
+            evidence,
+            np.broadcast_to(kept_noise, self.residual.shape),
+        )
+        self._nearby = by_planes(lambda planes: smooth(planes, 1.5), self.residual)
+        self._neighbours = neighbours(len(self.residual), 1)
+
+    def of(self, at: int) -> Floats:
+        """Return the inputs for one plane, along a new first axis."""
+        own, (before, after) = self._evidence.planes(slice(at, at + 1)), self._neighbours
+        estimate, scale = own.estimate, _scale(own)
+
+        def beside(planes: Floats) -> Floats:
+            return np.asarray(planes[before[at]] + planes[after[at]])
+
+        unbounded: list[_Input] = [
+            (1, lambda: self.residual[at]),
+            *_detail_bands(estimate, scale),
+            (1.5, lambda: (beside(self._evidence.estimate) - 2 * estimate) * scale),
+            (5, lambda: self._nearby[at]),
+            (0.7, lambda: beside(self.residual)),
+            (3.5, lambda: beside(self._nearby)),
+            (own.photon, lambda: scale),
+        ]
+        bounded: list[_Input] = [
+            (2, lambda: 1 - own.weight),
+            (2, lambda: np.sqrt(self._kept_noise[at]) - 0.5),
+            (2, lambda: np.float32(own.unwhitened)),
+        ]
+        return _stacked(unbounded, bounded, estimate.shape)[:, 0]
 
 
 def neighbours(count: int, distance: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
@@ -103,27 +134,42 @@ def neighbours(count: int, distance: int) -> tuple[NDArray[np.intp], NDArray[np.
     return planes[:count], planes[-count:]
 
 
-def _detail_bands(estimate: Floats, scale: Floats) -> list[Callable[[], Floats]]:
-    """Return what makes the estimate's detail, beyond means of three widths."""
+def _scale(evidence: Evidence) -> Floats:
+    return by_pixels(lambda variance: 1 / np.sqrt(variance), evidence.variance)
+
+
+def _detail_bands(estimate: Floats, scale: Floats) -> list[_Input]:
+    """Return the estimate's detail, beyond means of three widths."""
     half, shape = smooth(halve(estimate), 1.3), estimate.shape
 
     def wide() -> Floats:
         return double(double(smooth(halve(half), 1.8), half.shape), shape)
 
     return [
-        lambda: 4 * (estimate - smooth(estimate, 1.0)) * scale,
-        lambda: 3 * (estimate - double(half, shape)) * scale,
-        lambda: 2 * (estimate - wide()) * scale,
+        (4, lambda: (estimate - smooth(estimate, 1.0)) * scale),
+        (3, lambda: (estimate - double(half, shape)) * scale),
+        (2, lambda: (estimate - wide()) * scale),
     ]
 
 
-def _compressed(unbounded: list[Callable[[], Floats]], shape: tuple[int, ...]) -> Floats:
-    """Return room for all inputs, with these as the first."""
-    out = np.empty((FEATURES, *shape), np.float32)
+def _stacked(unbounded: list[_Input], bounded: list[_Input], shape: tuple[int, ...]) -> Floats:
+    """Return all inputs along a new first axis, the `unbounded` ones compressed."""
+    out, inputs = np.empty((FEATURES, *shape), np.float32), unbounded + bounded
 
-    def compress(index: int) -> None:
-        planes = unbounded[index]()
-        (planes / np.sqrt(1 + abs(planes) / 4)).clip(-_LARGEST, _LARGEST, out=out[index])
+    def fill(index: int) -> None:
+        factor, values = np.float32(inputs[index][0]), inputs[index][1]()
+        if index < len(unbounded):
+            _compress(dense(values, np.shape(values)).ravel(), factor, out[index].ravel())
+        else:
+            np.multiply(factor, values, out=out[index])
 
-    in_parallel(compress, range(len(unbounded)))
+    in_parallel(fill, range(FEATURES))
     return out
+
+
+@kernel
+def _compress(values: Floats, factor: np.float32, out: Floats) -> None:
+    for at in range(len(values)):
+        value = factor * values[at]
+        value /= np.sqrt(np.float32(1) + abs(value) * np.float32(0.25))
+        out[at] = min(max(value, -_LARGEST), _LARGEST)

@@ -4,15 +4,15 @@ In the network for stacks, each block also reads two other planes.
 """
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
-from scipy.special import expit
 
-from ...kernels.convolution import convolve, framed, inside, pack
-from ...kernels.functions import Floats
-from ...kernels.threads import by_rows, in_parallel
-from .features import GATED, neighbours
+from ...kernels.convolution import add_doubled, add_mixed, convolve, fold, halved, pack
+from ...kernels.functions import Floats, kernel
+from ...kernels.matrices import round_up
+from ...kernels.threads import by_rows, in_parallel, thread_count
+from .features import FEATURES, GATED, neighbours
 from .weights import Kind, load_weights
 
 #: How far along the stack each block reads.
@@ -20,8 +20,10 @@ DISTANCES = (1, 1, 2, 2, 1, 1)
 
 # Three halvings.
 _MULTIPLE = 8
-# Rows of blocks that one thread rearranges at a time.
-_STRIP = 32
+# The last step takes rows with about this many pixels at a time.
+_STRIP = 2**16
+# For each thread, this many planes pass a block before they go on to the next.
+_WAVE = 3
 # The network's last layer is scaled so that its values are about 1.
 _CORRECTION_SCALE = 0.25
 _LOG_VARIANCE_OFFSET = -3.0
@@ -30,72 +32,100 @@ _PASS_OFFSET = -3.0
 _LOG_VARIANCE_RANGE = (-9.0, 6.0)
 
 
-def predict(kind: Kind, inputs: Floats, residual: Floats | None = None) -> Floats:
+def predict(
+    kind: Kind,
+    inputs: Callable[[int], Floats],
+    shape: tuple[int, ...],
+    residual: Floats | None = None,
+) -> Floats:
     """Return the correction and its error's scale, in units of the noise, along a new first axis.
 
-    `inputs` has the axes (feature, plane, y, x). The network for stacks can also pass on a part of
-    the `residual`, however large that is.
+    `inputs` gives one of the planes of this `shape`, with the axes (feature, y, x). The network for
+    stacks can also pass on a part of the `residual`, however large that is.
     """
-    layers, gated = _layers(kind), GATED[kind]
-    _, count, height, width = inputs.shape
-    padding = (0, -height % _MULTIPLE), (0, -width % _MULTIPLE)
+    run, count, wave = _Run(kind, inputs, shape, residual), shape[0], _WAVE * thread_count()
+    # Each stage lags behind the one before as far as it reads ahead, so few planes are in memory.
+    lags = np.cumsum([0, *DISTANCES]).tolist()
+    for start in range(0, count + lags[-1], wave):
+        for stage, lag in enumerate(lags):
+            planes = range(max(start - lag, 0), min(start - lag + wave, count))
+            in_parallel(partial(run.advance, stage), planes)
+            run.forget(stage, planes.stop)
+    return run.found
 
-    def each(work: Callable[[int], Floats]) -> list[Floats]:
-        return in_parallel(work, range(count))
 
-    def layer(
-        name: str, plane: Floats, rectify: bool = False, onto: Floats | None = None
-    ) -> Floats:
-        return convolve(plane, layers[f"{name}.weight"], layers[f"{name}.bias"], rectify, onto)
+class _Run:
+    """The planes that are on their way through a network.
 
-    def block(index: int, planes: list[Floats]) -> list[Floats]:
-        name = f"blocks.{index}"
-        hidden = each(lambda at: layer(f"{name}.first", planes[at], rectify=True))
-        before, after = neighbours(count, DISTANCES[index])
+    A stage finishes one block, which needs the hidden values of other planes, and starts the next.
+    """
 
-        def add(at: int) -> Floats:
-            if kind == "stacks":
-                layer(f"{name}.before", hidden[before[at]], onto=planes[at])
-                layer(f"{name}.after", hidden[after[at]], onto=planes[at])
-            return layer(f"{name}.second", hidden[at], onto=planes[at])
+    def __init__(
+        self,
+        kind: Kind,
+        inputs: Callable[[int], Floats],
+        shape: tuple[int, ...],
+        residual: Floats | None,
+    ) -> None:
+        self.found = np.empty((2, *shape), np.float32)
+        self._kind, self._inputs, self._residual = kind, inputs, residual
+        self._size = [round_up(length, _MULTIPLE) // 2 for length in shape[1:]]
+        self._neighbours = [neighbours(shape[0], distance) for distance in DISTANCES]
+        # For each plane: its inputs, and then its values at each size so far.
+        self._levels: dict[int, list[Floats]] = {}
+        self._hidden: list[dict[int, Floats]] = [{} for _ in DISTANCES]
 
-        return each(add)
+    def advance(self, stage: int, at: int) -> None:
+        """Take plane `at` through a stage."""
+        if stage:
+            levels = self._levels[at]
+            self._finish_block(stage - 1, at, levels[-1])
+        else:
+            levels = self._levels[at] = [fold(self._inputs(at), *self._size)]
+            levels.append(convolve(levels[0], *self._layer("head")))
+        if stage in (1, 2):
+            levels.append(halved(levels[-1], *self._layer(f"down.{stage - 1}")))
+        elif stage in (4, 5):
+            add_doubled(levels.pop(), *self._layer(f"up.{stage - 4}"), levels[-1])
+        if stage < len(DISTANCES):
+            first = self._layer(f"blocks.{stage}.first")
+            self._hidden[stage][at] = convolve(levels[-1], *first, rectify=True)
+        else:
+            inputs, half = self._levels.pop(at)
+            self._finish(at, inputs, convolve(half, *self._layer("tail")))
 
-    def head(at: int) -> Floats:
-        plane = np.pad(inputs[:, at], ((0, 0), *padding)) if np.any(padding) else inputs[:, at]
-        return layer("head", _fold(plane.transpose(1, 2, 0)))
+    def forget(self, stage: int, done: int) -> None:
+        """Drop what a stage needs no more, now that it has `done` this many planes."""
+        if stage:
+            hidden, far = self._hidden[stage - 1], DISTANCES[stage - 1]
+            for at in [at for at in hidden if at < done - far or done == self.found.shape[1]]:
+                del hidden[at]
 
-    def down(index: int, planes: list[Floats]) -> list[Floats]:
-        return each(lambda at: layer(f"down.{index}", _fold(inside(planes[at]))))
+    def _layer(self, name: str) -> tuple[Floats, Floats]:
+        layers = _layers(self._kind)
+        return layers[f"{name}.weight"], layers[f"{name}.bias"]
 
-    def up(index: int, planes: list[Floats], onto: list[Floats]) -> list[Floats]:
-        return each(lambda at: _add_unfolded(layer(f"up.{index}", planes[at]), onto[at]))
+    def _finish_block(self, index: int, at: int, plane: Floats) -> None:
+        name, hidden = f"blocks.{index}", self._hidden[index]
+        if self._kind == "stacks":
+            for side, others in zip(("before", "after"), self._neighbours[index], strict=True):
+                add_mixed(hidden[others[at]], *self._layer(f"{name}.{side}"), plane)
+        convolve(hidden[at], *self._layer(f"{name}.second"), onto=plane)
 
-    half = block(0, each(head))
-    quarter = block(1, down(0, half))
-    eighth = block(3, block(2, down(1, quarter)))
-    half = block(5, up(1, block(4, up(0, eighth, quarter)), half))
-    found = np.empty((2, count, height, width), np.float32)
-
-    def tail(at: int) -> None:
-        outputs = _blocks(inside(layer("tail", half[at])))
+    def _finish(self, at: int, inputs: Floats, outputs: Floats) -> None:
+        height, width = self.found.shape[2:]
 
         def strip(first: int, stop: int) -> None:
-            rows = slice(2 * first, min(2 * stop, height))
-            out = outputs[first:stop].reshape(2 * (stop - first), 2 * outputs.shape[2], -1)
-            out = out[: rows.stop - rows.start, :width].transpose(2, 0, 1)
-            # The correction is mostly made of the inputs themselves, each through a gate.
-            passed = sum(out[index] * inputs[index, at, rows] for index in range(gated))
-            found[0, at, rows] = (passed + out[gated]) * _CORRECTION_SCALE
-            if residual is not None:
-                found[0, at, rows] += expit(2 * out[gated + 2] + _PASS_OFFSET) * residual[at, rows]
-            log_variance = 2 * out[gated + 1] + _LOG_VARIANCE_OFFSET
-            found[1, at, rows] = np.exp(log_variance.clip(*_LOG_VARIANCE_RANGE) / 2)
+            out = np.empty((3, stop - first, width), np.float32)
+            _unfold(inputs, outputs, GATED[self._kind], first, out)
+            correction, error = self.found[:, at, first:stop]
+            np.multiply(out[0], _CORRECTION_SCALE, out=correction)
+            if self._residual is not None:
+                share = (1 + np.tanh(out[2] + _PASS_OFFSET / 2)) / 2
+                correction += share * self._residual[at, first:stop]
+            np.exp((2 * out[1] + _LOG_VARIANCE_OFFSET).clip(*_LOG_VARIANCE_RANGE) / 2, out=error)
 
-        by_rows(strip, -(-height // 2), _STRIP)
-
-    in_parallel(tail, range(count))
-    return found
+        by_rows(strip, height, -(-_STRIP // width))
 
 
 @cache
@@ -103,30 +133,22 @@ def _layers(kind: Kind) -> dict[str, Floats]:
     return {name: pack(w) if w.ndim > 1 else w for name, w in load_weights(kind).items()}
 
 
-def _fold(values: Floats) -> Floats:
-    """Return a framed plane of half the size, in which each pixel holds a block of four."""
-    height, width, channels = values.shape
-    out = framed(height // 2, width // 2, 4 * channels)
-    source, target = _split(values), _blocks(inside(out))
-    by_rows(
-        lambda first, stop: np.copyto(target[first:stop], source[first:stop]), len(target), _STRIP
-    )
-    return out
+@kernel
+def _unfold(inputs: Floats, outputs: Floats, gated: int, first: int, out: Floats) -> None:
+    """Write the correction and the two outputs after it, for the rows from `first` on.
 
-
-def _add_unfolded(folded: Floats, onto: Floats) -> Floats:
-    """Undo `_fold`, and add the result to a framed plane."""
-    source, target = _blocks(inside(folded)), _split(inside(onto))
-    by_rows(lambda a, b: np.add(target[a:b], source[a:b], out=target[a:b]), len(target), _STRIP)
-    return onto
-
-
-def _split(values: Floats) -> Floats:
-    """Return a view with the axes (block's row, row in it, block's column, column in it, value)."""
-    height, width, channels = values.shape
-    return values.reshape(height // 2, 2, width // 2, 2, channels)
-
-
-def _blocks(folded: Floats) -> Floats:
-    """Return the same view as `_split` of values that have been folded."""
-    return folded.reshape(*folded.shape[:2], 2, 2, -1).swapaxes(1, 2)
+    The correction is mostly made of the inputs themselves, each through a gate.
+    """
+    _, rows, width = out.shape
+    count = outputs.shape[2] // 4
+    for row in range(rows):
+        y, below = divmod(first + row, 2)
+        for x in range(width):
+            pixel = 2 * below + x % 2
+            given = inputs[y + 1, x // 2 + 1, pixel * FEATURES :]
+            gates = outputs[y + 1, x // 2 + 1, pixel * count :]
+            passed = gates[gated]
+            for index in range(gated):
+                passed += gates[index] * given[index]
+            out[0, row, x], out[1, row, x] = passed, gates[gated + 1]
+            out[2, row, x] = gates[gated + 2]

@@ -5,14 +5,13 @@ A group is a matrix with a row for each patch. Components are found 16 at a time
 
 import numpy as np
 
-from ...kernels.functions import Floats, kernel, subroutine
+from ...kernels.functions import Floats, kernel
 from ...kernels.matrices import product
 from ...kernels.vectors import (
     LANES,
     add_scaled,
     add_square,
     dot_lanes,
-    keep_apart,
     load,
     load_block,
     splat,
@@ -26,9 +25,9 @@ from ...kernels.vectors import (
 # The first sweep need not be orthonormalised, unless a group's energy exceeds the noise variance so
 # far that float32 would lose its weak components beside the strong ones.
 _STEEP = 2e4
-# A basis has a row for each of a patch's 64 pixels, which makes four squares of 16 rows.
-_SQUARES = 4
-_SQUARE = LANES * LANES
+# A patch's 64 pixels fill four vectors.
+_PARTS = 4
+_PIXELS = _PARTS * LANES
 
 
 @kernel
@@ -55,27 +54,31 @@ def factorise(
     energy: float,
     noise: float,
     sweeps: int,
+    components: Floats,
     basis: Floats,
     loadings: Floats,
     energies: Floats,
 ) -> None:
-    """Approximate `group` by ``loadings @ basis.T``, starting from the given `loadings`.
+    """Approximate `group` by ``loadings @ components``, starting from the given `loadings`.
 
     With an orthonormal basis, the least-squares step for either factor is one matrix product, and
     the columns converge to the singular vectors in order. `energies` gets their squared singular
-    values, and needs room for two vectors.
+    values, and needs room for two vectors. `basis` gets the transposed components.
     """
     # Each product multiplies the factors by about the root of the energy; this keeps them in range.
     scale = splat(1 / np.sqrt(energy + 1e-12))
     for sweep in range(sweeps):
         for at in range(0, loadings.size, LANES):
             store(loadings, at, load(loadings, at) * scale)
-        product(group, True, loadings, basis, False)
+        product(loadings, True, group, components, False)
         if sweep or sweeps == 1 or energy > _STEEP * noise:
-            orthonormalise(basis, energies)
+            orthonormalise(components, energies)
         else:
-            for at in range(0, basis.size, LANES):
-                store(basis, at, load(basis, at) * scale)
+            for at in range(0, components.size, LANES):
+                store(components, at, load(components, at) * scale)
+        for part in range(_PARTS):
+            square = load_block(components, part * LANES, _PIXELS, LANES)
+            store_block(basis, part * LANES * LANES, LANES, transpose_block(square))
         product(group, False, basis, loadings, False)
     squares = splat(0)
     for at in range(0, loadings.size, LANES):
@@ -85,39 +88,27 @@ def factorise(
 
 @kernel
 def orthonormalise(matrix: Floats, scratch: Floats) -> None:
-    """Run modified Gram-Schmidt on a 64×16 matrix; a column that adds nothing new becomes zero."""
-    # With each square transposed, a column is four vectors, and finished ones cost nothing.
-    transpose_squares(matrix, matrix, _SQUARE, LANES)
+    """Run modified Gram-Schmidt on 16 rows of 64; a row that adds nothing new becomes zero."""
     for index in range(LANES):
-        column = load_block(matrix, index * LANES, _SQUARE, _SQUARES)
-        scratch[index] = total(dot_lanes(column, column))
+        row = load_block(matrix, index * _PIXELS, LANES, _PARTS)
+        scratch[index] = total(dot_lanes(row, row))
     for index in range(LANES):
-        column = load_block(matrix, index * LANES, _SQUARE, _SQUARES)
-        square = total(dot_lanes(column, column))
-        # What is left of a column under this share of its length is rounding, in no set direction.
+        row = load_block(matrix, index * _PIXELS, LANES, _PARTS)
+        square = total(dot_lanes(row, row))
+        # What is left of a row under this share of its length is rounding, in no set direction.
         inverse = (
             np.float32(1) / square if square > 1e-11 * scratch[index] + 1e-30 else np.float32(0)
         )
         # All the ratios come first, so that no subtraction waits for its own sum.
         for other in range(index + 1, LANES):
-            later = load_block(matrix, other * LANES, _SQUARE, _SQUARES)
-            scratch[LANES + other] = total(dot_lanes(column, later)) * -inverse
+            later = load_block(matrix, other * _PIXELS, LANES, _PARTS)
+            scratch[LANES + other] = total(dot_lanes(row, later)) * -inverse
         for other in range(index + 1, LANES):
-            later = load_block(matrix, other * LANES, _SQUARE, _SQUARES)
-            later = add_scaled(later, column, splat(scratch[LANES + other]))
-            store_block(matrix, other * LANES, _SQUARE, later)
-        column = add_scaled(zero_block(_SQUARES), column, splat(np.sqrt(inverse)))
-        store_block(matrix, index * LANES, _SQUARE, column)
-    transpose_squares(matrix, matrix, _SQUARE, LANES)
-
-
-@subroutine
-def transpose_squares(matrix: Floats, out: Floats, apart: int, width: int) -> None:
-    """Write the transposed squares of `matrix` this far `apart` in `out`, with rows of `width`."""
-    keep_apart()
-    for square in range(matrix.size // _SQUARE):
-        rows = load_block(matrix, square * _SQUARE, LANES, LANES)
-        store_block(out, square * apart, width, transpose_block(rows))
+            later = load_block(matrix, other * _PIXELS, LANES, _PARTS)
+            later = add_scaled(later, row, splat(scratch[LANES + other]))
+            store_block(matrix, other * _PIXELS, LANES, later)
+        row = add_scaled(zero_block(_PARTS), row, splat(np.sqrt(inverse)))
+        store_block(matrix, index * _PIXELS, LANES, row)
 
 
 @kernel

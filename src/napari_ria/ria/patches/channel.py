@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from ...kernels.blurs import double, halve, local_mean, smooth
 from ...kernels.functions import Floats
+from ...kernels.parts import by_pixels
 from ...noise.observation import LEAST_VARIANCE, Data, Observation
 from ...noise.whitening import Whitening
 from ...settings import Settings
@@ -65,9 +66,9 @@ class ChannelState:
         """Return the estimate on a scale on which the noise is the same at any brightness."""
         if not self.observed.model.gain:
             return self.estimate
-        darkest = self.observed.curve(np.full(1, self.observed.floor))
-        deviations = np.sqrt(self.observed.curve(self.estimate)) + np.sqrt(darkest)
-        return np.asarray(2 * self.estimate / deviations)
+        curve = self.observed.curve
+        darkest = np.sqrt(curve(np.full(1, self.observed.floor)))
+        return by_pixels(lambda level: 2 * level / (np.sqrt(curve(level)) + darkest), self.estimate)
 
     def subimage(self, mask: NDArray[np.bool_]) -> Images:
         """Return the pixels that `mask` samples, with the guide standing in for the rest."""
@@ -109,14 +110,14 @@ class ChannelState:
     def evidence(self) -> Evidence:
         """Return all that the learned stage goes by."""
         observed = self.observed
-        at_end = [end.pixels for end in observed.ends if end.clips]
+        bottom, top = (end.pixels & bool(end.clips) for end in observed.ends)
         return Evidence(
             estimate=self.estimate,
             values=self.data.values,
             weight=self.data.weight,
             variance=self.variance,
-            absent=(~observed.present).astype(np.float32),
-            at_end=np.asarray(sum(at_end, np.float32(0)), np.float32),
+            present=observed.present,
+            at_end=bottom | top,
             photon=observed.model.gain / observed.unit,
             unwhitened=0.0 if self.whitening is None else self.whitening.unwhitened,
         )
@@ -179,11 +180,15 @@ class ChannelState:
 
     def _variance(self) -> Floats:
         level = self.estimate if self.observed.is_even else smooth(self.estimate, _VARIANCE_BLUR)
-        return self.observed.variance(level) * self.factor
+        scale = np.float32(1) if self.observed.scale is None else self.observed.scale
+        curve = self.observed.curve
+        return by_pixels(lambda a, b, c: curve(a) * b * c, level, scale, self.factor)
 
     def _misfit(self, prediction: Floats) -> Floats:
         """Return the local mean square error of a `prediction` that did not see its own pixel."""
-        errors = local_mean(
-            np.square(self.data.values - prediction), self.data.weight, _MISFIT_BLUR
+        errors = by_pixels(lambda a, b: np.square(a - b), self.data.values, prediction)
+        return by_pixels(
+            lambda mean, variance: np.maximum(mean - _PREDICTION_NOISE * variance, 0),
+            local_mean(errors, self.data.weight, _MISFIT_BLUR),
+            self.variance,
         )
-        return np.maximum(errors - _PREDICTION_NOISE * self.variance, 0)

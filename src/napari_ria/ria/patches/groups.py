@@ -8,7 +8,7 @@ import numpy as np
 from ...kernels.functions import Floats, kernel, subroutine
 from ...kernels.matrices import aligned, product
 from ...kernels.vectors import LANES, add_rows, load, load_rows, multiply_add, splat, store, total
-from .basis import centre, factorise, optimal_gain, transpose_squares
+from .basis import centre, factorise, optimal_gain
 from .matching import PATCH, Indices
 from .regression import refine_loadings
 
@@ -26,8 +26,8 @@ _NEGLIGIBLE_GAIN = 0.15
 # noise, or if all of a pilot's variance in one component would still be negligible.
 _FLAT_SOURCE = 1.0
 _FLAT_PILOT = 0.3
-# A patch is most reliable at its centre; a mild taper also hides its edges.
-_TAPER = np.outer(np.kaiser(PATCH, 1.5), np.kaiser(PATCH, 1.5)).astype(np.float32).ravel()
+#: A patch is most reliable at its centre; a mild taper along both axes also hides its edges.
+TAPER = np.kaiser(PATCH, 1.5).astype(np.float32)
 
 _THREAD = threading.local()
 
@@ -80,7 +80,7 @@ def make_workspace(size: int) -> Workspace:
         aligned(blocks, LANES),
         aligned(2, PIXELS),
         np.random.default_rng(0).standard_normal((blocks, size, LANES), np.float32),
-        _TAPER,
+        np.outer(TAPER, TAPER),
     )
 
 
@@ -96,19 +96,20 @@ def fit_groups(
     counts: Floats,
     space: Workspace,
 ) -> None:
-    """Fit each group of `matches`, and add its weighted patches to `sums` and weights to `counts`.
+    """Fit each group of `matches`, and add its weighted and tapered patches to `sums`.
 
-    Both hold the rows from `top` on. With `steps` at 0 it is a first fit; otherwise it is a refit,
-    whose loadings take that many steps.
+    `counts` gets the weight of each patch at its middle. Both hold the rows from `top` on. With
+    `steps` at 0 it is a first fit; otherwise it is a refit, whose loadings take that many steps.
     """
     _, height, width = images.pilot.shape
     group, weights, fit = space.groups[0], space.groups[1], space.groups[2]
     mean = space.vectors[0]
-    noise_map = images.noise.reshape(-1)
+    noise_map, middles = images.noise.reshape(-1), counts.reshape(-1)
     for patches in matches:
         noise = 0.0
         for patch in patches:
-            noise += noise_map[patch + (PATCH // 2 - 1) * (width + 1)] / len(patches)
+            noise += noise_map[patch + (PATCH // 2 - 1) * (width + 1)]
+        noise /= len(patches)
         _gather(images.pilot if steps else images.values, patches, group)
         blocks, freedom, left = _learn(group, noise, rank, sweeps, steps > 0, space)
         for at in range(0, fit.size, LANES):
@@ -116,9 +117,7 @@ def fit_groups(
         for block in range(blocks):
             product(space.loadings[block], False, space.transposed[block], fit, True)
         if steps:
-            _gather(images.values, patches, group)
-            _gather(images.weights, patches, weights)
-            _subtract_fit(group, weights, fit, left)
+            _gather_residual(images, patches, fit, left, group, weights)
             refine_loadings(
                 group,
                 weights,
@@ -130,21 +129,19 @@ def fit_groups(
                 fit,
                 space.directions,
             )
-            _gather(images.values, patches, fit)
             # At full rank, the data may hold more beyond the components than the pilot shows.
             more = _excess(group, weights, noise + left) if blocks * LANES >= LARGEST_RANK else 0.0
-            for at in range(0, fit.size, LANES):
-                good = load(weights, at)
-                lost = (splat(1) - splat(left) * good) / multiply_add(good, splat(more), splat(1))
-                store(fit, at, load(fit, at) - lost * load(group, at))
+            _take_off(images.values, patches, group, weights, left, more, fit)
         # A fit with few components has let little noise through, and counts for more.
-        weight = splat(1 / (1 + freedom))
+        weight = np.float32(1 / (1 + freedom))
+        # A group lies in one plane.
+        skipped = (top + patches[0] // (height * width) * (height - sums.shape[1])) * width
         for row, patch in enumerate(patches):
-            corner = patch - (top + patch // (height * width) * (height - sums.shape[1])) * width
+            middles[patch - skipped + PATCH // 2 * (width + 1)] += weight
             for part in range(PIXELS // LANES):
-                share, at = weight * load(space.taper, part * LANES), corner + 2 * part * width
-                add_rows(sums, at, width, share * load(fit, row * PIXELS + part * LANES))
-                add_rows(counts, at, width, share)
+                share = splat(weight) * load(space.taper, part * LANES)
+                values = share * load(fit, row * PIXELS + part * LANES)
+                add_rows(sums, patch - skipped + 2 * part * width, width, values)
 
 
 @subroutine
@@ -173,9 +170,8 @@ def _learn(
         basis, loadings = space.bases[block], space.loadings[block]
         for at in range(0, loadings.size, LANES):
             store(loadings, at, load(space.start, block * loadings.size + at))
-        factorise(group, energy, noise, sweeps, basis, loadings, energies)
         transposed, weakest = space.transposed[block], 1.0
-        transpose_squares(basis, transposed, LANES, PIXELS)
+        factorise(group, energy, noise, sweeps, transposed, basis, loadings, energies)
         for lane in range(LANES):
             found = energies[lane] * (block * LANES + lane < rank)
             energy = max(energy - found, 0.0)
@@ -202,12 +198,39 @@ def _learn(
 
 
 @subroutine
-def _subtract_fit(values: Floats, weights: Floats, fit: Floats, left: float) -> None:
-    """Turn `values` into the residual of the `fit`, and let `left` join the noise variance."""
-    for at in range(0, fit.size, LANES):
-        store(values, at, load(values, at) - load(fit, at))
-        weight = load(weights, at)
-        store(weights, at, weight / multiply_add(weight, splat(left), splat(1)))
+def _gather_residual(
+    images: Images, patches: Indices, fit: Floats, left: float, residual: Floats, weights: Floats
+) -> None:
+    """Gather what the `fit` leaves of the values, and their weights if `left` joins the noise."""
+    width = images.values.shape[2]
+    for row, patch in enumerate(patches):
+        for part in range(PIXELS // LANES):
+            start, at = patch + 2 * part * width, row * PIXELS + part * LANES
+            store(residual, at, load_rows(images.values, start, width) - load(fit, at))
+            weight = load_rows(images.weights, start, width)
+            store(weights, at, weight / multiply_add(weight, splat(left), splat(1)))
+
+
+@subroutine
+def _take_off(
+    values: Floats,
+    patches: Indices,
+    residual: Floats,
+    weights: Floats,
+    left: float,
+    more: float,
+    fit: Floats,
+) -> None:
+    """Set `fit` to the values, less the `residual` as far as `left` and `more` make it noise."""
+    width = values.shape[2]
+    for row, patch in enumerate(patches):
+        for part in range(PIXELS // LANES):
+            start, at = patch + 2 * part * width, row * PIXELS + part * LANES
+            good = load(weights, at)
+            lost = multiply_add(splat(-left), good, splat(1))
+            if more:
+                lost = lost / multiply_add(good, splat(more), splat(1))
+            store(fit, at, load_rows(values, start, width) - lost * load(residual, at))
 
 
 @subroutine

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from ...kernels.blurs import smooth
 from ...kernels.functions import Floats
+from ...kernels.threads import in_parallel
 from ...noise.observation import Observation
 from ...progress import Progress, part_of
 from ...settings import Settings
@@ -120,10 +121,8 @@ def fit_patches(
         return run_pass(how, guide, images, phase, _rank(settings))
 
     guide = np.stack([channel.guide(), *extra])
-    fits = [
-        run(number, schedule.subimages, guide, channel.subimage(mask))
-        for number, mask in enumerate(masks)
-    ]
+    images = in_parallel(channel.subimage, masks)
+    fits = [run(number, schedule.subimages, guide, one) for number, one in enumerate(images)]
     channel.fuse(np.stack(fits), masks, settings)
     for number, refit in enumerate(_refits(schedule, channel), len(masks)):
         channel.update(run(number, refit, np.stack([channel.guide(), *extra]), channel.piloted()))

@@ -6,10 +6,12 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from ...kernels.blurs import blur
 from ...kernels.functions import Floats
 from ...kernels.matrices import aligned
-from ...kernels.threads import in_parallel
-from .groups import Images, fit_groups, thread_workspace
+from ...kernels.parts import by_pixels
+from ...kernels.threads import in_parallel, in_strips
+from .groups import TAPER, Images, fit_groups, thread_workspace
 from .matching import PATCH, SMALLEST, WINDOW, match_patches
 
 # Rows of reference patches that one thread takes at a time.
@@ -18,6 +20,8 @@ _STRIP = 64
 _PILOT_WEIGHT = 0.05
 # There, it is kept within this many deviations of a good pixel.
 _REACH = 2.0
+# Spreads the weight at a patch's middle over its pixels.
+_FOOTPRINT = np.pad(TAPER, (1, 0))
 
 
 @dataclass(frozen=True)
@@ -48,7 +52,7 @@ def run_pass(
         _grid(n, plan.stride, at) for n, at in zip((height, width), phase, strict=True)
     )
 
-    def fit_strip(ys: NDArray[np.intp]) -> tuple[slice, Floats]:
+    def fit_strip(ys: NDArray[np.intp]) -> tuple[int, Floats]:
         corners = (np.arange(depth)[:, None, None] * height + ys[:, None]) * width + columns
         matches = np.empty((corners.size, plan.size), np.int32)
         distances = aligned(WINDOW**2)
@@ -57,14 +61,24 @@ def run_pass(
         found = np.zeros((2, depth, last + SMALLEST - top, width), np.float32)
         space = thread_workspace(plan.size)
         fit_groups(images, matches, rank, plan.sweeps, plan.steps, top, found[0], found[1], space)
-        return slice(top, last + SMALLEST), found
+        return top, found
 
-    strips = np.array_split(rows, max(height // _STRIP, 2))
-    totals = np.full((2, depth, height, width), _PILOT_WEIGHT, np.float32)
-    totals[0] *= _within_reach(images) if plan.steps else images.pilot
-    for span, found in in_parallel(fit_strip, strips):
-        totals[..., span, :] += found
-    return np.asarray(totals[0] / totals[1])[:, : shape[1], : shape[2]]
+    strips = in_parallel(fit_strip, np.array_split(rows, max(height // _STRIP, 2)))
+    totals = np.empty((2, depth, height, width), np.float32)
+
+    def add_up(first: int, stop: int) -> None:
+        own = Images(*(planes[:, first:stop] for planes in images))
+        start = _within_reach(own) if plan.steps else own.pilot
+        np.multiply(start, _PILOT_WEIGHT, out=totals[0, :, first:stop])
+        totals[1, :, first:stop] = 0
+        for top, found in strips:
+            if (begin := max(top, first)) < (end := min(top + found.shape[2], stop)):
+                totals[:, :, begin:end] += found[:, :, begin - top : end - top]
+
+    in_strips(add_up, totals.shape[1:])
+    counts = blur(totals[1], _FOOTPRINT)
+    estimate = by_pixels(lambda sums, count: sums / (count + _PILOT_WEIGHT), totals[0], counts)
+    return estimate[:, : shape[1], : shape[2]]
 
 
 def _within_reach(images: Images) -> Floats:
