@@ -97,3 +97,12 @@ def test_a_lower_strength_moves_towards_the_raw_image():
 def test_no_transient_is_drawn_into_a_movie_that_has_none(seed):
     raw = film(np.full((40, 96, 96), 5.0), seed)
     assert abs(denoise(raw, stack_axis=0) - 5).max() < 0.5 * rms(raw, 5)
+
+
+@pytest.mark.parametrize("stack_axis", [0, None])
+def test_rare_pulses_keep_their_total(stack_axis):
+    rng = np.random.default_rng(0)
+    raw = rng.gamma(9 * rng.poisson(0.004 + 0.02 * CELLS[5], (24, 56, 56)), 50).round()
+    result = denoise(raw, stack_axis=stack_axis, check=False)
+    assert result.min() >= 0
+    assert result.sum() == pytest.approx(raw.sum(), rel=0.02)

@@ -7,7 +7,7 @@ and then sees it. So the residual of each plane is made to hold nothing that a m
 
 import numpy as np
 
-from ..kernels.blurs import smooth
+from ..kernels.blurs import blur, gaussian_taps, smooth
 from ..kernels.functions import Floats
 from ..kernels.threads import in_parallel
 from ..noise.observation import Data, Observation
@@ -29,6 +29,11 @@ _LEVEL_BLUR = 1.5
 _TRANSIENT_BLUR = 1.15
 # Outlines are clipped here, so that their weighted squares fit float32.
 _LARGEST = 1e6
+# A detector counts from its lowest value if the variance there is under this share of a photon's.
+# A result under that value would be clipped, and so gain light.
+_DARK = 0.05
+# Even a black pixel can take a share of the light around it.
+_LEAST_HELD = 1e-5
 # One thread takes whole planes with about this many pixels at a time.
 _PART = 2**16
 
@@ -42,15 +47,28 @@ def with_own_light(estimate: Floats, data: Data, observed: Observation, is_joint
     residual = weight * (data.values - estimate)
     photon = observed.model.gain / observed.unit
     transients = find_transients(residual, weight * variance, photon) if len(estimate) > 1 else None
+    starts_at_dark = observed.curve(np.full(1, observed.lowest))[0] < _DARK
 
     def restored(at: slice) -> Floats:
         planes = estimate[at]
         if transients is not None:
             planes = planes + transients[at] * smooth(residual[at], _TRANSIENT_BLUR)
         outline = smooth(planes, _OUTLINE_BLUR["joint" if is_joint else "alone"])
-        return planes + _local_fit(data.values[at] - planes, outline, weight[at], variance[at])
+        planes = planes + _local_fit(data.values[at] - planes, outline, weight[at], variance[at])
+        if starts_at_dark and planes.min() < observed.lowest:
+            return _not_under(planes, observed.lowest, data.values[at], weight[at])
+        return planes
 
     return np.concatenate(in_parallel(restored, parts))
+
+
+def _not_under(planes: Floats, lowest: np.float32, values: Floats, weight: Floats) -> Floats:
+    """Clip `planes` at `lowest`, and scale each area's light above that to the light of `values`."""
+    held, taps = np.maximum(planes - lowest, np.float32(_LEAST_HELD)), gaussian_taps(_ELSEWHERE)
+    # Dividing between the two blurs hands out exactly what is missing.
+    around = blur(weight * held, taps) + np.float32(_LEAST_HELD**2)
+    share = blur(weight * (values - lowest - held) / around, taps)
+    return np.asarray(lowest + held * np.maximum(1 + share, 0))
 
 
 def _local_fit(residual: Floats, outline: Floats, weight: Floats, variance: Floats) -> Floats:
