@@ -23,6 +23,17 @@ def test_presets_follow_the_range_and_the_layer_records_its_noise(model, attach,
         np.testing.assert_array_equal(noisy.data, add_noise(source.data, **made))
 
 
+def test_amounts_outlast_the_dock_and_a_preset_sets_them_all(model, attach):
+    model.add_image(clean_image())
+    first = attach(AddNoiseWidget)
+    first.gain.value, first.random_valued.value = 3, True
+    first.native.close()
+    second = attach(AddNoiseWidget)
+    assert (second.preset.current_choice, second.gain.value) == ("Custom", 3)
+    second.preset.value = 1
+    assert (second.impulses.value, second.gain.value, second.random_valued.value) == (50, 0, False)
+
+
 def test_tiny_amounts_are_not_rounded_away(model, attach, click):
     source = model.add_image(clean_image() * 1e-8)
     widget = attach(AddNoiseWidget)

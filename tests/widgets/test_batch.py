@@ -6,7 +6,7 @@ import tifffile
 
 from napari_ria import NoiseModel, Settings, denoise
 from napari_ria.files.recipes import save_recipe
-from napari_ria.widgets.batch import BatchWidget
+from napari_ria.widgets.batch import BatchWidget, Handover
 from tests.widgets.scenes import movie, visible
 
 
@@ -77,6 +77,17 @@ def test_a_recipe_s_noise_model_is_used_only_if_asked(batch, click, tmp_path):
     batch.overwrite.value = True
     click(batch)
     assert "less noise than the model" in listed(batch)["a.tif"][1]
+
+
+def test_planes_that_the_user_called_unrelated_get_no_warning(model, attach, batch, click):
+    tifffile.imwrite(raw := batch.folder.value / "a.tif", movie((2, 32, 40)))
+    model.open(raw, plugin="napari-ria")
+    panel = attach()
+    panel.planes.boxes[0].value = "Q"
+    batch.take(Handover(panel.request().recipe), None)
+    batch.limits.value = False
+    click(batch)
+    assert listed(batch) == {"a.tif": ("done", None)}
 
 
 def test_numbered_frames_in_a_subfolder_are_one_movie(attach, batch, click, tmp_path):

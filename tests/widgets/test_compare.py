@@ -43,6 +43,7 @@ def test_scores_sort_by_value_are_saved_as_text_and_go_with_their_layer(
     model.add_image(clean.data // 9, name="007")
     model.layers.selection.active = noisy
     widget = attach(CompareWidget)
+    model.layers.selection.active = model.add_labels(np.zeros((48, 56), int))
     click(widget)
     scores = compare(clean.data, noisy.data)
     assert widget.export()[1][0] == ["cells noisy", scores.psnr, scores.ssim, 255, ""]

@@ -4,38 +4,37 @@ import numpy as np
 import tifffile
 from typer.testing import CliRunner
 
-from napari_ria import denoise
+from napari_ria import Image, Settings, run
 from napari_ria.cli import app
+from napari_ria.widgets.layers.images import unwrapped
 from tests.widgets.scenes import movie, of_kind
 
 # The axes that the file states, its shape, what the user says of its planes, and what that means.
 CASES = [
-    ("TZCYX", (3, 2, 2, 32, 40), None, {}),
-    ("QYX", (5, 32, 40), "T", {"stack_axis": 0}),
-    ("TYX", (5, 32, 40), "Q", {"stack_axis": None}),
+    ("TZCYX", (2, 2, 2, 24, 28), None, None),
+    ("QYX", (5, 24, 28), "Z", "ZYX"),
+    ("TYX", (2, 24, 28), "Q", "QYX"),
 ]
 
 
 def test_every_way_gives_the_same_bits(viewer, open_widget, click, wait, choose_file, tmp_path):
-    marked, dark = (
-        np.zeros((32, 40), np.uint8),
-        np.random.default_rng(1).integers(1, 4, (32, 40), np.uint8),
-    )
+    rng, marked = np.random.default_rng(1), np.zeros((24, 28), np.uint8)
     marked[4:12, 8:20] = 1
-    tifffile.imwrite(mask_file := tmp_path / "mask.tif", marked)
-    tifffile.imwrite(dark_file := tmp_path / "dark.tif", dark)
-    viewer.open(dark_file, plugin="napari-ria")
-    viewer.add_labels(marked)
-    panel = open_widget("Denoise")
-    panel.aids.mask.value = panel.aids.mask.choices[1]
-    panel.aids.frames["dark"].value = panel.aids.frames["dark"].choices[1]
+    frames = {"dark": rng.integers(1, 4, (24, 28)), "flat": rng.integers(190, 210, (24, 28))}
+    panel, aids = open_widget("Denoise"), ["--invert-mask"]
+    for role, pixels in (frames | {"mask": marked}).items():
+        tifffile.imwrite(tmp_path / f"{role}.tif", pixels.astype(np.uint8))
+        aids += [f"--{role}", tmp_path / f"{role}.tif"]
+    for role in frames:
+        panel.aids.frames[role].value = tmp_path / f"{role}.tif"
+    panel.aids.mask.value = unwrapped(viewer.add_labels(marked))
     panel.settings.controls["strength"].value, panel.settings.controls["seed"].value = 1.2, 3
 
     def shown(kind):
         found = [np.asarray(layer.data) for layer in of_kind(viewer, kind)]
         return np.stack(found, -3) if len(found) > 1 else found[0]
 
-    for axes, shape, role, options in CASES:
+    for axes, shape, role, meant in CASES:
         raw = tmp_path / axes / "a.tif"
         raw.parent.mkdir()
         stated = {} if "Q" in axes else {"imagej": True, "metadata": {"axes": axes}}
@@ -45,28 +44,31 @@ def test_every_way_gives_the_same_bits(viewer, open_widget, click, wait, choose_
             panel.planes.boxes[0].value = role
         click(panel)
         assert of_kind(viewer, "denoised"), panel.status.value
-        expected = shown("denoised")
-        if options:
-            by_api = denoise(
-                movie(shape), strength=1.2, seed=3, mask=marked == 0, dark=dark, **options
-            )
-            np.testing.assert_array_equal(expected, by_api, strict=True)
-        if role == "T":
+        expected, recipes = shown("denoised"), [choose_file(tmp_path / f"{axes}.toml")]
+        click(panel, panel.settings.save_button)
+        if meant:
+            settings = Settings(strength=1.2, seed=3, stack_axis="auto")
+            by_api = run(Image(movie(shape), meant), settings, mask=marked == 0, **frames)
+            np.testing.assert_array_equal(expected, by_api.pixels, strict=True)
+        if role == "Z":
+            recipes.append(tmp_path / "saved.ome.tif")
+            viewer.layers.save(str(recipes[-1]), selected=True, plugin="napari-ria")
             panel.preview.toggle.value = True
             wait(lambda: not panel.preview.busy)
             np.testing.assert_array_equal(shown("preview"), expected, strict=True)
             panel.preview.toggle.value = False
-
         click(panel, panel.folder_button)
-        click(open_widget("Batch"))
-        recipe = choose_file(tmp_path / f"{axes}.toml")
-        click(panel, panel.settings.save_button)
-        words = ["denoise", raw, "--output", f"{raw.parent} command", "--recipe", recipe]
-        words += ["--mask", mask_file, "--invert-mask", "--dark", dark_file]
-        done = CliRunner().invoke(app, list(map(str, words)))
-        assert done.exit_code == 0, done.output
-        for way in ("denoised", "command"):
-            found = tifffile.imread(f"{raw.parent} {way}/a.tif")
-            np.testing.assert_array_equal(found, expected, strict=True, err_msg=f"{axes} {way}")
         for layer in (*opened, *of_kind(viewer, "denoised")):
             viewer.layers.remove(layer)
+
+        batch, outputs = open_widget("Batch"), [f"{raw.parent} denoised"]
+        batch.limits.value = False
+        click(batch)
+        for recipe in recipes:
+            outputs.append(f"{recipe} results")
+            words = ["denoise", raw, "--output", outputs[-1], "--recipe", recipe, *aids]
+            done = CliRunner().invoke(app, list(map(str, words)))
+            assert done.exit_code == 0, done.output
+        for output in outputs:
+            found = tifffile.imread(f"{output}/a.tif")
+            np.testing.assert_array_equal(found, expected, strict=True, err_msg=output)

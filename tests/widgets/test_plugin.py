@@ -1,5 +1,6 @@
 """The plugin as a whole: its manifest, its samples, and the look of all its widgets."""
 
+import re
 import subprocess
 import sys
 
@@ -8,6 +9,7 @@ from qtpy.QtWidgets import (
     QAbstractButton,
     QAbstractSpinBox,
     QComboBox,
+    QLabel,
     QLineEdit,
     QSlider,
     QWidget,
@@ -20,6 +22,8 @@ from napari_ria.widgets.layers.images import source_of
 from tests.widgets.scenes import PLACED, assert_lies_on, clean_image
 
 NAMES = ["Add noise", "Denoise", "Compare", "Batch"]
+# Words that say nothing to a microscopist.
+JARGON = r"\bheight\b|Evidence|What was found|left-out|axis -\d"
 CONTROLS = (QAbstractButton, QAbstractSpinBox, QComboBox, QLineEdit, QSlider)
 
 
@@ -35,7 +39,8 @@ def test_the_manifest_puts_every_widget_in_a_layers_menu():
 def test_napari_starts_without_the_plugin_s_heavy_imports():
     script = (
         "import sys, napari; from npe2 import PluginManager\n"
-        "napari.Viewer(show=False).close(); assert 'napari-ria' in PluginManager.instance()\n"
+        "PluginManager.instance().discover(); assert 'napari-ria' in PluginManager.instance()\n"
+        "import napari.components, napari.qt\n"
         "print([name for name in sys.modules if name.startswith('napari_ria.')])\n"
         "before = set(sys.modules); import napari_ria.widgets.denoise, napari_ria.widgets.batch\n"
         "print({'numba', 'matplotlib'} & (set(sys.modules) - before))"
@@ -89,6 +94,8 @@ def test_add_noise_denoise_look_inside_and_compare(viewer, open_widget, click, w
         assert panel.widget().minimumSizeHint().width() < 360, name
         for control in panel.widget().findChildren(QWidget):
             assert not isinstance(control, CONTROLS) or _explained(control), name
+            text = control.text() if isinstance(control, QLabel | QAbstractButton) else ""
+            assert not re.search(JARGON, f"{text} {control.toolTip()}"), (name, text)
 
 
 def _explained(control):

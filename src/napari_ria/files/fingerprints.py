@@ -5,8 +5,13 @@ import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+import numpy as np
+
+from ..checks import Pixels
+from ..slices import middle
 from .names import is_system_file
 
+_MIDDLE_SIDE = 1024
 _READ_BYTES = 2**23
 
 
@@ -26,6 +31,15 @@ def fingerprint_of_all(paths: Sequence[Path], checkpoint: Callable[[], object]) 
     """Return the fingerprint of one file, or of all the frames of a movie."""
     each = [fingerprint_of(path, checkpoint) for path in paths]
     return each[0] if len(each) == 1 else hashlib.sha256("".join(each).encode()).hexdigest()[:32]
+
+
+def fingerprint_of_middle(pixels: Pixels) -> str:
+    """Return a digest of the middle of a layer, by which a saved result knows its input."""
+    # A last axis this short holds colours.
+    inner = 3 if pixels.shape[-1] <= 4 else 2
+    sides = ([1] * len(pixels.shape) + [_MIDDLE_SIDE] * inner)[inner:]
+    box = tuple(middle(slice(0, n), side) for n, side in zip(pixels.shape, sides, strict=True))
+    return hashlib.sha256(np.asarray(pixels[box], "<f8").tobytes()).hexdigest()[:32]
 
 
 def _parts_of(path: Path) -> list[tuple[str, Path]]:

@@ -16,19 +16,29 @@ from .record import FORMAT_VERSION, SETTING_KEYS, Record, check_keys
 #: A recipe takes a few kB for each channel; anything past this is another kind of file.
 RECIPE_BYTE_LIMIT = 2**20
 
-_RECIPE_KEYS = ("format_version", "package_version", "weights", "image_axes", "settings", "noise")
+_RECIPE_KEYS = (
+    *("format_version", "package_version", "weights", "settings", "noise"),
+    *("image_axes", "axes", "file_axes"),
+)
 
 
 def save_recipe(
-    path: str | os.PathLike[str], settings: Settings, *, axes: str | None = None
+    path: str | os.PathLike[str],
+    settings: Settings,
+    *,
+    axes: str | None = None,
+    file_axes: str | None = None,
 ) -> None:
-    """Write `settings` to a TOML file, in place of any recipe of that name; see `Record`."""
+    """Write `settings` to a TOML file, in place of any recipe of that name; see `Record`.
+
+    With `file_axes`, a batch gives the `axes` to every file that states these letters.
+    """
     path = expand_home(path)
     if is_image_name(path):
         raise ValueError(f"{path} is the name of an image; a recipe's name should end in .toml")
     if not path.parent.is_dir():
         raise FileNotFoundError(f"there is no folder {path.parent} to hold {path.name}")
-    text = tomli_w.dumps(Record.of_settings(settings, axes).to_dict())
+    text = tomli_w.dumps(Record.of_settings(settings, axes).correcting(file_axes).to_dict())
     with staged(path, overwrite=True) as draft:
         draft.write_bytes(text.encode())
 

@@ -229,6 +229,12 @@ class Record(_Part):
         """Return the record with other values, of the fields' own types."""
         return self.model_copy(update=changes)
 
+    def correcting(self, file_axes: str | None) -> Self:
+        """Return the record with a note that the user gave its letters in place of these."""
+        if file_axes in (None, self.image_axes):
+            return self
+        return self.replace(axes=self.image_axes, file_axes=file_axes)
+
     def settings_for(self, axes: str) -> Settings:
         """Return the settings for an image with these letters, with its named axes by letter.
 

@@ -2,8 +2,6 @@
 
 import math
 import secrets
-from dataclasses import asdict, dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -25,7 +23,7 @@ from .controls.fields import (
     set_quietly,
     whole_box,
 )
-from .controls.memory import Control, remembered
+from .controls.memory import Control
 from .jobs.job import Job
 from .layers.composite import present
 from .layers.grid import end_grid
@@ -35,33 +33,6 @@ from .layers.images import add_derived, ancestry, full_data, kind_of, levels_of,
 _MOST_SCANNED = 2**26
 _CUSTOM = -1
 _NEW_SEED = -1
-
-
-@dataclass(frozen=True)
-class AddedNoise:
-    """The widget's state: the keywords of `add_noise`, and the preset that they follow, if any."""
-
-    preset: int = 0
-    value_range: tuple[float, float] = (0.0, 255.0)
-    seed: int = _NEW_SEED
-    sigma: float = 0.0
-    impulse_density: float = 0.0
-    gain: float = 0.0
-    salt_fraction: float = 0.5
-    random_valued: bool = False
-
-    def with_preset(self) -> "AddedNoise":
-        """Return this with the amounts of its preset, whose σ follows the range."""
-        if self.preset == _CUSTOM:
-            return self
-        (low, high), (density, sigma) = self.value_range, PUBLISHED_NOISE[self.preset]
-        sigma *= max(high - low, 0) / 255
-        return AddedNoise(self.preset, self.value_range, self.seed, sigma, density)
-
-
-@dataclass
-class _Kept:
-    state: AddedNoise = AddedNoise()
 
 
 class AddNoiseWidget(LayerWidget):
@@ -99,34 +70,19 @@ class AddNoiseWidget(LayerWidget):
             "Seed", "The same seed gives the same noise. The layer records the one used.", _NEW_SEED
         )
         self.seed.native.setSpecialValueText("new each time")
-        self._kept_state = remembered(self.viewer, _Kept)
-        # The control of each amount, and the factor by which it shows that amount.
-        self._amounts: dict[str, tuple[Control, int]] = {
-            "sigma": (self.sigma, 1),
-            "impulse_density": (self.impulses, 100),
-            "gain": (self.gain, 1),
-            "salt_fraction": (self.salt, 100),
-            "random_valued": (self.random_valued, 1),
-        }
-        for name, (control, _) in self._amounts.items():
-            control.changed.connect(partial(self._on_edited, name))
-        for box in (self.low, self.high):
-            box.changed.connect(lambda: self._change(value_range=(self.low.value, self.high.value)))
-        self.preset.changed.connect(lambda preset: self._change(preset=preset))
-        self.seed.changed.connect(lambda seed: self._change(seed=int(seed)))
+        self._amounts: list[Control] = [self.sigma, self.impulses, self.gain, self.salt]
+        self._amounts.append(self.random_valued)
+        for control in self._amounts:
+            control.changed.connect(lambda: set_quietly(self.preset, _CUSTOM))
+        for control in (self.preset, self.low, self.high, self.random_valued):
+            control.changed.connect(self._follow_preset)
         self.more = Section(
             "More options",
             "Kinds of impulse, the range and the seed.",
             form(self.random_valued, self.salt, self.low, self.high, self.seed),
         )
         main = form(self.image, self.preset, self.sigma, self.impulses, self.gain)
-        self._change()
-        self.lay_out([main], [self.more])
-
-    @property
-    def state(self) -> AddedNoise:
-        """What the controls show."""
-        return self._kept_state.state
+        self.lay_out([main], [self.more], [*self._amounts, self.seed, self.preset])
 
     def input_for(self, layer: ImageLayer) -> ImageLayer | None:
         return next((one for one in ancestry(self.viewer, layer) if kind_of(one) is None), None)
@@ -135,38 +91,41 @@ class AddNoiseWidget(LayerWidget):
         if self.layer is None:
             return
         if is_lazy(data := full_data(self.layer)) or math.prod(data.shape) > _MOST_SCANNED:
-            self._change(value_range=nominal_range_of(self.layer))
+            low, high = nominal_range_of(self.layer)
         else:
-            self._change(value_range=data_range_of(np.asarray(data)))
-
-    def _on_edited(self, name: str, value: float) -> None:
-        _, factor = self._amounts[name]
-        self._change(preset=_CUSTOM, **{name: value if factor == 1 else value / factor})
-
-    def _change(self, **fields: Any) -> None:
-        self._kept_state.state = state = replace(self.state, **fields).with_preset()
-        low, high = state.value_range
+            low, high = data_range_of(np.asarray(data))
         for box in (self.sigma, self.gain, self.low, self.high):
             with box.changed.blocked():
                 fit_to_span(box, high - low)
-        shown = [(box, getattr(state, name) * by) for name, (box, by) in self._amounts.items()]
-        shown += [(self.low, low), (self.high, high)]
-        shown += [(self.seed, state.seed), (self.preset, state.preset)]
-        for control, value in shown:
-            set_quietly(control, value)
-        self.salt.visible = not state.random_valued
+        set_quietly(self.low, low)
+        set_quietly(self.high, high)
+        self._follow_preset()
+
+    def _follow_preset(self) -> None:
+        if self.preset.value != _CUSTOM:
+            density, sigma = PUBLISHED_NOISE[self.preset.value]
+            sigma *= max(self.high.value - self.low.value, 0) / 255
+            values = sigma, 100 * density, 0, 50, False
+            for control, value in zip(self._amounts, values, strict=True):
+                set_quietly(control, value)
+        self.salt.visible = not self.random_valued.value
 
     def run(self) -> None:
-        source = self.chosen()
-        levels, (low, high) = levels_of(source), self.state.value_range
+        source, seed = self.chosen(), int(self.seed.value)
+        levels = levels_of(source)
         alpha_axis = -1 if source.rgb and levels[0].shape[-1] == 4 else None
-        if low >= high:
+        if self.low.value >= self.high.value:
             self.more.fold.expand()
             raise ValueError("The noise has no room: set Highest above Lowest.")
-        options: dict[str, Any] = asdict(self.state) | {"value_range": [low, high]}
-        del options["preset"]
-        if options["seed"] == _NEW_SEED:
-            options["seed"] = secrets.randbelow(LARGEST_INT)
+        options: dict[str, Any] = {
+            "value_range": [self.low.value, self.high.value],
+            "seed": secrets.randbelow(LARGEST_INT) if seed == _NEW_SEED else seed,
+            "sigma": self.sigma.value,
+            "impulse_density": self.impulses.value / 100,
+            "gain": self.gain.value,
+            "salt_fraction": self.salt.value / 100,
+            "random_valued": self.random_valued.value,
+        }
 
         def work(job: Job) -> list[Pixels]:
             return [add_noise_to_colours(level, alpha_axis, **options) for level in levels]

@@ -34,6 +34,14 @@ def test_a_recipes_noise_for_other_channels_is_set_aside_with_a_warning(image, t
     assert (given.status, "is for 2" in given.message) == ("failed", True)
 
 
+def test_a_recipe_names_a_file_s_planes_wherever_its_channels_lie(tmp_path):
+    pixels, settings = noisy((2, 3, 24, 28)), Settings(channel_axis="C", stack_axis="Z")
+    tifffile.imwrite(source := tmp_path / "a.tif", pixels, metadata={"axes": "CQYX"}, photometric=1)
+    save_recipe(tmp_path / "r.toml", settings, axes="ZCYX", file_axes="QCYX")
+    result = read(attempt(source, tmp_path / "r.toml").target)
+    assert_array_equal(result.pixels, run(Image(pixels, "CZYX"), settings).pixels)
+
+
 def test_a_recipe_of_one_channel_serves_for_a_plain_image(image, tmp_path):
     noise = NoiseModel.of_channels(TWO.channels[:1])
     save_recipe(tmp_path / "r.toml", Settings(channel_axis=0, noise=noise), axes="CYX")

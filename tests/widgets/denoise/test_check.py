@@ -49,6 +49,10 @@ def test_a_label_a_shape_a_point_and_a_bare_spot_give_their_traces(
         np.testing.assert_allclose(panel.traces["raw"], raw.data[:, inside].mean(axis=1))
         np.testing.assert_allclose(panel.traces["denoised"], result.data[:, inside].mean(axis=1))
     assert checked.layer is raw
+    panel.radius.value = 1
+    wait(lambda: not panel.worker.busy)
+    inside = np.hypot(ROWS - 20, COLUMNS - 30) <= 1
+    np.testing.assert_allclose(panel.traces["raw"], raw.data[:, inside].mean(axis=1))
     path = choose_file(tmp_path / "trace.csv")
     click(checked, panel.save_trace)
     assert next(csv.reader(path.read_text().splitlines())) == ["Frame", "raw", "denoised"]

@@ -5,6 +5,7 @@ import pytest
 
 from napari_ria import add_noise, denoise, denoise_stages
 from napari_ria.widgets.add_noise import AddNoiseWidget
+from napari_ria.widgets.compare import CompareWidget
 from napari_ria.widgets.denoise.panels import preview
 from napari_ria.widgets.layers.images import kind_of, provenance, source_of
 from napari_ria.widgets.layers.versions import camera_of, grid_of
@@ -126,6 +127,8 @@ def test_the_stages_of_one_channel_come_at_once_and_do_not_pile_up(
         layer = model.layers[name.replace("sub", "sub-")]
         np.testing.assert_array_equal(layer.data, getattr(stages, name)[..., 1, :, :])
     np.testing.assert_array_equal(model.layers["raw"].data, pixels[1])
+    # A colour bar would cover a caption; napari 0.6 has neither.
+    assert not any(one.colorbar.visible for one in model.layers if hasattr(one, "colorbar"))
     widget.views.intermediates.value = False
     assert (len(model.layers), model.dims.ndim) == (6, 2)
     assert_each_channel_shows_once(model)
@@ -133,6 +136,20 @@ def test_the_stages_of_one_channel_come_at_once_and_do_not_pile_up(
     model.layers.remove(of_kind(model, "denoised")[0])
     widget.views.intermediates.value = True
     assert "A channel of the result is missing" in notifications.pop()
+
+
+def test_trying_values_in_compare_puts_no_other_image_under_a_caption(model, attach, click):
+    source = model.add_image(add_noise(clean_image(SHAPE), sigma=8, seed=0), name="a")
+    widget, comparer = attach(), attach(CompareWidget)
+    click(widget)
+    click(widget, widget.views.buttons["Side by side"])
+    comparer.values.value = "2"
+    click(comparer, comparer.try_button)
+    assert (grid_of(model).enabled, of_kind(model, "view")) == (False, [])
+    click(widget, widget.views.buttons["Side by side"])
+    assert visible(model) == ["result", "raw"]
+    assert model.layers["raw"].data is source.data
+    assert model.layers["result"].data is widget.denoised.layers[0].data
 
 
 def test_channels_previewed_and_denoised_one_by_one_show_once(model, channels, attach, click, wait):

@@ -65,8 +65,7 @@ def test_the_command_s_result_is_paired_by_its_record_or_by_the_user(
     assert widget.denoised.sources == tuple(first)
     click(widget, widget.views.buttons["Removed"])
     assert "made with the dark night.tif" in notifications.pop()
-    (widget.aids.frames["dark"].value,) = model.open(tmp_path / "night.tif", plugin="napari-ria")
-    model.layers.selection.active = first[0]
+    widget.aids.frames["dark"].value = tmp_path / "night.tif"
     click(widget, widget.views.buttons["Removed"])
     assert visible(model) == ["channel 1 removed", "channel 0 removed"]
 

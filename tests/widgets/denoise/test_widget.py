@@ -2,8 +2,18 @@
 
 import numpy as np
 import pytest
+import tifffile
 
-from napari_ria import NoiseModel, Settings, add_noise, denoise, detection_limit, estimate_noise
+from napari_ria import (
+    Image,
+    NoiseModel,
+    Settings,
+    add_noise,
+    denoise,
+    detection_limit,
+    estimate_noise,
+    run,
+)
 from napari_ria.files.recipes import load_recipe, save_recipe
 from napari_ria.files.record import Record
 from napari_ria.plain_numbers import plain
@@ -61,6 +71,14 @@ def test_runs_are_kept_and_their_names_end_in_what_differs(model, attach, click)
     assert [layer.visible for layer in model.layers] == [True, True, False, False]
     click(widget, widget.settings.defaults)
     assert widget.choices.plain == Settings()
+
+
+def test_four_results_of_a_long_name_differ_at_its_end(model, attach, click):
+    model.add_image(noisy_image((16, 16)), name="a very long name " * 12)
+    widget = attach()
+    for _ in range(4):
+        click(widget)
+    assert len({layer.name[-6:] for layer in model.layers}) == 5
 
 
 def test_settings_outlast_the_dock(model, attach):
@@ -149,7 +167,8 @@ def test_a_rectangle_or_the_current_plane_limits_the_run(model, attach, click, n
     shapes.add_rectangles([np.array(corners)])
     click(widget)
     (result,) = of_kind(model, "denoised")
-    expected = denoise(source.data, stack_axis=0, region=np.s_[:, 10:40, 20:])
+    volume = Image(source.data, "ZYX")
+    expected = run(volume, Settings(stack_axis="Z"), region=np.s_[:, 10:40, 20:]).pixels
     np.testing.assert_array_equal(result.data, expected)
     assert_lies_on(result, source, (10, 20))
 
@@ -161,23 +180,72 @@ def test_a_rectangle_or_the_current_plane_limits_the_run(model, attach, click, n
     assert model.layers[-1].data_to_world((0, 0, 0)) == source.data_to_world((1, 0, 0))
 
 
-def test_a_mask_and_frames_serve_until_they_are_removed(model, attach, click, notifications):
-    image, dark = movie((48, 56)), np.random.default_rng(0).normal(5, 1, (4, 48, 56))
-    frames, source = model.add_image(dark, name="night"), model.add_image(image)
+def test_a_mask_serves_until_it_is_removed(model, attach, click, notifications):
+    image = model.add_image(movie((48, 56))).data
     labels, widget = model.add_labels(np.zeros((48, 56), int), name="dust"), attach()
-    widget.aids.mask.value, widget.aids.frames["dark"].value = labels, frames
-    widget.aids.left_out.value = False
+    widget.aids.mask.value, widget.aids.left_out.value = labels, False
     click(widget)
     assert "leaves no pixel" in notifications.pop()
     labels.data[10:40, 5:50] = 3
-    model.layers.selection.active = frames
-    assert widget.layer is source
     click(widget)
     (result,) = of_kind(model, "denoised")
-    np.testing.assert_array_equal(result.data, denoise(image, mask=labels.data, dark=dark))
-    assert {aid.name for aid in widget.denoised.record.aids.values()} == {"dust", "night"}
-    model.layers.remove(frames)
-    assert notifications == ["The dark night was removed, so none is used."]
+    np.testing.assert_array_equal(result.data, denoise(image, mask=labels.data))
+    assert widget.denoised.record.mask.name == "dust"
+    model.layers.remove(labels)
+    assert notifications == ["The mask dust was removed, so none is used."]
+
+
+def test_a_channel_alone_takes_its_own_dark_frames(model, attach, click, notifications, tmp_path):
+    image = movie((2, 32, 40))
+    dark = np.random.default_rng(0).normal(9, 2, (4, 2, 32, 40)).astype(np.float32)
+    tifffile.imwrite(tmp_path / "a.tif", image, imagej=True, metadata={"axes": "CYX"})
+    _, second = model.open(tmp_path / "a.tif", plugin="napari-ria")
+    widget = attach()
+    widget.channel.value, widget.aids.frames["dark"].value = second, tmp_path / "night.tif"
+    click(widget)
+    assert "The dark cannot be used" in notifications.pop()
+    tifffile.imwrite(tmp_path / "night.tif", dark, imagej=True, metadata={"axes": "TCYX"})
+    click(widget)
+    (result,) = of_kind(model, "denoised")
+    np.testing.assert_array_equal(result.data, denoise(image[1], dark=dark[:, 1]))
+    assert widget.denoised.record.dark.name == "night.tif"
+    assert widget.advanced.fold.text() == "Advanced: channel, dark"
+
+
+def test_a_few_photons_give_float32_unless_an_integer_type_is_chosen(
+    model, attach, click, notifications
+):
+    counts = np.random.default_rng(0).poisson(clean_image() / 200, (2, 48, 56)).astype(np.uint16)
+    model.add_image(counts, channel_axis=0)
+    widget = attach()
+    click(widget)
+    assert [one.data.dtype for one in widget.denoised.layers] == [np.float32] * 2
+    assert (widget.status.value.count("float32"), notifications) == (1, [])
+    types = widget.settings.controls["dtype"]
+    assert {"uint16", "int32", "float32"} <= set(types.choices)
+    assert not {"uint8", "int16"} & set(types.choices)
+    types.value = "uint16"
+    click(widget)
+    expected = denoise(counts, channel_axis=0, dtype="uint16")
+    found = [one.data for one in widget.denoised.layers]
+    np.testing.assert_array_equal(found, expected, strict=True)
+    assert widget.status.value == ""
+
+
+def test_a_role_that_the_user_gave_comes_back_with_the_recipe(
+    model, attach, click, choose_file, tmp_path
+):
+    model.add_image(movie((3, 2, 16, 16)))
+    widget = attach()
+    choose_file(tmp_path / "recipe.toml")
+    for roles in ("ZT", "CZ", "QZ"):
+        for box, role in zip(widget.planes.boxes, roles, strict=True):
+            box.value = role
+        click(widget, widget.settings.save_button)
+        for box in widget.planes.boxes:
+            box.value = "Q"
+        click(widget, widget.settings.load_button)
+        assert "".join(box.value for box in widget.planes.boxes) == roles
 
 
 def test_a_recipe_repeats_the_settings_and_imposes_no_noise_model_unasked(
@@ -186,8 +254,8 @@ def test_a_recipe_repeats_the_settings_and_imposes_no_noise_model_unasked(
     image = movie((2, 3, 32, 32))
     model.add_image(image, axis_labels=("c", "", "y", "x"))
     widget, path = attach(), choose_file(tmp_path / "recipe.toml")
-    settings = Settings(strength=0.8125, stack_axis=0, noise=NoiseModel(read_noise=90))
-    save_recipe(path, settings, axes="QYX")
+    settings = Settings(strength=0.8125, stack_axis=1, noise=NoiseModel(read_noise=90))
+    save_recipe(path, settings, axes="CQYX")
     click(widget, widget.settings.load_button)
     click(widget)
     expected = denoise(image, strength=0.8125, channel_axis=0, stack_axis=1)

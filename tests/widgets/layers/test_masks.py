@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from napari.layers import Image, Labels, Points, Shapes
 
-from napari_ria.widgets.jobs import masks
+from napari_ria.image import marks
 from napari_ria.widgets.layers.masks import read_marks
 from tests.widgets.scenes import PLACED
 
@@ -12,17 +12,17 @@ BOX = (ROWS >= 10) & (ROWS < 20) & (COLUMNS >= 8) & (COLUMNS < 32)
 
 
 def marked(marking, image, every_plane=False):
-    return masks.Mask(read_marks(marking, image, every_plane), left_out=False).to_array()
+    return marks.Mask(read_marks(marking, image, every_plane), left_out=False).to_array()
 
 
 @pytest.mark.parametrize("lazy", [False, True])
 def test_labels_of_another_scale_and_place_hold_for_a_whole_stack(lazy, monkeypatch):
-    monkeypatch.setattr(masks, "_PIECE", 16)
-    monkeypatch.setattr(masks, "_EAGER_PIXELS", 0 if lazy else 10**6)
+    monkeypatch.setattr(marks, "_PIECE", 16)
+    monkeypatch.setattr(marks, "_EAGER_PIXELS", 0 if lazy else 10**6)
     image = Image(np.zeros((3, 40, 48)), scale=(5, 0.5, 0.25), translate=(0, 100, -3))
     data = np.full((5, 6), 7, np.uint8)
     labels = Labels(da.from_array(data) if lazy else data, translate=(105.25, -0.625))
-    mask = masks.Mask(read_marks(labels, image), left_out=True)
+    mask = marks.Mask(read_marks(labels, image), left_out=True)
     assert isinstance(mask.to_array(), da.Array) == lazy
     np.testing.assert_array_equal(mask.to_array(), ~BOX[None])
     coarse = mask.for_level(np.s_[0:3, 0:40, 0:48], (3, 20, 24))

@@ -169,8 +169,13 @@ class BatchSettings:
             )
         if self.axes or not corrected or len(corrected) != len(own):
             return self.axes
+        stated = self.recipe.file_axes or own
+        if (at := own.find("C")) >= 0 and stated.find("C") == corrected.find("C") >= 0:
+            # napari splits a file into its channels, and so does not know where they lay.
+            rest = (letters.replace("C", "") for letters in (stated, corrected))
+            stated, corrected = (f"{letters[:at]}C{letters[at:]}" for letters in rest)
         # A recipe's correction is for files that are mislabelled as its own input was.
-        pairs = zip(own, self.recipe.file_axes or own, strict=False)
+        pairs = zip(own, stated, strict=False)
         is_alike = own == corrected or all(letter in (other, "Q") for letter, other in pairs)
         return _checked_axes(corrected) if is_alike else None
 

@@ -13,7 +13,7 @@ from ..controls.fields import WarningNote, column, debounce_timer, row
 from ..controls.paths import ask_where
 from ..controls.table import RowsTable
 from ..layers.grid import end_grid
-from ..layers.images import METADATA_KEY, identity, kind_of, provenance, remove_layers
+from ..layers.images import amend, identity, kind_of, remove_layers
 from ..storage import PLUGIN, open_scenes
 
 STATUS_WORDS = {
@@ -33,6 +33,8 @@ class FileList:
         self.outcomes: list[Outcome] = []
         #: The outcome of each row, and what speaks against it.
         self.rows: list[tuple[Outcome, str]] = []
+        #: The user has said that planes with no name are unrelated.
+        self.planes_are_unrelated = False
         self._opened: list[Layer] = []
         self.table = RowsTable(
             "Click a row to read its warning. Double-click it to open the image and its result.",
@@ -69,7 +71,7 @@ class FileList:
         for one, names in standing_apart(rows_of(self.outcomes)).items():
             figures = ", ".join(name.replace("_", " ") for name in names)
             apart[one.outcome.name] = f"It stands apart from the other images in: {figures}."
-        self.rows = [(one, _against(one, apart.get(one.name, ""))) for one in self.outcomes]
+        self.rows = [(one, self._against(one, apart.get(one.name, ""))) for one in self.outcomes]
         self.rows.sort(key=lambda row: (row[0].ok, row[0].status == "skipped" or not row[1]))
         cells = [[one.name, STATUS_WORDS[one.status], text] for one, text in self.rows]
         self.table.fill(["File", "Status", "Warning"], cells, set(range(self.count_marked())))
@@ -106,36 +108,33 @@ class FileList:
         self._opened = [*raws, *results]
         for raw, result in zip(raws, results, strict=False):
             if kind_of(result) == "denoised":
-                result.metadata[METADATA_KEY] = {**provenance(result), "source_id": identity(raw)}
+                amend(result, source_id=identity(raw))
                 result.contrast_limits, raw.visible = raw.contrast_limits, False
                 result.name = f"{raw.name} denoised"
+
+    def _against(self, outcome: Outcome, apart: str) -> str:
+        """Return what speaks against a file's result, or why it has none."""
+        cause = outcome.cause and f"{outcome.cause[0].upper()}{outcome.cause[1:]}."
+        sentences = [cause, "Tick Overwrite to replace it." * (outcome.status == "conflict")]
+        if outcome.unnamed_axes and not self.planes_are_unrelated:
+            sentences.append(
+                "The file does not say what its planes are, so they were denoised one by one. "
+                "Open it in Denoise, say what they are, and click Apply to folder."
+            )
+        return " ".join(filter(None, (*sentences, *outcome.warnings, apart)))
 
     def _explain(self, at: int) -> None:
         outcome, text = self.rows[at]
         self.detail.say(f"{outcome.name}: {text}" if text else "")
 
     def _save(self) -> None:
-        if path := ask_where(self._owner.native, "Save the table", "batch.csv", (".csv",)):
-            table_of(rows_of(self.outcomes)).save_csv(path)
-            show_info(f"Saved {path.name}.")
+        self._owner.save_as("batch.csv", table_of(rows_of(self.outcomes)).save_csv)
 
     def _report(self) -> None:
         owner, outcomes = self._owner, list(self.outcomes)
-        if path := ask_where(owner.native, "Save the report", "batch.html", (".html",)):
+        if path := ask_where(owner.native, "batch.html"):
             owner.start(
                 lambda job: save_batch_report(path, outcomes, job.progress),
                 lambda _: show_info(f"Saved {path.name}."),
                 "Drawing the report…",
             )
-
-
-def _against(outcome: Outcome, apart: str) -> str:
-    """Return what speaks against a file's result, or why it has none."""
-    cause = outcome.cause and f"{outcome.cause[0].upper()}{outcome.cause[1:]}."
-    sentences = [cause, "Tick Overwrite to replace it." * (outcome.status == "conflict")]
-    if outcome.unnamed_axes:
-        sentences.append(
-            "The file does not say what its planes are, so they were denoised one by one. Open it "
-            "in Denoise, say what they are, and click Apply to folder."
-        )
-    return " ".join(filter(None, (*sentences, *outcome.warnings, apart)))

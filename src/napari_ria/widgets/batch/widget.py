@@ -1,12 +1,11 @@
 """The Batch widget."""
 
 import glob
-import math
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox, LineEdit
 from napari import Viewer
@@ -16,8 +15,7 @@ from ...files.batch import Outcome, run_batch
 from ...files.names import FORMATS
 from ...files.recipes import read_recipe
 from ...files.record import Record
-from ...image import Image
-from ...image.metadata import Metadata
+from ...image.marks import Mask
 from ...measure.limit.detection import SPOT_WIDTH
 from ...measure.summary import summarise
 from ...plain_numbers import plain
@@ -28,7 +26,6 @@ from ..controls.memory import remembered
 from ..controls.paths import RECIPE_FILTER, path_box, path_in
 from ..jobs.compiling import ensure_compiled
 from ..jobs.job import Job
-from ..jobs.masks import Mask
 from .files import STATUS_WORDS, FileList
 
 _DEFAULTS, _PANEL, _RECIPE = "the defaults", "from Denoise", "from a recipe"
@@ -40,7 +37,7 @@ class Handover:
 
     recipe: Record
     mask: Mask | None = None
-    frames: Mapping[str, Image] = field(default_factory=dict)
+    frames: Mapping[str, Path] = field(default_factory=dict)
     is_part: bool = False
     spot_width: float = SPOT_WIDTH
 
@@ -53,7 +50,7 @@ class Handover:
         parts += ["planes denoised together"] * (settings.stack_axis is not None)
         parts += ["the recipe's noise model"] * (settings.noise is not None)
         parts += [f"the mask {self.mask.marks.name}"] if self.mask else []
-        parts += [f"the {role} {one.metadata.name}" for role, one in self.frames.items()]
+        parts += [f"the {role} {path.name}" for role, path in self.frames.items()]
         whole = " Each image is denoised whole, with all its channels." * self.is_part
         return f"{', '.join(parts)}.{whole}"
 
@@ -65,13 +62,15 @@ class BatchWidget(TaskWidget):
         super().__init__(napari_viewer, "Batch", "Denoise every image in the folder.")
         self._handed: list[Handover] = remembered(self.viewer, list, "Handover")
         self._outcomes: list[Outcome] = []
-        self.folder = path_box("Images", f"The folder of {FORMATS} images.", mode="d")
-        self.output = path_box("Results", "The folder for the results, made if need be.", mode="d")
+        self.folder = path_box("Images", f"The folder of {FORMATS} images.", folder=True)
+        self.output = path_box(
+            "Results", "The folder for the results, made if need be.", folder=True
+        )
         self.settings = ComboBox(
             label="Settings",
             tooltip="Click Apply to folder in Denoise to bring its settings, mask, dark and flat.",
         )
-        self.recipe = path_box("Recipe", "A recipe, or a saved result.", filter=RECIPE_FILTER)
+        self.recipe = path_box("Recipe", "A recipe, or a saved result.", listed=RECIPE_FILTER)
         self.use_noise = CheckBox(
             text="Use the recipe's noise model",
             tooltip="Ticked, every image is taken to have the noise that the recipe states. "
@@ -129,12 +128,12 @@ class BatchWidget(TaskWidget):
             [*paths, self.settings, self.use_noise, *boxes, *others],
         )
 
-    def take(self, handover: Handover, folder: Path | None, axes: str) -> None:
+    def take(self, handover: Handover, folder: Path | None) -> None:
         """Use the settings of Denoise, and offer the `folder` of its image."""
         self._handed[:] = [handover]
         if folder is not None and not self.worker.busy and folder != path_in(self.folder):
             self.folder.value, self.output.value = folder, Path(f"{folder} denoised")
-        self.axes.value = axes
+        self.axes.value = ""
         self.refresh()
         self.settings.value = _PANEL
 
@@ -157,35 +156,34 @@ class BatchWidget(TaskWidget):
         folder, output, chosen = path_in(self.folder), path_in(self.output), self._chosen()
         if folder is None or output is None:
             return
-        options: dict[str, Any] = {
-            "overwrite": self.overwrite.value,
-            "axes": self.axes.value.strip() or None,
-            "dataset": self.dataset.value.strip() or None,
-            "as_stack": self.as_stack.value and (int(self.time_number.value) or True),
-            "spot_width": chosen.spot_width if self.limits.value else None,
-        }
         inputs = Path(glob.escape(str(folder))) / "**" / "*" if self.subfolders.value else folder
         # A list of this run's own, since a cancelled run may still be adding to the last one.
         self._outcomes = outcomes = list[Outcome]()
         self.files.follow(outcomes)
         self.files.show()
+        is_told = self.settings.value == _PANEL and "Q" in (chosen.recipe.image_axes or "")
+        self.files.planes_are_unrelated = is_told
+        batch = partial(
+            run_batch,
+            inputs,
+            output,
+            chosen.recipe,
+            invert_mask=chosen.mask is not None and chosen.mask.left_out,
+            dark=chosen.frames.get("dark"),
+            flat=chosen.frames.get("flat"),
+            overwrite=self.overwrite.value,
+            axes=self.axes.value.strip() or None,
+            dataset=self.dataset.value.strip() or None,
+            as_stack=self.as_stack.value and (int(self.time_number.value) or True),
+            spot_width=chosen.spot_width if self.limits.value else None,
+            evidence=summarise,
+            report=outcomes.append,
+        )
 
         def work(job: Job) -> list[Outcome]:
             ensure_compiled(job)
-            mask = chosen.mask
-            return run_batch(
-                inputs,
-                output,
-                chosen.recipe,
-                mask=None if mask is None else _as_image(mask),
-                invert_mask=mask is not None and mask.left_out,
-                evidence=summarise,
-                progress=job.progress,
-                report=outcomes.append,
-                dark=chosen.frames.get("dark"),
-                flat=chosen.frames.get("flat"),
-                **options,
-            )
+            mask = None if chosen.mask is None else chosen.mask.as_image()
+            return batch(mask=mask, progress=job.progress)
 
         self.start(work, self._sum_up, "Denoising the files…")
 
@@ -216,11 +214,3 @@ class BatchWidget(TaskWidget):
         if any(outcome.is_unrounded for outcome in outcomes):
             sentences.append("Images of very low counts were saved as float32.")
         self.status.say(" ".join([*sentences, self.files.table.note()]).strip())
-
-
-def _as_image(mask: Mask) -> Image:
-    """Return the marks under their name; as one plane if they are the same in all."""
-    marked = mask.marked()
-    if math.prod(marked.shape[:-2]) == 1:
-        marked = marked[(0,) * (len(marked.shape) - 2)]
-    return Image(marked, "Q" * (len(marked.shape) - 2) + "YX", metadata=Metadata(mask.marks.name))

@@ -10,7 +10,6 @@ from magicgui.widgets import ComboBox, LineEdit
 from napari import Viewer
 from napari.layers import Image as ImageLayer
 from napari.utils.events import Event
-from napari.utils.notifications import show_info
 
 from ...checks import is_lazy
 from ...files.record import Record
@@ -34,7 +33,6 @@ from ..controls.fields import (
     set_quietly,
 )
 from ..controls.memory import remembered
-from ..controls.paths import ask_where
 from ..controls.table import RowsTable
 from ..denoise.choices import Choices
 from ..denoise.result_layers import add_result
@@ -348,9 +346,7 @@ class CompareWidget(LayerWidget):
             self.values.value = ", ".join(plain(value, 6) for value in values)
 
     def _save(self) -> None:
-        if path := ask_where(self.native, "Save the table", "scores.csv", (".csv",)):
-            save_csv(path, *self.export())
-            show_info(f"Saved {path.name}.")
+        self.save_as("scores.csv", lambda path: save_csv(path, *self.export()))
 
 
 def _numbers_in(text: str, kind: type) -> list[Any]:

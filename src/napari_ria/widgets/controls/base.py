@@ -4,13 +4,14 @@ import logging
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from itertools import chain
+from pathlib import Path
 
 from magicgui.widgets import ComboBox, ProgressBar, PushButton, Widget
 from napari import Viewer
 from napari.layers import Image as ImageLayer
 from napari.layers import Layer
 from napari.utils.events import Event, EventEmitter
-from napari.utils.notifications import show_error
+from napari.utils.notifications import show_error, show_info
 from qtpy.QtCore import QPoint, Qt
 from qtpy.QtWidgets import QFrame, QScrollArea
 
@@ -27,6 +28,7 @@ from ..layers.images import (
 from .dock import CloseWatcher, dock_as_tab
 from .fields import NOTHING, Group, Note, button, column, debounce_timer, row, set_choices
 from .memory import Control, remembered, restore, values_of
+from .paths import ask_where
 from .worker import Value, Worker
 
 _PROGRESS_STEPS = 1000
@@ -94,6 +96,12 @@ class TaskWidget(Group):
     def button(self, text: str, tooltip: str, action: Callable[[], object]) -> PushButton:
         """Return a button whose `action` may raise an error for the user to read."""
         return button(text, tooltip, lambda: self.attempt(action))
+
+    def save_as(self, name: str, write: Callable[[Path], object]) -> None:
+        """Ask where to save a small file, offering this `name`, and `write` it."""
+        if path := ask_where(self.native, name):
+            write(path)
+            show_info(f"Saved {path.name}.")
 
     def scroll_to(self, part: Widget) -> None:
         """Bring a part of the panel that has just grown into view, once it is laid out."""

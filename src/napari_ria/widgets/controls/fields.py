@@ -28,7 +28,7 @@ Group = Container[Widget]
 def form(*widgets: Widget) -> Group:
     """Return `widgets` one below the other, with their labels beside them."""
     group = _group(widgets, labels=True)
-    _LabelAligner(group.native)
+    _LabelAligner(group)
     return group
 
 
@@ -42,7 +42,7 @@ def row(*widgets: Widget) -> Group:
     return _group(widgets, labels=False, layout="horizontal")
 
 
-def _group(widgets: tuple[Widget, ...], **options: Any) -> Group:
+def _group(widgets: tuple[Widget, ...], labels: bool, layout: str = "vertical") -> Group:
     for widget in widgets:
         if widget.tooltip and "\n" not in widget.tooltip:
             widget.tooltip = textwrap.fill(widget.tooltip, _TOOLTIP_COLUMNS)
@@ -54,7 +54,7 @@ def _group(widgets: tuple[Widget, ...], **options: Any) -> Group:
         for control in (widget.native, *widget.native.children()):
             if isinstance(control, QAbstractSpinBox | QComboBox | QAbstractSlider):
                 _WheelGuard(control)
-    group: Group = Container(widgets=widgets, **options)
+    group: Group = Container(widgets=widgets, labels=labels, layout=layout)
     group.margins = (0, 0, 0, 0)
     group.native.layout().setSpacing(4)
     return group
@@ -63,13 +63,14 @@ def _group(widgets: tuple[Widget, ...], **options: Any) -> Group:
 class _LabelAligner(QObject):
     """Gives a form's labels one width once shown; magicgui measures them in the wrong font."""
 
-    def __init__(self, native: QWidget) -> None:
-        super().__init__(native)
-        native.installEventFilter(self)
+    def __init__(self, group: Group) -> None:
+        super().__init__(group.native)
+        self._native = group.native
+        group.native.installEventFilter(self)
 
-    def eventFilter(self, watched: Any, event: Any) -> bool:
+    def eventFilter(self, watched: QWidget, event: QEvent) -> bool:  # type: ignore[override]
         if event.type() in (QEvent.Type.Show, QEvent.Type.LayoutRequest):
-            layout = watched.layout()
+            layout = self._native.layout()
             rows = [layout.itemAt(index).widget() for index in range(layout.count())]
             labels = [row.layout().itemAt(0).widget() for row in rows if row.layout()]
             width = max(
@@ -88,18 +89,11 @@ class _WheelGuard(QObject):
         control.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         control.installEventFilter(self)
 
-    def eventFilter(self, watched: Any, event: Any) -> bool:
+    def eventFilter(self, watched: QWidget, event: QEvent) -> bool:  # type: ignore[override]
         if event.type() != QEvent.Type.Wheel or watched.hasFocus():
             return False
         event.ignore()
         return True
-
-
-def embed(native: QWidget) -> Group:
-    """Return a magicgui container that holds a plain Qt widget."""
-    holder = column()
-    holder.native.layout().addWidget(native)
-    return holder
 
 
 def button(text: str, tooltip: str, action: Callable[[], object]) -> PushButton:

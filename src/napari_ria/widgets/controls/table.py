@@ -6,16 +6,25 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 
 from magicgui.widgets import Table
 from natsort import index_natsorted
-from qtpy.QtCore import Qt
+from qtpy.QtCore import QModelIndex, Qt
 from qtpy.QtGui import QColor
-from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QStyledItemDelegate
+from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QStyledItemDelegate, QStyleOptionViewItem
 
 from ...plain_numbers import plain
 from .fields import ORANGE
 
-_ROW_HEIGHT, _WIDEST = 22, 115
+_ROW_HEIGHT, _WIDEST = 22, 140
 # Qt makes an object of every cell, so a longer table would hold up the viewer.
 _MOST_LISTED = 1000
+
+
+class _Cells(QStyledItemDelegate):
+    """Shortens the names in the first column in their middle, and sentences at their end."""
+
+    def initStyleOption(self, option: QStyleOptionViewItem | None, index: QModelIndex) -> None:
+        super().initStyleOption(option, index)
+        if option is not None and index.column() == 0:
+            option.textElideMode = Qt.TextElideMode.ElideMiddle
 
 
 class RowsTable:
@@ -42,11 +51,10 @@ class RowsTable:
         self._sorted_by: tuple[int, bool] | None = None
         view = self.widget.native
         # magicgui's own delegate would write a name such as 007 as the number 7.
-        view.setItemDelegate(QStyledItemDelegate(view))
+        view.setItemDelegate(_Cells(view))
         view.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
         view.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
         view.setHorizontalScrollMode(QAbstractItemView.ScrollMode.ScrollPerPixel)
-        view.setTextElideMode(Qt.TextElideMode.ElideMiddle)
         view.setWordWrap(False)
         view.verticalHeader().hide()
         view.verticalHeader().setMinimumSectionSize(_ROW_HEIGHT)

@@ -8,7 +8,6 @@ from napari import Viewer
 from napari.layers import Image as ImageLayer
 
 from ...files.record import Record
-from ...image import Image
 from ...image.axes import STACK_AXES
 from ...noise.model import NoiseModel
 from ...settings import AUTO, OPTIONS, Axis, Settings
@@ -102,22 +101,23 @@ class Choices:
 
     def adopt(self, viewer: Viewer, layers: Sequence[ImageLayer], recipe: Record) -> None:
         """Take a recipe's options, and the roles that it gives the axes of the image, if any."""
-        image = image_of(*layers, viewer=viewer) if layers else None
-        settings = recipe.settings_for("YX" if image is None else image.axes)
+        letters = image_of(*layers, viewer=viewer).axes if layers else "YX"
+        letters = recipe.axes if recipe.axes and recipe.file_axes == letters else letters
+        settings = recipe.settings_for(letters)
         self.options = {name: getattr(settings, name) for name in PLAIN_OPTIONS}
-        if image is None:
+        if not layers:
             return
         self._answers(layers).clear()
-        channel, stack = (
-            _number(image, one) for one in (settings.channel_axis, settings.stack_axis)
-        )
         is_open = settings.stack_axis == AUTO or recipe.leaves_stack_open
         for axis in self.axes(viewer, layers):
-            if axis.number == channel:
+            letter = letters[axis.number]
+            # Settings give an axis by its letter, or by its number from either end.
+            names = letter, axis.number, axis.number - len(letters)
+            if settings.channel_axis in names or letter == "C":
                 self.answer(viewer, layers, axis.number, "C")
-            elif axis.number == stack:
-                self.answer(viewer, layers, axis.number, "Z" if axis.stated == "Z" else "T")
-            elif not is_open and axis.stated != "C":
+            elif settings.stack_axis in names or (is_open and letter in STACK_AXES):
+                self.answer(viewer, layers, axis.number, "Z" if letter == "Z" else "T")
+            elif not is_open:
                 self.answer(viewer, layers, axis.number, UNRELATED)
 
     def _answers(self, layers: Sequence[ImageLayer]) -> dict[int, str | None]:
@@ -142,15 +142,9 @@ def request_of(
 ) -> Request:
     """Return the request for `layers`, whose own axes are taken to have these `letters`."""
     axes = f"{letters[:-2]}C{letters[-2:]}" if len(layers) > 1 else letters
-    levels = [
-        replace(image_of(*layers, viewer=viewer, level=level), axes=axes)
-        for level in range(len(levels_of(layers[0])))
+    stated = [
+        image_of(*layers, viewer=viewer, level=level) for level in range(len(levels_of(layers[0])))
     ]
+    levels = [replace(level, axes=axes) for level in stated]
     raws = [levels_of(layer)[0] for layer in layers]
-    return Request(levels, [layer.name for layer in layers], raws, settings)
-
-
-def _number(image: Image, axis: Axis | None) -> int | None:
-    if isinstance(axis, str):
-        return image.axis(axis)
-    return None if axis is None else axis % len(image.shape)
+    return Request(levels, [layer.name for layer in layers], raws, stated[0].axes, settings)

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from ...files.record import Record
 from ...image.axes import STACK_AXES
+from ...measure.contrast import upper_limit
 from ...result import Stages
 from ...settings import OPTIONS, Settings
 from ...slices import Region
@@ -23,12 +24,10 @@ from ..layers.images import Kind, add_derived, derived_from, levels_of
 from ..layers.regions import unless_whole
 from .choices import PLAIN_OPTIONS
 from .results import Denoised
-from .work import Outcome, Request, Spans
+from .work import Outcome, Request
 
 #: How a layer looks that hides those below it. Dim colours, such as blue, would hide the noise.
 GREY: dict[str, Any] = {"colormap": "gray", "opacity": 1.0, "blending": "translucent_no_depth"}
-# Limits are read from at most about this many values.
-_SAMPLED_VALUES = 2**18
 # How a name mentions an option, where its label and its value would not do.
 _MENTIONS = {"tau": "τ {}", "fusion": "{} fusion", "exclude_impulses": "impulses fitted"}
 _MENTIONS |= {"dtype": "{}", "method": "{}"}
@@ -62,7 +61,9 @@ def add_result(
             async_slicing.keep_for(viewer, layer)
         else:
             has_impulses = bool(record.noise and record.noise.impulse_density)
-            layer.contrast_limits = _limits(like, outcome.spans[index], has_impulses)
+            layer.contrast_limits = outcome.spans[index].limits(
+                like.contrast_limits, has_impulses, like.blending == "additive"
+            )
         present(viewer, layer, source)
         layers.append(layer)
     denoised = Denoised(tuple(layers), tuple(sources))
@@ -111,23 +112,6 @@ def _names(
     return next(one for one in names if not set(one) & set(taken))
 
 
-def _limits(like: ImageLayer, spans: Spans, has_impulses: bool) -> list[float]:
-    """Keep the source's limits, for a fair comparison, unless they would leave the result blank.
-
-    Impulses stretch them by any amount. So do the single photons of a very dim image, but there
-    the limits narrow only so far that what is left of the noise does not pass for structure.
-    """
-    low, high = like.contrast_limits
-    before, after = ((max(low, span[0]), min(high, span[1])) for span in (spans.raw, spans.result))
-    had, has = before[1] - before[0], after[1] - after[0]
-    if has_impulses and 0 < has < had / 2:
-        return list(after)
-    if like.blending != "additive" and 0 < has < had / 4:
-        margin = max(min(spans.bulk, had) / 8 - has, 0) / 2
-        return [after[0] - margin, after[1] + margin]
-    return [low, high]
-
-
 def add_view(viewer: Viewer, layer: ImageLayer, like: ImageLayer, name: str) -> ImageLayer:
     """Add a temporary layer that shows the very pixels of `layer`, as `like` is shown."""
     data = levels_of(layer) if layer.multiscale else layer.data
@@ -139,7 +123,7 @@ def add_removed(
 ) -> ImageLayer:
     """Add a temporary layer of the input minus the result, in which mid-grey is 0."""
     # The largest values are impulses, and would hide the rest, where lost structure shows.
-    reach = 4 * _upper_limit(removed, 68)
+    reach = 4 * upper_limit(removed, 68)
     style: dict[str, Any] = GREY | {"gamma": 1.0, "contrast_limits": (-reach, reach)}
     data, region = removed[..., :3] if source.rgb else removed, unless_whole(source, part)
     return add_derived(viewer, source, data, kind="view", name=name, region=region, **style)
@@ -156,7 +140,7 @@ def add_stages(
     """Add one layer's `stages` in the order of a grid's panels, and then its hidden impulses."""
     region, limits = unless_whole(source, part), like.contrast_limits
 
-    def add(kind: Kind, name: str, data: NDArray[Any], **style: Any) -> ImageLayer:
+    def add(kind: Kind, name: str, data: NDArray[np.generic], **style: Any) -> ImageLayer:
         style = GREY | {"contrast_limits": limits, "gamma": like.gamma} | style
         return add_derived(
             viewer, source, data, kind=kind, name=name, record=record, region=region, **style
@@ -167,7 +151,7 @@ def add_stages(
         uncertainty, impulses = uncertainty[..., :3].mean(axis=-1), impulses.max(axis=-1)
     plain: dict[str, Any] = {"gamma": 1.0, "rgb": False}
     red = {"colormap": "red", "contrast_limits": (0, 1), "blending": "additive", "visible": False}
-    magma = {"colormap": "magma", "contrast_limits": (0, _upper_limit(uncertainty, 99.5))}
+    magma = {"colormap": "magma", "contrast_limits": (0, upper_limit(uncertainty, 99.5))}
     return [
         add("impulses", "impulses", impulses, **plain | red),
         add("uncertainty", "uncertainty", uncertainty, **plain | magma),
@@ -177,10 +161,3 @@ def add_stages(
         add("sub-images", "sub-images", stages.subimages, new_axis="sub-image"),
         add("view", "raw", np.asarray(levels_of(source)[0][part])),
     ][::-1]
-
-
-def _upper_limit(values: NDArray[np.floating], percent: float) -> float:
-    """Return a positive limit that this share of the sizes of `values` stays under."""
-    some = np.abs(values.flat[:: values.size // _SAMPLED_VALUES + 1])
-    some = some[np.isfinite(some) & (some > 0)]
-    return float(np.percentile(some, percent)) if some.size else 1.0

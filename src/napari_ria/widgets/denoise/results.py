@@ -10,7 +10,7 @@ from napari import Viewer
 from napari.layers import Image as ImageLayer
 
 from ...checks import Pixels
-from ...files.fingerprints import fingerprint_of_all
+from ...files.fingerprints import fingerprint_of_all, fingerprint_of_middle
 from ...files.names import stem_of
 from ...files.record import Aid, Limit, Record
 from ...measure.limit.limits import DetectionLimit
@@ -23,8 +23,8 @@ from ..layers.axes import channel_number_of, letters_of
 from ..layers.composite import channel_name, group_channels
 from ..layers.conversion import image_of
 from ..layers.images import (
-    METADATA_KEY,
     ORIGIN_KEY,
+    amend,
     full_data,
     identity,
     image_layers,
@@ -37,7 +37,7 @@ from ..layers.images import (
 from ..layers.regions import whole
 from ..storage import origins
 from .choices import request_of
-from .work import Request, digest_of
+from .work import Request
 
 #: Returns a request with the mask, dark and flat that are chosen for these layers.
 WithAids = Callable[[Request, Sequence[ImageLayer]], Request]
@@ -58,7 +58,7 @@ class Made:
         if self.known is None:
             for role, chosen in self.request.aids(job).items():
                 used = self.record.aids[role]
-                # The same pixels have other digests in a file and in its layers.
+                # A digest changes with the channels that are taken, and a lazy mask has none.
                 names = {stem_of(Path(one.name)) for one in (chosen, used)}
                 if len(names) > 1 and chosen.digest != used.digest:
                     raise _lacks(role, used)
@@ -161,7 +161,7 @@ class Denoised:
     def pair_with(self, raws: Sequence[ImageLayer]) -> None:
         """Note that these are the raw layers, in the order that `fit_to` gives."""
         for layer, raw in zip(self.layers, raws, strict=True):
-            layer.metadata[METADATA_KEY] = {**provenance(layer), "source_id": identity(raw)}
+            amend(layer, source_id=identity(raw))
 
     def test_of(self, raw: ImageLayer) -> Callable[[Job], bool]:
         """Return a job that tells whether the record names `raw` as the first layer's input."""
@@ -170,7 +170,7 @@ class Denoised:
         is_same_part = all(own.get(key) == other.get(key) for key in ("scene", "channel"))
 
         def test(job: Job) -> bool:
-            if source is None or source.fingerprint in (None, digest_of(pixels)):
+            if source is None or source.fingerprint in (None, fingerprint_of_middle(pixels)):
                 return bool(source and source.fingerprint)
             is_named = is_same_part and source.name in (path.name for path in paths)
             return is_named and source.fingerprint == fingerprint_of_all(paths, job.check)
@@ -210,6 +210,4 @@ def _lies_on(layer: ImageLayer, raw: ImageLayer | None) -> bool:
 
 
 def _lacks(role: str, used: Aid) -> ValueError:
-    return ValueError(
-        f"The result was made with the {role} {used.name}. Open that, and choose it under Advanced."
-    )
+    return ValueError(f"The result was made with the {role} {used.name}. Choose it under Advanced.")

@@ -13,13 +13,12 @@ from napari.utils.notifications import show_info, show_warning
 from ...files.names import stem_of
 from ...image import Image
 from ...measure.report.page import Entry, save_report
-from ...settings import AUTO, Settings
+from ...settings import Settings
 from ..batch import BatchWidget, Handover
 from ..controls.area import WHOLE, AreaPicker
 from ..controls.fields import NOTHING, Note, Section, column, form, row, set_choices
-from ..controls.paths import ask_where, file_name
+from ..controls.paths import ask_where
 from ..jobs.job import Job
-from ..layers.axes import letters_of
 from ..layers.composite import channel_name, group_channels
 from ..layers.conversion import image_of
 from ..layers.grid import end_grid
@@ -113,7 +112,7 @@ class DenoiseWidget(Denoiser):
             form(
                 self.area.choice,
                 self.channel,
-                *self.aids.controls,
+                *self.aids.rows,
                 review.spot_width,
                 *self.settings.advanced,
             ),
@@ -133,12 +132,10 @@ class DenoiseWidget(Denoiser):
 
     def inputs(self) -> list[tuple[str, ImageLayer]]:
         """List each image once, with all its channels; a result only if it has no raw image."""
-        viewer, frames, groups = self.viewer, self.aids.frame_layers(), []
+        viewer, groups = self.viewer, []
         layers = image_layers(viewer)[::-1]
         for kind in (None, "noisy"):
-            alike = [one for one in layers if kind_of(one) == kind]
-            groups += group_channels(viewer, [one for one in alike if one not in frames])
-            groups += group_channels(viewer, [one for one in alike if one in frames])
+            groups += group_channels(viewer, [one for one in layers if kind_of(one) == kind])
         self.results = results_in(viewer)
         groups += [list(one.layers) for one in self.results if not one.sources]
         groups.sort(key=lambda group: -layers.index(group[-1]))
@@ -147,8 +144,7 @@ class DenoiseWidget(Denoiser):
 
     def input_for(self, layer: ImageLayer) -> ImageLayer | None:
         first = {one: group[0] for _, group in self.images for one in group}
-        found = next((first[one] for one in ancestry(self.viewer, layer) if one in first), None)
-        return None if found in self.aids.frame_layers() else found
+        return next((first[one] for one in ancestry(self.viewer, layer) if one in first), None)
 
     def with_aids(self, request: Request, layers: Sequence[ImageLayer]) -> Request:
         return self.aids.add_to(request, layers)
@@ -194,7 +190,7 @@ class DenoiseWidget(Denoiser):
             "area": self.area.choice.value != WHOLE,
             "channel": self.channel.value,
             "mask": self.aids.mask.value,
-            **{role: box.value for role, box in self.aids.frames.items()},
+            **self.aids.paths(),
             "settings": not is_usual,
         }
         return ", ".join(word for word, is_set in flags.items() if is_set)
@@ -257,8 +253,7 @@ class DenoiseWidget(Denoiser):
     def _save(self) -> None:
         if (denoised := self.denoised) is None:
             return
-        name = file_name(f"{_stem(denoised)} denoised.ome.tif")
-        if not (path := ask_where(self.native, "Save the result", name, (".tif", ".tiff"))):
+        if not (path := ask_where(self.native, f"{_stem(denoised)} denoised.ome.tif")):
             return
 
         def save() -> None:
@@ -270,8 +265,7 @@ class DenoiseWidget(Denoiser):
     def _report(self) -> None:
         denoised, made = self.current()
         title = _stem(denoised)
-        name = file_name(f"{title} report.html")
-        if not (path := ask_where(self.native, "Save the report", name, (".html", ".htm"))):
+        if not (path := ask_where(self.native, f"{title} report.html")):
             return
 
         def draw() -> None:
@@ -291,15 +285,10 @@ class DenoiseWidget(Denoiser):
         request = self.with_aids(self.choices.request(viewer, sources), sources)
         is_part = self.area.choice.value != WHOLE or self.sources != sources
         folder = next((path.parent for path in origins(sources[0].metadata)), None)
-        stated = letters_of(sources[0], viewer)
-        # A recipe can name only one axis that the files leave unnamed.
-        is_unnamed = request.settings.stack_axis == AUTO and not {"T", "Z"} <= set(stated)
-        axes = request.image.axes if is_unnamed else ""
-        recipe = self.settings.recipe(sources)
         dock, batch = viewer.window.add_plugin_dock_widget(PLUGIN, "Batch", tabify=True)
         widget: BatchWidget = unwrapped(batch)
-        width = self.review.spot_width.value
-        widget.take(Handover(recipe, request.mask, request.frames, is_part, width), folder, axes)
+        frames, width = self.aids.paths(), self.review.spot_width.value
+        widget.take(Handover(request.recipe, request.mask, frames, is_part, width), folder)
         dock.show()
         dock.raise_()
 

@@ -1,6 +1,5 @@
 """The work behind the Denoise widget. Nothing here touches a widget or a layer."""
 
-import hashlib
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -8,21 +7,22 @@ from typing import Any, TypeVar
 
 import dask.array as da
 import numpy as np
-from numpy.typing import NDArray
 
 from ...checks import Pixels, is_lazy
 from ...files.aids import frames_aid, mask_aid
+from ...files.fingerprints import fingerprint_of_middle
 from ...files.record import Aid, Record, Source
 from ...image import Image
+from ...image.marks import Mask
+from ...image.pyramids import coarser_levels
+from ...measure.contrast import Spans
 from ...noise.diagnostics.messages import Finding
-from ...noise.ranges import finite_extremes
 from ...pipeline import run
 from ...result import Result
 from ...settings import Settings
-from ...slices import Region, middle, size_of, within
+from ...slices import Region, size_of, within
 from ..jobs.compiling import ensure_compiled
 from ..jobs.job import Job
-from ..jobs.masks import Mask
 
 #: A part of a lazy image up to this many values is computed at once, in a few seconds.
 EAGER_VALUES = 2**22
@@ -30,8 +30,6 @@ EAGER_VALUES = 2**22
 _LONGEST_SINGLE_LEVEL = 2048
 # With a stack axis, the first look at a plane denoises a whole window of them.
 _LONGEST_STACK_LEVEL = 512
-_DIGEST_SIDE = 1024
-_SAMPLED_VALUES = 2**18
 
 _Item = TypeVar("_Item")
 
@@ -46,6 +44,8 @@ class Request:
         The image at each resolution, finest first. A composite's channels lie just before Y.
     names, raws
         The name and the pixels of each layer.
+    stated
+        The letters of the image before the user said what its planes are.
     frames
         The dark and the flat frames by these names, as far as there are any.
     """
@@ -53,6 +53,7 @@ class Request:
     levels: list[Image]
     names: list[str]
     raws: list[Pixels]
+    stated: str
     settings: Settings
     mask: Mask | None = None
     frames: Mapping[str, Image] = field(default_factory=dict)
@@ -66,6 +67,11 @@ class Request:
     def is_composite(self) -> bool:
         """Whether the image has an axis of channels that its layers do not have."""
         return len(self.names) > 1
+
+    @property
+    def recipe(self) -> Record:
+        """The settings, and the roles of the axes, for files that are like this image."""
+        return Record.of_settings(self.settings, self.image.axes).correcting(self.stated)
 
     def in_image(self, region: Region) -> Region:
         """Return a region of the layers as one of the image."""
@@ -110,24 +116,8 @@ class Request:
                 findings=[Finding(one.message) for one in result.findings if one.concerns(index)],
                 denoised_with=self.names[:index] + self.names[index + 1 :],
             )
+        made = made.correcting("".join(self.in_layer(tuple(self.stated))))
         return made.replace(noise_given=True if self.settings.noise else None)
-
-
-@dataclass(frozen=True)
-class Spans:
-    """The extremes of a layer and of its result, and the width of all but its rarest values."""
-
-    raw: tuple[float, float]
-    result: tuple[float, float]
-    bulk: float
-
-    @classmethod
-    def of(cls, raw: NDArray[Any], result: NDArray[Any]) -> "Spans":
-        """Return the spans of these pixels."""
-        some = raw.flat[:: raw.size // _SAMPLED_VALUES + 1]
-        some = some[np.isfinite(some)].astype(float)
-        bulk = float(np.ptp(np.percentile(some, (0.5, 99.5)))) if some.size else 0.0
-        return cls(finite_extremes(raw), finite_extremes(result), bulk)
 
 
 @dataclass(frozen=True)
@@ -181,20 +171,11 @@ def denoise(job: Job, request: Request, region: Region) -> Outcome:
     aids = request.aids(job)
     records = [
         request.record_of(result, at).replace(
-            source=Source(name=name, fingerprint=digest_of(raw)), **aids
+            source=Source(name=name, fingerprint=fingerprint_of_middle(raw)), **aids
         )
         for at, (name, raw) in enumerate(zip(request.names, request.raws, strict=True))
     ]
     return Outcome(result, levels, records, spans)
-
-
-def digest_of(pixels: Pixels) -> str:
-    """Return a digest of the middle of a layer, by which a saved result knows its input."""
-    # A last axis this short holds colours.
-    inner = 3 if pixels.shape[-1] <= 4 else 2
-    sides = ([1] * len(pixels.shape) + [_DIGEST_SIDE] * inner)[inner:]
-    box = tuple(middle(slice(0, n), side) for n, side in zip(pixels.shape, sides, strict=True))
-    return hashlib.sha256(np.asarray(pixels[box], "<f8").tobytes()).hexdigest()[:32]
 
 
 def _coarse_levels(job: Job, request: Request, result: Result, is_whole: bool) -> list[Pixels]:
@@ -205,7 +186,9 @@ def _coarse_levels(job: Job, request: Request, result: Result, is_whole: bool) -
         return []
     coarse = [level.pixels for level in request.levels[1:]] if is_whole else []
     longest = _LONGEST_SINGLE_LEVEL if layout.stack is None else _LONGEST_STACK_LEVEL
-    coarse += _subsampled(coarse[-1] if coarse else image.pixels[region], layout.y, longest)
+    # Down to half of the limit, so that the first view of the whole plane comes quickly.
+    last = coarse[-1] if coarse else image.pixels[region]
+    coarse += coarser_levels(last, layout.y, longest, longest // 2)
     # Coarse levels serve only the view from afar. Averaging has changed their noise.
     kept = ("channel_axis", "stack_axis", "strength", "fusion", "dtype")
     plain, levels = Settings(**{name: getattr(settings, name) for name in kept}), []
@@ -226,12 +209,3 @@ def _coarse_levels(job: Job, request: Request, result: Result, is_whole: bool) -
         made = run(level, plain, mask=mask, sensors=sensors, check=False, progress=job.progress)
         levels.append(made.pixels.astype(result.pixels.dtype))
     return levels
-
-
-def _subsampled(pixels: Pixels, y: int, longest: int) -> list[Pixels]:
-    """Return ever smaller copies of a plane that is too long; its axes are `y` and the next."""
-    if (length := max(pixels.shape[y : y + 2])) <= longest:
-        return []
-    # Down to half of the limit, so that the first view of the whole plane comes quickly.
-    steps = 2 ** np.arange(1, math.ceil(math.log2(length / longest)) + 2)
-    return [pixels[(slice(None),) * y + (slice(None, None, step),) * 2] for step in steps.tolist()]

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from types import SimpleNamespace
-from typing import Any
 
 import dask.array as da
 import numpy as np
@@ -10,9 +9,10 @@ import pint
 from napari import Viewer
 from napari.layers import Image as ImageLayer
 from napari.utils.colormaps import Colormap
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from ...checks import Pixels, is_lazy
+from ...files.formats.contents import Plain
 from ...image import Image
 from ...image.metadata import LENGTH_NAMES, TIME_NAMES, Channel, Metadata, Quantity
 from .axes import letters_of
@@ -23,7 +23,7 @@ _DIMENSIONS = {"T": "[time]", "Z": "[length]", "Y": "[length]", "X": "[length]"}
 _SYMBOLS = {name: symbol for symbol, name in (LENGTH_NAMES | TIME_NAMES).items()}
 
 #: What napari hands a writer in place of a layer: its data, its state and its type.
-LayerTuple = tuple[object, Mapping[str, Any], str]
+LayerTuple = tuple[object, Plain, str]
 
 
 def image_of(
@@ -62,16 +62,28 @@ def image_of(
     return Image(pixels, f"{axes[:-2]}C{axes[-2:]}", metadata=metadata)
 
 
-def _from_tuple(data: object, state: Mapping[str, Any], layer_type: str) -> SimpleNamespace:
+def colormap_in(state: Plain) -> Colormap:
+    """Return the colormap in the state that napari hands to a writer."""
+    return Colormap(**{key: value for key, value in state["colormap"].items() if value is not None})
+
+
+def colour_table(colormap: Colormap) -> NDArray[np.uint8]:
+    """Return a colormap as 256 rows of red, green, blue and opacity."""
+    # The very ends may have colours of their own, which mark clipped values.
+    steps = np.clip(np.linspace(0, 1, 256), 1e-6, 1 - 1e-6)
+    return np.asarray((colormap.map(steps) * 255).round(), np.uint8)
+
+
+def _from_tuple(data: object, state: Plain, layer_type: str) -> SimpleNamespace:
     """Return a stand-in with the attributes of the layer that napari took apart."""
     layer = SimpleNamespace(**{"rgb": False, **state, "data": data, "ndim": len(state["scale"])})
     if layer_type == "image":
-        layer.colormap = Colormap(**{k: v for k, v in state["colormap"].items() if v is not None})
+        layer.colormap = colormap_in(state)
     return layer
 
 
 def _calibration(
-    layer: ImageLayer, axes: str, stage: Mapping[str, Sequence[Any]]
+    layer: ImageLayer, axes: str, stage: Mapping[str, tuple[float, str]]
 ) -> tuple[dict[str, Quantity], dict[str, Quantity]]:
     """Return the steps and the position. A unit that is no length or time is left out."""
     quantity = pint.get_application_registry().Quantity
@@ -104,17 +116,15 @@ def _channel(layer: ImageLayer) -> Channel:
     name = name if isinstance(name, str) else None
     if layer.rgb:
         return Channel(limits=(low, high))
-    # The very ends of a colormap may have colours of their own, which mark clipped values.
-    steps = np.linspace(0, 1, 256)
-    table = (layer.colormap.map(np.clip(steps, 1e-6, 1 - 1e-6))[:, :3] * 255).round()
-    rows = tuple((red, green, blue) for red, green, blue in table.astype(int).tolist())
+    steps, table = np.linspace(0, 1, 256), colour_table(layer.colormap)[:, :3]
+    rows = tuple((red, green, blue) for red, green, blue in table.tolist())
     if np.abs(table - np.outer(steps, table[-1]).round()).max() <= 1:
         return Channel(name, colour=rows[-1], limits=(low, high))
     return Channel(name, table=rows, limits=(low, high))
 
 
 class _ChannelStack:
-    """Arrays in memory along a new axis before the plane; only what is sliced out is copied."""
+    """Arrays in memory along a new axis before the plane; dask would copy them whole."""
 
     def __init__(self, arrays: Sequence[Pixels]) -> None:
         self._arrays, (*outer, height, width) = arrays, arrays[0].shape
@@ -123,11 +133,11 @@ class _ChannelStack:
         # Having chunks tells every reader to take it piece by piece.
         self.chunks = (*[1] * len(outer), 1, height, width)
 
-    def __getitem__(self, key: Any) -> NDArray[Any]:
+    def __getitem__(self, key: object) -> NDArray[np.number]:
         key = key if isinstance(key, tuple) else (key,)
         if not all(isinstance(part, slice | int | np.integer) for part in key):
             return np.asarray(np.asarray(self)[key])
-        parts: list[Any] = [*key, *[slice(None)] * (self.ndim - len(key))]
+        parts = [*key, *[slice(None)] * (self.ndim - len(key))]
         *outer, channels, rows, columns = parts
         rest = (*outer, rows, columns)
         if not isinstance(channels, slice):
@@ -135,5 +145,7 @@ class _ChannelStack:
         axis = sum(isinstance(part, slice) for part in outer)
         return np.stack([array[rest] for array in self._arrays[channels]], axis)
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
+    def __array__(
+        self, dtype: DTypeLike | None = None, copy: bool | None = None
+    ) -> NDArray[np.number]:
         return np.stack([np.asarray(one) for one in self._arrays], axis=-3, dtype=dtype)

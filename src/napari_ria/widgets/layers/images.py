@@ -112,6 +112,11 @@ def provenance(layer: Layer) -> Mapping[str, Any]:
     return record if isinstance(record, Mapping) else {}
 
 
+def amend(layer: Layer, **facts: object) -> None:
+    """Add to a layer's record, without changing one that a duplicate of the layer shares."""
+    layer.metadata[METADATA_KEY] = {**provenance(layer), **facts}
+
+
 def kind_of(layer: Layer) -> Kind | None:
     """Return what a layer made here is, such as "noisy", "denoised" or "fits"; else None."""
     return provenance(layer).get("kind")

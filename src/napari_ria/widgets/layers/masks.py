@@ -10,7 +10,7 @@ from napari.layers import Labels, Layer, Points, Shapes
 from numpy.typing import NDArray
 
 from ...checks import Pixels, is_lazy
-from ..jobs.masks import Marks, discs
+from ...image.marks import Marks, discs
 from .images import full_data, layers_of, levels_of
 
 # Shapes that span more pixels than this are drawn on a coarser grid.

@@ -2,11 +2,10 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from napari.layers import Image as ImageLayer
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from ...checks import Pixels
 from ...slices import Region
@@ -19,18 +18,21 @@ _DARKENING = ("minimum", "multiplicative")
 class Holed:
     """An array that reads as `data`, but as `fill` where every axis's flag in `inside` is set.
 
-    Indexing reads nothing, so napari can take a plane from data of any size.
+    Indexing reads nothing, so napari can take a plane from data of any size. dask would copy
+    an array in memory whenever the hole moves.
     """
 
-    def __init__(self, data: Pixels, inside: Sequence[NDArray[np.bool_]] | None, fill: Any) -> None:
+    def __init__(
+        self, data: Pixels, inside: Sequence[NDArray[np.bool_]] | None, fill: np.number
+    ) -> None:
         self._data, self._inside, self._fill = data, inside, fill
         self.shape, self.dtype = tuple(data.shape), np.result_type(data.dtype, fill)
         self.ndim, self.size = len(self.shape), math.prod(self.shape)
 
-    def __getitem__(self, key: Any) -> Any:
+    def __getitem__(self, key: object) -> "Holed | NDArray[np.number]":
         parts = key if isinstance(key, tuple) else (key,)
         if not all(isinstance(part, int | np.integer | slice) for part in parts):
-            return np.asarray(self)[key]
+            return np.asarray(np.asarray(self)[parts])
         inside = None
         if self._inside is not None:
             taken = [flags[part] for flags, part in zip(self._inside, parts, strict=False)]
@@ -38,7 +40,9 @@ class Holed:
                 inside = [flags for flags in taken if flags.ndim] + [*self._inside[len(parts) :]]
         return Holed(self._data[parts], inside, self._fill)
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
+    def __array__(
+        self, dtype: DTypeLike | None = None, copy: bool | None = None
+    ) -> NDArray[np.number]:
         values = np.asarray(self._data).astype(self.dtype)
         if self._inside is not None:
             values[np.ix_(*self._inside)] = self._fill
@@ -60,7 +64,7 @@ def part_under(layer: ImageLayer, base: ImageLayer) -> Region | None:
 def with_hole(base: ImageLayer, hole: Region) -> Pixels | list[Pixels]:
     """Return the data of a layer that shows `base` everywhere but in `hole`."""
     levels = levels_of(base)
-    fill: Any = np.float32(np.nan)
+    fill: np.number = np.float32(np.nan)
     if base.rgb:
         top = np.iinfo(levels[0].dtype).max if levels[0].dtype.kind in "iu" else 1
         fill = levels[0].dtype.type(top if base.blending in _DARKENING else 0)

@@ -1,6 +1,5 @@
 """Turning the images of a file into the data and keywords of napari's layers."""
 
-import math
 import os
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -17,9 +16,11 @@ from ...files.record import Record
 from ...files.scratch import nbytes
 from ...image import Image
 from ...image.metadata import Channel
+from ...image.pyramids import coarser_levels
+from ...measure.contrast import sampled_limits
 from ..layers.images import METADATA_KEY, ORIGIN_KEY
 from .calibration import calibration_keywords
-from .display import colormap_of, sampled_limits, stored_colormap
+from .display import colormap_of, stored_colormap
 from .entries import Entry, LayerData, default_entries, stored_entries
 from .records import layer_record
 
@@ -161,7 +162,8 @@ class LayerMaker:
                 origin["range"] = (0, 255)
                 limits = (0, 255) if entry.rgb else limits
             keywords |= {"rgb": entry.rgb} | _display_keywords(image, entry, limits)
-        levels += _coarser(levels[-1], entry.rgb)
+        y = len(entry.axes) - 2 - entry.rgb
+        levels += coarser_levels(levels[-1], y, LONGEST_PLANE, _COARSEST_SIDE)
         keywords["multiscale"] = len(levels) > 1
         return levels if len(levels) > 1 else levels[0], keywords, entry.layer_type
 
@@ -180,14 +182,6 @@ def _with_labels(contents: Contents, scenes: Sequence[int]) -> list[int]:
         *scenes,
         *(at for at, labels in listed if is_wanted and labels.owner in (*scenes, None)),
     ]
-
-
-def _coarser(level: Pixels, rgb: bool) -> list[Pixels]:
-    """Return the levels that a plane needs below this one, if it is too long to show."""
-    side = max(level.shape[-3:-1] if rgb else level.shape[-2:])
-    count = math.ceil(math.log2(side / _COARSEST_SIDE)) if side > LONGEST_PLANE else 0
-    steps = (slice(None, None, 2**power) for power in range(1, count + 1))
-    return [level[(..., step, step, *[slice(None)] * rgb)] for step in steps]
 
 
 def _movie_record(paths: Sequence[Path], ndim: int) -> Record | None:

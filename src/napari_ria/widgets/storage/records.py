@@ -102,21 +102,21 @@ def _recipe(results: Sequence[Entry]) -> Record:
         for own, entry, record in zip(every, results, records, strict=True)
     ):
         raise ValueError("its layers were denoised with different settings")
+    stated = first.file_axes
     if len(results) == 1:
         settings = every[0]
     elif _are_channels(results) and settings.channel_axis is None:
         models = [one.noise for one in every if one.noise and not one.noise.channels]
         noise = NoiseModel.of_channels(models) if len(models) == len(results) else None
-        settings, axes = (
-            replace(settings, channel_axis="C", noise=noise),
-            f"{axes[:-2]}C{axes[-2:]}",
-        )
+        settings = replace(settings, channel_axis="C", noise=noise)
+        axes, stated = f"{axes[:-2]}C{axes[-2:]}", stated and f"{stated[:-2]}C{stated[-2:]}"
     findings = [
         Finding(f"{entry.name}: {warning}" if len(results) > 1 else warning)
         for entry, record in zip(results, records, strict=True)
         for warning in record.warnings
     ]
-    return Record.of_settings(settings, axes).replace(
+    recipe = Record.of_settings(settings, axes).correcting(stated)
+    return recipe.replace(
         package_version=first.package_version,
         weights=first.weights,
         findings=findings if all(record.findings is not None for record in records) else None,

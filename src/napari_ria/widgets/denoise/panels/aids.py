@@ -1,36 +1,37 @@
-"""Choosing the layers that serve as the mask, and as the camera's dark and flat frames."""
+"""Choosing the layer that serves as the mask, and the files of the camera's dark and flat."""
 
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 
-from magicgui.widgets import CheckBox, ComboBox
+from magicgui.widgets import CheckBox, ComboBox, Widget
 from napari.layers import Image as ImageLayer
 from napari.layers import Labels, Shapes
 from napari.utils.notifications import show_warning
 
+from ....files.formats import describe_error, read
 from ....image import Image
+from ....image.marks import Mask
+from ....image.metadata import Metadata
 from ...controls.base import list_layers
 from ...controls.memory import Control
-from ...jobs.masks import Mask
+from ...controls.paths import path_box, path_in
 from ...layers.axes import channel_number_of
-from ...layers.composite import group_channels
-from ...layers.conversion import image_of
-from ...layers.images import image_layers, kind_of, layers_of
+from ...layers.images import layers_of
 from ...layers.masks import read_marks
-from ...storage import origins
 from ..work import Request
 from .context import Denoiser
 
 _FRAMES = {
-    "dark": "The camera's frames with no light. They give each pixel's offset and, if there are "
-    "several, its read noise.",
-    "flat": "The camera's frames with even light. Each pixel's response and the shading are "
-    "divided out.",
+    "dark": "A file of the camera's frames with no light. They give each pixel's offset and, if "
+    "there are several, its read noise.",
+    "flat": "A file of the camera's frames with even light. Each pixel's response and the shading "
+    "are divided out.",
 }
 
 
 class AidsPanel:
-    """A list of layers for the mask and for each kind of frames."""
+    """Lay out `rows`; the `controls` hold what is chosen."""
 
     def __init__(self, owner: Denoiser) -> None:
         self._owner, self._viewer = owner, owner.viewer
@@ -48,28 +49,22 @@ class AidsPanel:
             text="Same on every plane",
             tooltip="Ticked, what is marked on any plane holds for all of them.",
         )
-        self.frames = {
-            role: ComboBox(label=f"{role.capitalize()} frames", tooltip=tooltip)
-            for role, tooltip in _FRAMES.items()
-        }
-        self.controls: list[Control] = [self.mask, self.left_out, self.every_plane]
-        self.controls += self.frames.values()
+        self.frames = {role: path_box(role.capitalize(), text) for role, text in _FRAMES.items()}
+        masking = self.mask, self.left_out, self.every_plane
+        self.rows: list[Widget] = [*masking, *self.frames.values()]
+        self.controls: list[Control] = [*masking, *(box.line_edit for box in self.frames.values())]
         for control in self.controls:
             control.changed.connect(owner.refresh)
 
-    def frame_layers(self) -> list[ImageLayer]:
-        """Return all layers that are in use as dark or flat frames."""
-        chosen = (box.value for box in self.frames.values() if box.value)
-        return [layer for one in chosen for layer in self._channels_with(one)]
+    def paths(self) -> dict[str, Path]:
+        """Return the files of the dark and the flat by these names, as far as there are any."""
+        return {role: path for role, box in self.frames.items() if (path := path_in(box))}
 
     def refresh(self) -> None:
-        """List the layers, and tell if one that was chosen has gone."""
-        own = [one for one in image_layers(self._viewer) if kind_of(one) is None]
-        gone = {role: list_layers(box, own) for role, box in self.frames.items()}
-        gone["mask"] = list_layers(self.mask, layers_of(self._viewer, Labels, Shapes))
-        for role, layer in gone.items():
-            if layer is not None and self._owner.layer is not None:
-                show_warning(f"The {role} {layer.name} was removed, so none is used.")
+        """List the layers, and tell if the one that was chosen has gone."""
+        gone = list_layers(self.mask, layers_of(self._viewer, Labels, Shapes))
+        if gone is not None and self._owner.layer is not None:
+            show_warning(f"The mask {gone.name} was removed, so none is used.")
         self.left_out.visible = bool(self.mask.value)
         pair = self.mask.value, self._owner.layer
         self.every_plane.visible = all(one and one.ndim > 2 for one in pair)
@@ -80,24 +75,18 @@ class AidsPanel:
         if self.mask.value:
             marks = read_marks(self.mask.value, layers[0], self.every_plane.value)
             mask = Mask(marks, self.left_out.value)
-        chosen = {role: box.value for role, box in self.frames.items() if box.value}
-        frames = {role: self._frames(role, layer, layers) for role, layer in chosen.items()}
+        frames = {role: _frames(role, path, layers) for role, path in self.paths().items()}
         return replace(request, mask=mask, frames=frames)
 
-    def _frames(self, role: str, layer: ImageLayer, layers: Sequence[ImageLayer]) -> Image:
-        """Return the frames in `layer`, with those of its file's channels that the image has."""
-        if layer in layers:
-            raise ValueError(f"{layer.name} is the {role}. Choose another image to denoise.")
-        channels = {channel_number_of(one): one for one in self._channels_with(layer)}
-        used = [channels.get(channel_number_of(one)) for one in layers]
-        if len(channels) == len(layers):
-            used = list(channels.values())
-        image = image_of(*([layer] if None in used else used), viewer=self._viewer)
-        name = next((path.name for path in origins(layer.metadata)), layer.name)
-        return replace(image, metadata=replace(image.metadata, name=name))
 
-    def _channels_with(self, layer: ImageLayer) -> list[ImageLayer]:
-        if channel_number_of(layer) is None:
-            return [layer]
-        own = [one for one in image_layers(self._viewer) if kind_of(one) is None]
-        return next((one for one in group_channels(self._viewer, own) if layer in one), [layer])
+def _frames(role: str, path: Path, layers: Sequence[ImageLayer]) -> Image:
+    """Return the frames in a file, with only those of its channels that `layers` are."""
+    try:
+        frames = read(path)
+    except (OSError, ValueError) as error:
+        raise ValueError(f"The {role} cannot be used: {describe_error(error)}") from None
+    pixels, axis = frames.pixels, frames.axis("C")
+    numbers = [number for layer in layers if (number := channel_number_of(layer)) is not None]
+    if axis is not None and numbers and max(numbers) < frames.shape[axis] != len(numbers):
+        pixels = pixels[(*[slice(None)] * axis, numbers)]
+    return replace(frames, pixels=pixels, metadata=Metadata(path.name))

@@ -10,9 +10,9 @@ from napari import Viewer
 from napari.layers import Image as ImageLayer
 from napari.layers import Labels, Points, Shapes
 from napari.utils.events import Event
-from napari.utils.notifications import show_info
 from numpy.typing import NDArray
 
+from ....image.marks import disc
 from ....measure.limit.detection import limit_in
 from ....measure.objects import objects_in
 from ....measure.tables import Table
@@ -20,12 +20,10 @@ from ....measure.traces import Trace, traces_of
 from ....slices import Region, shape_of
 from ...controls.base import describe
 from ...controls.fields import NOTHING, Note, Section, form, row, set_choices
-from ...controls.paths import ask_where
 from ...controls.plot import Plot
 from ...controls.table import RowsTable
 from ...controls.worker import Worker
 from ...jobs.job import Job
-from ...jobs.masks import disc
 from ...layers.grid import end_grid
 from ...layers.images import METADATA_KEY, holding_selection, layers_of, placement, remove_layers
 from ...layers.masks import mark_at, read_marks
@@ -55,6 +53,7 @@ class CheckPanel:
         self._owner, self._viewer = owner, owner.viewer
         self._about: Denoised | None = None
         self._ring: Points | None = None
+        self._position: tuple[float, ...] | None = None
         self.traces, self.table = Table(), Table()
         self.note = Note(_PROMPT)
         self.plot = Plot(owner, "The object's mean intensity in the raw image and in the result.")
@@ -67,7 +66,9 @@ class CheckPanel:
             tooltip="Of a spot or a point, in pixels.",
         )
         self.save_trace = owner.button(
-            "Save trace…", "Save the curves as CSV.", lambda: self._save(self.traces, "trace.csv")
+            "Save trace…",
+            "Save the curves as CSV.",
+            lambda: owner.save_as("trace.csv", self.traces.save_csv),
         )
         self.objects = ComboBox(label="Objects", tooltip="A Labels, Points or Shapes layer.")
         self.measure_button = owner.button(
@@ -76,7 +77,9 @@ class CheckPanel:
             self._measure_all,
         )
         self.save_table = owner.button(
-            "Save table…", "Save all rows as CSV.", lambda: self._save(self.table, "objects.csv")
+            "Save table…",
+            "Save all rows as CSV.",
+            lambda: owner.save_as("objects.csv", self.table.save_csv),
         )
         self.rows = RowsTable("Orange objects lie under the detection limit.", most_rows=6)
         self.table_note = Note()
@@ -93,6 +96,8 @@ class CheckPanel:
         )
         self.worker = Worker(owner.native)
         self.section.fold.toggled.connect(self.listen)
+        self.radius.native.setDecimals(1)
+        self.radius.changed.connect(lambda: owner.attempt(self._check_again))
         self._clear()
 
     def listen(self, is_on: bool) -> None:
@@ -140,11 +145,16 @@ class CheckPanel:
             self.save_trace.enabled = True
 
         self._clear_trace(f"{title} Reading…")
+        self._position = position
         self.worker.start(
             lambda job: traces_of(made.result(job), outline(), place),
             done,
             lambda error: self.note.say(f"{title} {describe(error)}"),
         )
+
+    def _check_again(self) -> None:
+        if self._position is not None:
+            self.check(self._position)
 
     def _object_at(
         self, position: tuple[float, ...], source: ImageLayer, plane: Region
@@ -251,13 +261,9 @@ class CheckPanel:
     def _clear_trace(self, note: str) -> None:
         self.worker.cancel()
         self.plot.hide()
+        self._position = None
         self.traces, self.save_trace.enabled = Table(), False
         self.note.say(note)
-
-    def _save(self, table: Table, name: str) -> None:
-        if path := ask_where(self._owner.native, "Save the table", name, (".csv",)):
-            table.save_csv(path)
-            show_info(f"Saved {path.name}.")
 
 
 def _kept(trace: Trace) -> str:

@@ -1,11 +1,10 @@
 """Controls for the denoiser's options, built from their descriptions in `Settings`; recipes."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
+import numpy as np
 from magicgui.widgets import CheckBox, ComboBox, FloatSlider, FloatSpinBox, Widget
 from napari.layers import Image as ImageLayer
 from napari.utils.notifications import show_info
@@ -26,9 +25,8 @@ from ...controls.fields import (
     whole_box,
 )
 from ...controls.memory import Control
-from ...controls.paths import RECIPE_FILTER, ask_where
-from ...layers.conversion import image_of
-from ...layers.images import nominal_span_of
+from ...controls.paths import RECIPE_FILTER
+from ...layers.images import full_data, nominal_span_of
 from ..choices import PLAIN_OPTIONS
 from .context import Denoiser
 
@@ -77,14 +75,6 @@ class OptionsPanel:
             self.use_noise,
         ]
 
-    def recipe(self, layers: Sequence[ImageLayer]) -> Record:
-        """Return the settings, with the axes as the file of `layers` would state them."""
-        owner = self._owner
-        if not layers:
-            return Record.of_settings(replace(self._choices.plain, noise=self._choices.noise))
-        stated = image_of(*layers, viewer=owner.viewer).axes
-        return Record.of_settings(self._choices.request(owner.viewer, layers).settings, stated)
-
     def refresh(self) -> None:
         """Show the choices."""
         settings, span = self._choices.plain, nominal_span_of(self._owner.layer)
@@ -93,6 +83,9 @@ class OptionsPanel:
             if name == "fusion":
                 # The global method has no network, and takes "learned" as "gated".
                 set_choices(control, _FUSIONS[settings.method == "global" :], value)  # type: ignore[arg-type]
+                continue
+            if name == "dtype":
+                set_choices(control, _result_types(self._owner.layer, value), value)  # type: ignore[arg-type]
                 continue
             if isinstance(control, FloatSpinBox) and name == "tau":
                 with control.changed.blocked():
@@ -110,14 +103,12 @@ class OptionsPanel:
         self._choices.noise = None
         self._owner.refresh()
 
-    def _on_edited(self, name: str, value: Any) -> None:
+    def _on_edited(self, name: str, value: str | float) -> None:
         option = OPTIONS[name]
         # A number below the option's range stands for None.
-        if option.optional and (value == NOTHING or (not option.choices and value < option.low)):
-            value = None
-        else:
-            value = round(value, 2) if name == "strength" else option.kind(value)
-        self._choices.options[name] = value
+        is_open = value == NOTHING if isinstance(value, str) else value < option.low
+        typed = round(float(value), 2) if name == "strength" else option.kind(value)
+        self._choices.options[name] = None if option.optional and is_open else typed
         self._owner.refresh()
 
     def _on_noise_ticked(self, ticked: bool) -> None:
@@ -125,11 +116,14 @@ class OptionsPanel:
         self._owner.refresh()
 
     def _save(self) -> None:
-        recipe = self.recipe(self._owner.sources)
-        path = ask_where(self._owner.native, "Save the recipe", "recipe.toml", (".toml",))
-        if path and recipe.settings:
-            save_recipe(path, recipe.settings, axes=recipe.image_axes)
-            show_info(f"Saved {path.name}.")
+        owner, choices = self._owner, self._choices
+        recipe = Record.of_settings(replace(choices.plain, noise=choices.noise))
+        if owner.sources:
+            recipe = choices.request(owner.viewer, owner.sources).recipe
+        settings, axes, stated = recipe.settings or Settings(), recipe.image_axes, recipe.file_axes
+        owner.save_as(
+            "recipe.toml", lambda path: save_recipe(path, settings, axes=axes, file_axes=stated)
+        )
 
     def _load(self) -> None:
         owner = self._owner
@@ -143,25 +137,30 @@ class OptionsPanel:
             show_info(f"Loaded {Path(name).name}.{unused}")
 
 
+def _result_types(layer: ImageLayer | None, chosen: str | None) -> list[tuple[str, str]]:
+    """Offer the floats, and the integers that can hold the layer's values."""
+    own = np.uint8 if layer is None else full_data(layer).dtype
+    usable = (t for t in RESULT_TYPES if t == chosen or "float" in t or np.can_cast(own, t))
+    return [("automatic", NOTHING), *((name, name) for name in usable)]
+
+
 def _control(name: str, option: Option) -> Control:
-    text: dict[str, Any] = {"label": option.label, "tooltip": option.help}
-    if name == "dtype":
-        return ComboBox(choices=[("automatic", NOTHING), *((t, t) for t in RESULT_TYPES)], **text)
+    label, tooltip, low, high = option.label, option.help, option.low, option.high
     if option.choices:
-        return ComboBox(choices=option.choices, **text)
+        return ComboBox(choices=option.choices, label=label, tooltip=tooltip)
     if option.kind is bool:
-        return CheckBox(**text)
+        return CheckBox(label=label, tooltip=tooltip)
     if name == "strength":
-        slider = FloatSlider(value=1.0, min=option.low, max=option.high, step=0.05, **text)
+        slider = FloatSlider(value=1.0, min=low, max=high, step=0.05, label=label, tooltip=tooltip)
         # The tooltip would otherwise be on the handle alone, not on the number beside it.
-        slider.native.setToolTip(option.help)
+        slider.native.setToolTip(tooltip)
         return slider
     if name == "tau":
-        box = intensity_box(option.label, option.help)
+        box = intensity_box(label, tooltip)
     elif option.kind is int:
-        box = whole_box(**text, low=int(option.low) - option.optional, high=option.high)
+        box = whole_box(label, tooltip, int(low) - option.optional, high)
     else:
-        box = FloatSpinBox(min=option.low, max=option.high, step=0.05, **text)
+        box = FloatSpinBox(min=low, max=high, step=0.05, label=label, tooltip=tooltip)
     box.native.setKeyboardTracking(False)
     if option.optional:
         box.native.setSpecialValueText("automatic")

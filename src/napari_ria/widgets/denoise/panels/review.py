@@ -13,13 +13,13 @@ from ....measure.limit.detection import SPOT_WIDTH
 from ....measure.limit.limits import KEPT, DetectionLimit
 from ....measure.scores.assessment import assess_result
 from ....measure.summary import summarise
+from ....noise.words import noise_in_words
 from ....plain_numbers import plain
 from ...controls.base import describe
 from ...controls.fields import Note, WarningNote, debounce_timer
 from ...controls.worker import Worker
 from ...jobs.job import Job
-from ...layers.images import METADATA_KEY, full_data, provenance
-from ..noise_words import noise_in_words
+from ...layers.images import amend, full_data
 from ..results import Denoised
 from .context import Denoiser
 
@@ -125,7 +125,7 @@ class Review:
         for at, layer in enumerate(denoised.layers):
             own = evidence.channels[at : at + 1] if len(denoised.layers) > 1 else evidence.channels
             stored = evidence.model_copy(update={"channels": own}).model_dump(exclude_none=True)
-            layer.metadata[METADATA_KEY] = {**provenance(layer), "evidence": stored}
+            amend(layer, evidence=stored)
         self._timer.start()
 
     def _judge(self, denoised: Denoised) -> None:

@@ -32,8 +32,7 @@ _VIEWS = {
     "Raw": f"Show the raw image. The key {FLIP_KEY} flips between it and the result.",
     "Result": f"Show the result. The key {FLIP_KEY} flips between it and the raw image.",
     "Side by side": "Show the raw image on the left, and the result on the right.",
-    "Removed": "Show the raw image minus the result. It should look like noise, with none of your "
-    "objects in it.",
+    "Removed": "Show the raw image minus the result, which should be noise alone.",
 }
 # What was removed is held as floats.
 _MOST_REMOVED = 2**27
@@ -181,7 +180,7 @@ class Views:
         camera.update(view)
         removed, uncertainty = (plain(one.contrast_limits[1], 2) for one in panels[-2:])
         legend = (
-            "The slider sub-image steps through the sub-images and their fits. "
+            "A slider under the image steps through the sub-images and their fits. "
             f"Removed spans ±{removed}, and the uncertainty 0 to {uncertainty}."
         )
         self._lay_out("stages", [[one] for one in panels], [panels[:4]], self.stages_legend, legend)
@@ -228,7 +227,10 @@ class Views:
                     own = request.of_layer(removed, at)
                     panels.insert(0, [add_removed(viewer, sources[at], own, part, name)])
             spans = ", ".join(f"±{plain(one.contrast_limits[1], 2)}" for (one,) in panels)
-            legend = f"This should look like noise, with no objects in it. It spans {spans}."
+            legend = (
+                "This should be noise alone. Bright objects have stronger grain, but should look "
+                f"neither lighter nor darker. It spans {spans}."
+            )
             self._lay_out("Removed", panels, [], self.legend, legend)
             self._explain(self.legend, request, region, made.region)
 

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable
 
-from ...noise.model import NoiseModel
-from ...plain_numbers import plain
+from ..plain_numbers import plain
+from .model import NoiseModel
 
 _RATES = {"hot": "hot or dead pixels", "salt": "salt", "pepper": "pepper", "outliers": "outliers"}
 # Rarer than this is a pixel or two in a frame, and not worth a mention.

@@ -1,4 +1,4 @@
-"""What a Labels, Shapes or Points layer marked at one moment, laid on the pixels of an image."""
+"""Labels on a grid of their own, and discs around points, laid on the pixels of an image."""
 
 import math
 from collections.abc import Sequence
@@ -9,8 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 from skimage.draw import disk
 
-from ...checks import Pixels, is_lazy
-from ...slices import Region, shape_of
+from ..checks import Pixels, is_lazy
+from ..slices import Region, shape_of
+from . import Image
+from .metadata import Metadata
 
 Places = Sequence[NDArray[np.float64]]
 
@@ -87,7 +89,7 @@ class Mask:
     left_out: bool
 
     def marked(self, places: Places | None = None) -> Pixels:
-        """Return where there is a mark. It takes a while, so call it off the GUI thread."""
+        """Return where there is a mark. It is lazy only for a very large image."""
         marked: Pixels = self.marks.lazily(places) != 0
         return marked if math.prod(marked.shape) > _EAGER_PIXELS else np.asarray(marked)
 
@@ -100,6 +102,14 @@ class Mask:
                 f"{'all' if self.left_out else 'none'} of the image."
             )
         return mask
+
+    def as_image(self) -> Image:
+        """Return where there is a mark, under its name; as one plane if that holds for all."""
+        marked = self.marked()
+        if math.prod(marked.shape[:-2]) == 1:
+            marked = marked[(0,) * (len(marked.shape) - 2)]
+        axes = "Q" * (len(marked.shape) - 2) + "YX"
+        return Image(marked, axes, metadata=Metadata(self.marks.name))
 
     def for_level(self, region: Region, shape: Sequence[int]) -> Pixels:
         """Return the mask of a coarser level, of this `shape`, that covers `region`."""
