@@ -63,7 +63,7 @@ def with_own_light(estimate: Floats, data: Data, observed: Observation, is_joint
 
 
 def _not_under(planes: Floats, lowest: np.float32, values: Floats, weight: Floats) -> Floats:
-    """Clip `planes` at `lowest`, and scale each area's light above that to the light of `values`."""
+    """Clip `planes` at `lowest`, and scale what is above to the light of `values` around it."""
     held, taps = np.maximum(planes - lowest, np.float32(_LEAST_HELD)), gaussian_taps(_ELSEWHERE)
     # Dividing between the two blurs hands out exactly what is missing.
     around = blur(weight * held, taps) + np.float32(_LEAST_HELD**2)
