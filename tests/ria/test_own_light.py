@@ -106,3 +106,12 @@ def test_rare_pulses_keep_their_total(stack_axis):
     result = denoise(raw, stack_axis=stack_axis, check=False)
     assert result.min() >= 0
     assert result.sum() == pytest.approx(raw.sum(), rel=0.02)
+
+
+def test_transients_in_one_corner_of_a_wide_field_keep_their_height():
+    lit = np.isin(np.arange(40)[:, None] - 2 * np.arange(16), (5, 6))
+    clean = np.full((40, 192, 192), 2.0)
+    clean[:, :56, :56] += 1.5 * np.tensordot(lit, CELLS, 1)
+    raw = film(clean)
+    before, after = (traces(one[:, :56, :56]) for one in (raw, denoise(raw, stack_axis=0)))
+    assert after[lit].mean() - 2 > 0.8 * (before[lit].mean() - 2)

@@ -4,11 +4,14 @@ They are too weak to be certain one by one. So a movie's peaks are counted besid
 noise makes by chance, and a movie with no excess of them gets none back.
 """
 
+from itertools import product
+
 import numpy as np
 from numpy.typing import NDArray
 
 from ...kernels.blurs import blur, double, gaussian_taps, halve, smooth
 from ...kernels.functions import Floats
+from ...slices import cut
 
 # They are sought in means over one plane and over two, at half size, of this width in its pixels.
 _WIDTH = 1.27
@@ -16,6 +19,8 @@ _WIDTH = 1.27
 # share of the area that passes. Chance is granted this many further pixels: about one peak's.
 _THRESHOLDS = np.arange(3.3, 5.05, 0.1)
 _FALSE_DISCOVERIES, _ONE_PEAK = 0.4, 8
+# Peaks are counted over the whole field, and in areas of this side, since only one may be active.
+_AREA = 32
 # A peak counts from this far under the threshold, and in full from this far above it.
 _RAMP = (0.3, 0.2)
 # A place where a transient is sure opens its whole footprint.
@@ -56,14 +61,23 @@ def _scores(residual: Floats, variance: Floats, photon: float) -> Floats:
 def _discoveries(seen: Floats, chance: Floats) -> Floats:
     """Return how sure it is, from 0 to 1, that each of the scores `seen` is no noise."""
     seen, chance = _standardised(seen), _standardised(chance)
-    up, down = _areas(seen), _areas(-seen)
     sure = np.zeros_like(seen)
-    for sign, area, opposite in ((1, up, down), (-1, down, up)):
-        # Where the specimen moves, the fit misses both ways, which is no transient.
-        false = np.maximum(_areas(sign * chance), opposite) + _ONE_PEAK
-        if (passing := _THRESHOLDS[false <= _FALSE_DISCOVERIES * area]).size:
-            sure += ((sign * seen - (passing[0] - _RAMP[0])) / sum(_RAMP)).clip(0, 1)
+    areas = list(product([slice(None)], *(cut(slice(0, n), _AREA) for n in seen.shape[1:])))
+    for sign in (1, -1):
+        overall = _threshold(sign * seen, sign * chance, _ONE_PEAK)
+        for area in areas:
+            own = sign * seen[area]
+            # Many areas are tried, so each is granted more.
+            least = min(overall, _threshold(own, sign * chance[area], 2 * _ONE_PEAK))
+            if np.isfinite(least):
+                sure[area] += ((own - (least - _RAMP[0])) / sum(_RAMP)).clip(0, 1)
     return sure
+
+
+def _threshold(seen: Floats, chance: Floats, granted: int) -> float:
+    # Where the specimen moves, the fit misses both ways, which is no transient.
+    false = np.maximum(_counts(chance), _counts(-seen)) + granted
+    return float(_THRESHOLDS[false <= _FALSE_DISCOVERIES * _counts(seen)].min(initial=np.inf))
 
 
 def _standardised(scores: Floats) -> Floats:
@@ -73,6 +87,6 @@ def _standardised(scores: Floats) -> Floats:
     return scores / np.float32(max(1.48 * float(np.median(some)) if some.size else 0.0, 1e-3))
 
 
-def _areas(scores: Floats) -> NDArray[np.intp]:
+def _counts(scores: Floats) -> NDArray[np.intp]:
     """Count the scores above each threshold."""
     return np.asarray((scores[scores > _THRESHOLDS[0]][:, None] > _THRESHOLDS).sum(axis=0))
