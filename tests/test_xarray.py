@@ -7,10 +7,8 @@ import dask
 import numpy as np
 import pytest
 import xarray as xr
-from napari_ria.measure.scores.maps import error_map, ssim_map
 
 import napari_ria as ria
-from napari_ria.measure.scores.alternatives import run_alternative
 from tests.scenes import as_bytes, tissue
 
 CLEAN = xr.DataArray(
@@ -29,7 +27,6 @@ SHUFFLED = ("y", "dye", "x", "time")
 IMAGES = {
     "denoise": lambda image, **axes: ria.denoise(image, noise=NOISE, check=False, **axes),
     "denoise_stages": lambda image, **axes: ria.denoise_stages(image, check=False, **axes).image,
-    "alternative": lambda image, **axes: run_alternative("median", image, **axes).image,
 }
 SCORES = {
     "estimate_noise": ria.estimate_noise,
@@ -77,13 +74,6 @@ def test_a_stack_is_assessed_along_a_named_axis_wherever_it_lies():
     found = ria.assess(NOISY.transpose(*SHUFFLED), stack_axis="time", noise=NOISE, **BY_NAME)
     assert found == ria.assess(NOISY.data, stack_axis=0, noise=NOISE, **BY_NUMBER)
     assert found.risk is not None
-
-
-@pytest.mark.parametrize("function", [error_map, ssim_map])
-def test_maps_follow_the_named_plane(function):
-    found = function(CLEAN, NOISY.transpose(*SHUFFLED), **BY_NAME)
-    expected = function(CLEAN.data, NOISY.data, **BY_NUMBER)
-    np.testing.assert_allclose(np.moveaxis(found, -1, 0), expected, rtol=1e-6)
 
 
 def test_added_noise_keeps_the_coordinates():

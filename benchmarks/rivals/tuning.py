@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter
 
-from napari_ria.measure.scores.alternatives import _descend
+from napari_ria.measure.scores.alternatives import descend
 from napari_ria.noise.ranges import cast_like
 
 from ..scenes.cases import Case
@@ -50,7 +50,7 @@ def tune(peer: Peer, case: Case) -> Tuning:
         def changed(options: Mapping[str, Any]) -> Tuning:
             return replace(start, options=tuple(options.items()))
 
-        return changed(_descend(lambda options: error(changed(options)), peer.options)[1])
+        return changed(descend(lambda options: error(changed(options)), peer.options)[1])
 
     def with_best_preparation(start: Tuning) -> Tuning:
         transforms = (False, True) if case.noise.gain else (False,)

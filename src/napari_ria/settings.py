@@ -195,6 +195,11 @@ class Settings:
         return self.method == "patch" and self.fusion == "learned"
 
     @property
+    def grain_kept(self) -> float:
+        """The share of what a strength of 1 removes that a lower one gives back."""
+        return (1 - min(self.strength, 1)) ** 2 if self.method == "patch" else 0.0
+
+    @property
     def wavelet_rule(self) -> WaveletRule:
         """The rule that merges the sub-images' fits, before any network."""
         return "gated" if self.fusion == "learned" else self.fusion

@@ -3,8 +3,8 @@ import pytest
 from scipy import ndimage
 from skimage.measure import label, regionprops_table
 
-from napari_ria import Image, NoiseModel, Table, denoise, measure_objects
-from napari_ria.measure.objects import is_objects_table
+from napari_ria import DetectionLimit, Image, NoiseModel, Table, denoise, measure_objects, run
+from napari_ria.measure.objects import is_objects_table, objects_in
 from tests.scenes import film, spots
 
 PATTERN = spots(176, sigma=1.3, step=22)[0]
@@ -32,7 +32,7 @@ def test_the_measures_are_those_of_scikit_image_and_faint_objects_are_marked():
 def test_the_expected_change_is_the_scatter_of_a_raw_sum(blur):
     raw = 100 + ndimage.gaussian_filter(np.random.default_rng(0).normal(0, 5, (320, 320)), blur)
     cells = np.kron(np.arange(1, 1025).reshape(32, 32), np.pad(np.ones((6, 6), int), 2))
-    table = measure_objects(raw, cells)
+    table = objects_in(run(Image.of(raw)), cells, DetectionLimit(None, 1.3))
     assert np.mean(table["expected_change"]) == pytest.approx(np.std(table["raw_sum"]), rel=0.15)
 
 
@@ -74,16 +74,17 @@ def test_labels_that_are_none_are_refused(labels, cause):
         measure_objects(np.zeros((40, 40)), labels, noise=NoiseModel(read_noise=1))
 
 
-@pytest.mark.parametrize("frames_of_labels", [1, 120])
-def test_a_bright_cell_whose_transients_are_lost_is_marked(frames_of_labels):
+@pytest.mark.parametrize(("axes", "frames_of_labels"), [("QYX", 1), ("TYX", 120)])
+def test_a_bright_cell_whose_transients_are_lost_is_marked(axes, frames_of_labels):
     labels = np.zeros((48, 64), int)
     labels[20:28, 6:14], labels[20:28, 28:36], labels[20:28, 50:58] = 1, 2, 3
     fired = np.isin(np.arange(120), [30, 31, 110])[:, None, None]
     resting = 10 + 60.0 * (labels > 0)
     raw, lossy = (resting + 15 * fired * np.isin(labels, cells) for cells in ([1, 2], [2]))
     every = np.stack([labels] * frames_of_labels)
-    table = measure_objects(Image(film(raw), "TYX"), every, result=lossy)
-    assert (table["t"][-4:], table["label"][-4:]) == ([118, 119, 119, 119], [3, 1, 2, 3])
+    result = run(Image(film(raw), axes), result=lossy, check=False)
+    table = objects_in(result, every, DetectionLimit(12, 1.3, noise=3.3))
+    assert (table[list(table)[2]][-4:], table["label"][-4:]) == ([118, 119, 119, 119], [3, 1, 2, 3])
     assert table["under_limit"] == [True, False, False] * 120
     lost, kept, silent = table["transients_kept"][:3]
     assert (lost, kept, silent) == (0, pytest.approx(1, abs=0.15), None)

@@ -3,10 +3,11 @@ import numpy as np
 import pytest
 
 from napari_ria import Image, NoiseModel, Settings, run
-from napari_ria.measure.traces import LAZY_FRAMES, disc, traces_of
+from napari_ria.measure.traces import LAZY_FRAMES, traces_of
 from tests.scenes import Camera, film
 
-CELL = disc((48, 56), 20, 30, spot_width=2)
+ROWS, COLUMNS = np.ogrid[:48, :56]
+CELL = np.hypot(ROWS - 20, COLUMNS - 30) <= 4.4
 SHOT = Settings(noise=NoiseModel(read_noise=1, gain=1))
 
 
@@ -75,6 +76,6 @@ def test_an_object_outside_a_part_is_refused():
     raw = film(np.stack([10 + 50.0 * CELL] * 2))
     part = run(Image(raw, "ZYX"), SHOT, region=np.s_[1:2, 10:30, 28:50])
     assert traces_of(part, CELL, (1, 0, 0))[0].positions[0] == 28
-    for inside, place in ((CELL, (0, 0, 0)), (disc(CELL.shape, 40, 5), (1, 0, 0))):
+    for inside, place in ((CELL, (0, 0, 0)), (np.hypot(ROWS - 40, COLUMNS - 5) < 3, (1, 0, 0))):
         with pytest.raises(ValueError, match="outside"):
             traces_of(part, inside, place)

@@ -66,9 +66,9 @@ class Fitter:
             image = with_sure_light(image, fit.data, observed)
         if self.layout.has_traces:
             image = with_own_light(image, fit.data, observed, fit.is_joint)
-        if (strength := self.settings.strength) < 1:
+        if share := self.settings.grain_kept:
             # Assuming less noise instead would dim faint spots more than a strength of 1 does.
-            image = image + np.float32((1 - strength) ** 2) * (fit.data.filled(image) - image)
+            image = image + np.float32(share) * (fit.data.filled(image) - image)
         error = None if fit.error is None else np.hypot(fit.error, image - fit.image)
         return replace(fit, image=image, error=error)
 

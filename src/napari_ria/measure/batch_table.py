@@ -47,11 +47,6 @@ class Row:
     cells: Mapping[str, object]
 
 
-def records_in(outcome: Outcome) -> list[Record]:
-    """Return the record of each image of a result."""
-    return [] if outcome.record is None else list(outcome.record.of_each_image)
-
-
 def rows_of(outcomes: Iterable[Outcome]) -> list[Row]:
     """Return the rows; a file that should have a result and has none gets one with the cause."""
     rows = []
@@ -59,7 +54,7 @@ def rows_of(outcomes: Iterable[Outcome]) -> list[Row]:
         base = dict.fromkeys(COLUMNS) | {"file": outcome.name, "status": outcome.status}
         if not outcome.ok:
             rows.append(Row(outcome, 0, base | {"warnings": outcome.cause}))
-        records = records_in(outcome)
+        records = outcome.record.of_each_image if outcome.record else ()
         for image, record in enumerate(records):
             name = record.evidence.name if record.evidence and len(records) > 1 else None
             own = base | {"image": name or image}

@@ -13,6 +13,7 @@ from ..checks import Pixels, is_lazy
 from ..image import Image, is_data_array
 from ..image.axes import UNNAMED
 from ..noise.model import NoiseModel
+from ..noise.spectrum import resampled
 from ..settings import Axis, Settings
 from ..slices import Region, cut, shape_of
 
@@ -68,6 +69,14 @@ def variance_map(model: NoiseModel, plane: np.ndarray) -> NDArray[np.float64]:
     """Return the variance of each pixel of whole planes of true values, offsets included."""
     variance = model.variance(plane) * (field_of(model, plane.shape[-2:]) if model.field else 1)
     return np.asarray(variance + model.row_offsets**2 + model.column_offsets**2)
+
+
+def coloured(planes: np.ndarray, model: NoiseModel, power: float = 0.5) -> NDArray[np.float64]:
+    """Filter `planes` by a `power` of the model's spectrum; 0.5 gives white noise that spectrum."""
+    if not model.is_correlated:
+        return planes
+    plane = planes.shape[-2], planes.shape[-1]
+    return np.fft.irfft2(np.fft.rfft2(planes) * resampled(model.power(), plane) ** power, plane)
 
 
 def chunks_of(images: list[Pixels], region: Region, layout: Layout) -> list[Region]:

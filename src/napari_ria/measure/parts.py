@@ -1,41 +1,21 @@
 """A part that is cut out of an image, with the noise model and the camera that hold for it."""
 
 from dataclasses import dataclass, replace
-from typing import Protocol
 
 import numpy as np
 
 from ..arrays.layout import Layout
-from ..checks import Pixels
 from ..image import Image
 from ..noise.calibration.sensor import Sensor
 from ..noise.model import NoiseModel
 from ..pipeline import run
 from ..progress import Progress
+from ..result import Result
 from ..settings import Settings
 from ..slices import Region
 
 # A part's own grid is this fine, since its knots fall between those of the whole plane.
 _KNOTS = 17
-
-
-class Settled(Protocol):
-    """How an image is denoised. A `Result` tells it, and a `Plan` tells it before any run."""
-
-    @property
-    def layout(self) -> Layout: ...
-
-    @property
-    def settings(self) -> Settings: ...
-
-    @property
-    def noise(self) -> NoiseModel: ...
-
-    @property
-    def mask(self) -> Pixels | None: ...
-
-    @property
-    def sensors(self) -> tuple[Sensor, ...]: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,8 +29,9 @@ class Part:
     sensors: tuple[Sensor, ...]
 
     @classmethod
-    def of(cls, image: Image, how: Settled, region: Region) -> "Part":
-        """Read `region` of an image."""
+    def of(cls, how: Result, region: Region) -> "Part":
+        """Read `region` of a result's source."""
+        image = how.source
         whole, part = how.layout, replace(image, pixels=np.asarray(image.pixels[region]))
         return cls(
             part,

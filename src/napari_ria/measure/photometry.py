@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
+from ..image.axes import UNNAMED
 from ..noise.model import NoiseModel
-from ..noise.spectrum import resampled
 from ..result import Result
 from ..slices import Region, within
-from .inputs import channels_first
+from .inputs import channels_first, coloured
 
 Numbers = NDArray[np.float64]
 
@@ -43,12 +43,10 @@ def raw_and_denoised(result: Result, box: Region) -> Numbers:
 
 
 def time_axis(result: Result) -> int | None:
-    """Return the axis of time, or a stack axis that is not known to be depth."""
+    """Return the axis of time, or else the stack axis or the first other one that may be time."""
     layout, letters = result.layout, result.source.axes
-    named = [axis for axis in layout.outer if letters[axis] == "T" and layout.shape[axis] > 1]
-    if named or layout.stack is None or letters[layout.stack] == "Z":
-        return next(iter(named), None)
-    return layout.stack
+    axes = [a for a in layout.outer if letters[a] in {"T", *UNNAMED} and layout.shape[a] > 1]
+    return min(axes, key=lambda axis: (letters[axis] != "T", axis != layout.stack), default=None)
 
 
 def salt_and_pepper(raw: np.ndarray, model: NoiseModel) -> NDArray[np.bool_]:
@@ -169,9 +167,7 @@ def _background(
 
 def _noise_of_sum(deviation: Numbers, model: NoiseModel) -> Numbers:
     """Return the noise of each frame's sum over the pixels that have a `deviation`."""
-    shared, plane = deviation, (deviation.shape[-2], deviation.shape[-1])
-    if model.is_correlated:
-        shared = np.fft.irfft2(np.fft.rfft2(deviation) * resampled(model.power(), plane), plane)
+    shared = coloured(deviation, model, power=1)
     variance = np.maximum(np.sum(deviation * shared, axis=(1, 2, 3)), 0)
     for axis, offsets in ((-1, model.row_offsets), (-2, model.column_offsets)):
         variance += np.square(offsets * (deviation > 0).sum(axis=axis)).sum(axis=(1, 2))

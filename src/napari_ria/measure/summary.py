@@ -7,7 +7,6 @@ from ..files.record import ChannelEvidence, Evidence
 from ..progress import Progress
 from ..result import Result
 from .limit.detection import SPOT_WIDTH, limit_in
-from .limit.limits import DetectionLimit
 
 
 def summarise(
@@ -25,12 +24,6 @@ def summarise(
         for at, name in enumerate(channel_names(result))
     ]
     return Evidence(name=result.source.metadata.name, spot_width=spot_width, channels=channels)
-
-
-def limit_from(evidence: Evidence | None) -> DetectionLimit | None:
-    """Return the detection limit that a record holds, if it holds one."""
-    limits = [one.limit for one in evidence.channels if one.limit] if evidence else []
-    return DetectionLimit.of_stored(limits) if limits else None
 
 
 def channel_names(result: Result) -> list[str | int]:

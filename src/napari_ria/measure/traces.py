@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from ..result import Result
 from ..slices import Region, shape_of, size_of
 from .inputs import field_of
-from .limit.detection import SPOT_WIDTH
 from .parts import model_within
 from .photometry import (
     FAR,
@@ -28,8 +27,6 @@ LAZY_FRAMES = 300
 
 # A trace reads at most this many values of the source.
 _MOST_VALUES = 2**23
-# The pixels within this many spot widths hold nine tenths of a spot's light.
-_RADIUS = 2.2
 # An object stands out if its light is this many times the noise of that light.
 _STANDS_OUT = 3.0
 
@@ -71,14 +68,6 @@ class Trace:
         return said
 
 
-def disc(
-    plane: tuple[int, int], y: float, x: float, spot_width: float = SPOT_WIDTH
-) -> NDArray[np.bool_]:
-    """Mark the pixels of a `plane` of this shape that a point stands for."""
-    rows, columns = np.ogrid[: plane[0], : plane[1]]
-    return np.asarray(np.hypot(rows - y, columns - x) <= max(_RADIUS * spot_width, 1))
-
-
 def traces_of(result: Result, inside: np.ndarray, place: Sequence[int]) -> tuple[Trace, ...]:
     """Return the trace of one object in each channel, reading only the pixels around it.
 
@@ -94,7 +83,7 @@ def traces_of(result: Result, inside: np.ndarray, place: Sequence[int]) -> tuple
     Examples
     --------
     >>> from napari_ria import Image, run
-    >>> cell = disc((48, 48), 20, 20, spot_width=3)
+    >>> cell = np.pad(np.ones((12, 12), bool), 18)
     >>> movie = np.random.default_rng(0).poisson(10 + 30 * cell, (12, 48, 48))
     >>> (trace,) = traces_of(run(Image(movie, "TYX")), cell, (0, 0, 0))
     >>> len(trace.denoised), round(trace.kept, 1)

@@ -7,7 +7,7 @@ from napari_ria import DetectionLimit, add_noise, denoise, detection_limit
 from napari_ria.files.record import Limit
 from tests.scenes import Camera, blobs, film, spots
 
-GROUND = np.full((176, 176), 12.0)
+GROUND, MOVIE = np.full((176, 176), 12.0), np.full((16, 64, 64), 12.0)
 
 
 @pytest.fixture(scope="module")
@@ -46,13 +46,39 @@ def test_it_is_seeded_and_follows_the_unit_and_the_settings(limit):
     assert detection_limit(image, spot_width=2.5).peak < 0.8 * limit.peak
 
 
+def test_a_low_strength_has_a_lower_limit_that_real_spots_bear_out(limit):
+    low, nearly = (detection_limit(film(GROUND), strength=one).peak for one in (0.3, 0.95))
+    assert low < nearly <= limit.peak
+    pattern, _ = spots(176, sigma=1.3, step=22)
+    truth = GROUND + low * pattern
+    results = [denoise(film(truth, seed), strength=0.3) for seed in range(3)]
+    assert 0.82 < share_kept(truth, np.mean(results, axis=0), pattern) < 1.02
+
+
+@pytest.fixture(scope="module")
+def movie_limit():
+    return detection_limit(film(MOVIE), stack_axis=0)
+
+
+def test_the_limit_of_a_movie_does_not_fall_as_strength_rises(movie_limit):
+    assert movie_limit.peak <= detection_limit(film(MOVIE), stack_axis=0, strength=1.2).peak
+
+
+def test_a_lone_flash_at_the_limit_of_a_movie_keeps_its_light(movie_limit):
+    assert movie_limit.flash_peak == movie_limit.peak
+    assert "brief or moves" in str(movie_limit)
+    flash = np.zeros(MOVIE.shape)
+    flash[7] = movie_limit.peak * spots(64, sigma=1.3, step=64)[0]
+    near = ndimage.maximum_filter(flash, (1, 3, 3)) > 0.1 * movie_limit.peak
+    movies = [film(MOVIE + flash, seed) for seed in range(10)]
+    lost = [(one - denoise(one, stack_axis=0, check=False))[near].sum() for one in movies]
+    assert abs(np.mean(lost)) < 0.2 * flash[near].sum()
+
+
 @pytest.mark.parametrize("speed", [2, 30])
-def test_a_small_movie_has_a_limit_that_holds_for_spots_that_move_or_jump(speed):
-    ground, (rows, columns) = np.full((24, 64, 64), 12.0), np.ogrid[:64, :64]
-    limit = detection_limit(film(ground), stack_axis=0)
-    assert limit.flash_peak == limit.peak
-    assert "brief or moves" in str(limit)
-    along = 8 + (speed * np.arange(24)[:, None, None] + np.arange(0, 40, 10)[:, None]) % 47
+def test_the_limit_of_a_movie_holds_for_spots_that_move_or_jump(movie_limit, speed):
+    ground, limit, (rows, columns) = MOVIE, movie_limit, np.ogrid[:64, :64]
+    along = 8 + (speed * np.arange(16)[:, None, None] + np.arange(0, 40, 10)[:, None]) % 47
     pattern = sum(
         np.exp(-((rows - 10 - 14 * at) ** 2 + (columns - along[:, at, None]) ** 2) / (2 * 1.3**2))
         for at in range(4)
@@ -63,9 +89,8 @@ def test_a_small_movie_has_a_limit_that_holds_for_spots_that_move_or_jump(speed)
 
 
 def test_small_planes_that_are_denoised_one_by_one_share_a_limit(limit):
-    found = detection_limit(film(np.full((2, 12, 48, 48), 12.0)))
-    # A small plane has fewer patches to match.
-    assert limit.peak < found.peak < 1.5 * limit.peak
+    found = detection_limit(film(np.full((2, 8, 48, 48), 12.0)))
+    assert found.peak == pytest.approx(limit.peak, rel=0.2)
     assert found.flash_peak is None
 
 

@@ -1,4 +1,3 @@
-import dask.array as da
 import numpy as np
 import pytest
 import pywt
@@ -75,7 +74,6 @@ def test_channels_alpha_nan_and_dtype_are_kept(name):
     noise = NoiseModel.of_channels([GAUSSIAN, NoiseModel(read_noise=15000), NoiseModel()])
     result = run_alternative(name, image, channel_axis=-1, noise=noise)
     assert (result.image.dtype, result.tuned_on) == (np.float32, "noise model")
-    assert result.seconds > 0
     np.testing.assert_array_equal(np.isnan(result.image), np.isnan(image))
     np.testing.assert_array_equal(result.image[..., 2], image[..., 2])
     np.testing.assert_allclose(result.image[:, 25:, :, 0] * 1000, result.image[:, 25:, :, 1], 0.01)
@@ -106,5 +104,3 @@ def test_raising_from_progress_cancels():
 def test_bad_input_is_named():
     with pytest.raises(ValueError, match="'median'"):
         run_alternative("mean", NOISY)
-    with pytest.raises(TypeError, match="in memory"):
-        run_alternative("median", da.from_array(NOISY))

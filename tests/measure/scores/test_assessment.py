@@ -37,7 +37,7 @@ def test_left_out_pixels_do_not_reach_the_fit():
 
 def test_the_verdict_tells_of_too_much_smoothing():
     right, strong = (assess(NOISY, strength=strength) for strength in (1, 4))
-    assert f"to about {right.risk:.1f}" in right.verdict
+    assert f"to about {right.risk / right.noise:.0%}" in right.verdict
     assert "detail is lost" in strong.verdict
     assert "nothing to remove" in assess(np.full((48, 48), 7.0)).verdict
 
@@ -73,7 +73,7 @@ def test_a_result_at_hand_gives_the_same_scores():
     assert (
         assess(noisy, result=denoise(noisy)) == assess(noisy) == assess_result(run(Image.of(noisy)))
     )
-    assert "to under 1" in assess(noisy, noise=NoiseModel(read_noise=5.1)).verdict
+    assert "to under 20%" in assess(noisy, noise=NoiseModel(read_noise=5.1)).verdict
     assert "no closer" in assess(noisy, result=noisy).verdict
     with pytest.raises(ValueError, match=r"\(64, 72\), not \(8, 72\)"):
         assess(noisy, result=noisy[:8])

@@ -6,18 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays.plan import Plan
 from ...arrays.tiles import ALIGNMENT, tiles_of
 from ...checks import Pixels, check_number
 from ...image import Image, aligned_with
 from ...noise.no_data import find_data
+from ...pipeline import run
 from ...progress import Progress, part_of
 from ...result import Result
 from ...settings import Settings
 from ...slices import Region, middle, shape_of
-from ..parts import Part, Settled
+from ..parts import Part
+from ..photometry import Numbers
 from .limits import KEPT, DetectionLimit, curve_of
-from .planting import Bed, Numbers, Spot
+from .planting import Bed, Spot
 
 #: The standard deviation of a spot, in pixels, of a microscope that samples as it should.
 SPOT_WIDTH = 1.3
@@ -27,13 +28,17 @@ _VALUES, _LEAST_SIDE = 288**2, 160
 # A stack's part needs all the planes of a window.
 _STACK_VALUES, _LEAST_STACK_SIDE = 130_000, 72
 # Rounds go on until about this many spots were planted.
-_SPOTS, _FEWEST_ROUNDS, _MOST_ROUNDS = 900, 3, 8
+_SPOTS, _FEWEST_ROUNDS, _MOST_ROUNDS = 900, 3, 9
 _FEWEST_SITES = 9
-# In a stack, a place gets one spot in this many planes. Denser spots would help each other.
-_PLANES_APART = 6
+# Many spots in a stack help each other to be kept, so their limit is only a start. Those within
+# the first multiples of it are forgotten, and each further round plants a few within the second.
+_HELPED, _LONE = (0.5, 2.2), (0.75, 1.3)
+_FEW_SPOTS, _PLANES_PER_SPOT = 4, 12
 # The first round spans these ratios of a whole spot to the noise, and the others these multiples
 # of the limit so far.
 _WIDE, _NEAR, _LAST = (1.5, 80.0), (0.55, 1.6), (0.25, 2.0)
+# A movie's limit is the highest of those at its own strength and at any of these below it.
+_STRENGTHS = (1.0, 1.5, 2.0, 3.0)
 # A spot under this ratio to the noise cannot be told from it.
 _SEEN = 3.0
 
@@ -53,7 +58,8 @@ def detection_limit(
 
     Spots of known light, with their own photon noise, are planted into a copy of a part of the
     image. That is denoised with and without them, and the two results are compared. In a stack,
-    each spot shows in one plane only, so that the limit holds for brief and moving signals too.
+    few spots are planted at a time, and each shows in one plane only. The limit then holds for
+    lone, brief and moving signals too.
 
     Parameters
     ----------
@@ -73,15 +79,31 @@ def detection_limit(
     """
     source, settings, width = Image.of(image), Settings(**options), check_width(spot_width)
     mask = aligned_with(image, mask)
-    plan = Plan.of(source, settings, mask=mask, dark=dark, flat=flat, check=False)
-    return _limit_of(source, plan, width, region, progress)
+    # The spots need the noise model and no result, so the image stands in for that.
+    made = run(source, settings, mask=mask, dark=dark, flat=flat, check=False, result=source.pixels)
+    return limit_in(replace(made, region=made.layout.check_region(region)), width, progress)
 
 
 def limit_in(
     result: Result, spot_width: float = SPOT_WIDTH, progress: Progress | None = None
 ) -> DetectionLimit:
     """Measure the detection limit of a result."""
-    return _limit_of(result.source, result, check_width(spot_width), result.region, progress)
+    width, settings = check_width(spot_width), result.settings
+    part = Part.of(result, _best_part(result, width))
+    # A low strength gives back a known share, so all low strengths meet the very same spots.
+    strengths = [1.0 if settings.grain_kept else settings.strength]
+    if part.layout.has_traces:
+        # In a movie, a brief spot can stand out better from a smoother fit. The limit is never
+        # stated lower for that.
+        strengths += [one for one in _STRENGTHS if one < settings.strength]
+    found = []
+    for at, strength in enumerate(strengths):
+        own = replace(part, settings=replace(part.settings, strength=strength))
+        searches = _search(own, width, part_of(progress, at / len(strengths), 1 / len(strengths)))
+        found.append([one.limit(settings.grain_kept) for one in searches])
+    return DetectionLimit.of_channels(
+        [max(some, key=lambda one: one.peak or math.inf) for some in zip(*found, strict=True)]
+    )
 
 
 def check_width(spot_width: object) -> float:
@@ -89,29 +111,30 @@ def check_width(spot_width: object) -> float:
     return check_number("spot_width", spot_width, 0.3, 10)
 
 
-def _limit_of(
-    image: Image, how: Settled, width: float, region: Region | None, progress: Progress | None
-) -> DetectionLimit:
-    part = Part.of(image, how, _best_part(image, how, how.layout.check_region(region), width))
+def _search(part: Part, width: float, progress: Progress) -> "list[_Search]":
+    """Plant spots round by round, and return what each channel kept of them."""
     first = 1 / (_MOST_ROUNDS + 1)
     bed = Bed(part, width, part_of(progress, 0, first))
-    rng = np.random.default_rng(how.settings.seed)
+    rng = np.random.default_rng(part.settings.seed)
     searches = [_Search(bed, channel, rng) for channel in range(part.layout.channels)]
     room = sum(one.room for one in searches if not one.reason)
     rounds = room and min(max(round(_SPOTS / room), _FEWEST_ROUNDS), _MOST_ROUNDS)
+    if room and part.layout.stack is not None:
+        rounds = _MOST_ROUNDS
     for done in range(rounds):
         spots = [one.spots(rng, is_last=done == rounds - 1) for one in searches]
-        planted, light = bed.plant(spots, rng)
+        planted, light = bed.plant(spots, rng.spawn(1)[0])
         share = (1 - first) / rounds
         result = bed.denoised(planted, part_of(progress, first + done * share, share))
         for search, own, lost in zip(searches, spots, light - (result - bed.result), strict=True):
             search.note(own, lost)
-    part_of(progress, 0, 1)(1.0)
-    return DetectionLimit.of_channels([one.limit() for one in searches])
+    progress(1.0)
+    return searches
 
 
-def _best_part(image: Image, how: Settled, region: Region, width: float) -> Region:
-    """Return a part of `region`: its middle, unless another holds more data."""
+def _best_part(how: Result, width: float) -> Region:
+    """Return a part of a result: its middle, unless another holds more data."""
+    image, region = how.source, how.region
     layout, plane = how.layout, (how.layout.y, how.layout.x)
     box = [slice(at := (span.start + span.stop) // 2, at + 1) for span in region]
     window = tiles_of(layout, how.settings, tuple(box))[0].padded
@@ -162,11 +185,12 @@ class _Search:
         self._bed, self._channel, self._free = bed, channel, bed.free_places(channel)
         #: The height of each spot so far, and the share of its light that it kept.
         self._trials: list[tuple[float, float]] = []
-        self.room, self.reason, self._noise = len(self._sites(self._free, rng)), "", 0.0
+        self._in_stack, self._are_lone = bed.part.layout.stack is not None, False
+        self.room, self.reason, self._noise = len(bed.sites(self._free, rng)), "", 0.0
         model = bed.part.noise.channel(channel)
         if not (model.read_noise or model.gain):
             self.reason = "the image shows no Gaussian or photon noise"
-        elif len(self._sites(np.ones_like(self._free), rng)) < _FEWEST_SITES:
+        elif len(bed.sites(np.ones_like(self._free), rng)) < _FEWEST_SITES:
             self.reason = f"the image is too small to plant {_FEWEST_SITES} spots into"
         elif self.room < _FEWEST_SITES:
             self.reason = "the image is too saturated or masked to plant spots into"
@@ -179,14 +203,25 @@ class _Search:
         """Return the next round's spots, whose heights lie around the limit so far."""
         if self.reason:
             return []
-        low, high = np.multiply(_WIDE, self._unit)
-        if self._trials:
-            tried, _, peak = curve_of(self._trials)
-            span = np.multiply(_LAST if is_last else _NEAR, max(peak or 0, _SEEN * self._unit))
-            low, high = span if peak else (tried[-1] / 2, tried[-1] * 4)
-        sites = self._sites(self._free, rng)
-        heights = rng.permutation(np.geomspace(low, high, len(sites))).tolist()
+        sites, (low, high) = self._bed.sites(self._free, rng), self._span(is_last)
+        if self._are_lone:
+            del sites[max(_FEW_SPOTS, self._bed.raw.shape[1] // _PLANES_PER_SPOT) :]
+        heights = np.geomspace(low, high, len(sites)).tolist()
         return [replace(site, height=height) for site, height in zip(sites, heights, strict=True)]
+
+    def _span(self, is_last: bool) -> Numbers:
+        """Return the lowest and the highest spot of the next round."""
+        if not self._trials:
+            return np.multiply(_WIDE, self._unit)
+        tried, _, peak = curve_of(self._trials)
+        if peak is None:
+            return np.multiply((0.5, 4), tried[-1])
+        peak = max(peak, _SEEN * self._unit)
+        if self._in_stack and not self._are_lone:
+            low, high = np.multiply(_HELPED, peak)
+            self._trials = [one for one in self._trials if not low < one[0] < high]
+            self._are_lone = True
+        return np.multiply(_LONE if self._in_stack else _LAST if is_last else _NEAR, peak)
 
     def note(self, spots: list[Spot], lost: Numbers) -> None:
         """Take note of the light that the result has `lost` of these spots."""
@@ -199,23 +234,13 @@ class _Search:
             luck = is_seen * bed.luck_of(self._channel, spot) / spot.height
             self._trials.append((spot.height, 1 - sign * (bed.share_of(lost, spot) + luck)))
 
-    def limit(self) -> DetectionLimit:
-        """Return the limit that the spots so far show."""
-        width, is_stack = self._bed.width, self._bed.part.layout.stack is not None
+    def limit(self, given_back: float) -> DetectionLimit:
+        """Return the limit, if this share of the light that the spots lost is `given_back`."""
+        width, is_stack = self._bed.width, self._in_stack
         if self.reason:
             return DetectionLimit(None, width, reason=self.reason, in_stack=is_stack)
-        heights, kept, peak = curve_of(self._trials)
+        heights, kept, peak = curve_of(self._trials, given_back)
         # In dense texture little is smoothed, and even spots that cannot be seen keep their light.
         peak = peak and max(peak, _SEEN * self._unit)
         reason = "" if peak else f"even the brightest spots of this width keep under {KEPT:.0%}"
         return DetectionLimit(peak, width, heights, kept, self._noise, reason, is_stack)
-
-    def _sites(self, free: np.ndarray, rng: np.random.Generator) -> list[Spot]:
-        """Return places all over the plane, anew for each run of planes."""
-        planes = np.arange(self._bed.raw.shape[1])
-        apart = 1 if self._bed.part.layout.stack is None else _PLANES_APART
-        return [
-            replace(site, plane=int(rng.choice(run)))
-            for run in np.array_split(planes, max(len(planes) // apart, 1))
-            for site in self._bed.sites(free, rng)
-        ]

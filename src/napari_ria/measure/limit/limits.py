@@ -121,12 +121,12 @@ class DetectionLimit:
 
 
 def curve_of(
-    trials: Sequence[tuple[float, float]],
+    trials: Sequence[tuple[float, float]], given_back: float = 0.0
 ) -> tuple[tuple[float, ...], tuple[float, ...], float | None]:
     """Return heights, the shares kept and the limit, from each spot's height and share kept.
 
     The limit errs upwards: it is `_MARGIN` times the height at which the curve is one standard
-    error above `KEPT`.
+    error above `KEPT`. Each spot also keeps the share `given_back` of what it lost.
 
     Examples
     --------
@@ -134,6 +134,7 @@ def curve_of(
     20
     """
     logs, shares = np.log(np.array(trials)[:, 0]), np.array(trials)[:, 1].clip(*_SHARES)
+    shares += given_back * (1 - shares)
     grid = np.linspace(logs.min(), logs.max(), int(np.ptp(logs) / 2.3 * _POINTS_PER_DECADE) + 2)
     weights = np.exp(-np.square((grid[:, None] - logs) / _SMOOTHING) / 2) + 1e-12
     counts = weights.sum(axis=1)

@@ -1,7 +1,9 @@
 """Planting spots of known light into a part of an image, and measuring what a result keeps."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,18 +12,17 @@ from scipy import ndimage
 from ...arrays.repeats import Repeats
 from ...noise.model import NoiseModel
 from ...noise.no_data import find_data
-from ...noise.spectrum import resampled
 from ...progress import Progress
-from ..inputs import field_of
+from ..inputs import coloured, field_of
 from ..parts import Part
-from ..photometry import salt_and_pepper
-
-Numbers = NDArray[np.float64]
+from ..photometry import Numbers, salt_and_pepper
 
 # A spot's light is summed where it has this share of its peak, and one pixel further out.
 _FOOT = 0.1
 # Spots lie this many of their widths apart, and no closer than two patches.
 _APART, _LEAST_APART = 13.0, 18
+# In a stack, a place gets at most one spot in this many planes.
+_PLANES_APART = 6
 # A place is taken if the specimen's own detail there is this many times the noise, unless it
 # is in this calmest share of the image.
 _TAKEN, _CALMEST = 1.5, 0.4
@@ -103,19 +104,32 @@ class Bed:
         return np.asarray(usable & (detail <= max(_TAKEN, np.quantile(detail[usable], _CALMEST))))
 
     def sites(self, free: NDArray[np.bool_], rng: np.random.Generator) -> list[Spot]:
-        """Return a `free` place near each knot of a grid, where there is one."""
-        apart = max(_APART * self.width, _LEAST_APART)
+        """Return a `free` place near each knot of a grid, where there is one, in random order.
+
+        What is drawn does not depend on `free`, so that other settings meet much the same places.
+        """
+        apart, planes = max(_APART * self.width, _LEAST_APART), np.arange(self.raw.shape[1])
+        runs = len(planes) if self.part.layout.stack is None else len(planes) // _PLANES_APART
+        knots = [
+            (rng.choice(run), *knot)
+            for run in np.array_split(planes, max(runs, 1))
+            for knot in self._grid(apart, rng)
+        ]
+        low, high, found = self.reach, np.subtract(free.shape, self.reach + 1), []
+        for plane, *knot in rng.permutation(knots):
+            tries = (knot + rng.uniform(-apart / 8, apart / 8, (_TRIES, 2))).clip(low, high)
+            places = [(y, x) for y, x in tries.tolist() if free[round(y), round(x)]]
+            found += [Spot(y, x, int(plane)) for y, x in places[:1]]
+        return found
+
+    def _grid(self, apart: float, rng: np.random.Generator) -> Iterator[tuple[float, ...]]:
         along = []
-        for length in free.shape:
+        for length in self.raw.shape[2:]:
             room = length - 1 - 2 * self.reach
             count = int(room // apart) + 1 if room >= 0 else 0
             start = self.reach + rng.uniform(0, max(room - (count - 1) * apart, 0))
             along.append(start + apart * np.arange(count))
-        low, high, found = self.reach, np.subtract(free.shape, self.reach + 1), []
-        for knot in ((y, x) for y in along[0] for x in along[1]):
-            tries = (knot + rng.uniform(-apart / 8, apart / 8, (_TRIES, 2))).clip(low, high)
-            found += [Spot(y, x) for y, x in tries.tolist() if free[round(y), round(x)]][:1]
-        return found
+        return product(*along)
 
     def plant(
         self, spots: list[list[Spot]], rng: np.random.Generator
@@ -183,11 +197,7 @@ class Bed:
         photons = light[lit] ** 2 / np.maximum(growth, light[lit] ** 2 / _MOST_PHOTONS + 1e-300)
         noise = np.zeros(light.shape)
         noise[lit] = light[lit] * (rng.poisson(photons) / np.maximum(photons, 1e-300) - 1)
-        if model.is_correlated:
-            plane = light.shape[1], light.shape[2]
-            colour = np.sqrt(resampled(model.power(), plane))
-            noise = np.fft.irfft2(np.fft.rfft2(noise) * colour, plane)
-        return np.asarray(light + noise)
+        return np.asarray(light + coloured(noise, model))
 
 
 def _with_gain(model: NoiseModel, raw: np.ndarray, result: Numbers) -> NoiseModel:

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from ...files.batch.outcomes import Outcome
 from ...progress import Progress, part_of
-from ..batch_table import Row, records_in, rows_of, standing_apart
-from ..summary import limit_from
+from ..batch_table import Row, rows_of, standing_apart
+from ..limit.limits import DetectionLimit
 from .methods import Denoised
 from .page import Entry, Section, save_page
 
@@ -44,6 +44,9 @@ def save_batch_report(
 
 
 def _denoised(row: Row) -> Denoised:
-    records = records_in(row.outcome)
+    assert row.outcome.record is not None
+    records = row.outcome.record.of_each_image
     name = f"{row.cells['file']}" + f" (image {row.cells['image']})" * (len(records) > 1)
-    return Denoised(name, records[row.image], limit_from(records[row.image].evidence))
+    evidence = records[row.image].evidence
+    limits = [one.limit for one in evidence.channels if one.limit] if evidence else []
+    return Denoised(name, records[row.image], DetectionLimit.of_stored(limits) if limits else None)

@@ -1,7 +1,6 @@
 """The usual denoisers, each tuned to the image so that a comparison with it is fair."""
 
 import itertools
-import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cache
@@ -10,16 +9,15 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from ...arrays.plan import Plan
-from ...checks import Pixels, check_choice, check_integer, is_lazy
-from ...image import Image, labelled_like
+from ...checks import Pixels, check_choice
+from ...image import Image
 from ...noise.model import NoiseModel
 from ...noise.ranges import cast_like
-from ...noise.spectrum import resampled
+from ...pipeline import run
 from ...progress import Progress, part_of
 from ...settings import Axis, Settings
 from ...slices import middle
-from ..inputs import as_planes, channels_first, check_pair, variance_map
+from ..inputs import as_planes, channels_first, check_pair, coloured, variance_map
 from .filters import FILTERS, Filter, Planes
 from .switching_median import fill, find_impulses
 
@@ -29,9 +27,9 @@ Options = Mapping[str, object]
 
 # A tile is about a second of non-local means, and the halo covers its furthest reach of 14 pixels.
 _TILE, _HALO = 512, 16
-# Tuning sees blocks from all over the plane, since its centre may be empty or the only busy part.
-# It ignores this many pixels on each side of the false edges between them.
-_STRIP, _JOIN = 64, 4
+# Tuning sees a square of this side, made of strips from all over the plane, since its centre may be
+# empty. It ignores this many pixels on each side of the false edges between them.
+_SIDE, _STRIP, _JOIN = 256, 64, 4
 # The probe of Stein's estimate, in noise deviations: small against the noise, yet large against
 # the jumps that an iterative filter's stopping rule makes.
 _PROBE_SIZE = 0.2
@@ -54,8 +52,6 @@ class Alternative:
         impulse, or those and all outliers from the median of a 3×3 or 5×5 window.
     tuned_on
         "reference" or "noise model".
-    seconds
-        The time of one run with those options, impulse filling included and tuning not.
     risk
         Without a reference, Stein's estimate of the RMS error at the pixels that tuning saw and
         that were not filled in.
@@ -65,7 +61,6 @@ class Alternative:
     image: np.ndarray = field(repr=False)
     options: Options
     tuned_on: Criterion
-    seconds: float
     risk: float | None = None
 
 
@@ -76,7 +71,6 @@ def run_alternative(
     reference: Pixels | Image | None = None,
     channel_axis: Axis | None = None,
     noise: NoiseModel | None = None,
-    tuning_side: int = 256,
     progress: Progress | None = None,
 ) -> Alternative:
     """Tune one of the `ALTERNATIVES` to `image`, then run it plane by plane.
@@ -84,7 +78,7 @@ def run_alternative(
     With a `reference`, tuning minimises the true squared error, with and without impulses filled
     in first. Without one, impulses are filled in if `noise` has any, and tuning minimises Stein's
     unbiased estimate of the error under `noise`, which is estimated unless given. Tuning sees at
-    most `tuning_side`² pixels, in blocks spread over the middle plane.
+    most 256×256 pixels, in blocks spread over the middle plane.
 
     Examples
     --------
@@ -97,25 +91,21 @@ def run_alternative(
     """
     method = FILTERS[check_choice("name", name, ALTERNATIVES)]
     clean, noisy = (None, Image.of(image)) if reference is None else check_pair(reference, image)
-    if is_lazy(noisy.pixels):
-        raise TypeError("image must be in memory; pass a part of it, as numpy.asarray(image[0])")
-    side = check_integer("tuning_side", tuning_side, 1)
-    plan = Plan.of(noisy, Settings(channel_axis=channel_axis, noise=noise), check=False)
-    result = np.array(noisy.pixels)
-    source, target = (
-        channels_first(np.asarray(one), plan.layout) for one in (noisy.pixels, result)
-    )
+    # Only the axes and the noise are wanted, so the image stands in for its result.
+    settings = Settings(channel_axis=channel_axis, noise=noise)
+    made = run(noisy, settings, check=False, result=noisy.pixels)
+    layout, result = made.layout, np.array(noisy.pixels)
+    target = channels_first(result, layout)
     tuned_on: Criterion = "noise model" if clean is None else "reference"
 
     # A channel with no noise, such as alpha, is left as it is.
-    models = {c: m for c in range(len(source)) if (m := plan.noise.channel(c)).has_noise}
+    models = {c: m for c in range(layout.channels) if (m := made.noise.channel(c)).has_noise}
     if not models:
-        return Alternative(name, labelled_like(image, result), {}, tuned_on, 0.0)
-    channels, stack = list(models), source.shape[1:-2]
-    (rows, row_counts), (columns, column_counts) = (_strips(n, side) for n in source.shape[-2:])
+        return Alternative(name, result, {}, tuned_on)
+    channels, stack = list(models), target.shape[1:-2]
+    (rows, row_counts), (columns, column_counts) = map(_strips, layout.plane)
 
     def mosaic(pixels: Pixels) -> Planes:
-        layout = plan.layout
         plane = [
             middle(slice(0, n), 1 if a in layout.outer else n) for a, n in enumerate(layout.shape)
         ]
@@ -128,15 +118,14 @@ def run_alternative(
     options = pipeline.tune(truth, counts, part_of(progress, 0, 0.5))
     risk = pipeline.risk(options, counts) if truth is None else None
 
-    start, count = time.perf_counter(), int(np.prod(stack))
+    count = int(np.prod(stack))
     for done, index in enumerate(np.ndindex(stack)):
-        planes = source[channels, *index].astype(np.float64)
+        planes = target[channels, *index].astype(np.float64)
         report = part_of(progress, 0.5 + 0.5 * done / count, 0.5 / count)
         filtered = pipeline.run(planes, pipeline.holes(planes, options["filled"]), options, report)
         filtered = np.where(np.isfinite(planes), filtered, planes)
         target[channels, *index] = cast_like(filtered, noisy.dtype)
-    seconds = time.perf_counter() - start
-    return Alternative(name, labelled_like(image, result), options, tuned_on, seconds, risk)
+    return Alternative(name, result, options, tuned_on, risk)
 
 
 class _Pipeline:
@@ -154,7 +143,9 @@ class _Pipeline:
         # With impulses alone there is no deviation to scale by, and little smoothing to do.
         scale = np.where(scale > 0, scale, filled.std(axis=(1, 2), keepdims=True) / 100)
         self.scale = np.where(scale > 0, scale, 1)
-        self.probe = self.deviation * _unit_noise(sample.shape[1:], models)
+        # A generator of another kind, since a probe that repeats the image's own noise is useless.
+        white = np.random.Generator(np.random.Philox(0)).normal(size=sample.shape)
+        self.probe = self.deviation * np.stack(list(map(coloured, white, models)))
 
     def holes(self, planes: Planes, rule: object) -> NDArray[np.bool_]:
         if rule == "nothing":
@@ -209,8 +200,8 @@ class _Pipeline:
             _, *others = grid
             rough = grid | {name: (grid[name][len(grid[name]) // 2],) for name in others}
             rules = dict.fromkeys(["nothing", rule, *_WINDOWS])
-            rule = min(rules, key=lambda one: _descend(loss, rough | {"filled": (one,)})[0])
-        return _descend(loss, grid | {"filled": (rule,)})[1]
+            rule = min(rules, key=lambda one: descend(loss, rough | {"filled": (one,)})[0])
+        return descend(loss, grid | {"filled": (rule,)})[1]
 
     def risk(self, options: Options, counts: np.ndarray) -> float | None:
         squares = self._squared_errors(options, lambda _: None)
@@ -228,7 +219,7 @@ class _Pipeline:
         return np.asarray((result - self.sample) ** 2 + 2 * probe * response - self.deviation**2)
 
 
-def _descend(
+def descend(
     loss: Callable[[Options], float], grid: Mapping[str, tuple[object, ...]]
 ) -> tuple[float, dict[str, object]]:
     """Step one option at a time from the middle of `grid`, for as long as `loss` falls."""
@@ -249,25 +240,11 @@ def _descend(
     return loss_at(best), options(best)
 
 
-def _strips(length: int, side: int) -> tuple[np.ndarray, NDArray[np.bool_]]:
-    """Return at most `side` indices in strips along an axis, and which lie clear of the joins."""
-    if length <= side:
+def _strips(length: int) -> tuple[np.ndarray, NDArray[np.bool_]]:
+    """Return the indices of strips along an axis, and which lie clear of the joins."""
+    if length <= _SIDE:
         return np.arange(length), np.ones(length, bool)
-    count = max(side // _STRIP, 1)
-    within = np.arange(side // count)
-    starts = ((np.arange(count) + 0.5) * length / count - len(within) / 2).astype(int)
-    clear = (np.minimum(within, within[::-1]) >= _JOIN) | (count == 1)
+    count, within = _SIDE // _STRIP, np.arange(_STRIP)
+    starts = ((np.arange(count) + 0.5) * length / count - _STRIP / 2).astype(int)
+    clear = np.minimum(within, within[::-1]) >= _JOIN
     return np.add.outer(starts, within).ravel(), np.tile(clear, count)
-
-
-def _unit_noise(shape: tuple[int, ...], models: list[NoiseModel]) -> Planes:
-    """Draw a plane for each model, with its correlation and a variance of 1."""
-    # A generator of another kind, since a probe that repeats seeded noise in the image is useless.
-    rng = np.random.Generator(np.random.Philox(0))
-    plane, noise = (shape[0], shape[1]), rng.normal(size=(len(models), *shape))
-    for own, model in zip(noise, models, strict=True):
-        if model.is_correlated:
-            own[...] = np.fft.irfft2(
-                np.fft.rfft2(own) * resampled(model.power(), plane) ** 0.5, plane
-            )
-    return noise

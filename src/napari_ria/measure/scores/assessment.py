@@ -15,7 +15,6 @@ from ...noise.model import NoiseModel
 from ...noise.no_data import find_no_data
 from ...noise.observation import Observation
 from ...pipeline import run
-from ...plain_numbers import plain
 from ...progress import Progress, part_of
 from ...result import Result
 from ...ria.sampling import sample_masks
@@ -136,7 +135,7 @@ def _check_size(padded: Region) -> None:
 
 def _assess(made: Result, box: Region, progress: Progress) -> Assessment:
     _check_size(padded := pad_region(made.layout, made.settings, box))
-    part, inner = Part.of(made.source, made, padded), within(box, padded)
+    part, inner = Part.of(made, padded), within(box, padded)
     layout, model = part.layout, model_within(made.noise, made.layout, box)
     both = raw_and_denoised(made, box)
     given, result = both.reshape(2, layout.channels, -1, *both.shape[-2:])
@@ -197,8 +196,9 @@ def _verdict(raw_error: float, removed: float, risk: float | None, least: float 
         return "No more than the noise was removed."
     if risk >= raw_error:
         return "The result is no closer to the truth than the raw image is."
-    left = f"about {plain(risk, 2)}" if risk > least else f"under {plain(least, 2)}"
-    return f"The typical error of a pixel fell from about {plain(raw_error, 2)} to {left}."
+    # A share, since channels may differ widely in their noise.
+    left = f"{'about' if risk > least else 'under'} {max(max(risk, least) / raw_error, 0.01):.0%}"
+    return f"The typical error of a pixel fell to {left} of that in the raw image."
 
 
 def _left_out(layout: Layout, seed: int) -> NDArray[np.bool_]:
