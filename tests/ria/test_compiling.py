@@ -1,6 +1,9 @@
 import os
 import subprocess
 import sys
+import time
+
+import psutil
 
 SCRIPT = """
 import numpy as np
@@ -27,3 +30,15 @@ def test_the_first_run_says_so_and_compiles_all_that_later_runs_need(tmp_path):
     )
     assert (first.stdout.split(), first.stderr.count("compiling")) == (["False", "0"], 1)
     assert (second.stdout.split(), second.stderr) == (["True", "0"], "")
+
+
+def test_the_command_compiles_while_it_reads_and_leaves_no_process_behind(tmp_path):
+    (tmp_path / "broken.tif").write_bytes(b"no image")
+    command = [sys.executable, "-m", "napari_ria.cli", "denoise", "broken.tif", "-o", "out"]
+    environment, compilers = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}, []
+    with psutil.Popen(command, cwd=tmp_path, env=environment, stderr=subprocess.DEVNULL) as run:
+        while not compilers and run.poll() is None:
+            time.sleep(0.02)
+            compilers = [one for one in run.children() if "compile_kernels" in str(one.cmdline())]
+    assert compilers
+    assert not compilers[0].is_running()

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ..files.names import FORMATS, real_path
+from ..ria.compiler import compiling_meanwhile
 from .options import (
     ADDED_NOISE,
     DENOISING,
@@ -113,7 +114,8 @@ def denoise(
         ("residual",) * residual + ("uncertainty",) * uncertainty,
     )
     how = {"dataset": dataset, "as_stack": time_number or as_stack, "scheduler": scheduler}
-    outcomes = _run("Denoising", inputs, output, task, overwrite=overwrite, **how)
+    with compiling_meanwhile():
+        outcomes = _run("Denoising", inputs, output, task, overwrite=overwrite, **how)
     # A batch can take hours, in which a file may have taken one of these names.
     check_outputs()
     if table:

@@ -14,6 +14,7 @@ from ..noise.observation import Observation
 from ..noise.sample import Sample
 from ..noise.synthesis import add_noise
 from ..settings import Settings
+from .compiler import compilers
 from .global_method import denoise_globally
 from .patches.method import denoise_patches
 from .sampling import sample_masks
@@ -36,7 +37,7 @@ def compile_kernels() -> None:
 
 @cache
 def _first_call() -> list[bool]:
-    return [not is_compiled()]
+    return [bool(compilers()) or not is_compiled()]
 
 
 def prepare_kernels() -> None:
@@ -46,4 +47,6 @@ def prepare_kernels() -> None:
         logging.getLogger("napari_ria").warning(
             "napari-ria is compiling its kernels. This happens once and takes up to 30 s."
         )
+        for child in compilers():
+            child.wait()
         compile_kernels()
