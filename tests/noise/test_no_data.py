@@ -56,3 +56,7 @@ def test_the_zeros_between_smoothed_photons_are_data():
     rate = np.linspace(0.08, 0.5, 160)
     photons = ndimage.uniform_filter(300.0 * rng.poisson(rate, (4, 160, 160)), (1, 3, 2))
     assert not no_data.find_no_data(np.rint(photons * rng.uniform(0.5, 1.5, photons.shape))).any()
+
+
+def test_large_values_in_the_corner_are_no_time_stamp():
+    assert not find_no_data(np.random.default_rng(0).normal(1e12, 1e11, (1, 20, 40))).any()

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from ..checks import Pixels
 from ..kernels.functions import Floats
+from ..kernels.parts import for_planes
 from ..noise.observation import Observation
 from ..noise.ranges import cast_like
 from ..ria.fit import Fit
@@ -57,19 +58,25 @@ def restore(
 
     `planes` has the number of each plane in the whole image, and `origin` is their corner in it.
     """
-    estimate = fit.image
     low, high = sorted(observed.polarity * end for end in observed.bounds)
-    image = observed.to_image_unit(estimate).clip(low, high)
-    if out.dtype.kind != "f" and not observed.impulses_only:
-        _dither(image, _terracing(estimate, observed), planes, origin)
-    changed = fit.impulses if observed.impulses_only and not observed.has_offsets else np.True_
-    wanted = observed.present | ~np.isfinite(out) if predict else observed.present
-    np.copyto(out, cast_like(image, out.dtype), where=changed & wanted)
+    only_impulses = observed.impulses_only and not observed.has_offsets
+
+    def write(at: slice) -> None:
+        estimate, present = fit.image[at], observed.present[at]
+        image = observed.to_image_unit(estimate).clip(low, high)
+        if out.dtype.kind != "f" and not observed.impulses_only:
+            _dither(image, _terracing(estimate, variance[at], observed), planes[at], origin)
+        changed = fit.impulses[at] if only_impulses else np.True_
+        wanted = present | ~np.isfinite(out[at]) if predict else present
+        np.copyto(out[at], cast_like(image, out.dtype), where=changed & wanted)
+
+    variance = observed.variance(fit.image)
+    for_planes(write, out.shape)
 
 
-def _terracing(estimate: Floats, observed: Observation) -> Floats:
+def _terracing(estimate: Floats, variance: Floats, observed: Observation) -> Floats:
     """Return how far, from 0 to 1, plain rounding would shift the mean around each pixel."""
-    deviation = np.sqrt(observed.variance(estimate)) * np.float32(observed.unit)
+    deviation = np.sqrt(variance) * np.float32(observed.unit)
     need = ((_QUIET[1] - deviation) / (_QUIET[1] - _QUIET[0])).clip(0, 1)
     if need.any() and min(estimate.shape[1:]) > 1:
         slope = np.hypot(*np.gradient(estimate, axis=(1, 2))) * np.float32(observed.unit)
@@ -94,4 +101,5 @@ def _dither(
     across = np.arange(left, left + width) * _STEP
     for at in np.flatnonzero(amount.any(axis=(1, 2))):
         starts = np.random.default_rng(planes[at]).random((top + height, 1))[top:]
-        image[at] += amount[at] * ((starts + across) % 1 - 0.5) * (1 - 1e-9)
+        phase = starts + across
+        image[at] += amount[at] * (phase - np.floor(phase) - 0.5) * (1 - 1e-9)

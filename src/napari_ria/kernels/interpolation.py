@@ -4,6 +4,7 @@ import numpy as np
 
 from .functions import Floats, kernel
 from .matrices import dense
+from .parts import for_planes
 
 
 def interpolate(planes: Floats, places: Floats) -> Floats:
@@ -13,7 +14,8 @@ def interpolate(planes: Floats, places: Floats) -> Floats:
     """
     out = np.empty((len(planes), *places.shape[2:]), np.float32)
     ys, xs = (dense(along, out.shape) for along in places)
-    _interpolate(dense(planes, planes.shape), ys, xs, out)
+    planes = dense(planes, planes.shape)
+    for_planes(lambda at: _interpolate(planes[at], ys[at], xs[at], out[at]), out.shape)
     return out
 
 

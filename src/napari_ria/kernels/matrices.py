@@ -86,13 +86,8 @@ def aligned(*shape: int, zeroed: bool = True) -> Floats:
 
 
 def times(left: ArrayLike, right: ArrayLike) -> Floats:
-    """Return ``left @ right`` in float32, for matrices of any shape."""
-    (rows, inner), columns = np.shape(left), np.shape(right)[1]
-    first, second = aligned(round_up(rows, ROWS), inner), aligned(inner, round_up(columns))
-    first[:rows], second[:, :columns] = left, right
-    out = aligned(len(first), second.shape[1], zeroed=False)
-    multiply(first, False, second, out, False)
-    return out[:rows, :columns]
+    """Return ``left @ right`` in float32, by BLAS; see `one_blas_thread`."""
+    return np.asarray(np.asarray(left, np.float32) @ np.asarray(right, np.float32))
 
 
 def mix(loadings: Floats, images: Floats) -> Floats:

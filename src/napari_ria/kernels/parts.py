@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .functions import Floats
-from .threads import in_parallel
+from .threads import Result, in_parallel
 
 # A part has about this many pixels.
 _PART = 2**16
@@ -19,7 +19,7 @@ _PART = 2**16
 def by_pixels(function: Callable[..., ArrayLike], *arrays: ArrayLike) -> Floats:
     """Return ``function(*arrays)`` in float32, for a function that takes each pixel by itself.
 
-    The arrays broadcast to the axes (plane, y, x).
+    The arrays broadcast to one shape; it is cut into parts if it has the axes (plane, y, x).
     """
     return _in_parts(function, arrays, cuts_planes=True)
 
@@ -29,10 +29,18 @@ def by_planes(function: Callable[..., ArrayLike], *arrays: ArrayLike) -> Floats:
     return _in_parts(function, arrays, cuts_planes=False)
 
 
+def for_planes(work: Callable[[slice], Result], shape: tuple[int, ...]) -> list[Result]:
+    """Return ``work(planes)`` for runs of the planes of this `shape`, in parallel."""
+    step = max(_PART // (shape[1] * shape[2]), 1)
+    return in_parallel(work, (slice(at, at + step) for at in range(0, shape[0], step)))
+
+
 def _in_parts(
     function: Callable[..., ArrayLike], arrays: tuple[ArrayLike, ...], cuts_planes: bool
 ) -> Floats:
     whole = np.broadcast_arrays(*arrays)
+    if whole[0].ndim != 3 or whole[0].size <= _PART:
+        return np.asarray(function(*whole), np.float32)
     count, height, width = whole[0].shape
     planes, rows = max(_PART // (height * width), 1), -(-_PART // width) if cuts_planes else height
     boxes = [
@@ -40,8 +48,6 @@ def _in_parts(
         for at in range(0, count, planes)
         for top in range(0, height, rows)
     ]
-    if len(boxes) == 1:
-        return np.asarray(function(*whole), np.float32)
     out = np.empty((count, height, width), np.float32)
     in_parallel(lambda box: np.copyto(out[box], function(*(one[box] for one in whole))), boxes)
     return out

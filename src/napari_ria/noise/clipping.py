@@ -6,6 +6,7 @@ from scipy.special import ndtr
 
 from ..kernels.functions import Floats, kernel, subroutine
 from ..kernels.matrices import dense
+from ..kernels.threads import in_parallel
 
 Numbers = NDArray[np.float64]
 
@@ -24,6 +25,8 @@ _MEANS, _VARIANCES = truncated_moments(_CUTS)
 _TAIL = np.array([ndtr(-_CUTS), _MEANS - _CUTS, _VARIANCES], np.float32)
 # A pixel with a lower weight is an impulse for sure, and its value no longer matters.
 _NO_WEIGHT = 1e-3
+# One thread takes about this many pixels of an end at a time.
+_PART = 10_000
 
 
 class RangeEnd:
@@ -44,7 +47,8 @@ class RangeEnd:
     ) -> None:
         self.sign, self.pixels, self.impulse_rate, self.clips = sign, pixels, impulse_rate, clips
         self._half_step, self._most_clipped = float(half_step), float(most_clipped)
-        self._places = np.flatnonzero(pixels)
+        places = np.flatnonzero(pixels)
+        self._parts = np.array_split(places, len(places) // _PART + 1)
 
     def lost_share(self, distance: Floats, variance: Floats) -> Floats:
         """Return the share of `variance` that is clipped where this end lies at that `distance`."""
@@ -73,7 +77,8 @@ class RangeEnd:
         estimate, spread, noise = (dense(plane, values.shape).ravel() for plane in given)
         end = float(self.sign), self._half_step, self.impulse_rate / good_share, self._most_clipped
         flat = dense(usable, values.shape, bool).ravel(), values.ravel(), weight.ravel()
-        _settle(self._places, *flat, estimate, spread, noise, end, declips, _TAIL)
+        shared = (*flat, estimate, spread, noise, end, declips, _TAIL)
+        in_parallel(lambda places: _settle(places, *shared), self._parts)
 
 
 @kernel

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..kernels.functions import kernel
+from ..kernels.threads import in_parallel
 from .ranges import finite_extremes, varies
 
 Mask = NDArray[np.bool_]
@@ -47,10 +48,13 @@ _EARLIEST, _LATEST = (0x19, 0, 1, 1, 0, 0, 0), (0x20, 0x99, 0x12, 0x31, 0x23, 0x
 
 def find_no_data(volume: NDArray[Any]) -> Mask:
     """Mark the pixels that are no data, in an array with the axes (plane, y, x)."""
-    found = np.stack([_in_plane(plane) for plane in volume])
-    for marked, plane in zip(found, volume, strict=True):
-        marked[0, : _stamp_length(plane)] = True
-    return found
+
+    def marked(plane: NDArray[Any]) -> Mask:
+        found = _in_plane(plane)
+        found[0, : _stamp_length(plane)] = True
+        return found
+
+    return np.stack(in_parallel(marked, volume))
 
 
 def find_data(channels: NDArray[Any], mask: NDArray[Any] | None) -> Mask:
@@ -71,7 +75,7 @@ def _stamp_length(plane: NDArray[Any]) -> int:
     if len(corner) < 6 or corner.shape[1] <= _STAMP or not np.isfinite(corner).all():
         return 0
     # The digits may be shifted to the top of a 16-bit word.
-    date = corner[0, 4:11] / 2 ** max(np.frexp(corner[0, 4])[1] - 6, 0)
+    date = corner[0, 4:11] / 2.0 ** max(np.frexp(corner[0, 4])[1] - 6, 0)
     if (
         corner[0, 4] > 0
         and np.all((date >= _EARLIEST) & (date <= _LATEST) & (date % 16 <= 9))

@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 
 from ..kernels.blurs import blur, local_mean, smooth
 from ..kernels.functions import Floats
+from ..kernels.parts import by_pixels
+from ..kernels.threads import in_parallel
 from .clipping import RangeEnd
 from .impulses.spikes import PLAUSIBLE, PROVEN, RARE, find_spikes, significant
 from .model import NoiseModel
@@ -126,8 +128,9 @@ class Observation:
 
     def variance(self, estimate: Floats) -> Floats:
         """Return the noise variance of each pixel, if its true value is `estimate`."""
-        variance = self.curve(estimate)
-        return variance if self.scale is None else variance * self.scale
+        if self.scale is None:
+            return by_pixels(self.curve, estimate)
+        return by_pixels(lambda level, scale: self.curve(level) * scale, estimate, self.scale)
 
     def curve(self, estimate: Floats) -> Floats:
         """Return the noise variance at these true values, at no place in particular."""
@@ -156,9 +159,8 @@ class Observation:
         """Return a rough estimate of each pixel from its neighbours, and the data it implies."""
         # Without the tip of a thin line, which may pass for a fixed spike, the rest looks hot too.
         weight = (self.usable if self.still is None else self.present).astype(np.float32)
-        for end in self.ends:
-            if end.impulse_rate:
-                weight *= ~end.pixels | self._crowded(end.pixels, end.impulse_rate)
+        for kept in in_parallel(self._unless_impulse, [e for e in self.ends if e.impulse_rate]):
+            weight *= kept
         if self.exclude:
             self.usable &= ~self._spikes(weight)
             weight *= self.usable
@@ -186,9 +188,9 @@ class Observation:
         spread = noise
         outliers = self.model.outliers * self.exclude
         if outliers or any(end.impulse_rate for end in self.ends):
-            errors = np.square(before.values - estimate)
+            errors = by_pixels(lambda a, b: np.square(a - b), before.values, estimate)
             spread = local_mean(errors, before.weight, _SPREAD_BLUR * self.reach, leave_out=True)
-            np.maximum(spread * _SPREAD_DISCOUNT, noise, out=spread)
+            spread = by_pixels(lambda a, b: np.maximum(a * _SPREAD_DISCOUNT, b), spread, noise)
         clean = max(1 - self.model.impulse_density, 1e-3)
         if outliers:
             # Student's t, since the spread is itself an estimate from a few neighbours.
@@ -226,15 +228,19 @@ class Observation:
         return self._scaled(self.polarity * values)
 
     def _scaled(self, values: NDArray[Any]) -> Floats:
-        scaled = np.subtract(values, self.offset, dtype=np.float64, order="C")
-        scaled /= self.unit
-        return np.asarray(scaled.clip(-_LARGEST, _LARGEST, out=scaled), np.float32)
+        def scaled(some: NDArray[Any]) -> NDArray[np.float64]:
+            above = np.subtract(some, self.offset, dtype=np.float64, order="C")
+            return np.asarray((above / self.unit).clip(-_LARGEST, _LARGEST))
 
-    def _crowded(self, at_end: NDArray[np.bool_], rate: float) -> NDArray[np.bool_]:
+        return by_pixels(scaled, values)
+
+    def _unless_impulse(self, end: RangeEnd) -> NDArray[np.bool_]:
+        """Mark the pixels that are not at this `end`, or crowd there more than impulses would."""
+        at_end, rate = end.pixels, end.impulse_rate
         box = np.ones(2 * round(1.6 * self.reach) + 1, np.float32)
         expected = rate * blur(self.present.astype(np.float32), box)
         excess = blur(at_end.astype(np.float32), box) - expected - 1.5
-        return excess > _CROWD_DEVIATIONS * np.sqrt(expected * (1 - rate))
+        return ~at_end | (excess > _CROWD_DEVIATIONS * np.sqrt(expected * (1 - rate)))
 
     def _spikes(self, weight: Floats) -> NDArray[np.bool_]:
         if not self.seeks_spikes:
@@ -242,11 +248,11 @@ class Observation:
         common = self.model.hot >= _COMMON_SPIKE_RATE
         limit = _COMMON_SPIKE_DEVIATIONS if common else RARE
         usable = weight > 0
-        least = np.sqrt(self.variance(self.values)) * np.float32(limit / 2)
-        steep = np.full(weight.shape, PLAUSIBLE if self.model.hot else PROVEN, np.float32)
+        least = by_pixels(lambda noise: np.sqrt(noise) * (limit / 2), self.variance(self.values))
         # What may be an impulse of another kind needs no proof that it is not the specimen's.
-        for end in self.ends:
-            steep[(end.pixels & bool(end.impulse_rate)) | bool(self.model.outliers)] = -np.inf
+        bottom, top = (end.pixels & bool(end.impulse_rate) for end in self.ends)
+        proof = np.array([PLAUSIBLE if self.model.hot else PROVEN, -np.inf], np.float32)
+        steep = by_pixels(proof.take, bottom | top | bool(self.model.outliers))
         # A second round finds the spikes that others beside them hid.
         for _ in range(2 if common else 1):
             heights, levels = find_spikes(

@@ -80,7 +80,7 @@ def measure_among_spikes(
     found = weigh(suspects)
     assert model.value_range is not None
     low = model.value_range[0]
-    is_piled = is_sparse or bool(np.mean(values[valid] == np.float32(low)) > _PILED)
+    is_piled = is_sparse or bool(np.sum(valid & (values == np.float32(low))) > _PILED * valid.sum())
     height = heights.take(suspects)
     are_common = int(np.sum(height > 0)) > _COMMON * values.size
     if _are_photons(found, is_piled, are_common and sample.runs is not None):

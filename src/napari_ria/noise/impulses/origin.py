@@ -13,6 +13,7 @@ from scipy.special import ndtri
 
 from ...kernels.blurs import local_mean
 from ...kernels.functions import Floats
+from ...kernels.threads import at_once
 from ..clipping import Numbers
 from .optics import are_isolated, windows_around
 from .salt_and_pepper import Mask
@@ -110,11 +111,15 @@ def weigh_spikes(
     room = len(np.unique(corners, axis=0)) * values[0].size
     fresh = min(places / (-room * np.expm1(-len(peaks) / room)), 1.0)
     worth = fresh**0.5
-    ignoring = _ignoring(others, valid, peaks)
+    ignoring, shapes = at_once(
+        lambda: _ignoring(others, valid, peaks),
+        lambda: (_skirt(values, valid, peaks, reach), _touching(others, valid, peaks)),
+    )
+    skirt, touching = shapes
     few = Evidence(
         share,
-        skirt=worth * _skirt(values, valid, peaks, reach),
-        touching=worth * _touching(others, valid, peaks),
+        skirt=worth * skirt,
+        touching=worth * touching,
         ignoring=fresh * (ignoring or 0.0),
         stay_put=bool(fresh < _PASSING),
         are_alone=ignoring is None,
@@ -159,8 +164,8 @@ def _ignoring(others: Floats, valid: Mask, peaks: NDArray[np.intp]) -> float | N
     if np.sum(even * odd) <= _STRUCTURED * np.linalg.norm(even) * np.linalg.norm(odd):
         return None
     light = local_mean(others, valid.astype(np.float32), _BLOCK / 4)
-    light = np.maximum(light - np.quantile(light[valid][::7], 0.02), 0)
-    rates = light.take(peaks) / (light.mean(where=valid, dtype=float) + 1e-30)
+    light = np.maximum(light - np.quantile(light.take(np.flatnonzero(valid)[::7]), 0.02), 0)
+    rates = light.take(peaks) / (float(np.sum(light * valid, dtype=float) / valid.sum()) + 1e-30)
     return float(-np.log(_STRAY + (1 - _STRAY) * rates).sum())
 
 

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from ...kernels.functions import Floats, kernel, subroutine
 from ...kernels.matrices import dense
+from ...kernels.parts import for_planes
 from .clusters import find_clusters, with_gaps
 from .optics import are_isolated, steepness
 
@@ -57,12 +58,12 @@ def find_spikes(
     A spike has the shape of one bad pixel or of a small cluster, stands out by more than `least`,
     and has a `steepness` above `steep`. With `isolated`, only those count that `are_isolated`.
     """
-    clustered = find_clusters(values, usable, least * np.float32(_CLUSTER_STEP))
-    found = clustered != 0
-    heights, levels = _lone_spikes(values, usable & ~found, least)
-    at = np.flatnonzero(found)
-    heights.put(at, clustered.flat[at])
-    levels.put(at, values.flat[at] - clustered.flat[at])
+    heights, levels = np.zeros((2, *values.shape), np.float32)
+    least = dense(least, values.shape)
+    for_planes(
+        lambda at: _add_candidates(values[at], usable[at], least[at], heights[at], levels[at]),
+        values.shape,
+    )
     at = np.flatnonzero(heights != 0)
     if isolated:
         heights.put(at[~are_isolated(values, at, heights.take(at), levels.take(at))], 0)
@@ -73,13 +74,18 @@ def find_spikes(
     return heights, levels
 
 
-def _lone_spikes(values: Floats, usable: NDArray[np.bool_], least: Floats) -> tuple[Floats, Floats]:
-    padded, least = with_gaps(values, usable, 2), dense(least, values.shape)
-    suspects = np.empty(values.shape, bool)
+def _add_candidates(
+    values: Floats, usable: NDArray[np.bool_], least: Floats, heights: Floats, levels: Floats
+) -> None:
+    """Note the height and the level of each cluster's pixels, and of the lone spikes."""
+    clustered = find_clusters(values, usable, least * np.float32(_CLUSTER_STEP))
+    found = clustered != 0
+    padded, suspects = with_gaps(values, usable & ~found, 2), np.empty(values.shape, bool)
     _mark_suspects(padded, least, suspects)
-    heights, levels = np.zeros((2, *values.shape), np.float32)
     _measure_spikes(padded, np.flatnonzero(suspects), least, heights, levels)
-    return heights, levels
+    at = np.flatnonzero(found)
+    heights.put(at, clustered.flat[at])
+    levels.put(at, values.flat[at] - clustered.flat[at])
 
 
 @kernel

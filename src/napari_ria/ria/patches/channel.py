@@ -96,8 +96,15 @@ class ChannelState:
     def piloted(self) -> Images:
         """Return all good pixels, with the estimate as the source of the components."""
         # Where gaps were filled badly, the components are wrong, which acts as further noise.
-        gaps = smooth(1 - self.data.weight, _PATCH_BLUR)
-        weights = self.data.weight / (self.variance + gaps * self.misfit / 2)
+        weights = by_pixels(
+            lambda weight, share, noise, misfit: (
+                weight / (noise + np.maximum(1 - share, 0) * misfit / 2)
+            ),
+            self.data.weight,
+            smooth(self.data.weight, _PATCH_BLUR),
+            self.variance,
+            self.misfit,
+        )
         return Images(self.estimate, self.variance, self.data.values, weights)
 
     def update(self, estimate: Floats) -> None:
@@ -180,9 +187,9 @@ class ChannelState:
 
     def _variance(self) -> Floats:
         level = self.estimate if self.observed.is_even else smooth(self.estimate, _VARIANCE_BLUR)
-        scale = np.float32(1) if self.observed.scale is None else self.observed.scale
-        curve = self.observed.curve
-        return by_pixels(lambda a, b, c: curve(a) * b * c, level, scale, self.factor)
+        variance = self.observed.variance(level)
+        variance *= self.factor
+        return variance
 
     def _misfit(self, prediction: Floats) -> Floats:
         """Return the local mean square error of a `prediction` that did not see its own pixel."""

@@ -9,6 +9,8 @@ import numpy as np
 
 from ...kernels.blurs import smooth
 from ...kernels.functions import Floats
+from ...kernels.parts import by_pixels, by_planes
+from ...noise.observation import Data
 from ...slices import Region
 from ..patches.channel import ChannelState
 
@@ -48,30 +50,46 @@ class Anscombe:
     def data(self) -> Stabilised:
         """Return the channel's data on the stabilised scale."""
         data, estimate = self._channel.data, self._channel.estimate
-        variance = self._channel.variance * self.slope(smooth(estimate, _LEVEL_BLUR)) ** 2
-        return Stabilised(self.forward(data.filled(estimate)), data.weight, variance)
+
+        def variance(noise: Floats, level: Floats) -> Floats:
+            return noise / self._root_squared(smooth(level, _LEVEL_BLUR))
+
+        def values(own: Floats, weight: Floats, guide: Floats) -> Floats:
+            return self.forward(Data(own, weight).filled(guide))
+
+        return Stabilised(
+            by_pixels(values, data.values, data.weight, estimate),
+            data.weight,
+            by_planes(variance, self._channel.variance, estimate),
+        )
 
     def forward(self, values: Floats) -> Floats:
         """Return `values` on the stabilised scale."""
         above = np.maximum(values - self._black, self._knee)
-        root = 1 / self.slope(values)
+        root = np.sqrt(self._root_squared(values))
         below = np.minimum(values - self._black - self._knee, 0)
         return np.asarray(2 * above / (root + np.sqrt(self._base)) + below / root)
 
     def slope(self, values: Floats) -> Floats:
         """Return the derivative of `forward`."""
-        return np.asarray(
-            1 / np.sqrt(self._base + self._photon * np.maximum(values - self._black, self._knee))
-        )
+        return np.asarray(1 / np.sqrt(self._root_squared(values)))
 
     def back(self, stabilised: Floats) -> Floats:
         """Return the mean of the data whose transforms average `stabilised`."""
-        channel = self._channel
+        channel, observed = self._channel, self._channel.observed
         root, knee = np.sqrt(self._base), self.forward(np.asarray(self._black + self._knee))
-        curved = np.maximum(stabilised, knee)
-        values = self._black + curved * (root + self._photon * curved / 4)
-        values += (stabilised - curved) * root * np.float32(_LOWEST**0.5)
-        # The square root is concave, so noise lowers the mean of its results.
-        variance = channel.observed.variance(values) * channel.gain_of_whitening
-        bias = self._photon * channel.data.weight.mean() / 4 * variance * self.slope(values) ** 2
-        return np.asarray(values + bias)
+        bend = self._photon * channel.data.weight.mean() / 4
+
+        def undone(given: Floats, whitening: Floats, scale: Floats) -> Floats:
+            curved = np.maximum(given, knee)
+            values = self._black + curved * (root + self._photon / 4 * curved)
+            values += (given - curved) * (root * np.float32(_LOWEST**0.5))
+            # The square root is concave, so noise lowers the mean of its results.
+            variance = observed.curve(values) * scale * whitening
+            return np.asarray(values + bend * variance / self._root_squared(values))
+
+        scale = np.float32(1) if observed.scale is None else observed.scale
+        return by_pixels(undone, stabilised, channel.gain_of_whitening, scale)
+
+    def _root_squared(self, values: Floats) -> Floats:
+        return np.asarray(self._base + self._photon * np.maximum(values - self._black, self._knee))

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy import fft
 
 from ...kernels.blurs import smooth
 from ...kernels.functions import Floats
 from ...kernels.matrices import mix, times
 from ..factorisation import low_rank_fit
 from .anscombe import Stabilised
+from .cosines import to_cosines
 from .sparsity import coarse_details, estimated_gain, residual_energy, sparsest
 from .traces import denoise_traces
 
@@ -128,9 +128,10 @@ def factorise_block(planes: Stabilised, most: int) -> Block:
 def _loadings(planes: Floats, most: int) -> Floats:
     """Return the directions along the axis in which `planes` stand out of noise of variance 1."""
     count, height, width = planes.shape
-    details = fft.dctn(planes, axes=(1, 2), norm="ortho")
+    details = to_cosines(planes)
     frequency = np.hypot(np.arange(height)[:, None] / height, np.arange(width) / width) / 2
-    rings = [details[:, (frequency > a) & (frequency <= b)] for a, b in pairwise((0, *_BANDS))]
+    flat, bands = details.reshape(count, -1), pairwise((0, *_BANDS))
+    rings = [flat.take(np.flatnonzero((frequency > a) & (frequency <= b)), 1) for a, b in bands]
     grams = np.cumsum([times(ring, ring.T) for ring in rings], axis=0, dtype=float)
     sizes = np.cumsum([ring.shape[1] for ring in rings])
     found = np.zeros((count, 0))
@@ -146,7 +147,7 @@ def _loadings(planes: Floats, most: int) -> Floats:
         # What is too faint to be found by its changes may still show in the mean of the planes.
         return np.full((count, 1), count**-0.5, np.float32)
     # Each direction is then fitted to the details in which its image is strong.
-    flat, loadings = details.reshape(count, -1), found.astype(np.float32)
+    loadings = found.astype(np.float32)
     for _ in range(2):
         images = mix(loadings.T, details)
         energy = smooth(np.square(images), 2.0)

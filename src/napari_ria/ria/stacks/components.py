@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft
 
 from ...kernels.blurs import smooth
 from ...kernels.functions import Floats
+from ...kernels.threads import in_parallel
 from ...noise.model import NoiseModel
 from ...noise.observation import Observation
 from ...progress import Progress, part_of
@@ -17,6 +17,7 @@ from ...settings import Settings
 from ..fit import Fit
 from ..patches.method import denoise_patches
 from .blocks import Block
+from .cosines import from_cosines, to_cosines
 
 # A gap this wide surrounds each image, so that none meets its neighbour's edge.
 _MARGIN = 4
@@ -61,7 +62,7 @@ def denoise_components(
             else [fit.image]
         )
         found += zip(*(_untiled(a, len(sheet), height, width) for a in arrays), strict=True)
-    fits = [_filtered(block, len(masks[0]), stages) for block in blocks]
+    fits = in_parallel(lambda block: _filtered(block, len(masks[0]), stages), blocks)
     for (at, k), (image, *more) in zip(cells, found, strict=True):
         fits[at].image[k] = image[0]
         if (error := fits[at].error) is not None:
@@ -77,11 +78,16 @@ def _strongest(block: Block) -> list[int]:
 
 
 def _filtered(block: Block, subimages: int, stages: bool) -> Fit:
-    """Return the block's images through a Wiener filter, which has no sub-images of its own."""
-    noise = block.variance.mean(axis=(1, 2), keepdims=True)
-    details = fft.dctn(block.images, axes=(1, 2), norm="ortho")
-    gains = np.maximum(1 - _NOISE_MARGIN * noise / (smooth(details**2, _SPECTRUM_BLUR) + 1e-12), 0)
-    images = fft.idctn(details * gains, axes=(1, 2), norm="ortho")
+    """Return the block's images through a Wiener filter, which has no sub-images of its own.
+
+    Those of an unmixed block all get the default method instead.
+    """
+    images, gains = block.images.copy(), np.ones((len(block.images), 1, 1), np.float32)
+    if not block.is_unmixed:
+        noise, details = block.variance.mean(axis=(1, 2), keepdims=True), to_cosines(images)
+        power = smooth(details**2, _SPECTRUM_BLUR) + 1e-12
+        gains = np.maximum(1 - _NOISE_MARGIN * noise / power, 0)
+        images = from_cosines(details * gains)
     error = np.sqrt(block.variance * gains.mean(axis=(1, 2), keepdims=True)) if stages else None
     return Fit(
         images, np.repeat(images[None], subimages * stages, 0), np.zeros(0, bool), error=error

@@ -13,6 +13,7 @@ from ...kernels.threads import in_parallel
 from ...progress import Progress
 from ...settings import Settings
 from ...slices import Region
+from ..fit import Fit
 from ..patches.channel import ChannelState
 from .anscombe import Stabilised
 from .blocks import Block, factorise_block
@@ -80,8 +81,9 @@ def reconstruct(
     weights, shared, everywhere = np.zeros((3, 1, *plane), np.float32)
     for box in boxes:
         everywhere[box] += _taper(box, plane)
-    for index, fit in zip(chosen, found, strict=True):
-        block, box = blocks[index], boxes[index]
+
+    def planes_of(index: int, fit: Fit) -> list[Floats]:
+        block, taper = blocks[index], _taper(boxes[index], plane)
         images = refine(block, fit.image)
         loadings, offsets = block.refitted(images)
         parts = [offsets + block.scales * mix(loadings, image) for image in (images, *fit.fits)]
@@ -89,11 +91,15 @@ def reconstruct(
             # Each loading is itself fitted to the noisy pixels of its plane.
             squares = mix(loadings**2, fit.error**2) + (len(images) + 1) / images[0].size
             parts.append(block.scales**2 * squares)
-        taper = _taper(box, plane)
+        return [taper * part for part in parts]
+
+    made = in_parallel(lambda pair: planes_of(*pair), zip(chosen, found, strict=True))
+    for index, parts in zip(chosen, made, strict=True):
+        box, taper = boxes[index], _taper(boxes[index], plane)
         weights[box] += taper
         shared[box] += taper * shares[index]
         for total, part in zip(sums, parts, strict=True):
-            total[box] += taper * part
+            total[box] += part
     sums /= np.maximum(weights, 1e-12)
     return Model(sums[0], shared / everywhere, sums[1:-1], sums[-1] if stages else sums[:0])
 

@@ -8,6 +8,7 @@ from ...kernels.blurs import double, halve, smooth
 from ...kernels.functions import Floats
 from ...kernels.interpolation import interpolate
 from ...kernels.matrices import times
+from ...kernels.parts import by_planes
 from ...kernels.threads import in_parallel
 
 # Motion is measured at half size, on planes smoothed this much and freed of their shading.
@@ -110,8 +111,7 @@ def find_motion(planes: Floats, slices: int = 1) -> Motion | None:
     count, height, width = planes.shape
     if count < 3 or min(height, width) < _SMALLEST:
         return None
-    small = smooth(halve(planes), _BLUR)
-    small -= smooth(small, _SHADING)
+    small = by_planes(lambda some: some - smooth(some, _SHADING), smooth(halve(planes), _BLUR))
     # The variance that halving and smoothing leave of the noise.
     noise = 1 / (16 * np.pi * _BLUR**2)
     still = _change(small, np.ones_like(small), noise)
@@ -172,19 +172,25 @@ def _drift(planes: Floats) -> Floats:
     """Return each plane's shift against the middle one, by correlation with its neighbours."""
     count, height, width = planes.shape
     shape = fft.next_fast_len(height * 3 // 2), fft.next_fast_len(width * 3 // 2, real=True)
-    spectra = fft.rfft2(planes, shape)
+    # Their products must fit float32.
+    unit = abs(planes).max() + np.float32(1e-12)
+    spectra = in_parallel(lambda plane: fft.rfft2(plane / unit, shape), planes)
     lags = [np.fft.fftfreq(n, 1 / n) for n in shape]
     frequencies = np.fft.fftfreq(shape[0])[:, None], np.fft.rfftfreq(shape[1])
     shifts = np.zeros((2, count), np.float32)
-    for order in (range(count // 2 + 1, count), range(count // 2 - 1, -1, -1)):
+
+    def follow(order: range) -> None:
         template, last = spectra[count // 2], shifts[:, count // 2]
         for observed, index in enumerate(order, 2):
             match = fft.irfft2(spectra[index] * template.conj(), shape)
             near = [abs(lags[a] - last[a]) <= _LONGEST_STEP * planes.shape[a + 1] for a in (0, 1)]
             y, x = np.unravel_index(np.where(np.outer(*near), match, -np.inf).argmax(), shape)
             last = shifts[:, index] = np.array([lags[0][y], lags[1][x]], np.float32)
-            turn = np.exp(2j * np.pi * (frequencies[0] * last[0] + frequencies[1] * last[1]))
+            down, across = (np.exp(2j * np.pi * frequencies[a] * last[a]) for a in (0, 1))
+            turn = down.astype(np.complex64) * across.astype(np.complex64)
             template = template + (spectra[index] * turn - template) / min(observed, _MEMORY)
+
+    in_parallel(follow, (range(count // 2 + 1, count), range(count // 2 - 1, -1, -1)))
     return shifts
 
 

@@ -1,11 +1,11 @@
 """What it costs to denoise planes, or their components: the sparser in cosines, the less."""
 
 import numpy as np
-from scipy import fft
 
 from ...kernels.blurs import halve, smooth
 from ...kernels.functions import Floats
 from ...kernels.matrices import mix, times
+from .cosines import cosines
 
 # Components are rotated if that lowers their cost to this share.
 _SPARSER = 0.93
@@ -67,8 +67,9 @@ def coarse_details(planes: Floats, present: Floats) -> Floats:
         return whole.reshape(len(values), -1, tall, width // wide, wide).swapaxes(2, 3)
 
     shares = cells(present[None])[0].mean(axis=(2, 3))
-    details = fft.dctn(cells(planes)[:, shares >= shares.max() / 2], axes=(2, 3), norm="ortho")
-    return np.asarray(details[..., : tall // 2 + 1, : wide // 2 + 1].reshape(count, -1))
+    coarse = np.kron(cosines(tall)[: tall // 2 + 1], cosines(wide)[: wide // 2 + 1])
+    kept = cells(planes)[:, shares >= shares.max() / 2]
+    return times(kept.reshape(-1, tall * wide), coarse.T).reshape(count, -1)
 
 
 def _cost(details: Floats, variance: float) -> float:
