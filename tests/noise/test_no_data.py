@@ -59,4 +59,5 @@ def test_the_zeros_between_smoothed_photons_are_data():
 
 
 def test_large_values_in_the_corner_are_no_time_stamp():
-    assert not find_no_data(np.random.default_rng(0).normal(1e12, 1e11, (1, 20, 40))).any()
+    values = np.random.default_rng(0).normal(1e12, 1e11, (1, 20, 40))
+    assert not no_data.find_no_data(values).any()
