@@ -66,11 +66,11 @@ $(TRAIN_VENV)/.ready: pyproject.toml constraints.txt training/requirements.txt
 		--requirement training/requirements.txt
 	@touch $@
 
-# On Linux, PyQt5 5.15.12 crashes as soon as any program makes a QApplication.
+# On Linux, PyQt5 5.15.12 and 5.15.13 crash as soon as Qt reads any program's arguments.
 $(OLDEST_VENV)/.ready: pyproject.toml
 	$(PYTHON) -m venv $(OLDEST_VENV)
 	$(OLDEST_VENV)/bin/python $(INSTALL) --editable ".[test]" \
-		"napari[pyqt5]==0.6.0" "PyQt5!=5.15.12"
+		"napari[pyqt5]==0.6.0" "PyQt5<5.15.12"
 	@touch $@
 
 $(NEWEST_VENV)/bin/python:
