@@ -71,7 +71,7 @@ def test_a_brief_event_of_a_cell_that_is_dark_at_rest_keeps_its_height():
     lit = np.isin(np.arange(64)[:, None] - 3 * np.arange(16), (5, 6))
     raw = film(2 + 1.6 * np.tensordot(lit, CELLS, 1))
     before, after = traces(raw), traces(denoise(raw, stack_axis=0))
-    assert after[lit].mean() - 2 > 0.8 * (before[lit].mean() - 2)
+    assert after[lit].mean() - 2 > 0.85 * (before[lit].mean() - 2)
 
 
 def test_an_empty_movie_stays_nearly_even():

@@ -22,7 +22,6 @@ from ..ria.global_method import denoise_globally
 from ..ria.own_light import with_own_light
 from ..ria.patches.method import denoise_patches
 from ..ria.stacks.method import denoise_stack
-from ..ria.sure_light import with_sure_light
 from ..settings import Settings
 from ..slices import cut
 from .layout import Layout
@@ -62,10 +61,8 @@ class Fitter:
         if fit.data is None or observed.impulses_only:
             return fit
         image = fit.image
-        if len(image) == 1:
-            image = with_sure_light(image, fit.data, observed)
         if self.layout.has_traces:
-            image = with_own_light(image, fit.data, observed, fit.is_joint)
+            image = with_own_light(image, fit.data, observed)
         if share := self.settings.grain_kept:
             # Assuming less noise instead would dim faint spots more than a strength of 1 does.
             image = image + np.float32(share) * (fit.data.filled(image) - image)

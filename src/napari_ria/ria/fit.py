@@ -15,7 +15,7 @@ class Fit:
 
     `image` and `impulses` have the axes (plane, y, x); `fits` has one more in front. `error`
     is the expected size of the error of `image`, if it is known. `data` are the pixels as the
-    default method has come to see them. The planes of a fit that `is_joint` have helped each other.
+    default method has come to see them.
     """
 
     image: Floats
@@ -24,4 +24,3 @@ class Fit:
     ranks: tuple[int, ...] = ()
     error: Floats | None = None
     data: Data | None = None
-    is_joint: bool = False

@@ -21,9 +21,8 @@ _AT_OBJECTS, _ELSEWHERE = 3.5, 8.0
 _VISIBLE = 0.01
 # The ridge on the slope, in the same unit.
 _RIDGE = 0.05
-# Outlines are read from the estimate smoothed this much, or its own noise would come back with
-# them. A plane that was denoised alone holds more of that than one of a joint fit.
-_OUTLINE_BLUR = {"alone": 1.5, "joint": 0.8}
+# Outlines are read from the estimate smoothed this much, or its own noise would come back too.
+_OUTLINE_BLUR = 1.2
 _LEVEL_BLUR = 1.5
 # The light of a transient comes back smoothed by this width.
 _TRANSIENT_BLUR = 1.15
@@ -38,7 +37,7 @@ _LEAST_HELD = 1e-5
 _PART = 2**16
 
 
-def with_own_light(estimate: Floats, data: Data, observed: Observation, is_joint: bool) -> Floats:
+def with_own_light(estimate: Floats, data: Data, observed: Observation) -> Floats:
     """Return `estimate` with the light that `data` show at each object of each plane."""
     # Saturated pixels give only a lower bound.
     weight = data.weight * (estimate < observed.highest)
@@ -46,14 +45,16 @@ def with_own_light(estimate: Floats, data: Data, observed: Observation, is_joint
     parts = cut(slice(0, len(estimate)), max(_PART // estimate[0].size, 1))
     residual = weight * (data.values - estimate)
     photon = observed.model.gain / observed.unit
-    transients = find_transients(residual, weight * variance, photon) if len(estimate) > 1 else None
+    transients = None
+    if len(estimate) > 1:
+        transients = find_transients(estimate, residual, weight * variance, photon)
     starts_at_dark = observed.curve(np.full(1, observed.lowest))[0] < _DARK
 
     def restored(at: slice) -> Floats:
         planes = estimate[at]
         if transients is not None:
             planes = planes + transients[at] * smooth(residual[at], _TRANSIENT_BLUR)
-        outline = smooth(planes, _OUTLINE_BLUR["joint" if is_joint else "alone"])
+        outline = smooth(planes, _OUTLINE_BLUR)
         planes = planes + _local_fit(data.values[at] - planes, outline, weight[at], variance[at])
         if starts_at_dark and planes.min() < observed.lowest:
             return _not_under(planes, observed.lowest, data.values[at], weight[at])

@@ -1,13 +1,14 @@
 """Giving back the parts of a residual that noise cannot have made."""
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
+from scipy.ndimage import gaussian_filter1d, maximum_filter
 
 from ..kernels.functions import Floats
 from ..noise.observation import Data, Observation
 
-# No good pixel lies this many deviations from the truth.
-_FURTHEST = 6.0
+# Hardly a good pixel lies this many deviations from the truth.
+_FURTHEST = 5.0
+_SMEAR = 5
 # A line is read in steps of the first number of pixels, and averaged over a Gaussian of the second
 # number of steps. Noise is then weaker by the third.
 _STEP, _ALONG = 8, 1.5
@@ -27,10 +28,13 @@ def with_sure_light(estimate: Floats, data: Data, observed: Observation) -> Floa
     for end in observed.ends:
         # Impulses that crowd together by chance pass for a saturated spot.
         residual *= ~end.pixels if end.impulse_rate else True
-    near = residual.clip(-_FURTHEST * deviation, _FURTHEST * deviation)
-    by_row = _lost_by_rows(estimate, near, deviation)
-    by_column = _lost_by_rows(*(one.swapaxes(1, 2) for one in (estimate, near, deviation)))
-    return np.asarray(estimate + (residual - near) + by_row + by_column.swapaxes(1, 2))
+    by_row = _lost_by_rows(estimate, residual, deviation)
+    by_column = _lost_by_rows(*(one.swapaxes(1, 2) for one in (estimate, residual, deviation)))
+    given = by_row + by_column.swapaxes(1, 2)
+    if (far := abs(residual) > _FURTHEST * deviation).any():
+        # What a point lacks was smeared over its neighbours, so they return to their values too.
+        np.copyto(given, residual, where=maximum_filter(far, (1, _SMEAR, _SMEAR)))
+    return np.asarray(estimate + given)
 
 
 def _lost_by_rows(estimate: Floats, residual: Floats, deviation: Floats) -> Floats:

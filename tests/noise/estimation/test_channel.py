@@ -20,7 +20,8 @@ def test_gaussian_noise_salt_and_pepper(sigma, density, salt_fraction, seed):
     model = estimate_noise(add_noise(clean, sigma=sigma, **options))
     assert model.deviation(clean.mean()) == pytest.approx(sigma, rel=0.1)
     assert model.salt == pytest.approx(density * salt_fraction, abs=0.01)
-    assert model.pepper == pytest.approx(density * (1 - salt_fraction), abs=0.015)
+    # Strong noise is itself clipped at zero, where it hides some of the pepper.
+    assert model.pepper == pytest.approx(density * (1 - salt_fraction), abs=0.015, rel=0.05)
     assert (model.outliers, model.correlation) == (0, ())
 
 

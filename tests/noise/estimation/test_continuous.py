@@ -132,8 +132,11 @@ def test_the_coarse_power_of_blurred_noise_is_not_understated():
     assert model.power()[:2, :2].mean() * model.variance(0.0) == pytest.approx(0.97, abs=0.1)
 
 
-def test_stitched_tiles_each_get_their_own_noise():
+@pytest.mark.parametrize("seed", range(3))
+def test_stitched_tiles_get_a_field_of_noise_and_no_false_gain(seed):
     deviation = np.where(np.arange(192) < 96, 3.0, 12.0)
-    model = estimate_noise(np.random.default_rng(0).normal(50 * blobs((192, 192)), deviation))
+    noisy = np.random.default_rng(seed).normal(50 * blobs((192, 192), seed), deviation)
+    model = estimate_noise(noisy)
     found = np.sqrt(model.variance(15.0) * model.field_at(np.array([0.5]), np.array([0.2, 0.8])))
-    assert found[0] == pytest.approx([3, 12], rel=0.25)
+    assert found[0] == pytest.approx([3, 12], rel=0.35)
+    assert not model.gain

@@ -141,15 +141,15 @@ def test_bright_grain_as_fine_as_the_pixels_is_kept(contrast, fusion):
 
 def test_a_correction_far_beyond_the_noise_is_not_applied(monkeypatch):
     noisy = np.random.default_rng(0).normal(30 + 80 * blobs(), 5)
-    stripes = np.float32(3) * (-1) ** np.arange(noisy.shape[1])
+    checks = np.float32(3) * (-1) ** np.indices(noisy.shape).sum(axis=0)
 
     def result(change):
         planes = np.stack(np.broadcast_arrays(change, np.full(noisy.shape, 0.01)))[:, None]
         monkeypatch.setattr(correction, "predict", lambda kind, inputs, shape: planes)
         return denoise(noisy, noise=NoiseModel(read_noise=5))
 
-    np.testing.assert_allclose(result(stripes), result(0), atol=1e-3)
-    assert rms(result(stripes / 10), result(0)) == pytest.approx(1.5, rel=0.05)
+    np.testing.assert_allclose(result(checks), result(0), atol=1e-3)
+    assert rms(result(checks / 10), result(0)) == pytest.approx(1.5, rel=0.05)
 
 
 def test_the_global_method_has_no_learned_stage():

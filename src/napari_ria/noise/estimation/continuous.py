@@ -25,6 +25,8 @@ _CLEAR = 2.2
 _TILT = 0.25
 # With fewer valid pixels than this, too few are valid in both planes of a pair.
 _PAIRS_VALID = 0.7
+# A curve explains little if the logarithms of the windows' misses scatter by this much.
+_ASTRAY = 0.8
 # The curve and a field are fitted in turn this often.
 _ROUNDS = 3
 
@@ -109,6 +111,11 @@ class ContinuousNoise:
             bool(model.bend) or planes_differ(pieces[flat, 0], centres[flat], logs)
         )
         field = fit_field(places[flat], logs)
+        if field is None and logs.size and logs.std() > _ASTRAY:
+            # The curve may have taken up all of a field, as that of stitched tiles.
+            field = fit_field(
+                places[flat], np.log(windows.band_power(bands.fine)[flat], dtype=float)
+            )
         for _ in range(_ROUNDS):
             if field is None:
                 break

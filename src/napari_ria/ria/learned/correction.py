@@ -17,7 +17,7 @@ from .network import predict
 _DEVIATION_PER_SCALE = (16 / 14) ** 0.5
 # Real specimens have a grain that lies too far under the noise for any frame to show it. It counts
 # as an error of this many deviations.
-_UNSEEN_GRAIN = 0.08
+_UNSEEN_GRAIN = 0.07
 # A good pixel is itself only one variance from the truth, so no right correction is as large
 # over an area. Between these mean squares, over a Gaussian of this many pixels, it is faded out.
 _IMPLAUSIBLE = (0.5, 1.0)

@@ -150,9 +150,14 @@ class ChannelState:
         # The filter is inexact at the borders, so it is given the noise rather than the signal.
         return self._coloured - self.whitening.colour(self.data.values - estimate)
 
+    @property
+    def coloured_data(self) -> Data:
+        """The data of the image itself."""
+        return self.data if self.whitening is None else Data(self._coloured, self.data.weight)
+
     def finished(self, image: Floats, fits: Floats, error: Floats | None) -> Fit:
         """Return the method's result; `image` and `fits` are no longer whitened."""
-        data = self.data if self.whitening is None else Data(self._coloured, self.data.weight)
+        data = self.coloured_data
         return Fit(image, fits, self.observed.impulses_in(data), error=error, data=data)
 
     def with_flux(self, estimate: Floats) -> Floats:

@@ -13,6 +13,7 @@ from ...progress import Progress, part_of
 from ...settings import Settings
 from ..fit import Fit
 from ..learned.correction import correct_frames
+from ..sure_light import with_sure_light
 from .channel import ChannelState
 from .coarse_scales import LEVELS, Level, clean_coarse_levels
 from .groups import LARGEST_RANK, Images
@@ -95,7 +96,11 @@ def denoise_patches(
         if stages:
             # A correction that is not applied is a part of the error.
             error = np.hypot(np.hypot(error, corrected - estimate), channel.flux_error())
-    image = channel.with_flux(channel.coloured(estimate))
+    image = channel.coloured(estimate)
+    # Only a stack's components have a companion, and they show no lines or points of their own.
+    if companion is None and not observed.impulses_only:
+        image = with_sure_light(image, channel.coloured_data, observed)
+    image = channel.with_flux(image)
     fits = channel.coloured(channel.fits) if stages else channel.fits
     return channel.finished(image, fits, error if stages else None)
 

@@ -72,7 +72,7 @@ def denoise_stack(
     lost = channel.data.weight * (channel.data.values - estimate)
     image = channel.coloured(estimate + smooth(lost.mean(axis=0, keepdims=True), _FLUX_BLUR))
     fits = channel.coloured(model.fits) if stages else image[None]
-    return replace(channel.finished(image, fits, error), is_joint=model.is_related)
+    return channel.finished(image, fits, error)
 
 
 def _needs_network(channel: ChannelState, model: Model, slices: int) -> bool:

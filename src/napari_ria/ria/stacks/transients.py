@@ -8,10 +8,12 @@ from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import maximum_filter
 
 from ...kernels.blurs import blur, double, gaussian_taps, halve, smooth
 from ...kernels.functions import Floats
 from ...slices import cut
+from ..learned.features import neighbours
 
 # They are sought in means over one plane and over two, at half size, of this width in its pixels.
 _WIDTH = 1.27
@@ -23,13 +25,18 @@ _FALSE_DISCOVERIES, _ONE_PEAK = 0.4, 8
 _AREA = 32
 # A peak counts from this far under the threshold, and in full from this far above it.
 _RAMP = (0.3, 0.2)
+# The fit holds a part of a transient. This share of that counts too, up to the second number of a
+# pixel's deviations; the outline of a brighter one brings its light back anyway.
+_ABSORBED, _FAINT = 0.5, 0.9
 # A place where a transient is sure opens its whole footprint.
 _FOOTPRINT = 8.0
 # For chance, each row is taken from this many planes later than the row above it.
 _STAGGER = 3
 
 
-def find_transients(residual: Floats, variance: Floats, photon: float) -> Floats | None:
+def find_transients(
+    estimate: Floats, residual: Floats, variance: Floats, photon: float
+) -> Floats | None:
     """Return how far, from 0 to 1, each pixel lies in a transient; None if the planes show none.
 
     `variance` is that of the `residual`, and 0 where it is unknown.
@@ -38,8 +45,9 @@ def find_transients(residual: Floats, variance: Floats, photon: float) -> Floats
     rows = np.arange(height)
     # This breaks objects up, but keeps the skew of the noise and its correlation along a scan line.
     staggered = (np.arange(count)[:, None] + _STAGGER * rows) % count, rows
-    seen = _scores(residual, variance, photon)
-    chance = _scores(residual[staggered], variance[staggered], photon)
+    noise = halve(variance)
+    seen = _scores(halve(residual) + _absorbed(halve(estimate), noise), noise, photon)
+    chance = _scores(halve(residual[staggered]), halve(variance[staggered]), photon)
     sure = _discoveries(seen, chance)
     pairs = _discoveries(seen[1:] + seen[:-1], chance[1:] + chance[:-1])
     for planes in (sure[1:], sure[:-1]):
@@ -49,10 +57,18 @@ def find_transients(residual: Floats, variance: Floats, photon: float) -> Floats
     return double(np.float32(_FOOTPRINT) * smooth(sure, _WIDTH), residual.shape).clip(None, 1)
 
 
+def _absorbed(estimate: Floats, variance: Floats) -> Floats:
+    """Return a share of the faint, brief peaks of `estimate`, which its residual thus lacks."""
+    before, after = (estimate[at] for at in neighbours(len(estimate), 2))
+    peaks = estimate - estimate.clip(np.minimum(before, after), np.maximum(before, after))
+    size = maximum_filter(abs(peaks) / np.sqrt(variance + np.float32(1e-12)), (1, 3, 3))
+    return np.asarray(np.float32(_ABSORBED) * peaks * (2 - size / np.float32(_FAINT)).clip(0, 1))
+
+
 def _scores(residual: Floats, variance: Floats, photon: float) -> Floats:
-    """Return the local means at half size, over the deviation of a pixel's noise."""
+    """Return the local means, over the deviation of a pixel's noise."""
     # With zeros beyond the edges, the scores scatter no more there than elsewhere.
-    mean, noise = (blur(halve(one), gaussian_taps(_WIDTH)) for one in (residual, variance))
+    mean, noise = (blur(one, gaussian_taps(_WIDTH)) for one in (residual, variance))
     # A few photons together are no surprise, so the deviation is taken halfway up to them.
     lit = noise + np.float32(photon) * np.maximum(mean, 0)
     return np.asarray(2 * mean / (np.sqrt(noise) + np.sqrt(lit) + np.float32(1e-6)))
