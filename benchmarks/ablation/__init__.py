@@ -55,7 +55,9 @@ def run(options: Options) -> Report:
 
 def errors(trials: list[Trial]) -> NDArray:
     """Return the error of the default method on each trial, in decibels."""
-    return np.array([trial.error(denoise(trial.noisy, check=False)) for trial in trials])
+    return np.array(
+        [one.error(denoise(one.noisy, stack_axis=one.stack_axis, check=False)) for one in trials]
+    )
 
 
 def share_of_time(switch: Switch, frame: NDArray) -> float:
@@ -71,7 +73,7 @@ def share_of_time(switch: Switch, frame: NDArray) -> float:
 
         return call
 
-    with switch.wrapped(timed), patch("napari_ria.kernels.threads._count", lambda: 1):
+    with switch.wrapped(timed), patch("napari_ria.kernels.threads.thread_count", lambda: 1):
         whole = sum(seconds_of(lambda: denoise(frame)) for _ in range(_TIMINGS))
     return sum(spent) / whole
 

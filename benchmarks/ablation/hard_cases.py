@@ -11,6 +11,7 @@ from skimage.measure import block_reduce
 from napari_ria import add_noise
 
 from .. import selfcheck
+from ..scenes.activity import Culture
 from ..scenes.handling import KINDS, SIDE, expose, plain, specimen
 from ..scenes.images import as_bytes
 
@@ -20,12 +21,13 @@ _NEGLIGIBLE = 1e-3
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """A frame and its truth. The error is that of the means of squares with the side `block`."""
+    """A frame and its truth. The error is that of the means of blocks with the side `block`."""
 
     name: str
     noisy: NDArray
     truth: NDArray
     block: int = 1
+    stack_axis: int | None = None
 
     def error(self, result: NDArray) -> float:
         """Return the mean square error in decibels."""
@@ -154,6 +156,13 @@ def weave_under_impulses(rng: np.random.Generator) -> tuple:
 def one_noisier_plane(rng: np.random.Generator) -> tuple:
     truth = np.stack([100 + 20 * specimen(rng, 128)] * 4)
     return rng.normal(truth, np.reshape((5, 5, 5, 15), (4, 1, 1))), truth
+
+
+@_special
+def mean_responses_of_cells(rng: np.random.Generator) -> tuple:
+    cells = Culture(rng, 64)
+    photons = cells.movie(rng.normal(5, 0.25, (6, cells.count)).repeat(16, axis=0))
+    return rng.normal(rng.poisson(photons), 1), photons, 16, 0
 
 
 @_special

@@ -50,6 +50,10 @@ def _none_of(planes: NDArray, *_: object) -> NDArray:
     return np.zeros(planes.shape, bool)
 
 
+def _unchanged(image: NDArray, *_: object) -> NDArray:
+    return image
+
+
 def _skip_fusion(channel: ChannelState, fits: NDArray, *_: object) -> None:
     """Throw the fits away: the refit and the network get the first guide in their place."""
     channel.fits, channel.pilot = np.broadcast_to(channel.estimate, fits.shape), channel.estimate
@@ -69,8 +73,7 @@ ESTIMATOR = {
     "no-data areas": Switch("noise.no_data.find_no_data", _none_of),
     "repeated rows and columns": Switch("arrays.repeats.Repeats.find", _gives(None)),
     "drawings": Switch(_ESTIMATE + "is_drawing", _gives(False)),
-    "whole photon counts": Switch(_ESTIMATE + "are_counts", _gives(False)),
-    "sparse photons": Switch(_ESTIMATE + "are_sparse", _gives(False)),
+    "photon counts": Switch(_ESTIMATE + "are_counts", _gives(False)),
     "photon pulses": Switch(_ESTIMATE + "are_pulses", _gives(False)),
     "rates of salt and pepper": Switch(_ESTIMATE + "salt_and_pepper_rates", _gives((0.0, 0.0))),
     "rate of random values": Switch(_ESTIMATE + "outlier_rate", _gives(0.0)),
@@ -89,9 +92,6 @@ ESTIMATOR = {
     "bend of the variance curve": Switch("noise.estimation.curve_fit._fit_bend", _gives(())),
     "variance over the field": Switch(_CONTINUOUS + "fit_field", _gives(None)),
     "variance from plane to plane": Switch(_CONTINUOUS + "planes_differ", _gives(False)),
-    "correction by the self-check": Switch(
-        "noise.diagnostics.self_check._moved", lambda model, blocks: model
-    ),
 }
 
 METHOD = {
@@ -127,5 +127,7 @@ METHOD = {
     "network": Switch(_METHOD + "correct_frames", lambda evidence, *_: (evidence.estimate, None)),
     "limit on the network's correction": Switch("ria.learned.correction._plausibility", _gives(1)),
     "restoring the mean intensity": Switch(_CHANNEL + "with_flux", lambda self, image: image),
-    "dithering of few counts": Switch("arrays.rounding._dither", _gives(None)),
+    "light that noise cannot explain": Switch("arrays.fitting.with_sure_light", _unchanged),
+    "each plane's own light": Switch("arrays.fitting.with_own_light", _unchanged),
+    "dithering against terraces": Switch("arrays.rounding._dither", _gives(None)),
 }

@@ -1,7 +1,7 @@
 """The paper's experiments, and its claims beside their results."""
 
 from ..options import Options
-from ..report import Report, table
+from ..report import Detail, Report, table
 from ..rivals.catalogue import NO_BM3D, has_bm3d
 from .claims import Claim, judge_literal, judge_reading, judge_rest
 from .experiments import GATED, PUBLISHED, Results, run_experiments
@@ -13,19 +13,24 @@ def run(options: Options) -> Report:
     trials = options.trials_or(10)
     results = run_experiments(options, trials)
     report = Report("paper", f"{trials} for napari-ria and 1 for each peer", page="paper")
+    published, gated = (judge_reading(results, reading) for reading in (PUBLISHED, GATED))
+    literal = judge_literal(results)
+    both = zip(published, gated, strict=True)
     report.add(
-        *_claims("Claims under the published reading", judge_reading(results, PUBLISHED)),
-        *_claims("Claims under the literal reading", judge_literal(results)),
-        *_claims("Claims under the gated reading", judge_reading(results, GATED)),
-        *_claims("Other claims", judge_rest(results)),
+        "### The claims",
+        table(
+            ["the paper says", "measured as published", "verdict", "verdict if gated"],
+            [[one.text, one.measured, one.verdict, other.verdict] for one, other in both],
+        ),
+        _claims([literal[0], *judge_rest(results)]),
+        Detail(f"Under the gated reading:\n\n{_claims(gated)}"),
+        Detail(f"Under the literal reading:\n\n{_claims(literal[1:])}"),
         "### The images",
         plot_images(results),
         "### The parameters",
         "On the first image. Bars are one standard deviation over the trials.",
         *(plot_parameter(name, curves) for name, curves in results.curves.items()),
-        "### Each sub-image against the fusion",
-        _fits(results),
-        "### Impulse density",
+        Detail(_fits(results)),
         plot_density(results),
         "### The comparison",
         "PSNR in dB / SSIM." + ("" if has_bm3d(options.quick) else f" {NO_BM3D}"),
@@ -34,9 +39,9 @@ def run(options: Options) -> Report:
     return report
 
 
-def _claims(title: str, claims: list[Claim]) -> tuple[str, str]:
+def _claims(claims: list[Claim]) -> str:
     rows = [[claim.text, claim.measured, claim.verdict] for claim in claims]
-    return f"### {title}", table(["the paper says", "measured", "verdict"], rows)
+    return table(["the paper says", "measured", "verdict"], rows)
 
 
 def _fits(results: Results) -> str:

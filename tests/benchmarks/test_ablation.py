@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from benchmarks.ablation.hard_cases import Trial
+from benchmarks.ablation import errors, share_of_time
+from benchmarks.ablation.hard_cases import Trial, hard_cases
 from benchmarks.ablation.switches import ESTIMATOR, METHOD
 from benchmarks.scenes.cases import NOISES, standard_case
 from napari_ria import denoise
@@ -24,6 +25,15 @@ def test_each_switch_names_code_that_runs(name):
             if calls:
                 break
     assert calls
+
+
+def test_own_light_earns_on_mean_responses_and_costs_a_frame_nothing():
+    switch = METHOD["each plane's own light"]
+    trials = [next(one for one in hard_cases() if one.stack_axis is not None)]
+    with switch.off():
+        without = errors(trials)
+    assert without > errors(trials) + 1
+    assert share_of_time(switch, trials[0].noisy[0]) == 0
 
 
 def test_a_trial_with_blocks_counts_the_light_and_not_the_grain():
