@@ -95,7 +95,7 @@ ESTIMATOR = {
 }
 
 METHOD = {
-    "saturated areas": Switch(_OBSERVED + "_crowded", lambda self, at_end, rate: _none_of(at_end)),
+    "saturated areas": Switch(_OBSERVED + "_unless_impulse", lambda self, end: ~end.pixels),
     "hot and dead pixels": Switch(_OBSERVED + "_spikes", lambda self, weight: _none_of(weight)),
     "clusters of hot pixels": Switch(
         _IMPULSES + "spikes.find_clusters", lambda values, *_: np.zeros_like(values)
