@@ -127,7 +127,9 @@ def test_a_volume_gains():
 def test_unrelated_planes_lose_next_to_nothing(count):
     clean = np.stack([4 + 30 * blobs((64, 64), seed) for seed in range(count)])
     clean[1] = STILL
-    assert np.mean([gain_of_stack_axis(clean, film(clean, seed)) for seed in range(3)]) > -0.15
+    films = [film(clean, seed) for seed in range(3)]
+    gains = [gain_in_db(clean, run(Image(one, "ZYX")).pixels, as_volume(one)) for one in films]
+    assert np.mean(gains) > -0.15
 
 
 def test_a_change_of_scene_is_sharp():
