@@ -127,7 +127,7 @@ METHOD = {
     "network": Switch(_METHOD + "correct_frames", lambda evidence, *_: (evidence.estimate, None)),
     "limit on the network's correction": Switch("ria.learned.correction._plausibility", _gives(1)),
     "restoring the mean intensity": Switch(_CHANNEL + "with_flux", lambda self, image: image),
-    "light that noise cannot explain": Switch("arrays.fitting.with_sure_light", _unchanged),
+    "light that noise cannot explain": Switch(_METHOD + "with_sure_light", _unchanged),
     "each plane's own light": Switch("arrays.fitting.with_own_light", _unchanged),
     "dithering against terraces": Switch("arrays.rounding._dither", _gives(None)),
 }
