@@ -93,10 +93,12 @@ def clear(viewer):
 
 def draw_walkthrough(viewer):
     clear(viewer)
-    viewer.open(RAW, plugin="napari-ria")
+    (raw,) = viewer.open(RAW, plugin="napari-ria")
+    raw.contrast_limits = np.percentile(raw.data, (0.5, 99.8))
     denoiser = bring_up(viewer, "Denoise")
     denoise_and_review(denoiser)
     press(denoiser, denoiser.views.buttons["Side by side"])
+    viewer.scene.camera.update({"center": raw.data_to_world((140, 300)), "zoom": 1.9})
     shoot(viewer, "side-by-side.png")
 
     denoiser.how.fold.expand()
@@ -107,7 +109,7 @@ def draw_walkthrough(viewer):
     denoiser.how.fold.collapse()
 
     denoiser.check.section.fold.expand()
-    denoiser.check.check(viewer.layers[0].data_to_world(SPOT))
+    denoiser.check.check(raw.data_to_world(SPOT))
     wait_until(lambda: not denoiser.check.worker.busy)
     shoot(viewer, "check.png")
     denoiser.check.section.fold.collapse()
