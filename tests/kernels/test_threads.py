@@ -37,6 +37,22 @@ def test_blas_gets_its_threads_back_when_the_last_caller_leaves():
         assert counts() == before
 
 
+def test_blas_is_held_in_whichever_thread_comes_first_or_leaves_last():
+    def counts():
+        return {info["num_threads"] for info in threads._blas().info()}
+
+    before = counts()
+    with ThreadPoolExecutor(1) as one, ThreadPoolExecutor(1) as other:
+        for opener, closer in [(one, other), (other, one), (one, one), (other, other)]:
+            first, second = threads.one_blas_thread(), threads.one_blas_thread()
+            opener.submit(first.__enter__).result()
+            closer.submit(second.__enter__).result()
+            opener.submit(first.__exit__, None, None, None).result()
+            assert counts() <= {1}
+            closer.submit(second.__exit__, None, None, None).result()
+            assert counts() == before
+
+
 @pytest.mark.parametrize("failing", [0, 1, 7])
 def test_an_error_reaches_the_caller_after_all_threads_have_stopped(failing):
     running = set()

@@ -14,7 +14,7 @@ RERUN = """
 import sys, pytest
 from napari_ria.kernels import vectors
 vectors.ACCUMULATORS = int(sys.argv[1])
-sys.exit(pytest.main(["-q", "-p", "no:cacheprovider", *sys.argv[2:]]))
+sys.exit(pytest.main(["-q", "-p", "no:cacheprovider", "-p", "timeout", *sys.argv[2:]]))
 """
 TWINS = [
     "tests/kernels/test_matrices.py",

@@ -97,6 +97,7 @@ def one_blas_thread() -> Iterator[None]:
     with _BLAS_LOCK:
         limit = _BLAS_CALLERS[0][1] if _BLAS_CALLERS else _blas().limit(limits=1)
         _BLAS_CALLERS.append(caller := (threading.get_ident(), limit))
+        _hand_over_blas()
     try:
         yield
     finally:
@@ -108,6 +109,13 @@ def _leave_blas(caller: tuple[int, Any]) -> None:
         _BLAS_CALLERS.remove(caller)
         if not _BLAS_CALLERS:
             caller[1].restore_original_limits()
+            _hand_over_blas()
+
+
+def _hand_over_blas() -> None:
+    """threadpoolctl lets only one thread limit OpenBLAS, until that has left a `with` block."""
+    with _blas().limit():
+        pass
 
 
 @cache
