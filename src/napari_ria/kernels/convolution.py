@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from .functions import Floats, kernel, subroutine
-from .matrices import ROWS, aligned, dense, product, round_up
+from .matrices import ROWS, aligned, dense, product, recycled, round_up
 from .threads import by_rows
 from .vectors import LANES, larger, load, load_block, multiply_add, splat, store, store_block
 
@@ -33,7 +33,7 @@ _THREAD = threading.local()
 
 def _framed(height: int, width: int, channels: int) -> Floats:
     """Return room for a plane of this size, within a frame whose sides `_fill` clears."""
-    plane = aligned(1 + height + _BELOW, 1 + width + _BESIDE, channels, zeroed=False)
+    plane = recycled(1 + height + _BELOW, 1 + width + _BESIDE, channels)
     plane[:1] = plane[-_BELOW:] = 0
     return plane
 

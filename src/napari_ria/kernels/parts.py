@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from .functions import Floats
 from .threads import Result, in_parallel
 
-# A part has about this many pixels.
-_PART = 2**16
+# A part has about this many pixels. With fewer, threads wait for the GIL longer than they work.
+_PART = 2**18
 
 
 def by_pixels(function: Callable[..., ArrayLike], *arrays: ArrayLike) -> Floats:

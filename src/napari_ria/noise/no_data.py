@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..kernels.functions import kernel
-from ..kernels.threads import in_parallel
 from .ranges import finite_extremes, varies
 
 Mask = NDArray[np.bool_]
@@ -48,13 +47,10 @@ _EARLIEST, _LATEST = (0x19, 0, 1, 1, 0, 0, 0), (0x20, 0x99, 0x12, 0x31, 0x23, 0x
 
 def find_no_data(volume: NDArray[Any]) -> Mask:
     """Mark the pixels that are no data, in an array with the axes (plane, y, x)."""
-
-    def marked(plane: NDArray[Any]) -> Mask:
-        found = _in_plane(plane)
-        found[0, : _stamp_length(plane)] = True
-        return found
-
-    return np.stack(in_parallel(marked, volume))
+    found = np.stack([_in_plane(plane) for plane in volume])
+    for marked, plane in zip(found, volume, strict=True):
+        marked[0, : _stamp_length(plane)] = True
+    return found
 
 
 def find_data(channels: NDArray[Any], mask: NDArray[Any] | None) -> Mask:

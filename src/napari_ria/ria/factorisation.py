@@ -6,7 +6,7 @@ from itertools import islice
 import numpy as np
 
 from ..kernels.functions import Floats, kernel
-from ..kernels.matrices import SUMS, aligned, dense, multiply, product, round_up
+from ..kernels.matrices import SUMS, aligned, dense, multiply, product, recycled, round_up
 from ..kernels.vectors import LANES, load, load_block, splat, store, store_block, transpose_block
 
 # The randomised range finder looks at this many directions beyond the rank, and sharpens them by
@@ -41,8 +41,8 @@ def alternate(
     height, width = values.shape
     values, weights = _padded(values), _padded(weights)
     rows, columns = weights.shape
-    by_column = aligned(2, columns // LANES, rows, LANES, zeroed=False)
-    by_row = aligned(2, rows // LANES, columns, LANES, zeroed=False)
+    by_column = recycled(2, columns // LANES, rows, LANES)
+    by_row = recycled(2, rows // LANES, columns, LANES)
     _pack(values, weights, by_column, by_row)
     while True:
         right = _least_squares(by_column, left, ridge)[:width]

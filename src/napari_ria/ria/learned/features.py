@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ...kernels.blurs import double, halve, smooth
 from ...kernels.functions import Floats, kernel
-from ...kernels.matrices import dense
+from ...kernels.matrices import dense, recycled
 from ...kernels.parts import by_pixels, by_planes
 from ...kernels.threads import in_parallel
 
@@ -154,7 +154,7 @@ def _detail_bands(estimate: Floats, scale: Floats) -> list[_Input]:
 
 def _stacked(unbounded: list[_Input], bounded: list[_Input], shape: tuple[int, ...]) -> Floats:
     """Return all inputs along a new first axis, the `unbounded` ones compressed."""
-    out, inputs = np.empty((FEATURES, *shape), np.float32), unbounded + bounded
+    out, inputs = recycled(FEATURES, *shape), unbounded + bounded
 
     def fill(index: int) -> None:
         factor, values = np.float32(inputs[index][0]), inputs[index][1]()

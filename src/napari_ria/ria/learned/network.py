@@ -143,12 +143,12 @@ def _unfold(inputs: Floats, outputs: Floats, gated: int, first: int, out: Floats
     count = outputs.shape[2] // 4
     for row in range(rows):
         y, below = divmod(first + row, 2)
+        given, gates = inputs[y + 1, 1:].reshape(-1), outputs[y + 1, 1:].reshape(-1)
         for x in range(width):
-            pixel = 2 * below + x % 2
-            given = inputs[y + 1, x // 2 + 1, pixel * FEATURES :]
-            gates = outputs[y + 1, x // 2 + 1, pixel * count :]
-            passed = gates[gated]
+            pixel = 2 * (x & ~1) + 2 * below + (x & 1)
+            own, at = pixel * FEATURES, pixel * count
+            passed = gates[np.uintp(at + gated)]
             for index in range(gated):
-                passed += gates[index] * given[index]
-            out[0, row, x], out[1, row, x] = passed, gates[gated + 1]
-            out[2, row, x] = gates[gated + 2]
+                passed += gates[np.uintp(at + index)] * given[np.uintp(own + index)]
+            out[0, row, x], out[1, row, x] = passed, gates[np.uintp(at + gated + 1)]
+            out[2, row, x] = gates[np.uintp(at + gated + 2)]

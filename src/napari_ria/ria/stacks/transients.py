@@ -12,6 +12,7 @@ from scipy.ndimage import maximum_filter
 
 from ...kernels.blurs import blur, double, gaussian_taps, halve, smooth
 from ...kernels.functions import Floats
+from ...kernels.threads import at_once
 from ...slices import cut
 from ..learned.features import neighbours
 
@@ -46,10 +47,14 @@ def find_transients(
     # This breaks objects up, but keeps the skew of the noise and its correlation along a scan line.
     staggered = (np.arange(count)[:, None] + _STAGGER * rows) % count, rows
     noise = halve(variance)
-    seen = _scores(halve(residual) + _absorbed(halve(estimate), noise), noise, photon)
-    chance = _scores(halve(residual[staggered]), halve(variance[staggered]), photon)
-    sure = _discoveries(seen, chance)
-    pairs = _discoveries(seen[1:] + seen[:-1], chance[1:] + chance[:-1])
+    seen, chance = at_once(
+        lambda: _scores(halve(residual) + _absorbed(halve(estimate), noise), noise, photon),
+        lambda: _scores(halve(residual[staggered]), halve(variance[staggered]), photon),
+    )
+    sure, pairs = at_once(
+        lambda: _discoveries(seen, chance),
+        lambda: _discoveries(seen[1:] + seen[:-1], chance[1:] + chance[:-1]),
+    )
     for planes in (sure[1:], sure[:-1]):
         np.maximum(planes, pairs, out=planes)
     if not sure.any():
