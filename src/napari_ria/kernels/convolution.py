@@ -237,15 +237,19 @@ def _filter(
 @subroutine
 def _transform_square(source: Floats, y: int, x: int, before: Floats, slot: int) -> None:
     _, stride, channels = source.shape
-    step = before.shape[1] * channels
+    step, down = before.shape[1] * channels, stride * channels
     for lane in range(0, channels, LANES):
         start, at = (y * stride + x) * channels + lane, slot * channels + lane
-        for row in range(_IN):
-            values = load_block(source, start + row * stride * channels, channels, _IN)
-            store_block(before, at + row * _IN * step, step, _forward(values))
+        # Each row has a name, so that all stay in registers.
+        a = _forward(load_block(source, start, channels, _IN))
+        b = _forward(load_block(source, start + down, channels, _IN))
+        c = _forward(load_block(source, start + 2 * down, channels, _IN))
+        d = _forward(load_block(source, start + 3 * down, channels, _IN))
+        e = _forward(load_block(source, start + 4 * down, channels, _IN))
+        f = _forward(load_block(source, start + 5 * down, channels, _IN))
         for column in range(_IN):
-            values = load_block(before, at + column * step, _IN * step, _IN)
-            store_block(before, at + column * step, _IN * step, _forward(values))
+            values = _forward((a[column], b[column], c[column], d[column], e[column], f[column]))
+            store_block(before, at + column * step, _IN * step, values)
 
 
 @subroutine
@@ -263,11 +267,14 @@ def _finish_square(
     step, (least, add) = after.shape[1] * channels, finish
     for lane in range(0, channels, LANES):
         at, offset = slot * channels + lane, load(bias, lane)
-        for column in range(_IN):
-            values = load_block(after, at + column * step, _IN * step, _IN)
-            store_block(after, at + column * step, _IN * step, _back(values))
+        a = _back(load_block(after, at, _IN * step, _IN))
+        b = _back(load_block(after, at + step, _IN * step, _IN))
+        c = _back(load_block(after, at + 2 * step, _IN * step, _IN))
+        d = _back(load_block(after, at + 3 * step, _IN * step, _IN))
+        e = _back(load_block(after, at + 4 * step, _IN * step, _IN))
+        f = _back(load_block(after, at + 5 * step, _IN * step, _IN))
         for row in range(min(_OUT, height - 1 - _BELOW - y)):
-            sums = _back(load_block(after, at + row * _IN * step, step, _IN))
+            sums = _back((a[row], b[row], c[row], d[row], e[row], f[row]))
             start = ((y + row + 1) * stride + x + 1) * channels + lane
             for column in range(_OUT):
                 value = larger(sums[column] + offset, splat(least))
