@@ -75,7 +75,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
             parser.error(str(error))
         command = _command(name, options)
         print(f"## {report.name}\n\n{save_report(report, command, given.output)}\n", flush=True)
-        if given.write_docs:
+        if given.write_docs and report.page:
             write_section(report, command, DOCS / f"{report.page}.md")
         print(f"{name} took {time.perf_counter() - start:.0f} s", file=sys.stderr)
 

@@ -30,12 +30,12 @@ class Detail(str):
 
 @dataclass
 class Report:
-    """The section `name` of a `page` in the docs. `trials` says what each figure rests on."""
+    """The section `name` of a `page` in the docs, if any. `trials` says what figures rest on."""
 
     name: str
     trials: str
     blocks: list[str | Plot] = field(default_factory=list)
-    page: str = "benchmarks"
+    page: str | None = "benchmarks"
 
     def add(self, *blocks: str | Plot) -> None:
         """Append paragraphs, tables and plots."""

@@ -203,7 +203,7 @@ def run(options: Options) -> Report:
     blind, true = (_count(list(some)) for some in zip(*alarms, strict=True))
     bands = (HARMFUL, np.inf), (_HARMLESS, HARMFUL), (-np.inf, _HARMLESS)
     sizes = ", ".join(f"{height}×{width}" for height, width in _PLAIN_SHAPES)
-    report = Report("selfcheck", f"{trials} of each scene under each noise")
+    report = Report("selfcheck", f"{trials} of each scene under each noise", page=None)
     report.add(
         f"{_SIDE}×{_SIDE} pixels of {', '.join(SCENES)}. Noise: {', '.join(NOISES)}. "
         "Warnings, by how far the result is under that of the true model:",

@@ -16,6 +16,8 @@ import pytest
 import tifffile
 from skimage.draw import disk
 
+from tests.files.formats.readers.makers import make_nd2
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLE = re.compile(r"^```python\n(.*?)^```", re.DOTALL | re.MULTILINE)
@@ -35,6 +37,8 @@ def anchors(page):
 )
 def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    frames = np.random.default_rng(0).poisson(30, (4, 40, 48, 2)).astype(np.uint16)
+    make_nd2(Path("cells.nd2"), frames, [("T", 4)])
     names = {"__name__": "example"}
     for example in EXAMPLE.findall(read(page)):
         exec(compile(example, page.name, "exec"), names)

@@ -46,7 +46,7 @@ def run(options: Options) -> Report:
 
     counts = [*map(len, groups.values()), len(hard)]
     names = [name.removesuffix(" (dB)") for name in groups] + ["hard cases"]
-    report = Report("ablation", ", ".join(map("{} {}".format, counts, names)))
+    report = Report("ablation", ", ".join(map("{} {}".format, counts, names)), page=None)
     for heading, switches in (("estimator", ESTIMATOR), ("method", METHOD)):
         headings = [f"stage of the {heading}", *groups, "most on a hard case (dB)", "cost"]
         report.add(table(headings, [row(*item) for item in switches.items()]))

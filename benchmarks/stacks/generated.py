@@ -56,7 +56,7 @@ def _tables(names: list[str], planes: int, side: int, trials: int, with_bm4d: bo
     leads = [f"gain over {_APART}", "lead over the best peer"]
     return [
         table([f"PSNR (dB), {size}", *methods, *leads], quality),
-        (Detail if with_bm4d else str)(table([f"time (s), {size}", *methods], times)),
+        Detail(table([f"time (s), {size}", *methods], times)),
     ]
 
 
