@@ -41,3 +41,10 @@ def test_a_line_scan_keeps_the_height_of_its_spikes():
     raw = film(clean)
     before, after = (one[7::29, 12:68].mean() - 30 for one in (raw, denoise(raw)))
     assert after > 0.85 * before
+
+
+def test_the_tail_of_photon_noise_is_no_point_though_an_even_field_hides_its_gain():
+    rng = np.random.default_rng(0)
+    raw = rng.poisson(4, (400, 400)) + rng.normal(0, 0.2, (400, 400))
+    assert raw.max() > 4 + 5.3 * raw.std()
+    assert abs(denoise(raw) - 4).max() < 0.5 * raw.std()

@@ -3,12 +3,15 @@
 import numpy as np
 from scipy.ndimage import gaussian_filter1d, maximum_filter
 
+from ..kernels.blurs import smooth
 from ..kernels.functions import Floats
+from ..noise.impulses.spikes import RARE
 from ..noise.observation import Data, Observation
 
-# Hardly a good pixel lies this many deviations from the truth.
-_FURTHEST = 5.0
+# The side of the square over which a fit smears a point.
 _SMEAR = 5
+# The noise's skewness is a mean over a few thousand pixels.
+_SKEW_BLUR = 16.0
 # A line is read in steps of the first number of pixels, and averaged over a Gaussian of the second
 # number of steps. Noise is then weaker by the third.
 _STEP, _ALONG = 8, 1.5
@@ -31,7 +34,12 @@ def with_sure_light(estimate: Floats, data: Data, observed: Observation) -> Floa
     by_row = _lost_by_rows(estimate, residual, deviation)
     by_column = _lost_by_rows(*(one.swapaxes(1, 2) for one in (estimate, residual, deviation)))
     given = by_row + by_column.swapaxes(1, 2)
-    if (far := abs(residual) > _FURTHEST * deviation).any():
+    if (far := abs(residual) > RARE * deviation).any():
+        # An even field does not show its gain, but its photons still have their long upper tail.
+        scores = residual / deviation
+        skewness = np.maximum(smooth(scores * scores * scores * ~far, _SKEW_BLUR), 0)
+        # This is Cornish and Fisher's quantile.
+        far &= (scores < 0) | (scores > RARE + skewness * (RARE**2 - 1) / 6)
         # What a point lacks was smeared over its neighbours, so they return to their values too.
         np.copyto(given, residual, where=maximum_filter(far, (1, _SMEAR, _SMEAR)))
     return np.asarray(estimate + given)
