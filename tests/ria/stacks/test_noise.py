@@ -62,6 +62,13 @@ def test_a_still_specimen_with_fine_grain_is_no_pattern_and_shows_its_gain():
     assert denoise_stages(noisy[:, :40]).noise.gain == pytest.approx(1, rel=0.15)
 
 
+def test_the_tops_of_a_still_grain_are_no_hot_pixels():
+    grain = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=(500, 500)), 0.7)
+    clean = np.stack([400 * np.exp(0.25 * grain / grain.std())] * 8)
+    result = denoise(film(clean), stack_axis=0, noise=NoiseModel(gain=1, read_noise=1), check=False)
+    assert (clean - result).mean(axis=0).max() < 100
+
+
 @pytest.mark.parametrize("frames", [2, 4])
 def test_a_running_average_is_measured_and_whitened(frames, usual):
     noisy, clean = (ndimage.uniform_filter1d(one, frames, 0) for one in (film(CELLS), CELLS))

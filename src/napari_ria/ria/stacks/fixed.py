@@ -19,8 +19,9 @@ from ..patches.method import denoise_patches
 from .components import WHITE
 
 _FEWEST_PLANES = 4
-# The mean shows a specimen's finest grain too, so a spike must exceed that this many times.
-_CLEAR = 4.0
+# The mean shows a specimen's finest grain too, so a spike must exceed that this many times. The
+# grain is skewed, and is read from a few dozen pixels.
+_CLEAR = 6.0
 # Whatever the pattern is said to be, this share of the read noise's variance is taken to change.
 _LEAST_CHANGING = 0.1
 
