@@ -1,4 +1,4 @@
-"""The time of a frame, of a preview and of starting up."""
+"""The time of a frame, of a stack, of a preview and of starting up."""
 
 import os
 import subprocess
@@ -17,6 +17,8 @@ from ..report import Report, table
 from ..rivals.catalogue import NO_BM3D, bm3d, has_bm3d
 from ..rivals.impulses import remove_impulses
 from ..scenes.cases import PUBLISHED, standard_case
+from ..scenes.movies import movie
+from ..stacks.generated import exposed
 from .meters import seconds_of
 
 _DEFAULT, _MEDIAN, _BM3D = "default", "5×5 median (scipy)", "BM3D"
@@ -45,8 +47,8 @@ def run(options: Options) -> Report:
     if has_bm3d(options.quick):
         filled, _ = remove_impulses(noisy, case.noise, "fill")
         calls[_BM3D] = partial(bm3d, filled, case.noise.read_noise)
-    timings = [{name: seconds_of(call) for name, call in calls.items()} for _ in range(rounds)]
-    times = {name: median(timing[name] for timing in timings) for name in calls}
+        calls[f"{_BM3D}, impulses left in"] = partial(bm3d, noisy, case.noise.read_noise)
+    times = _in_turn(calls, rounds)
     headings = ["method", "time (s)", "time over the default's", "time over the median's"]
     rows = [
         [name, f"{time:.3f}", f"{time / times[_DEFAULT]:.2f}", f"{time / times[_MEDIAN]:.2f}"]
@@ -56,12 +58,31 @@ def run(options: Options) -> Report:
     report.add(
         f"One frame of {side}×{side} pixels ({case.name}).",
         table(headings, rows),
-        f"The default is {times[_BM3D] / times[_DEFAULT]:.1f} times as fast as BM3D."
-        if _BM3D in times
-        else NO_BM3D,
+        *[NO_BM3D] * (_BM3D not in times),
+        _stack(side // 8, side // 2, rounds),
         table(["a new process imports the package and denoises", "time (s)"], _starts(options)),
     )
     return report
+
+
+def _in_turn(calls: dict[str, Callable[[], object]], rounds: int) -> dict[str, float]:
+    timings = [{name: seconds_of(call) for name, call in calls.items()} for _ in range(rounds)]
+    return {name: median(timing[name] for timing in timings) for name in calls}
+
+
+def _stack(planes: int, side: int, rounds: int) -> str:
+    frames = exposed(movie("z-stack", planes, side), 0)[0]
+    peer = "3×3×3 median (scipy)"
+    calls: dict[str, Callable[[], object]] = {
+        "stack_axis": partial(denoise, frames, stack_axis=0),
+        "plane by plane": partial(denoise, frames),
+        peer: partial(median_filter, frames, 3),
+    }
+    times = _in_turn(calls, rounds)
+    return table(
+        [f"{planes} planes of {side}×{side} (z-stack)", "time (s)", "time over the median's"],
+        [[name, f"{time:.2f}", f"{time / times[peer]:.2f}"] for name, time in times.items()],
+    )
 
 
 def _starts(options: Options) -> list[list[str]]:

@@ -101,10 +101,11 @@ def recycled(*shape: int) -> Floats:
     spare.sort(key=len)
     fitting = bisect_left(spare, size, key=len)
     memory = spare.pop(fitting) if fitting < len(spare) else np.empty(size, np.float32)
-    _SPARE.extend(spare)
     # All views keep this array alive, and not the memory's owner.
     lent = np.frombuffer(memory.data, np.float32)
+    # A larger plane needs the room, and its run is long enough to bear the cost.
     if memory.nbytes <= _LARGEST_SPARE:
+        _SPARE.extend(spare)
         weakref.finalize(lent, _SPARE.append, memory)
     return _on_line(lent, shape)
 
