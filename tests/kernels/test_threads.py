@@ -23,34 +23,32 @@ def test_strips_hold_each_row_once(shape):
     assert [y for strip in in_strips(range, shape) for y in strip] == list(range(shape[1]))
 
 
-def test_blas_gets_its_threads_back_when_the_last_caller_leaves():
-    def counts():
-        return {info["num_threads"] for info in threads._blas().info()}
+def blas_threads():
+    return {info["num_threads"] for info in threads._blas().info()}
 
+
+def test_blas_gets_its_threads_back_when_the_last_caller_leaves():
     with threadpool_limits(2, "blas"):
-        before = counts()
+        before = blas_threads()
         first, second = threads.one_blas_thread(), threads.one_blas_thread()
         first.__enter__(), second.__enter__()
         first.__exit__(None, None, None)
-        assert counts() <= {1}
+        assert blas_threads() <= {1}
         second.__exit__(None, None, None)
-        assert counts() == before
+        assert blas_threads() == before
 
 
 def test_blas_is_held_in_whichever_thread_comes_first_or_leaves_last():
-    def counts():
-        return {info["num_threads"] for info in threads._blas().info()}
-
-    before = counts()
+    before = blas_threads()
     with ThreadPoolExecutor(1) as one, ThreadPoolExecutor(1) as other:
         for opener, closer in [(one, other), (other, one), (one, one), (other, other)]:
             first, second = threads.one_blas_thread(), threads.one_blas_thread()
             opener.submit(first.__enter__).result()
             closer.submit(second.__enter__).result()
             opener.submit(first.__exit__, None, None, None).result()
-            assert counts() <= {1}
+            assert blas_threads() <= {1}
             closer.submit(second.__exit__, None, None, None).result()
-            assert counts() == before
+            assert blas_threads() == before
 
 
 @pytest.mark.parametrize("failing", [0, 1, 7])

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .functions import Floats, kernel, subroutine
-from .matrices import SUMS, aligned, dense, round_up
+from .matrices import SUMS, dense, round_up
+from .memory import aligned
 from .threads import in_strips
 from .vectors import LANES, add_scaled, load_block, spread, store_block, zero_block
 

@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from .functions import Floats, kernel, subroutine
-from .matrices import ROWS, aligned, dense, product, recycled, round_up
+from .matrices import ROWS, dense, product, round_up
+from .memory import aligned, recycled
 from .threads import by_rows
 from .vectors import LANES, larger, load, load_block, multiply_add, splat, store, store_block
 

@@ -1,10 +1,5 @@
 """Small dense matrix kernels. Unlike BLAS, they start no threads and sum in a fixed order."""
 
-import math
-import weakref
-from bisect import bisect_left
-from collections import deque
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -30,9 +25,6 @@ ROWS = 8
 SUMS = 8 if ACCUMULATORS >= 8 else 4 if ACCUMULATORS >= 4 else 2
 # Where twice as many fit, each value that is read serves two vectors, which is half again as fast.
 _IN_PAIRS = ACCUMULATORS >= 2 * SUMS
-# What `recycled` holds between runs: at most 128 MiB.
-_SPARE: deque[Floats] = deque(maxlen=8)
-_LARGEST_SPARE = 2**24
 
 
 @kernel
@@ -82,37 +74,6 @@ def dense(array: ArrayLike, shape: tuple[int, ...], dtype: DTypeLike = np.float3
         array = np.broadcast_to(array, shape)
     array = np.asarray(array, dtype, "C")
     return array if array.flags.behaved else array.copy()
-
-
-def aligned(*shape: int) -> Floats:
-    """Return zeros that start on a cache line, so that no vector straddles two."""
-    return _on_line(np.zeros(math.prod(shape) + LANES, np.float32), shape)
-
-
-def recycled(*shape: int) -> Floats:
-    """Do as `aligned` does, with any values, in memory that an earlier such array has left.
-
-    The system clears each fresh page, which costs a frame up to a quarter of its time.
-    """
-    size, spare = math.prod(shape) + LANES, []
-    with suppress(IndexError):
-        while True:
-            spare.append(_SPARE.popleft())
-    spare.sort(key=len)
-    fitting = bisect_left(spare, size, key=len)
-    memory = spare.pop(fitting) if fitting < len(spare) else np.empty(size, np.float32)
-    # All views keep this array alive, and not the memory's owner.
-    lent = np.frombuffer(memory.data, np.float32)
-    # A larger plane needs the room, and its run is long enough to bear the cost.
-    if memory.nbytes <= _LARGEST_SPARE:
-        _SPARE.extend(spare)
-        weakref.finalize(lent, _SPARE.append, memory)
-    return _on_line(lent, shape)
-
-
-def _on_line(memory: Floats, shape: tuple[int, ...]) -> Floats:
-    start = -memory.ctypes.data % (4 * LANES) // 4
-    return memory[start : start + math.prod(shape)].reshape(shape)
 
 
 def times(left: ArrayLike, right: ArrayLike) -> Floats:

@@ -95,9 +95,12 @@ def one_blas_thread() -> Iterator[None]:
     the cores that the kernels need. Their number could also change the last bits of a result.
     """
     with _BLAS_LOCK:
-        limit = _BLAS_CALLERS[0][1] if _BLAS_CALLERS else _blas().limit(limits=1)
+        if _BLAS_CALLERS:
+            limit = _BLAS_CALLERS[0][1]
+        else:
+            limit = _blas().limit(limits=1)
+            _hand_over_blas()
         _BLAS_CALLERS.append(caller := (threading.get_ident(), limit))
-        _hand_over_blas()
     try:
         yield
     finally:

@@ -6,7 +6,8 @@ from itertools import islice
 import numpy as np
 
 from ..kernels.functions import Floats, kernel
-from ..kernels.matrices import SUMS, aligned, dense, multiply, product, recycled, round_up
+from ..kernels.matrices import SUMS, dense, multiply, product, round_up
+from ..kernels.memory import aligned, recycled
 from ..kernels.vectors import LANES, load, load_block, splat, store, store_block, transpose_block
 
 # The randomised range finder looks at this many directions beyond the rank, and sharpens them by

@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from ...kernels.blurs import double, halve, smooth
 from ...kernels.functions import Floats, kernel
-from ...kernels.matrices import dense, recycled
+from ...kernels.matrices import dense
+from ...kernels.memory import recycled
 from ...kernels.parts import by_pixels, by_planes
 from ...kernels.threads import in_parallel
 

@@ -145,7 +145,7 @@ def _unfold(inputs: Floats, outputs: Floats, gated: int, first: int, out: Floats
         y, below = divmod(first + row, 2)
         given, gates = inputs[y + 1, 1:].reshape(-1), outputs[y + 1, 1:].reshape(-1)
         for x in range(width):
-            pixel = 2 * (x & ~1) + 2 * below + (x & 1)
+            pixel = 4 * (x // 2) + 2 * below + x % 2
             own, at = pixel * FEATURES, pixel * count
             passed = gates[np.uintp(at + gated)]
             for index in range(gated):

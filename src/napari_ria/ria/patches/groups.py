@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...kernels.functions import Floats, kernel, subroutine
-from ...kernels.matrices import aligned, product
+from ...kernels.matrices import product
+from ...kernels.memory import aligned
 from ...kernels.vectors import LANES, add_rows, load, load_rows, multiply_add, splat, store, total
 from .basis import centre, factorise, optimal_gain
 from .matching import PATCH, Indices

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ...kernels.blurs import blur
 from ...kernels.functions import Floats
-from ...kernels.matrices import aligned
+from ...kernels.memory import aligned
 from ...kernels.parts import by_pixels
 from ...kernels.threads import in_parallel, in_strips
 from .groups import TAPER, Images, fit_groups, thread_workspace
