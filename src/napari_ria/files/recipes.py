@@ -10,8 +10,9 @@ import tomli_w
 from ..settings import Settings
 from .atomic import staged
 from .formats import contents_of
+from .migration import FORMAT_VERSION, SETTING_KEYS, check_keys
 from .names import expand_home, is_image_name
-from .record import FORMAT_VERSION, SETTING_KEYS, Record, check_keys
+from .record import Record
 
 #: A recipe takes a few kB for each channel; anything past this is another kind of file.
 RECIPE_BYTE_LIMIT = 2**20

@@ -1,7 +1,6 @@
 """The record of how an image was made, which results, layers and recipes all hold."""
 
-import difflib
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Annotated, Any, Self
 
@@ -24,22 +23,15 @@ from ..image.axes import (
     STACK_AXES,
     are_letters,
     canonical,
-    channel_axis_of,
     letter_named,
-    same_axis,
 )
 from ..noise.diagnostics.messages import Finding
 from ..noise.model import NoiseModel
 from ..result import Result
 from ..ria.learned.weights import weights_name
-from ..settings import AUTO, OPTIONS, Axis, Settings
-
-FORMAT_VERSION = 3
-# Before this version a fingerprint came from a sample of the file, which proves nothing.
-_WHOLE_FINGERPRINTS = 3
-
-#: The keys of the table `settings`. The noise model has a table of its own.
-SETTING_KEYS = tuple(name for name in OPTIONS if name != "noise")
+from ..settings import AUTO, Settings
+from .migration import FORMAT_VERSION, SETTING_KEYS, migrated
+from .recipe_axes import channel_axis_in, place_of, stack_axis_in
 
 
 def _letters(text: str) -> str:
@@ -173,7 +165,7 @@ class Record(_Part):
             axes = "".join(letter_named(str(axis)) for axis in own)
         letters = canonical(axes or "")
         stack, channel = (
-            _number(axis, letters) if isinstance(axis, str) and axis in own else axis
+            place_of(axis, letters) if isinstance(axis, str) and axis in own else axis
             for axis in given
         )
         settings = replace(settings, stack_axis=stack, channel_axis=channel)
@@ -247,9 +239,9 @@ class Record(_Part):
         channel, stack = self.settings.channel_axis, self.settings.stack_axis
         channel, stack = (None if axis == NONE else axis for axis in (channel, stack))
         if old and channel is not None:
-            channel = _channel_axis_in(new, old, _number(channel, old))
+            channel = channel_axis_in(new, old, place_of(channel, old))
         if old and stack is not None and stack != AUTO:
-            stack = _stack_axis_in(new, old, _number(stack, old))
+            stack = stack_axis_in(new, old, place_of(stack, old))
         return replace(self.settings, channel_axis=channel, stack_axis=stack)
 
     @property
@@ -283,7 +275,7 @@ class Record(_Part):
     @classmethod
     def _from_stored(cls, values: object) -> object:
         if isinstance(values, Mapping) and "format_version" in values:
-            return _migrated(dict(values))
+            return migrated(dict(values))
         return values
 
     @field_serializer("settings")
@@ -309,45 +301,6 @@ class Record(_Part):
         return stored
 
 
-def _number(axis: Axis, axes: str) -> int:
-    """Return the place of an axis among a record's letters."""
-    if isinstance(axis, int):
-        if not -len(axes) <= axis < len(axes):
-            raise ValueError(f"the axis {axis} is none of the recipe's {len(axes)} axes, {axes}")
-        return axis % len(axes)
-    if (letter := letter_named(axis)) == "Q" or axes.count(letter) != 1:
-        raise ValueError(
-            f"the axis {axis!r} cannot be saved by its name; give its number, or the letters of "
-            "the image as axes, such as axes='TCYX'"
-        )
-    return axes.index(letter)
-
-
-def _channel_axis_in(new: str, old: str, at: int) -> Axis | None:
-    found, own = same_axis(at, old, new), channel_axis_of(new)
-    # Channels that one file held under Z are not in the Z of a file that has a C.
-    if own is not None and old != new and found not in ("C", "S"):
-        return new[own]
-    if old[at] not in "QYX":
-        return found if isinstance(found, str) else None
-    return _unless_unclear(found, "channel axis", old, new)
-
-
-def _stack_axis_in(new: str, old: str, at: int) -> Axis | None:
-    if (found := same_axis(at, old, new)) is not None or old[at] not in "QYX":
-        return found
-    return AUTO if STACK_AXES.keys() & set(new) else _unless_unclear(None, "stack axis", old, new)
-
-
-def _unless_unclear(found: Axis | None, what: str, old: str, new: str) -> Axis | None:
-    if found is None and "Q" in new:
-        raise ValueError(
-            f"the recipe's {what} has no name in {old} to find it by among this image's axes, "
-            f"{new}; choose the {what} yourself"
-        )
-    return found
-
-
 def _weights_of(settings: Settings) -> str | None:
     """Return the name of the network's weights, or None if it takes no part.
 
@@ -357,54 +310,3 @@ def _weights_of(settings: Settings) -> str | None:
     has_unit = noise is None or any(m.read_noise or m.gain for m in noise.channels or (noise,))
     is_used = settings.is_learned and has_unit
     return weights_name(settings.stack_axis is not None) if is_used else None
-
-
-def check_keys(keys: Iterable[str], known: Collection[str], where: str) -> None:
-    """Refuse a key that is not `known`, and name the one that may have been meant."""
-    for key in keys:
-        if key not in known:
-            close = difflib.get_close_matches(str(key).lower(), known, n=1)
-            hint = f"did you mean {close[0]!r}?" if close else f"the keys are {', '.join(known)}"
-            raise ValueError(f"there is no key {key!r} {where}; {hint}")
-
-
-def _migrated(stored: dict[str, Any]) -> dict[str, Any]:
-    """Return the fields of a stored record.
-
-    Version 2 added `dtype`, the learned fusion and its `weights`, `image_axes`, `mask`, `doubts`
-    and parts of the noise model. Version 3 added `stack_axis = "auto"`, `dark`, `flat`, `evidence`
-    and more of the noise model. Each is absent where it does not apply, so older keys keep their
-    meaning.
-    """
-    version = stored.pop("format_version")
-    if type(version) is not int or version < 1:
-        raise ValueError(f"format_version must be a whole number such as 1, not {version!r}")
-    if version > FORMAT_VERSION:
-        raise ValueError(
-            f"it has format_version {version}, and napari-ria {__version__} reads up to "
-            f"{FORMAT_VERSION}; upgrade napari-ria"
-        )
-    if isinstance(source := stored.get("source"), str):
-        stored["source"] = {"name": source}
-    elif isinstance(source, Mapping) and version < _WHOLE_FINGERPRINTS:
-        stored["source"] = {"name": source.get("name")}
-    # Only warnings about single channels have `findings` beside their sentences.
-    if isinstance(doubts := stored.pop("doubts", None), list | tuple):
-        stored.setdefault("findings", [Finding(str(one)) for one in doubts])
-    requests = stored.get("requests")
-    if isinstance(requests, list) and any(isinstance(r, dict) and "noise" in r for r in requests):
-        stored.setdefault("noise_given", True)
-    if "settings" in stored:
-        options = stored["settings"]
-        if not isinstance(options, Mapping):
-            raise ValueError("it has no [settings] table of denoising options")
-        check_keys(options, SETTING_KEYS, "in [settings]")
-        try:
-            noise = NoiseModel.from_dict(stored.pop("noise")) if "noise" in stored else None
-            stored["settings"] = Settings(**options, noise=noise)
-        except TypeError as error:
-            raise ValueError(str(error)) from None
-        # A file of several images held the letter of its stack axis apart.
-        if (along := stored.pop("match_along", None)) and "stack_axis" not in options:
-            stored["settings"] = replace(stored["settings"], stack_axis=str(along))
-    return stored

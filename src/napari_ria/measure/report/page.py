@@ -10,7 +10,8 @@ from pathlib import Path
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from ... import __version__
-from ...files.record import SETTING_KEYS, Record
+from ...files.migration import SETTING_KEYS
+from ...files.record import Record
 from ...progress import Progress, part_of
 from ...result import Result
 from ...slices import Region, middle
