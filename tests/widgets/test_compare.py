@@ -62,11 +62,11 @@ def test_scores_sort_by_value_are_saved_as_text_and_go_with_their_layer(
 def test_other_denoisers_and_several_values_join_the_table(model, attach, click, notifications):
     clean, noisy = add_pair(model, (32, 32))
     widget = attach(CompareWidget)
-    widget.values.value = "2, x"
-    click(widget, widget.try_button)
+    widget.trials.values.value = "2, x"
+    click(widget, widget.trials.button)
     assert "must be numbers" in notifications.pop()
-    widget.values.value = "0.5, 2"
-    click(widget, widget.try_button)
+    widget.trials.values.value = "0.5, 2"
+    click(widget, widget.trials.button)
     click(widget, widget.alternatives_button)
     scores = {row[0]: row[1] for row in widget.export()[1]}
     expected = compare(clean.data, denoise(noisy.data, strength=0.5)).psnr
@@ -81,8 +81,8 @@ def test_other_denoisers_and_several_values_join_the_table(model, attach, click,
 def test_without_a_reference_the_error_is_estimated(model, attach, click):
     image = model.add_image(movie((48, 56))).data
     widget = attach(CompareWidget)
-    widget.values.value = "1"
-    click(widget, widget.try_button)
+    widget.trials.values.value = "1"
+    click(widget, widget.trials.button)
     headings, (raw, result) = widget.export()
     assert headings == ["layer", "estimated_error", "note"]
     assert (raw[1], result[1]) == (pytest.approx(12, rel=0.1), assess(image).risk)

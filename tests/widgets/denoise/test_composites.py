@@ -143,8 +143,8 @@ def test_trying_values_in_compare_puts_no_other_image_under_a_caption(model, att
     widget, comparer = attach(), attach(CompareWidget)
     click(widget)
     click(widget, widget.views.buttons["Side by side"])
-    comparer.values.value = "2"
-    click(comparer, comparer.try_button)
+    comparer.trials.values.value = "2"
+    click(comparer, comparer.trials.button)
     assert (grid_of(model).enabled, of_kind(model, "view")) == (False, [])
     click(widget, widget.views.buttons["Side by side"])
     assert visible(model) == ["result", "raw"]

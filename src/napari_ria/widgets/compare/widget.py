@@ -1,12 +1,9 @@
 """The Compare widget."""
 
-import re
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
-from typing import Any
 
-from magicgui.widgets import ComboBox, LineEdit
+from magicgui.widgets import ComboBox
 from napari import Viewer
 from napari.layers import Image as ImageLayer
 from napari.utils.events import Event
@@ -15,29 +12,22 @@ from ...checks import is_lazy
 from ...files.record import Record
 from ...measure.scores.alternatives import Alternative
 from ...measure.scores.assessment import assess_result
-from ...measure.sweeps.parameters import PARAMETERS, default_values
 from ...measure.tables import save_csv
 from ...plain_numbers import plain
-from ...settings import OPTIONS
 from ...slices import Region
 from ..controls.area import PLANE, WHOLE, AreaPicker
 from ..controls.base import LayerWidget, list_layers
 from ..controls.fields import (
     NOTHING,
     Note,
-    Section,
     fit_to_span,
     form,
     intensity_box,
     row,
     set_quietly,
 )
-from ..controls.memory import remembered
 from ..controls.table import RowsTable
-from ..denoise.choices import Choices
-from ..denoise.result_layers import add_result
 from ..denoise.results import results_in
-from ..denoise.work import Outcome, denoise
 from ..jobs.job import Job
 from ..layers.axes import channel_axis_of
 from ..layers.composite import present, put_on_screen
@@ -57,10 +47,10 @@ from ..layers.images import (
 )
 from ..layers.regions import unless_whole
 from .rows import Row, reference_of, rows_of
+from .trials import Trials
 from .work import RowScores, against_reference, run_alternatives
 
 _FORMATS = {"PSNR": ".2f", "SSIM": ".3f"}
-_VARIED = [name for name in PARAMETERS if name in OPTIONS]
 
 
 class CompareWidget(LayerWidget):
@@ -92,21 +82,7 @@ class CompareWidget(LayerWidget):
             self._add_alternatives,
         )
         self.save_button = self.button("Save table…", "Save the scores as CSV.", self._save)
-        self.parameter = ComboBox(
-            label="Vary",
-            choices=[(PARAMETERS[name].label, name) for name in _VARIED],
-            tooltip="The setting to vary. The others are those in Denoise.",
-        )
-        self.values = LineEdit(label="Values", tooltip="The values to try, with commas between.")
-        self.try_button = self.button(
-            "Try these values", "Add a result for each value, and score them.", self._try_values
-        )
-        self.trials = Section(
-            "Try several values",
-            "Denoise at several values of one setting.",
-            form(self.parameter, self.values),
-            self.try_button,
-        )
+        self.trials = Trials(self, self.area, self._score_again)
         self._rows: list[Row] = []
         self._scores: dict[object, RowScores] = {}
         self._basis: object = None
@@ -115,7 +91,6 @@ class CompareWidget(LayerWidget):
         self.reference.changed.connect(self._on_reference_chosen)
         for control in (self.area.choice, self.data_range):
             control.changed.connect(self.refresh)
-        self.parameter.changed.connect(self._suggest_values)
         self.table.on_clicked(self._put_on_screen)
         self.subscribe(self.viewer.layers.events, self._on_data)
         self.lay_out(
@@ -124,9 +99,9 @@ class CompareWidget(LayerWidget):
                 self.table.widget,
                 self.note,
                 row(self.alternatives_button, self.save_button),
-                self.trials,
+                self.trials.section,
             ],
-            [self.data_range, self.parameter, self.values],
+            [self.data_range, self.trials.parameter, self.trials.values],
         )
 
     @property
@@ -163,7 +138,7 @@ class CompareWidget(LayerWidget):
             and self.area.choice.value == WHOLE
         ):
             set_quietly(self.area.choice, PLANE)
-        self._suggest_values()
+        self.trials.suggest_values()
 
     def refresh(self) -> None:
         viewer, image = self.viewer, self.layer
@@ -182,7 +157,7 @@ class CompareWidget(LayerWidget):
         can_add = (
             image is not None and not self.worker.busy and not (self.truth and self.obstacle())
         )
-        self.alternatives_button.enabled = self.try_button.enabled = can_add
+        self.alternatives_button.enabled = self.trials.button.enabled = can_add
         self.data_range.visible = self.truth is not None
         self.save_button.enabled = bool(self._scores)
         self._show_scores()
@@ -307,55 +282,10 @@ class CompareWidget(LayerWidget):
         work = partial(run_alternatives, image=image_of(image), truth=truth, region=region)
         self.start(work, done, "Measuring the noise…")
 
-    def _try_values(self) -> None:
-        viewer, image, name = self.viewer, self.chosen(), self.parameter.value
-        choices = remembered(viewer, Choices)
-        if question := choices.question(viewer, [image]):
-            raise ValueError(f"{question} Say what they are in Denoise.")
-        usual = choices.request(viewer, [image])
-        requests = [
-            replace(usual, settings=replace(usual.settings, **{name: value}))
-            for value in _numbers_in(self.values.value, OPTIONS[name].kind)
-        ]
-        region = self.area.region(image, usual.image.axis("C"))
-
-        def work(job: Job) -> list[Outcome]:
-            outcomes = []
-            for done, request in enumerate(requests):
-                job.begin_part(done, len(requests))
-                outcomes.append(denoise(job, request, region))
-            return outcomes
-
-        def add(outcomes: list[Outcome]) -> None:
-            with holding_selection(viewer):
-                for request, outcome in zip(requests, outcomes, strict=True):
-                    add_result(viewer, [image], request, outcome, shown=False)
-            self._score_again()
-
-        self.start(work, add, "Denoising…")
-
     def _score_again(self) -> None:
         self.refresh()
         if not self.obstacle():
             self.run()
 
-    def _suggest_values(self) -> None:
-        if (layer := self.layer) is not None:
-            side = min(full_data(layer).shape[layer.ndim - 2 : layer.ndim])
-            values = default_values(self.parameter.value, nominal_span_of(layer), side)[::2]
-            self.values.value = ", ".join(plain(value, 6) for value in values)
-
     def _save(self) -> None:
         self.save_as("scores.csv", lambda path: save_csv(path, *self.export()))
-
-
-def _numbers_in(text: str, kind: type) -> list[Any]:
-    """Return the numbers that the user typed, in order and without repeats."""
-    try:
-        numbers = sorted({kind(word) for word in re.findall(r"[^\s,;]+", text)})
-    except ValueError:
-        numbers = []
-    if not numbers:
-        wanted = "whole numbers, such as 2, 4" if kind is int else "numbers, such as 0.5, 1"
-        raise ValueError(f"The values must be {wanted}, not {text!r}.")
-    return numbers
